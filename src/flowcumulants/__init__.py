@@ -1,0 +1,50 @@
+"""Anisotropic flow from multi-particle cumulants.
+
+The method is that of N. Borghini, P. M. Dinh and J.-Y. Ollitrault, arXiv:nucl-ex/0110016.
+The names below, and `flowcumulants.toy`, are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import FlowError, FlowWarning
+
+if TYPE_CHECKING:
+    from .api import analyze, check, fill, finish
+    from .config import Config
+    from .results import Results
+    from .run.coffea import FlowProcessor as FlowProcessor
+    from .sums import Sums
+
+__all__ = [
+    "Config",
+    "FlowError",
+    "FlowWarning",
+    "Results",
+    "Sums",
+    "__version__",
+    "analyze",
+    "check",
+    "fill",
+    "finish",
+]
+
+# Imported on first use, so that `flowcumulants --help` need not wait for uproot.
+_HOMES = {
+    **dict.fromkeys(("analyze", "check", "fill", "finish"), "api"),
+    "Config": "config",
+    "Results": "results",
+    "Sums": "sums",
+    "FlowProcessor": "run.coffea",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,126 @@
+"""The functions at the top of the package."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .config import Config
+from .errors import FlowError, FlowWarning, listing
+from .finishing import finish_sums
+from .io import paths
+from .io.results_file import read_report
+from .io.sums_file import read_sums
+from .io.trees import naming
+from .results import Results
+from .run.analysis import Analysis, Options
+from .sums import Sums
+
+ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
+
+_DEFAULT_PT_EDGES = [0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3]
+
+
+def start(source: Any, config: ConfigLike, options: Options) -> Analysis:
+    """With no config at all, the flow against pT is included."""
+    analysis = Analysis(source, Config.load(config), options)
+    if config is None and analysis.config.particles and analysis.config.particles.has("pt"):
+        analysis.config = analysis.config.replace(differential={"all": {"pt": _DEFAULT_PT_EDGES}})
+    return analysis
+
+
+def _warned(results: Results) -> Results:
+    for text in results.warnings:
+        warnings.warn(text, FlowWarning, stacklevel=3)
+    return results
+
+
+def fill(
+    events: Any,
+    config: ConfigLike = None,
+    *,
+    backend: str = "numba",
+    workers: int = 1,
+    client: Any = None,
+    skip_bad_files: bool = False,
+) -> Sums:
+    """The sums of some events. The arguments are those of `analyze`."""
+    return start(events, config, Options(backend, workers, client, skip_bad_files)).run()
+
+
+def analyze(
+    events: Any = None,
+    config: ConfigLike = None,
+    *,
+    backend: str = "numba",
+    workers: int = 1,
+    client: Any = None,
+    skip_bad_files: bool = False,
+) -> Results:
+    """Integrated and differential flow, with errors.
+
+    Args:
+        events: A path, pattern, list file or URL (`"file.root:tree"` names the tree), or a list of
+            them; an awkward array or a dict of arrays; or None for the config's `input.files`.
+        config: A `Config`, a dict with the same keys, or the path of a TOML file.
+        backend: "numba" or "numpy".
+        workers: The number of threads.
+        client: A Dask client, or a scheduler's address.
+        skip_bad_files: Go on without the files that cannot be read, and list them.
+    """
+    return _warned(
+        finish_sums(start(events, config, Options(backend, workers, client, skip_bad_files)).run())
+    )
+
+
+def finish(sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, Sums]") -> Results:
+    """Results from sums, from ROOT files that hold sums, or from a list of either."""
+    return _warned(finish_quietly(sums))
+
+
+def finish_quietly(sums: Any) -> Results:
+    if isinstance(sums, Mapping):
+        if len(sums) != 1:
+            raise FlowError(
+                f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add them."
+            )
+        sums = list(sums.values())
+    if not isinstance(sums, Sums | str | os.PathLike | Iterable):
+        raise FlowError(f"finish takes Sums or file names, not {type(sums).__name__}.")
+    items = [sums] if isinstance(sums, Sums | str | os.PathLike) else list(sums)
+    files = [name.path for name in paths.expand(item for item in items if not isinstance(item, Sums))]
+    given = [item for item in items if isinstance(item, Sums)]
+    if not items:
+        raise FlowError("there are no sums to finish.")
+    total = sum(given[1:], given[0] + Sums(given[0].config) if files else given[0]) if given else None
+    for path in files:
+        more = read_sums(path)
+        with naming(path):
+            total = more if total is None else total.__iadd__(more)
+    assert total is not None
+    results = finish_sums(total)
+    if len(files) == 1 and not given:
+        report = read_report(files[0])
+        results.checks, results.passes = report.get("checks", []), report.get("passes", [])
+    return results
+
+
+def check(
+    events: Any = None,
+    config: ConfigLike = None,
+    *,
+    weight: str | None = None,
+    backend: str = "numba",
+    workers: int = 1,
+    client: Any = None,
+    skip_bad_files: bool = False,
+) -> Results:
+    """Like `analyze`, with the paper's consistency checks in `results.checks`.
+
+    `weight` is the second weight under which v' is compared.
+    """
+    from .run.checks import run_checks
+
+    return _warned(
+        run_checks(start(events, config, Options(backend, workers, client, skip_bad_files)), weight)
+    )

@@ -1,0 +1,75 @@
+"""A chunk of events as named columns: what reading hands to filling."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ._types import Array
+
+
+@dataclass(frozen=True)
+class Column:
+    """A constant, a value per event, or with `offsets` a list per event.
+
+    Event i owns `values[offsets[i]:offsets[i + 1]]`. Axes after the first are fixed-size arrays.
+    """
+
+    values: Array
+    offsets: Array | None = None
+
+    def events(self, start: int, stop: int) -> "Column":
+        if self.offsets is None:
+            return Column(self.values[start:stop])
+        offsets = self.offsets[start : stop + 1]
+        return Column(self.values[offsets[0] : offsets[-1]], offsets - offsets[0])
+
+
+class Chunk(Protocol):
+    """Some events, whose columns are read when first asked for."""
+
+    size: int
+    tally: Counter[str]  # what reading left out
+    rows_are_particles: bool  # event values may then be repeated for each particle
+
+    def names(self) -> Iterable[str]: ...
+
+    def has(self, name: str) -> bool: ...
+
+    def get(self, name: str) -> Column:
+        """The column, or a FlowError that suggests other names."""
+
+
+class Slice:
+    """A range of another chunk's events."""
+
+    def __init__(self, whole: Chunk, start: int, stop: int) -> None:
+        self._whole, self._range = whole, (start, stop)
+        self.size = stop - start
+        self.tally: Counter[str] = Counter()
+        self.rows_are_particles = whole.rows_are_particles
+
+    def names(self) -> Iterable[str]:
+        return self._whole.names()
+
+    def has(self, name: str) -> bool:
+        return self._whole.has(name)
+
+    def get(self, name: str) -> Column:
+        return self._whole.get(name).events(*self._range)
+
+
+def offsets_of(counts: Array) -> Array:
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def sum_lists(values: Array, offsets: Array) -> Array:
+    """The sum of each list; 0 for an empty one."""
+    out = np.zeros(len(offsets) - 1, values.dtype)
+    filled = np.flatnonzero(np.diff(offsets))
+    out[filled] = np.add.reduceat(values, offsets[filled])
+    return out

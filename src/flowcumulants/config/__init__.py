@@ -1,0 +1,29 @@
+"""The analysis as typed, validated data."""
+
+from .model import (
+    Acceptance,
+    Config,
+    Correction,
+    Flatten,
+    Input,
+    Lookup,
+    MapAxis,
+    Particles,
+    Reference,
+    Selection,
+    Weight,
+)
+
+__all__ = [
+    "Acceptance",
+    "Config",
+    "Correction",
+    "Flatten",
+    "Input",
+    "Lookup",
+    "MapAxis",
+    "Particles",
+    "Reference",
+    "Selection",
+    "Weight",
+]

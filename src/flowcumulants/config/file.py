@@ -1,0 +1,109 @@
+"""Configs as TOML text and as plain data."""
+
+import codecs
+import glob
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+from pydantic import BaseModel
+
+from .. import limits
+from ..errors import FlowError
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+loads = tomllib.loads
+dumps = tomli_w.dumps
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | os.PathLike[str], most: int) -> str:
+    """A text file, whatever its byte-order mark and line ends."""
+    try:
+        with open(path, "rb") as stream:
+            raw = stream.read(most + 1)
+    except OSError as error:
+        raise FlowError(f"cannot read {path}: {error.strerror}.") from None
+    if raw.startswith(b"root\0"):
+        raise FlowError(f"{path} is a ROOT file, but a text file is expected here.")
+    if len(raw) > most:
+        raise FlowError(f"{path} is larger than the limit of {most} bytes.")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise FlowError(
+            f"{path}, line {line}, is not {encoding.upper()} text. Save the file as UTF-8."
+        ) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A config file's keys, with the paths in it taken relative to the file."""
+    try:
+        data = loads(read_text(path, limits.CONFIG_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise FlowError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes; see the examples."
+        ) from None
+    folder = os.path.dirname(path)
+    return _anchor(data, "", folder) if folder else data
+
+
+def beside(name: str, folder: str, pattern: bool = False) -> str:
+    """A path or pattern that is relative to `folder`; URLs and absolute paths stay."""
+    if not name or "://" in name:
+        return name
+    if name.startswith("@"):
+        return "@" + beside(name[1:], folder)
+    name = os.path.expanduser(name)
+    literal = os.path.join(folder, name)
+    return os.path.join(glob.escape(folder), name) if pattern and not os.path.exists(literal) else literal
+
+
+def _anchor(value: Any, key: str, folder: str) -> Any:
+    if isinstance(value, dict):
+        return {name: _anchor(each, name, folder) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_anchor(each, key, folder) for each in value]
+    if isinstance(value, str) and key in ("files", "file", "flatten"):
+        return beside(value, folder, pattern=key == "files")
+    return value
+
+
+def keyed(table: Any, defaults: bool = False) -> dict[str, Any]:
+    """A mapping or a config table as a dict."""
+    if isinstance(table, BaseModel):
+        given = table.model_fields_set | {"flatten"}
+        return {key: value for key, value in table if defaults or key in given}
+    return {str(key): value for key, value in table.items()}
+
+
+def plain(value: Any, defaults: bool = False) -> Any:
+    """Only what TOML has: text keys, lists, Python numbers, and no None."""
+    if isinstance(value, Mapping | BaseModel):
+        return {
+            key: plain(each, defaults) for key, each in keyed(value, defaults).items() if each is not None
+        }
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(each, defaults) for each in value]
+    return str(value) if isinstance(value, Path) else value

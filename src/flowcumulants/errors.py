@@ -1,0 +1,30 @@
+"""The package's exceptions and warning class."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FlowError(ValueError):
+    """Bad input or usage. The message names the cause and what to do about it."""
+
+
+class BadFileError(FlowError):
+    """One input file cannot be used. Only these are passed over by `skip_bad_files`."""
+
+
+class FlowWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt it."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence with the known names nearest to `name`, or nothing."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=2, cutoff=0.6)
+    return f" Did you mean {' or '.join(repr(by_lower[c]) for c in close)}?" if close else ""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and the number of the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -1,0 +1,28 @@
+"""From Sums to Results: everything that is not linear in the events happens here, once."""
+
+import numpy as np
+
+from ..results import Results
+from ..sums import Group, Sums
+from . import diagnostics
+from .differential import add_differential
+from .groups import Collector, Groups
+from .integrated import IntegratedFlow
+
+
+def finish_sums(sums: Sums) -> Results:
+    config = sums.config
+    present: set[Group] = {group for group, _ in sums._rows}
+    runs = sorted({group.run for group in present}) if config.events.run else []
+    collector, notes = Collector(len(config.classes)), diagnostics.Notes(config)
+    diagnostics.on_input(sums, notes)
+    with np.errstate(all="ignore"):  # NaN stands for undefined throughout
+        for centrality in range(len(config.classes)):
+            collector.centrality = notes.centrality = centrality
+            groups = Groups(sums, sorted(g for g in present if g.centrality == centrality), runs)
+            flow = IntegratedFlow(groups, notes)
+            flow.report(collector)
+            for spectrum in groups.layout.spectra:
+                add_differential(spectrum, flow, collector, notes)
+            diagnostics.on_class(flow, sums, notes)
+    return Results(sums, runs, collector.measurements, notes.collected())

@@ -1,0 +1,295 @@
+"""What a reader of the results must be told."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._types import Array
+from ..config import Config
+from ..errors import listing
+from ..layout import UNIT, Channel
+from ..math.jackknife import SUBSAMPLES
+from ..results.labels import class_label
+from ..results.measurement import Note
+from ..sums import Sums
+from . import acceptance
+from .groups import Groups
+
+if TYPE_CHECKING:
+    from .integrated import IntegratedFlow
+
+FEW_EVENTS = 10 * SUBSAMPLES
+FEW_PARTICLES = SUBSAMPLES
+_UNEVEN = 0.02  # |a_k|
+_CERTAIN = 5.0  # standard deviations, where many quantities are looked at
+
+
+class Notes:
+    """Collects notes. One kind of note is given once, with the other classes that it concerns."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.centrality: int | None = None
+        self._notes: dict[object, tuple[Note, list[int]]] = {}
+
+    def add(self, kind: object, text: str, warning: bool = True) -> None:
+        classes = self._notes.setdefault(kind, (Note(text, warning), []))[1]
+        if self.centrality is not None and self.config.events.centrality and self.centrality not in classes:
+            classes.append(self.centrality)
+
+    def collected(self) -> list[Note]:
+        notes = []
+        for (text, warning), classes in self._notes.values():
+            labels = [class_label(self.config, place) for place in classes]
+            likewise = f" Likewise for {listing(labels[1:])}." if labels[1:] else ""
+            notes.append(Note(f"In {labels[0]}: {text}{likewise}" if labels else text, warning))
+        return sorted(notes, key=lambda note: not note.warning)
+
+    def on_correction(self, groups: Groups, order: int, blind: Array, unsettled: Array) -> None:
+        problems = {
+            "the detector covers too little of the azimuth to tell the harmonics apart": blind,
+            'the whole acceptance model does not settle (acceptance.model = "linear" needs no iteration)': unsettled,
+        }
+        for problem, failed in problems.items():
+            if failed.all():
+                self.add(
+                    problem,
+                    f"No corrected flow at order {order} or wherever else it is undefined: {problem}.",
+                )
+            elif failed.any():
+                runs = sorted({groups.members[place].run for place in np.flatnonzero(failed)})
+                where = f" of run {listing(runs)}" if groups.runs else ""
+                self.add(
+                    (problem, "some"),
+                    f"{groups.events[0, failed].sum():.0f} events{where} are left out of the corrected flow at "
+                    f"order {order}: for them {problem}.",
+                )
+
+    def on_bins(self, name: str, particles: Array, blind: Array | None) -> None:
+        if empty := int((particles == 0).sum()):
+            self.add(
+                (name, "empty"),
+                f"{empty} bin(s) of {name} are empty, so their flow is undefined.",
+                warning=False,
+            )
+        if sparse := int(((particles > 0) & (particles < FEW_PARTICLES)).sum()):
+            self.add(
+                (name, "sparse"),
+                f"{sparse} bin(s) of {name} hold fewer than {FEW_PARTICLES} particles: their errors cannot be trusted.",
+            )
+        if blind is not None and blind.any():
+            self.add(
+                (name, "blind"),
+                f"In {int(blind[0].any(axis=0).sum())} bin(s) of {name}, the acceptance cannot tell the harmonics "
+                "apart. The runs concerned give no corrected flow there.",
+            )
+
+
+def on_input(sums: Sums, notes: Notes) -> None:
+    for choice in sums._choices:
+        notes.add(choice, choice, warning=False)
+    if sums._skipped:
+        notes.add(
+            "skipped", f"{len(sums._skipped)} bad file(s) were skipped whole: {listing(sums._skipped)}."
+        )
+    for key, count in sorted(sums._tally.items()):
+        kind, _, what = key.partition("/")
+        if not count:
+            continue
+        if kind == "unknown":
+            notes.add(
+                key,
+                f"The {what} is not known ({count} particles). Cuts on it fail, and a y made from it is not finite.",
+            )
+        elif kind == "nearest":
+            notes.add(
+                key,
+                f"{count} particles lie outside the histogram of {what}, and took its nearest bin.",
+                False,
+            )
+        elif kind == "reading":
+            notes.add(key, f"Reading: {count} {what}.", warning=False)
+        elif key.endswith(("weight not finite", "pT is negative", "correction zero, infinite or unknown")):
+            section, _, reason = key.partition("/left out/")
+            owner = (
+                "reference particles" if section == "particles" else f"particles of {section.split('/')[1]}"
+            )
+            notes.add(key, f"{count} {owner} were left out: {reason}.")
+
+
+def on_class(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
+    groups, layout = flow.groups, flow.layout
+    events = int(groups.events[0].sum())
+    if not events:
+        notes.add(
+            "empty", "No event was used, so everything is undefined. The account says where the events went."
+        )
+        return
+    if events < FEW_EVENTS:
+        notes.add("few", f"With only {events} event(s), errors and higher orders cannot be trusted.")
+    multiplicity = groups.overall(groups.mean("effective"))[0]
+    if multiplicity < 100 and layout.method != "qcumulant":
+        notes.add(
+            "small",
+            f"With ⟨M⟩ = {multiplicity:.0f}, this method's terms in 1/M reach {200 / multiplicity:.0f}% of v'. "
+            'method = "qcumulant" has none.',
+        )
+    _on_powers(flow, notes)
+    _on_alignment(flow, notes)
+    if layout.rings:
+        _on_rings(flow, notes)
+    uneven = _is_uneven(groups)
+    if uneven:
+        _on_uneven(flow, sums, notes)
+    if layout.sides == 2:
+        _on_sides(flow, uneven, notes)
+
+
+def _on_powers(flow: "IntegratedFlow", notes: Notes) -> None:
+    groups, errors, best = flow.groups, flow.groups.jackknife, flow.versions[-1]
+    for channel in flow.layout.requested:
+        n = channel.harmonic
+        for order in flow.layout.config.reference.orders:
+            power, name = flow.power(channel, order // 2, best), f"V_{n}{{{order}}}"
+            error = errors.error(power)
+            if power[0] <= 0:
+                size = f"{power[0]:.2g}" + (f" ± {error:.2g}" if np.isfinite(error) else "")
+                notes.add(
+                    (name, "negative"),
+                    f"{name} is undefined: its power V^{order} = {size} is not positive.",
+                    False,
+                )
+            elif power[0] < 2 * error:
+                notes.add(
+                    (name, "weak"),
+                    f"{name}^{order} is within two errors of zero, so the errors of {name} and of the v' that "
+                    "divide by it are only a rough guide. Quote the signed power.",
+                    False,
+                )
+            elif np.isnan(flow.power(channel, order // 2, False)[0]) and not flow.layout.rings:
+                notes.add((name, "no tuples"), f"{name} is undefined: no event has enough particles.", False)
+            bias = abs(errors.bias(power))
+            if (
+                order == 2
+            ):  # a group's mean flow vector is mistaken for acceptance; no replica sees that of one event
+                noise = (
+                    flow.powers[False][channel][0, :, 0]
+                    + flow.mean_w2[0, :, channel.weight] / groups.mean("effective")[0]
+                )
+                bias = max(bias, np.nansum(np.abs(noise)) / groups.events[0].sum())
+            if len(groups.members) > 1 and bias > 0.5 * error:
+                notes.add(
+                    "bias",
+                    f"The runs or narrow classes are so small that their 1/N bias on {name}^{order}, about {bias:.2g}, "
+                    f"nears its error of {error:.2g}. Group runs of equal acceptance with events.run, or widen events.narrow.",
+                )
+
+
+def _stands_out(groups: Groups, mean: Array) -> Array:
+    """|mean|² averaged over the groups, less its noise; 0 where that is not significant."""
+    noise = np.nan_to_num(
+        groups.jackknife.error(mean.real) ** 2 + groups.jackknife.error(mean.imag) ** 2, nan=np.inf
+    )
+    share = (groups.events[0] / groups.events[0].sum())[:, None] * np.isfinite(noise)
+    noise = np.where(share > 0, noise, 0.0)
+    excess = (share * (np.abs(np.nan_to_num(mean[0])) ** 2 - noise)).sum(axis=0)
+    return np.where(excess > 2 * _CERTAIN * np.sqrt(((share * noise) ** 2).sum(axis=0)), excess, 0.0)
+
+
+def _is_uneven(groups: Groups) -> bool:
+    return bool((_stands_out(groups, acceptance.detector(groups, UNIT).a[..., 1:]) > _UNEVEN**2).any())
+
+
+def _on_alignment(flow: "IntegratedFlow", notes: Notes) -> None:
+    for channel in flow.layout.measured:
+        n = channel.harmonic
+        square = _stands_out(flow.groups, acceptance.detector(flow.groups, channel.weight).mean)[n]
+        c2 = flow.power(channel, 1, False)[0]
+        # A raw Q-cumulant still holds the square, which the other methods have subtracted.
+        c2 -= square if flow.layout.method == "qcumulant" else 0
+        if square > max(c2, 0):
+            notes.add(
+                "aligned",
+                f"|⟨w exp({n}iφ)⟩|² = {square:.2g} exceeds c_{n}{{2}} = {c2:.2g}. Either the events are aligned, as in "
+                "model output with one reaction plane, and the flow is removed as if it were acceptance: set "
+                "events.rotate = true. Or the detector is very uneven: then use only the corrected values.",
+            )
+
+
+def _on_rings(flow: "IntegratedFlow", notes: Notes) -> None:
+    groups = flow.groups
+    for channel in flow.layout.requested:
+        r0, name = flow.layout.r0(channel), f"V_{channel.harmonic}"
+        reach = r0 * np.sqrt(flow.power(channel, 1, False)[0])
+        if reach > 0.2:
+            notes.add(
+                "r0",
+                f'r0·{name} = {reach:.2g} is above 0.2, so truncation biases the higher orders. Lower r0, or use "series".',
+            )
+        if np.isnan(flow.generating[channel, False].log[:, :, 0]).any():
+            notes.add(
+                "negative G", "⟨G⟩ is negative at some points, so the cumulants are undefined. Lower r0."
+            )
+        for order in flow.layout.config.reference.orders:
+            k = order // 2
+            size = (
+                np.nanmax(np.abs(flow.generating[channel, False].log[:, :, 0]), initial=0)
+                + groups.events[0].sum() ** -0.5
+            )
+            rounding = (
+                1e-16 * size * 2.0**k * np.prod(np.arange(1, k + 1)) / r0**order / abs(flow.factors[k - 1])
+            )
+            if rounding > 0.03 * groups.jackknife.error(flow.power(channel, k, False)):
+                notes.add(
+                    "rounding",
+                    f'With r0 = {r0:.3g}, rounding spoils {name}{{{order}}}. Raise r0, or use "series".',
+                )
+
+
+def _on_uneven(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
+    groups, config, tally = flow.groups, flow.layout.config, sums._tally
+    if not config.acceptance.correct:
+        notes.add(
+            "uncorrected", "The acceptance is uneven, and acceptance.correct is off: the flow is biased."
+        )
+    spread = groups.overall(np.sqrt(np.maximum(groups.mean("M2") / groups.mean("M") ** 2 - 1, 0)))[0]
+    if spread > 0.25 and flow.layout.method != "qcumulant":
+        notes.add(
+            "spread",
+            f"M varies by {spread:.0%} (rms) on an uneven detector, which the correction cannot undo: V{{4}} may be "
+            'far too low. Use narrower centrality classes, correction = "flatten", or method = "qcumulant".',
+        )
+    dropped = tally["events/left out/fewer particles than M"]
+    if dropped > 0.01 * (dropped + sums.events):
+        notes.add(
+            "dropped",
+            f"The fixed M drops {dropped / (dropped + sums.events):.1%} of the events. On an uneven detector that "
+            'selects the reaction plane and biases the flow. Lower M, or use multiplicity = "all".',
+        )
+    if tally["hints/class from own multiplicity"] > 0.9 * sums.events:
+        notes.add(
+            "centrality",
+            "The classes come from the multiplicity in this same uneven detector, which depends on the reaction "
+            "plane and biases the flow. Take the centrality from an independent detector.",
+        )
+
+
+def _on_sides(flow: "IntegratedFlow", uneven: bool, notes: Notes) -> None:
+    """Two sub-events give V_A·V_B, which is V² only if the two are equal."""
+    groups, errors = flow.groups, flow.groups.jackknife
+    channels: list[Channel] = flow.layout.measured if uneven else flow.layout.requested
+    for channel in channels:
+        n, weight = channel
+        first, second = (acceptance.flow_products(groups, weight, weight, side)[:, n - 1] for side in (0, 1))
+        if errors.sign(first - second, 4) and abs(first[0] - second[0]) > 0.05 * abs(first[0] + second[0]):
+            notes.add(
+                "sides",
+                f"The two sub-events differ: V_{n}² is {first[0]:.3g} below the gap and {second[0]:.3g} above it. "
+                "V is then their geometric mean, and v' is biased on each side. Use a symmetric range of y.",
+            )
+        if errors.sign(flow.power(channel, 1, flow.versions[-1]), 4) < 0:
+            notes.add(
+                "opposite",
+                f"The two sub-events are anticorrelated in harmonic {n}, so V_A = V_B does not hold. "
+                'For flow that is odd in rapidity, use weight = "y".',
+            )

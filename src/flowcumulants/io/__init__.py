@@ -1,0 +1,1 @@
+"""Files: ROOT trees and their layouts in, sums and results out."""

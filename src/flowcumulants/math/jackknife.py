@@ -1,0 +1,68 @@
+"""The delete-one jackknife.
+
+A quantity is carried as an array of *replicas*: entry 0 of its first axis comes from all
+events, and entry 1 + i from all but subsample i. NaN means undefined.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+
+SUBSAMPLES = 32
+SIGNIFICANCE = 3.0
+
+
+def replicas(sums: Array) -> Array:
+    """Replicas from complex sums of shape (SUBSAMPLES, ...).
+
+    Adding the others, rather than subtracting one from the total, leaves an exact zero
+    where a replica is empty.
+    """
+    kept = np.vstack([np.ones(SUBSAMPLES), 1 - np.eye(SUBSAMPLES)])
+    flat = np.ascontiguousarray(sums).reshape(SUBSAMPLES, -1).view(np.float64)
+    return (kept @ flat).view(np.complex128).reshape(SUBSAMPLES + 1, *sums.shape[1:])
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    """Errors over the subsamples that hold events."""
+
+    filled: Array
+
+    def error(self, x: Array) -> Array:
+        n = int(self.filled.sum())
+        if n < 2:
+            return np.full(x.shape[1:], np.nan)
+        return np.sqrt((n - 1) * np.var(x[1:][self.filled] - x[0], axis=0))
+
+    def bias(self, x: Array) -> Array:
+        """The estimate of the part of x that falls as 1/events."""
+        return (self.filled.sum() - 1) * np.mean(x[1:][self.filled] - x[0], axis=0)
+
+    def sign(self, x: Array, sigmas: float = SIGNIFICANCE) -> Array:
+        """+1 or -1 where x differs significantly from zero, else 0."""
+        return np.where(np.abs(x[0]) > sigmas * self.error(x), np.sign(x[0]), 0.0)
+
+
+def power(x: Array, exponent: float) -> Array:
+    """x^exponent where x > 0, with the replicas propagated linearly.
+
+    A replica that dips below zero then still gives a finite error.
+    """
+    centre = np.where(x[0] > 0, x[0], np.nan)
+    return centre**exponent * (1 + exponent * (x / centre - 1))
+
+
+def product(x: Array, y: Array) -> Array:
+    """x·y with the replicas propagated linearly."""
+    return x * y[0] + x[0] * (y - y[0])
+
+
+def average(x: Array, weights: Array) -> Array:
+    """The weighted mean along axis 1. What is undefined in the full sample has no weight in
+    any replica; what is undefined in one replica has none there."""
+    used = np.isfinite(x) & np.isfinite(x[0])
+    weights = np.where(used, weights, 0.0)
+    return (np.where(used, x, 0.0) * weights).sum(axis=1) / weights.sum(axis=1)

@@ -1,0 +1,87 @@
+"""Truncated power series in z̄ and z.
+
+A series is an array `s` of shape (rows, columns, ...): `s[a, b]` is the coefficient of
+z̄^a z^b, and the trailing axes hold independent series. A coefficient of a result depends
+only on coefficients of equal or lower a and b, so a NaN spoils only the orders above it.
+"""
+
+from functools import cache
+from math import comb, factorial
+
+import numpy as np
+
+from .._types import Array
+
+
+def product_at(x: Array, y: Array, a: int, b: int) -> Array:
+    """The coefficient [a, b] of the product x·y."""
+    return np.einsum("ij...,ij...->...", x[: a + 1, : b + 1], y[a::-1, b::-1])
+
+
+def _degrees(s: Array) -> Array:
+    return lift(np.add.outer(np.arange(s.shape[0]), np.arange(s.shape[1])), s)
+
+
+def lift(table: Array, like: Array) -> Array:
+    """A (rows, columns) table with axes added so that it broadcasts against a series."""
+    return table.reshape(table.shape + (1,) * (like.ndim - 2))
+
+
+def exp(s: Array) -> Array:
+    """exp(s) for a series with no constant term.
+
+    The operator z̄∂/∂z̄ + z∂/∂z multiplies [a, b] by a + b and turns g = exp(s) into g' = s'·g.
+    """
+    derivative = s * _degrees(s)
+    g = np.zeros_like(derivative)
+    g[0, 0] = 1
+    for a, b in list(np.ndindex(*s.shape[:2]))[1:]:
+        g[a, b] = product_at(derivative, g, a, b) / (a + b)
+    return g
+
+
+def log(g: Array) -> Array:
+    """ln(g) for a series whose constant term is 1: the recurrence of `exp`, solved for s'."""
+    derivative = np.zeros_like(g)
+    for a, b in list(np.ndindex(*g.shape[:2]))[1:]:
+        derivative[a, b] = (a + b) * g[a, b] - product_at(derivative, g, a, b)
+    return derivative / np.maximum(_degrees(g), 1)
+
+
+def factorials(rows: int, columns: int) -> Array:
+    """The table a! b!."""
+    return np.outer([factorial(a) for a in range(rows)], [factorial(b) for b in range(columns)]) * 1.0
+
+
+def log_factor(a: int, b: int) -> float:
+    """The coefficient of (z̄u)^a (zū)^b in ln(1 + z̄u + zū)."""
+    return (-1) ** (a + b + 1) * comb(a + b, a) / (a + b) if a + b else 0.0
+
+
+def inverse_factor(a: int, b: int) -> float:
+    """The coefficient of (z̄u)^a (zū)^b in 1 / (1 + z̄u + zū)."""
+    return (-1) ** (a + b) * comb(a + b, a)
+
+
+def cumulant(c: Array, k: int) -> Array:
+    """c{2k} from the series C (paper, Sec. II)."""
+    return factorial(k) ** 2 * c[k, k].real
+
+
+def _unit_flow(m: int, size: int) -> Array:
+    """⟨e^{imΦ} exp(z̄e^{iΦ} + ze^{-iΦ})⟩ over Φ: a perfect detector, and V = 1."""
+    return np.eye(size, k=m) / factorials(size, size)
+
+
+@cache
+def flow_factor(k: int) -> int:
+    """K in c{2k} = K V^{2k}: 1, -1, 4, -33, ..."""
+    return round(float(cumulant(log(_unit_flow(0, k + 1)), k)))
+
+
+@cache
+def differential_factor(k: int, m: int) -> int:
+    """K in d{2k+m+1} = K v' V^{2k+m}."""
+    size = k + m + 1
+    d = product_at(_unit_flow(m, size), exp(-log(_unit_flow(0, size))), k, k + m)
+    return round(factorial(k) * factorial(k + m) * float(d))

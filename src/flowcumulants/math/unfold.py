@@ -1,0 +1,113 @@
+"""From measured cumulants to flow: the inverse of `response`."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._types import Array
+from . import response, series
+from .response import DifferentialResponse, Form, Sides
+
+_ITERATIONS = 80
+_CONVERGED = 1e-13
+_SETTLED = 1e-4
+_WEAKEST_RESPONSE = 0.04
+
+
+def solve(matrix: Array, vector: Array) -> Array:
+    """Solve stacks of linear systems; those that are undefined or singular give NaN."""
+    identity = np.eye(matrix.shape[-1])
+    good = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
+    good &= (np.linalg.slogdet(np.where(good, matrix, identity))[0] != 0)[..., None, None]
+    solution = np.linalg.solve(np.where(good, matrix, identity), vector[..., None])
+    return np.where(good, solution, np.nan)[..., 0]
+
+
+def ill_conditioned(matrix: Array, k: int) -> Array:
+    """Whether some mix of harmonics leaves almost no trace in the cumulants of order 2k.
+
+    Responses shrink with the order even for a usable detector, and so does the threshold.
+    """
+    finite = np.isfinite(matrix).all(axis=(-2, -1))
+    weakest = np.linalg.svd(np.where(finite[..., None, None], matrix, 0.0), compute_uv=False)[..., -1]
+    return finite & (weakest < _WEAKEST_RESPONSE / 2 ** (k - 1))
+
+
+def amplitudes(powers: Array, k: int) -> Array:
+    """|V| from V^{2k}, a negative power counting as no flow."""
+    return np.maximum(powers, 0.0) ** (1 / (2 * k))
+
+
+def whole_powers(
+    sides: Sides,
+    k: int,
+    matrix: Array,
+    linear: Array,
+    signs: Array,
+    unit_flow: Array | None,
+    form: Form,
+    typical: float,
+) -> Array:
+    """V_p^{2k} in the whole model, from its linear solution; NaN where that does not settle.
+
+    Each round subtracts what the whole model gives beyond the linear one, and solves again.
+    `unit_flow` is None if the weight is 1. `typical` is a typical size of V.
+    """
+    shape, top = linear.shape, linear.shape[-1]
+
+    def flat(x: Array) -> Array:
+        return x.reshape(-1, x.shape[-1])
+
+    start, matrix = flat(linear), matrix.reshape(-1, top, top)
+    scale = np.abs(start).max(axis=-1) + typical ** (2 * k)
+
+    def step(powers: Array, rows: Array) -> Array:
+        left = sides[0].map(lambda x: flat(x)[rows])
+        right = left if sides[1] is sides[0] else sides[1].map(lambda x: flat(x)[rows])
+        flow = signs * amplitudes(powers, k)
+        unit = flow if unit_flow is None else flat(unit_flow)[rows]
+        whole = [response.cumulant((left, right), n, k, flow, unit, form) for n in range(1, top + 1)]
+        predicted = solve(matrix[rows], np.stack(whole, axis=-1) / series.flow_factor(k))
+        return start[rows] - (predicted - np.maximum(powers, 0.0)) - powers
+
+    return _iterate(step, start, scale).reshape(shape)
+
+
+def _iterate(step: Callable[[Array, Array], Array], start: Array, scale: Array) -> Array:
+    """Follow x += step(x) to its fixed point, row by row.
+
+    V is a root of its power, so the step is infinitely steep where a harmonic has no flow,
+    and plain iteration would jump to and fro. A component that does is damped.
+    """
+    x, last, pace = start.copy(), np.zeros_like(start), np.ones_like(start)
+    rows = np.flatnonzero(np.isfinite(scale))
+    for _ in range(_ITERATIONS):
+        if not len(rows):
+            break
+        change = step(x[rows], rows)
+        bounces = (change * last[rows] < 0) & (np.abs(change) > 0.5 * np.abs(last[rows]))
+        pace[rows] = np.where(bounces, pace[rows] / 2, np.minimum(pace[rows] * 1.25, 1.0))
+        x[rows] += pace[rows] * change
+        last[rows] = change
+        rows = rows[np.abs(change).max(axis=-1) > _CONVERGED * scale[rows]]
+    settled = np.abs(pace * last).max(axis=-1) <= _SETTLED * scale
+    return np.where(settled[:, None], x, np.nan)
+
+
+def differential_flow(
+    equations: Sequence[DifferentialResponse], measured: Array, v: Array, unknown: Sequence[int], form: Form
+) -> Array:
+    """The amplitudes v (..., bin, p), with those at the places `unknown` solved for.
+
+    `measured` holds one d per equation on its last axis. The equations are linear, except
+    that tuple weights depend weakly on v'; Newton's method then needs a few rounds.
+    """
+    v = v.copy()
+    for _ in range(8):
+        predicted, slopes = zip(*(equation(v) for equation in equations), strict=True)
+        change = solve(np.stack(slopes, axis=-2)[..., unknown], measured - np.stack(predicted, axis=-1))
+        v[..., unknown] += change
+        moving = (np.abs(change) > 1e-9).any(axis=-1, keepdims=True)
+        if form != "tuples" or not moving.any():
+            return v
+    return np.where(moving, np.nan, v)
