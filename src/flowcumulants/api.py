@@ -9,6 +9,7 @@ from .config import Config
 from .errors import FlowError, FlowWarning, listing
 from .finishing import finish_sums
 from .io import paths
+from .io.detect import DEFAULT_PT_EDGES
 from .io.results_file import read_report
 from .io.sums_file import read_sums
 from .io.trees import naming
@@ -18,14 +19,13 @@ from .sums import Sums
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
-_DEFAULT_PT_EDGES = [0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3]
 
-
-def start(source: Any, config: ConfigLike, options: Options) -> Analysis:
+def start(source: Any, config: ConfigLike, options: Options, default_spectrum: bool = False) -> Analysis:
     """With no config at all, the flow against pT is included."""
     analysis = Analysis(source, Config.load(config), options)
-    if config is None and analysis.config.particles and analysis.config.particles.has("pt"):
-        analysis.config = analysis.config.replace(differential={"all": {"pt": _DEFAULT_PT_EDGES}})
+    particles = analysis.config.particles
+    if (default_spectrum or config is None) and particles and particles.has("pt"):
+        analysis.config = analysis.config.replace(differential={"all": {"pt": DEFAULT_PT_EDGES}})
     return analysis
 
 

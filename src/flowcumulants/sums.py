@@ -58,6 +58,29 @@ class Sums:
         """The number of events used."""
         return self._tally["events/used"]
 
+    @property
+    def account(self) -> dict[str, Any]:
+        """How many events and particles were read and used, and why the others were left out."""
+
+        def under(prefix: str) -> dict[str, int]:
+            items = sorted(self._tally.items())
+            return {key.removeprefix(prefix): n for key, n in items if key.startswith(prefix) and n}
+
+        def section(name: str, *stages: str) -> dict[str, Any]:
+            counts = {stage: self._tally[f"{name}/{stage}"] for stage in stages}
+            return {**counts, "left_out": under(f"{name}/left out/")}
+
+        stages = ("read", "selected", "used")
+        return {
+            "events": section("events", "read", "used"),
+            "particles": section("particles", *stages),
+            "selections": {
+                name: section(f"selections/{name}", *stages)
+                | {"outside_bins": under(f"selections/{name}/outside/")}
+                for name in self.config.differential
+            },
+        }
+
     @cached_property
     def _layout(self) -> Layout:
         return Layout(self.config)

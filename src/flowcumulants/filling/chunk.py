@@ -83,9 +83,14 @@ class Filler:
         for spectrum in layout.spectra:
             tracks = selected.interest[spectrum.name]
             bins = Bins(bin_places(tracks.subset, spectrum, backend), spectrum.bins, slots, len(keys))
+            binned = np.zeros(spectrum.bins)
             for side in range(layout.sides):
                 block = spectrum_sums(tracks, side, bins, events, spectrum, layout, backend)
                 layout.fields.view(rows, (spectrum.name, side))[...] = block
+                binned += spectrum.fields.view(block, "particles").real.sum(axis=(0, 2))
+            for binning in spectrum.binnings[:2]:
+                outside = tracks.subset.size - round(binned[binning.bins].sum())
+                sums._tally[f"selections/{spectrum.name}/outside/{binning.name}"] += outside
         if not np.isfinite(rows.view(np.float64)).all():
             culprit = "reference.r0 or the weights are" if layout.rings else "the weights or corrections are"
             raise FlowError(f"the sums overflow: {culprit} far too large. Scale them towards 1.")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cache
 
 import boost_histogram as bh
 import numpy as np
@@ -49,10 +50,13 @@ def flattening(hits: bh.Histogram) -> bh.Histogram:
     return factors
 
 
+@cache
 def condition(entry: str) -> str:
     """The cut that a lookup's key stands for: a PDG code, a species' name, or a cut as it is."""
     if entry.lstrip("+-").isdigit():
         return f"species == {entry}"
+    if set(entry) & set("=<>&|! "):
+        return entry
     try:
         species.codes(entry)
     except FlowError:

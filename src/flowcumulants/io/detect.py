@@ -16,6 +16,7 @@ from .candidates import Candidate, by_names, counters
 from .pieces import Piece, Rows
 from .trees import RootFile
 
+DEFAULT_PT_EDGES = [0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3]
 _SAMPLE = 200
 _LAYOUT_KEYS = {"layout", "event_index", "event_tree", "event_id", "time", "join"}
 

@@ -62,3 +62,8 @@ def atomic(path: Path) -> Iterator[str]:
     finally:
         with suppress(OSError):
             os.remove(temporary)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as stream:
+        stream.write(text)

@@ -59,3 +59,13 @@ def _expand(name: str, lists: bool) -> list[FileName]:
     if is_url(name) or os.path.exists(name):
         return [FileName(name, tree)]
     return [FileName(path, tree) for path in sorted(glob.glob(name, recursive=True)) or [name]]
+
+
+def is_config(name: str) -> bool:
+    """Whether the first name on a command line is a config rather than input."""
+    if name.lower().endswith(".toml"):
+        return True
+    if ".root" in name.lower() or _is_list(name) or not os.path.isfile(name):
+        return False
+    with open(name, "rb") as stream:
+        return stream.read(4) != b"root"

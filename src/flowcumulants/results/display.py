@@ -84,7 +84,10 @@ def account_block(account: dict[str, Any]) -> Block:
     sections |= {f"selection {name}": counts for name, counts in account["selections"].items()}
     rows = []
     for name, counts in sections.items():
-        reasons = [f"{count:,} {reason}" for reason, count in counts["left_out"].items()] or [""]
+        reasons = [f"{count:,}: {reason}" for reason, count in counts["left_out"].items()]
+        outside = counts.get("outside_bins", {}).items()
+        reasons += [f"{count:,} of those used: outside the {axis} bins" for axis, count in outside]
+        reasons = reasons or [""]
         rows.append([name, f"{counts['read']:,}", f"{counts['used']:,}", reasons[0]])
         rows += [["", "", "", reason] for reason in reasons[1:]]
     return Block("Account", ["", "read", "used", "left out"], rows)
@@ -144,7 +147,7 @@ def print_block(console: Console, block: Block) -> None:
     for place, heading in enumerate(block.header):
         table.add_column(
             Text(heading),
-            justify="left" if not place or heading in ("left out", "verdict") else "right",
+            justify="left" if not place or heading in ("left out", "verdict", "branches") else "right",
             overflow="fold",
         )
     for row in block.rows:

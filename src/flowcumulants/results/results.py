@@ -62,22 +62,7 @@ class Results:
     @property
     def account(self) -> dict[str, Any]:
         """How many events and particles were read and used, and why the others were left out."""
-
-        def section(name: str, *stages: str) -> dict[str, Any]:
-            tally, prefix = self.sums._tally, f"{name}/left out/"
-            reasons = {
-                key.removeprefix(prefix): n
-                for key, n in sorted(tally.items())
-                if key.startswith(prefix) and n
-            }
-            return {stage: tally[f"{name}/{stage}"] for stage in stages} | {"left_out": reasons}
-
-        stages = ("read", "selected", "used")
-        return {
-            "events": section("events", "read", "used"),
-            "particles": section("particles", *stages),
-            "selections": {name: section(f"selections/{name}", *stages) for name in self.config.differential},
-        }
+        return self.sums.account
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:

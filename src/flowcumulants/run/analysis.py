@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Array
 from ..columns import Chunk
 from ..config import Config, Flatten
 from ..errors import BadFileError, FlowError
 from ..filling.chunk import Filler
 from ..filling.factors import Tables
+from ..filling.numpy_backend import hash_lists
 from ..filling.select import Selector
 from ..io import detect, paths
 from ..io.arrays import ArrayChunk, ArrayPiece, as_events
@@ -28,6 +30,7 @@ from .job import AnyPiece, Job, accumulate
 
 _EVENTS_IN_A_LOOK = 2000  # in each class
 _PIECES_IN_A_LOOK = (4, 200)
+_PARTICLES_IN_A_SAMPLE = 100_000
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
@@ -68,6 +71,7 @@ class Analysis:
         self.config, self.options, self.tables = config, options, Tables()
         Filler(config, backend_name=options.backend).layout  # noqa: B018  (limits, before any file is opened)
         self.choices: list[str] = []
+        self._last_look: tuple[Sums, float] | None = None
         self.skipped: dict[str, str] = {}
         self.pieces: list[AnyPiece] = []
         names = file_names(config.input.files if source is None else source)
@@ -103,8 +107,6 @@ class Analysis:
         rehearsal = Layout(_without_files(self.config))
 
         def rehearse(chunk: Chunk) -> None:
-            from ..filling.numpy_backend import hash_lists
-
             Selector(chunk, rehearsal, self.tables, chunk.tally).select(hash_lists)
 
         def pieces_of(name: paths.FileName) -> list[Piece]:
@@ -156,6 +158,8 @@ class Analysis:
 
     def look(self, config: Config) -> tuple[Sums, float]:
         """Sums of pieces spread over the input, until each class has enough events; and their share."""
+        if self._last_look and self._last_look[0].config == config:
+            return self._last_look
         job, total, seen = self._job([config]), Sums(config), 0
         order = np.argsort(np.arange(len(self.pieces)) * 0.6180339887 % 1)
         for count, place in enumerate(order[: _PIECES_IN_A_LOOK[1]], 1):
@@ -167,7 +171,23 @@ class Analysis:
                 events[group.centrality] += row[0].real
             if count >= _PIECES_IN_A_LOOK[0] and events.min() >= _EVENTS_IN_A_LOOK:
                 break
-        return total, seen / max(sum(piece.size for piece in self.pieces), 1)
+        self._last_look = total, seen / max(sum(piece.size for piece in self.pieces), 1)
+        return self._last_look
+
+    def sample(self, *names: str) -> list[Array]:
+        """Quantities of some reference particles, from which to choose bins."""
+        layout, found, count = Layout(_without_files(self.config)), [], 0
+        for piece in self.pieces[: _PIECES_IN_A_LOOK[1]]:
+            with self._skipping(piece.path), naming(piece.path):
+                chunk = piece.read(self.config.input)
+                subset = Selector(chunk, layout, self.tables, chunk.tally).select(hash_lists).reference.subset
+                found.append([subset[name] for name in names])
+                count += subset.size
+            if count >= _PARTICLES_IN_A_SAMPLE:
+                break
+        if not count:
+            raise FlowError("no particle passes the cuts, so there is nothing to choose bins from.")
+        return [np.concatenate(parts) for parts in zip(*found, strict=True)]
 
     def _job(self, configs: Sequence[Config]) -> Job:
         return Job(

@@ -30,7 +30,8 @@ def open_keys(config: Config) -> list[str]:
 
 def light(config: Config) -> Config:
     """The same events and reference particles, with the cheapest sums."""
-    reference = {"method": "qcumulant", "orders": [2], "multiplicity": "all"}
+    reference: dict[str, object] = {"method": "qcumulant", "orders": [2], "multiplicity": "all"}
+    reference |= dict.fromkeys(("r0", "p_max", "q_max"))
     return config.replace(
         reference=reference,
         differential=None,

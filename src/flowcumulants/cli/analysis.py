@@ -1,0 +1,197 @@
+"""The commands that analyse: run, fill, finish and check."""
+
+import os
+from enum import Enum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .app import Csv, Json, Output, Quiet, app, check_outputs, console, deliver, progress_bar
+
+if TYPE_CHECKING:
+    from ..run.analysis import Analysis
+
+
+class BackendName(str, Enum):
+    numba = "numba"
+    numpy = "numpy"
+
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="[CONFIG.toml] [FILES]...",
+        help="ROOT files, patterns, URLs or lists in .txt files. They replace the config's.",
+    ),
+]
+Backend = Annotated[BackendName, typer.Option(help="Both give the same numbers; numba is faster.")]
+Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Threads on this machine.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Skip = Annotated[
+    bool, typer.Option("--skip-bad-files", help="Go on without unreadable files, and list them.")
+]
+ChunkSize = Annotated[int | None, typer.Option(min=1, metavar="N", help="Entries read at a time.")]
+Tree = Annotated[str | None, typer.Option(metavar="NAME", help="Replaces input.tree.")]
+Rotate = Annotated[
+    bool | None, typer.Option("--rotate/--no-rotate", help="Replaces events.rotate.", show_default=False)
+]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Carry on from the checkpoint of a run that was killed.")
+]
+Every = Annotated[
+    float, typer.Option("--checkpoint-every", min=0, metavar="SECONDS", help="Time between checkpoints.")
+]
+
+
+def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
+    """Check the config, the outputs and the inputs. `given` holds a command's arguments."""
+    from ..api import start
+    from ..config import Config
+    from ..io import paths
+    from ..io.lookups import files_named
+    from ..run.analysis import Options
+
+    first, *rest = names = given["inputs"]
+    has_config = paths.is_config(first)
+    config, files = (Config.load(first), rest) if has_config else (Config.load(None), names)
+    changes = {
+        "input": {key: given[key] for key in ("tree", "chunk_size")},
+        "events": {"rotate": given["rotate"]},
+    }
+    config = config.replace(
+        **{s: {k: v for k, v in keys.items() if v is not None} for s, keys in changes.items()}
+    )
+    files = files or config.input.files
+    read = [
+        first,
+        *paths.lists_among(files),
+        *files_named(config),
+        *(name.path for name in paths.expand(files)),
+    ]
+    check_outputs(outputs, read)
+    options = Options(given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"])
+    if not given["quiet"]:
+        options.progress = progress_bar
+    return start(files, config, options, default_spectrum=not has_config)
+
+
+@app.command()
+def run(
+    inputs: Inputs,
+    output: Output = "flow.root",
+    json: Json = None,
+    csv: Csv = None,
+    two_pass: Annotated[
+        bool, typer.Option("--two-pass", help="Find the optimal weights, then analyse with them.")
+    ] = False,
+    backend: Backend = BackendName.numba,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    skip_bad_files: Skip = False,
+    resume: Resume = False,
+    checkpoint_every: Every = 60.0,
+    chunk_size: ChunkSize = None,
+    tree: Tree = None,
+    rotate: Rotate = None,
+    quiet: Quiet = False,
+) -> None:
+    """Measure the flow. With no config, find the tree and the branches."""
+    weights = f"{os.path.splitext(output)[0]}.weights.root" if two_pass else None
+    analysis = _start(locals(), [output, json, csv, weights])
+    from ..finishing import finish_sums
+    from ..run.checkpoint import Checkpoint
+    from ..run.two_pass import first_checkpoint, run_two_passes
+
+    checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
+    results = (
+        run_two_passes(analysis, weights, checkpoint) if weights else finish_sums(analysis.run(checkpoint))
+    )
+    deliver(results, output, json, csv, quiet)
+    checkpoint.remove()
+    first_checkpoint(checkpoint).remove()
+
+
+@app.command()
+def fill(
+    inputs: Inputs,
+    output: Output = "sums.root",
+    backend: Backend = BackendName.numba,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    skip_bad_files: Skip = False,
+    resume: Resume = False,
+    checkpoint_every: Every = 60.0,
+    chunk_size: ChunkSize = None,
+    tree: Tree = None,
+    rotate: Rotate = None,
+    quiet: Quiet = False,
+) -> None:
+    """One grid job: write only the sums, for finish or hadd."""
+    analysis = _start(locals(), [output])
+    from ..results.display import account_block, print_block
+    from ..run.analysis import require_settled
+    from ..run.checkpoint import Checkpoint
+
+    require_settled(analysis)
+    checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
+    sums = analysis.run(checkpoint)
+    sums.write(output)
+    checkpoint.remove()
+    for why in sums._skipped.values():
+        typer.echo(f"Skipped: {why}", err=True)
+    if not quiet:
+        print_block(console(), account_block(sums.account))
+        print(*(f"Note: {choice}" for choice in sums._choices), f"Wrote {output}.", sep="\n")
+
+
+@app.command()
+def finish(
+    sums: Annotated[
+        list[str], typer.Argument(metavar="SUMS.root...", help="From fill, from hadd, or from run.")
+    ],
+    output: Output = "flow.root",
+    json: Json = None,
+    csv: Csv = None,
+    quiet: Quiet = False,
+) -> None:
+    """Add up the sums of jobs, and turn them into results."""
+    from ..api import finish_quietly
+    from ..io import paths
+
+    check_outputs(
+        [output, json, csv], [*paths.lists_among(sums), *(name.path for name in paths.expand(sums))]
+    )
+    deliver(finish_quietly(sums), output, json, csv, quiet)
+
+
+@app.command()
+def check(
+    inputs: Inputs,
+    output: Output = "check.root",
+    json: Json = None,
+    weight: Annotated[
+        str | None, typer.Option(metavar="EXPRESSION", help="The second weight for v'.")
+    ] = None,
+    backend: Backend = BackendName.numba,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    skip_bad_files: Skip = False,
+    chunk_size: ChunkSize = None,
+    tree: Tree = None,
+    rotate: Rotate = None,
+    quiet: Quiet = False,
+) -> None:
+    """Make the paper's consistency checks, in one reading of the data."""
+    analysis = _start(locals(), [output, json])
+    from ..run.checks import run_checks
+
+    results = run_checks(analysis, weight)
+    deliver(results, output, json, None, quiet)
+    verdicts = [row["verdict"] for row in results.checks]
+    print(
+        "Checks: "
+        + ", ".join(f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "undecided") if v in verdicts)
+        + "."
+    )

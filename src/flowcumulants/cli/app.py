@@ -1,0 +1,92 @@
+"""The command's frame, and what its subcommands share."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .._version import __version__
+from ..errors import FlowError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from ..results import Results
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Output = Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="The file to write.")]
+Json = Annotated[str | None, typer.Option("--json", metavar="FILE", help="Also write the rows as JSON.")]
+Csv = Annotated[str | None, typer.Option("--csv", metavar="FILE", help="Also write the rows as CSV.")]
+Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Print only warnings and errors.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"flowcumulants {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Anisotropic flow from multi-particle cumulants: ROOT trees in, ROOT histograms out."""
+
+
+def console() -> "Console":
+    from rich.console import Console
+
+    terminal = Console(markup=False, highlight=False, emoji=False)
+    return (
+        terminal if terminal.is_terminal else Console(markup=False, highlight=False, emoji=False, width=130)
+    )
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    stderr = Console(stderr=True)
+    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda done: progress.advance(task, done)
+
+
+def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    from ..io.output import check_output
+
+    seen = set()
+    for path in filter(None, outputs):
+        check_output(path, inputs)
+        if os.path.realpath(path) in seen:
+            raise FlowError(f"{path} is named for two outputs. Give each its own name.")
+        seen.add(os.path.realpath(path))
+
+
+def deliver(results: "Results", root: str | None, json: str | None, csv: str | None, quiet: bool) -> None:
+    """Write the files, and print the table even if that fails."""
+    from ..results.display import show
+
+    writers = {root: results.write, json: results.to_json, csv: results.to_csv}
+    try:
+        for path, write in writers.items():
+            if path:
+                write(path)
+    finally:
+        if quiet:
+            for text in results.warnings:
+                typer.echo(f"Warning: {text}", err=True)
+        else:
+            show(results, console())
+    if not quiet and any(writers):
+        print(f"Wrote {', '.join(filter(None, writers))}.")
