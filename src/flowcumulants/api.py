@@ -64,7 +64,7 @@ def analyze(
             them; an awkward array or a dict of arrays; or None for the config's `input.files`.
         config: A `Config`, a dict with the same keys, or the path of a TOML file.
         backend: "numba" or "numpy".
-        workers: The number of threads.
+        workers: The number of processes, this one included.
         client: A Dask client, or a scheduler's address.
         skip_bad_files: Go on without the files that cannot be read, and list them.
     """

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ._types import Array
 
@@ -67,9 +68,9 @@ def offsets_of(counts: Array) -> Array:
     return offsets
 
 
-def sum_lists(values: Array, offsets: Array) -> Array:
+def sum_lists(values: Array, offsets: Array, dtype: DTypeLike | None = None) -> Array:
     """The sum of each list; 0 for an empty one."""
-    out = np.zeros(len(offsets) - 1, values.dtype)
+    out = np.zeros(len(offsets) - 1, dtype or values.dtype)
     filled = np.flatnonzero(np.diff(offsets))
-    out[filled] = np.add.reduceat(values, offsets[filled])
+    out[filled] = np.add.reduceat(values, offsets[filled], dtype=out.dtype)
     return out

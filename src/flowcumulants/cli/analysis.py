@@ -25,7 +25,7 @@ Inputs = Annotated[
     ),
 ]
 Backend = Annotated[BackendName, typer.Option(help="Both give the same numbers; numba is faster.")]
-Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Threads on this machine.")]
+Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Processes on this machine.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]

@@ -23,6 +23,10 @@ from .scope import Scope
 from .select import Selected, Selector, Subset, map_owner
 from .terms import Backend, Bins
 
+# glibc hands freed memory back to the system unless it has seen a larger block freed, and each
+# batch's temporary arrays would then be faulted in afresh. This block is never touched.
+np.empty(31 * 2**20, np.uint8)
+
 BACKENDS = ("numba", "numpy")
 _PARTICLES_AT_ONCE = 2**19
 _EVENTS_AT_ONCE = 2**12
@@ -68,8 +72,9 @@ class Filler:
         particles = Scope(
             Slice(chunk, 0, min(chunk.size, 64)), self.config.particles, "particles", chunk.tally
         ).size
-        step = max(1, min(_EVENTS_AT_ONCE, _PARTICLES_AT_ONCE * min(chunk.size, 64) // max(particles, 1)))
-        count = max(1, -(-chunk.size // step))
+        most = _PARTICLES_AT_ONCE // (1 if all(factor == "1" for factor in self.config.factors()) else 2)
+        step = max(1, min(_EVENTS_AT_ONCE, most * min(chunk.size, 64) // max(particles, 1)))
+        count = max(1, round(chunk.size / step))
         for i in range(count):
             yield Slice(chunk, chunk.size * i // count, chunk.size * (i + 1) // count)
 

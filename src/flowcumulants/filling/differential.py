@@ -1,12 +1,12 @@
 """The numerators ⟨e^{imnψ} G⟩ in the bins of one selection, free of autocorrelation."""
 
-from collections.abc import Iterator
+from functools import cache
 from itertools import groupby
 
 import numpy as np
 
 from .._types import Array
-from ..layout import Layout, Probe, Spectrum
+from ..layout import Layout, Spectrum
 from ..math import series
 from .integrated import EventValues, generating_factors, rings
 from .select import Subset, Tracks, times
@@ -22,9 +22,7 @@ def bin_places(subset: Subset, spectrum: Spectrum, backend: Backend) -> Array:
             cell = binning.start + pt * binning.shape[1] + (y - spectrum.binnings[1].start)
             row[:] = np.where((pt < spectrum.bins) & (y < spectrum.bins), cell, spectrum.bins)
         else:
-            row[:] = backend.find_bins(
-                subset[binning.name], np.array(binning.edges[0]), binning.start, spectrum.bins
-            )
+            row[:] = backend.find_bins(subset[binning.name], binning.edges[0], binning.start, spectrum.bins)
     return places
 
 
@@ -41,28 +39,29 @@ def spectrum_sums(
     subset, fields, terms = tracks.subset, spectrum.fields, Terms()
     c = times(tracks.correction, tracks.sides[side])
     factors = generating_factors(tracks, side)
-    one = np.ones(len(events.scale))
-    entries = [(fields.span("particles").start, terms.add([tracks.sides[side]], 0), one)]
-    if tracks.overlaps:
-        entries.append((fields.span("share").start, terms.add([c, tracks.presence], 0), events.scale))
-    entries += [
-        (fields.span("acceptance").start + k, terms.add([c], k), one) for k in range(spectrum.fourier + 1)
-    ]
+    plain = [
+        terms.add([tracks.sides[side]], 0),
+        terms.add([c, tracks.presence], 0),
+    ]  # "particles" and "share"
+    handles = plain + [terms.add([c], k) for k in range(spectrum.fourier + 1)]
+    outputs, coefficients = [np.arange(len(handles))], [np.ones((len(handles), len(events.scale)))]
+    coefficients[0][fields.span("share")] = events.scale * tracks.overlaps
+    powers = np.vander(events.scale, 2 * layout.size, increasing=True).T
     for probe in () if layout.rings else spectrum.probes:
+        (n, weight), m = probe
         g = events.g[:, :, layout.channels.index(probe.channel)]
         # Seen from the second side, the roles of z̄ and z are exchanged.
         g = g.swapaxes(0, 1).conj() if side else g
-        for place, (i, j), coefficient in _series_product(
-            g, events.scale, probe, tracks.overlaps, spectrum, layout
-        ):
-            k = probe.channel.harmonic * (probe.multiple + i - j)
-            entries.append(
-                (place, terms.add([c] + [factors[probe.channel.weight]] * (i + j), k), coefficient)
-            )
+        places, a, b, i, j, constants = _series_product(spectrum.box(probe), tracks.overlaps, layout.sides)
+        outputs.append(fields.span(probe).start + places)
+        coefficients.append(g[a - i, b - j] * (constants[:, None] * powers[i + j]))
+        exponents = zip(i.tolist(), j.tolist(), strict=True)
+        handles += [terms.add([c] + [factors[weight]] * (p + q), n * (m + p - q)) for p, q in exponents]
 
-    outputs, handles, coefficients = zip(*entries, strict=True)
     size = fields.span("acceptance").stop if layout.rings else fields.size
-    combination = Combination(np.array(outputs), np.array(handles), np.array(coefficients, complex), size)
+    combination = Combination(
+        np.concatenate(outputs), np.array(handles), np.concatenate(coefficients, dtype=complex), size
+    )
     sums = backend.bin_sums(subset.phi, subset.offsets, terms, bins, combination)
     if not layout.rings:
         return sums
@@ -75,16 +74,16 @@ def spectrum_sums(
     return np.concatenate(parts, axis=-1)
 
 
-def _series_product(
-    g: Array, scale: Array, probe: Probe, overlaps: bool, spectrum: Spectrum, layout: Layout
-) -> Iterator[tuple[int, tuple[int, int], Array]]:
+@cache
+def _series_product(box: tuple[int, int], overlaps: bool, sides: int) -> Array:
     """The terms of G·S, where S = Σ e^{imnψ} / (1 + z̄u + zū) divides out a particle's own factor.
 
-    Each is its place among the fields, the powers [i, j] of S, and the coefficient of that power sum.
+    A term adds constant × G[a - i, b - j] × Σ e^{imnψ} u^i ū^j to [a, b]. The rows are the place of
+    [a, b] in the box, a, b, i, j and the constant. With a gap, a particle's factor has no z.
     """
-    box = spectrum.box(probe)
-    powers = np.vander(scale, sum(box) - 1, increasing=True).T
-    for place, (a, b) in enumerate(np.ndindex(*box), spectrum.fields.span(probe).start):
-        rows, columns = (a + 1, b + 1 if layout.sides == 1 else 1) if overlaps else (1, 1)
-        for i, j in np.ndindex(rows, columns):
-            yield place, (i, j), g[a - i, b - j] * (series.inverse_factor(i, j) * powers[i + j])
+    terms = [
+        (place, a, b, i, j, series.inverse_factor(i, j))
+        for place, (a, b) in enumerate(np.ndindex(*box))
+        for i, j in np.ndindex(a + 1 if overlaps else 1, b + 1 if overlaps and sides == 1 else 1)
+    ]
+    return np.array(terms).T

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._types import Array
 from .random import MULTIPLIERS, STEP
-from .simd import LANES, load, splat, store, total, transpose
+from .simd import LANES, doubles_at, load, splat, store, total, transpose
 
 TILE = 128
 
@@ -81,14 +81,18 @@ def _fill_waves(phi: Array, start: int, count: int, waves: Array) -> None:
 
 @_helper
 def _fill_products(factors: Array, size: int, recipe: Array, start: int, count: int, products: Array) -> None:
-    """`factors` holds the factors end to end, each of length `size`, and a vector of zeros."""
+    """`factors` holds the addresses of arrays of length `size`."""
     for j in range(0, count, LANES):
         store(products, j, splat(1.0))
     store(products, count, splat(0.0))
     for row in range(1, len(recipe)):
-        earlier, factor = recipe[row, 0] * TILE, recipe[row, 1] * size + start
+        earlier, factor = recipe[row, 0] * TILE, numba.carray(doubles_at(factors[recipe[row, 1]]), size)
+        source, first = factor, start
+        if start + count + LANES > size:  # the last vector would reach beyond the array
+            _copy_tile(factor, start, count, products, row * TILE)
+            source, first = numba.carray(doubles_at(products.ctypes.data), products.size), row * TILE
         for j in range(0, count, LANES):
-            store(products, row * TILE + j, load(products, earlier + j) * load(factors, factor + j))
+            store(products, row * TILE + j, load(products, earlier + j) * load(source, first + j))
 
 
 @_compiled
@@ -100,6 +104,7 @@ def event_sums(
     terms: Array,
     waves: Array,
     products: Array,
+    lanes: Array,
     out: Array,
 ) -> None:
     for event in range(len(offsets) - 1):
@@ -109,13 +114,44 @@ def event_sums(
             _fill_products(factors, phi.size, recipe, start, count, products)
             for term in range(len(terms)):
                 product, wave = terms[term, 0] * TILE, 2 * terms[term, 1] * TILE
-                real = imaginary = splat(0.0)
+                real, imaginary = load(lanes, 2 * term * LANES), load(lanes, (2 * term + 1) * LANES)
                 for j in range(0, count, LANES):
                     size = load(products, product + j)
                     real = real + size * load(waves, wave + j)
                     imaginary = imaginary + size * load(waves, wave + TILE + j)
-                out[event, 2 * term] += total(real)
-                out[event, 2 * term + 1] += total(imaginary)
+                store(lanes, 2 * term * LANES, real)
+                store(lanes, (2 * term + 1) * LANES, imaginary)
+        for part in range(2 * len(terms)):
+            out[event, part] = total(load(lanes, part * LANES))
+            store(lanes, part * LANES, splat(0.0))
+
+
+@_helper
+def _add_to_bins(
+    by_particle: Array, width: int, places: Array, start: int, count: int, by_bin: Array, first_bin: int
+) -> None:
+    """Add each particle's `width` numbers to its bins.
+
+    One particle's additions do not wait for one another, while those of successive particles
+    may meet in a bin. So they go particle by particle, and for two binnings at a time.
+    """
+    for binning in range(0, len(places) - 1, 2):
+        for j in range(count):
+            one = (first_bin + places[binning, np.uint64(start + j)]) * width
+            two = (first_bin + places[binning + 1, np.uint64(start + j)]) * width
+            first = 0
+            while True:
+                values = load(by_particle, j * width + first)
+                sums = load(by_bin, one + first) + values, load(by_bin, two + first) + values
+                store(by_bin, one + first, sums[0])
+                store(by_bin, two + first, sums[1])  # the two meet only in the bin for "none"
+                first += LANES
+                if first == width:
+                    break
+    for j in range(count if len(places) % 2 else 0):
+        one = (first_bin + places[len(places) - 1, np.uint64(start + j)]) * width
+        for first in range(0, width, LANES):
+            store(by_bin, one + first, load(by_bin, one + first) + load(by_particle, j * width + first))
 
 
 @_helper
@@ -168,17 +204,14 @@ def bin_sums(
                     for j in range(0, count, LANES):
                         store(by_term, lane * TILE + j, load(products, product + j) * load(waves, wave + j))
                 for j in range(0, count, LANES):
-                    transpose(by_term, j, TILE, by_particle, j * LANES, LANES)
-                for binning in range(len(places)):
-                    for j in range(count):
-                        place = places[binning, np.uint64(start + j)] * width + first
-                        store(by_bin, place, load(by_bin, place) + load(by_particle, j * LANES))
-            if groups > 4:
-                for binning in range(len(places)):
-                    for j in range(count):
-                        touched[np.uint64(places[binning, np.uint64(start + j)]) // np.uint64(LANES)] = True
+                    transpose(by_term, j, TILE, by_particle, j * width + first, width)
+            _add_to_bins(by_particle, width, places, start, count, by_bin, 0)
+        every = groups <= 8  # looking for the groups with particles would cost more than it saves
+        for binning in range(0 if every else len(places)):
+            for j in range(offsets[event], offsets[event + 1]):
+                touched[places[binning, j] // LANES] = True
         for group in range(groups):
-            if groups <= 4 or touched[group]:
+            if every or touched[group]:
                 touched[group] = False
                 corner = group * LANES * width
                 for first in range(0, width, LANES):
@@ -245,6 +278,7 @@ def bin_quotients(
     g: Array,
     c: Array,
     multiples: Array,
+    turns: Array,
     places: Array,
     slots: Array,
     waves: Array,
@@ -252,32 +286,33 @@ def bin_quotients(
     others: Array,
     out: Array,
 ) -> None:
-    """`out` is (row, group of 8 points, multiple, bin, part, point). An empty `c` is 1."""
-    width, bins = points.shape[1], out.shape[3]
+    """`turns` is (multiple, part, point) and holds e^{imθ}. `out` is (row, bin, multiple, point).
+    An empty `c` is 1."""
+    width, bins = points.shape[1], out.shape[1]
+    block = len(multiples) * width
     for event in range(len(offsets) - 1):
         for start in range(offsets[event], offsets[event + 1], TILE):
             count = min(TILE, offsets[event + 1] - start)
             _fill_waves(phi, start, count, waves)
             _fill_vectors(factor, start, count, scale[event], n, waves, u)
-            for group in range(width // LANES):
-                x, y = load(points, group * LANES), load(points, width + group * LANES)
-                whole = load(g, event * width + group * LANES)
+            for first in range(0, width, LANES):
+                x, y, whole = load(points, first), load(points, width + first), load(g, event * width + first)
                 for j in range(count):
                     own = 1.0 + x * u[np.uint64(j)] + y * u[np.uint64(TILE + j)]
-                    store(others, j * LANES, (whole * c[np.uint64(start + j)] if c.size else whole) / own)
-                for i in range(len(multiples)):
-                    corner = ((slots[event] * (width // LANES) + group) * len(multiples) + i) * bins
+                    store(
+                        others,
+                        j * block + first,
+                        (whole * c[np.uint64(start + j)] if c.size else whole) / own,
+                    )
+                for i in range(
+                    len(multiples) - 1, -1, -1
+                ):  # the first takes the quotient's place, so it is last
+                    x, y = load(turns, 2 * i * width + first), load(turns, (2 * i + 1) * width + first)
                     wave = 2 * multiples[i] * n * TILE
-                    for binning in range(len(places)):
-                        for j in range(count):
-                            place = (corner + places[binning, np.uint64(start + j)]) * 2 * LANES
-                            quotient = load(others, j * LANES)
-                            real = load(out, place) + quotient * waves[np.uint64(wave + j)]
-                            imaginary = (
-                                load(out, place + LANES) + quotient * waves[np.uint64(wave + TILE + j)]
-                            )
-                            store(out, place, real)
-                            store(out, place + LANES, imaginary)
+                    for j in range(count):
+                        cosine = x * waves[np.uint64(wave + j)] + y * waves[np.uint64(wave + TILE + j)]
+                        store(others, j * block + i * width + first, cosine * load(others, j * block + first))
+            _add_to_bins(others, block, places, start, count, out, slots[event] * bins)
 
 
 @_compiled
@@ -293,17 +328,25 @@ def hash_lists(phi: Array, offsets: Array, out: Array) -> None:
 
 
 @_compiled
-def find_bins(values: Array, edges: Array, guesses: Array, start: int, outside: int, out: Array) -> None:
-    """`guesses` gives, for each cell of an even grid over the axis, a bin that is not too high."""
-    low, high = edges[0], edges[-1]
-    density = (len(guesses) - 1) / (high - low)
+def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Array) -> None:
+    """A value with i edges at or below it gets `labels[i]`.
+
+    `table` covers the axis with an even grid, and two more cells at each end. It holds each
+    cell's label, or -1 where an edge is too near to tell.
+    """
+    last = len(table) - 1.0
+    low, density = edges[0], (len(table) - 4) / (edges[-1] - edges[0])
     for j in range(len(values)):
-        inside = (values[j] >= low) & (values[j] < high)
-        value = values[j] if inside else low
-        place = np.uint64(guesses[np.uint64(np.int64((value - low) * density))])
-        while value >= edges[place + np.uint64(1)]:
-            place += np.uint64(1)
-        out[j] = start + np.int64(place) if inside else outside
+        out[j] = np.int32(min(max((values[j] - low) * density + 2.0, 0.0), last))
+    for j in range(len(values)):
+        label = table[np.uint32(out[j])]
+        if label < 0:
+            below, above = 0, len(edges)
+            while below < above:
+                middle = (below + above) // 2
+                below, above = (middle + 1, above) if edges[middle] <= values[j] else (below, middle)
+            label = labels[below]
+        out[j] = label
 
 
 @_helper

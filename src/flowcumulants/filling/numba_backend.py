@@ -1,6 +1,7 @@
 """The loops over particles, compiled: `terms.Backend`, by laying out memory for `kernels`."""
 
 import sys
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -14,7 +15,7 @@ from .kernels import TILE
 from .simd import LANES
 from .terms import Bins, Combination, Rings, Terms
 
-_GUESSES = 4096
+_GRID_CELLS = 4096
 
 
 class _Announcer(event.Listener):
@@ -34,7 +35,8 @@ class _Announcer(event.Listener):
         """Nothing to add."""
 
 
-event.register("numba:compile", _Announcer())
+announcer = _Announcer()
+event.register("numba:compile", announcer)
 
 
 def _aligned(*shape: int) -> Array:
@@ -60,8 +62,11 @@ def _waves(highest: int) -> Array:
 
 
 def _tile_arguments(terms: Terms) -> tuple[Array, Array, Array, Array]:
-    """The factors, the recipe of their products, and room for a tile's waves and products."""
-    factors = np.concatenate([*terms.factors, np.zeros(LANES)])
+    """The factors' addresses, the recipe of their products, and room for a tile's waves and products."""
+    terms.factors[:] = [
+        np.ascontiguousarray(factor, np.float64) for factor in terms.factors
+    ]  # kept alive there
+    factors = np.array([factor.ctypes.data for factor in terms.factors], np.int64)
     waves = _waves(max(k for _, k in terms.terms))
     return factors, np.array(terms.products), waves, _aligned(len(terms.products) * TILE + LANES)
 
@@ -72,19 +77,35 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
     return out
 
 
-def find_bins(values: Array, edges: Array, start: int, outside: int) -> Array:
-    below = edges[0] + (edges[-1] - edges[0]) * (np.arange(_GUESSES + 1) - 0.5) / _GUESSES
-    guesses = np.clip(np.searchsorted(edges, below, side="left") - 1, 0, len(edges) - 2).astype(np.uint16)
+@lru_cache(maxsize=256)
+def _bin_tables(edges: tuple[float, ...], start: int, outside: int) -> tuple[Array, Array, Array]:
+    labels = np.array([outside, *range(start, start + len(edges) - 1), outside], np.int32)
+    cells = np.arange(-2, _GRID_CELLS + 2)
+    ends = edges[0] + (edges[-1] - edges[0]) * np.array([cells - 0.01, cells + 1.01]) / _GRID_CELLS
+    low, high = np.searchsorted(edges, ends[0], side="left"), np.searchsorted(edges, ends[1], side="right")
+    return np.array(edges), labels, np.where(low == high, labels[low], np.int32(-1))
+
+
+def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int) -> Array:
     out = np.empty(len(values), np.int32)
-    kernels.find_bins(_plain(values), edges, guesses, start, outside, out)
+    kernels.find_bins(_plain(values), *_bin_tables(edges, start, outside), out)
     return out
 
 
 def event_sums(phi: Array, offsets: Array, terms: Terms) -> Array:
     factors, recipe, waves, products = _tile_arguments(terms)
     out = np.zeros((len(offsets) - 1, 2 * len(terms.terms)))
+    lanes = _aligned(2 * len(terms.terms) * LANES)
     kernels.event_sums(
-        _plain(phi), _plain(offsets, np.int64), factors, recipe, np.array(terms.terms), waves, products, out
+        _plain(phi),
+        _plain(offsets, np.int64),
+        factors,
+        recipe,
+        np.array(terms.terms),
+        waves,
+        products,
+        lanes,
+        out,
     )
     return np.ascontiguousarray(out.view(complex).T)
 
@@ -116,7 +137,7 @@ def bin_sums(phi: Array, offsets: Array, terms: Terms, bins: Bins, combination: 
         waves,
         products,
         _aligned(LANES * TILE),
-        _aligned(LANES * max(TILE, len(reals))),
+        _aligned(TILE * len(reals)),
         _aligned((groups * LANES + 1) * len(reals)),
         out,
     )
@@ -152,21 +173,23 @@ def bin_quotients(
     count, groups = len(rings.points), _vectors(len(rings.points))
     padded = _aligned(len(g), groups * LANES)
     padded[:, :count] = g
-    out = _aligned(bins.rows, groups, len(multiples), bins.count + 1, 2, LANES)
+    out = _aligned(bins.rows, bins.count + 1, len(multiples), groups * LANES)
+    turns, angles = _aligned(len(multiples), 2, groups * LANES), np.outer(multiples, np.angle(rings.points))
+    turns[:, 0, :count], turns[:, 1, :count] = np.cos(angles), np.sin(angles)
     kernels.bin_quotients(
         *_ring_arguments(phi, offsets, rings),
         padded,
         _plain(c),
         np.array(multiples),
+        turns,
         bins.places,
         bins.slots,
         _waves(max(multiples) * rings.harmonic),
         _aligned(2 * TILE),
-        _aligned(LANES * TILE),
+        _aligned(len(multiples) * groups * LANES * TILE),
         out,
     )
-    by_bin = np.ascontiguousarray(out.transpose(0, 3, 2, 1, 5, 4)).view(complex)
-    return by_bin.reshape(bins.rows, bins.count + 1, len(multiples), -1)[:, :-1, :, :count]
+    return out[:, :-1, :, :count]
 
 
 def count_hits(phi: Array, pt: Array, y: Array, which: Array | None, maps: list[bh.Histogram]) -> None:

@@ -23,7 +23,7 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
         return sum_lists(mix(phi.astype(np.float32).view(np.uint32).astype(np.uint64)), offsets)
 
 
-def find_bins(values: Array, edges: Array, start: int, outside: int) -> Array:
+def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int) -> Array:
     bins = np.searchsorted(edges, values, side="right") - 1
     return np.where((bins >= 0) & (bins < len(edges) - 1), start + bins, outside).astype(np.int32)
 
@@ -106,11 +106,12 @@ def bin_quotients(
     counts, width = np.diff(offsets), bins.count + 1
     cells = bins.places + np.repeat(bins.slots * width, counts)
     waves = [np.exp(1j * m * rings.harmonic * phi) * (1 if c is None else c) for m in multiples]
-    total = np.zeros((bins.rows * width, len(multiples), len(rings.points)), complex)
+    total = np.zeros((bins.rows * width, len(multiples), len(rings.points)))
     for point, factors in enumerate(_factors(phi, offsets, rings)):
         others = np.repeat(g[:, point], counts) / factors
-        for place, wave in enumerate(waves):
-            total[:, place, point] = _histogram(cells, wave * others, len(total))
+        for place, (m, wave) in enumerate(zip(multiples, waves, strict=True)):
+            turned = (wave * np.exp(-1j * m * np.angle(rings.points[point]))).real
+            total[:, place, point] = _histogram(cells, turned * others, len(total)).real
     return total.reshape(bins.rows, width, *total.shape[1:])[:, :-1]
 
 

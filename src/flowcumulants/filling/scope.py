@@ -177,7 +177,8 @@ class Scope(Branches):
         return usable
 
     def _per_particle(self, column: Column) -> Array:
-        return np.broadcast_to(spread(column, self.offsets), self.size)
+        values = spread(column, self.offsets)
+        return values if values.ndim else np.full(self.size, values)
 
     def particles(self, key: str, text: str) -> Array:
         """An expression's value for each particle."""

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from .._types import Array
-from ..columns import Chunk
+from ..columns import Chunk, sum_lists
 from ..config import Config
 from ..errors import FlowError
 from ..expressions.evaluate import real, truth, whole
@@ -100,11 +100,13 @@ class Selected:
 
 def times(*factors: Array | None) -> Array | None:
     given = [factor for factor in factors if factor is not None]
-    return np.multiply.reduce(given) if len(given) > 1 else given[0] if given else None
+    return reduce(np.multiply, given) if given else None
 
 
 def _counts(mask: Array, offsets: Array) -> Array:
-    return np.diff(offsets if mask.all() else np.searchsorted(np.flatnonzero(mask), offsets))
+    return (
+        np.diff(offsets) if mask.all() else sum_lists(mask.view(np.uint8), offsets, np.int32).astype(np.int64)
+    )
 
 
 class Selector:
@@ -129,8 +131,7 @@ class Selector:
         factors = Factors(scope, sieve.mask, self.groups[1], self.tables, self.tally)
         correction = self._correct(sieve, factors.correction("reference.correction", reference.correction))
         weights = [factors.weight("reference.weight", weight) for weight in self.layout.weights]
-        for weight in weights:
-            sieve.keep(None if weight is None else np.isfinite(weight), "weight not finite")
+        weights = [self._finite(sieve, weight) for weight in weights]
         self._outside_gap(sieve, scope)
         same = sieve.count == scope.extra["multiplicity"][self.events.mask].sum()
         wanted = self._require_enough(
@@ -152,7 +153,7 @@ class Selector:
         tracks = Tracks(subset, c, taken, times(c, drawn), self._sides(subset))
         selected = Selected(self.groups[:, self.events.mask], hashes, tracks)
         for name in self.config.differential:
-            selected.interest[name] = self._interest(name, tracks)
+            selected.interest[name] = self._interest(name, tracks, weights)
         return selected
 
     def _candidates(self, scope: Scope, section: str, key: str, cut: str | None) -> Sieve:
@@ -212,6 +213,14 @@ class Selector:
             sieve.keep((correction > 0) & (correction < np.inf), "correction zero, infinite or unknown")
         return correction
 
+    @staticmethod
+    def _finite(sieve: Sieve, weight: Array | None) -> Array | None:
+        """The weight, safe to multiply by zero for particles that are only of interest."""
+        if weight is None or (finite := np.isfinite(weight)).all():
+            return weight
+        sieve.keep(finite, "weight not finite")
+        return np.where(finite, weight, 0.0)
+
     def _outside_gap(self, sieve: Sieve, scope: Scope) -> None:
         if (gap := self.config.reference.gap) is not None:
             sieve.keep(np.abs(scope["y"]) > gap / 2, "inside the gap")
@@ -241,7 +250,7 @@ class Selector:
             content[empty] = everything[self.events.mask][empty]
         return content
 
-    def _interest(self, name: str, reference: Tracks) -> Tracks:
+    def _interest(self, name: str, reference: Tracks, weights: list[Array | None]) -> Tracks:
         selection, key = self.config.differential[name], f"differential.{name}"
         scope = self.scope
         if selection.particles:
@@ -272,13 +281,14 @@ class Selector:
             return Tracks(
                 subset, c, [None] * len(reference.weights), None, self._sides(subset), overlaps=False
             )
-        # Each particle's place among the reference particles; arbitrary if it is not one.
-        places = np.zeros(scope.size, np.int64)
-        places[slice(None) if theirs.index is None else theirs.index] = np.arange(theirs.size)
-        places = subset.take(places)
-        weights = [None if weight is None else weight[places] for weight in reference.weights]
-        presence = times(shared * 1.0, None if reference.presence is None else reference.presence[places])
-        return Tracks(subset, c, weights, presence, self._sides(subset))
+        if reference.presence is None:
+            presence = None if shared.all() else shared * 1.0
+        else:
+            presence = np.zeros(scope.size)
+            presence[theirs.mask] = reference.presence
+            presence = subset.take(presence)
+        taken = [None if weight is None else subset.take(weight) for weight in weights]
+        return Tracks(subset, c, taken, presence, self._sides(subset))
 
     def _refuse_same_particles(self, scope: Scope, key: str) -> None:
         """Another detector's particles are never divided out, so they must not be the reference's."""

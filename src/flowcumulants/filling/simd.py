@@ -72,6 +72,15 @@ def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
 
 
 @intrinsic
+def doubles_at(typing: Any, address: Any) -> Any:
+    """An address as a pointer, for `numba.carray`: a way to pass any number of arrays uncopied."""
+    pointer = types.CPointer(types.float64)
+    return pointer(types.int64), lambda context, builder, _, arguments: builder.inttoptr(
+        arguments[0], context.get_value_type(pointer)
+    )
+
+
+@intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
     return vector(value), lambda context, builder, _, arguments: _as_vector(

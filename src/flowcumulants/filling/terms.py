@@ -83,7 +83,7 @@ class Backend(Protocol):
     def hash_lists(self, phi: Array, offsets: Array) -> Array:
         """For each event, Σ mix(the bits of φ in single precision)."""
 
-    def find_bins(self, values: Array, edges: Array, start: int, outside: int) -> Array:
+    def find_bins(self, values: Array, edges: tuple[float, ...], start: int, outside: int) -> Array:
         """start + each value's bin, or `outside`."""
 
     def event_sums(self, phi: Array, offsets: Array, terms: Terms) -> Array:
@@ -107,7 +107,10 @@ class Backend(Protocol):
         multiples: list[int],
         bins: Bins,
     ) -> Array:
-        """Σ c e^{imnφ} G / (1 + z̄u + zū), as (row, bin, multiple, point)."""
+        """Σ c cos m(nφ - θ) G / (1 + z̄u + zū) at each point z = re^{iθ}, as (row, bin, multiple, point).
+
+        That is the part of the numerator which the real part of z̄^m D needs.
+        """
 
     def count_hits(
         self, phi: Array, pt: Array, y: Array, which: Array | None, maps: list[bh.Histogram]

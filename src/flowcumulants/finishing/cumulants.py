@@ -72,7 +72,7 @@ class Generating:
                 log = log * (1 - view(sums, "share")[..., 0].real / particles)
         depths = range(spectrum.depth + 1)
         if layout.method == "points":
-            d, r0 = numerator * np.exp(-log), layout.r0(self.channel)
+            d, r0 = numerator.real * np.exp(-log), layout.r0(self.channel)
             return np.stack([interpolation.differential_cumulant(d, r0, k, m) for k in depths], axis=-1)
         inverse = series.exp(-log)
         d = [

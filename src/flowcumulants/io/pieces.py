@@ -17,7 +17,7 @@ from ..filling.scope import Branches, blame, per_event
 from ..ledger import Entries
 from .trees import RootFile, Tree, open_again
 
-_NUMBERS_PER_PIECE = 2**19
+_NUMBERS_PER_PIECE = 450_000  # at least; a piece ends with a basket
 
 
 class Rows:
@@ -225,7 +225,7 @@ def plan(
     """A file's pieces. `rehearse` is given an empty chunk first, to find missing branches now."""
     for number, path in enumerate(file.find(pattern)):
         tree = file.tree(path)
-        if number == 0 or tree.entries > _NUMBERS_PER_PIECE // 2**10:
+        if number == 0 or tree.entries > 500:
             rehearse(Piece(file.path, file.identity, path, 0, 0, (0, 0)).read(settings, file))
         allowed, per_entry = tree.natural_cuts()
         step = settings.chunk_size or max(1, int(_NUMBERS_PER_PIECE / max(per_entry, 1)))

@@ -79,6 +79,10 @@ class RootFile:
                     object_cache=None,
                 )
 
+    def __del__(self) -> None:
+        if hasattr(self, "top"):
+            self.top.close()
+
     def __enter__(self) -> "RootFile":
         return self
 
@@ -144,22 +148,21 @@ class _LastFile(threading.local):
 _last = _LastFile()
 
 
-def open_again(path: str, identity: str) -> RootFile:
-    stamp = (path, identity, os.getpid())
-    if _last.file is None or _last.stamp != stamp:
-        close_last()
-        file = RootFile(path)
-        _last.file, _last.stamp = file, (path, file.identity, os.getpid())
-        if file.identity != identity:
-            raise BadFileError("the file was replaced during the analysis.")
-    assert _last.file is not None
+def open_again(path: str, identity: str | None = None) -> RootFile:
+    """The file, left open. With no `identity`, it may be any file of that name."""
+    if (
+        _last.file is None
+        or _last.stamp != (path, os.getpid())
+        or identity not in (None, _last.file.identity)
+    ):
+        _last.file, _last.stamp = RootFile(path), (path, os.getpid())
+    if identity not in (None, _last.file.identity):
+        raise BadFileError("the file was replaced during the analysis.")
     return _last.file
 
 
 def close_last() -> None:
-    if _last.file is not None:
-        _last.file.top.close()
-        _last.file = None
+    _last.file = None
 
 
 class Field(NamedTuple):

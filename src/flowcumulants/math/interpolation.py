@@ -35,15 +35,17 @@ def ring_weights(rings: int, lowest: int) -> tuple[tuple[Fraction, ...], ...]:
 def cumulant(c: Array, r0: float, k: int) -> Array:
     """c{2k} from C(z_pq), given with shape (p_max, q_max, ...)."""
     weights = np.array(ring_weights(len(c), 1)[k - 1], dtype=float)
-    return factorial(k) ** 2 * np.tensordot(weights, c.mean(axis=1), 1) / r0 ** (2 * k)
+    return factorial(k) ** 2 * _over_rings(weights, c) / r0 ** (2 * k)
 
 
 def differential_cumulant(d: Array, r0: float, k: int, m: int) -> Array:
-    """d{2k+m+1} from D(z_pq), given with shape (p_max, q_max, ...)."""
-    p_max, q_max = d.shape[:2]
-    weights = np.array(ring_weights(p_max, m)[k], dtype=float)
-    projector = weights[:, None] * points(r0, p_max, q_max).conj() ** m / q_max
-    return factorial(k) * factorial(k + m) * np.tensordot(projector, d, 2).real / r0 ** (2 * (k + m))
+    """d{2k+m+1} from Re(e^{-imθ} D) at the points z_pq = r_p e^{iθ}, given with shape (p_max, q_max, ...)."""
+    weights = np.array(ring_weights(len(d), m)[k], dtype=float) * np.abs(points(r0, len(d), 1)[:, 0]) ** m
+    return factorial(k) * factorial(k + m) * _over_rings(weights, d) / r0 ** (2 * (k + m))
+
+
+def _over_rings(weights: Array, values: Array) -> Array:
+    return np.einsum("p,p...->...", weights, values.mean(axis=1))
 
 
 def paper_r0(events: float, multiplicity: float, mean_w2: float) -> float:

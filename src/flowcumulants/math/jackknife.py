@@ -15,14 +15,13 @@ SIGNIFICANCE = 3.0
 
 
 def replicas(sums: Array) -> Array:
-    """Replicas from complex sums of shape (SUBSAMPLES, ...).
+    """Replicas from sums of shape (SUBSAMPLES, ...).
 
     Adding the others, rather than subtracting one from the total, leaves an exact zero
     where a replica is empty.
     """
-    kept = np.vstack([np.ones(SUBSAMPLES), 1 - np.eye(SUBSAMPLES)])
-    flat = np.ascontiguousarray(sums).reshape(SUBSAMPLES, -1).view(np.float64)
-    return (kept @ flat).view(np.complex128).reshape(SUBSAMPLES + 1, *sums.shape[1:])
+    before, after = np.cumsum(sums, axis=0), np.cumsum(sums[::-1], axis=0)[::-1]
+    return np.concatenate([after[:2], before[:-2] + after[2:], before[-2:-1]])
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def log_factor(a: int, b: int) -> float:
     return (-1) ** (a + b + 1) * comb(a + b, a) / (a + b) if a + b else 0.0
 
 
-def inverse_factor(a: int, b: int) -> float:
+def inverse_factor(a: int, b: int) -> int:
     """The coefficient of (z̄u)^a (zū)^b in 1 / (1 + z̄u + zū)."""
     return (-1) ** (a + b) * comb(a + b, a)
 

@@ -1,1 +1,1 @@
-"""Ways of calling `fill` and `+`: threads, Dask and coffea, and the analyses built on them."""
+"""Ways of calling `fill` and `+`: local workers, Dask and coffea, and the analyses built on them."""

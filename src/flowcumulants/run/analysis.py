@@ -20,7 +20,7 @@ from ..io import detect, paths
 from ..io.arrays import ArrayChunk, ArrayPiece, as_events
 from ..io.lookups import load_tables
 from ..io.pieces import Piece, plan
-from ..io.trees import RootFile, naming
+from ..io.trees import close_last, naming, open_again
 from ..layout import Layout
 from ..ledger import Entries
 from ..sums import Sums
@@ -80,6 +80,7 @@ class Analysis:
         elif not names:
             raise FlowError("there is no input. Name the files, or set input.files in the config.")
         else:
+            close_last()  # an earlier analysis may have left open a file that has since been replaced
             self._plan_files(names)
 
     def _plan_arrays(self, source: Any) -> None:
@@ -99,10 +100,9 @@ class Analysis:
     def _plan_files(self, names: list[str]) -> None:
         files, given = paths.expand(names), self.config.replace(input={"files": names})
         for path, tree in files:
-            with self._skipping(path), naming(path), RootFile(path) as file:
-                self.config, self.choices = detect.complete(
-                    given.replace(input={"tree": tree}) if tree else given, file
-                )
+            with self._skipping(path), naming(path):
+                named = given.replace(input={"tree": tree}) if tree else given
+                self.config, self.choices = detect.complete(named, open_again(path))
                 break
         rehearsal = Layout(_without_files(self.config))
 
@@ -111,7 +111,8 @@ class Analysis:
 
         def pieces_of(name: paths.FileName) -> list[Piece]:
             if name.path not in self.skipped:
-                with self._skipping(name.path), naming(name.path), RootFile(name.path) as file:
+                with self._skipping(name.path), naming(name.path):
+                    file = open_again(name.path)
                     return list(
                         plan(file, name.tree or str(self.config.input.tree), self.config.input, rehearse)
                     )
@@ -119,7 +120,7 @@ class Analysis:
 
         seen: dict[str, str] = {}
         with self.options.progress("checking files", len(files)) as advance:
-            for pieces in local.in_order(pieces_of, files, self.options.workers):
+            for pieces in map(pieces_of, files):
                 if pieces and seen.setdefault(pieces[0].identity, pieces[0].path) != pieces[0].path:
                     raise FlowError(
                         f"{pieces[0].path} is given twice: it is a copy of {seen[pieces[0].identity]} (the same UUID)."

@@ -1,4 +1,4 @@
-"""The unit of work that threads and Dask workers share: one piece, filled for each config."""
+"""The unit of work that local and Dask workers share: one piece, filled for each config."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

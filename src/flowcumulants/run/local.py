@@ -1,52 +1,124 @@
-"""Threads on one machine. Decompression and the kernels release the GIL."""
+"""Processes on one machine.
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import groupby, islice
-from typing import TypeVar
+The calling process works too, so a short job does not wait for the others to start. They are
+kept for a while, and serve the next job at once. Threads would share the interpreter's lock,
+which a quarter of the work needs.
+"""
 
+import os
+import pickle
+import signal
+import tempfile
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import cache, lru_cache
+
+from ..config import Config
+from ..errors import FlowError
+from ..filling.chunk import Filler
+from ..io.arrays import ArrayChunk, as_events
 from ..io.trees import close_last
 from ..sums import Sums
 from .job import AnyPiece, Job, Outcome, accumulate
 
-_In, _Out = TypeVar("_In"), TypeVar("_Out")
+_IDLE_SECONDS = 60
 
 
-def in_order(function: Callable[[_In], _Out], items: Iterable[_In], workers: int) -> Iterator[_Out]:
-    """Like `map`, with only a few items under way at a time, so that memory stays flat."""
-    if workers == 1:
-        yield from map(function, items)
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the caller, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@cache
+def _warm_up(backend: str) -> None:
+    """Load the kernels before taking a piece, or the caller would have to wait for that piece."""
+    config = Config.load(
+        {
+            "particles": {"phi": "x", "pt": "x"},
+            "reference": {"orders": [2]},
+            "differential": {"all": {"pt": [0, 1]}},
+        }
+    )
+    filler = Filler(config, backend_name=backend)
+    if announcer := getattr(filler.backend, "announcer", None):
+        announcer.said = True
+    filler.fill(ArrayChunk(as_events({"x": [[0.1, 0.2]]})))
+
+
+@lru_cache(maxsize=1)
+def _job_in(path: str) -> Job:
+    """A job can hold large tables, so it reaches each worker once, through a private file."""
+    close_last()
+    with open(path, "rb") as stream:
+        folder, job = pickle.load(stream)
+    os.chdir(folder)
+    return job
+
+
+def _process(path: str, piece: AnyPiece) -> Outcome:
+    return _job_in(path).process(piece)
+
+
+def _outcomes(job: Job, pieces: Sequence[AnyPiece], workers: int) -> Iterator[tuple[AnyPiece, Outcome]]:
+    """In the order in which they are done. Only a few are under way at a time, so memory stays flat."""
+    helpers = min(workers, len(pieces)) - 1
+    if helpers < 1:
+        yield from ((piece, job.process(piece)) for piece in pieces)
         return
-    waiting = iter(items)
-    pool = ThreadPoolExecutor(workers)
-    try:
-        running: deque[Future[_Out]] = deque(
-            pool.submit(function, item) for item in islice(waiting, 2 * workers)
-        )
-        while running:
-            result = running.popleft().result()
-            running.extend(pool.submit(function, item) for item in islice(waiting, 1))
-            yield result
-    finally:
-        pool.shutdown(cancel_futures=True)
+    from loky import get_reusable_executor
+
+    pool = get_reusable_executor(helpers, timeout=_IDLE_SECONDS, initializer=_serve, initargs=(os.getpid(),))
+    waiting, running = deque(pieces), dict[Future[Outcome], AnyPiece]()
+    with tempfile.TemporaryDirectory(prefix="flowcumulants-") as folder:
+        with open(path := os.path.join(folder, "job"), "wb") as stream:
+            pickle.dump((os.getcwd(), job), stream)
+        try:
+            starting = [pool.submit(_warm_up, job.fillers[0].backend_name) for _ in range(helpers)]
+            wait(starting, timeout=0.02)
+            while waiting or running:
+                ready = sum(future.done() for future in starting)
+                while len(running) < min(3, len(waiting)) * ready:
+                    piece = waiting.popleft()
+                    running[pool.submit(_process, path, piece)] = piece
+                done = wait(running, timeout=0 if waiting else None, return_when=FIRST_COMPLETED).done
+                yield from ((running.pop(future), future.result()) for future in done)
+                if waiting and not done:
+                    piece = waiting.popleft()
+                    yield piece, job.process(piece)
+        except BrokenExecutor:
+            raise FlowError(
+                "a worker process died, perhaps for lack of memory. Use fewer workers, and --resume."
+            ) from None
+        finally:
+            for future in running:
+                future.cancel()
 
 
 def partial_sums(
     job: Job, pieces: Sequence[AnyPiece], workers: int, advance: Callable[[int], None]
 ) -> Iterator[list[Sums]]:
     """Sums that are final: each piece's, or each file's if a later piece could still spoil them."""
-    outcomes = zip(pieces, in_order(job.process, pieces, workers), strict=True)
+    left = Counter(piece.path for piece in pieces)
+    staged: dict[str, Outcome] = {}
     try:
-        for _, of_one_file in groupby(outcomes, lambda pair: pair[0].path):
-            staged: Outcome = job.empty()
-            for piece, outcome in of_one_file:
-                if job.skip_bad_files:
-                    staged = accumulate(staged, outcome)
-                else:
-                    yield job.absorb(outcome)
-                advance(piece.size)
-            if job.skip_bad_files:
-                yield job.absorb(staged)
+        for piece, outcome in _outcomes(job, pieces, workers):
+            advance(piece.size)
+            left[piece.path] -= 1
+            if piece.path in staged:
+                outcome = accumulate(staged.pop(piece.path), outcome)
+            if job.skip_bad_files and left[piece.path]:
+                staged[piece.path] = outcome
+            else:
+                yield job.absorb(outcome)
     finally:
         close_last()
