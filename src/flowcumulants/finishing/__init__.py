@@ -16,6 +16,7 @@ def finish_sums(sums: Sums) -> Results:
     runs = sorted({group.run for group in present}) if config.events.run else []
     collector, notes = Collector(len(config.classes)), diagnostics.Notes(config)
     diagnostics.on_input(sums, notes)
+    diagnostics.on_maps(sums, notes)
     with np.errstate(all="ignore"):  # NaN stands for undefined throughout
         for centrality in range(len(config.classes)):
             collector.centrality = notes.centrality = centrality

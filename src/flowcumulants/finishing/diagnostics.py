@@ -8,7 +8,7 @@ from .._types import Array
 from ..config import Config
 from ..errors import listing
 from ..layout import UNIT, Channel
-from ..math.jackknife import SUBSAMPLES
+from ..math.jackknife import SIGNIFICANCE, SUBSAMPLES
 from ..results.labels import class_label
 from ..results.measurement import Note
 from ..sums import Sums
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 FEW_EVENTS = 10 * SUBSAMPLES
 FEW_PARTICLES = SUBSAMPLES
 _UNEVEN = 0.02  # |a_k|
+_UNFACTORISED = 0.1  # the spread of a_k over pT or y
 _CERTAIN = 5.0  # standard deviations, where many quantities are looked at
 
 
@@ -117,6 +118,28 @@ def on_input(sums: Sums, notes: Notes) -> None:
             notes.add(key, f"{count} {owner} were left out: {reason}.")
 
 
+def on_maps(sums: Sums, notes: Notes) -> None:
+    """The correction takes the flow that leaks through a_k to be the mean flow, which fails if
+    the uneven part of the detector sees other particles than the rest."""
+    maps = [hits for key, hits in sums._maps.items() if key.particles == "reference"]
+    if not maps or sums.config.reference.correction or not sums.config.acceptance.correct:
+        return
+    counts = sum(hits.view(flow=True) for hits in maps)
+    waves = np.exp(1j * np.outer(np.arange(1, sums._layout.top + 2), maps[0].axes[0].centers))
+    for axis, slices in (("pT", counts.sum(axis=2)), ("y", counts.sum(axis=1))):
+        slices = slices[:, slices.sum(axis=0) > 0]
+        sizes, a = slices.sum(axis=0), waves @ slices
+        scatter = (
+            (sizes * np.abs(a / sizes - a.sum(axis=1, keepdims=True) / sizes.sum()) ** 2).sum(axis=1).max()
+        )
+        if scatter > _CERTAIN * len(sizes) + _UNFACTORISED**2 * sizes.sum() and sums.events >= FEW_EVENTS:
+            notes.add(
+                "unfactorised",
+                f"The acceptance in φ changes with {axis} (a_k by {np.sqrt(scatter / sizes.sum()):.2f}, rms). If the flow "
+                'does too, the correction can be off by a few percent. correction = "flatten" mends that, except in holes.',
+            )
+
+
 def on_class(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
     groups, layout = flow.groups, flow.layout
     events = int(groups.events[0].sum())
@@ -147,6 +170,7 @@ def on_class(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
 
 def _on_powers(flow: "IntegratedFlow", notes: Notes) -> None:
     groups, errors, best = flow.groups, flow.groups.jackknife, flow.versions[-1]
+    weak: list[str] = []
     for channel in flow.layout.requested:
         n = channel.harmonic
         for order in flow.layout.config.reference.orders:
@@ -159,13 +183,8 @@ def _on_powers(flow: "IntegratedFlow", notes: Notes) -> None:
                     f"{name} is undefined: its power V^{order} = {size} is not positive.",
                     False,
                 )
-            elif power[0] < 2 * error:
-                notes.add(
-                    (name, "weak"),
-                    f"{name}^{order} is within two errors of zero, so the errors of {name} and of the v' that "
-                    "divide by it are only a rough guide. Quote the signed power.",
-                    False,
-                )
+            elif power[0] < SIGNIFICANCE * error:
+                weak.append(name)
             elif np.isnan(flow.power(channel, order // 2, False)[0]) and not flow.layout.rings:
                 notes.add((name, "no tuples"), f"{name} is undefined: no event has enough particles.", False)
             bias = abs(errors.bias(power))
@@ -183,6 +202,12 @@ def _on_powers(flow: "IntegratedFlow", notes: Notes) -> None:
                     f"The runs or narrow classes are so small that their 1/N bias on {name}^{order}, about {bias:.2g}, "
                     f"nears its error of {error:.2g}. Group runs of equal acceptance with events.run, or widen events.narrow.",
                 )
+    if weak:
+        notes.add(
+            tuple(weak),
+            f"Not established, the signed power being within {SIGNIFICANCE:g} errors of zero: {', '.join(weak)}. Quote that "
+            "power. Its root, and any v' divided by it, can be far more wrong than their errors say.",
+        )
 
 
 def _stands_out(groups: Groups, mean: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from ..layout import UNIT, Probe, Spectrum
 from ..math import jackknife, response, series, unfold
-from ..math.response import DifferentialResponse, Sides
+from ..math.response import DifferentialResponse, Sides, Size
 from ..results.measurement import Key
 from .diagnostics import Notes
 from .groups import Collector
@@ -81,8 +81,12 @@ def _measure(
     if True in flow.versions:
         d = {probe: cumulants(probe, True) for probe in spectrum.probes if probe.channel.harmonic}
         blind = np.zeros(sums.shape[1:3], bool)
+        share = spectrum.fields.view(sums, "share")[..., 0].real / fourier[..., 0].real
+        size = Size(flow.groups.mean("inverse")[:, part], share)
         for k in depths:
-            system = _System(flow, k, side, part, own, {probe: values[..., k] for probe, values in d.items()})
+            system = _System(
+                flow, k, side, part, own, size, {probe: values[..., k] for probe, values in d.items()}
+            )
             yield from (((probe, k, True), system.corrected(probe)) for probe in spectrum.requested)
             blind |= system.blind
         yield "blind", blind[None]
@@ -92,9 +96,16 @@ class _System:
     """The equations for the d{2k+m+1} of one k: each group's own acceptance, and the combined V."""
 
     def __init__(
-        self, flow: IntegratedFlow, k: int, side: int, part: slice, own: Array, d: dict[Probe, Array]
+        self,
+        flow: IntegratedFlow,
+        k: int,
+        side: int,
+        part: slice,
+        own: Array,
+        size: Size,
+        d: dict[Probe, Array],
     ) -> None:
-        self.flow, self.k, self.own, self.d = flow, k, own, d
+        self.flow, self.k, self.own, self.size, self.d = flow, k, own, size, d
         self.channels = flow.layout.own
         self.sides = {n: _seen_from(flow.sides[c.weight], side, part) for n, c in self.channels.items()}
         self.flows = {n: self._flows(n) for n in self.channels}
@@ -128,7 +139,7 @@ class _System:
     def _response(self, n: int, m: int) -> DifferentialResponse:
         if (n, m) not in self._responses:
             self._responses[n, m] = DifferentialResponse(
-                self.sides[n], n, self.k, m, self.flows[n], self.own, self.flow.form
+                self.sides[n], n, self.k, m, self.flows[n], self.own, self.flow.form, self.size
             )
         return self._responses[n, m]
 

@@ -52,23 +52,41 @@ class IntegratedFlow:
         channels = [Channel(n, weight) for n in layout.harmonics]
         measured = np.stack([self.generating[c, True].cumulants() / self.factors for c in channels], axis=-1)
         solved = np.empty_like(measured)  # (replica, group, k - 1, p)
-        typical = _TYPICAL_FLOW * np.sqrt(np.nan_to_num(self.groups.overall(self.mean_w2)[0, weight]))
         blind = np.zeros(measured.shape[1], bool)
         for k in range(1, layout.depth + 1):
             matrix = response.matrix(sides, k, layout.top)
             blind |= unfold.ill_conditioned(matrix[0], k)
             powers = linear = np.where(blind[:, None], np.nan, unfold.solve(matrix, measured[:, :, k - 1]))
             if self.form != "linear":
-                unit = None
-                if weight != UNIT:
-                    unit = self.unit_signs(weight) * unfold.amplitudes(self.by_harmonic(UNIT, k), k)
-                powers = unfold.whole_powers(
-                    sides, k, matrix, linear, self.signs.flow[weight], unit, self.form, typical
-                )
+                inverse = self.groups.mean("inverse")[..., None]
+                equations = unfold.Equations(sides, k, self.form, matrix, linear, inverse)
+                powers = self._whole(equations, weight, solved[:, :, : k - 1])
             solved[:, :, k - 1] = powers
             unsettled = np.isfinite(linear[0]).all(axis=-1) & np.isnan(powers[0]).any(axis=-1)
             notes.on_correction(self.groups, 2 * k, blind, unsettled)
         self.powers[True] |= {channel: solved[..., place] for place, channel in enumerate(channels)}
+
+    def _whole(self, equations: unfold.Equations, weight: int, lower: Array) -> Array:
+        """One order's powers in the whole model, given those of the `lower` orders.
+
+        Terms that mix harmonics, such as V_1^4 V_2^2, are steep in a small V's power, and give the
+        equations false roots. So a harmonic enters them only if the order below shows it; and from
+        order 6, where such terms are large, with its V{4} instead of by iteration.
+        """
+        k, signs, groups = min(equations.k, 2), self.signs.flow[weight], self.groups
+        if equations.k > 1:
+            signs = signs * (
+                groups.jackknife.sign(groups.overall(lower[:, :, min(equations.k - 1, 2) - 1])) > 0
+            )
+        unit = (
+            None
+            if weight == UNIT
+            else self.unit_signs(weight) * unfold.amplitudes(self.by_harmonic(UNIT, k), k)
+        )
+        if equations.k > 2:
+            return equations.powers(signs * unfold.amplitudes(lower[:, :, 1], 2), unit)
+        typical = _TYPICAL_FLOW * np.sqrt(np.nan_to_num(groups.overall(self.mean_w2)[0, weight]))
+        return unfold.self_consistent(equations, signs, unit, typical)
 
     def by_harmonic(self, weight: int, k: int) -> Array:
         """The corrected V_p^{2k} under one weight, as (replica, group, p)."""

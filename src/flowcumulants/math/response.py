@@ -11,7 +11,7 @@ Amplitudes are listed from harmonic 1.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from math import factorial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,13 @@ class Detector:
 
 Sides = tuple[Detector, Detector]
 """The detectors behind z̄ and behind z: the same object, unless there are two sub-events."""
+
+
+class Size(NamedTuple):
+    """The finite multiplicity, for `series` and `points`."""
+
+    inverse: Array  # ⟨1/M⟩
+    share: Array  # f/M for each bin, f being the share of its particles that are in G
 
 
 def at(a: Array, k: Array) -> Array:
@@ -94,11 +101,7 @@ def _fields(
         return _on_grid(detector.linear(n, p) * amplitudes, waves), None
     numerator = detector.mean[..., n, None] + _on_grid(at(detector.a, p - n) * amplitudes, waves)
     density = 1 + _on_grid(at(detector.unit, p) * unit_flow[..., np.abs(p) - 1], waves).real
-    if form == "tuples":
-        return numerator, density
-    u = numerator / density
-    # A constant changes no cumulant, but would cost digits at high order.
-    return u - u.mean(axis=-1, keepdims=True), None
+    return (numerator, density) if form == "tuples" else (numerator / density, None)
 
 
 def _powers(x: Array, count: int) -> Array:
@@ -141,14 +144,41 @@ def _log_generating(moments: Array) -> Array:
     return series.log(moments / series.lift(series.factorials(*moments.shape[:2]), moments))
 
 
-def cumulant(sides: Sides, n: int, k: int, flow: Array, unit_flow: Array, form: Form) -> Array:
-    """c_n{2k} for the signed amplitudes V_p (`flow`) and V_p with unit weight (`unit_flow`)."""
+def _among_m_particles(moments: Array, inverse: Array) -> Array:
+    """M particles give (1 + (z̄U + zŪ)/M)^M in place of the exponential.
+
+    The large mean U of an uneven detector multiplies those terms in 1/M. Left out, they would
+    leave v'_{2/1} 2% low behind a quarter's hole at M = 350, and fake a V_1{6} from V_2.
+    """
+    rows, columns = moments.shape[:2]
+    falling = np.cumprod(
+        [np.ones_like(inverse), *(1 - i * inverse for i in range(rows + columns - 2))], axis=0
+    )
+    return moments * falling[np.add.outer(np.arange(rows), np.arange(columns))]
+
+
+def _finite_cumulant(moments: Array, k: int, inverse: Array) -> Array:
+    return (
+        series.cumulant(series.exp(inverse * _log_generating(_among_m_particles(moments, inverse))), k)
+        / inverse
+    )
+
+
+def cumulant(sides: Sides, n: int, k: int, flows: tuple[Array, Array], form: Form, inverse: Array) -> Array:
+    """c_n{2k} for the signed amplitudes V_p, under the weight and under unit weight. `inverse` is ⟨1/M⟩."""
     total: Array = np.zeros(())
-    for times, plane in _planes(flow.shape[-1], 2 * k):
-        moments, norms = _averages(sides, n, (flow, unit_flow), plane, form, (k + 1, k + 1))
-        log_g = _log_generating(moments if norms is None else moments / norms)
-        total = total + times * series.cumulant(log_g, k)
-    return total
+    for times, plane in _planes(flows[0].shape[-1], 2 * k):
+        moments, norms = _averages(sides, n, flows, plane, form, (k + 1, k + 1))
+        if form == "whole":
+            total = total + times * _finite_cumulant(moments, k, inverse)
+        else:
+            total = total + times * series.cumulant(
+                _log_generating(moments if norms is None else moments / norms), k
+            )
+    if form != "whole":
+        return total
+    # The terms in 1/M that a perfect detector has belong to the estimator, and stay in V.
+    return total * series.flow_factor(k) / _finite_cumulant(series.lift(np.eye(k + 1), moments), k, inverse)
 
 
 def _alone(sides: Sides, n: int, p: int, box: tuple[int, int], with_waves: bool) -> Array:
@@ -187,12 +217,31 @@ def pair_matrix(first: Detector, second: Detector, top: int) -> Array:
     return _matrix(top, element)
 
 
-def _projector(moments: Array, k: int, m: int) -> Array:
+def _projector(moments: Array, k: int, m: int, exponent: Array | float = 1.0) -> Array:
     """W in d{2k+m+1} = Re Σ_ab W[a, b] ⟨P U^a Ū^b⟩, from the moments ⟨U^a Ū^b⟩."""
-    inverse = series.exp(-_log_generating(moments))[::-1, ::-1]
+    inverse = series.exp(-exponent * _log_generating(moments))[::-1, ::-1]
     return (
         factorial(k) * factorial(k + m) * inverse / series.lift(series.factorials(k + 1, k + m + 1), inverse)
     )
+
+
+def _with_finite_size(moments: Array, k: int, m: int, size: Size) -> Array:
+    """d{2k+m+1} for each wave of P, as (..., bin, wave), from the moments (a, b, ..., wave).
+
+    Beside a particle that is in G, there is one factor fewer.
+    """
+    degrees = np.add.outer(np.arange(k + 1), np.arange(k + m + 1))
+    moments = _among_m_particles(moments, size.inverse[..., None])
+    projector = _projector(moments[..., :1], k, m, 1 - size.share)
+    projector *= 1 - series.lift(degrees, projector) * size.share
+    return np.einsum("ab...n,ab...w->...nw", projector, moments)
+
+
+def _perfect_detector(k: int, m: int, size: Size) -> Array:
+    """The factor by which the terms in 1/M change d even there, as (..., bin). It stays in v'."""
+    moments = np.stack([np.eye(k + 1, k + m + 1, wave) for wave in (0, m)], axis=-1)
+    moments = moments.reshape(k + 1, k + m + 1, *(1,) * size.inverse.ndim, 2)
+    return _with_finite_size(moments, k, m, size)[..., 1] / series.differential_factor(k, m)
 
 
 def differential_matrix(sides: Sequence[Sides], own: Array, k: int) -> Array:
@@ -218,11 +267,20 @@ class DifferentialResponse:
     """
 
     def __init__(
-        self, sides: Sides, n: int, k: int, m: int, flows: tuple[Array, Array], own: Array, form: Form
+        self,
+        sides: Sides,
+        n: int,
+        k: int,
+        m: int,
+        flows: tuple[Array, Array],
+        own: Array,
+        form: Form,
+        size: Size,
     ) -> None:
         top = flows[0].shape[-1]
         self.harmonics = sorted({*range(1, top + 1), m * n})
         self._parts = []
+        kept = _perfect_detector(k, m, size)[..., None] if form == "whole" else None
         for times, plane in _planes(top, 2 * k + 2 * m):
             angles = {p: angle for p, angle in plane.items() if p != m * n}
             if n in plane:
@@ -231,8 +289,13 @@ class DifferentialResponse:
             moments, norms = _averages(sides, n, flows, plane, form, (k + 1, k + m + 1), waves)
             p = np.array([0, *_both_signs(list(angles))])
             if norms is None:
-                projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(axis=(0, 1))
-                upper, lower = projected[..., None, :, None] * at(own, p - m * n)[..., None], None
+                if kept is None:
+                    projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(axis=(0, 1))[
+                        ..., None, :
+                    ]
+                else:
+                    projected = _with_finite_size(moments, k, m, size) / kept
+                upper, lower = (projected * at(own, p - m * n))[..., None], None
             else:
                 projector = _projector(moments[..., 0] / norms[..., 0], k, m)
                 upper = _by_bin(projector[..., None] * moments) * at(own, p - m * n)[..., None]

@@ -1,6 +1,7 @@
 """From measured cumulants to flow: the inverse of `response`."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,39 +39,54 @@ def amplitudes(powers: Array, k: int) -> Array:
     return np.maximum(powers, 0.0) ** (1 / (2 * k))
 
 
-def whole_powers(
-    sides: Sides,
-    k: int,
-    matrix: Array,
-    linear: Array,
-    signs: Array,
-    unit_flow: Array | None,
-    form: Form,
-    typical: float,
-) -> Array:
-    """V_p^{2k} in the whole model, from its linear solution; NaN where that does not settle.
+class Equations(NamedTuple):
+    """The c_n{2k} of one order under one weight, harmonics along the last axis."""
 
-    Each round subtracts what the whole model gives beyond the linear one, and solves again.
-    `unit_flow` is None if the weight is 1. `typical` is a typical size of V.
+    sides: Sides
+    k: int
+    form: Form
+    matrix: Array
+    linear: Array  # the V^{2k} that solve the linear model
+    inverse: Array  # ⟨1/M⟩, with a last axis of length 1
+
+    def map(self, function: Callable[[Array], Array]) -> "Equations":
+        """With `function` applied to the leading axes of every array."""
+        left = self.sides[0].map(function)
+        right = left if self.sides[1] is self.sides[0] else self.sides[1].map(function)
+        return Equations((left, right), self.k, self.form, *map(function, self[3:]))
+
+    def powers(self, flow: Array, unit_flow: Array | None) -> Array:
+        """V^{2k}, once what the whole model gives beyond the linear one for this flow is subtracted.
+
+        `unit_flow` is None if the weight is 1.
+        """
+        flows = (flow, flow if unit_flow is None else unit_flow)
+        harmonics = range(1, flow.shape[-1] + 1)
+        whole = [
+            response.cumulant(self.sides, n, self.k, flows, self.form, self.inverse[..., 0])
+            for n in harmonics
+        ]
+        predicted = solve(self.matrix, np.stack(whole, axis=-1) / series.flow_factor(self.k))
+        return self.linear - (predicted - flow ** (2 * self.k))
+
+
+def self_consistent(equations: Equations, signs: Array, unit_flow: Array | None, typical: float) -> Array:
+    """The V^{2k} that reproduce themselves in the whole model; NaN where they do not settle.
+
+    A harmonic whose sign is 0 counts as having no flow. `typical` is a typical size of V.
     """
-    shape, top = linear.shape, linear.shape[-1]
+    shape, k = equations.linear.shape, equations.k
 
     def flat(x: Array) -> Array:
-        return x.reshape(-1, x.shape[-1])
+        return x.reshape(-1, *x.shape[len(shape) - 1 :])
 
-    start, matrix = flat(linear), matrix.reshape(-1, top, top)
-    scale = np.abs(start).max(axis=-1) + typical ** (2 * k)
+    every = equations.map(flat)
 
     def step(powers: Array, rows: Array) -> Array:
-        left = sides[0].map(lambda x: flat(x)[rows])
-        right = left if sides[1] is sides[0] else sides[1].map(lambda x: flat(x)[rows])
-        flow = signs * amplitudes(powers, k)
-        unit = flow if unit_flow is None else flat(unit_flow)[rows]
-        whole = [response.cumulant((left, right), n, k, flow, unit, form) for n in range(1, top + 1)]
-        predicted = solve(matrix[rows], np.stack(whole, axis=-1) / series.flow_factor(k))
-        return start[rows] - (predicted - np.maximum(powers, 0.0)) - powers
+        unit = None if unit_flow is None else flat(unit_flow)[rows]
+        return every.map(lambda x: x[rows]).powers(signs * amplitudes(powers, k), unit) - powers
 
-    return _iterate(step, start, scale).reshape(shape)
+    return _iterate(step, every.linear, np.abs(every.linear).max(axis=-1) + typical ** (2 * k)).reshape(shape)
 
 
 def _iterate(step: Callable[[Array, Array], Array], start: Array, scale: Array) -> Array:
