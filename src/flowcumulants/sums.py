@@ -51,7 +51,7 @@ class Sums:
         self._tally: Counter[str] = Counter()
         self._ledger = Ledger()
         self._skipped: dict[str, str] = {}  # bad files, and why
-        self._choices: list[str] = []  # what the package chose where the config was silent
+        self._choices: list[str] = []  # what was chosen where the config was silent; may start with "Warning: "
 
     @property
     def events(self) -> int:

@@ -3,6 +3,7 @@
 import codecs
 import glob
 import os
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -57,11 +58,15 @@ def read_text(path: str | os.PathLike[str], most: int) -> str:
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A config file's keys, with the paths in it taken relative to the file."""
+    text = read_text(path, limits.CONFIG_BYTES)
     try:
-        data = loads(read_text(path, limits.CONFIG_BYTES))
+        data = loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = f" in {text.split(chr(10))[int(place[1]) - 1].strip()[:80]!r}" if place else ""
         raise FlowError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes; see the examples."
+            f"{path} is not valid TOML: {error}{line}. Text and expressions need straight quotes, "
+            "true and false are in lower case, and a number is 0.5, not .5 or 0,5."
         ) from None
     folder = os.path.dirname(path)
     return _anchor(data, "", folder) if folder else data

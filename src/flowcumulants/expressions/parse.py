@@ -147,9 +147,7 @@ class _Parser:
             self.fail("a shift next to arithmetic is ambiguous", " Add parentheses.")
         last = operands[-1]
         if operators[0] in "&|" and last.kind == "compare" and last in bare and last.is_constant():
-            # In `flags & 4 == 4`, "4 == 4" is no condition: the mask comes first, as in ROOT.
-            masked = Node("binary", operators, (*operands[:-1], last.children[0]))
-            return Node("compare", last.value, (masked, *last.children[1:]))
+            self.fail("in C and ROOT, x & 4 == 4 means x & (4 == 4)", " Write (x & 4) == 4.")
         return Node("binary", operators, operands)
 
     def membership(self, left: Node) -> Node:

@@ -33,15 +33,24 @@ class Tables:
     flattening: dict[str, dict[MapKey, bh.Histogram]] = field(default_factory=dict)
 
 
+def _pooled(slices: Array) -> Array:
+    """Each slice (φ, slice), with as many of its neighbours as give it enough hits."""
+    distances = np.abs(np.subtract.outer(*[np.arange(slices.shape[1])] * 2))
+    pooled = slices
+    for radius in range(1, len(distances)):
+        pooled = np.where(pooled.mean(axis=0) >= _ENOUGH_PER_PHI_BIN, pooled, slices @ (distances <= radius))
+    return pooled
+
+
 def flattening(hits: bh.Histogram) -> bh.Histogram:
     """Factors that make φ even within each cell of pT and y, and keep the cell's yield.
 
-    A cell with too few hits borrows the φ shape of its y slice, or else of the whole map.
+    A cell with too few hits takes its φ shape from those of its slices in pT and in y.
     """
     counts = hits.view(flow=True)
-    shape = np.broadcast_to(counts.sum(axis=(1, 2), keepdims=True), counts.shape)
-    for finer in (counts.sum(axis=1, keepdims=True), counts):
-        shape = np.where(finer.mean(axis=0) >= _ENOUGH_PER_PHI_BIN, finer, shape)
+    overall = np.maximum(counts.sum(axis=(1, 2), keepdims=True), 1)
+    borrowed = _pooled(counts.sum(axis=2))[:, :, None] * _pooled(counts.sum(axis=1))[:, None, :] / overall
+    shape = np.where(counts.mean(axis=0) >= _ENOUGH_PER_PHI_BIN, counts, borrowed)
     inverse = np.divide(1.0, shape, out=np.zeros(shape.shape), where=shape > 0)
     weighted, total = (inverse * counts).sum(axis=0), counts.sum(axis=0)
     typical = shape.sum(axis=0) / np.maximum((shape > 0).sum(axis=0), 1)

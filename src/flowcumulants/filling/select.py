@@ -246,7 +246,8 @@ class Selector:
         content = hash_lists(subset["phi"], subset.offsets)
         empty = np.diff(subset.offsets) == 0
         if empty.any():
-            everything = hash_lists(np.nan_to_num(self.scope["phi"], posinf=0, neginf=0), self.scope.offsets)
+            usable = np.flatnonzero(self.scope.usable)
+            everything = hash_lists(self.scope["phi"][usable], np.searchsorted(usable, self.scope.offsets))
             content[empty] = everything[self.events.mask][empty]
         return content
 

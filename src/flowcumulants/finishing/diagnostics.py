@@ -88,7 +88,7 @@ class Notes:
 
 def on_input(sums: Sums, notes: Notes) -> None:
     for choice in sums._choices:
-        notes.add(choice, choice, warning=False)
+        notes.add(choice, choice.removeprefix("Warning: "), warning=choice.startswith("Warning: "))
     if sums._skipped:
         notes.add(
             "skipped", f"{len(sums._skipped)} bad file(s) were skipped whole: {listing(sums._skipped)}."

@@ -51,9 +51,12 @@ def _numbers(values: Any, name: str) -> Any:
 
 def member_paths(form: Any, prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     """The path of each innermost field of an awkward form."""
-    while not form.is_record and hasattr(form, "content"):
+    while not (form.is_record or form.is_union) and hasattr(form, "content"):
         form = form.content
-    if form.is_record:
+    if form.is_union:  # arrays with different fields, concatenated: those that all have
+        first, *others = (list(member_paths(content, prefix)) for content in form.contents)
+        yield from (path for path in first if all(path in other for other in others))
+    elif form.is_record:
         for name in form.fields:
             yield from member_paths(form.content(name), (*prefix, name))
     elif prefix:

@@ -130,7 +130,8 @@ def _describe(before: Config, after: Config, candidate: Candidate) -> list[str]:
         texts.append(candidate.remark)
     if candidate.model and not after.events.rotate:
         texts.append(
-            f"{candidate.format} is model output, which often has one reaction plane; events.rotate is off."
+            f"Warning: {candidate.format} is model output, whose events are aligned to one reaction plane unless the "
+            "generator turned them. The flow is then removed as if it were acceptance. Set events.rotate = true."
         )
     return texts
 
@@ -143,7 +144,7 @@ def complete(config: Config, file: RootFile) -> tuple[Config, list[str]]:
         file.find(tree)
         candidate = next(_known(file, tree), Candidate({}, {"tree": tree}))
     else:
-        known = [candidate for candidate in _known(file, wanted) if not candidate.doubt]
+        known = [candidate for candidate in _known(file, wanted) if wanted or not candidate.doubt]
         if known or not (wanted and _LAYOUT_KEYS & config.input.model_fields_set):
             found = known or candidates(file, wanted)
         else:

@@ -166,7 +166,7 @@ def close_last() -> None:
 
 
 class Field(NamedTuple):
-    branch: Any
+    branch: Any  # a TBranch, or the name of an RNTuple's field
     members: tuple[str, ...] = ()
 
 
@@ -220,13 +220,16 @@ class Tree:
                 yield parts, Field(branch)
 
     def _rntuple_fields(self) -> Iterator[tuple[tuple[str, ...], Field]]:
-        keys = self._source.keys()
-        parents = {key.rpartition(".")[0] for key in keys}
-        for key in keys:
-            if key not in parents and not key.startswith(
-                "_collection"
-            ):  # those also stand under their own names
-                yield (key,), Field(self._source[key])
+        """From the header's records: uproot's `keys` takes seconds for the thousands of a NanoAOD."""
+        records, paths = self._source.field_records, dict[int, tuple[str, ...]]()
+        for place, record in enumerate(records):
+            is_item = re.fullmatch(r"_\d+", record.field_name)  # a list's elements have no name
+            paths[place] = paths.get(record.parent_field_id, ()) + (() if is_item else (record.field_name,))
+        every = dict.fromkeys(paths.values())
+        parents = {path[:-1] for path in every}
+        for path in every:
+            if path not in parents and not path[0].startswith("_collection"):  # those have their own names too
+                yield (".".join(path),), Field(".".join(path))
 
     def has(self, name: str) -> bool:
         return name in self._fields
@@ -234,6 +237,7 @@ class Tree:
     def read(self, name: str, start: int, stop: int) -> Column:
         branch, members = self.used[name] = self._fields[name]
         with reading(f"the branch {name} of {self.path}"):
+            branch = branch if self._is_ttree else self._source[branch]
             array = branch.array(entry_start=start, entry_stop=stop, library="ak", array_cache=None)
             if len(array) != stop - start:
                 raise BadFileError(

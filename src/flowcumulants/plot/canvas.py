@@ -138,13 +138,12 @@ def _scale(axes: Axes, every: Sequence[Series], zero: bool) -> None:
 
 
 def colour_map(
-    axes: Axes, values: Array, edges: Sequence[Any], labels: tuple[str, str, str], **style: Any
-) -> None:
+    axes: Axes, values: Array, edges: Sequence[Any], labels: tuple[str, str, str], limits: tuple[float, float | None], colours: str = "viridis") -> None:
     """Undefined cells are grey."""
     axes.set_facecolor("0.8")
     mesh = mplhep.hist2dplot(
-        np.ma.masked_invalid(values), *map(np.array, edges), ax=axes, cbar=False, flow=None, **style
+        np.ma.masked_invalid(values), *map(np.array, edges), ax=axes, cbar=False, flow=None, cmap=colours
     )[0]
-    mesh.set_rasterized(True)
+    mesh.set(rasterized=True, clim=limits)
     axes.figure.colorbar(mesh, ax=axes, label=labels[2])
     axes.set(xlabel=labels[0], ylabel=labels[1])

@@ -89,8 +89,6 @@ def grids(results: "Results") -> Pages:
                 cells,
                 results._edges(key),
                 (pt, y, symbol(key, "math")),
-                cmap="RdBu_r",
-                vmin=-reach,
-                vmax=reach,
+                (-reach, reach), "RdBu_r",
             )
         yield page_name(key), figure

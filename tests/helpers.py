@@ -1,0 +1,104 @@
+"""What many tests share."""
+
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+import uproot
+
+import flowcumulants as fc
+
+REPOSITORY = Path(__file__).parent.parent
+DATA = REPOSITORY / "data"
+TOY = {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y", "species": "trk_pid"}
+QUARTER = [(0, np.pi / 2)]
+IDENTITY = (
+    "quantity",
+    "corrected",
+    "harmonic",
+    "reference_harmonic",
+    "order",
+    "centrality",
+    "run",
+    "selection",
+    "axis",
+    "bin",
+)
+
+
+def config(**sections):
+    return fc.Config.load({"particles": TOY, **sections})
+
+
+def analyze(source, backend="numba", **sections):
+    return fc.analyze(source, config(**sections), backend=backend)
+
+
+def one(results, quantity, order, harmonic=2, **where):
+    """The one row of all runs together; corrected, if that exists."""
+    corrected = results.config.acceptance.correct and quantity not in ("c", "d")
+    (row,) = results.select(
+        **{"corrected": corrected, "run": None, **where}, quantity=quantity, order=order, harmonic=harmonic
+    )
+    return row
+
+
+def flat(array):
+    return ak.to_numpy(ak.flatten(array)).astype(float)
+
+
+def agrees(row, truth, sigmas=3, relative=0.0):
+    return row["value"] is not None and abs(row["value"] - truth) <= max(
+        sigmas * row["error"], relative * abs(truth)
+    )
+
+
+def truth_of(row, events, weight=None, among=None):
+    """The mean of the v_n with which a toy drew the particles of a row."""
+    v, chosen = flat(events[f"trk_v{row['harmonic']}"]), True if among is None else flat(among) > 0
+    if row["selection"] is None:
+        return np.mean(v * (1 if weight is None else flat(weight)), where=chosen)
+    for axis, (low, high) in zip(row["axis"].split("_"), np.reshape(row["bin"], (-1, 2)), strict=True):
+        x = flat(events[f"trk_{axis}"])
+        chosen = chosen & (x >= low) & (x < high)
+    return np.mean(v, where=chosen)
+
+
+def assert_same(first, second, of_an_error=1e-8):
+    """Equal rows, values and errors alike, to a small share of an error bar."""
+    assert first.events == second.events > 0
+    assert len(first.rows) == len(second.rows)
+    for a, b in zip(first.rows, second.rows, strict=True):
+        assert [a[key] for key in IDENTITY] == [b[key] for key in IDENTITY]
+        for key in ("value", "error"):
+            assert (a[key] is None) == (b[key] is None), (a, b)
+            if a[key] is not None:
+                assert abs(a[key] - b[key]) <= of_an_error * (a["error"] or abs(a["value"])), (a, b)
+
+
+def write_tree(path, trees, basket=None):
+    """TTrees from `{name: arrays}`, where arrays is an awkward array of records or a dict."""
+    with uproot.recreate(path) as file:
+        for name, arrays in trees.items():
+            columns = (
+                dict(arrays) if isinstance(arrays, dict) else {key: arrays[key] for key in arrays.fields}
+            )
+            columns = {key: ak.Array(values) for key, values in columns.items()}
+            tree = file.mktree(name, {key: values.type.content for key, values in columns.items()})
+            entries = len(next(iter(columns.values())))
+            for start in range(0, entries, basket or max(entries, 1)):
+                tree.extend(
+                    {key: values[start : start + (basket or entries)] for key, values in columns.items()}
+                )
+    return str(path)
+
+
+def spoil_last_basket(path, branch="trk_phi"):
+    """The file still opens, and fails only when its last events are read."""
+    with uproot.open(path) as file:
+        source = file["events"][branch]
+        key = source.basket_key(source.num_baskets - 1)
+        place = key.data_cursor.index
+    with open(path, "r+b") as stream:
+        stream.seek(place + 9)
+        stream.write(b"\xff" * 200)

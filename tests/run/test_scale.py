@@ -1,0 +1,155 @@
+"""Every way of running gives the single process's result."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import awkward as ak
+import pytest
+from helpers import assert_same, spoil_last_basket, write_tree
+
+import flowcumulants as fc
+from flowcumulants.run import local
+from flowcumulants.run.job import Job
+
+
+@pytest.fixture(scope="module")
+def settings(full_config):
+    """With a fraction of ⟨M⟩, which must be settled once for all workers."""
+    return full_config.replace(
+        input={"chunk_size": 50}, reference={"multiplicity": 0.7}, events={"rotate": True}
+    )
+
+
+@pytest.fixture(scope="module")
+def expected(files, settings):
+    return fc.analyze(files, settings)
+
+
+@pytest.fixture
+def corrupt(events, tmp_path):
+    spoil_last_basket(path := write_tree(tmp_path / "bad.root", {"events": events[:300]}, basket=50))
+    return path
+
+
+def test_local_workers(files, events, settings, expected, corrupt, monkeypatch):
+    here, process = [], Job.process
+
+    def slowly(job, piece):
+        here.append(piece)
+        time.sleep(0.05)
+        return process(job, piece)
+
+    fc.fill(files, settings, workers=2)
+    from loky import get_reusable_executor
+
+    get_reusable_executor(reuse=True).submit(local._warm_up, "numba").result()
+    monkeypatch.setattr(Job, "process", slowly)
+    assert_same(fc.analyze(files, expected.config, workers=2), expected)
+    assert len(here) < 24  # the other process took some of the pieces
+    monkeypatch.undo()
+    assert_same(fc.analyze(events, expected.config, workers=2), expected)
+    assert_same(fc.analyze([corrupt, *files], expected.config, workers=2, skip_bad_files=True), expected)
+    with pytest.raises(fc.FlowError, match="bad.root"):
+        fc.analyze([corrupt, *files], expected.config, workers=2)
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_dask(client, files, settings, expected, corrupt, cli):
+    assert_same(fc.analyze(files, settings, client=client), expected)
+    Path("a.toml").write_text(expected.config.to_toml())
+    assert (
+        cli(
+            "run", "a.toml", "bad.root", *files, "--scheduler", client.scheduler.address, "--skip-bad-files"
+        ).status
+        == 0
+    )
+    assert_same(fc.finish("flow.root"), expected)
+    assert "bad.root" in cli("run", "a.toml", "bad.root", "--scheduler", client.scheduler.address).err
+
+
+def test_a_dask_worker_dies_mid_run(client, files, settings, expected, tmp_path):
+    from distributed import WorkerPlugin
+
+    marker = str(tmp_path / "killed")
+
+    class Killer(WorkerPlugin):
+        finished = 0
+
+        def transition(self, key, start, finish, **details):
+            self.finished += start == "executing" and "process" in str(key)
+            if self.finished == 5:  # it holds results that nobody else has
+                with contextlib.suppress(FileExistsError):
+                    os.mkdir(marker)
+                    os._exit(1)
+
+    client.register_plugin(Killer())
+    results = fc.analyze(files, settings, client=client)
+    assert os.path.exists(marker)
+    assert_same(results, expected)
+    assert results.account == expected.account
+
+
+@pytest.mark.parametrize("executor", ["Iterative", "Futures", "Dask"])
+@pytest.mark.parametrize("schema", ["BaseSchema", "NanoAODSchema"])
+@pytest.mark.filterwarnings("ignore:Missing cross-reference", "ignore:Missing event_ids")
+def test_coffea(executor, schema, events, settings, expected, tmp_path, request):
+    processor, nanoevents = pytest.importorskip("coffea.processor"), pytest.importorskip("coffea.nanoevents")
+    tracks = ak.zip({name: events[f"trk_{name}"] for name in ("phi", "pt", "y", "pid")})
+    columns = {
+        "trk": tracks,
+        "cent": events.cent,
+        "run": events.run,
+        "luminosityBlock": events.run,
+        "event": events.run,
+    }
+    path = write_tree(tmp_path / "nano.root", {"events": columns})
+    options = {
+        "Futures": {"workers": 2},
+        "Dask": executor == "Dask" and {"client": request.getfixturevalue("client")},
+    }
+    runner = processor.Runner(
+        getattr(processor, f"{executor}Executor")(status=False, **options.get(executor, {})),
+        schema=getattr(nanoevents, schema),
+        chunksize=250,
+    )
+    output = runner(
+        {"toy": {"files": [path], "treename": "events"}},
+        processor_instance=fc.FlowProcessor(settings, sample=path),
+    )
+    assert_same(fc.finish(output), expected)
+    with pytest.raises(fc.FlowError, match="counted twice"):
+        output["toy"] + fc.fill(path, expected.config)
+
+
+def test_a_processor_needs_numbers_or_a_sample(settings):
+    pytest.importorskip("coffea")
+    with pytest.raises(fc.FlowError, match="reference.multiplicity.*sample="):
+        fc.FlowProcessor(settings)
+
+
+def test_a_killed_run_resumes(cli, files, expected):
+    Path("a.toml").write_text(expected.config.replace(input={"chunk_size": 5}).to_toml())
+    arguments = ["run", "a.toml", *files, "--checkpoint-every", "0"]
+    with subprocess.Popen([sys.executable, "-m", "flowcumulants", *arguments]) as process:
+        while process.poll() is None and not os.path.exists("flow.root.checkpoint"):
+            time.sleep(0.01)
+        process.kill()
+    assert not os.path.exists("flow.root")
+    saved = fc.finish("flow.root.checkpoint").account["events"]["read"]
+    assert 0 < saved < expected.account["events"]["read"]
+    assert "other files" in cli("run", "a.toml", files[1], "--resume").err
+    assert "another analysis" in cli(*arguments, "--resume", "--no-rotate").err
+    assert "Resumed from a checkpoint" in cli("run", "a.toml", *files, "--resume").out
+    assert_same(fc.finish("flow.root"), expected)
+    assert not os.path.exists("flow.root.checkpoint")
