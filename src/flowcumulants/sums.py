@@ -51,7 +51,9 @@ class Sums:
         self._tally: Counter[str] = Counter()
         self._ledger = Ledger()
         self._skipped: dict[str, str] = {}  # bad files, and why
-        self._choices: list[str] = []  # what was chosen where the config was silent; may start with "Warning: "
+        self._choices: list[
+            str
+        ] = []  # what was chosen where the config was silent; may start with "Warning: "
 
     @property
     def events(self) -> int:

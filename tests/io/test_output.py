@@ -180,6 +180,7 @@ def test_real_root_draws_every_kind_of_histogram(root, results, tmp_path, capfd)
         canvas.Update()
         assert histogram.ClassName() == kind and histogram.GetTitle() and not histogram.FindObject("stats")
         assert histogram.GetXaxis().GetTitle().startswith(x) and histogram.GetYaxis().GetTitle().startswith(y)
+        assert not histogram.GetYaxis().TestBit(root.TAxis.kTickPlus)
         assert np.isfinite([canvas.GetUymin(), canvas.GetUymax()]).all()
     flow, row = file.Get("results/integrated/V2_order4"), one(results, "V", 4, centrality=[50, 95])
     assert (flow.GetBinContent(2), flow.GetBinError(2)) == pytest.approx(

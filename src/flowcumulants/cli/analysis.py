@@ -143,7 +143,11 @@ def fill(
         typer.echo(f"Skipped: {why}", err=True)
     if not quiet:
         print_block(console(), account_block(sums.account))
-        print(*(choice if choice.startswith("Warning") else f"Note: {choice}" for choice in sums._choices), f"Wrote {output}.", sep="\n")
+        print(
+            *(choice if choice.startswith("Warning") else f"Note: {choice}" for choice in sums._choices),
+            f"Wrote {output}.",
+            sep="\n",
+        )
 
 
 @app.command()

@@ -226,7 +226,7 @@ def _is_uneven(groups: Groups) -> bool:
 
 
 def _on_alignment(flow: "IntegratedFlow", notes: Notes) -> None:
-    for channel in flow.layout.measured:
+    for channel in flow.layout.requested:
         n = channel.harmonic
         square = _stands_out(flow.groups, acceptance.detector(flow.groups, channel.weight).mean)[n]
         c2 = flow.power(channel, 1, False)[0]

@@ -13,6 +13,7 @@ from uproot.writing import identify
 from .._types import Array
 from .output import Path, atomic
 
+_TITLE_OFFSETS = {"xaxis": 1.1, "yaxis": 1.4, "zaxis": 1.0}
 _NO_STATISTICS_BOX = 1 << 9  # TH1::kNoStats
 
 
@@ -21,7 +22,7 @@ def create(path: Path) -> Iterator[Any]:
     with (
         atomic(path) as temporary,
         open(temporary, "w+b") as stream,
-        uproot.recreate(stream, compression=uproot.ZSTD(1), initial_directory_bytes=2048) as file,
+        uproot.recreate(stream, compression=uproot.ZLIB(1), initial_directory_bytes=2048) as file,
     ):
         yield file
 
@@ -46,7 +47,7 @@ def _axis(name: str, axis: Any) -> Any:
     edges = axis.edges if isinstance(axis, bh.axis.Variable) else None
     low, high = axis.value(0), axis.value(axis.size)
     return identify.to_TAxis(
-        name, label, axis.size, low, high, fXbins=edges, fTitleOffset=1.0 if name == "xaxis" else 0.0
+        name, label, axis.size, low, high, fXbins=edges, fTitleOffset=_TITLE_OFFSETS[name]
     )
 
 
@@ -75,7 +76,7 @@ def to_root(histogram: bh.Histogram) -> Any:
                 1,
                 0,
                 1,
-                fTitleOffset=0.0 if count == 1 else 1.0,
+                fTitleOffset=_TITLE_OFFSETS[names[count]],
             )
         )
     make, moments = [(identify.to_TH1x, 4), (identify.to_TH2x, 7), (identify.to_TH3x, 11)][count - 1]
@@ -91,10 +92,16 @@ def to_root(histogram: bh.Histogram) -> Any:
         *[0.0] * moments,
         squares,
         *axes,
-        fOption=("E1", "COLZ", "BOX2")[count - 1],
+        fOption=("E1", "COLZ1", "BOX2")[count - 1],
     )
-    serialize = model._serialize  # uproot has no argument for an object's bits
-    model._serialize = lambda out, header, name, bits: serialize(
-        out, header, name, bits | np.uint32(_NO_STATISTICS_BOX)
-    )
+    _hide_statistics(model)
     return model
+
+
+def _hide_statistics(model: Any) -> None:
+    """uproot has no argument for an object's bits. Only the histogram's own TNamed may get this
+    one: on an axis, the same bit turns the ticks."""
+    while model.classname != "TNamed":
+        model = model.bases[0]
+    serialize = model._serialize
+    model._serialize = lambda out, header, name, bits: serialize(out, header, name, bits | np.uint32(_NO_STATISTICS_BOX))

@@ -9,6 +9,7 @@ from typing import Any
 
 import boost_histogram as bh
 import numpy as np
+import uproot
 
 from .._version import __version__
 from ..config import Config
@@ -48,7 +49,9 @@ def put_sums(file: Any, sums: Sums) -> None:
         {"config": sums.config.to_toml(), "version": __version__, "format_version": str(FORMAT_VERSION)}
     )
     root_writer.put(file, "sums/jobs", [(f"job_{uuid.uuid4().hex}", json.dumps(record))])
+    usual, file.file.compression = file.file.compression, uproot.LZ4(1)  # sums are large, and barely shrink
     root_writer.put(file, f"sums/{folder}", _histograms(sums))
+    file.file.compression = usual
 
 
 def _histograms(sums: Sums) -> Iterator[tuple[str, bh.Histogram]]:

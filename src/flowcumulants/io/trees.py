@@ -228,7 +228,9 @@ class Tree:
         every = dict.fromkeys(paths.values())
         parents = {path[:-1] for path in every}
         for path in every:
-            if path not in parents and not path[0].startswith("_collection"):  # those have their own names too
+            if path not in parents and not path[0].startswith(
+                "_collection"
+            ):  # those have their own names too
                 yield (".".join(path),), Field(".".join(path))
 
     def has(self, name: str) -> bool:

@@ -26,6 +26,9 @@ STYLE: Any = {
     ),
     **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 7),
     **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.5),
+    "legend.frameon": True,
+    "legend.framealpha": 0.85,
+    "legend.edgecolor": "0.8",
     "axes.linewidth": 1.2,
     "font.family": "DejaVu Sans",
     "mathtext.fontset": "dejavusans",
@@ -138,7 +141,13 @@ def _scale(axes: Axes, every: Sequence[Series], zero: bool) -> None:
 
 
 def colour_map(
-    axes: Axes, values: Array, edges: Sequence[Any], labels: tuple[str, str, str], limits: tuple[float, float | None], colours: str = "viridis") -> None:
+    axes: Axes,
+    values: Array,
+    edges: Sequence[Any],
+    labels: tuple[str, str, str],
+    limits: tuple[float, float | None],
+    colours: str = "viridis",
+) -> None:
     """Undefined cells are grey."""
     axes.set_facecolor("0.8")
     mesh = mplhep.hist2dplot(

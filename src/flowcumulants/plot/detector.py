@@ -47,7 +47,11 @@ def maps(results: "Results") -> Pages:
         for axes, (axis, summed) in zip(others, (("pt", 2), ("y", 1)), strict=True):
             counts = total.sum(axis=summed)[:, 1:-1]
             colour_map(
-                axes, counts, (edges["phi"], edges[axis]), (labels["phi"], labels[axis], "particles"), (0, None)
+                axes,
+                counts,
+                (edges["phi"], edges[axis]),
+                (labels["phi"], labels[axis], "particles"),
+                (0, None),
             )
         yield f"acceptance.{name}", figure
 

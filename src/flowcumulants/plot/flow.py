@@ -89,6 +89,7 @@ def grids(results: "Results") -> Pages:
                 cells,
                 results._edges(key),
                 (pt, y, symbol(key, "math")),
-                (-reach, reach), "RdBu_r",
+                (-reach, reach),
+                "RdBu_r",
             )
         yield page_name(key), figure

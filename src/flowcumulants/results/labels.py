@@ -15,7 +15,7 @@ def symbol(key: Key, style: Style = "text") -> str:
     power = key.quantity == "V_power"
     if style == "text":
         return f"{letter}_{index}{{{key.order}}}" + f"^{key.order}" * power
-    opening, closing = ("\\{", "\\}") if style == "math" else ("#{", "#}")
+    opening, closing = ("\\{", "\\}") if style == "math" else ("{", "}")
     text = f"{letter}_{{{index}}}{opening}{key.order}{closing}" + f"^{{{key.order}}}" * power
     return f"${text}$" if style == "math" else text
 
@@ -39,12 +39,10 @@ def axis_label(config: Config, axis: str, style: Style, selection: str | None = 
 
 
 def class_label(config: Config, place: int) -> str:
+    """With the label "b (fm)", this is as in "b 0 to 4 fm"."""
     limits = config.classes[place]
-    return (
-        f"{axis_label(config, 'centrality', 'text')} {limits[0]:g} to {limits[1]:g}"
-        if limits
-        else "all events"
-    )
+    name, _, unit = axis_label(config, "centrality", "text").removesuffix(")").partition(" (")
+    return f"{name} {limits[0]:g} to {limits[1]:g} {unit}".strip() if limits else "all events"
 
 
 def class_folder(config: Config, place: int) -> str:
