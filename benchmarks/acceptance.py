@@ -38,19 +38,13 @@ def deviation(results: fc.Results, n: int, order: int, corrected: bool, truth: f
     (row,) = results.select(quantity="V", harmonic=n, order=order, corrected=corrected)
     if row["value"] is None:
         return "undefined"
-    return f"{100 * (row['value'] / truth - 1):+.1f}" + (
-        f" ± {100 * row['error'] / truth:.1f}" if corrected else ""
-    )
+    return f"{100 * (row['value'] / truth - 1):+.1f}" + (f" ± {100 * row['error'] / truth:.1f}" if corrected else "")
 
 
 def main(events: int) -> None:
-    print(
-        "| detector | raw V_2{4} | V_1{2} | V_1{4} | V_2{2} | V_2{4} | V_2{6} |", "|---" * 7 + "|", sep="\n"
-    )
+    print("| detector | raw V_2{4} | V_1{2} | V_1{4} | V_2{2} | V_2{4} | V_2{6} |", "|---" * 7 + "|", sep="\n")
     for name, (recipe, settings) in CASES.items():
-        base = fc.Config.load(
-            {"particles": {"phi": "trk_phi", "pt": "trk_pt"}, "reference": {"harmonics": [1, 2]}}
-        )
+        base = fc.Config.load({"particles": {"phi": "trk_phi", "pt": "trk_pt"}, "reference": {"harmonics": [1, 2]}})
         toy = Toy(**{"events": events, "multiplicity": 470, "flow": FLOW, "seed": 1} | recipe).arrays()
         results = fc.analyze(toy, base.replace(**settings))
         weight = toy.trk_pt if results.config.reference.weight == "pt" else 1

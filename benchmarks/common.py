@@ -20,9 +20,7 @@ STANDARD: dict[str, Any] = {
     "input": {"tree": "events"},
     "particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_eta"},
     "reference": {"harmonics": [1, 2], "orders": [2, 4, 6]},
-    "differential": {
-        "all": {"pt": {"bins": 20, "start": 0, "stop": 4}, "y": {"bins": 10, "start": -1, "stop": 1}}
-    },
+    "differential": {"all": {"pt": {"bins": 20, "start": 0, "stop": 4}, "y": {"bins": 10, "start": -1, "stop": 1}}},
 }
 
 

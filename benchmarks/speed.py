@@ -16,9 +16,7 @@ import flowcumulants as fc
 def hic_job(events: ak.Array) -> Callable[[], object]:
     from hic import flow
 
-    angles = np.split(
-        ak.to_numpy(ak.flatten(events.trk_phi)), np.cumsum(ak.to_numpy(ak.num(events.trk_phi)))[:-1]
-    )
+    angles = np.split(ak.to_numpy(ak.flatten(events.trk_phi)), np.cumsum(ak.to_numpy(ak.num(events.trk_phi)))[:-1])
 
     def job() -> object:
         q2, q4 = np.array([flow.qn(phi, 2, 4) for phi in angles]).T
@@ -79,9 +77,7 @@ def main(folder: Path) -> None:
     for name, time in seconds.items():
         other, target = comparisons.get(name, ("", ""))
         ratio = f"{np.median(time / seconds[other]):.2f}" if other in seconds else ""
-        print(
-            f"| {name} | {np.median(time) / particles * 1e9:.0f} | {other} | {ratio} | {target and '≤ ' + target} |"
-        )
+        print(f"| {name} | {np.median(time) / particles * 1e9:.0f} | {other} | {ratio} | {target and '≤ ' + target} |")
 
 
 if __name__ == "__main__":

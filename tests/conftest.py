@@ -71,9 +71,7 @@ def full_config():
         input={"tree": "events"},
         events={"run": "run", "centrality": {"value": "cent", "edges": [0, 50, 95]}},
         reference={"cut": "pt > 0.1", "harmonics": [1, 2], "weight": {1: "y", 2: "pt"}, "multiplicity": 100},
-        differential={
-            "protons": {"cut": "species == proton", "pt": [0, 0.5, 3], "y": [-1, 0, 1], "grid": True}
-        },
+        differential={"protons": {"cut": "species == proton", "pt": [0, 0.5, 3], "y": [-1, 0, 1], "grid": True}},
     )
 
 
@@ -82,6 +80,4 @@ def files(events, tmp_path_factory):
     """The same events in three files of several baskets."""
     folder = tmp_path_factory.mktemp("files")
     parts = (events[:500], events[500:900], events[900:])
-    return [
-        write_tree(folder / f"part{i}.root", {"events": part}, basket=100) for i, part in enumerate(parts)
-    ]
+    return [write_tree(folder / f"part{i}.root", {"events": part}, basket=100) for i, part in enumerate(parts)]

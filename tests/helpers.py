@@ -48,9 +48,7 @@ def flat(array):
 
 
 def agrees(row, truth, sigmas=3, relative=0.0):
-    return row["value"] is not None and abs(row["value"] - truth) <= max(
-        sigmas * row["error"], relative * abs(truth)
-    )
+    return row["value"] is not None and abs(row["value"] - truth) <= max(sigmas * row["error"], relative * abs(truth))
 
 
 def truth_of(row, events, weight=None, among=None):
@@ -80,16 +78,12 @@ def write_tree(path, trees, basket=None):
     """TTrees from `{name: arrays}`, where arrays is an awkward array of records or a dict."""
     with uproot.recreate(path) as file:
         for name, arrays in trees.items():
-            columns = (
-                dict(arrays) if isinstance(arrays, dict) else {key: arrays[key] for key in arrays.fields}
-            )
+            columns = dict(arrays) if isinstance(arrays, dict) else {key: arrays[key] for key in arrays.fields}
             columns = {key: ak.Array(values) for key, values in columns.items()}
             tree = file.mktree(name, {key: values.type.content for key, values in columns.items()})
             entries = len(next(iter(columns.values())))
             for start in range(0, entries, basket or max(entries, 1)):
-                tree.extend(
-                    {key: values[start : start + (basket or entries)] for key, values in columns.items()}
-                )
+                tree.extend({key: values[start : start + (basket or entries)] for key, values in columns.items()})
     return str(path)
 
 

@@ -81,17 +81,9 @@ def test_unreadable_files(tmp_path, content, message):
 
 def test_toml_round_trip(full_config, tmp_path):
     (tmp_path / "a.toml").write_text(full_config.to_toml())
-    assert (
-        fc.Config.load(tmp_path / "a.toml")
-        == full_config
-        == fc.Config.load(full_config.to_dict(defaults=True))
-    )
+    assert fc.Config.load(tmp_path / "a.toml") == full_config == fc.Config.load(full_config.to_dict(defaults=True))
 
 
 def test_even_edges_are_the_round_numbers():
-    edges = (
-        fc.Config.load({"differential": {"x": {"y": {"bins": 10, "start": -1, "stop": 1}}}})
-        .differential["x"]
-        .y
-    )
+    edges = fc.Config.load({"differential": {"x": {"y": {"bins": 10, "start": -1, "stop": 1}}}}).differential["x"].y
     assert edges == [-1, -0.8, -0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.6, 0.8, 1]

@@ -14,7 +14,8 @@ from .io.results_file import read_report
 from .io.sums_file import read_sums
 from .io.trees import naming
 from .results import Results
-from .run.analysis import Analysis, Options
+from .run.analysis import Analysis
+from .run.options import Options
 from .sums import Sums
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
@@ -68,9 +69,7 @@ def analyze(
         client: A Dask client, or a scheduler's address.
         skip_bad_files: Go on without the files that cannot be read, and list them.
     """
-    return _warned(
-        finish_sums(start(events, config, Options(backend, workers, client, skip_bad_files)).run())
-    )
+    return _warned(finish_sums(start(events, config, Options(backend, workers, client, skip_bad_files)).run()))
 
 
 def finish(sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, Sums]") -> Results:
@@ -81,9 +80,7 @@ def finish(sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, S
 def finish_quietly(sums: Any) -> Results:
     if isinstance(sums, Mapping):
         if len(sums) != 1:
-            raise FlowError(
-                f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add them."
-            )
+            raise FlowError(f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add them.")
         sums = list(sums.values())
     if not isinstance(sums, Sums | str | os.PathLike | Iterable):
         raise FlowError(f"finish takes Sums or file names, not {type(sums).__name__}.")
@@ -121,6 +118,4 @@ def check(
     """
     from .run.checks import run_checks
 
-    return _warned(
-        run_checks(start(events, config, Options(backend, workers, client, skip_bad_files)), weight)
-    )
+    return _warned(run_checks(start(events, config, Options(backend, workers, client, skip_bad_files)), weight))

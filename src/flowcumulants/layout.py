@@ -139,8 +139,7 @@ class Layout:
         self.measured = everything if config.acceptance.correct else self.requested
         self.channels = self.measured + ([TUPLES] if self.method == "qcumulant" else [])
         self.spectra = [
-            Spectrum(name, config.differential[name], config, self.own)
-            for name in sorted(config.differential)
+            Spectrum(name, config.differential[name], config, self.own) for name in sorted(config.differential)
         ]
         self.size = 1 + max([self.depth, *(s.depth + s.widest for s in self.spectra)])
         self.rings = self._rings() if self.method == "points" else None
@@ -173,9 +172,7 @@ class Layout:
         alike = [c for c in (channel, *self.requested) if c in self.requested and c.weight == channel.weight]
         key = str(alike[0].harmonic) if alike else "unit"
         if key not in given:
-            raise FlowError(
-                'reference.r0 needs a number for "unit": the correction also measures flow with w = 1.'
-            )
+            raise FlowError('reference.r0 needs a number for "unit": the correction also measures flow with w = 1.')
         return given[key]
 
     def _rings(self) -> tuple[int, int]:
@@ -183,9 +180,7 @@ class Layout:
         needed = {"p_max": self.depth, "q_max": 2 * (self.size - 1) + 1}
         for key, least in needed.items():
             if (given := getattr(reference, key)) is not None and given < least:
-                raise FlowError(
-                    f"reference.{key} = {given} is too small for these orders. Use {least} or more."
-                )
+                raise FlowError(f"reference.{key} = {given} is too small for these orders. Use {least} or more.")
         return reference.p_max or max(3, needed["p_max"]), reference.q_max or max(8, needed["q_max"])
 
     def _fields(self) -> Fields:

@@ -51,9 +51,7 @@ class Sums:
         self._tally: Counter[str] = Counter()
         self._ledger = Ledger()
         self._skipped: dict[str, str] = {}  # bad files, and why
-        self._choices: list[
-            str
-        ] = []  # what was chosen where the config was silent; may start with "Warning: "
+        self._choices: list[str] = []  # what was chosen where the config was silent; may start with "Warning: "
 
     @property
     def events(self) -> int:
@@ -77,8 +75,7 @@ class Sums:
             "events": section("events", "read", "used"),
             "particles": section("particles", *stages),
             "selections": {
-                name: section(f"selections/{name}", *stages)
-                | {"outside_bins": under(f"selections/{name}/outside/")}
+                name: section(f"selections/{name}", *stages) | {"outside_bins": under(f"selections/{name}/outside/")}
                 for name in self.config.differential
             },
         }
@@ -152,9 +149,7 @@ def _settings(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         return
     for name, each in value.items():
         ignored = (
-            name in ("files", "chunk_size")
-            if key == "input"
-            else name in ("file", "flatten") and "digest" in value
+            name in ("files", "chunk_size") if key == "input" else name in ("file", "flatten") and "digest" in value
         )
         if not ignored:
             yield from _settings(each, f"{key}.{name}" if key else str(name))
@@ -170,11 +165,8 @@ def require_same(first: Config, second: Config) -> None:
     if not keys:
         return
     shown = "; ".join(
-        f"{key} is {one.get(key, 'unset')!r} in one and {other.get(key, 'unset')!r} in the other"
-        for key in keys[:5]
+        f"{key} is {one.get(key, 'unset')!r} in one and {other.get(key, 'unset')!r} in the other" for key in keys[:5]
     )
     from_data = any(key.startswith(("reference.r0", "reference.multiplicity")) for key in keys)
-    advice = (
-        " Sums that are made separately need these as the same numbers in the config." if from_data else ""
-    )
+    advice = " Sums that are made separately need these as the same numbers in the config." if from_data else ""
     raise FlowError(f"sums from different configs cannot be added: {shown}.{advice}")

@@ -23,6 +23,7 @@ from .io.output import atomic
 __all__ = ["Toy"]
 
 _PARTICLES_PER_BASKET = 500_000
+_RECIPE = "flowcumulants_toy"  # marks a file that another toy may replace
 _MOST_PER_EVENT = 1_000_000
 
 
@@ -35,9 +36,7 @@ class _Variables:
 
     def column(self, name: str, quoted: bool) -> Column:
         if name not in self.values:
-            raise FlowError(
-                f"a toy has no {name!r} here.{suggest(name, self.values)} It has {', '.join(self.values)}."
-            )
+            raise FlowError(f"a toy has no {name!r} here.{suggest(name, self.values)} It has {', '.join(self.values)}.")
         return Column(self.values[name])
 
     def as_list(self, column: Column) -> Column:
@@ -75,21 +74,16 @@ class Toy:
         rules = {
             "events must be 0 or more": self.events >= 0,
             f"multiplicity must be from 1 to {_MOST_PER_EVENT}": 1 <= self.multiplicity <= _MOST_PER_EVENT,
-            "spread and cluster_share must be from 0 to 1": 0 <= self.spread <= 1
-            and 0 <= self.cluster_share <= 1,
+            "spread and cluster_share must be from 0 to 1": 0 <= self.spread <= 1 and 0 <= self.cluster_share <= 1,
             "fluctuation, cluster_width and seed must be 0 or more": min(
                 self.fluctuation, self.cluster_width, self.seed
             )
             >= 0,
             "mean_pt and y_max must be positive": self.mean_pt > 0 and self.y_max > 0,
             "cluster_size must be 2 or more": self.cluster_size >= 2,
-            f"harmonics must be from 1 to {limits.HARMONIC}": all(
-                1 <= n <= limits.HARMONIC for n in self.flow
-            ),
+            f"harmonics must be from 1 to {limits.HARMONIC}": all(1 <= n <= limits.HARMONIC for n in self.flow),
             "each species needs a positive share": bool(self.species) and min(self.species.values()) > 0,
-            "a hole runs from a lower to a higher φ, in radians": all(
-                0 < b - a < 2 * np.pi for a, b in self.holes
-            ),
+            "a hole runs from a lower to a higher φ, in radians": all(0 < b - a < 2 * np.pi for a, b in self.holes),
         }
         for rule, holds in rules.items():
             if not holds:
@@ -102,10 +96,11 @@ class Toy:
     def write(self, path: str | PathLike[str]) -> None:
         """A TTree "events". `trk_v2` is the v_2 that a particle was drawn with, and `psi_rp` the plane."""
         with (
-            atomic(path) as name,
+            atomic(path, unless=_RECIPE) as name,
             open(name, "w+b") as stream,
             uproot.recreate(stream, compression=uproot.ZSTD(1)) as file,
         ):
+            file[_RECIPE] = repr(self)
             tree = None
             for batch in self._batches():
                 tree = (
@@ -134,9 +129,7 @@ class Toy:
         values = {
             "pt": rng.gamma(2, self.mean_pt / 2, len(event)),
             "y": rng.uniform(-self.y_max, self.y_max, len(event)),
-            "species": rng.choice(
-                np.array(list(self.species), np.int32), len(event), p=shares / shares.sum()
-            ),
+            "species": rng.choice(np.array(list(self.species), np.int32), len(event), p=shares / shares.sum()),
             "cent": centrality[event],
         }
         factor = (1 + self.fluctuation * rng.standard_normal(events))[event]
@@ -161,9 +154,7 @@ class Toy:
         for low, high in self.holes:
             seen &= (values["phi"] - low) % (2 * np.pi) >= high - low
 
-        columns = {
-            name: v[seen].astype(np.float32) for name, v in values.items() if name not in ("cent", "species")
-        }
+        columns = {name: v[seen].astype(np.float32) for name, v in values.items() if name not in ("cent", "species")}
         tracks = ak.unflatten(
             ak.zip(columns | {"pid": values["species"][seen]}), np.bincount(event[seen], minlength=events)
         )
@@ -178,9 +169,7 @@ def _flat(batch: dict[str, ak.Array]) -> dict[str, ak.Array]:
     }
 
 
-def _azimuths(
-    rng: np.random.Generator, flow: dict[int, Array], planes: dict[int, Array], count: int
-) -> Array:
+def _azimuths(rng: np.random.Generator, flow: dict[int, Array], planes: dict[int, Array], count: int) -> Array:
     """Rejection sampling. A density that dips below zero would silently change the flow."""
     ceiling = 1 + 2 * sum((np.abs(v) for v in flow.values()), np.zeros(count))
     phi, waiting = np.empty(count), np.arange(count)

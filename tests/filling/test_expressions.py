@@ -71,9 +71,7 @@ def sample(tmp_path_factory):
     return write_tree(tmp_path_factory.mktemp("cuts") / "cuts.root", {"t": columns})
 
 
-@pytest.mark.parametrize(
-    ("ours", "roots"), [*zip(AS_IN_ROOT, AS_IN_ROOT, strict=True), *SPELLED_OTHERWISE.items()]
-)
+@pytest.mark.parametrize(("ours", "roots"), [*zip(AS_IN_ROOT, AS_IN_ROOT, strict=True), *SPELLED_OTHERWISE.items()])
 def test_counts_equal_those_of_tree_draw(root, sample, ours, roots):
     file = root.TFile.Open(sample)
     expected = file.Get("t").Draw("phi", f"({roots}) != 0", "goff")
@@ -128,9 +126,7 @@ def test_long_and_huge_expressions_are_plain_arithmetic():
 
 @given(
     st.lists(
-        st.sampled_from(
-            [*"x10.5()[]+-*/%^&|<>!~?:, `'", "==", "&&", " in ", "not ", "abs(", "sum(", "pion", "<<"]
-        ),
+        st.sampled_from([*"x10.5()[]+-*/%^&|<>!~?:, `'", "==", "&&", " in ", "not ", "abs(", "sum(", "pion", "<<"]),
         max_size=9,
     )
 )

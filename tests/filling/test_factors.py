@@ -51,12 +51,8 @@ def test_a_histogram_weighs_like_the_same_expression(events, histograms, lookup,
 
 
 def test_outside_an_efficiency_histogram_particles_are_left_out_and_counted(events, histograms):
-    results = analyze(
-        events, reference={"correction": {"file": histograms, "efficiency": "pt", "axes": "pt"}}
-    )
-    assert_same(
-        results, analyze(events, reference={"cut": "0.1 <= pt < 1", "correction": "pt < 0.5 ? 1 : 1/3"})
-    )
+    results = analyze(events, reference={"correction": {"file": histograms, "efficiency": "pt", "axes": "pt"}})
+    assert_same(results, analyze(events, reference={"cut": "0.1 <= pt < 1", "correction": "pt < 0.5 ? 1 : 1/3"}))
     pt = flat(events.trk_pt)
     assert f"{((pt < 0.1) | (pt >= 1)).sum()} reference particles were left out" in " ".join(results.warnings)
 
@@ -101,9 +97,7 @@ def test_an_efficiency_correction_gives_the_emitted_flow(method):
     )
     reference, bins = {"harmonics": [1, 2], "method": method}, {"x": {"y": [-1, 1]}}
     plain = analyze(seen, reference=reference)
-    weighted = analyze(
-        seen, reference=reference | {"correction": f"1 / ({EFFICIENCY.format(0)})"}, differential=bins
-    )
+    weighted = analyze(seen, reference=reference | {"correction": f"1 / ({EFFICIENCY.format(0)})"}, differential=bins)
     assert not agrees(one(plain, "V", 4), flat(emitted.trk_v2).mean(), 10)
     assert any("changes with pT" in warning for warning in plain.warnings)
     for corrected in (False, True):
@@ -115,9 +109,7 @@ def test_an_efficiency_correction_gives_the_emitted_flow(method):
 
 def test_flattening_run_by_run(tmp_path):
     runs = [
-        Toy(
-            events=4000, multiplicity=1000, flow=FLOW, efficiency=EFFICIENCY.format(3 * run), run=run
-        ).arrays()
+        Toy(events=4000, multiplicity=1000, flow=FLOW, efficiency=EFFICIENCY.format(3 * run), run=run).arrays()
         for run in (1, 2)
     ]
     seen = ak.concatenate(runs)

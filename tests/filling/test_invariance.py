@@ -41,17 +41,13 @@ def test_the_back_ends_agree_on_many_bins_and_large_events(events):
     assert_same(*(analyze(large, backend, differential={"x": bins}) for backend in ("numba", "numpy")))
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"events": {"rotate": True}}, {"reference": {"method": "points", "r0": 1.5}}]
-)
+@pytest.mark.parametrize("changes", [{}, {"events": {"rotate": True}}, {"reference": {"method": "points", "r0": 1.5}}])
 def test_chunks_file_order_and_splitting(events, files, full_config, tmp_path, changes):
     settings = full_config.replace(**changes)
     tolerance = 1e-5 if "reference" in changes else 1e-8
     whole = fc.analyze(write_tree(tmp_path / "whole.root", {"events": events}), settings)
     assert_same(whole, fc.analyze(files[::-1], settings.replace(input={"chunk_size": 77})), tolerance)
-    assert_same(
-        whole, fc.analyze(events[np.random.default_rng(0).permutation(len(events))], settings), tolerance
-    )
+    assert_same(whole, fc.analyze(events[np.random.default_rng(0).permutation(len(events))], settings), tolerance)
     parts = [
         pickle.loads(pickle.dumps(fc.fill(part, settings)))
         for part in (events[:1], events[1:700], events[700:], events[:0])
@@ -62,9 +58,7 @@ def test_chunks_file_order_and_splitting(events, files, full_config, tmp_path, c
 
 def test_the_seed_changes_the_draw(events, full_config):
     values = {
-        one(fc.analyze(events, full_config.replace(events={"seed": seed})), "c", 2, centrality=[0, 50])[
-            "value"
-        ]
+        one(fc.analyze(events, full_config.replace(events={"seed": seed})), "c", 2, centrality=[0, 50])["value"]
         for seed in (0, 1)
     }
     assert len(values) == 2
@@ -73,8 +67,7 @@ def test_the_seed_changes_the_draw(events, full_config):
 @pytest.mark.parametrize("method", ["series", "points", "qcumulant"])
 def test_doubling_every_correction_changes_nothing(events, full_config, method):
     settings = [
-        full_config.replace(reference={"method": method, "r0": 1.0, "correction": c})
-        for c in ("1 + pt", "2 + 2 * pt")
+        full_config.replace(reference={"method": method, "r0": 1.0, "correction": c}) for c in ("1 + pt", "2 + 2 * pt")
     ]
     assert_same(*(fc.analyze(events, each) for each in settings))
 
@@ -91,12 +84,8 @@ def test_points_tend_to_the_series_as_r0_shrinks(events):
     bins = {"x": {"pt": [0, 5]}}
     exact = analyze(events, differential=bins)
     for quantity, order, power in (("c", 6, 2), ("c", 4, 4), ("d", 4, 4)):
-        results = (
-            analyze(events, differential=bins, reference={"method": "points", "r0": r0}) for r0 in (0.6, 0.3)
-        )
-        wide, narrow = (
-            one(r, quantity, order)["value"] / one(exact, quantity, order)["value"] - 1 for r in results
-        )
+        results = (analyze(events, differential=bins, reference={"method": "points", "r0": r0}) for r0 in (0.6, 0.3))
+        wide, narrow = (one(r, quantity, order)["value"] / one(exact, quantity, order)["value"] - 1 for r in results)
         assert abs(narrow) < 0.02
         assert wide / narrow == pytest.approx(2**power, rel=0.1)  # the first term beyond three rings
 
@@ -119,12 +108,8 @@ def test_the_compiled_sine_and_cosine():
 )
 def test_bins_include_their_lower_edge_only(edges):
     edges = tuple(sorted(edges))
-    values = np.concatenate(
-        [edges, np.nextafter(edges, -np.inf), np.nextafter(edges, np.inf), [-1e300, 1e300]]
-    )
-    expected = [
-        next((i + 3 for i in range(len(edges) - 1) if edges[i] <= x < edges[i + 1]), 99) for x in values
-    ]
+    values = np.concatenate([edges, np.nextafter(edges, -np.inf), np.nextafter(edges, np.inf), [-1e300, 1e300]])
+    expected = [next((i + 3 for i in range(len(edges) - 1) if edges[i] <= x < edges[i + 1]), 99) for x in values]
     for backend in (numba_backend, numpy_backend):
         assert backend.find_bins(values, edges, 3, 99).tolist() == expected
 
@@ -135,6 +120,4 @@ def test_the_draw_takes_m_and_favours_no_particle():
     taken = random.draw(hashes, np.arange(events + 1) * 10, np.full(events, 4)).reshape(events, 10) * 1.0
     assert (taken.sum(axis=1) == 4).all()
     expected = np.where(np.eye(10), 0.4, 4 / 10 * 3 / 9)
-    assert (
-        np.abs(taken.T @ taken / events - expected) < 4.5 * np.sqrt(expected * (1 - expected) / events)
-    ).all()
+    assert (np.abs(taken.T @ taken / events - expected) < 4.5 * np.sqrt(expected * (1 - expected) / events)).all()

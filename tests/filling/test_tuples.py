@@ -33,9 +33,7 @@ def tuple_sum(u, a, b, left, right):
 @pytest.mark.parametrize("correction", [[], ["c"]])
 def test_series_coefficients(backend, role, correction):
     events = small_events([6, 7, 8])
-    cut = {"always": "pt > 0.2", "sometimes": "pt > 0", "never": "pt <= 0.2", "another detector": "pt > 0"}[
-        role
-    ]
+    cut = {"always": "pt > 0.2", "sometimes": "pt > 0", "never": "pt <= 0.2", "another detector": "pt > 0"}[role]
     events[0]["pt"][:2], events[1]["pt"][0], events[2]["pt"][:3] = 0.15, 0.12, 0.11
     selection = {"cut": cut, "y": [-1, 1], "multiples": [1, 2], "correction": correction}
     if role == "another detector":
@@ -47,9 +45,7 @@ def test_series_coefficients(backend, role, correction):
         "weight": "pt * y",
         "correction": correction,
     }
-    sums = fc.fill(
-        ak.Array(events), {"reference": reference, "differential": {"x": selection}}, backend=backend
-    )
+    sums = fc.fill(ak.Array(events), {"reference": reference, "differential": {"x": selection}}, backend=backend)
     layout, total = sums._layout, sum(sums._rows.values())
     assert sums.events == 3
     g = layout.fields.view(total, "G")[layout.channels.index(layout.own[2])]
@@ -71,17 +67,11 @@ def test_series_coefficients(backend, role, correction):
             for m, box in expected.items():
                 for a, b in np.ndindex(*box.shape):
                     box[a, b] += (
-                        c[j]
-                        * np.exp(2j * m * psi)
-                        * tuple_sum(u, a, b, others, others)
-                        / factorial(a)
-                        / factorial(b)
+                        c[j] * np.exp(2j * m * psi) * tuple_sum(u, a, b, others, others) / factorial(a) / factorial(b)
                     )
     np.testing.assert_allclose(g[:3, :3], expected_g, atol=1e-14)
     for m, box in expected.items():
-        np.testing.assert_allclose(
-            layout.spectra[0].fields.view(in_bin, Probe(layout.own[2], m)), box, atol=1e-13
-        )
+        np.testing.assert_allclose(layout.spectra[0].fields.view(in_bin, Probe(layout.own[2], m)), box, atol=1e-13)
 
 
 @pytest.mark.parametrize("gap", [None, 0.2])
@@ -107,9 +97,7 @@ def test_q_cumulants_with_corrections(backend, gap):
                 if not differential:
                     totals[place] += tuple_sum(u, k, k, left, right)
                 for j in left[y[left] < 0] if differential else ():
-                    totals[place] += (
-                        c[j] * wave[j] * tuple_sum(u, k - 1, k, left[left != j], right[right != j])
-                    )
+                    totals[place] += c[j] * wave[j] * tuple_sum(u, k - 1, k, left[left != j], right[right != j])
         return (totals[0] / totals[1]).real
 
     two, four = mean(1, False), mean(2, False)
@@ -140,7 +128,5 @@ def test_orders_without_a_tuple_are_undefined(backend):
         "differential": {"x": {"y": [-1, 1]}},
     }
     results = fc.analyze(ak.Array(small_events([3] * 20)), settings, backend=backend)
-    defined = {
-        key: one(results, *key)["value"] is not None for key in [("c", 2), ("c", 4), ("d", 2), ("d", 4)]
-    }
+    defined = {key: one(results, *key)["value"] is not None for key in [("c", 2), ("c", 4), ("d", 2), ("d", 4)]}
     assert defined == {("c", 2): True, ("c", 4): False, ("d", 2): True, ("d", 4): False}

@@ -190,7 +190,5 @@ def test_the_maps_coefficients_agree_with_the_exact_ones(quarter, tmp_path):
             exact = np.exp(-1j * k * phi).mean()
             assert read("reference/a_k_weight2")[k - 1] == pytest.approx(exact, abs=1e-12)
             assert read("x/a_k_y")[0, k - 1] == pytest.approx(np.exp(-1j * k * phi[y >= 0]).mean(), abs=1e-12)
-            noise = (
-                k * (2 * np.pi / 360) / np.sqrt(12 * len(phi))
-            )  # from each particle's place within its bin
+            noise = k * (2 * np.pi / 360) / np.sqrt(12 * len(phi))  # from each particle's place within its bin
             assert read(f"reference/species_211/A{k}").sum() / len(phi) == pytest.approx(exact, abs=4 * noise)

@@ -28,9 +28,7 @@ def test_alices_cumulants(backend, method, tolerance):
     results = fc.analyze(DATA / "small_toy.root", settings, backend=backend)
     for quantity, key in (("c", "c"), ("V", "V"), ("d", "d_pt"), ("v", "v_pt")):
         for order, expected in theirs.get(key, {}).items():
-            found = [
-                row["value"] for row in results.select(quantity=quantity, order=int(order), corrected=False)
-            ]
+            found = [row["value"] for row in results.select(quantity=quantity, order=int(order), corrected=False)]
             np.testing.assert_allclose(found, expected, rtol=tolerance, err_msg=f"{quantity}{{{order}}}")
 
 

@@ -56,9 +56,7 @@ def test_other_multiples_lie_in_the_reference_plane():
     )
     events["keep"] = ak.unflatten(keep, ak.num(events.trk_phi))
     results = analyze(events, differential={"x": {"cut": "keep", "y": [-1, 1], "multiples": [1, 2]}})
-    assert all(
-        agrees(one(results, "v", order, 4, reference_harmonic=2), 0.05, relative=0.01) for order in (3, 5)
-    )
+    assert all(agrees(one(results, "v", order, 4, reference_harmonic=2), 0.05, relative=0.01) for order in (3, 5))
 
 
 def test_chi_and_the_papers_scales(flowing):
@@ -75,15 +73,11 @@ def test_chi_and_the_papers_scales(flowing):
 
 
 def test_nonflow_biases_v2_but_not_v4_nor_a_gap():
-    events = Toy(
-        events=12_000, multiplicity=300, flow={2: 0.1}, cluster_share=0.5, cluster_width=0.05
-    ).arrays()
+    events = Toy(events=12_000, multiplicity=300, flow={2: 0.1}, cluster_share=0.5, cluster_width=0.05).arrays()
     truth, results = flat(events.trk_v2).mean(), analyze(events)
     assert one(results, "V", 2)["value"] > truth + 10 * one(results, "V", 2)["error"]
     assert agrees(one(results, "V", 4), truth)
-    gapped = analyze(
-        events, reference={"method": "qcumulant", "gap": 0.5}, differential={"x": {"y": [-1, 0, 1]}}
-    )
+    gapped = analyze(events, reference={"method": "qcumulant", "gap": 0.5}, differential={"x": {"y": [-1, 0, 1]}})
     for row in gapped.select(quantity="V") + gapped.select(quantity="v"):
         assert agrees(row, truth), row
     assert gapped.account["selections"]["x"]["left_out"] == {
@@ -92,20 +86,14 @@ def test_nonflow_biases_v2_but_not_v4_nor_a_gap():
     assert not gapped.warnings
 
 
-@pytest.mark.parametrize(
-    ("flow", "message"), [("0.1 + 0.05 * y", "sub-events differ"), ("0.2 * y", "anticorrelated")]
-)
+@pytest.mark.parametrize(("flow", "message"), [("0.1 + 0.05 * y", "sub-events differ"), ("0.2 * y", "anticorrelated")])
 def test_unequal_sub_events_are_warned_of(flow, message):
-    results = analyze(
-        Toy(events=2000, flow={2: flow}).arrays(), reference={"method": "qcumulant", "gap": 0.4}
-    )
+    results = analyze(Toy(events=2000, flow={2: flow}).arrays(), reference={"method": "qcumulant", "gap": 0.4})
     assert any(message in warning for warning in results.warnings)
 
 
 def test_fluctuations_raise_v2_and_lower_v4():
-    results = analyze(
-        Toy(events=10_000, flow={2: 0.1}, fluctuation=0.3).arrays(), reference={"method": "qcumulant"}
-    )
+    results = analyze(Toy(events=10_000, flow={2: 0.1}, fluctuation=0.3).arrays(), reference={"method": "qcumulant"})
     assert agrees(one(results, "V", 2), 0.1 * np.sqrt(1 + 0.3**2))
     assert agrees(one(results, "V", 4), 0.1 * (1 - 2 * 0.3**2 - 0.3**4) ** 0.25)
 
@@ -132,9 +120,7 @@ def test_pulls_have_unit_width():
     for seed in range(400):
         events = Toy(events=500, multiplicity=150, flow={2: 0.2}, seed=seed).arrays()
         results = analyze(events, differential={"x": {"y": [0, 0.3]}}, acceptance={"maps": False})
-        rows = [one(results, "V", order) for order in (2, 4, 6)] + [
-            one(results, "v", order) for order in (2, 4)
-        ]
+        rows = [one(results, "V", order) for order in (2, 4, 6)] + [one(results, "v", order) for order in (2, 4)]
         pulls.append([(row["value"] - 0.2) / row["error"] for row in rows])
     widths = np.std(pulls, axis=0)
     assert ((widths > 0.85) & (widths < 1.15)).all(), widths
@@ -151,9 +137,7 @@ def test_fifteen_particles_an_event():
 def test_narrow_classes_remove_the_spread_of_flow_across_a_wide_class():
     """The spread of V² over the class would enter c{4} like a fluctuation."""
     flows = {150: 0.2, 300: 0.1}
-    events = ak.concatenate(
-        [Toy(events=5000, multiplicity=m, flow={2: v}, seed=m).arrays() for m, v in flows.items()]
-    )
+    events = ak.concatenate([Toy(events=5000, multiplicity=m, flow={2: v}, seed=m).arrays() for m, v in flows.items()])
     settings = {"reference": {"method": "qcumulant"}, "differential": {"x": {"y": [-1, 1]}}}
     wide, narrow = analyze(events, **settings), analyze(events, **settings, events={"narrow": {"width": 50}})
     truth = np.mean([v**4 for v in flows.values()])
@@ -174,9 +158,7 @@ def test_centrality_classes():
 
 
 def test_settings_from_the_data():
-    events = ak.concatenate(
-        [Toy(events=1500, multiplicity=m, flow={2: 0.1}, run=m).arrays() for m in (200, 400)]
-    )
+    events = ak.concatenate([Toy(events=1500, multiplicity=m, flow={2: 0.1}, run=m).arrays() for m in (200, 400)])
     classes = {"centrality": {"value": "run", "edges": [0, 300, 500]}}
     assert analyze(events, events=classes, reference={"multiplicity": 0.8}).config.reference.multiplicity == [
         160,
@@ -184,11 +166,7 @@ def test_settings_from_the_data():
     ]
     auto, paper = (analyze(events, reference={"method": "points", "r0": r0}) for r0 in ("auto", "paper"))
     assert auto.config.reference.r0 * one(auto, "V", 2)["value"] == pytest.approx(0.1, rel=0.03)
-    assert paper.config.reference.r0 == pytest.approx(
-        (1e-16 * 3000**1.5 * 300) ** (1 / 8) * 300**0.5, rel=1e-3
-    )
+    assert paper.config.reference.r0 == pytest.approx((1e-16 * 3000**1.5 * 300) ** (1 / 8) * 300**0.5, rel=1e-3)
     for r0, message in ((3.0, "truncation"), (0.003, "rounding")):
-        assert any(
-            message in text for text in analyze(events, reference={"method": "points", "r0": r0}).warnings
-        )
+        assert any(message in text for text in analyze(events, reference={"method": "points", "r0": r0}).warnings)
     assert not auto.warnings

@@ -16,9 +16,7 @@ from flowcumulants.io import results_file
 
 @pytest.fixture
 def setup(cli):
-    Path("a.toml").write_text(
-        config(input={"tree": "events"}, differential={"x": {"pt": [0, 1, 50, 60]}}).to_toml()
-    )
+    Path("a.toml").write_text(config(input={"tree": "events"}, differential={"x": {"pt": [0, 1, 50, 60]}}).to_toml())
     return cli
 
 
@@ -32,9 +30,7 @@ def spoil(kind, good, events):
     elif kind == "no tree":
         write_tree("bad.root", {"Events": events[:5]})
     elif kind == "no branch":
-        write_tree(
-            "bad.root", {"events": {key.replace("_phi", "Phi"): events[key][:5] for key in TOY.values()}}
-        )
+        write_tree("bad.root", {"events": {key.replace("_phi", "Phi"): events[key][:5] for key in TOY.values()}})
     elif kind == "unequal":
         write_tree("bad.root", {"events": ak.with_field(events[:5], events.trk_pt[:5, 1:], "trk_pt")})
 
@@ -82,8 +78,7 @@ def test_particles_without_an_azimuth_are_counted(events):
         "trk_pid": [211] * 5,
     }
     spoiled = {
-        key: ak.concatenate([events[key], ak.Array([values] * len(events))], axis=1)
-        for key, values in bad.items()
+        key: ak.concatenate([events[key], ak.Array([values] * len(events))], axis=1) for key, values in bad.items()
     }
     results = analyze(spoiled)
     assert_same(results, analyze(events))
@@ -94,9 +89,7 @@ def test_particles_without_an_azimuth_are_counted(events):
 
 
 def test_the_account_adds_up(events, full_config):
-    account = fc.fill(
-        events, full_config.replace(reference={"multiplicity": 120, "weight": "sqrt(y + 0.9)"})
-    ).account
+    account = fc.fill(events, full_config.replace(reference={"multiplicity": 120, "weight": "sqrt(y + 0.9)"})).account
     for section in (account["events"], account["particles"], account["selections"]["protons"]):
         assert section["read"] == section["used"] + sum(section["left_out"].values()) > section["used"] > 0
     assert account["particles"]["used"] == 120 * account["events"]["used"]
@@ -120,11 +113,7 @@ def test_emptiness_gives_notes_and_never_a_nan(setup, events, full_config, metho
     lists = {key: events[key][:, :0] if "trk" in key else events[key] for key in events.fields}
     write_tree(
         "f.root",
-        {
-            "events": {"no event": events[:0], "empty events": lists, "one event": events[:1]}.get(
-                kept, events
-            )
-        },
+        {"events": {"no event": events[:0], "empty events": lists, "one event": events[:1]}.get(kept, events)},
     )
     settings = full_config.replace(
         reference={"method": method, "r0": 1.0, "multiplicity": "all"}, differential={"x": {"pt": [50, 60]}}
@@ -136,9 +125,7 @@ def test_emptiness_gives_notes_and_never_a_nan(setup, events, full_config, metho
     assert {row["value"] for row in rows if row["selection"] == "x"} == {None}
     with uproot.open("flow.root") as file:
         for name in file.keys(filter_classname="TH*"):
-            assert np.isfinite(file[name].values()).all() and (
-                "sums" in name or np.isfinite(file[name].errors()).all()
-            )
+            assert np.isfinite(file[name].values()).all() and ("sums" in name or np.isfinite(file[name].errors()).all())
 
 
 def test_outputs_are_checked_first_and_never_replace_input(setup, files):

@@ -22,9 +22,7 @@ MASSES = {211: 0.13957039, 2212: 0.93827208943}
 
 @pytest.fixture(scope="module")
 def sample():
-    toy = Toy(
-        events=120, multiplicity=30, spread=1, flow={2: 0.25}, species={211: 1, 2212: 1}, seed=4
-    ).arrays()
+    toy = Toy(events=120, multiplicity=30, spread=1, flow={2: 0.25}, species={211: 1, 2212: 1}, seed=4).arrays()
     phi, pt, y = (ak.values_astype(toy[f"trk_{name}"], float) for name in ("phi", "pt", "y"))
     mass = ak.where(toy.trk_pid == 211, MASSES[211], MASSES[2212])
     columns = {
@@ -96,8 +94,7 @@ def test_vectors_rvecs_structs_and_leaf_lists_written_by_root(root, sample, tmp_
 
 def test_padded_arrays_need_their_counter(sample, tmp_path):
     padded = {
-        key: ak.to_numpy(ak.fill_none(ak.pad_none(sample[key], 64, clip=True), 0.5))
-        for key in ("phi", "pt", "y")
+        key: ak.to_numpy(ak.fill_none(ak.pad_none(sample[key], 64, clip=True), 0.5)) for key in ("phi", "pt", "y")
     }
     path = write_tree(tmp_path / "f.root", {"t": padded | {"nTracks": ak.num(sample.phi), "b": sample.b}})
     check(path, sample)
@@ -120,9 +117,7 @@ def test_picodst_with_event_values_of_length_one(sample, tmp_path):
 
 def test_mcpicodst_is_rotated(sample, tmp_path):
     names = {"momx": "px", "momy": "py", "momz": "pz", "ene": "e", "pdg": "pdg", "b": "b"}
-    path = write_tree(
-        tmp_path / "f.root", {"mctree": {theirs: sample[ours] for theirs, ours in names.items()}}
-    )
+    path = write_tree(tmp_path / "f.root", {"mctree": {theirs: sample[ours] for theirs, ours in names.items()}})
     check(path, sample)
     assert fc.analyze(path).config.events.rotate
 
@@ -143,15 +138,17 @@ def test_ao2d(sample, tmp_path, shuffled):
     for frame, part in enumerate((sample[:50], sample[50:])):
         rows = rows_of(part, np.random.default_rng(0) if shuffled else None)
         trees[f"DF_{frame}/O2track"] = {
-            "fIndexCollisions": rows["index"], "fSnp": np.full(len(rows["pt"]), 0.1), "fAlpha": rows["phi"] - np.arcsin(0.1),
-            "fSigned1Pt": -1 / rows["pt"], "fTgl": np.sinh(rows["y"]), "fTrackType": np.zeros(len(rows["pt"]), np.uint8),
-        }  # fmt: skip
+            "fIndexCollisions": rows["index"],
+            "fSnp": np.full(len(rows["pt"]), 0.1),
+            "fAlpha": rows["phi"] - np.arcsin(0.1),
+            "fSigned1Pt": -1 / rows["pt"],
+            "fTgl": np.sinh(rows["y"]),
+            "fTrackType": np.zeros(len(rows["pt"]), np.uint8),
+        }
         trees[f"DF_{frame}/O2trackextra_001"] = {"fFlags": np.full(len(rows["pt"]), 2)}
         trees[f"DF_{frame}/O2collision_001"] = {"fFlags": part.b}
     path = write_tree(tmp_path / "f.root", trees)
-    results = check(
-        path, sample, with_cut("O2collision.fFlags"), reference={"cut": "fFlags & 2 && charge < 0"}
-    )
+    results = check(path, sample, with_cut("O2collision.fFlags"), reference={"cut": "fFlags & 2 && charge < 0"})
     assert results.account["particles"]["left_out"]["negative event index"] == 4
 
 
@@ -196,9 +193,7 @@ def test_smash_with_times_ensembles_and_split_entries(sample, tmp_path):
                         "impact_b": event.b if time else -1.0,
                     }
                     entries.append({key: values[part].tolist() for key, values in lists.items()} | scalars)
-    results = check(
-        write_tree(tmp_path / "f.root", {"particles": ak.Array(entries)}), sample, with_cut("impact_b")
-    )
+    results = check(write_tree(tmp_path / "f.root", {"particles": ak.Array(entries)}), sample, with_cut("impact_b"))
     assert any("earlier time" in note for note in results.notes)
 
 
@@ -240,9 +235,7 @@ def test_patterns_lists_and_urls(sample, tmp_path):
     check(tmp_path / "*" / "?.root", sample)
     check(None, sample, fc.Config.load(folder / "analysis.toml"))
 
-    with http.server.ThreadingHTTPServer(
-        ("127.0.0.1", 0), functools.partial(Ranges, directory=folder)
-    ) as server:
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Ranges, directory=folder)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             address = f"http://127.0.0.1:{server.server_port}"

@@ -8,10 +8,12 @@ import subprocess
 from pathlib import Path
 
 import hist
+import mplhep
 import numpy as np
 import pytest
 import uproot
 from helpers import REPOSITORY, assert_same, one
+from matplotlib.figure import Figure
 
 import flowcumulants as fc
 from flowcumulants.io import sums_file
@@ -80,7 +82,9 @@ def test_the_same_arrays_twice_are_refused(events, full_config):
 
 def test_incomplete_and_newer_files_are_refused(jobs, files, monkeypatch):
     with uproot.update("sums0.root") as file:
-        file[next(key for key in file.keys(cycle=False) if key.endswith("/jobs") and "config" in key)] = np.histogram([0, 1], 1)
+        file[next(key for key in file.keys(cycle=False) if key.endswith("/jobs") and "config" in key)] = np.histogram(
+            [0, 1], 1
+        )
     assert "merged incompletely" in jobs("finish", "sums0.root").err
     assert "no sums/" in jobs("finish", files[0]).err
     monkeypatch.setattr(sums_file, "FORMAT_VERSION", 0)
@@ -123,9 +127,7 @@ def test_files_of_format_version_1(method):
             )
             assert then.values().all()
         for (particles, run, species), hits in results.sums._maps.items():
-            assert (
-                hits.values() == file[f"acceptance/runs/{run}/{particles}/species_{species}/map"].values()
-            ).all()
+            assert (hits.values() == file[f"acceptance/runs/{run}/{particles}/species_{species}/map"].values()).all()
 
 
 def test_json_csv_root_and_histograms_tell_the_same(results, tmp_path):
@@ -136,9 +138,7 @@ def test_json_csv_root_and_histograms_tell_the_same(results, tmp_path):
     assert document["rows"] == results.rows and document["events"] == results.events
     with open(tmp_path / "flow.csv") as stream:
         lines = list(csv.DictReader(stream))
-    assert [float(line["value"]) if line["value"] else None for line in lines] == [
-        row["value"] for row in results.rows
-    ]
+    assert [float(line["value"]) if line["value"] else None for line in lines] == [row["value"] for row in results.rows]
     assert {(line["pt_high"], line["y_low"]) for line in lines if line["axis"] == "pt_y"} == {
         (p, y) for p in ("0.5", "3.0") for y in ("-1.0", "0.0")
     }
@@ -148,10 +148,7 @@ def test_json_csv_root_and_histograms_tell_the_same(results, tmp_path):
     handed = hist.Hist(results.histogram("v", 2, 3, **where))[1, 0]
     assert (handed.value, handed.variance) == (row["value"], row["error"] ** 2)
     with uproot.open(tmp_path / "flow.root") as file:
-        assert (
-            file["results/differential/protons/centrality_50_95/v2over1_order3_pt_y"].values()[1, 0]
-            == row["value"]
-        )
+        assert file["results/differential/protons/centrality_50_95/v2over1_order3_pt_y"].values()[1, 0] == row["value"]
         by_run = file["results/runs/integrated/centrality_0_50/V2_order4"]
         assert by_run.axis().labels() == ["7", "9"]
         assert by_run.values()[1] == one(results, "V", 4, run=9, centrality=[0, 50])["value"]
@@ -183,9 +180,7 @@ def test_real_root_draws_every_kind_of_histogram(root, results, tmp_path, capfd)
         assert not histogram.GetYaxis().TestBit(root.TAxis.kTickPlus)
         assert np.isfinite([canvas.GetUymin(), canvas.GetUymax()]).all()
     flow, row = file.Get("results/integrated/V2_order4"), one(results, "V", 4, centrality=[50, 95])
-    assert (flow.GetBinContent(2), flow.GetBinError(2)) == pytest.approx(
-        (row["value"], row["error"]), rel=1e-14
-    )
+    assert (flow.GetBinContent(2), flow.GetBinError(2)) == pytest.approx((row["value"], row["error"]), rel=1e-14)
     assert file.Get("results/runs/integrated/centrality_0_50/V2_order2").GetXaxis().GetBinLabel(2) == "9"
     file.Close()
     assert not capfd.readouterr().err
@@ -201,6 +196,9 @@ def test_printing(results, events):
 
 
 def test_plots(results, cli):
+    axes = Figure().subplots()
+    mplhep.histplot(results.histogram("V", 2, 4), ax=axes)
+    assert axes.get_xlabel() == "centrality"
     pages = results.plot()
     assert {
         "V2",
@@ -221,7 +219,5 @@ def test_plots(results, cli):
         text.get_text() for text in fc.finish("flow.root").plot()["x_v2_pt"].axes[0].get_legend().get_texts()
     ]
     assert cli("plot", "flow.root").status == cli("plot", "flow.root", "-o", "p.png").status == 0
-    assert Path("flow.pdf").read_bytes().startswith(b"%PDF") and Path("p_V2.png").read_bytes().startswith(
-        b"\x89PNG"
-    )
+    assert Path("flow.pdf").read_bytes().startswith(b"%PDF") and Path("p_V2.png").read_bytes().startswith(b"\x89PNG")
     assert cli("plot", "flow.root", "-o", "p.gif").status == 2

@@ -35,18 +35,12 @@ def plain_arrays(file, entry):
         return ak.zip(from_momenta(px, py, pz))
 
     if "*" in name:
-        trees = [
-            file[key] for key in file.keys(filter_name=name, cycle=False) if key.endswith(name.split("/")[1])
-        ]
+        trees = [file[key] for key in file.keys(filter_name=name, cycle=False) if key.endswith(name.split("/")[1])]
         if columns["event_index"] is None:
             return ak.concatenate([momenta(tree)[None] for tree in trees])
         indices = [tree["fIndexUDCollisions"].array() for tree in trees]
         return ak.concatenate(
-            [
-                momenta(t)[index == i][None]
-                for t, index in zip(trees, indices, strict=True)
-                for i in np.unique(index)
-            ]
+            [momenta(t)[index == i][None] for t, index in zip(trees, indices, strict=True) for i in np.unique(index)]
         )
     tree = file[name]
     if "arctan2" in columns["phi"]:
@@ -60,9 +54,7 @@ def plain_arrays(file, entry):
 
 @pytest.mark.parametrize("name", FILES)
 def test_inspect_writes_a_config_that_gives_the_manifests_numbers(public, cli, name):
-    (entry,) = (
-        e for e in json.loads((public / "MANIFEST.json").read_text())["files"] if e["file"] == f"{name}.root"
-    )
+    (entry,) = (e for e in json.loads((public / "MANIFEST.json").read_text())["files"] if e["file"] == f"{name}.root")
     assert cli("inspect", public / entry["file"]).status == 0
     assert cli("run", "analysis.toml").status == 0
     reach = float(re.search(r"\|eta\| < ([\d.]+)", entry["check"]["selection"])[1].rstrip("."))
@@ -100,9 +92,7 @@ def test_ten_events_run_with_no_config_but_are_not_trusted(public, cli):
 
 def test_centrality_from_a_parallel_tree(public):
     path = public / "cms_hiforest_pbpb.root"
-    settings = {
-        "events": {"centrality": {"value": "hiBin / 2", "edges": [0, 10]}, "cut": "abs(HiTree.vz) < 10"}
-    }
+    settings = {"events": {"centrality": {"value": "hiBin / 2", "edges": [0, 10]}, "cut": "abs(HiTree.vz) < 10"}}
     with uproot.open(path) as file:
         table = file["hiEvtAnalyzer/HiTree"].arrays(["hiBin", "vz"])
     assert 0 < fc.fill(path, settings).events == ak.sum((table.hiBin < 20) & (abs(table.vz) < 10)) < 10
@@ -129,10 +119,7 @@ def test_leaf_list_and_packed_event_values(public):
     with uproot.open(public / "ampt_partons_leaflist.root") as file:
         expected = ak.sum(file["AMPT/Event"].array().impactpar < 8)
     for name in ("Event.impactpar", "impactpar", "`Event/impactpar`"):
-        assert (
-            fc.fill(public / "ampt_partons_leaflist.root", {"events": {"cut": f"{name} < 8"}}).events
-            == expected
-        )
+        assert fc.fill(public / "ampt_partons_leaflist.root", {"events": {"cut": f"{name} < 8"}}).events == expected
     with uproot.open(public / "alice_dsttree.root") as file:
         expected = ak.sum(file["DstTree"]["fCentrality[7]"].array()[:, 0] < 30)
     for name in ("fCentrality[0]", "fCentrality[7][0]", "{fCentrality[7]}[:, 0]"):

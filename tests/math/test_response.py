@@ -45,9 +45,7 @@ def test_d(case):
     c = np.conj
 
     def form(first, x, second, y):
-        return (
-            first * x * (abs(x) ** 2 + 2 * abs(y) ** 2) + second * y * (2 * abs(x) ** 2 + abs(y) ** 2)
-        ).real
+        return (first * x * (abs(x) ** 2 + 2 * abs(y) ** 2) + second * y * (2 * abs(x) ** 2 + abs(y) ** 2)).real
 
     printed = {
         (1, 1, 1): -form(1, p, c(b[2]), q) * v1 * big1**3 - form(b[1], c(r), c(b[3]), s) * v2 * big2**3,
@@ -57,9 +55,7 @@ def test_d(case):
     }
     flow = np.array([big1, big2])
     for (n, k, m), expected in printed.items():
-        model = DifferentialResponse(
-            sides, n, k, m, (flow, flow), b[None], "linear", Size(np.zeros(()), np.zeros(1))
-        )
+        model = DifferentialResponse(sides, n, k, m, (flow, flow), b[None], "linear", Size(np.zeros(()), np.zeros(1)))
         assert model(np.array([[v1, v2]]))[0][0] == pytest.approx(expected, rel=1e-12)
 
 

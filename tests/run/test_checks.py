@@ -79,9 +79,7 @@ def test_the_second_pass_raises_chi_and_shrinks_the_error(cli, growing):
     (passes,) = second.passes
     assert "χ before" in outcome.out and passes["chi_before"] == pytest.approx(one(first, "V", 2)["chi"])
     best = (250 * ak.mean(events.trk_v2**2)) ** 0.5  # for w = v exactly
-    assert (
-        1.2 * passes["chi_before"] < 0.95 * best < passes["chi_after"] < best + 3 * passes["chi_after_error"]
-    )
+    assert 1.2 * passes["chi_before"] < 0.95 * best < passes["chi_after"] < best + 3 * passes["chi_after_error"]
     before, after = (one(results, "V", 4) for results in (first, second))
     assert after["error"] / after["value"] < 0.8 * before["error"] / before["value"]
     for row in second.select(quantity="v", corrected=True, order=4):

@@ -19,9 +19,7 @@ from flowcumulants.run.job import Job
 @pytest.fixture(scope="module")
 def settings(full_config):
     """With a fraction of ⟨M⟩, which must be settled once for all workers."""
-    return full_config.replace(
-        input={"chunk_size": 50}, reference={"multiplicity": 0.7}, events={"rotate": True}
-    )
+    return full_config.replace(input={"chunk_size": 50}, reference={"multiplicity": 0.7}, events={"rotate": True})
 
 
 @pytest.fixture(scope="module")
@@ -69,9 +67,7 @@ def test_dask(client, files, settings, expected, corrupt, cli):
     assert_same(fc.analyze(files, settings, client=client), expected)
     Path("a.toml").write_text(expected.config.to_toml())
     assert (
-        cli(
-            "run", "a.toml", "bad.root", *files, "--scheduler", client.scheduler.address, "--skip-bad-files"
-        ).status
+        cli("run", "a.toml", "bad.root", *files, "--scheduler", client.scheduler.address, "--skip-bad-files").status
         == 0
     )
     assert_same(fc.finish("flow.root"), expected)

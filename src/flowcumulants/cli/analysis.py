@@ -26,23 +26,15 @@ Inputs = Annotated[
 ]
 Backend = Annotated[BackendName, typer.Option(help="Both give the same numbers; numba is faster.")]
 Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Processes on this machine.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-]
-Skip = Annotated[
-    bool, typer.Option("--skip-bad-files", help="Go on without unreadable files, and list them.")
-]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+Skip = Annotated[bool, typer.Option("--skip-bad-files", help="Go on without unreadable files, and list them.")]
 ChunkSize = Annotated[int | None, typer.Option(min=1, metavar="N", help="Entries read at a time.")]
 Tree = Annotated[str | None, typer.Option(metavar="NAME", help="Replaces input.tree.")]
 Rotate = Annotated[
     bool | None, typer.Option("--rotate/--no-rotate", help="Replaces events.rotate.", show_default=False)
 ]
-Resume = Annotated[
-    bool, typer.Option("--resume", help="Carry on from the checkpoint of a run that was killed.")
-]
-Every = Annotated[
-    float, typer.Option("--checkpoint-every", min=0, metavar="SECONDS", help="Time between checkpoints.")
-]
+Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the checkpoint of a run that was killed.")]
+Every = Annotated[float, typer.Option("--checkpoint-every", min=0, metavar="SECONDS", help="Time between checkpoints.")]
 
 
 def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
@@ -51,7 +43,7 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     from ..config import Config
     from ..io import paths
     from ..io.lookups import files_named
-    from ..run.analysis import Options
+    from ..run.options import Options
 
     first, *rest = names = given["inputs"]
     has_config = paths.is_config(first)
@@ -60,9 +52,7 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
         "input": {key: given[key] for key in ("tree", "chunk_size")},
         "events": {"rotate": given["rotate"]},
     }
-    config = config.replace(
-        **{s: {k: v for k, v in keys.items() if v is not None} for s, keys in changes.items()}
-    )
+    config = config.replace(**{s: {k: v for k, v in keys.items() if v is not None} for s, keys in changes.items()})
     files = files or config.input.files
     read = [
         first,
@@ -105,9 +95,7 @@ def run(
     from ..run.two_pass import first_checkpoint, run_two_passes
 
     checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
-    results = (
-        run_two_passes(analysis, weights, checkpoint) if weights else finish_sums(analysis.run(checkpoint))
-    )
+    results = run_two_passes(analysis, weights, checkpoint) if weights else finish_sums(analysis.run(checkpoint))
     deliver(results, output, json, csv, quiet)
     checkpoint.remove()
     first_checkpoint(checkpoint).remove()
@@ -152,9 +140,7 @@ def fill(
 
 @app.command()
 def finish(
-    sums: Annotated[
-        list[str], typer.Argument(metavar="SUMS.root...", help="From fill, from hadd, or from run.")
-    ],
+    sums: Annotated[list[str], typer.Argument(metavar="SUMS.root...", help="From fill, from hadd, or from run.")],
     output: Output = "flow.root",
     json: Json = None,
     csv: Csv = None,
@@ -164,9 +150,7 @@ def finish(
     from ..api import finish_quietly
     from ..io import paths
 
-    check_outputs(
-        [output, json, csv], [*paths.lists_among(sums), *(name.path for name in paths.expand(sums))]
-    )
+    check_outputs([output, json, csv], [*paths.lists_among(sums), *(name.path for name in paths.expand(sums))])
     deliver(finish_quietly(sums), output, json, csv, quiet)
 
 
@@ -175,9 +159,7 @@ def check(
     inputs: Inputs,
     output: Output = "check.root",
     json: Json = None,
-    weight: Annotated[
-        str | None, typer.Option(metavar="EXPRESSION", help="The second weight for v'.")
-    ] = None,
+    weight: Annotated[str | None, typer.Option(metavar="EXPRESSION", help="The second weight for v'.")] = None,
     backend: Backend = BackendName.numba,
     workers: Workers = 1,
     scheduler: Scheduler = None,
@@ -195,7 +177,5 @@ def check(
     deliver(results, output, json, None, quiet)
     verdicts = [row["verdict"] for row in results.checks]
     print(
-        "Checks: "
-        + ", ".join(f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "undecided") if v in verdicts)
-        + "."
+        "Checks: " + ", ".join(f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "undecided") if v in verdicts) + "."
     )

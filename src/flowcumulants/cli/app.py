@@ -46,9 +46,7 @@ def console() -> "Console":
     from rich.console import Console
 
     terminal = Console(markup=False, highlight=False, emoji=False)
-    return (
-        terminal if terminal.is_terminal else Console(markup=False, highlight=False, emoji=False, width=130)
-    )
+    return terminal if terminal.is_terminal else Console(markup=False, highlight=False, emoji=False, width=130)
 
 
 @contextmanager

@@ -17,9 +17,7 @@ def inspect(
     file: Annotated[str, typer.Argument(metavar="FILE.root")],
     output: Annotated[
         str | None,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="The config to write. [default: analysis.toml, if new]"
-        ),
+        typer.Option("-o", "--output", metavar="FILE", help="The config to write. [default: analysis.toml, if new]"),
     ] = None,
 ) -> None:
     """Show a file's trees and particles, and write a config that runs on it."""
@@ -35,7 +33,7 @@ def inspect(
     print_block(console(), Block("Trees", ["", "entries", "branches"], found.trees))
     print(
         "Candidates for the particles, the likeliest first:",
-        *(f"  {each}" for each in found.candidates or ["none"]),
+        *(f"  {each}" for each in [*map(str, found.candidates)] or ["none"]),
         sep="\n",
     )
     if found.config is None:
@@ -115,9 +113,7 @@ def _code(text: str) -> int:
 
 
 def _flow(n: int) -> Any:
-    return typer.Option(
-        f"--v{n}", metavar="EXPRESSION", help=f"v_{n} as a function of pt, y, species and cent."
-    )
+    return typer.Option(f"--v{n}", metavar="EXPRESSION", help=f"v_{n} as a function of pt, y, species and cent.")
 
 
 @app.command()
@@ -142,9 +138,7 @@ def toy(
         list[str] | None,
         typer.Option(metavar="FROM:TO", help="A blind range of phi, in radians. May be repeated."),
     ] = None,
-    efficiency: Annotated[
-        str, typer.Option(metavar="EXPRESSION", help="Of phi, pt, y, species and cent.")
-    ] = "1",
+    efficiency: Annotated[str, typer.Option(metavar="EXPRESSION", help="Of phi, pt, y, species and cent.")] = "1",
     mean_pt: float = 0.6,
     y_max: float = 1.0,
     run: int = 1,
@@ -153,7 +147,6 @@ def toy(
     """Write toy events with a known flow."""
     from ..toy import Toy
 
-    check_outputs([file or output], [])
     Toy(
         events=events,
         multiplicity=multiplicity,

@@ -50,9 +50,7 @@ def read_text(path: str | os.PathLike[str], most: int) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise FlowError(
-            f"{path}, line {line}, is not {encoding.upper()} text. Save the file as UTF-8."
-        ) from None
+        raise FlowError(f"{path}, line {line}, is not {encoding.upper()} text. Save the file as UTF-8.") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -104,9 +102,7 @@ def keyed(table: Any, defaults: bool = False) -> dict[str, Any]:
 def plain(value: Any, defaults: bool = False) -> Any:
     """Only what TOML has: text keys, lists, Python numbers, and no None."""
     if isinstance(value, Mapping | BaseModel):
-        return {
-            key: plain(each, defaults) for key, each in keyed(value, defaults).items() if each is not None
-        }
+        return {key: plain(each, defaults) for key, each in keyed(value, defaults).items() if each is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):

@@ -58,9 +58,7 @@ class Lookup(Table):
     def _names(self) -> "Lookup":
         if (self.histogram is None) == (self.efficiency is None):
             raise ValueError("give either histogram (the factor) or efficiency (its inverse).")
-        if not self.entries or not all(
-            isinstance(v, str) or values.is_number(v) for v in self.entries.values()
-        ):
+        if not self.entries or not all(isinstance(v, str) or values.is_number(v) for v in self.entries.values()):
             raise ValueError('expected a histogram\'s name, or one per species, as { 211 = "pions" }.')
         return self
 
@@ -121,13 +119,9 @@ class Input(Table):
         if bool(self.event_index) != (self.rows == "particles"):
             raise ValueError('event_index goes with layout = "particles", and that layout needs it.')
         if self.event_tree and len(self.event_index) != 1:
-            raise ValueError(
-                "event_tree needs one event_index: the branch that holds a row number of that tree."
-            )
+            raise ValueError("event_tree needs one event_index: the branch that holds a row number of that tree.")
         if self.event_id and self.rows != "events":
-            raise ValueError(
-                "event_id joins entries that hold lists; with a row per particle use event_index."
-            )
+            raise ValueError("event_id joins entries that hold lists; with a row per particle use event_index.")
         if self.time and not self.event_id:
             raise ValueError("time needs event_id, to tell which entries belong to one event.")
         return self
@@ -203,17 +197,13 @@ class Reference(Table):
     def _consistent(self) -> "Reference":
         for key in self.weight if isinstance(self.weight, dict) else ():
             if key not in map(str, self.harmonics):
-                raise ValueError(
-                    f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}."
-                )
+                raise ValueError(f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}.")
         if self.gap is not None and self.method != "qcumulant":
             raise ValueError('gap needs method = "qcumulant".')
         if isinstance(self.r0, dict):
             needed = {*map(str, self.harmonics)}
             if not needed <= set(self.r0) <= {*needed, "unit"}:
-                raise ValueError(
-                    f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".'
-                )
+                raise ValueError(f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".')
         return self
 
     def weight_of(self, harmonic: int) -> Weight:
@@ -272,12 +262,7 @@ class Selection(Table):
             raise ValueError("give bin edges for pt, y or both.")
         if self.grid and not (self.pt and self.y):
             raise ValueError("grid = true needs edges for both pt and y.")
-        if (
-            self.grid
-            and self.pt
-            and self.y
-            and (len(self.pt) - 1) * (len(self.y) - 1) > limits.BINS_PER_SELECTION
-        ):
+        if self.grid and self.pt and self.y and (len(self.pt) - 1) * (len(self.y) - 1) > limits.BINS_PER_SELECTION:
             raise ValueError(f"the grid has more cells than the limit of {limits.BINS_PER_SELECTION}.")
         return self
 
@@ -310,17 +295,11 @@ class Config(Table):
                     raise ValueError("reference.gap needs y among the particles' keys.")
         counts = self.reference.multiplicity
         if isinstance(counts, list) and len(counts) != len(self.classes):
-            raise ValueError(
-                f"reference.multiplicity needs one number for each of the {len(self.classes)} classes."
-            )
+            raise ValueError(f"reference.multiplicity needs one number for each of the {len(self.classes)} classes.")
         if any(values.is_whole(count) and count < self.highest_order for count in values.as_list(counts)):
-            raise ValueError(
-                f"reference.multiplicity must be at least the highest order, {self.highest_order}."
-            )
+            raise ValueError(f"reference.multiplicity must be at least the highest order, {self.highest_order}.")
         if self.events.rotate and any(isinstance(factor, Flatten) for factor in self.factors()):
-            raise ValueError(
-                "events.rotate leaves nothing to flatten. Drop it, or the flattening correction."
-            )
+            raise ValueError("events.rotate leaves nothing to flatten. Drop it, or the flattening correction.")
         return self
 
     @classmethod
@@ -371,8 +350,4 @@ class Config(Table):
     def factors(self) -> list[Correction]:
         """Every weight and correction."""
         found: list[Correction] = [self.reference.weight_of(n) for n in self.reference.harmonics]
-        return (
-            found
-            + self.reference.correction
-            + [c for s in self.differential.values() for c in s.correction or []]
-        )
+        return found + self.reference.correction + [c for s in self.differential.values() for c in s.correction or []]

@@ -50,9 +50,7 @@ def _even_edges(table: dict[str, Any]) -> list[float]:
         raise ValueError(f"expected the keys bins, start and stop, got {', '.join(table)}.")
     bins, start, stop = table["bins"], table["start"], table["stop"]
     if not is_whole(bins) or not 1 <= bins <= limits.BINS_PER_AXIS:
-        raise ValueError(
-            f"bins must be a whole number from 1 to the limit of {limits.BINS_PER_AXIS}, got {bins!r}."
-        )
+        raise ValueError(f"bins must be a whole number from 1 to the limit of {limits.BINS_PER_AXIS}, got {bins!r}.")
     if not (is_number(start) and is_number(stop) and start < stop):
         raise ValueError(f"start and stop must be numbers with start < stop, got {start!r} and {stop!r}.")
     # Rounding makes an edge 0.6 rather than 0.6000000000000001, so that 0.6 lies in the upper bin.

@@ -201,9 +201,7 @@ def _index(node: Node, names: Names) -> Column:
     values, offsets = column.values, column.offsets
     depth = values.ndim - 1 + (offsets is not None)
     if len(indices) > depth:
-        raise FlowError(
-            f"{name} has {max(depth, 0)} dimension(s) within an event, but {len(indices)} indices."
-        )
+        raise FlowError(f"{name} has {max(depth, 0)} dimension(s) within an event, but {len(indices)} indices.")
     outer, *inner = (None,) * (depth - len(indices)) + indices if depth else (None,)
     fixed = inner if offsets is not None or not depth else [outer, *inner]
     for size, index in zip(values.shape[1:], fixed, strict=True):

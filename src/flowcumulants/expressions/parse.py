@@ -52,9 +52,7 @@ _PRECEDENCE = {
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Node:
     if len(text) > limits.EXPRESSION_LENGTH:
-        raise FlowError(
-            f"the expression has {len(text)} characters; the limit is {limits.EXPRESSION_LENGTH}."
-        )
+        raise FlowError(f"the expression has {len(text)} characters; the limit is {limits.EXPRESSION_LENGTH}.")
     parser = _Parser(text)
     tree = parser.conditional()
     if parser.kind != "end":

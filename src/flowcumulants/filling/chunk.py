@@ -27,7 +27,6 @@ from .terms import Backend, Bins
 # batch's temporary arrays would then be faulted in afresh. This block is never touched.
 np.empty(31 * 2**20, np.uint8)
 
-BACKENDS = ("numba", "numpy")
 _PARTICLES_AT_ONCE = 2**19
 _EVENTS_AT_ONCE = 2**12
 
@@ -39,10 +38,6 @@ class Filler:
     config: Config
     tables: Tables = field(default_factory=Tables)
     backend_name: str = "numba"
-
-    def __post_init__(self) -> None:
-        if self.backend_name not in BACKENDS:
-            raise FlowError(f"the back end is numba or numpy, not {self.backend_name!r}.")
 
     @cached_property
     def layout(self) -> Layout:
@@ -69,9 +64,7 @@ class Filler:
     def _batches(self, chunk: Chunk) -> Iterator[Chunk]:
         """Pieces small enough that their temporary arrays stay in the cache."""
         assert self.config.particles is not None
-        particles = Scope(
-            Slice(chunk, 0, min(chunk.size, 64)), self.config.particles, "particles", chunk.tally
-        ).size
+        particles = Scope(Slice(chunk, 0, min(chunk.size, 64)), self.config.particles, "particles", chunk.tally).size
         most = _PARTICLES_AT_ONCE // (1 if all(factor == "1" for factor in self.config.factors()) else 2)
         step = max(1, min(_EVENTS_AT_ONCE, most * min(chunk.size, 64) // max(particles, 1)))
         count = max(1, round(chunk.size / step))
@@ -109,9 +102,7 @@ class Filler:
     def _add_maps(self, selected: Selected, sums: Sums) -> None:
         runs, run_places = np.unique(selected.groups[1], return_inverse=True)
         subsets = {"reference": selected.reference.subset}
-        subsets |= {
-            name: t.subset for name, t in selected.interest.items() if map_owner(self.config, name) == name
-        }
+        subsets |= {name: t.subset for name, t in selected.interest.items() if map_owner(self.config, name) == name}
         for name, subset in subsets.items():
             if not subset.size:
                 continue
@@ -121,9 +112,7 @@ class Filler:
             for key in keys:
                 if key not in sums._maps:
                     sums._maps[key] = empty_map(self.config)
-            self.backend.count_hits(
-                subset.phi, subset["pt"], subset["y"], which, [sums._maps[key] for key in keys]
-            )
+            self.backend.count_hits(subset.phi, subset["pt"], subset["y"], which, [sums._maps[key] for key in keys])
 
 
 def _distinct_columns(labels: Array) -> tuple[Array, Array]:

@@ -126,9 +126,7 @@ class Factors:
                 (x[index] - edges[0]) % (2 * np.pi) + edges[0] if axis == "phi" else x[index]
                 for axis, x, edges in zip(lookup.axes, coordinates, histogram.edges, strict=True)
             ]
-            bins = [
-                np.searchsorted(e, x, side="right") - 1 for e, x in zip(histogram.edges, points, strict=True)
-            ]
+            bins = [np.searchsorted(e, x, side="right") - 1 for e, x in zip(histogram.edges, points, strict=True)]
             closest = np.clip(bins, 0, np.array(histogram.values.shape)[:, None] - 1)
             outside = (closest != bins).any(axis=0)
             unknown = np.isnan(points).any(axis=0) if nearest else outside

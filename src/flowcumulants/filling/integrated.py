@@ -30,9 +30,7 @@ def generating_factors(tracks: Tracks, side: int) -> list[Array | None]:
 
 def rings(layout: Layout, channel: Channel, factor: Array | None, scale: Array) -> Rings:
     assert layout.rings is not None
-    return Rings(
-        channel.harmonic, factor, scale, interpolation.points(layout.r0(channel), *layout.rings).ravel()
-    )
+    return Rings(channel.harmonic, factor, scale, interpolation.points(layout.r0(channel), *layout.rings).ravel())
 
 
 def _inverse(x: Array) -> Array:
@@ -66,9 +64,7 @@ def event_values(tracks: Tracks, layout: Layout, backend: Backend) -> EventValue
     effective = total**2 * _inverse(squares)
     put(
         "events",
-        np.array(
-            [np.ones(len(count)), count, count**2, effective, _inverse(effective), np.diff(subset.offsets)]
-        ),
+        np.array([np.ones(len(count)), count, count**2, effective, _inverse(effective), np.diff(subset.offsets)]),
     )
     put("w2", pick(sums, w2))
     put("acceptance", pick(sums, acceptance))
@@ -85,9 +81,7 @@ def event_values(tracks: Tracks, layout: Layout, backend: Backend) -> EventValue
     return EventValues(scale, g, row)
 
 
-def _logarithm(
-    layout: Layout, factors: list[list[Array | None]], terms: Terms
-) -> Callable[[Array, Array], Array]:
+def _logarithm(layout: Layout, factors: list[list[Array | None]], terms: Terms) -> Callable[[Array, Array], Array]:
     """ln G[a, b] from the power sum Σ u^a ū^b. With a gap, z̄ belongs to one side and z to the other."""
     handles = np.zeros((layout.size, layout.size, len(layout.channels), 2), int)
     constants = np.zeros((layout.size, layout.size))

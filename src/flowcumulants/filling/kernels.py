@@ -33,7 +33,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, error_model="numpy")(function)
 
 
-_helper: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_helper: Any = numba.njit(error_model="numpy")
 
 
 @_helper
@@ -223,9 +223,7 @@ def bin_sums(
 
 
 @_helper
-def _fill_vectors(
-    factor: Array, start: int, count: int, scale: float, n: int, waves: Array, u: Array
-) -> None:
+def _fill_vectors(factor: Array, start: int, count: int, scale: float, n: int, waves: Array, u: Array) -> None:
     """2 Re u and 2 Im u. An empty `factor` is 1."""
     if factor.size:
         _copy_tile(factor, start, count, u, 0)
@@ -304,9 +302,7 @@ def bin_quotients(
                         j * block + first,
                         (whole * c[np.uint64(start + j)] if c.size else whole) / own,
                     )
-                for i in range(
-                    len(multiples) - 1, -1, -1
-                ):  # the first takes the quotient's place, so it is last
+                for i in range(len(multiples) - 1, -1, -1):  # the first takes the quotient's place, so it is last
                     x, y = load(turns, 2 * i * width + first), load(turns, (2 * i + 1) * width + first)
                     wave = 2 * multiples[i] * n * TILE
                     for j in range(count):
@@ -367,9 +363,7 @@ def count_hits(phi: Array, pt: Array, y: Array, which: Array, ranges: Array, hit
             k = np.uint64(start + j)
             angle = phi[k] - 2 * math.pi * np.floor(phi[k] / (2 * math.pi) + 0.5)
             column = np.int32(min(max((angle + math.pi) / (2 * math.pi) * phis, 0.0), phis - 1.0))
-            row = _regular(y[k], y_start, y_width, ys - 2) * pts + _regular(
-                pt[k], pt_start, pt_width, pts - 2
-            )
+            row = _regular(y[k], y_start, y_width, ys - 2) * pts + _regular(pt[k], pt_start, pt_width, pts - 2)
             cells[j] = row * phis + column
         for j in range(count):
             first = which[np.uint64(start + j)] * (ys * pts * phis) if which.size else 0

@@ -63,9 +63,7 @@ def _waves(highest: int) -> Array:
 
 def _tile_arguments(terms: Terms) -> tuple[Array, Array, Array, Array]:
     """The factors' addresses, the recipe of their products, and room for a tile's waves and products."""
-    terms.factors[:] = [
-        np.ascontiguousarray(factor, np.float64) for factor in terms.factors
-    ]  # kept alive there
+    terms.factors[:] = [np.ascontiguousarray(factor, np.float64) for factor in terms.factors]  # kept alive there
     factors = np.array([factor.ctypes.data for factor in terms.factors], np.int64)
     waves = _waves(max(k for _, k in terms.terms))
     return factors, np.array(terms.products), waves, _aligned(len(terms.products) * TILE + LANES)
@@ -161,9 +159,7 @@ def _ring_arguments(phi: Array, offsets: Array, rings: Rings) -> tuple[Any, ...]
 def products(phi: Array, offsets: Array, rings: Rings) -> Array:
     g = _aligned(len(offsets) - 1, _vectors(len(rings.points)) * LANES)
     g += 1
-    kernels.products_at_points(
-        *_ring_arguments(phi, offsets, rings), _waves(rings.harmonic), _aligned(2 * TILE), g
-    )
+    kernels.products_at_points(*_ring_arguments(phi, offsets, rings), _waves(rings.harmonic), _aligned(2 * TILE), g)
     return g[:, : len(rings.points)]
 
 

@@ -48,9 +48,7 @@ def event_sums(phi: Array, offsets: Array, terms: Terms) -> Array:
 def _histogram(cells: Array, values: Array, size: int) -> Array:
     """Complex sums by cell; `cells` has a row for each binning."""
     total = np.zeros(size, complex)
-    for part, weights in ((total.real, values.real), (total.imag, values.imag))[
-        : 1 + np.iscomplexobj(values)
-    ]:
+    for part, weights in ((total.real, values.real), (total.imag, values.imag))[: 1 + np.iscomplexobj(values)]:
         weights = np.ascontiguousarray(weights)
         for row in cells:
             part += np.bincount(row, weights, size)
@@ -66,8 +64,7 @@ def bin_sums(phi: Array, offsets: Array, terms: Terms, bins: Bins, combination: 
         particles, count = slice(bounds[0], bounds[-1]), len(bounds) - 1
         cells = bins.places[:, particles] + np.repeat(np.arange(count) * width, np.diff(bounds))
         sums = [
-            _histogram(cells, v, count * width).reshape(count, width)[:, :-1]
-            for v in _values(phi, terms, particles)
+            _histogram(cells, v, count * width).reshape(count, width)[:, :-1] for v in _values(phi, terms, particles)
         ]
         outputs = np.zeros((combination.size, count, bins.count), complex)
         for output, (term, sign), coefficient in zip(

@@ -38,9 +38,7 @@ def per_event(column: Column, chunk: Chunk) -> Array:
     if counts.max(initial=0) > 1:
         repeated = np.repeat(first, counts[filled])
         if not (chunk.rows_are_particles and np.array_equal(repeated, column.values, equal_nan=True)):
-            raise FlowError(
-                "one value per event is needed, but this has several. Pick one with x[0], or use sum(x)."
-            )
+            raise FlowError("one value per event is needed, but this has several. Pick one with x[0], or use sum(x).")
     if filled.all():
         return first
     values = np.full(chunk.size, np.nan)
@@ -65,9 +63,7 @@ class Branches:
         if self.counts is None or size == 1:
             return Column(column.values.ravel(), np.arange(events + 1) * size)
         if self.counts.max(initial=0) > size:
-            raise BadFileError(
-                f"the counter reaches {self.counts.max()}, but the array holds only {size} values."
-            )
+            raise BadFileError(f"the counter reaches {self.counts.max()}, but the array holds only {size} values.")
         return Column(column.values[np.arange(size) < self.counts[:, None]], offsets_of(self.counts))
 
 
@@ -95,9 +91,7 @@ class Scope(Branches):
                     "For a tree with one row per particle, set input.event_index."
                 )
             if counts is not None and not np.array_equal(np.diff(column.offsets), counts):
-                raise BadFileError(
-                    f"branches of unequal length: the lists differ from the counter {keys.counter}."
-                )
+                raise BadFileError(f"branches of unequal length: the lists differ from the counter {keys.counter}.")
         self.offsets: Array = column.offsets
         self.size = int(self.offsets[-1])
         self._quantities[anchor] = real(column.values)
@@ -145,9 +139,7 @@ class Scope(Branches):
             case "y" if along_beam and (keys.mass or keys.species):
                 return lambda: np.arcsinh(self["pz"] / np.hypot(self["pt"], self["mass"]))
             case "y" if keys.eta and keys.mass and keys.has("pt"):
-                return lambda: np.arcsinh(
-                    self["pt"] * np.sinh(self["eta"]) / np.hypot(self["pt"], self["mass"])
-                )
+                return lambda: np.arcsinh(self["pt"] * np.sinh(self["eta"]) / np.hypot(self["pt"], self["mass"]))
             case "y" if along_beam or keys.eta:
                 return lambda: self["eta"]
             case "mass" | "charge" if keys.species:

@@ -55,9 +55,7 @@ class Subset:
     def take(self, values: Array) -> Array:
         """This subset's share of an array over all the detector's particles."""
         if id(values) not in self._taken:
-            share = (
-                np.ascontiguousarray(values) if self.index is None else values.take(self.index, mode="clip")
-            )
+            share = np.ascontiguousarray(values) if self.index is None else values.take(self.index, mode="clip")
             self._taken[id(values)] = (values, share)
         return self._taken[id(values)][1]
 
@@ -104,9 +102,7 @@ def times(*factors: Array | None) -> Array | None:
 
 
 def _counts(mask: Array, offsets: Array) -> Array:
-    return (
-        np.diff(offsets) if mask.all() else sum_lists(mask.view(np.uint8), offsets, np.int32).astype(np.int64)
-    )
+    return np.diff(offsets) if mask.all() else sum_lists(mask.view(np.uint8), offsets, np.int32).astype(np.int64)
 
 
 class Selector:
@@ -134,9 +130,7 @@ class Selector:
         weights = [self._finite(sieve, weight) for weight in weights]
         self._outside_gap(sieve, scope)
         same = sieve.count == scope.extra["multiplicity"][self.events.mask].sum()
-        wanted = self._require_enough(
-            scope.extra["multiplicity"] if same else _counts(sieve.mask, scope.offsets)
-        )
+        wanted = self._require_enough(scope.extra["multiplicity"] if same else _counts(sieve.mask, scope.offsets))
         self._in_kept_events(sieve, scope, "in events with too few")
 
         subset = Subset(scope, sieve, self.events.mask)
@@ -173,9 +167,7 @@ class Selector:
         if centrality := settings.centrality:
             value = real(scope.events("events.centrality.value", centrality.value))
             self.groups[0] = np.searchsorted(centrality.edges, value, side="right") - 1
-            events.keep(
-                (value >= centrality.edges[0]) & (value < centrality.edges[-1]), "in no centrality class"
-            )
+            events.keep((value >= centrality.edges[0]) & (value < centrality.edges[-1]), "in no centrality class")
             self._note_own_multiplicity(centrality.value)
         if settings.run:
             self._label(1, "events.run", settings.run, scope.events("events.run", settings.run))
@@ -195,9 +187,7 @@ class Selector:
         for name in filter(scope.knows, names_in(text)):
             column = scope.column(name, False)
             if column.offsets is None and column.values.ndim == 1:
-                own |= (column.values == np.diff(scope.offsets)) | (
-                    column.values == scope.extra["multiplicity"]
-                )
+                own |= (column.values == np.diff(scope.offsets)) | (column.values == scope.extra["multiplicity"])
             elif column.offsets is not None and not self.chunk.rows_are_particles:
                 own |= np.array_equal(column.offsets, scope.offsets)
             own |= "refmult" in name.lower()
@@ -233,9 +223,7 @@ class Selector:
         multiplicity = self.config.reference.multiplicity
         if multiplicity == "all":
             if self.layout.method != "qcumulant":
-                self.events.keep(
-                    counts >= self.config.highest_order, "fewer particles than the highest order"
-                )
+                self.events.keep(counts >= self.config.highest_order, "fewer particles than the highest order")
             return None
         wanted = np.broadcast_to(multiplicity, len(self.config.classes)).take(self.groups[0], mode="clip")
         self.events.keep(counts >= wanted, "fewer particles than M")
@@ -263,9 +251,7 @@ class Selector:
         factors = Factors(scope, sieve.mask, self.groups[1], self.tables, self.tally)
         correction = self._correct(
             sieve,
-            factors.correction(
-                f"{key}.correction", self.config.correction_of(name), map_owner(self.config, name)
-            ),
+            factors.correction(f"{key}.correction", self.config.correction_of(name), map_owner(self.config, name)),
         )
         self._outside_gap(sieve, scope)
         sieve.mark("used")
@@ -279,9 +265,7 @@ class Selector:
             return Tracks(subset, c, reference.weights, reference.presence, reference.sides)
         shared = subset.take(theirs.mask) if scope is self.scope else None
         if shared is None or not shared.any():
-            return Tracks(
-                subset, c, [None] * len(reference.weights), None, self._sides(subset), overlaps=False
-            )
+            return Tracks(subset, c, [None] * len(reference.weights), None, self._sides(subset), overlaps=False)
         if reference.presence is None:
             presence = None if shared.all() else shared * 1.0
         else:

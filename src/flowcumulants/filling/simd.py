@@ -12,8 +12,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its annotations do not know
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -83,9 +85,7 @@ def doubles_at(typing: Any, address: Any) -> Any:
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
-    return vector(value), lambda context, builder, _, arguments: _as_vector(
-        context, builder, value, arguments[0]
-    )
+    return vector(value), lambda context, builder, _, arguments: _as_vector(context, builder, value, arguments[0])
 
 
 @intrinsic
@@ -115,8 +115,7 @@ def transpose(typing: Any, source: Any, start: Any, stride: Any, target: Any, pl
             low = _lanes([LANES + j - bit if j & bit else j for j in range(LANES)])
             high = _lanes([LANES + j if j & bit else j + bit for j in range(LANES)])
             rows = [
-                builder.shuffle_vector(rows[i & ~bit], rows[i | bit], high if i & bit else low)
-                for i in range(LANES)
+                builder.shuffle_vector(rows[i & ~bit], rows[i | bit], high if i & bit else low) for i in range(LANES)
             ]
         for row, pointer in zip(rows, pointers(target, *arguments[3:]), strict=True):
             builder.store(row, pointer, align=8)

@@ -89,9 +89,7 @@ class Backend(Protocol):
     def event_sums(self, phi: Array, offsets: Array, terms: Terms) -> Array:
         """The terms summed over each event, as (term, event)."""
 
-    def bin_sums(
-        self, phi: Array, offsets: Array, terms: Terms, bins: Bins, combination: Combination
-    ) -> Array:
+    def bin_sums(self, phi: Array, offsets: Array, terms: Terms, bins: Bins, combination: Combination) -> Array:
         """The combination summed over events, as (row, bin, output)."""
 
     def products(self, phi: Array, offsets: Array, rings: Rings) -> Array:
@@ -112,7 +110,5 @@ class Backend(Protocol):
         That is the part of the numerator which the real part of z̄^m D needs.
         """
 
-    def count_hits(
-        self, phi: Array, pt: Array, y: Array, which: Array | None, maps: list[bh.Histogram]
-    ) -> None:
+    def count_hits(self, phi: Array, pt: Array, y: Array, which: Array | None, maps: list[bh.Histogram]) -> None:
         """Count each particle in the map `which` of `maps`."""

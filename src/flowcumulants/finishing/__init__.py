@@ -8,13 +8,14 @@ from . import diagnostics
 from .differential import add_differential
 from .groups import Collector, Groups
 from .integrated import IntegratedFlow
+from .notes import Notes
 
 
 def finish_sums(sums: Sums) -> Results:
     config = sums.config
     present: set[Group] = {group for group, _ in sums._rows}
     runs = sorted({group.run for group in present}) if config.events.run else []
-    collector, notes = Collector(len(config.classes)), diagnostics.Notes(config)
+    collector, notes = Collector(len(config.classes)), Notes(config)
     diagnostics.on_input(sums, notes)
     diagnostics.on_maps(sums, notes)
     with np.errstate(all="ignore"):  # NaN stands for undefined throughout

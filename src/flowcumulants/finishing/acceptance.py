@@ -1,5 +1,7 @@
 """The detector as the sums describe it, and the signs of the flow amplitudes."""
 
+from itertools import combinations
+
 import numpy as np
 
 from .._types import Array
@@ -15,9 +17,7 @@ def detector(groups: Groups, weight: int, side: int | None = None) -> Detector:
     sums = sums.sum(axis=2) if side is None else sums[:, :, side]
     absolute, signed, unit = sums[:, :, weight, 0], sums[:, :, weight, 1], sums[:, :, UNIT, 0]
     norm, count = absolute[..., :1].real, unit[..., :1].real
-    return Detector(
-        absolute.conj() / norm, unit.conj() / count, signed / count, (signed[..., :1].real / norm) ** 2
-    )
+    return Detector(absolute.conj() / norm, unit.conj() / count, signed / count, (signed[..., :1].real / norm) ** 2)
 
 
 def sides(groups: Groups, weight: int) -> Sides:
@@ -57,12 +57,10 @@ class Signs:
         layout = groups.layout
         count = len(layout.weights)
         self._relative = np.ones((count, count, layout.top))
-        for first, second in zip(*np.triu_indices(count, 1), strict=True):
+        for first, second in combinations(range(count), 2):
             sign = groups.jackknife.sign(flow_products(groups, first, second))
             self._relative[first, second] = self._relative[second, first] = sign
-        self.v2_measured = float(
-            groups.jackknife.sign(groups.overall(connected(groups, layout.elliptic_sign())))
-        )
+        self.v2_measured = float(groups.jackknife.sign(groups.overall(connected(groups, layout.elliptic_sign()))))
         anchors = [UNIT if p == 2 else layout.own[p].weight for p in layout.harmonics]
         relative = self._relative[:, anchors, np.arange(layout.top)]
         self.flow = np.where(relative == 0, 1.0, relative)  # (weight, p)

@@ -107,9 +107,7 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
             yield flows("r0", f"r0 = {r0:.3g} minus the series", key, points, variants.series)
     for key in variants.all_particles._keys(quantity="V", corrected=best):
         for fraction, fixed in variants.fixed.items():
-            yield flows(
-                "multiplicity", f"M = {fraction} <M> minus all particles", key, fixed, variants.all_particles
-            )
+            yield flows("multiplicity", f"M = {fraction} <M> minus all particles", key, fixed, variants.all_particles)
     higher = [key for key in base._keys(quantity="V", corrected=best) if key.order in (4, 6, 8)]
     for low, high in combinations(higher, 2):
         if low.harmonic == high.harmonic:
@@ -123,9 +121,7 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
                 _TOLERANCE * replicas(base, low)[0],
             )
             if established(base, low) and errors.sign(power := replicas(base, high, "V_power")) < 0:
-                yield Comparison(
-                    "orders", f"{symbol(high._replace(quantity='V_power'))} must be positive", power
-                )
+                yield Comparison("orders", f"{symbol(high._replace(quantity='V_power'))} must be positive", power)
     if other := variants.reweighted:
         tolerance = _TOLERANCE + 2 * (1 - _pair_factor(base, place))
         for key in base._keys(quantity="v", corrected=best):
@@ -134,14 +130,13 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
             known = all(divisor not in r._measurements or established(r, divisor) for r in (base, other))
             enough = base._measurements[key].columns["particles"][place, 0] >= SUBSAMPLES
             difference = np.where(known & enough, replicas(other, key) - replicas(base, key), np.nan)
-            what = f"{symbol(key)} of {key.selection} in {key.axis}: w = {other.config.reference.weight_of(n)} minus own, worst bin"
+            what = f"{symbol(key)} of {key.selection} in {key.axis}, worst bin"
+            what += f": w = {other.config.reference.weight_of(n)} minus the config's"
             yield Comparison("weights", what, difference, tolerance * np.abs(replicas(base, key)[0]))
     for key in variants.all_particles._keys(quantity="c"):
         scale = base._measurements[key].columns["nonflow_scale"][place, 0]
         size = replicas(base, key) * (-1) ** (key.order // 2 + 1)
-        what = (
-            f"{'-' * (key.order % 4 == 0)}{symbol(key)} minus its nonflow scale (ratio {size[0] / scale:.3g})"
-        )
+        what = f"{'-' * (key.order % 4 == 0)}{symbol(key)} minus its nonflow scale (ratio {size[0] / scale:.3g})"
         yield Comparison("nonflow", what, size - scale, at_least_zero=True)
 
 

@@ -75,10 +75,7 @@ class Generating:
             d, r0 = numerator.real * np.exp(-log), layout.r0(self.channel)
             return np.stack([interpolation.differential_cumulant(d, r0, k, m) for k in depths], axis=-1)
         inverse = series.exp(-log)
-        d = [
-            factorial(k) * factorial(k + m) * series.product_at(numerator, inverse, k, k + m).real
-            for k in depths
-        ]
+        d = [factorial(k) * factorial(k + m) * series.product_at(numerator, inverse, k, k + m).real for k in depths]
         return np.stack(d, axis=-1)
 
     def _without_rounding(self, counts: Array, part: slice) -> Array:

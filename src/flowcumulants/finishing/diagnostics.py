@@ -1,98 +1,30 @@
-"""What a reader of the results must be told."""
+"""Looks at the sums and the flow for reasons to doubt them."""
 
-from typing import TYPE_CHECKING
+from functools import reduce
 
 import numpy as np
 
 from .._types import Array
-from ..config import Config
 from ..errors import listing
 from ..layout import UNIT, Channel
 from ..math.jackknife import SIGNIFICANCE, SUBSAMPLES
-from ..results.labels import class_label
-from ..results.measurement import Note
 from ..sums import Sums
 from . import acceptance
 from .groups import Groups
-
-if TYPE_CHECKING:
-    from .integrated import IntegratedFlow
+from .integrated import IntegratedFlow
+from .notes import Notes
 
 FEW_EVENTS = 10 * SUBSAMPLES
-FEW_PARTICLES = SUBSAMPLES
 _UNEVEN = 0.02  # |a_k|
 _UNFACTORISED = 0.1  # the spread of a_k over pT or y
 _CERTAIN = 5.0  # standard deviations, where many quantities are looked at
-
-
-class Notes:
-    """Collects notes. One kind of note is given once, with the other classes that it concerns."""
-
-    def __init__(self, config: Config) -> None:
-        self.config = config
-        self.centrality: int | None = None
-        self._notes: dict[object, tuple[Note, list[int]]] = {}
-
-    def add(self, kind: object, text: str, warning: bool = True) -> None:
-        classes = self._notes.setdefault(kind, (Note(text, warning), []))[1]
-        if self.centrality is not None and self.config.events.centrality and self.centrality not in classes:
-            classes.append(self.centrality)
-
-    def collected(self) -> list[Note]:
-        notes = []
-        for (text, warning), classes in self._notes.values():
-            labels = [class_label(self.config, place) for place in classes]
-            likewise = f" Likewise for {listing(labels[1:])}." if labels[1:] else ""
-            notes.append(Note(f"In {labels[0]}: {text}{likewise}" if labels else text, warning))
-        return sorted(notes, key=lambda note: not note.warning)
-
-    def on_correction(self, groups: Groups, order: int, blind: Array, unsettled: Array) -> None:
-        problems = {
-            "the detector covers too little of the azimuth to tell the harmonics apart": blind,
-            'the whole acceptance model does not settle (acceptance.model = "linear" needs no iteration)': unsettled,
-        }
-        for problem, failed in problems.items():
-            if failed.all():
-                self.add(
-                    problem,
-                    f"No corrected flow at order {order} or wherever else it is undefined: {problem}.",
-                )
-            elif failed.any():
-                runs = sorted({groups.members[place].run for place in np.flatnonzero(failed)})
-                where = f" of run {listing(runs)}" if groups.runs else ""
-                self.add(
-                    (problem, "some"),
-                    f"{groups.events[0, failed].sum():.0f} events{where} are left out of the corrected flow at "
-                    f"order {order}: for them {problem}.",
-                )
-
-    def on_bins(self, name: str, particles: Array, blind: Array | None) -> None:
-        if empty := int((particles == 0).sum()):
-            self.add(
-                (name, "empty"),
-                f"{empty} bin(s) of {name} are empty, so their flow is undefined.",
-                warning=False,
-            )
-        if sparse := int(((particles > 0) & (particles < FEW_PARTICLES)).sum()):
-            self.add(
-                (name, "sparse"),
-                f"{sparse} bin(s) of {name} hold fewer than {FEW_PARTICLES} particles: their errors cannot be trusted.",
-            )
-        if blind is not None and blind.any():
-            self.add(
-                (name, "blind"),
-                f"In {int(blind[0].any(axis=0).sum())} bin(s) of {name}, the acceptance cannot tell the harmonics "
-                "apart. The runs concerned give no corrected flow there.",
-            )
 
 
 def on_input(sums: Sums, notes: Notes) -> None:
     for choice in sums._choices:
         notes.add(choice, choice.removeprefix("Warning: "), warning=choice.startswith("Warning: "))
     if sums._skipped:
-        notes.add(
-            "skipped", f"{len(sums._skipped)} bad file(s) were skipped whole: {listing(sums._skipped)}."
-        )
+        notes.add("skipped", f"{len(sums._skipped)} bad file(s) were skipped whole: {listing(sums._skipped)}.")
     for key, count in sorted(sums._tally.items()):
         kind, _, what = key.partition("/")
         if not count:
@@ -112,9 +44,7 @@ def on_input(sums: Sums, notes: Notes) -> None:
             notes.add(key, f"Reading: {count} {what}.", warning=False)
         elif key.endswith(("weight not finite", "pT is negative", "correction zero, infinite or unknown")):
             section, _, reason = key.partition("/left out/")
-            owner = (
-                "reference particles" if section == "particles" else f"particles of {section.split('/')[1]}"
-            )
+            owner = "reference particles" if section == "particles" else f"particles of {section.split('/')[1]}"
             notes.add(key, f"{count} {owner} were left out: {reason}.")
 
 
@@ -124,29 +54,27 @@ def on_maps(sums: Sums, notes: Notes) -> None:
     maps = [hits for key, hits in sums._maps.items() if key.particles == "reference"]
     if not maps or sums.config.reference.correction or not sums.config.acceptance.correct:
         return
-    counts = sum(hits.view(flow=True) for hits in maps)
+    counts = reduce(np.add, (hits.view(flow=True) for hits in maps))
     waves = np.exp(1j * np.outer(np.arange(1, sums._layout.top + 2), maps[0].axes[0].centers))
     for axis, slices in (("pT", counts.sum(axis=2)), ("y", counts.sum(axis=1))):
         slices = slices[:, slices.sum(axis=0) > 0]
         sizes, a = slices.sum(axis=0), waves @ slices
-        scatter = (
-            (sizes * np.abs(a / sizes - a.sum(axis=1, keepdims=True) / sizes.sum()) ** 2).sum(axis=1).max()
-        )
+        scatter = (sizes * np.abs(a / sizes - a.sum(axis=1, keepdims=True) / sizes.sum()) ** 2).sum(axis=1).max()
         if scatter > _CERTAIN * len(sizes) + _UNFACTORISED**2 * sizes.sum() and sums.events >= FEW_EVENTS:
             notes.add(
                 "unfactorised",
-                f"The acceptance in φ changes with {axis} (a_k by {np.sqrt(scatter / sizes.sum()):.2f}, rms). If the flow "
-                'does too, the correction can be off by a few percent. correction = "flatten" mends that, except in holes.',
+                f"The acceptance in φ changes with {axis} (a_k by {np.sqrt(scatter / sizes.sum()):.2f}, "
+                "rms). If the flow "
+                "does too, the correction can be off by a few percent. "
+                'correction = "flatten" mends that, except in holes.',
             )
 
 
-def on_class(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
+def on_class(flow: IntegratedFlow, sums: Sums, notes: Notes) -> None:
     groups, layout = flow.groups, flow.layout
     events = int(groups.events[0].sum())
     if not events:
-        notes.add(
-            "empty", "No event was used, so everything is undefined. The account says where the events went."
-        )
+        notes.add("empty", "No event was used, so everything is undefined. The account says where the events went.")
         return
     if events < FEW_EVENTS:
         notes.add("few", f"With only {events} event(s), errors and higher orders cannot be trusted.")
@@ -168,7 +96,7 @@ def on_class(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
         _on_sides(flow, uneven, notes)
 
 
-def _on_powers(flow: "IntegratedFlow", notes: Notes) -> None:
+def _on_powers(flow: IntegratedFlow, notes: Notes) -> None:
     groups, errors, best = flow.groups, flow.groups.jackknife, flow.versions[-1]
     weak: list[str] = []
     for channel in flow.layout.requested:
@@ -188,9 +116,7 @@ def _on_powers(flow: "IntegratedFlow", notes: Notes) -> None:
             elif np.isnan(flow.power(channel, order // 2, False)[0]) and not flow.layout.rings:
                 notes.add((name, "no tuples"), f"{name} is undefined: no event has enough particles.", False)
             bias = abs(errors.bias(power))
-            if (
-                order == 2
-            ):  # a group's mean flow vector is mistaken for acceptance; no replica sees that of one event
+            if order == 2:  # a group's mean flow vector is mistaken for acceptance; no replica sees that of one event
                 noise = (
                     flow.powers[False][channel][0, :, 0]
                     + flow.mean_w2[0, :, channel.weight] / groups.mean("effective")[0]
@@ -200,21 +126,21 @@ def _on_powers(flow: "IntegratedFlow", notes: Notes) -> None:
                 notes.add(
                     "bias",
                     f"The runs or narrow classes are so small that their 1/N bias on {name}^{order}, about {bias:.2g}, "
-                    f"nears its error of {error:.2g}. Group runs of equal acceptance with events.run, or widen events.narrow.",
+                    f"nears its error of {error:.2g}. Group runs of equal acceptance with events.run, "
+                    "or widen events.narrow.",
                 )
     if weak:
         notes.add(
             tuple(weak),
-            f"Not established, the signed power being within {SIGNIFICANCE:g} errors of zero: {', '.join(weak)}. Quote that "
+            f"Not established, the signed power being within {SIGNIFICANCE:g} errors of zero: "
+            f"{', '.join(weak)}. Quote that "
             "power. Its root, and any v' divided by it, can be far more wrong than their errors say.",
         )
 
 
 def _stands_out(groups: Groups, mean: Array) -> Array:
     """|mean|² averaged over the groups, less its noise; 0 where that is not significant."""
-    noise = np.nan_to_num(
-        groups.jackknife.error(mean.real) ** 2 + groups.jackknife.error(mean.imag) ** 2, nan=np.inf
-    )
+    noise = np.nan_to_num(groups.jackknife.error(mean.real) ** 2 + groups.jackknife.error(mean.imag) ** 2, nan=np.inf)
     share = (groups.events[0] / groups.events[0].sum())[:, None] * np.isfinite(noise)
     noise = np.where(share > 0, noise, 0.0)
     excess = (share * (np.abs(np.nan_to_num(mean[0])) ** 2 - noise)).sum(axis=0)
@@ -225,7 +151,7 @@ def _is_uneven(groups: Groups) -> bool:
     return bool((_stands_out(groups, acceptance.detector(groups, UNIT).a[..., 1:]) > _UNEVEN**2).any())
 
 
-def _on_alignment(flow: "IntegratedFlow", notes: Notes) -> None:
+def _on_alignment(flow: IntegratedFlow, notes: Notes) -> None:
     for channel in flow.layout.requested:
         n = channel.harmonic
         square = _stands_out(flow.groups, acceptance.detector(flow.groups, channel.weight).mean)[n]
@@ -241,7 +167,7 @@ def _on_alignment(flow: "IntegratedFlow", notes: Notes) -> None:
             )
 
 
-def _on_rings(flow: "IntegratedFlow", notes: Notes) -> None:
+def _on_rings(flow: IntegratedFlow, notes: Notes) -> None:
     groups = flow.groups
     for channel in flow.layout.requested:
         r0, name = flow.layout.r0(channel), f"V_{channel.harmonic}"
@@ -249,21 +175,18 @@ def _on_rings(flow: "IntegratedFlow", notes: Notes) -> None:
         if reach > 0.2:
             notes.add(
                 "r0",
-                f'r0·{name} = {reach:.2g} is above 0.2, so truncation biases the higher orders. Lower r0, or use "series".',
+                f"r0·{name} = {reach:.2g} is above 0.2, so truncation biases the higher orders. "
+                'Lower r0, or use "series".',
             )
         if np.isnan(flow.generating[channel, False].log[:, :, 0]).any():
-            notes.add(
-                "negative G", "⟨G⟩ is negative at some points, so the cumulants are undefined. Lower r0."
-            )
+            notes.add("negative G", "⟨G⟩ is negative at some points, so the cumulants are undefined. Lower r0.")
         for order in flow.layout.config.reference.orders:
             k = order // 2
             size = (
                 np.nanmax(np.abs(flow.generating[channel, False].log[:, :, 0]), initial=0)
                 + groups.events[0].sum() ** -0.5
             )
-            rounding = (
-                1e-16 * size * 2.0**k * np.prod(np.arange(1, k + 1)) / r0**order / abs(flow.factors[k - 1])
-            )
+            rounding = 1e-16 * size * 2.0**k * np.prod(np.arange(1, k + 1)) / r0**order / abs(flow.factors[k - 1])
             if rounding > 0.03 * groups.jackknife.error(flow.power(channel, k, False)):
                 notes.add(
                     "rounding",
@@ -271,12 +194,10 @@ def _on_rings(flow: "IntegratedFlow", notes: Notes) -> None:
                 )
 
 
-def _on_uneven(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
+def _on_uneven(flow: IntegratedFlow, sums: Sums, notes: Notes) -> None:
     groups, config, tally = flow.groups, flow.layout.config, sums._tally
     if not config.acceptance.correct:
-        notes.add(
-            "uncorrected", "The acceptance is uneven, and acceptance.correct is off: the flow is biased."
-        )
+        notes.add("uncorrected", "The acceptance is uneven, and acceptance.correct is off: the flow is biased.")
     spread = groups.overall(np.sqrt(np.maximum(groups.mean("M2") / groups.mean("M") ** 2 - 1, 0)))[0]
     if spread > 0.25 and flow.layout.method != "qcumulant":
         notes.add(
@@ -299,7 +220,7 @@ def _on_uneven(flow: "IntegratedFlow", sums: Sums, notes: Notes) -> None:
         )
 
 
-def _on_sides(flow: "IntegratedFlow", uneven: bool, notes: Notes) -> None:
+def _on_sides(flow: IntegratedFlow, uneven: bool, notes: Notes) -> None:
     """Two sub-events give V_A·V_B, which is V² only if the two are equal."""
     groups, errors = flow.groups, flow.groups.jackknife
     channels: list[Channel] = flow.layout.measured if uneven else flow.layout.requested

@@ -10,9 +10,9 @@ from ..layout import UNIT, Probe, Spectrum
 from ..math import jackknife, response, series, unfold
 from ..math.response import DifferentialResponse, Sides, Size
 from ..results.measurement import Key
-from .diagnostics import Notes
 from .groups import Collector
 from .integrated import IntegratedFlow
+from .notes import Notes
 
 _NUMBERS_AT_ONCE = 2**20
 
@@ -58,9 +58,7 @@ def add_differential(spectrum: Spectrum, flow: IntegratedFlow, collector: Collec
                 add(key._replace(quantity="v"), v, particles=counts, paper_error=paper_error)
 
 
-def _measure(
-    spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice
-) -> Iterator[tuple[object, Array]]:
+def _measure(spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice) -> Iterator[tuple[object, Array]]:
     """Named arrays (replica, group, bin, ...) for some of the groups."""
     sums = flow.groups.spectrum(spectrum.name, side, part)
     sums = sums.reshape(*sums.shape[:2], spectrum.bins, -1)
@@ -70,9 +68,7 @@ def _measure(
     yield "a", own
 
     def cumulants(probe: Probe, corrected: bool) -> Array:
-        return flow.generating[probe.channel, corrected].differential(
-            sums, part, side, spectrum, probe.multiple
-        )
+        return flow.generating[probe.channel, corrected].differential(sums, part, side, spectrum, probe.multiple)
 
     depths = [order // 2 - 1 for order in spectrum.orders]
     for probe in spectrum.requested:
@@ -84,9 +80,7 @@ def _measure(
         share = spectrum.fields.view(sums, "share")[..., 0].real / fourier[..., 0].real
         size = Size(flow.groups.mean("inverse")[:, part], share)
         for k in depths:
-            system = _System(
-                flow, k, side, part, own, size, {probe: values[..., k] for probe, values in d.items()}
-            )
+            system = _System(flow, k, side, part, own, size, {probe: values[..., k] for probe, values in d.items()})
             yield from (((probe, k, True), system.corrected(probe)) for probe in spectrum.requested)
             blind |= system.blind
         yield "blind", blind[None]
@@ -110,9 +104,7 @@ class _System:
         self.sides = {n: _seen_from(flow.sides[c.weight], side, part) for n, c in self.channels.items()}
         self.flows = {n: self._flows(n) for n in self.channels}
         errors = flow.groups.jackknife
-        self.significant = {
-            n for n, c in self.channels.items() if errors.sign(flow.power(c, k + 1, True)) > 0
-        }
+        self.significant = {n for n, c in self.channels.items() if errors.sign(flow.power(c, k + 1, True)) > 0}
         central = [_seen_from(sides, 0, slice(None), slice(0, 1)) for sides in self.sides.values()]
         self.matrix = response.differential_matrix(central, own[:1], k)[0]
         self.blind = np.zeros(own.shape[1:3], bool)

@@ -20,9 +20,7 @@ class Groups:
         self.members = members or [Group(-1, 0, 0)]  # an empty class has undefined values like any other
         by_subsample = self._stack(slice(0, self.layout.integrated), slice(None))
         self.rows = jackknife.replicas(by_subsample)
-        self.jackknife = Jackknife(
-            self.layout.fields.view(by_subsample, "events")[..., 0].real.sum(axis=1) > 0
-        )
+        self.jackknife = Jackknife(self.layout.fields.view(by_subsample, "events")[..., 0].real.sum(axis=1) > 0)
         self.events = self.total("events")
         self._runs = np.array([group.run for group in self.members])
         self._narrow = np.array([group.narrow for group in self.members])

@@ -1,7 +1,5 @@
 """Integrated flow of one centrality class."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._types import Array
@@ -11,9 +9,7 @@ from ..results.measurement import Key
 from . import acceptance
 from .cumulants import Generating
 from .groups import Collector, Groups
-
-if TYPE_CHECKING:
-    from .diagnostics import Notes
+from .notes import Notes
 
 _TYPICAL_FLOW = 0.05
 
@@ -21,7 +17,7 @@ _TYPICAL_FLOW = 0.05
 class IntegratedFlow:
     """`powers[corrected][channel]` holds the signed V^{2k} as (replica, group, k - 1)."""
 
-    def __init__(self, groups: Groups, notes: "Notes") -> None:
+    def __init__(self, groups: Groups, notes: Notes) -> None:
         layout = self.layout = groups.layout
         settings = layout.config.acceptance
         self.groups = groups
@@ -35,9 +31,7 @@ class IntegratedFlow:
             for corrected in self.versions
         }
         self.factors = np.array([series.flow_factor(k) for k in range(1, layout.depth + 1)])
-        self.powers = {
-            False: {c: self.generating[c, False].cumulants() / self.factors for c in layout.measured}
-        }
+        self.powers = {False: {c: self.generating[c, False].cumulants() / self.factors for c in layout.measured}}
         particles = groups.field("acceptance")[:, :, :, UNIT, 0, 0].real.sum(axis=-1)
         self.mean_w2 = groups.field("w2").real / particles[..., None]  # (replica, group, weight)
         if settings.correct:
@@ -47,7 +41,7 @@ class IntegratedFlow:
             for weight in range(len(layout.weights)):  # the unit weight comes first: the others need it
                 self._correct(weight, notes)
 
-    def _correct(self, weight: int, notes: "Notes") -> None:
+    def _correct(self, weight: int, notes: Notes) -> None:
         layout, sides = self.layout, self.sides[weight]
         channels = [Channel(n, weight) for n in layout.harmonics]
         measured = np.stack([self.generating[c, True].cumulants() / self.factors for c in channels], axis=-1)
@@ -75,14 +69,8 @@ class IntegratedFlow:
         """
         k, signs, groups = min(equations.k, 2), self.signs.flow[weight], self.groups
         if equations.k > 1:
-            signs = signs * (
-                groups.jackknife.sign(groups.overall(lower[:, :, min(equations.k - 1, 2) - 1])) > 0
-            )
-        unit = (
-            None
-            if weight == UNIT
-            else self.unit_signs(weight) * unfold.amplitudes(self.by_harmonic(UNIT, k), k)
-        )
+            signs = signs * (groups.jackknife.sign(groups.overall(lower[:, :, min(equations.k - 1, 2) - 1])) > 0)
+        unit = None if weight == UNIT else self.unit_signs(weight) * unfold.amplitudes(self.by_harmonic(UNIT, k), k)
         if equations.k > 2:
             return equations.powers(signs * unfold.amplitudes(lower[:, :, 1], 2), unit)
         typical = _TYPICAL_FLOW * np.sqrt(np.nan_to_num(groups.overall(self.mean_w2)[0, weight]))
@@ -90,9 +78,7 @@ class IntegratedFlow:
 
     def by_harmonic(self, weight: int, k: int) -> Array:
         """The corrected V_p^{2k} under one weight, as (replica, group, p)."""
-        return np.stack(
-            [self.powers[True][Channel(p, weight)][..., k - 1] for p in self.layout.harmonics], axis=-1
-        )
+        return np.stack([self.powers[True][Channel(p, weight)][..., k - 1] for p in self.layout.harmonics], axis=-1)
 
     def unit_signs(self, weight: int) -> Array:
         established = self.groups.jackknife.sign(self.groups.overall(self.by_harmonic(UNIT, 1))) > 0

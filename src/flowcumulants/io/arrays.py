@@ -23,11 +23,7 @@ def to_column(array: ak.Array, name: str) -> Column:
         raise FlowError(f"{name} holds objects. Name a member, such as {name}.{array.fields[0]}.")
     if "string" in str(array.type) or "bytes" in str(array.type):
         raise FlowError(f"{name} holds text, not numbers.")
-    array = (
-        ak.fill_none(ak.without_parameters(array), [], axis=0)
-        if array.ndim > 1 and layout.is_option
-        else array
-    )
+    array = ak.fill_none(ak.without_parameters(array), [], axis=0) if array.ndim > 1 and layout.is_option else array
     try:
         if array.ndim == 1 or array.layout.purelist_isregular:
             return Column(_numbers(ak.to_numpy(array), name))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import species
 from ..columns import Chunk, Column
-from ..errors import FlowError
+from ..errors import BadFileError, FlowError
 
 _SPELLINGS = {
     "pt": ("pt", "p_t", "perp"),
@@ -49,9 +49,9 @@ def quoted(name: str) -> str:
 def _column(chunk: Chunk, name: str) -> Column | None:
     try:
         return chunk.get(name)
-    except FlowError as error:
-        if "cannot read" in str(error):
-            raise
+    except BadFileError:
+        raise
+    except FlowError:
         return None  # text or objects, whatever the name suggests
 
 
@@ -114,12 +114,7 @@ def by_names(chunk: Chunk, one_of_many: bool = False) -> Iterator[Candidate]:
                 name = names.get(prefix + spelling + suffix)
                 is_position = spelling == "y" and f"{prefix}x{suffix}" in names
                 column = _column(chunk, name) if name and not is_position else None
-                if (
-                    name
-                    and column
-                    and _alike(anchor, column)
-                    and (role != "species" or _holds_pdg_codes(column))
-                ):
+                if name and column and _alike(anchor, column) and (role != "species" or _holds_pdg_codes(column)):
                     keys[role] = name
                     break
         candidate = Candidate({key: quoted(name) for key, name in keys.items()})
@@ -132,6 +127,7 @@ def _explain_shape(
     candidate: Candidate, chunk: Chunk, anchor: Column, names: dict[str, str], one_of_many: bool
 ) -> bool:
     """Complete a candidate that is not a list per event. False if it is no set of particles."""
+    section: dict[str, Any]
     if anchor.values.ndim == 2:
         options, key, section = counters(chunk, anchor.values.shape[1]), "counter", candidate.particles
     elif len(candidate.particles) < 2:
@@ -143,17 +139,11 @@ def _explain_shape(
         options, key, section = [], "event_index", candidate.input
         for lower, name in names.items():
             column = _column(chunk, name) if _EVENT_INDEX.fullmatch(lower) else None
-            if (
-                column is not None
-                and _alike(anchor, column)
-                and len(np.unique(column.values)) < 0.7 * chunk.size
-            ):
+            if column is not None and _alike(anchor, column) and len(np.unique(column.values)) < 0.7 * chunk.size:
                 options.append(name)
         if not options:
             return False
-        if runs := [
-            name for lower, name in names.items() if re.fullmatch(r"f?run_?(id|no|nr|number)?", lower)
-        ]:
+        if runs := [name for lower, name in names.items() if re.fullmatch(r"f?run_?(id|no|nr|number)?", lower)]:
             section[key] = [quoted(runs[0]), quoted(options[0])]  # event numbers start again in each run
     if options:
         section.setdefault(key, quoted(options[0]))

@@ -53,9 +53,7 @@ def _known(file: RootFile, wanted: str | None) -> Iterator[Candidate]:
             for key in {"friends", "event_tree"} & set(settings):
                 found = [path for name in settings[key] for path in file.beside(tree.path, name)]
                 settings[key] = [path.removeprefix(tree.path.rpartition("/")[0] + "/") for path in found]
-            candidate = Candidate(
-                dict(known["particles"]), {"tree": wanted or pattern, **settings}, known["name"]
-            )
+            candidate = Candidate(dict(known["particles"]), {"tree": wanted or pattern, **settings}, known["name"])
             candidate.remark, candidate.model = known.get("remark", ""), known.get("model", False)
             if not any(file.tree(path).entries for path in paths):
                 candidate.doubt = "this tree is empty"
@@ -100,11 +98,7 @@ def apply(config: Config, candidate: Candidate) -> Config:
     given = config.to_dict().get("input", {})
     ignored = _LAYOUT_KEYS if _LAYOUT_KEYS & set(given) else set()
     sections = {
-        "input": {
-            key: value
-            for key, value in candidate.input.items()
-            if key not in {*given, *ignored} and value != []
-        }
+        "input": {key: value for key, value in candidate.input.items() if key not in {*given, *ignored} and value != []}
     }
     if config.particles is None:
         sections["particles"] = candidate.particles
@@ -166,8 +160,7 @@ def complete_arrays(config: Config, chunk: Chunk) -> tuple[Config, list[str]]:
         keys = [key for key in ("phi", "pt", "y", "eta", "species", "charge") if chunk.has(key)]
         found = [
             Candidate(
-                {key: key for key in keys}
-                | {k: v for c in found[:1] for k, v in c.particles.items() if k == "counter"}
+                {key: key for key in keys} | {k: v for c in found[:1] for k, v in c.particles.items() if k == "counter"}
             )
         ]
     candidate = _choose(found, f"Name them under [particles]. The fields are {listing(chunk.names(), 12)}.")
@@ -177,15 +170,9 @@ def complete_arrays(config: Config, chunk: Chunk) -> tuple[Config, list[str]]:
 
 def _tree_with(file: RootFile, branches: set[str]) -> str:
     patterns = tree_patterns(file)
-    found = [
-        p
-        for p, paths in patterns.items()
-        if len(patterns) == 1 or any(map(file.tree(paths[0]).has, branches))
-    ]
+    found = [p for p, paths in patterns.items() if len(patterns) == 1 or any(map(file.tree(paths[0]).has, branches))]
     if not found:
-        raise BadFileError(
-            f"no tree has the branch {listing(branches)}. The trees are: {listing(patterns) or 'none'}."
-        )
+        raise BadFileError(f"no tree has the branch {listing(branches)}. The trees are: {listing(patterns) or 'none'}.")
     if len(found) > 1:
         raise FlowError(
             f"several trees have the branch {listing(branches)}. Set input.tree to one of {listing(found)}."

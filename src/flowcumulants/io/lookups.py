@@ -17,9 +17,7 @@ from .trees import RootFile, naming, reading
 
 
 def files_named(config: Config) -> list[str]:
-    names = (
-        f.file if isinstance(f, Lookup) else f.flatten for f in config.factors() if not isinstance(f, str)
-    )
+    names = (f.file if isinstance(f, Lookup) else f.flatten for f in config.factors() if not isinstance(f, str))
     return [name for name in names if name]
 
 
@@ -35,20 +33,14 @@ def load_tables(config: Config, first_pass: Callable[[], Sums]) -> tuple[Config,
         if isinstance(factor, Lookup):
             histograms = _histograms(factor)
             digest = _digest(
-                array
-                for name in sorted(histograms)
-                for array in (*histograms[name].edges, histograms[name].values)
+                array for name in sorted(histograms) for array in (*histograms[name].edges, histograms[name].values)
             )
             tables.histograms[digest] = histograms
         elif isinstance(factor, Flatten):
             if factor.flatten not in maps:
-                maps[factor.flatten] = _maps_for(
-                    config, read_sums(factor.flatten) if factor.flatten else first_pass()
-                )
+                maps[factor.flatten] = _maps_for(config, read_sums(factor.flatten) if factor.flatten else first_pass())
             hits = maps[factor.flatten]
-            digest = _digest(
-                array for key in sorted(hits) for array in (np.array(key[1:]), hits[key].view(flow=True))
-            )
+            digest = _digest(array for key in sorted(hits) for array in (np.array(key[1:]), hits[key].view(flow=True)))
             tables.flattening[digest] = {key: flattening(each) for key, each in hits.items()}
         else:
             return factor
@@ -62,8 +54,7 @@ def load_tables(config: Config, first_pass: Callable[[], Sums]) -> tuple[Config,
             "correction": loaded(config.reference.correction),
         }
         selections = {
-            n: s.model_copy(update={"correction": loaded(s.correction)})
-            for n, s in config.differential.items()
+            n: s.model_copy(update={"correction": loaded(s.correction)}) for n, s in config.differential.items()
         }
     except BadFileError as error:  # no input file, so not one to skip
         raise FlowError(str(error)) from None
@@ -85,9 +76,7 @@ def _maps_for(config: Config, source: Sums) -> dict[Any, Any]:
         )
     assert config.particles is not None and source.config.particles is not None
     if bool(config.particles.species) != bool(source.config.particles.species):
-        raise FlowError(
-            "flattening needs maps that were made with particles.species as it is now: set, or not set."
-        )
+        raise FlowError("flattening needs maps that were made with particles.species as it is now: set, or not set.")
     maps = {key: hits for key, hits in source._maps.items() if key.particles == "reference"}
     for name in set(config.differential) & set(source.config.differential):
         theirs, ours = map_owner(source.config, name), map_owner(config, name)
@@ -102,9 +91,7 @@ def _maps_for(config: Config, source: Sums) -> dict[Any, Any]:
 def _histograms(lookup: Lookup) -> dict[str, Histogram]:
     found = {}
     with naming(lookup.file), RootFile(lookup.file) as file:
-        known = [
-            name for name, kind in file.classes.items() if kind.startswith(("TH1", "TH2", "TH3", "TProfile"))
-        ]
+        known = [name for name, kind in file.classes.items() if kind.startswith(("TH1", "TH2", "TH3", "TProfile"))]
         for name in (target for target in lookup.entries.values() if isinstance(target, str)):
             if name not in known:
                 raise FlowError(
@@ -112,12 +99,11 @@ def _histograms(lookup: Lookup) -> dict[str, Histogram]:
                 )
             with reading(f"the histogram {name}"):
                 source = file.top[name]
-                found[name] = Histogram(
-                    tuple(axis.edges() for axis in source.axes), np.array(source.values(), float)
-                )
+                found[name] = Histogram(tuple(axis.edges() for axis in source.axes), np.array(source.values(), float))
             if found[name].values.ndim != len(lookup.axes):
                 raise FlowError(
-                    f"{name} has {found[name].values.ndim} axes, but the config names {len(lookup.axes)}: {lookup.axes}."
+                    f"{name} has {found[name].values.ndim} axes, "
+                    f"but the config names {len(lookup.axes)}: {lookup.axes}."
                 )
             if not np.isfinite(found[name].values).all():
                 raise FlowError(f"{name} has bins that are not finite.")

@@ -12,8 +12,11 @@ from ..errors import BadFileError, FlowError
 Path = str | os.PathLike[str]
 
 
-def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Refuse now what could not, or must not, be written later."""
+def check_output(path: Path, inputs: Iterable[Path] = (), unless: str | None = None) -> None:
+    """Refuse now what could not, or must not, be written later.
+
+    A file with trees is someone's data, `unless` it has an object of that name.
+    """
     name, folder = os.fspath(path), os.path.dirname(os.path.realpath(path))
     if "://" in name:
         raise FlowError(f"cannot write {name}: output goes to a local file.")
@@ -22,10 +25,8 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
             raise FlowError(f"cannot write {name}: it is a folder or a device. Give a file name.")
         if any(os.path.exists(each) and os.path.samefile(each, name) for each in inputs):
             raise FlowError(f"{name} is an input, and will not be overwritten. Choose another output.")
-        if _holds_trees(name):
-            raise FlowError(
-                f"{name} holds trees of events, and will not be overwritten. Choose another output."
-            )
+        if _holds_trees(name, unless):
+            raise FlowError(f"{name} holds trees of events, and will not be overwritten. Choose another output.")
     if not os.path.isdir(folder):
         raise FlowError(f"cannot write {name}: there is no folder {folder}.")
     try:
@@ -34,18 +35,18 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
         raise FlowError(f"cannot write {name}: {error.strerror}.") from None
 
 
-def _holds_trees(path: str) -> bool:
+def _holds_trees(path: str, unless: str | None) -> bool:
     from .trees import RootFile
 
     with suppress(BadFileError), RootFile(path) as file:
-        return "format_version" not in file.top.keys(recursive=False, cycle=False) and bool(file.tree_paths)
+        return unless not in file.classes and bool(file.tree_paths)
     return False
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[str]:
+def atomic(path: Path, unless: str | None = None) -> Iterator[str]:
     """A temporary name to write to; the file takes the place of `path` only once it is complete."""
-    check_output(path)
+    check_output(path, unless=unless)
     target = os.path.realpath(path)
     temporary = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex[:12]}.partial")
     try:

@@ -46,9 +46,7 @@ def _expand(name: str, lists: bool) -> list[FileName]:
     if lists and _is_list(name):
         path = name.removeprefix("@")
         lines = [line.strip().strip("\"'") for line in read_text(path, _LARGEST_LIST).splitlines()]
-        entries = [
-            beside(line, os.path.dirname(path), True) for line in lines if line and not line.startswith("#")
-        ]
+        entries = [beside(line, os.path.dirname(path), True) for line in lines if line and not line.startswith("#")]
         if not entries:
             raise FlowError(f"the list {path} names no files.")
         return [file for entry in entries for file in _expand(entry, lists=False)]

@@ -87,9 +87,7 @@ def _sibling(file: RootFile, tree: str, name: str) -> Tree:
 class Regrouped:
     """Events made of several entries. `owners` gives each entry's event, or -1 to leave it out."""
 
-    def __init__(
-        self, rows: Rows, owners: Array, size: int, particles: bool, table: Rows | None = None
-    ) -> None:
+    def __init__(self, rows: Rows, owners: Array, size: int, particles: bool, table: Rows | None = None) -> None:
         self._rows, self._table, self.size, self.rows_are_particles = rows, table, size, particles
         kept = np.flatnonzero(owners >= 0)
         self._order = kept[np.argsort(owners[kept], kind="stable")]
@@ -125,9 +123,7 @@ class Regrouped:
             return Column(values, self._offsets)
         first = values[self._offsets[:-1]]
         if not np.array_equal(np.repeat(first, np.diff(self._offsets), axis=0), values, equal_nan=True):
-            raise FlowError(
-                f"{name} differs between the entries of one event. To count particles, use length(x)."
-            )
+            raise FlowError(f"{name} differs between the entries of one event. To count particles, use length(x).")
         return Column(first)
 
 
@@ -164,9 +160,7 @@ def _join_entries(rows: Rows, settings: Input) -> Regrouped:
     earlier = time < latest[owners]
     chunk = Regrouped(rows, np.where(earlier, -1, owners), len(latest), particles=False)
     chunk.tally["reading/entries of an earlier time were left out"] = int(earlier.sum())
-    chunk.tally["reading/entries continued an event, and were joined to it"] = int((~earlier).sum()) - len(
-        latest
-    )
+    chunk.tally["reading/entries continued an event, and were joined to it"] = int((~earlier).sum()) - len(latest)
     return chunk
 
 
@@ -204,24 +198,18 @@ class Piece:
             tree = _sibling(file, self.tree, settings.event_tree[0])
             first, last = self.table or (0, tree.entries)
             if labels.max(initial=-1) >= last:
-                raise BadFileError(
-                    f"the event index reaches {labels.max()}, but {tree.path} has {tree.entries} rows."
-                )
+                raise BadFileError(f"the event index reaches {labels.max()}, but {tree.path} has {tree.entries} rows.")
             table = Rows(file, tree, settings.event_tree[1:], first, last)
             owners[assigned] = labels[0, assigned] - first
         else:
             owners[assigned] = _ranks(labels[:, assigned])
         chunk = Regrouped(rows, owners, table.size if table else int(owners.max(initial=-1)) + 1, True, table)
         unassigned = int((~assigned).sum())
-        chunk.tally.update(
-            {"particles/read": unassigned, "particles/left out/negative event index": unassigned}
-        )
+        chunk.tally.update({"particles/read": unassigned, "particles/left out/negative event index": unassigned})
         return chunk
 
 
-def plan(
-    file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chunk], object]
-) -> Iterator[Piece]:
+def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[Piece]:
     """A file's pieces. `rehearse` is given an empty chunk first, to find missing branches now."""
     for number, path in enumerate(file.find(pattern)):
         tree = file.tree(path)
@@ -237,9 +225,7 @@ def plan(
             if settings.event_id:
                 allowed = _blocks(_labels(rows, "input.event_id", settings.event_id))
             else:
-                allowed, first_events = _between_events(
-                    _labels(rows, "input.event_index", settings.event_index)
-                )
+                allowed, first_events = _between_events(_labels(rows, "input.event_index", settings.event_index))
         elif settings.chunk_size:
             allowed = np.arange(0, tree.entries, step)
         picked = _thin(allowed, step, tree.entries)

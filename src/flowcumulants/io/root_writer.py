@@ -32,8 +32,7 @@ def put(file: Any, folder: str, objects: Iterable[tuple[str, bh.Histogram | str]
     for inner, group in groupby(objects, lambda item: item[0].rpartition("/")[0]):
         directory = file.mkdir(f"{folder}/{inner}".strip("/"))
         directory.update(
-            (name.rpartition("/")[2], item if isinstance(item, str) else to_root(item))
-            for name, item in group
+            (name.rpartition("/")[2], item if isinstance(item, str) else to_root(item)) for name, item in group
         )
 
 
@@ -46,39 +45,28 @@ def _axis(name: str, axis: Any) -> Any:
         return identify.to_TAxis(name, label, len(texts), 0, len(texts), fLabels=identify.to_THashList(texts))
     edges = axis.edges if isinstance(axis, bh.axis.Variable) else None
     low, high = axis.value(0), axis.value(axis.size)
-    return identify.to_TAxis(
-        name, label, axis.size, low, high, fXbins=edges, fTitleOffset=_TITLE_OFFSETS[name]
-    )
+    return identify.to_TAxis(name, label, axis.size, low, high, fXbins=edges, fTitleOffset=_TITLE_OFFSETS[name])
 
 
 def _cells(histogram: bh.Histogram, values: Array) -> Array:
     """With the under- and overflow that ROOT has on every axis, in ROOT's order."""
     cells = np.zeros([axis.size + 2 for axis in histogram.axes][::-1], ">f8")
-    places = [
-        slice(not axis.traits.underflow, axis.size + 1 + axis.traits.overflow) for axis in histogram.axes
-    ]
+    places = [slice(not axis.traits.underflow, axis.size + 1 + axis.traits.overflow) for axis in histogram.axes]
     cells.T[tuple(places)] = values
     return cells.ravel()
 
 
 def to_root(histogram: bh.Histogram) -> Any:
-    """The title comes from `title`, and that of the contents' axis from `label`."""
+    """The title comes from `title`, and a TH1D's y title from `label`."""
     view, count = histogram.view(flow=True), histogram.ndim
     weighted = histogram.storage_type is bh.storage.Weight
     data = _cells(histogram, histogram.values(flow=True))
     names = ("xaxis", "yaxis", "zaxis")
     axes = [_axis(name, axis) for name, axis in zip(names, histogram.axes, strict=False)]
-    if count < 3:
-        axes.append(
-            identify.to_TAxis(
-                names[count],
-                getattr(histogram, "label", ""),
-                1,
-                0,
-                1,
-                fTitleOffset=_TITLE_OFFSETS[names[count]],
-            )
-        )
+    if count == 1:  # beside a colour scale there is no room for it; the title says the same
+        label = getattr(histogram, "label", "")
+        label += " " * label.endswith("}")  # or JSROOT takes the braces of V_{2}{4} for a group
+        axes.append(identify.to_TAxis("yaxis", label, 1, 0, 1, fTitleOffset=_TITLE_OFFSETS["yaxis"]))
     make, moments = [(identify.to_TH1x, 4), (identify.to_TH2x, 7), (identify.to_TH3x, 11)][count - 1]
     # With no entries, hadd would drop a histogram whose bins add up to zero. With its moments
     # at zero, ROOT computes them from the bins.
@@ -104,4 +92,6 @@ def _hide_statistics(model: Any) -> None:
     while model.classname != "TNamed":
         model = model.bases[0]
     serialize = model._serialize
-    model._serialize = lambda out, header, name, bits: serialize(out, header, name, bits | np.uint32(_NO_STATISTICS_BOX))
+    model._serialize = lambda out, header, name, bits: serialize(
+        out, header, name, bits | np.uint32(_NO_STATISTICS_BOX)
+    )

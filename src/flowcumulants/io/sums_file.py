@@ -31,10 +31,7 @@ def write_sums(sums: Sums, path: Path) -> None:
 
 def put_sums(file: Any, sums: Sums) -> None:
     # hadd adds histograms of one name, so sums of different configs get different folders.
-    folder = (
-        "config_"
-        + hashlib.sha256(json.dumps(settings(sums.config), sort_keys=True).encode()).hexdigest()[:16]
-    )
+    folder = "config_" + hashlib.sha256(json.dumps(settings(sums.config), sort_keys=True).encode()).hexdigest()[:16]
     record = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -45,9 +42,7 @@ def put_sums(file: Any, sums: Sums) -> None:
         "skipped": sums._skipped,
         "choices": sums._choices,
     }
-    file.update(
-        {"config": sums.config.to_toml(), "version": __version__, "format_version": str(FORMAT_VERSION)}
-    )
+    file.update({"config": sums.config.to_toml(), "version": __version__, "format_version": str(FORMAT_VERSION)})
     root_writer.put(file, "sums/jobs", [(f"job_{uuid.uuid4().hex}", json.dumps(record))])
     usual, file.file.compression = file.file.compression, uproot.LZ4(1)  # sums are large, and barely shrink
     root_writer.put(file, f"sums/{folder}", _histograms(sums))
@@ -83,9 +78,7 @@ def read_sums(path: str) -> Sums:
         sums = _from_record(records[0])
         for record in records[1:]:
             sums += _from_record(record, sums.config if record["config"] == records[0]["config"] else None)
-        merged = sum(
-            _add_histograms(sums, file.top[f"sums/{name}"]) for name in {r["folder"] for r in records}
-        )
+        merged = sum(_add_histograms(sums, file.top[f"sums/{name}"]) for name in {r["folder"] for r in records})
         events = sum(row[0].real for row in sums._rows.values())
         if (merged, events) != (len(records), sums.events):
             raise BadFileError(
@@ -115,8 +108,6 @@ def _add_histograms(sums: Sums, folder: Any) -> int:
             for subsample in np.flatnonzero(rows[:, 0]).tolist():
                 sums._rows[group, subsample] = rows[subsample] + sums._rows.get((group, subsample), 0)
         elif match := re.fullmatch(r"run_(-?\d+)/map_(-?\d+)_(.+)", name):
-            hits = sums._maps.setdefault(
-                MapKey(match[3], int(match[1]), int(match[2])), empty_map(sums.config)
-            )
+            hits = sums._maps.setdefault(MapKey(match[3], int(match[1]), int(match[2])), empty_map(sums.config))
             hits.view(flow=True)[...] += folder[name].values(flow=True)[1:-1]
     return round(folder["jobs"].values()[0])

@@ -29,9 +29,7 @@ def report(results: Results) -> dict[str, Any]:
 def write_json(results: Results, path: Path) -> None:
     """One row to a line, and never all rows in memory: there can be a million."""
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as stream:
-        stream.write(
-            json.dumps(report(results), indent=1, allow_nan=False).removesuffix("\n}") + ',\n "rows": ['
-        )
+        stream.write(json.dumps(report(results), indent=1, allow_nan=False).removesuffix("\n}") + ',\n "rows": [')
         for number, row in enumerate(results._iter_rows()):
             stream.write(("," if number else "") + "\n  " + json.dumps(row))
         stream.write("\n ]\n}\n")
@@ -51,9 +49,7 @@ def write_csv(results: Results, path: Path) -> None:
         for row in results._iter_rows():
             edges = {"centrality": row["centrality"]}
             if row["axis"]:
-                edges |= zip(
-                    row["axis"].split("_"), row["bin"] if row["axis"] == "pt_y" else [row["bin"]], strict=True
-                )
+                edges |= zip(row["axis"].split("_"), row["bin"] if row["axis"] == "pt_y" else [row["bin"]], strict=True)
             for name, limits in edges.items():
                 row[f"{name}_low"], row[f"{name}_high"] = limits or (None, None)
             writer.writerow(row)

@@ -32,9 +32,7 @@ def reading(what: str) -> Iterator[None]:
     except FileNotFoundError:
         raise BadFileError("no such file.") from None
     except ImportError as error:
-        raise FlowError(
-            f"a package is missing for this kind of file: {' '.join(str(error).split())}"
-        ) from None
+        raise FlowError(f"a package is missing for this kind of file: {' '.join(str(error).split())}") from None
     except Exception as error:
         detail = " ".join(str(error).split())[:150]
         raise BadFileError(
@@ -60,14 +58,10 @@ class RootFile:
                 self.top = uproot.open({path: None}, array_cache=None, object_cache=None)
             else:
                 if os.path.isdir(path):
-                    raise BadFileError(
-                        f"this is a folder. For the files in it, write {os.path.join(path, '*.root')}."
-                    )
+                    raise BadFileError(f"this is a folder. For the files in it, write {os.path.join(path, '*.root')}.")
                 with open(path, "rb") as stream:
                     if stream.read(4) != b"root":
-                        raise BadFileError(
-                            "this is not a ROOT file" + ("." if stream.tell() else ": it is empty.")
-                        )
+                        raise BadFileError("this is not a ROOT file" + ("." if stream.tell() else ": it is empty."))
                     stream.seek(0)
                     _require_whole(uproot.ReadOnlyFile(stream).fEND, os.path.getsize(path))
                 # Plain reads are as fast as a memory map, whose pages would count as memory in use.
@@ -150,11 +144,7 @@ _last = _LastFile()
 
 def open_again(path: str, identity: str | None = None) -> RootFile:
     """The file, left open. With no `identity`, it may be any file of that name."""
-    if (
-        _last.file is None
-        or _last.stamp != (path, os.getpid())
-        or identity not in (None, _last.file.identity)
-    ):
+    if _last.file is None or _last.stamp != (path, os.getpid()) or identity not in (None, _last.file.identity):
         _last.file, _last.stamp = RootFile(path), (path, os.getpid())
     if identity not in (None, _last.file.identity):
         raise BadFileError("the file was replaced during the analysis.")
@@ -198,11 +188,7 @@ class Tree:
         }
         self.names = [
             next(
-                (
-                    _without_sizes(n)
-                    for n in names
-                    if self._fields.get(_without_sizes(n)) is owners[full][full]
-                ),
+                (_without_sizes(n) for n in names if self._fields.get(_without_sizes(n)) is owners[full][full]),
                 full,
             )
             for full, names in spellings.items()
@@ -228,9 +214,7 @@ class Tree:
         every = dict.fromkeys(paths.values())
         parents = {path[:-1] for path in every}
         for path in every:
-            if path not in parents and not path[0].startswith(
-                "_collection"
-            ):  # those have their own names too
+            if path not in parents and not path[0].startswith("_collection"):  # those have their own names too
                 yield (".".join(path),), Field(".".join(path))
 
     def has(self, name: str) -> bool:
@@ -242,9 +226,7 @@ class Tree:
             branch = branch if self._is_ttree else self._source[branch]
             array = branch.array(entry_start=start, entry_stop=stop, library="ak", array_cache=None)
             if len(array) != stop - start:
-                raise BadFileError(
-                    f"branches of unequal length: {name} has fewer entries than the tree {self.path}."
-                )
+                raise BadFileError(f"branches of unequal length: {name} has fewer entries than the tree {self.path}.")
             return to_column(array[members] if members else array, name)
 
     def natural_cuts(self) -> tuple[Array, float]:
@@ -262,9 +244,7 @@ class Tree:
         own = np.array(largest.entry_offsets)
         per_entry = largest.uncompressed_bytes / 4 / max(self.entries, 1)
         return (
-            np.array(common)
-            if np.diff(common).max(initial=0) * per_entry <= 2**22 and len(common) > 1
-            else own
+            np.array(common) if np.diff(common).max(initial=0) * per_entry <= 2**22 and len(common) > 1 else own
         ), per_entry
 
 

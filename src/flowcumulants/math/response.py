@@ -151,17 +151,12 @@ def _among_m_particles(moments: Array, inverse: Array) -> Array:
     leave v'_{2/1} 2% low behind a quarter's hole at M = 350, and fake a V_1{6} from V_2.
     """
     rows, columns = moments.shape[:2]
-    falling = np.cumprod(
-        [np.ones_like(inverse), *(1 - i * inverse for i in range(rows + columns - 2))], axis=0
-    )
+    falling = np.cumprod([np.ones_like(inverse), *(1 - i * inverse for i in range(rows + columns - 2))], axis=0)
     return moments * falling[np.add.outer(np.arange(rows), np.arange(columns))]
 
 
 def _finite_cumulant(moments: Array, k: int, inverse: Array) -> Array:
-    return (
-        series.cumulant(series.exp(inverse * _log_generating(_among_m_particles(moments, inverse))), k)
-        / inverse
-    )
+    return series.cumulant(series.exp(inverse * _log_generating(_among_m_particles(moments, inverse))), k) / inverse
 
 
 def cumulant(sides: Sides, n: int, k: int, flows: tuple[Array, Array], form: Form, inverse: Array) -> Array:
@@ -172,9 +167,7 @@ def cumulant(sides: Sides, n: int, k: int, flows: tuple[Array, Array], form: For
         if form == "whole":
             total = total + times * _finite_cumulant(moments, k, inverse)
         else:
-            total = total + times * series.cumulant(
-                _log_generating(moments if norms is None else moments / norms), k
-            )
+            total = total + times * series.cumulant(_log_generating(moments if norms is None else moments / norms), k)
     if form != "whole":
         return total
     # The terms in 1/M that a perfect detector has belong to the estimator, and stay in V.
@@ -220,9 +213,7 @@ def pair_matrix(first: Detector, second: Detector, top: int) -> Array:
 def _projector(moments: Array, k: int, m: int, exponent: Array | float = 1.0) -> Array:
     """W in d{2k+m+1} = Re Σ_ab W[a, b] ⟨P U^a Ū^b⟩, from the moments ⟨U^a Ū^b⟩."""
     inverse = series.exp(-exponent * _log_generating(moments))[::-1, ::-1]
-    return (
-        factorial(k) * factorial(k + m) * inverse / series.lift(series.factorials(k + 1, k + m + 1), inverse)
-    )
+    return factorial(k) * factorial(k + m) * inverse / series.lift(series.factorials(k + 1, k + m + 1), inverse)
 
 
 def _with_finite_size(moments: Array, k: int, m: int, size: Size) -> Array:
@@ -290,9 +281,7 @@ class DifferentialResponse:
             p = np.array([0, *_both_signs(list(angles))])
             if norms is None:
                 if kept is None:
-                    projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(axis=(0, 1))[
-                        ..., None, :
-                    ]
+                    projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(axis=(0, 1))[..., None, :]
                 else:
                     projected = _with_finite_size(moments, k, m, size) / kept
                 upper, lower = (projected * at(own, p - m * n))[..., None], None

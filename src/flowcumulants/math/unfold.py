@@ -29,8 +29,8 @@ def ill_conditioned(matrix: Array, k: int) -> Array:
 
     Responses shrink with the order even for a usable detector, and so does the threshold.
     """
-    finite = np.isfinite(matrix).all(axis=(-2, -1))
-    weakest = np.linalg.svd(np.where(finite[..., None, None], matrix, 0.0), compute_uv=False)[..., -1]
+    finite: Array = np.asarray(np.isfinite(matrix).all(axis=(-2, -1)))
+    weakest = np.linalg.norm(np.where(finite[..., None, None], matrix, 0.0), -2, (-2, -1))  # the least singular value
     return finite & (weakest < _WEAKEST_RESPONSE / 2 ** (k - 1))
 
 
@@ -62,10 +62,7 @@ class Equations(NamedTuple):
         """
         flows = (flow, flow if unit_flow is None else unit_flow)
         harmonics = range(1, flow.shape[-1] + 1)
-        whole = [
-            response.cumulant(self.sides, n, self.k, flows, self.form, self.inverse[..., 0])
-            for n in harmonics
-        ]
+        whole = [response.cumulant(self.sides, n, self.k, flows, self.form, self.inverse[..., 0]) for n in harmonics]
         predicted = solve(self.matrix, np.stack(whole, axis=-1) / series.flow_factor(self.k))
         return self.linear - (predicted - flow ** (2 * self.k))
 

@@ -21,9 +21,7 @@ Pages = Iterator[tuple[str, Figure]]
 STYLE: Any = {
     **mplhep.style.ROOT,
     **dict.fromkeys(("axes.labelsize", "figure.titlesize"), 16),
-    **dict.fromkeys(
-        ("font.size", "axes.titlesize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 13
-    ),
+    **dict.fromkeys(("font.size", "axes.titlesize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 13),
     **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 7),
     **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.5),
     "legend.frameon": True,
@@ -56,9 +54,7 @@ def page(title: str, panels: int = 1, share: bool = False) -> tuple[Figure, list
     figure = Figure((7.5, 5.5) if panels == 1 else (5.2 * columns, 4.2 * rows + 0.4), layout="constrained")
     figure.suptitle(title)
     axes = [figure.add_subplot(rows, columns, 1)]
-    axes += [
-        figure.add_subplot(rows, columns, i + 1, sharey=axes[0] if share else None) for i in range(1, panels)
-    ]
+    axes += [figure.add_subplot(rows, columns, i + 1, sharey=axes[0] if share else None) for i in range(1, panels)]
     return figure, axes
 
 
@@ -75,9 +71,7 @@ def state(results: "Results") -> str:
     return "corrected for acceptance" if results.config.acceptance.correct else "raw"
 
 
-def points(
-    axes: Axes, x: Sequence[Any], every: Sequence[Series], labels: tuple[str, str], legend: bool = True
-) -> None:
+def points(axes: Axes, x: Sequence[Any], every: Sequence[Series], labels: tuple[str, str], legend: bool = True) -> None:
     """Series side by side. `x` is bin edges, names, or one list of edges for each series.
 
     A value that is undefined, or has no error, is a cross at the lower frame.
@@ -113,9 +107,7 @@ def points(
     _scale(axes, every, zero=not named)
     if named:
         step = -(-len(x) // 12)
-        axes.set_xticks(
-            range(0, len(x), step), list(x[::step]), rotation=60 if sum(map(len, x[::step])) > 60 else 0
-        )
+        axes.set_xticks(range(0, len(x), step), list(x[::step]), rotation=60 if sum(map(len, x[::step])) > 60 else 0)
         axes.tick_params(axis="x", which="minor", bottom=False, top=False)
     axes.set(xlabel=labels[0], ylabel=labels[1])
     handles = axes.get_legend_handles_labels()[0] if legend else []

@@ -62,17 +62,12 @@ def corrections(results: "Results") -> Pages:
         return
     title = "Raw and corrected for acceptance"
     for n, keys in grouped(results, "V", lambda key: key.harmonic).items():
-        versions = {
-            label: [key._replace(corrected=flag) for key in keys] for label, flag in _VERSIONS.items()
-        }
+        versions = {label: [key._replace(corrected=flag) for key in keys] for label, flag in _VERSIONS.items()}
         centrality = config.events.centrality
         figure, panels = page(title, len(keys) if centrality else 1, share=True)
         for place, axes in enumerate(panels):
             if centrality:
-                every = [
-                    series(results, these[place], label, (slice(None), 0))
-                    for label, these in versions.items()
-                ]
+                every = [series(results, these[place], label, (slice(None), 0)) for label, these in versions.items()]
                 points(
                     axes,
                     centrality.edges,

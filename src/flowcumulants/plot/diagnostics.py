@@ -21,13 +21,11 @@ def runs(results: "Results") -> Pages:
         figure, panels = class_panels(results, f"Run by run, {state(results)} (bands: all runs)", share=False)
         for place, axes in enumerate(panels):
             every = [series(results, key, symbol(key, "math"), (place, slice(1, None))) for key in keys]
-            points(
-                axes, [str(run) for run in results.runs], every, ("run", f"$V_{{{n}}}$"), legend=place == 0
-            )
+            points(axes, [str(run) for run in results.runs], every, ("run", f"$V_{{{n}}}$"), legend=place == 0)
             for key, colour in zip(keys, COLOURS, strict=False):
                 _, value, error = series(results, key, "", (place, 0))
                 if np.isfinite(value + error):
-                    axes.axhspan(value - error, value + error, color=colour, alpha=0.15, linewidth=0)
+                    axes.axhspan(float(value - error), float(value + error), color=colour, alpha=0.15, linewidth=0)
         yield f"runs.V{n}", figure
 
 
@@ -62,9 +60,7 @@ def checks(results: "Results") -> Pages:
                         fmt=marker,
                         color=colour,
                     )
-            axes.set_yticks(
-                range(len(rows)), [row["compared"][:90] for row in rows], fontsize=10, parse_math=False
-            )
+            axes.set_yticks(range(len(rows)), [row["compared"][:90] for row in rows], fontsize=10, parse_math=False)
             axes.tick_params(axis="y", which="both", left=False, right=False)
             axes.set(xlim=(-1.1 * _REACH, 1.1 * _REACH), ylim=(len(rows) - 0.4, -0.6))
             axes.set_xlabel("difference / limit (nonflow passes to the right of the band)", fontsize=11)

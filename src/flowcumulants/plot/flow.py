@@ -13,9 +13,7 @@ if TYPE_CHECKING:
     from ..results import Results
 
 
-def grouped(
-    results: "Results", quantity: str, by: Callable[[Key], Any], grid: bool = False
-) -> dict[Any, list[Key]]:
+def grouped(results: "Results", quantity: str, by: Callable[[Key], Any], grid: bool = False) -> dict[Any, list[Key]]:
     """The best estimates of a quantity, gathered by what `by` returns."""
     groups: dict[Any, list[Key]] = {}
     for key in results._keys(quantity=quantity, corrected=results.config.acceptance.correct):

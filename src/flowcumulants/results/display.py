@@ -60,9 +60,7 @@ def _integrated(results: "Results", place: int) -> Block:
 
 def _differential(results: "Results", place: int) -> Iterator[Block]:
     config = results.config
-    keys = [
-        key for key in results._keys(quantity="v", corrected=config.acceptance.correct) if key.axis != "pt_y"
-    ]
+    keys = [key for key in results._keys(quantity="v", corrected=config.acceptance.correct) if key.axis != "pt_y"]
     keys.sort(key=lambda key: (key.selection, key.axis))
     for (selection, axis), group in groupby(keys, lambda key: (key.selection, key.axis)):
         every = list(group)
@@ -74,9 +72,7 @@ def _differential(results: "Results", place: int) -> Iterator[Block]:
             ]
             state = "corrected" if config.acceptance.correct else "raw"
             header = [axis_label(config, str(axis), "text", selection), *map(symbol, shown)]
-            yield Block(
-                f"Differential flow of {selection}, {class_label(config, place)} ({state})", header, rows
-            )
+            yield Block(f"Differential flow of {selection}, {class_label(config, place)} ({state})", header, rows)
 
 
 def account_block(account: dict[str, Any]) -> Block:
@@ -95,9 +91,7 @@ def account_block(account: dict[str, Any]) -> Block:
 
 def _checks(results: "Results") -> Iterator[Block]:
     for (check, limits), group in groupby(results.checks, lambda row: (row["check"], row["centrality"])):
-        rows = [
-            [row["compared"], with_error(row["difference"], row["error"]), row["verdict"]] for row in group
-        ]
+        rows = [[row["compared"], with_error(row["difference"], row["error"]), row["verdict"]] for row in group]
         where = class_label(results.config, results.config.classes.index(limits and tuple(limits)))
         yield Block(f"Check: {check}, {where}", ["", "difference", "verdict"], rows)
 
@@ -106,9 +100,7 @@ def _passes(results: "Results") -> Block:
     rows = [
         [
             f"{row['harmonic']}",
-            class_label(
-                results.config, results.config.classes.index(row["centrality"] and tuple(row["centrality"]))
-            ),
+            class_label(results.config, results.config.classes.index(row["centrality"] and tuple(row["centrality"]))),
             with_error(row["chi_before"], row["chi_before_error"]),
             with_error(row["chi_after"], row["chi_after_error"]),
         ]
@@ -141,9 +133,7 @@ def _remarks(results: "Results") -> Iterator[tuple[str, str]]:
 
 
 def print_block(console: Console, block: Block) -> None:
-    table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0)
-    )
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0))
     for place, heading in enumerate(block.header):
         table.add_column(
             Text(heading),
@@ -151,9 +141,7 @@ def print_block(console: Console, block: Block) -> None:
             overflow="fold",
         )
     for row in block.rows:
-        table.add_row(
-            *(Text(cell, style={"undefined": "dim", "fail": "bold red"}.get(cell, "")) for cell in row)
-        )
+        table.add_row(*(Text(cell, style={"undefined": "dim", "fail": "bold red"}.get(cell, "")) for cell in row))
     console.print(Text(block.title, style="bold"), table, "", sep="\n")
 
 
@@ -161,9 +149,7 @@ def show(results: "Results", console: Console) -> None:
     for block in _blocks(results):
         print_block(console, block)
     for kind, text in _remarks(results):
-        console.print(
-            Text.assemble((f"{kind}: ", "bold" if kind == "Note" else "bold yellow"), text), soft_wrap=True
-        )
+        console.print(Text.assemble((f"{kind}: ", "bold" if kind == "Note" else "bold yellow"), text), soft_wrap=True)
 
 
 def as_text(results: "Results") -> str:

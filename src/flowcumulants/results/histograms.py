@@ -43,11 +43,7 @@ def _bin_axes(results: "Results", key: Key, style: Style) -> list[Any]:
     if key.axis is None:
         if config.events.centrality is None:
             return [_categories(["all events"], "")]
-        return [
-            _labelled(
-                bh.axis.Variable(config.events.centrality.edges), axis_label(config, "centrality", style)
-            )
-        ]
+        return [_labelled(bh.axis.Variable(config.events.centrality.edges), axis_label(config, "centrality", style))]
     names = key.axis.split("_")
     return [
         _labelled(bh.axis.Variable(edges), axis_label(config, name, style, key.selection))
@@ -74,9 +70,7 @@ def flow_histogram(results: "Results", key: Key, centrality: int, run: int, styl
     place = centrality if key.selection else None
     values, errors = _pair(results, key, (slice(None) if place is None else place, run))
     label = symbol(key, style)
-    return _histogram(
-        _bin_axes(results, key, style), values, errors, _title(results, key, label, place), label
-    )
+    return _histogram(_bin_axes(results, key, style), values, errors, _title(results, key, label, place), label)
 
 
 def result_histograms(results: "Results") -> Named:
@@ -92,9 +86,7 @@ def result_histograms(results: "Results") -> Named:
             values, errors = _pair(results, key, (slice(None), 0), "chi")
             yield (
                 f"{folder}chi{name[1:]}",
-                _histogram(
-                    _bin_axes(results, key, "root"), values, errors, _title(results, key, chi, None), chi
-                ),
+                _histogram(_bin_axes(results, key, "root"), values, errors, _title(results, key, chi, None), chi),
             )
         for place in range(len(config.classes)):
             path = folder + class_folder(config, place) + name
@@ -123,9 +115,7 @@ def acceptance_histograms(results: "Results") -> Named:
         for name, histogram in _coefficients(results, place, remark):
             yield folder + name, histogram
         for (particles, species), maps in by_run.get(each, {}).items():
-            for name, histogram in _map_views(
-                results, MapKey(particles, 0, species), reduce(add, maps), remark
-            ):
+            for name, histogram in _map_views(results, MapKey(particles, 0, species), reduce(add, maps), remark):
                 yield folder + name, histogram
 
 
@@ -162,9 +152,7 @@ def _map_views(results: "Results", key: MapKey, hits: bh.Histogram, remark: str)
     by_phi = hits.view(flow=True).sum(axis=(1, 2))
     yield folder + "phi", _histogram(hits.axes[:1], by_phi, np.sqrt(by_phi), f"hits, {title}", "particles")
     for k in range(min(2 * results.sums._layout.top, hits.axes[0].size // 2) + 1):
-        waves = np.exp(-1j * k * hits.axes[0].centers) / np.sinc(
-            k / hits.axes[0].size
-        )  # bins shrink A_k by the sinc
+        waves = np.exp(-1j * k * hits.axes[0].centers) / np.sinc(k / hits.axes[0].size)  # bins shrink A_k by the sinc
         for part, wave in (("real", waves.real), ("imag", waves.imag))[: 1 + (k > 0)]:
             values, variances = np.tensordot([wave, wave**2], hits.view(), 1)
             label = f"{part[:2].title()} A_{{{k}}}"

@@ -27,9 +27,7 @@ def axis_label(config: Config, axis: str, style: Style, selection: str | None = 
         return {"text": "pT", "math": "$p_T$ (GeV/$c$)", "root": "p_{T} (GeV/#it{c})"}[style]
     if axis == "phi":
         return {"text": "φ", "math": r"$\varphi$ (rad)", "root": "#varphi (rad)"}[style]
-    keys = (
-        config.differential[selection].particles if selection in config.differential else None
-    ) or config.particles
+    keys = (config.differential[selection].particles if selection in config.differential else None) or config.particles
     if keys and keys.y:
         pseudo = "eta" in keys.y.lower()
     else:
@@ -54,11 +52,7 @@ def class_folder(config: Config, place: int) -> str:
 
 def histogram_name(key: Key, with_correction: bool) -> str:
     """The name with no suffix is the best estimate: corrected, unless the correction is off."""
-    index = (
-        f"{key.harmonic}over{key.reference_harmonic}"
-        if key.harmonic != key.reference_harmonic
-        else key.harmonic
-    )
+    index = f"{key.harmonic}over{key.reference_harmonic}" if key.harmonic != key.reference_harmonic else key.harmonic
     name = f"V{index}_power" if key.quantity == "V_power" else f"{key.quantity}{index}"
     raw = with_correction and not key.corrected and key.quantity not in ("c", "d")
     return f"{name}_order{key.order}" + (f"_{key.axis}" if key.axis else "") + "_raw" * raw

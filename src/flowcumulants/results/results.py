@@ -32,9 +32,7 @@ ROW_KEYS = (
 class Results:
     """The outcome of `analyze` or `finish`."""
 
-    def __init__(
-        self, sums: Sums, runs: list[int], measurements: dict[Key, Measurement], notes: list[Note]
-    ) -> None:
+    def __init__(self, sums: Sums, runs: list[int], measurements: dict[Key, Measurement], notes: list[Note]) -> None:
         self.sums, self.config, self.runs = sums, sums.config, runs
         self.checks: list[dict[str, Any]] = []  # from `check`
         self.passes: list[dict[str, Any]] = []  # from a two-pass analysis
@@ -112,9 +110,7 @@ class Results:
                 f"axis), {quantity!r} has: {options or 'nothing; the quantities are ' + listing(QUANTITIES)}."
             )
         classes = self.config.classes
-        wanted = (
-            classes[0] if centrality is None and (len(classes) == 1 or not keys[0].selection) else centrality
-        )
+        wanted = classes[0] if centrality is None and (len(classes) == 1 or not keys[0].selection) else centrality
         if (wanted and tuple(wanted)) not in classes:
             raise FlowError(f"give centrality as one of {listing(classes, 20)}.")
         if run is not None and run not in self.runs:
@@ -174,10 +170,8 @@ class Results:
             numbers = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
             places = product(self.config.classes, [None, *self.runs], bins)
             for (limits, run, cell), values in zip(places, numbers, strict=True):
-                row = template | {"centrality": limits and list(limits), "run": run, "bin": cell}
-                row.update(
-                    (name, value) for name, value in zip(columns, values, strict=True) if value == value
-                )
+                row: dict[str, Any] = template | {"centrality": limits and list(limits), "run": run, "bin": cell}
+                row.update((name, value) for name, value in zip(columns, values, strict=True) if value == value)
                 if row["particles"] is not None:
                     row["particles"] = round(row["particles"])
                 yield row

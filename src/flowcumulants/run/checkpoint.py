@@ -23,9 +23,7 @@ class Checkpoint:
         self._due = time.monotonic() + self.seconds
         if not (self.resume and os.path.exists(self.path)):
             if self.resume:
-                total._choices.append(
-                    f"There was no checkpoint {self.path}, so the run started from the beginning."
-                )
+                total._choices.append(f"There was no checkpoint {self.path}, so the run started from the beginning.")
             return list(pieces)
         saved = read_sums(self.path)
         afresh = "Run without --resume to start again."

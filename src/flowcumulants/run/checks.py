@@ -24,17 +24,15 @@ def _other_weight(harmonic: int, weight: Weight) -> str:
 def run_checks(analysis: Analysis, weight: str | None) -> Results:
     config = analysis.config
     reference, orders = config.reference, config.reference.orders
-    assert config.particles is not None
-    if not config.differential and config.particles.has("pt"):
+    has_pt = config.particles is not None and config.particles.has("pt")
+    if not config.differential and has_pt:
         bins = {"cut": reference.cut, "pt": quantile_edges(analysis.sample("pt")[0], 5)}
         config = config.replace(differential={"all": bins})
     rings = {"p_max": None, "q_max": None} if config.highest_order < 8 else {}
     base = analysis.prepare(config.replace(reference={"orders": [*orders, 2, 4, 6, 8], **rings}))
 
     def variant(**keys: object) -> Config:
-        changed = base.replace(
-            differential=None, acceptance={"maps": False}, reference={"orders": orders, **keys}
-        )
+        changed = base.replace(differential=None, acceptance={"maps": False}, reference={"orders": orders, **keys})
         return settle.settle(changed, analysis.look)
 
     given = {"r0": reference.r0, "p_max": reference.p_max, "q_max": reference.q_max}
@@ -43,15 +41,13 @@ def run_checks(analysis: Analysis, weight: str | None) -> Results:
     half = r0 / 2 if is_number(r0) else {key: value / 2 for key, value in r0.items()}
     configs = [base, variant(method="series", gap=None), wide, wide.replace(reference={"r0": half})]
     configs += [variant(multiplicity=multiplicity) for multiplicity in ("all", *_FRACTIONS)]
-    if config.differential and (weight or config.particles.has("pt")):
+    if config.differential and (weight or has_pt):
         others = weight or {n: _other_weight(n, reference.weight_of(n)) for n in reference.harmonics}
         reweighted = base.replace(reference={"weight": others, "r0": None}, acceptance={"maps": False})
         configs.append(settle.settle(reweighted, analysis.look))
 
     results = [finish_sums(sums) for sums in analysis.fill(configs)]
     fixed = dict(zip(_FRACTIONS, results[5:7], strict=True))
-    variants = Variants(
-        results[0], results[1], results[2:4], results[4], fixed, next(iter(results[7:]), None)
-    )
+    variants = Variants(results[0], results[1], results[2:4], results[4], fixed, next(iter(results[7:]), None))
     results[0].checks = compare(variants)
     return results[0]

@@ -11,7 +11,9 @@ from ..io.lookups import load_tables
 from ..io.trees import naming, source_identity
 from ..ledger import Entries
 from ..sums import Sums
-from .analysis import Analysis, Options, unsettled
+from .analysis import Analysis
+from .options import Options
+from .settle import unsettled
 
 try:
     from coffea.processor import ProcessorABC
@@ -26,7 +28,7 @@ class FlowProcessor(ProcessorABC):
     """
 
     def __init__(self, config: Any, sample: Any = None, *, backend: str = "numba") -> None:
-        config = Config.load(config)
+        config, options = Config.load(config), Options(backend)
         if config.input.rows != "events" or config.input.event_id:
             raise FlowError(
                 "coffea hands out entries, so each must be one event. For this layout, use analyze with a Dask client."
@@ -37,7 +39,7 @@ class FlowProcessor(ProcessorABC):
                     f"each chunk would take reference.{' and reference.'.join(keys)} from its own events. "
                     "Give numbers in the config, or pass sample=FILES to settle them once."
                 )
-            analysis = Analysis(sample, config, Options(backend))
+            analysis = Analysis(sample, config, options)
             self._filler = Filler(analysis.prepare(), analysis.tables, backend)
         else:
             self._filler = Filler(*load_tables(config, lambda: Sums(config)), backend)

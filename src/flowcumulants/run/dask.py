@@ -97,7 +97,5 @@ def partial_sums(
         try:
             yield total.result()
         except KilledWorker as error:
-            raise FlowError(
-                f"Dask workers keep dying on one task; they may need more memory. {error}"
-            ) from None
+            raise FlowError(f"Dask workers keep dying on one task; they may need more memory. {error}") from None
         advance(sum(piece.size for piece in wave))

@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..config import Config
+from ..config import Config, Flatten
 from ..errors import FlowError
 from ..finishing.cumulants import Generating
 from ..finishing.groups import Groups
 from ..layout import UNIT, Channel, Layout
 from ..math.interpolation import paper_r0
 from ..sums import Sums
+from .derived import light
 
 _LARGEST_REACH = 0.1  # r0·V
 
@@ -28,29 +29,20 @@ def open_keys(config: Config) -> list[str]:
     return [key for key, flag in is_open.items() if flag]
 
 
-def light(config: Config) -> Config:
-    """The same events and reference particles, with the cheapest sums."""
-    reference: dict[str, object] = {"method": "qcumulant", "orders": [2], "multiplicity": "all"}
-    reference |= dict.fromkeys(("r0", "p_max", "q_max"))
-    return config.replace(
-        reference=reference,
-        differential=None,
-        events={"run": None, "narrow": None},
-        acceptance={"maps": False},
-    )
+def unsettled(config: Config) -> list[str]:
+    """The settings that separate jobs would each take from their own data."""
+    own_maps = any(isinstance(factor, Flatten) and not factor.flatten for factor in config.factors())
+    return open_keys(config) + ["correction"] * own_maps
 
 
 def settle(config: Config, look: Look) -> Config:
     keys = open_keys(config)
     if not keys:
         return config
-    flattens = any(getattr(factor, "flatten", None) is not None for factor in config.factors())
+    flattens = any(isinstance(factor, Flatten) for factor in config.factors())
     sums, share = look(light(config).replace(events={"run": config.events.run if flattens else None}))
     present = sorted({group for group, _ in sums._rows})
-    classes = [
-        Groups(sums, [g for g in present if g.centrality == place], [])
-        for place in range(len(config.classes))
-    ]
+    classes = [Groups(sums, [g for g in present if g.centrality == place], []) for place in range(len(config.classes))]
     if not sums._tally["particles/used"]:
         raise FlowError(
             f"reference.{keys[0]} is to be taken from the data, but no particle passes the cuts. Give a number."
@@ -62,12 +54,8 @@ def settle(config: Config, look: Look) -> Config:
         ]
         sizes = [size if size > 0 else min(s for s in sizes if s > 0) for size in sizes]
         if "multiplicity" in keys:
-            counts = [
-                max(round(config.reference.multiplicity * size), config.highest_order) for size in sizes
-            ]
-            config = config.replace(
-                reference={"multiplicity": counts if config.events.centrality else counts[0]}
-            )
+            counts = [max(round(config.reference.multiplicity * size), config.highest_order) for size in sizes]
+            config = config.replace(reference={"multiplicity": counts if config.events.centrality else counts[0]})
         if config.reference.multiplicity != "all":
             sizes = np.broadcast_to(config.reference.multiplicity, len(sizes)).tolist()
         if "r0" in keys:
@@ -86,9 +74,7 @@ def _r0(config: Config, classes: list[Groups], sizes: list[float], share: float)
                 mean_w2 = groups.field("w2")[0, :, weight].real.sum() / particles
                 bounds.append(paper_r0(groups.events[0].sum() / share, size, mean_w2))
                 if config.reference.r0 == "auto":
-                    bounds += [
-                        _LARGEST_REACH / _flow(groups, c) for c in layout.measured if c.weight == weight
-                    ]
+                    bounds += [_LARGEST_REACH / _flow(groups, c) for c in layout.measured if c.weight == weight]
         least = min((bound for bound in bounds if 0 < bound < math.inf), default=1.0)
         digit = 10.0 ** (math.floor(math.log10(least)) - 3)
         by_weight[weight] = float(f"{math.floor(least / digit) * digit:.4g}")
@@ -107,9 +93,7 @@ def as_toml(config: Config, keys: list[str]) -> str:
 
     def typed(value: object) -> str:
         return (
-            "{ " + ", ".join(f"{k} = {v}" for k, v in value.items()) + " }"
-            if isinstance(value, dict)
-            else str(value)
+            "{ " + ", ".join(f"{k} = {v}" for k, v in value.items()) + " }" if isinstance(value, dict) else str(value)
         )
 
     return " and ".join(f"{key} = {typed(getattr(config.reference, key))}" for key in keys)

@@ -10,7 +10,7 @@ from .._types import Array
 from ..config import Config
 from ..errors import FlowError
 from ..finishing import finish_sums
-from ..finishing.diagnostics import FEW_PARTICLES
+from ..finishing.notes import FEW_PARTICLES
 from ..io import root_writer
 from ..math.smoothing import quantile_edges, tame
 from ..results import Results
@@ -67,9 +67,7 @@ def write_weights(first: Results, path: str) -> tuple[dict[int, Any], list[str]]
         if entries:
             if "other" not in entries:
                 entries["other"] = 0.0
-                remarks.append(
-                    f"In harmonic {n}, reference particles that no weight histogram covers have w = 0."
-                )
+                remarks.append(f"In harmonic {n}, reference particles that no weight histogram covers have w = 0.")
             weights[n] = {"file": os.path.abspath(path), "axes": ["pt", "y"], "histogram": entries}
         else:
             weights[n] = config.reference.weight_of(n)
@@ -85,9 +83,7 @@ def write_weights(first: Results, path: str) -> tuple[dict[int, Any], list[str]]
 
 def with_weights(config: Config, weights: dict[int, Any]) -> Config:
     """A numerical r0 belongs to the old weights' scale."""
-    return config.replace(
-        reference={"weight": weights} | ({} if config.reference.r0 == "paper" else {"r0": None})
-    )
+    return config.replace(reference={"weight": weights} | ({} if config.reference.r0 == "paper" else {"r0": None}))
 
 
 def _with_grids(analysis: Analysis) -> Config:
