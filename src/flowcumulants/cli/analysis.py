@@ -1,6 +1,7 @@
 """The commands that analyse: run, fill, finish and check."""
 
 import os
+import sys
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -62,7 +63,7 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     ]
     check_outputs(outputs, read)
     options = Options(given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"])
-    if not given["quiet"]:
+    if not given["quiet"] and sys.stderr.isatty():
         options.progress = progress_bar
     return start(files, config, options, default_spectrum=not has_config)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -68,12 +69,14 @@ def _sample(file: RootFile, path: str, entries: int = _SAMPLE) -> Rows:
 def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
     """Everything in the file that could be the particles, the likeliest first."""
     found: list[Candidate] = []
+    known = list(_known(file, wanted))
     for pattern, paths in ({wanted: file.find(wanted)} if wanted else tree_patterns(file)).items():
         one_of_many = bool(re.match(r"(ev|evt|event)_?\*", pattern, re.IGNORECASE))
-        for candidate in by_names(_sample(file, paths[0]), one_of_many):
-            candidate.input = {"tree": pattern, **candidate.input}
-            found.append(candidate)
-    known = list(_known(file, wanted))
+        # A known format may have branches that were never filled; they must not hide it.
+        with suppress(*[BadFileError] * bool(known)):
+            for candidate in by_names(_sample(file, paths[0]), one_of_many):
+                candidate.input = {"tree": pattern, **candidate.input}
+                found.append(candidate)
     return [c for c in known if not c.doubt] + _ranked(found) + [c for c in known if c.doubt]
 
 

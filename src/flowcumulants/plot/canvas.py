@@ -142,9 +142,7 @@ def colour_map(
 ) -> None:
     """Undefined cells are grey."""
     axes.set_facecolor("0.8")
-    mesh = mplhep.hist2dplot(
-        np.ma.masked_invalid(values), *map(np.array, edges), ax=axes, cbar=False, flow=None, cmap=colours
-    )[0]
-    mesh.set(rasterized=True, clim=limits)
+    cells = np.ma.masked_invalid(values).T
+    mesh = axes.pcolormesh(edges[0], edges[1], cells, cmap=colours, vmin=limits[0], vmax=limits[1], rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=labels[2])
     axes.set(xlabel=labels[0], ylabel=labels[1])
