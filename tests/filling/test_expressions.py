@@ -45,6 +45,7 @@ AS_IN_ROOT = [
     "int(3 * eta) == -1",
 ]
 SPELLED_OTHERWISE = {
+    "pt\u00a0>\n1": "pt > 1",
     "0.2 < pt < 1.5": "pt > 0.2 && pt < 1.5",
     "pt > 1 and not eta > 0 or q == 2": "(pt > 1 && !(eta > 0)) || q == 2",
     "pt > 1 & eta < 0 | q == 2": "(pt > 1 && eta < 0) || q == 2",

@@ -174,3 +174,17 @@ def test_unknown_codes_are_warned_of(events):
     results = analyze(odd, reference={"cut": "charge != 0"})
     assert results.account["particles"]["used"] == (flat(events.trk_pid) == 211).sum()
     assert any("charge of PDG code 123456789" in warning for warning in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("reference", "message"),
+    [({"weight": 0}, "is 0 for every particle"), ({"cut": "pt < 0", "method": "qcumulant"}, "No reference particle")],
+)
+def test_nothing_to_measure_is_explained(events, reference, message):
+    results = analyze(events, reference=reference)
+    assert message in results.warnings[0] and {row["value"] for row in results.select(quantity="V")} == {None}
+
+
+def test_an_unknown_name_lists_the_derived_ones(events):
+    with pytest.raises(fc.FlowError, match="no field 'eta'.*you can use phi, pt, y, mass, species, charge"):
+        analyze(events, reference={"cut": "abs(eta) < 1"})

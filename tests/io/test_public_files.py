@@ -125,3 +125,12 @@ def test_leaf_list_and_packed_event_values(public):
     for name in ("fCentrality[0]", "fCentrality[7][0]", "{fCentrality[7]}[:, 0]"):
         settings = {"events": {"cut": f"{name} < 30"}, "reference": {"method": "qcumulant"}}
         assert fc.fill(public / "alice_dsttree.root", settings).events == expected
+
+
+@pytest.mark.filterwarnings("ignore:Missing cross-reference")
+def test_coffea_on_a_real_nanoaod(public):
+    processor, nanoevents = pytest.importorskip("coffea.processor"), pytest.importorskip("coffea.nanoevents")
+    expected = fc.analyze(public / "pfnano.root", {"events": {"run": "run"}, "reference": {"cut": "charge != 0"}})
+    runner = processor.Runner(processor.IterativeExecutor(status=False), schema=nanoevents.PFNanoAODSchema, chunksize=4)
+    fileset = {"pf": {"files": [str(public / "pfnano.root")], "treename": "Events"}}
+    assert_same(fc.finish(runner(fileset, processor_instance=fc.FlowProcessor(expected.config))), expected)

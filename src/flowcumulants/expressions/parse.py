@@ -31,7 +31,7 @@ class Node:
 
 
 _TOKEN = re.compile(
-    r"""\s*(?:
+    r"""(?u:\s*)(?:
       (?P<number>0[xX][0-9a-fA-F]+|0[bB][01]+|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?f?)(?![\w.])
     | (?P<name>[A-Za-z_]\w*(?:(?:\.|::)[A-Za-z_]\w*)*\$?)
     | (?P<branch>`[^`]+`|\{[^{}]+\})

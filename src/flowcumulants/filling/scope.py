@@ -100,6 +100,12 @@ class Scope(Branches):
         return self._is_ours(name) or super().knows(name)
 
     def column(self, name: str, quoted: bool) -> Column:
+        if not (quoted or self.knows(name)):
+            ours = [key for key in (*Particles.model_fields, *self.extra) if self._is_ours(key)]
+            try:
+                return super().column(name, quoted)
+            except FlowError as error:
+                raise type(error)(f"{error} Besides branches, you can use {', '.join(ours)}.") from None
         if quoted or not self._is_ours(name):
             return super().column(name, quoted)
         return Column(self.extra[name]) if name in self.extra else Column(self[name], self.offsets)

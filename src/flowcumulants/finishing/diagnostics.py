@@ -76,6 +76,14 @@ def on_class(flow: IntegratedFlow, sums: Sums, notes: Notes) -> None:
     if not events:
         notes.add("empty", "No event was used, so everything is undefined. The account says where the events went.")
         return
+    if not groups.total("total")[0].any():
+        notes.add(
+            "bare", "No reference particle was used, so everything is undefined. The account says where they went."
+        )
+        return
+    for channel in layout.requested:
+        if not groups.overall(flow.mean_w2)[0, channel.weight]:
+            notes.add(channel, f"The weight of harmonic {channel.harmonic} is 0 for every particle.")
     if events < FEW_EVENTS:
         notes.add("few", f"With only {events} event(s), errors and higher orders cannot be trusted.")
     multiplicity = groups.overall(groups.mean("effective"))[0]

@@ -222,6 +222,8 @@ class Tree:
 
     def read(self, name: str, start: int, stop: int) -> Column:
         branch, members = self.used[name] = self._fields[name]
+        if start == stop and self._is_ttree:
+            start = stop = self.entries  # anywhere else, uproot decompresses a basket to return nothing
         with reading(f"the branch {name} of {self.path}"):
             branch = branch if self._is_ttree else self._source[branch]
             array = branch.array(entry_start=start, entry_stop=stop, library="ak", array_cache=None)
