@@ -16,7 +16,8 @@ def symbol(key: Key, style: Style = "text") -> str:
     if style == "text":
         return f"{letter}_{index}{{{key.order}}}" + f"^{key.order}" * power
     opening, closing = ("\\{", "\\}") if style == "math" else ("{", "}")
-    text = f"{letter}_{{{index}}}{opening}{key.order}{closing}" + f"^{{{key.order}}}" * power
+    text = f"{letter}_{{{index}}}{opening}{key.order}{closing}"
+    text = f"({text})^{{{key.order}}}" if power else text
     return f"${text}$" if style == "math" else text
 
 
