@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import mplhep
 import numpy as np
 
 from ..results.labels import axis_label, symbol
@@ -28,12 +27,11 @@ def maps(results: "Results") -> Pages:
         frequent = sorted(by_species, key=lambda code: -by_species[code].sum())
         for code, colour in zip(frequent, COLOURS, strict=False):
             counts = by_species[code].sum(axis=(1, 2))
-            mplhep.histplot(
+            first.stairs(
                 counts,
                 edges["phi"],
-                yerr=False,
-                ax=first,
                 color=colour,
+                linewidth=1.5,
                 label=f"species {code}" if code else "all",
             )
         first.set(
