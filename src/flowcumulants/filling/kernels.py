@@ -90,7 +90,7 @@ def _fill_products(factors: Array, size: int, recipe: Array, start: int, count: 
         source, first = factor, start
         if start + count + LANES > size:  # the last vector would reach beyond the array
             _copy_tile(factor, start, count, products, row * TILE)
-            source, first = numba.carray(doubles_at(products.ctypes.data), products.size), row * TILE
+            source, first = products, row * TILE
         for j in range(0, count, LANES):
             store(products, row * TILE + j, load(products, earlier + j) * load(source, first + j))
 

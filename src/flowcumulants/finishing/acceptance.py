@@ -60,11 +60,11 @@ class Signs:
         for first, second in combinations(range(count), 2):
             sign = groups.jackknife.sign(flow_products(groups, first, second))
             self._relative[first, second] = self._relative[second, first] = sign
-        self.v2_measured = float(groups.jackknife.sign(groups.overall(connected(groups, layout.elliptic_sign()))))
+        v2_measured = float(groups.jackknife.sign(groups.overall(connected(groups, layout.elliptic_sign()))))
         anchors = [UNIT if p == 2 else layout.own[p].weight for p in layout.harmonics]
         relative = self._relative[:, anchors, np.arange(layout.top)]
         self.flow = np.where(relative == 0, 1.0, relative)  # (weight, p)
-        self.flow[:, 1] *= self.v2_measured or layout.config.acceptance.v2_sign
+        self.flow[:, 1] *= v2_measured or layout.config.acceptance.v2_sign
 
     def unit(self, weight: int, established: Array) -> Array:
         """The signs of the unit-weight V_p that go with one weight's; 0 to count it as no flow.

@@ -64,8 +64,7 @@ def on_maps(sums: Sums, notes: Notes) -> None:
             notes.add(
                 "unfactorised",
                 f"The acceptance in φ changes with {axis} (a_k by {np.sqrt(scatter / sizes.sum()):.2f}, "
-                "rms). If the flow "
-                "does too, the correction can be off by a few percent. "
+                "rms). If the flow does too, the correction can be off by a few percent. "
                 'correction = "flatten" mends that, except in holes.',
             )
 
@@ -141,8 +140,8 @@ def _on_powers(flow: IntegratedFlow, notes: Notes) -> None:
         notes.add(
             tuple(weak),
             f"Not established, the signed power being within {SIGNIFICANCE:g} errors of zero: "
-            f"{', '.join(weak)}. Quote that "
-            "power. Its root, and any v' divided by it, can be far more wrong than their errors say.",
+            f"{', '.join(weak)}. Quote that power. "
+            "Its root, and any v' divided by it, can be far more wrong than their errors say.",
         )
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -72,11 +71,13 @@ def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
     known = list(_known(file, wanted))
     for pattern, paths in ({wanted: file.find(wanted)} if wanted else tree_patterns(file)).items():
         one_of_many = bool(re.match(r"(ev|evt|event)_?\*", pattern, re.IGNORECASE))
-        # A known format may have branches that were never filled; they must not hide it.
-        with suppress(*[BadFileError] * bool(known)):
+        try:
             for candidate in by_names(_sample(file, paths[0]), one_of_many):
                 candidate.input = {"tree": pattern, **candidate.input}
                 found.append(candidate)
+        except BadFileError:
+            if not known:  # a known format may have branches that were never filled; they must not hide it
+                raise
     return [c for c in known if not c.doubt] + _ranked(found) + [c for c in known if c.doubt]
 
 

@@ -31,8 +31,8 @@ def page_name(key: Key) -> str:
     return f"{key.selection}_{histogram_name(key, False).replace(f'_order{key.order}', '')}"
 
 
-def by_order(results: "Results", keys: list[Key], label: str, place: int = 0) -> Series:
-    each = [series(results, key, label, (place, 0)) for key in keys]
+def by_order(results: "Results", keys: list[Key], label: str) -> Series:
+    each = [series(results, key, label, (0, 0)) for key in keys]
     return Series(label, np.array([s.values for s in each]), np.array([s.errors for s in each]))
 
 

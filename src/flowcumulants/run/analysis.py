@@ -113,7 +113,6 @@ def require_settled(analysis: Analysis) -> None:
     if keys:
         raise FlowError(
             f"separate jobs would each take reference.{' and reference.'.join(keys)} from their own data, "
-            "and their sums "
-            f"would not merge. Give all jobs the same numbers under [reference]; this input suggests "
+            "and their sums would not merge. Give all jobs the same numbers under [reference]; this input suggests "
             f"{settle.as_toml(analysis.prepare(), keys)}."
         )
