@@ -12,6 +12,7 @@ from .model import (
     Reference,
     Selection,
     Weight,
+    map_corrections,
 )
 
 __all__ = [
@@ -26,4 +27,5 @@ __all__ = [
     "Reference",
     "Selection",
     "Weight",
+    "map_corrections",
 ]

@@ -1,7 +1,7 @@
 """The keys of a config, their defaults, and the rules between them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -351,3 +351,13 @@ class Config(Table):
         """Every weight and correction."""
         found: list[Correction] = [self.reference.weight_of(n) for n in self.reference.harmonics]
         return found + self.reference.correction + [c for s in self.differential.values() for c in s.correction or []]
+
+
+def map_corrections(config: Config, change: Callable[[list[Any]], list[Any]]) -> Config:
+    """The config with `change` applied to each list of corrections: the reference's and the selections'."""
+    reference = {"correction": change(config.reference.correction)}
+    selections = {
+        name: each if each.correction is None else each.model_copy(update={"correction": change(each.correction)})
+        for name, each in config.differential.items()
+    }
+    return config.replace(reference=reference, differential=selections)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..results import Results
-from ..sums import Group, Sums
+from ..sums import Sums
 from . import diagnostics
 from .differential import add_differential
 from .groups import Collector, Groups
@@ -13,15 +13,14 @@ from .notes import Notes
 
 def finish_sums(sums: Sums) -> Results:
     config = sums.config
-    present: set[Group] = {group for group, _ in sums._rows}
-    runs = sorted({group.run for group in present}) if config.events.run else []
+    runs = sorted({group.run for group, _ in sums._rows}) if config.events.run else []
     collector, notes = Collector(len(config.classes)), Notes(config)
     diagnostics.on_input(sums, notes)
     diagnostics.on_maps(sums, notes)
     with np.errstate(all="ignore"):  # NaN stands for undefined throughout
         for centrality in range(len(config.classes)):
             collector.centrality = notes.centrality = centrality
-            groups = Groups(sums, sorted(g for g in present if g.centrality == centrality), runs)
+            groups = Groups(sums, centrality, runs)
             flow = IntegratedFlow(groups, notes)
             flow.report(collector)
             for spectrum in groups.layout.spectra:

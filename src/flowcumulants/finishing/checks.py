@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Array
-from ..layout import EVENT_SUMS
 from ..math.jackknife import SUBSAMPLES, Jackknife
 from ..results import Results
 from ..results.labels import symbol
 from ..results.measurement import Key
+from .groups import Groups
+from .notes import FEW_PARTICLES
 
 _FALSE_ALARMS = 0.01  # for all comparisons together
 _TOLERANCE = 0.01  # of the flow; the method's own terms in 1/M and r0 are of this size
@@ -45,8 +46,7 @@ class Comparison(NamedTuple):
 def compare(variants: Variants) -> list[dict[str, Any]]:
     base, found = variants.base, []
     for place, limits in enumerate(base.config.classes):
-        subsamples = [subsample for group, subsample in base.sums._rows if group.centrality == place]
-        errors = Jackknife(np.isin(np.arange(SUBSAMPLES), subsamples))
+        errors = Groups(base.sums, place).jackknife
         with np.errstate(all="ignore"):
             found += [(limits, errors, each) for each in _comparisons(variants, place, errors)]
     sigmas = _threshold(sum(each.difference[0].size for _, _, each in found))
@@ -128,7 +128,7 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
             n = key.reference_harmonic
             divisor = Key("V", best, n, n, key.order - key.harmonic // n + 1)
             known = all(divisor not in r._measurements or established(r, divisor) for r in (base, other))
-            enough = base._measurements[key].columns["particles"][place, 0] >= SUBSAMPLES
+            enough = base._measurements[key].columns["particles"][place, 0] >= FEW_PARTICLES
             difference = np.where(known & enough, replicas(other, key) - replicas(base, key), np.nan)
             what = f"{symbol(key)} of {key.selection} in {key.axis}, worst bin"
             what += f": w = {other.config.reference.weight_of(n)} minus the config's"
@@ -142,11 +142,10 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
 
 def _pair_factor(results: Results, place: int) -> float:
     """1 - 1/M, which the paper's c{2} carries."""
-    rows = [row for (group, _), row in results.sums._rows.items() if group.centrality == place]
-    if results.config.reference.method == "qcumulant" or not rows:
+    if results.config.reference.method == "qcumulant":
         return 1.0
-    sums = results.sums._layout.fields.view(np.sum(rows, axis=0), "events").real
-    return float(1 - sums[EVENT_SUMS.index("inverse")] / sums[EVENT_SUMS.index("events")])
+    groups = Groups(results.sums, place)
+    return float(1 - groups.total("inverse")[0].sum() / max(groups.events[0].sum(), 1))
 
 
 def _finite_size(results: Results, place: int, key: Key, check: str) -> float:

@@ -80,8 +80,8 @@ class Generating:
 
     def _without_rounding(self, counts: Array, part: slice) -> Array:
         """Where a bin has no tuple, its count is a difference of equal terms: make that NaN."""
-        sums = self.groups.field("acceptance")[:, :, :, 0, 0, 0].real.sum(axis=-1)
-        mean_c = (sums / self.groups.total("total"))[:, part, None]
-        degrees = series.lift(np.add.outer(*map(np.arange, counts.shape[:2])), counts)
-        one_each = counts[0, 0] * mean_c**degrees / series.lift(series.factorials(*counts.shape[:2]), counts)
+        mean_c = (self.groups.particles / self.groups.total("total"))[:, part, None]
+        one_each = (
+            counts[0, 0] * mean_c ** series.degrees(counts) / series.lift(series.factorials(*counts.shape[:2]), counts)
+        )
         return np.where(counts > 1e-9 * one_each, counts, np.nan)

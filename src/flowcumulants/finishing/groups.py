@@ -1,11 +1,11 @@
 """The runs and narrow classes of one centrality class, and how their values are combined."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from .._types import Array
-from ..layout import EVENT_SUMS
+from ..layout import EVENT_SUMS, UNIT
 from ..math import jackknife
 from ..math.jackknife import SUBSAMPLES, Jackknife
 from ..results.measurement import Key, Measurement
@@ -15,13 +15,15 @@ from ..sums import Group, Sums
 class Groups:
     """Arrays here are (replica, group, ...). Combined ones are (replica, 1 + run, ...), all runs first."""
 
-    def __init__(self, sums: Sums, members: list[Group], runs: list[int]) -> None:
+    def __init__(self, sums: Sums, centrality: int, runs: Sequence[int] = ()) -> None:
         self.layout, self.runs, self._sums = sums._layout, runs, sums
+        members = sorted({group for group, _ in sums._rows if group.centrality == centrality})
         self.members = members or [Group(-1, 0, 0)]  # an empty class has undefined values like any other
         by_subsample = self._stack(slice(0, self.layout.integrated), slice(None))
         self.rows = jackknife.replicas(by_subsample)
         self.jackknife = Jackknife(self.layout.fields.view(by_subsample, "events")[..., 0].real.sum(axis=1) > 0)
         self.events = self.total("events")
+        self.particles = self.field("acceptance")[:, :, :, UNIT, 0, 0].real.sum(axis=-1)  # Σc, before any draw
         self._runs = np.array([group.run for group in self.members])
         self._narrow = np.array([group.narrow for group in self.members])
 

@@ -32,8 +32,7 @@ class IntegratedFlow:
         }
         self.factors = np.array([series.flow_factor(k) for k in range(1, layout.depth + 1)])
         self.powers = {False: {c: self.generating[c, False].cumulants() / self.factors for c in layout.measured}}
-        particles = groups.field("acceptance")[:, :, :, UNIT, 0, 0].real.sum(axis=-1)
-        self.mean_w2 = groups.field("w2").real / particles[..., None]  # (replica, group, weight)
+        self.mean_w2 = groups.field("w2").real / groups.particles[..., None]  # (replica, group, weight)
         if settings.correct:
             self.sides = [acceptance.sides(groups, weight) for weight in range(len(layout.weights))]
             self.signs = acceptance.Signs(groups)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..config import Config, Flatten, Lookup
+from ..config import Config, Flatten, Lookup, map_corrections
 from ..errors import BadFileError, FlowError, listing, suggest
 from ..filling.factors import Histogram, Tables, flattening
 from ..filling.select import map_owner
@@ -49,16 +49,10 @@ def load_tables(config: Config, first_pass: Callable[[], Sums]) -> tuple[Config,
     if all(isinstance(factor, str) for factor in config.factors()):
         return config, tables
     try:
-        reference = {
-            "weight": loaded(config.reference.weight),
-            "correction": loaded(config.reference.correction),
-        }
-        selections = {
-            n: s.model_copy(update={"correction": loaded(s.correction)}) for n, s in config.differential.items()
-        }
+        weighted = config.replace(reference={"weight": loaded(config.reference.weight)})
+        return map_corrections(weighted, loaded), tables
     except BadFileError as error:  # no input file, so not one to skip
         raise FlowError(str(error)) from None
-    return config.replace(reference=reference, differential=selections), tables
 
 
 def _digest(arrays: Iterable[Array]) -> str:

@@ -221,10 +221,9 @@ def _with_finite_size(moments: Array, k: int, m: int, size: Size) -> Array:
 
     Beside a particle that is in G, there is one factor fewer.
     """
-    degrees = np.add.outer(np.arange(k + 1), np.arange(k + m + 1))
     moments = _among_m_particles(moments, size.inverse[..., None])
     projector = _projector(moments[..., :1], k, m, 1 - size.share)
-    projector *= 1 - series.lift(degrees, projector) * size.share
+    projector *= 1 - series.degrees(projector) * size.share
     return np.einsum("ab...n,ab...w->...nw", projector, moments)
 
 

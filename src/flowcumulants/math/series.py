@@ -18,7 +18,8 @@ def product_at(x: Array, y: Array, a: int, b: int) -> Array:
     return np.einsum("ij...,ij...->...", x[: a + 1, : b + 1], y[a::-1, b::-1])
 
 
-def _degrees(s: Array) -> Array:
+def degrees(s: Array) -> Array:
+    """a + b, shaped to broadcast against a series."""
     return lift(np.add.outer(np.arange(s.shape[0]), np.arange(s.shape[1])), s)
 
 
@@ -32,7 +33,7 @@ def exp(s: Array) -> Array:
 
     The operator z̄∂/∂z̄ + z∂/∂z multiplies [a, b] by a + b and turns g = exp(s) into g' = s'·g.
     """
-    derivative = s * _degrees(s)
+    derivative = s * degrees(s)
     g = np.zeros_like(derivative)
     g[0, 0] = 1
     for a, b in list(np.ndindex(*s.shape[:2]))[1:]:
@@ -45,7 +46,7 @@ def log(g: Array) -> Array:
     derivative = np.zeros_like(g)
     for a, b in list(np.ndindex(*g.shape[:2]))[1:]:
         derivative[a, b] = (a + b) * g[a, b] - product_at(derivative, g, a, b)
-    return derivative / np.maximum(_degrees(g), 1)
+    return derivative / np.maximum(degrees(g), 1)
 
 
 def factorials(rows: int, columns: int) -> Array:

@@ -1,29 +1,21 @@
 """Cheaper configs, derived from the user's, for the passes that prepare an analysis."""
 
-from collections.abc import Callable
 from typing import Any
 
-from ..config import Config
+from ..config import Config, Flatten, map_corrections
 
 
 def light(config: Config) -> Config:
     """The same events and reference particles, with the cheapest sums."""
     reference: dict[str, object] = {"method": "qcumulant", "orders": [2], "multiplicity": "all"}
     reference |= dict.fromkeys(("r0", "p_max", "q_max"))
+    by_run = any(isinstance(factor, Flatten) for factor in config.factors())  # each run has its own maps
     return config.replace(
         reference=reference,
         differential=None,
-        events={"run": None, "narrow": None},
+        events={"run": config.events.run if by_run else None, "narrow": None},
         acceptance={"maps": False},
     )
-
-
-def _replace_factors(config: Config, change: Callable[[list[Any]], list[Any]]) -> Config:
-    selections = {
-        name: each if each.correction is None else each.model_copy(update={"correction": change(each.correction)})
-        for name, each in config.differential.items()
-    }
-    return config.replace(reference={"correction": change(config.reference.correction)}, differential=selections)
 
 
 def without_files(config: Config) -> Config:
@@ -36,7 +28,7 @@ def without_files(config: Config) -> Config:
 
     if not all(isinstance(factor, str) for factor in config.factors()):
         weights = {n: plain(config.reference.weight_of(n)) for n in config.reference.harmonics}
-        config = _replace_factors(config.replace(reference={"weight": weights}), lambda factors: [*map(plain, factors)])
+        config = map_corrections(config.replace(reference={"weight": weights}), lambda factors: [*map(plain, factors)])
     if isinstance(config.reference.multiplicity, float):
         config = config.replace(reference={"multiplicity": "all"})
     return config
@@ -44,7 +36,7 @@ def without_files(config: Config) -> Config:
 
 def for_maps(config: Config) -> Config:
     """The cheapest config that maps every particle which `config` would correct."""
-    bare = _replace_factors(config, lambda factors: [])
+    bare = map_corrections(config, lambda factors: [])
     reference = {
         "method": "qcumulant",
         "harmonics": [2],

@@ -39,10 +39,8 @@ def settle(config: Config, look: Look) -> Config:
     keys = open_keys(config)
     if not keys:
         return config
-    flattens = any(isinstance(factor, Flatten) for factor in config.factors())
-    sums, share = look(light(config).replace(events={"run": config.events.run if flattens else None}))
-    present = sorted({group for group, _ in sums._rows})
-    classes = [Groups(sums, [g for g in present if g.centrality == place], []) for place in range(len(config.classes))]
+    sums, share = look(light(config))
+    classes = [Groups(sums, place) for place in range(len(config.classes))]
     if not sums._tally["particles/used"]:
         raise FlowError(
             f"reference.{keys[0]} is to be taken from the data, but no particle passes the cuts. Give a number."
@@ -70,8 +68,7 @@ def _r0(config: Config, classes: list[Groups], sizes: list[float], share: float)
         bounds = []
         for groups, size in zip(classes, sizes, strict=True):
             if groups.events[0].sum():
-                particles = groups.field("acceptance")[0, :, :, UNIT, 0, 0].real.sum()
-                mean_w2 = groups.field("w2")[0, :, weight].real.sum() / particles
+                mean_w2 = groups.field("w2")[0, :, weight].real.sum() / groups.particles[0].sum()
                 bounds.append(paper_r0(groups.events[0].sum() / share, size, mean_w2))
                 if config.reference.r0 == "auto":
                     bounds += [_LARGEST_REACH / _flow(groups, c) for c in layout.measured if c.weight == weight]
