@@ -1,0 +1,44 @@
+"""Files and pickles that released versions wrote. What is in tests/stored is never to be made again."""
+
+import gzip
+import json
+import pickle
+
+import pytest
+import uproot
+from helpers import REPOSITORY
+
+import flowcumulants as fc
+
+STORED = REPOSITORY / "tests" / "stored"
+EXPECTED = json.loads(gzip.decompress((STORED / "format1_expected.json.gz").read_bytes()))
+
+
+def assert_rows_as_released(results, expected):
+    """Every key of every row; numbers to a millionth of an error bar."""
+    assert len(results.rows) == len(expected["rows"])
+    for now, then in zip(results.rows, expected["rows"], strict=True):
+        for key, value in then.items():
+            if isinstance(value, float):
+                slack = 1e-6 * (then["error"] or 0) if key == "value" else 0
+                assert now[key] == pytest.approx(value, rel=1e-6, abs=slack), (key, then)
+            else:
+                assert now[key] == value, (key, then)
+    assert results.account == expected["account"]
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_every_row_of_a_format_1_file(name, tmp_path):
+    results = fc.finish(STORED / f"format1_{name}.root")
+    assert_rows_as_released(results, EXPECTED[name])
+    assert results.passes == EXPECTED[name]["passes"]
+    results.write(tmp_path / "again.root")
+    assert_rows_as_released(fc.finish(tmp_path / "again.root"), EXPECTED[name])
+    with uproot.open(tmp_path / "again.root") as file:
+        assert set(EXPECTED[name]["paths"]) <= set(file.keys(cycle=False))
+
+
+@pytest.mark.parametrize("name", ["gap", "flattened"])
+def test_every_row_of_a_format_1_pickle(name):
+    sums = pickle.loads(gzip.decompress((STORED / f"format1_{name}.pickle.gz").read_bytes()))
+    assert_rows_as_released(fc.finish(sums), EXPECTED[name])
