@@ -7,8 +7,8 @@ The names below, and `flowcumulants.toy`, are the public interface.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__
 from .errors import FlowError, FlowWarning
+from .version import __version__
 
 if TYPE_CHECKING:
     from .api import analyze, check, fill, finish

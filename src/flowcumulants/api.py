@@ -8,11 +8,11 @@ from typing import Any
 from .config import Config
 from .errors import FlowError, FlowWarning, listing
 from .finishing import finish_sums
-from .io import paths
-from .io.detect import DEFAULT_PT_EDGES
-from .io.results_file import read_report
 from .io.sums_file import read_sums
-from .io.trees import naming
+from .output.results_file import read_report
+from .readers import paths
+from .readers.detect import DEFAULT_PT_EDGES
+from .readers.root.file import naming
 from .results import Results
 from .run.analysis import Analysis
 from .run.options import Options

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._types import Array
+from .hints import Array
 
 
 @dataclass(frozen=True)

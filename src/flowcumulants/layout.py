@@ -11,9 +11,9 @@ from math import prod
 from typing import NamedTuple
 
 from . import limits
-from ._types import Array
 from .config import Config, Selection, Weight
 from .errors import FlowError
+from .hints import Array
 
 UNIT = 0
 """The place of the unit weight among the weights."""

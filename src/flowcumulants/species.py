@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from . import limits
-from ._types import Array
 from .errors import FlowError, suggest
+from .hints import Array
 
 COMMON_NAMES: dict[str, tuple[int, ...]] = {
     "pion": (211, -211),

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import boost_histogram as bh
 import numpy as np
 
-from ._types import Array
 from .config import Config
 from .errors import FlowError
+from .hints import Array
 from .layout import Layout, check_size
 from .ledger import Ledger
 

@@ -13,12 +13,12 @@ import numpy as np
 import uproot
 
 from . import limits
-from ._types import Array
 from .columns import Column, offsets_of
 from .errors import FlowError, suggest
+from .expressions.branches import blame
 from .expressions.evaluate import evaluate, real
-from .filling.scope import blame
-from .io.output import atomic
+from .hints import Array
+from .writing.atomic import atomic
 
 __all__ = ["Toy"]
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import flowcumulants as fc
 from flowcumulants import species
+from flowcumulants.expressions.branches import Branches
 from flowcumulants.expressions.evaluate import evaluate
-from flowcumulants.filling.scope import Branches
-from flowcumulants.io.arrays import ArrayChunk
+from flowcumulants.readers.arrays import ArrayChunk
 
 AS_IN_ROOT = [
     "pt > 0.2 && fabs(eta) < 0.8",

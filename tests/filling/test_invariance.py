@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import flowcumulants as fc
-from flowcumulants.filling import numba_backend, numpy_backend, random
-from flowcumulants.filling.terms import Terms
+from flowcumulants.engine import numba_backend, numpy_backend
+from flowcumulants.engine.backend import Terms
+from flowcumulants.math import random
 
 
 @pytest.mark.parametrize(

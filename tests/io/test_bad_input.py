@@ -11,7 +11,7 @@ import uproot
 from helpers import TOY, analyze, assert_same, config, flat, spoil_last_basket, write_tree
 
 import flowcumulants as fc
-from flowcumulants.io import results_file
+from flowcumulants.output import results_file
 
 
 @pytest.fixture

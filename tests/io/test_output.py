@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 import flowcumulants as fc
 from flowcumulants.io import sums_file
-from flowcumulants.results.display import with_error
+from flowcumulants.output.terminal import with_error
 
 
 @pytest.fixture(scope="module")

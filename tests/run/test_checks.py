@@ -8,7 +8,7 @@ import pytest
 from helpers import agrees, config, one, truth_of
 
 import flowcumulants as fc
-from flowcumulants.io.pieces import Piece
+from flowcumulants.readers.root.pieces import Piece
 from flowcumulants.toy import Toy
 
 

@@ -42,9 +42,9 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     """Check the config, the outputs and the inputs. `given` holds a command's arguments."""
     from ..api import start
     from ..config import Config
-    from ..io import paths
-    from ..io.lookups import files_named
+    from ..readers import paths
     from ..run.options import Options
+    from ..run.tables import files_named
 
     first, *rest = names = given["inputs"]
     has_config = paths.is_config(first)
@@ -119,7 +119,7 @@ def fill(
 ) -> None:
     """One grid job: write only the sums, for finish or hadd."""
     analysis = _start(locals(), [output])
-    from ..results.display import account_block, print_block
+    from ..output.terminal import account_block, print_block
     from ..run.analysis import require_settled
     from ..run.checkpoint import Checkpoint
 
@@ -149,7 +149,7 @@ def finish(
 ) -> None:
     """Add up the sums of jobs, and turn them into results."""
     from ..api import finish_quietly
-    from ..io import paths
+    from ..readers import paths
 
     check_outputs([output, json, csv], [*paths.lists_among(sums), *(name.path for name in paths.expand(sums))])
     deliver(finish_quietly(sums), output, json, csv, quiet)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._version import __version__
 from ..errors import FlowError
+from ..version import __version__
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -60,7 +60,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
-    from ..io.output import check_output
+    from ..writing.atomic import check_output
 
     seen = set()
     for path in filter(None, outputs):
@@ -72,7 +72,7 @@ def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
 
 def deliver(results: "Results", root: str | None, json: str | None, csv: str | None, quiet: bool) -> None:
     """Write the files, and print the table even if that fails."""
-    from ..results.display import show
+    from ..output.terminal import show
 
     writers = {root: results.write, json: results.to_json, csv: results.to_csv}
     try:

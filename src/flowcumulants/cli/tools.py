@@ -21,9 +21,9 @@ def inspect(
     ] = None,
 ) -> None:
     """Show a file's trees and particles, and write a config that runs on it."""
-    from ..io.inspection import inspect_file
-    from ..io.output import write_text
-    from ..results.display import Block, print_block
+    from ..output.terminal import Block, print_block
+    from ..run.inspection import inspect_file
+    from ..writing.atomic import write_text
 
     target = output or "analysis.toml"
     keep = output is None and os.path.exists(target)
@@ -52,9 +52,9 @@ def inspect(
 def weights(first: Results, output: Output = "weights.root") -> None:
     """Turn a first result on a pT-y grid into optimal weights, and write a config that uses them."""
     from ..api import finish_quietly
-    from ..io.output import write_text
-    from ..io.paths import is_url
+    from ..readers.paths import is_url
     from ..run.two_pass import with_weights, write_weights
+    from ..writing.atomic import write_text
 
     second = f"{os.path.splitext(output)[0]}.toml"
     check_outputs([output, second], [first])
@@ -86,7 +86,7 @@ def plot(
 ) -> None:
     """Draw the results."""
     from ..api import finish_quietly
-    from ..plot import figures, save
+    from ..output.plot import figures, save
 
     output = output or f"{os.path.splitext(os.path.basename(results))[0]}.pdf"
     check_outputs([output], [results])

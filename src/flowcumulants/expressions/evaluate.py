@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from .. import species
-from .._types import Array
 from ..columns import Column, sum_lists
 from ..errors import BadFileError, FlowError
+from ..hints import Array
 from .functions import CONSTANTS, ELEMENTWISE, REDUCTIONS
 from .parse import Node, parse
 

@@ -8,20 +8,20 @@ from typing import cast
 
 import numpy as np
 
-from .._types import Array
 from ..columns import Chunk, Slice
 from ..config import Config
+from ..engine.backend import Backend, Bins
+from ..engine.numpy_backend import add_by_slot
 from ..errors import FlowError
+from ..hints import Array
 from ..layout import Layout, check_size
+from ..math import random
+from ..selection.factors import Tables
+from ..selection.scope import Scope
+from ..selection.select import Selected, Selector, Subset, map_owner
 from ..sums import Group, MapKey, Sums, empty_map
-from . import random
 from .differential import bin_places, spectrum_sums
-from .factors import Tables
 from .integrated import event_values
-from .numpy_backend import add_by_slot
-from .scope import Scope
-from .select import Selected, Selector, Subset, map_owner
-from .terms import Backend, Bins
 
 # glibc hands freed memory back to the system unless it has seen a larger block freed, and each
 # batch's temporary arrays would then be faulted in afresh. This block is never touched.
@@ -45,7 +45,7 @@ class Filler:
 
     @property
     def backend(self) -> Backend:
-        return cast(Backend, import_module(f".{self.backend_name}_backend", __package__))
+        return cast(Backend, import_module(f"..engine.{self.backend_name}_backend", __package__))
 
     def fill(self, chunk: Chunk) -> Sums:
         sums = Sums(self.config)

@@ -5,12 +5,12 @@ from itertools import groupby
 
 import numpy as np
 
-from .._types import Array
+from ..engine.backend import Backend, Bins, Combination, Terms
+from ..hints import Array
 from ..layout import Layout, Spectrum
 from ..math import series
+from ..selection.select import Subset, Tracks, times
 from .integrated import EventValues, generating_factors, rings
-from .select import Subset, Tracks, times
-from .terms import Backend, Bins, Combination, Terms
 
 
 def bin_places(subset: Subset, spectrum: Spectrum, backend: Backend) -> Array:

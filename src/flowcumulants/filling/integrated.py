@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from ..engine.backend import Backend, Rings, Terms, pick
+from ..hints import Array
 from ..layout import Channel, Correlator, Layout
 from ..math import interpolation, series
-from .select import Tracks, times
-from .terms import Backend, Rings, Terms, pick
+from ..selection.select import Tracks, times
 
 
 @dataclass

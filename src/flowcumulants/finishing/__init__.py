@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..observables.cumulants import diagnostics
+from ..observables.cumulants.differential import add_differential
+from ..observables.cumulants.integrated import IntegratedFlow
 from ..results import Results
 from ..sums import Sums
-from . import diagnostics
-from .differential import add_differential
 from .groups import Collector, Groups
-from .integrated import IntegratedFlow
 from .notes import Notes
 
 

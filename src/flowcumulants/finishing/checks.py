@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from ..hints import Array
 from ..math.jackknife import SUBSAMPLES, Jackknife
 from ..results import Results
 from ..results.labels import symbol

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from .._types import Array
+from ..hints import Array
 from ..layout import EVENT_SUMS, UNIT
 from ..math import jackknife
 from ..math.jackknife import SUBSAMPLES, Jackknife

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._types import Array
 from ..config import Config
 from ..errors import listing
+from ..hints import Array
 from ..math.jackknife import SUBSAMPLES
 from ..results.labels import class_label
 from ..results.measurement import Note

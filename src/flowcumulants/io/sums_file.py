@@ -11,15 +11,15 @@ import boost_histogram as bh
 import numpy as np
 import uproot
 
-from .._version import __version__
 from ..config import Config
 from ..errors import BadFileError, FlowError
 from ..ledger import Entries
 from ..math.jackknife import SUBSAMPLES
+from ..readers.root.file import RootFile, naming, reading
 from ..sums import Group, MapKey, Sums, empty_map, settings
-from . import root_writer
-from .output import Path
-from .trees import RootFile, naming, reading
+from ..version import __version__
+from ..writing import root_writer
+from ..writing.atomic import Path
 
 FORMAT_VERSION = 1
 

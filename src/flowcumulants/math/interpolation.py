@@ -6,7 +6,7 @@ from math import factorial
 
 import numpy as np
 
-from .._types import Array
+from ..hints import Array
 
 
 def points(r0: float, p_max: int, q_max: int) -> Array:

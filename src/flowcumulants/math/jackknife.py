@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from ..hints import Array
 
 SUBSAMPLES = 32
 SIGNIFICANCE = 3.0

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from ..hints import Array
 from . import series
 
 Form = Literal["linear", "whole", "tuples"]

@@ -10,7 +10,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from .._types import Array
+from ..hints import Array
 
 
 def product_at(x: Array, y: Array, a: int, b: int) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from ..hints import Array
 from . import response, series
 from .response import DifferentialResponse, Form, Sides
 

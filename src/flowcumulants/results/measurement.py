@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._types import Array
+from ..hints import Array
 
 QUANTITIES = ("c", "V_power", "V", "d", "v")
 EXTRA_COLUMNS = ("chi", "chi_error", "paper_error", "nonflow_scale", "particles")

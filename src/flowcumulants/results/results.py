@@ -94,7 +94,7 @@ class Results:
         What is left out is filled in where there is no choice; the flow is corrected if it can be,
         and the reference harmonic is the harmonic itself for an even order.
         """
-        from .histograms import flow_histogram
+        from ..output.histograms import flow_histogram
 
         if corrected is None:
             corrected = self.config.acceptance.correct and quantity not in ("c", "d")
@@ -120,35 +120,35 @@ class Results:
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write the ROOT file: results, acceptance, sums and config."""
-        from ..io.results_file import write_results
+        from ..output.results_file import write_results
 
         write_results(self, path)
 
     def to_json(self, path: str | PathLike[str]) -> None:
-        from ..io.tables import write_json
+        from ..output.tables import write_json
 
         write_json(self, path)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        from ..io.tables import write_csv
+        from ..output.tables import write_csv
 
         write_csv(self, path)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "dict[str, Figure]":
         """The figures, by name. With a path, also write them: one PDF, or a PNG for each."""
-        from ..plot import plot
+        from ..output.plot import plot
 
         return plot(self, path)
 
     def __str__(self) -> str:
-        from .display import as_text
+        from ..output.terminal import as_text
 
         return as_text(self)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from .display import as_html
+        from ..output.terminal import as_html
 
         return as_html(self)
 

@@ -8,10 +8,9 @@ import numpy as np
 from ..config import Config
 from ..errors import FlowError
 from ..filling.chunk import Filler
-from ..filling.factors import Tables
-from ..io.arrays import ArrayPiece
-from ..io.lookups import load_tables
 from ..ledger import Entries
+from ..readers.arrays import ArrayPiece
+from ..selection.factors import Tables
 from ..sums import Sums
 from . import dask, local, settle
 from .checkpoint import Checkpoint
@@ -19,6 +18,7 @@ from .derived import for_maps
 from .job import Job, accumulate
 from .options import Options
 from .source import Source
+from .tables import load_tables
 
 _EVENTS_IN_A_LOOK = 2000  # in each class
 _PIECES_IN_A_LOOK = (4, 200)

@@ -5,15 +5,15 @@ from typing import Any
 from ..config import Config
 from ..errors import FlowError
 from ..filling.chunk import Filler
-from ..io import detect
-from ..io.arrays import ArrayChunk
-from ..io.lookups import load_tables
-from ..io.trees import naming, source_identity
 from ..ledger import Entries
+from ..readers import detect
+from ..readers.arrays import ArrayChunk
+from ..readers.root.file import naming, source_identity
 from ..sums import Sums
 from .analysis import Analysis
 from .options import Options
 from .settle import unsettled
+from .tables import load_tables
 
 try:
     from coffea.processor import ProcessorABC

@@ -12,8 +12,8 @@ from itertools import groupby
 from typing import Any
 
 from ..errors import FlowError
-from ..io.paths import is_url
-from ..io.pieces import Piece
+from ..readers.paths import is_url
+from ..readers.root.pieces import Piece
 from ..sums import Sums
 from .job import AnyPiece, Job, Outcome
 

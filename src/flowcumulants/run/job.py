@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ..errors import BadFileError
 from ..filling.chunk import Filler
-from ..io.arrays import ArrayPiece
-from ..io.pieces import Piece
-from ..io.trees import naming
+from ..readers.arrays import ArrayPiece
+from ..readers.root.file import naming
+from ..readers.root.pieces import Piece
 from ..sums import Sums
 
 AnyPiece = Piece | ArrayPiece

@@ -19,8 +19,8 @@ from functools import cache, lru_cache
 from ..config import Config
 from ..errors import FlowError
 from ..filling.chunk import Filler
-from ..io.arrays import ArrayChunk, as_events
-from ..io.trees import close_last
+from ..readers.arrays import ArrayChunk, as_events
+from ..readers.root.file import close_last
 from ..sums import Sums
 from .job import AnyPiece, Job, Outcome, accumulate
 

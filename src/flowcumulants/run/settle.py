@@ -7,10 +7,10 @@ import numpy as np
 
 from ..config import Config, Flatten
 from ..errors import FlowError
-from ..finishing.cumulants import Generating
 from ..finishing.groups import Groups
 from ..layout import UNIT, Channel, Layout
 from ..math.interpolation import paper_r0
+from ..observables.cumulants.generating import Generating
 from ..sums import Sums
 from .derived import light
 

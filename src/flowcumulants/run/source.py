@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
 from ..columns import Chunk
 from ..config import Config
+from ..engine.numpy_backend import hash_lists
 from ..errors import BadFileError, FlowError
-from ..filling.factors import Tables
-from ..filling.numpy_backend import hash_lists
-from ..filling.select import Selector
-from ..io import detect, paths
-from ..io.arrays import ArrayChunk, ArrayPiece, as_events
-from ..io.pieces import Piece, plan
-from ..io.trees import close_last, naming, open_again
+from ..hints import Array
 from ..layout import Layout
+from ..readers import detect, paths
+from ..readers.arrays import ArrayChunk, ArrayPiece, as_events
+from ..readers.root.file import close_last, naming, open_again
+from ..readers.root.pieces import Piece, plan
+from ..selection.factors import Tables
+from ..selection.select import Selector
 from .derived import without_files
 from .job import AnyPiece
 from .options import Options

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
 from ..config import Config
 from ..errors import FlowError
 from ..finishing import finish_sums
 from ..finishing.notes import FEW_PARTICLES
-from ..io import root_writer
+from ..hints import Array
 from ..math.smoothing import quantile_edges, tame
+from ..output.histograms import flow_histogram
 from ..results import Results
-from ..results.histograms import flow_histogram
 from ..results.measurement import Key, Note
+from ..writing import root_writer
 from .analysis import Analysis
 from .checkpoint import Checkpoint
 

@@ -1,0 +1,60 @@
+"""Expressions over the branches of a chunk, by the names that the file has."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..columns import Chunk, Column, offsets_of
+from ..errors import BadFileError, FlowError
+from ..hints import Array
+
+
+@contextmanager
+def blame(key: str, text: str) -> Iterator[None]:
+    """Put the config key in front of an error."""
+    try:
+        yield
+    except FlowError as error:
+        if str(error).startswith(("particles.", "differential.")):
+            raise
+        raise type(error)(f"{key} = {text[:80]!r}: {error}") from None
+
+
+def per_event(column: Column, chunk: Chunk) -> Array:
+    """One value for each event; NaN where an event has none."""
+    if column.offsets is None:
+        return np.broadcast_to(column.values, chunk.size)
+    counts = np.diff(column.offsets)
+    filled = counts > 0
+    first = column.values[column.offsets[:-1][filled]]
+    if counts.max(initial=0) > 1:
+        repeated = np.repeat(first, counts[filled])
+        if not (chunk.rows_are_particles and np.array_equal(repeated, column.values, equal_nan=True)):
+            raise FlowError("one value per event is needed, but this has several. Pick one with x[0], or use sum(x).")
+    if filled.all():
+        return first
+    values = np.full(chunk.size, np.nan)
+    values[filled] = first
+    return values
+
+
+class Branches:
+    """Names as the file has them. `counts` says how much of a padded array is filled."""
+
+    def __init__(self, chunk: Chunk, counts: Array | None = None) -> None:
+        self.chunk, self.counts = chunk, counts
+
+    def knows(self, name: str) -> bool:
+        return self.chunk.has(name)
+
+    def column(self, name: str, quoted: bool) -> Column:
+        return self.chunk.get(name)
+
+    def as_list(self, column: Column) -> Column:
+        events, size = column.values.shape
+        if self.counts is None or size == 1:
+            return Column(column.values.ravel(), np.arange(events + 1) * size)
+        if self.counts.max(initial=0) > size:
+            raise BadFileError(f"the counter reaches {self.counts.max()}, but the array holds only {size} values.")
+        return Column(column.values[np.arange(size) < self.counts[:, None]], offsets_of(self.counts))

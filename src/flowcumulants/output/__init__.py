@@ -1,0 +1,1 @@
+"""Results as ROOT files, tables, terminal text and figures."""

@@ -1,0 +1,60 @@
+"""Figures of results. They are plain Matplotlib figures, and pyplot keeps no hold on them."""
+
+import os
+from typing import TYPE_CHECKING
+
+from ...errors import FlowError
+from ...writing.atomic import Path, atomic
+
+try:
+    import matplotlib
+    from matplotlib.backends.backend_pdf import PdfPages
+    from matplotlib.figure import Figure
+
+    from . import detector, diagnostics, flow
+    from .canvas import STYLE
+except ModuleNotFoundError as error:
+    raise FlowError(f"plots need {error.name}: install flowcumulants with the extra [plot].") from None
+
+if TYPE_CHECKING:
+    from ...results import Results
+
+
+def figures(results: "Results") -> dict[str, Figure]:
+    makers = (
+        flow.integrated,
+        flow.differential,
+        flow.selections,
+        flow.grids,
+        detector.maps,
+        detector.corrections,
+        diagnostics.runs,
+        diagnostics.checks,
+    )
+    with matplotlib.rc_context(STYLE):
+        return {name: figure for make in makers for name, figure in make(results)}
+
+
+def save(pages: dict[str, Figure], path: Path) -> list[str]:
+    """Returns the names of the files written."""
+    stem, suffix = os.path.splitext(os.fspath(path))
+    if suffix.lower() not in (".pdf", ".png"):
+        raise FlowError(f"cannot write plots to {path}: the name must end in .pdf or .png.")
+    with matplotlib.rc_context(STYLE):
+        if suffix.lower() == ".pdf":
+            with atomic(path) as temporary, PdfPages(temporary) as pdf:
+                for figure in pages.values():
+                    pdf.savefig(figure)
+            return [os.fspath(path)]
+        names = [f"{stem}_{name}{suffix}" for name in pages]
+        for name, figure in zip(names, pages.values(), strict=True):
+            with atomic(name) as temporary:
+                figure.savefig(temporary, format="png", dpi=120)
+        return names
+
+
+def plot(results: "Results", path: Path | None) -> dict[str, Figure]:
+    pages = figures(results)
+    if path is not None:
+        save(pages, path)
+    return pages

@@ -1,0 +1,1 @@
+"""Files and arrays as chunks of events."""

@@ -1,0 +1,1 @@
+"""ROOT files: their trees, and the layouts of events in them."""

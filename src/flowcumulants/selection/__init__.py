@@ -1,0 +1,1 @@
+"""Which events and particles are used, and with what weights."""
