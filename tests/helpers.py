@@ -7,6 +7,7 @@ import numpy as np
 import uproot
 
 import flowcumulants as fc
+from flowcumulants.sums.maps import hit_maps, map_owners
 
 REPOSITORY = Path(__file__).parent.parent
 DATA = REPOSITORY / "data"
@@ -23,6 +24,10 @@ IDENTITY = (
     "selection",
     "axis",
     "bin",
+    "name",
+    "shape",
+    "component",
+    "variation",
 )
 
 
@@ -72,6 +77,13 @@ def assert_same(first, second, of_an_error=1e-8):
             assert (a[key] is None) == (b[key] is None), (a, b)
             if a[key] is not None:
                 assert abs(a[key] - b[key]) <= of_an_error * (a["error"] or abs(a["value"])), (a, b)
+
+
+def maps_of(results):
+    part = results.sums.contents.nominal
+    maps = {(owner, key): hits.tobytes() for owner in map_owners(part) for key, hits in hit_maps(part, owner).items()}
+    assert maps
+    return maps
 
 
 def write_tree(path, trees, basket=None):

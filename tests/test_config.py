@@ -2,7 +2,7 @@ import pytest
 from helpers import REPOSITORY, TOY
 
 import flowcumulants as fc
-from flowcumulants.layout import Layout
+from flowcumulants.analysis.definition import check_config
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ from flowcumulants.layout import Layout
         ({"reference": {"method": "points", "p_max": 2}}, "p_max = 2 is too small"),
         ({"reference": 2}, "reference: expected a table"),
         ({"events": {"rotate": "yes"}}, "events.rotate: expected a valid boolean"),
-        ({"events": {"centrality": {"value": "c"}}}, "events.centrality.edges: this key is required"),
+        ({"events": {"centrality": {"value": "c"}}}, "events.centrality: give either edges or percentiles"),
         ({"particles": {"pt": "pt"}}, "give phi, or px and py"),
         ({"input": {"time": "t"}}, "time needs event_id"),
         (
@@ -56,7 +56,7 @@ from flowcumulants.layout import Layout
 )
 def test_a_mistake_names_its_key(settings, message):
     with pytest.raises(fc.FlowError, match=message):
-        Layout(fc.Config.load({"particles": TOY} | settings))
+        check_config(fc.Config.load({"particles": TOY} | settings))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

@@ -5,18 +5,19 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from .analysis.finishing import finish_sums
 from .config import Config
 from .errors import FlowError, FlowWarning, listing
-from .finishing import finish_sums
-from .io.sums_file import read_sums
 from .output.results_file import read_report
 from .readers import paths
-from .readers.detect import DEFAULT_PT_EDGES
+from .readers.choosing import DEFAULT_PT_EDGES
 from .readers.root.file import naming
 from .results import Results
 from .run.analysis import Analysis
+from .run.expected import require_all_read
 from .run.options import Options
 from .sums import Sums
+from .sums.sums import read_sums
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -72,12 +73,17 @@ def analyze(
     return _warned(finish_sums(start(events, config, Options(backend, workers, client, skip_bad_files)).run()))
 
 
-def finish(sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, Sums]") -> Results:
-    """Results from sums, from ROOT files that hold sums, or from a list of either."""
-    return _warned(finish_quietly(sums))
+def finish(
+    sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, Sums]", *, expect: Any = None
+) -> Results:
+    """Results from sums, from ROOT files that hold sums, or from a list of either.
+
+    `expect` names the input as `analyze` takes it. If no job has read some of it, the error says which.
+    """
+    return _warned(finish_quietly(sums, expect))
 
 
-def finish_quietly(sums: Any) -> Results:
+def finish_quietly(sums: Any, expect: Any = None) -> Results:
     if isinstance(sums, Mapping):
         if len(sums) != 1:
             raise FlowError(f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add them.")
@@ -95,6 +101,8 @@ def finish_quietly(sums: Any) -> Results:
         with naming(path):
             total = more if total is None else total.__iadd__(more)
     assert total is not None
+    if expect is not None:
+        require_all_read(total, [expect] if isinstance(expect, str | os.PathLike) else expect)
     results = finish_sums(total)
     if len(files) == 1 and not given:
         report = read_report(files[0])

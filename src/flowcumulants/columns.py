@@ -10,6 +10,9 @@ from numpy.typing import DTypeLike
 
 from .hints import Array
 
+Tally = Counter[tuple[str, ...]]
+"""Counts, by a path such as ("events", "left out", "events.cut")."""
+
 
 @dataclass(frozen=True)
 class Column:
@@ -32,7 +35,7 @@ class Chunk(Protocol):
     """Some events, whose columns are read when first asked for."""
 
     size: int
-    tally: Counter[str]  # what reading left out
+    tally: Tally  # what reading left out
     rows_are_particles: bool  # event values may then be repeated for each particle
 
     def names(self) -> Iterable[str]: ...
@@ -49,7 +52,8 @@ class Slice:
     def __init__(self, whole: Chunk, start: int, stop: int) -> None:
         self._whole, self._range = whole, (start, stop)
         self.size = stop - start
-        self.tally: Counter[str] = Counter()
+        self._columns: dict[str, Column] = {}
+        self.tally: Tally = Counter()
         self.rows_are_particles = whole.rows_are_particles
 
     def names(self) -> Iterable[str]:
@@ -59,7 +63,38 @@ class Slice:
         return self._whole.has(name)
 
     def get(self, name: str) -> Column:
+        if name not in self._columns:
+            self._columns[name] = self._pick(name)
+        return self._columns[name]
+
+    def _pick(self, name: str) -> Column:
         return self._whole.get(name).events(*self._range)
+
+
+class Picked(Slice):
+    """The events of another chunk that a mask keeps."""
+
+    def __init__(self, whole: Chunk, kept: Array) -> None:
+        self._events = np.flatnonzero(kept)
+        super().__init__(whole, 0, len(self._events))
+        self._gathered: list[tuple[Array, Array, Array]] = []  # the offsets before and after, and the items kept
+
+    def _pick(self, name: str) -> Column:
+        column = self._whole.get(name)
+        if column.offsets is None:
+            return Column(column.values[self._events])
+        for before, after, items in self._gathered:
+            if np.array_equal(before, column.offsets):
+                return Column(column.values.take(items, axis=0), after)
+        self._gathered.append((column.offsets, *gather(column.offsets, self._events)))
+        return self._pick(name)
+
+
+def gather(offsets: Array, lists: Array) -> tuple[Array, Array]:
+    """For some of the lists, in the order given: their offsets, and the places of their items."""
+    counts = offsets[lists + 1] - offsets[lists]
+    starts = offsets_of(counts)
+    return starts, np.repeat(offsets[lists] - starts[:-1], counts) + np.arange(starts[-1])
 
 
 def offsets_of(counts: Array) -> Array:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 class FlowError(ValueError):
     """Bad input or usage. The message names the cause and what to do about it."""
 
+    key: str | None = None  # the config key that the message starts with
+
 
 class BadFileError(FlowError):
     """One input file cannot be used. Only these are passed over by `skip_bad_files`."""

@@ -39,6 +39,9 @@ class _Variables:
             raise FlowError(f"a toy has no {name!r} here.{suggest(name, self.values)} It has {', '.join(self.values)}.")
         return Column(self.values[name])
 
+    def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
+        raise FlowError("a toy has no q().")
+
     def as_list(self, column: Column) -> Column:
         return column
 

@@ -5,13 +5,13 @@ import pickle
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import analyze, assert_same, config, one, write_tree
+from helpers import analyze, assert_same, config, maps_of, one, write_tree
 from hypothesis import given
 from hypothesis import strategies as st
 
 import flowcumulants as fc
 from flowcumulants.engine import numba_backend, numpy_backend
-from flowcumulants.engine.backend import Terms
+from flowcumulants.engine.backend import Summands, Terms
 from flowcumulants.math import random
 
 
@@ -31,7 +31,7 @@ def test_the_back_ends_agree(events, full_config, reference):
     first, second = (fc.analyze(events, settings, backend=backend) for backend in ("numba", "numpy"))
     assert_same(first, second, 1e-5 if reference.get("method") == "points" else 1e-8)
     assert first.account == second.account
-    assert first.sums._maps == second.sums._maps
+    assert maps_of(first) == maps_of(second)
 
 
 def test_the_back_ends_agree_on_many_bins_and_large_events(events):
@@ -78,7 +78,7 @@ def test_phi_in_any_range(events, shift):
     moved = fc.analyze(events, config().replace(particles={"phi": f"trk_phi + {shift!r}"}))
     plain = analyze(events)
     assert one(moved, "V", 4)["value"] == pytest.approx(one(plain, "V", 4)["value"], rel=1e-10)
-    assert moved.sums._maps == plain.sums._maps
+    assert maps_of(moved) == maps_of(plain)
 
 
 def test_points_tend_to_the_series_as_r0_shrinks(events):
@@ -94,9 +94,9 @@ def test_points_tend_to_the_series_as_r0_shrinks(events):
 def test_the_compiled_sine_and_cosine():
     phi, terms = np.random.default_rng(0).uniform(-20, 20, 1000), Terms()
     terms.add([], 1)
-    np.testing.assert_allclose(
-        numba_backend.event_sums(phi, np.arange(1001), terms)[0], np.exp(1j * phi), atol=2e-15, rtol=0
-    )
+    table = np.zeros((1000, terms.width))
+    numba_backend.event_sums(Summands(phi, np.arange(1001), [], terms, 0), table)
+    np.testing.assert_allclose(table[:, 0] + 1j * table[:, 1], np.exp(1j * phi), atol=2e-15, rtol=0)
 
 
 @given(
@@ -109,7 +109,9 @@ def test_the_compiled_sine_and_cosine():
 )
 def test_bins_include_their_lower_edge_only(edges):
     edges = tuple(sorted(edges))
-    values = np.concatenate([edges, np.nextafter(edges, -np.inf), np.nextafter(edges, np.inf), [-1e300, 1e300]])
+    values = np.concatenate(
+        [edges, np.nextafter(edges, -np.inf), np.nextafter(edges, np.inf), [-1e300, 1e300, np.inf, -np.inf, np.nan]]
+    )
     expected = [next((i + 3 for i in range(len(edges) - 1) if edges[i] <= x < edges[i + 1]), 99) for x in values]
     for backend in (numba_backend, numpy_backend):
         assert backend.find_bins(values, edges, 3, 99).tolist() == expected

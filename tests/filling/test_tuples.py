@@ -9,7 +9,6 @@ import pytest
 from helpers import one
 
 import flowcumulants as fc
-from flowcumulants.layout import Probe
 
 pytestmark = pytest.mark.parametrize("backend", ["numba", "numpy"])
 
@@ -46,10 +45,9 @@ def test_series_coefficients(backend, role, correction):
         "correction": correction,
     }
     sums = fc.fill(ak.Array(events), {"reference": reference, "differential": {"x": selection}}, backend=backend)
-    layout, total = sums._layout, sum(sums._rows.values())
+    sheet = sums.contents.nominal.sheets["groups"]
     assert sums.events == 3
-    g = layout.fields.view(total, "G")[layout.channels.index(layout.own[2])]
-    in_bin = layout.fields.view(total, ("x", 0))[0]
+    g = sheet.column("cumulants/G")[1].sum(axis=0)[sheet.block("cumulants/G").axes[0].labels.index("n=2 w=1")]
 
     expected_g, expected = (
         np.zeros((3, 3), complex),
@@ -71,7 +69,9 @@ def test_series_coefficients(backend, role, correction):
                     )
     np.testing.assert_allclose(g[:3, :3], expected_g, atol=1e-14)
     for m, box in expected.items():
-        np.testing.assert_allclose(layout.spectra[0].fields.view(in_bin, Probe(layout.own[2], m)), box, atol=1e-13)
+        np.testing.assert_allclose(
+            sheet.column(f"cumulants/x/side 0/D n=2 w=1 m={m}")[1].sum(axis=0)[0], box, atol=1e-13
+        )
 
 
 @pytest.mark.parametrize("gap", [None, 0.2])

@@ -11,7 +11,7 @@ import uproot
 from helpers import TOY, analyze, assert_same, config, flat, spoil_last_basket, write_tree
 
 import flowcumulants as fc
-from flowcumulants.output import results_file
+from flowcumulants.sums import format2
 
 
 @pytest.fixture
@@ -158,7 +158,7 @@ def test_an_accident_while_writing_leaves_the_older_file_whole(setup, files, mon
     def fail(*arguments):
         raise accident
 
-    monkeypatch.setattr(results_file, "put_sums", fail)
+    monkeypatch.setattr(format2, "put", fail)
     assert setup("run", "a.toml", files[1]).status == status
     assert Path("flow.root").read_bytes() == before
     assert sorted(os.listdir()) == ["a.toml", "flow.root"]

@@ -12,12 +12,13 @@ import mplhep
 import numpy as np
 import pytest
 import uproot
-from helpers import REPOSITORY, assert_same, one
+from helpers import REPOSITORY, assert_same, maps_of, one
 from matplotlib.figure import Figure
 
 import flowcumulants as fc
-from flowcumulants.io import sums_file
-from flowcumulants.output.terminal import with_error
+from flowcumulants.output.blocks import with_error
+from flowcumulants.sums import record
+from flowcumulants.sums.maps import hit_maps, map_owners
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,7 @@ def test_finish_on_many_jobs(jobs, results):
     assert jobs("finish", "sums*.root").status == 0
     again = fc.finish("flow.root")
     assert_same(again, results)
-    assert again.account == results.account and again.sums._maps == results.sums._maps
+    assert again.account == results.account and maps_of(again) == maps_of(results)
 
 
 def test_finish_after_real_hadd(jobs, hadd, results):
@@ -51,7 +52,7 @@ def test_finish_after_real_hadd(jobs, hadd, results):
     hadd("all.root", "sums2.root", "two.root")
     merged = fc.finish("all.root")
     assert_same(merged, results)
-    assert merged.account == results.account and merged.sums._maps == results.sums._maps
+    assert merged.account == results.account and maps_of(merged) == maps_of(results)
 
 
 @pytest.mark.parametrize("merged", [False, True])
@@ -82,13 +83,11 @@ def test_the_same_arrays_twice_are_refused(events, full_config):
 
 def test_incomplete_and_newer_files_are_refused(jobs, files, monkeypatch):
     with uproot.update("sums0.root") as file:
-        file[next(key for key in file.keys(cycle=False) if key.endswith("/jobs") and "config" in key)] = np.histogram(
-            [0, 1], 1
-        )
+        del file["sums"][file["sums"].keys()[0]]
     assert "merged incompletely" in jobs("finish", "sums0.root").err
     assert "no sums/" in jobs("finish", files[0]).err
-    monkeypatch.setattr(sums_file, "FORMAT_VERSION", 0)
-    assert "format version 1" in jobs("finish", "sums1.root").err
+    monkeypatch.setattr(record, "FORMAT_VERSION", 1)
+    assert "format version 2" in jobs("finish", "sums1.root").err
 
 
 @pytest.mark.parametrize(
@@ -126,8 +125,11 @@ def test_files_of_format_version_1(method):
                 [again.values(), again.variances()], [then.values(), then.variances()], rtol=1e-6
             )
             assert then.values().all()
-        for (particles, run, species), hits in results.sums._maps.items():
-            assert (hits.values() == file[f"acceptance/runs/{run}/{particles}/species_{species}/map"].values()).all()
+        part = results.sums.contents.nominal
+        for particles in map_owners(part):
+            for (run, species), hits in hit_maps(part, particles, by=("run", "species")).items():
+                then = file[f"acceptance/runs/{run}/{particles}/species_{species}/map"]
+                assert (hits.T[:, 1:-1, 1:-1] == then.values()).all()
 
 
 def test_json_csv_root_and_histograms_tell_the_same(results, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from helpers import agrees, config, one, truth_of
 
 import flowcumulants as fc
-from flowcumulants.readers.root.pieces import Piece
+from flowcumulants.readers.root.pieces import TreePiece
 from flowcumulants.toy import Toy
 
 
@@ -18,8 +18,8 @@ def failed(events, **sections):
 
 def test_a_clean_toy_passes_in_one_reading(cli, monkeypatch):
     cli("toy", "--events", 12_000, "--spread", 0.1, "--v2", "0.06 + 0.05 * min(pt, 2)")
-    read, original = [], Piece.read
-    monkeypatch.setattr(Piece, "read", lambda piece, *rest: read.append(piece.size) or original(piece, *rest))
+    read, original = [], TreePiece.read
+    monkeypatch.setattr(TreePiece, "read", lambda piece, *rest: read.append(piece.size) or original(piece, *rest))
     outcome = cli("check", "toy.root", "--json", "check.json")
     checks = json.loads(Path("check.json").read_text())["checks"]
     assert {row["check"] for row in checks} == {"r0", "multiplicity", "orders", "weights", "nonflow"}

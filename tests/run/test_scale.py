@@ -36,15 +36,15 @@ def corrupt(events, tmp_path):
 def test_local_workers(files, events, settings, expected, corrupt, monkeypatch):
     here, process = [], Job.process
 
-    def slowly(job, piece):
+    def slowly(job, piece, total):
         here.append(piece)
         time.sleep(0.05)
-        return process(job, piece)
+        return process(job, piece, total)
 
     fc.fill(files, settings, workers=2)
     from loky import get_reusable_executor
 
-    get_reusable_executor(reuse=True).submit(local._warm_up, "numba").result()
+    get_reusable_executor(reuse=True).submit(local.warm_up, "numba").result()
     monkeypatch.setattr(Job, "process", slowly)
     assert_same(fc.analyze(files, expected.config, workers=2), expected)
     assert len(here) < 24  # the other process took some of the pieces

@@ -91,7 +91,7 @@ def run(
     """Measure the flow. With no config, find the tree and the branches."""
     weights = f"{os.path.splitext(output)[0]}.weights.root" if two_pass else None
     analysis = _start(locals(), [output, json, csv, weights])
-    from ..finishing import finish_sums
+    from ..analysis.finishing import finish_sums
     from ..run.checkpoint import Checkpoint
     from ..run.two_pass import first_checkpoint, run_two_passes
 
@@ -119,7 +119,8 @@ def fill(
 ) -> None:
     """One grid job: write only the sums, for finish or hadd."""
     analysis = _start(locals(), [output])
-    from ..output.terminal import account_block, print_block
+    from ..output import blocks
+    from ..output.terminal import print_block
     from ..run.analysis import require_settled
     from ..run.checkpoint import Checkpoint
 
@@ -128,12 +129,12 @@ def fill(
     sums = analysis.run(checkpoint)
     sums.write(output)
     checkpoint.remove()
-    for why in sums._skipped.values():
+    for why in sums.contents.skipped_files.values():
         typer.echo(f"Skipped: {why}", err=True)
     if not quiet:
-        print_block(console(), account_block(sums.account))
+        print_block(console(), blocks.account(sums.account))
         print(
-            *(choice if choice.startswith("Warning") else f"Note: {choice}" for choice in sums._choices),
+            *(f"{'Warning' if note.is_warning else 'Note'}: {note.text}" for note in sums.contents.choices),
             f"Wrote {output}.",
             sep="\n",
         )
@@ -145,14 +146,24 @@ def finish(
     output: Output = "flow.root",
     json: Json = None,
     csv: Csv = None,
+    expect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILES", help="The input that the jobs were to read. Stop, and name it, if any was not."),
+    ] = None,
     quiet: Quiet = False,
 ) -> None:
     """Add up the sums of jobs, and turn them into results."""
     from ..api import finish_quietly
     from ..readers import paths
 
-    check_outputs([output, json, csv], [*paths.lists_among(sums), *(name.path for name in paths.expand(sums))])
-    deliver(finish_quietly(sums), output, json, csv, quiet)
+    if expect:  # a shell turns --expect data/*.root into one value and further arguments
+        from ..readers.opening import holds_events
+
+        inputs = [name for name in sums if holds_events(name)]
+        sums, expect = [name for name in sums if name not in inputs], expect + inputs
+    named = [*sums, *(expect or [])]
+    check_outputs([output, json, csv], [*paths.lists_among(named), *(name.path for name in paths.expand(named))])
+    deliver(finish_quietly(sums, expect or None), output, json, csv, quiet)
 
 
 @app.command()
@@ -161,6 +172,7 @@ def check(
     output: Output = "check.root",
     json: Json = None,
     weight: Annotated[str | None, typer.Option(metavar="EXPRESSION", help="The second weight for v'.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a check fails.")] = False,
     backend: Backend = BackendName.numba,
     workers: Workers = 1,
     scheduler: Scheduler = None,
@@ -180,3 +192,5 @@ def check(
     print(
         "Checks: " + ", ".join(f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "undecided") if v in verdicts) + "."
     )
+    if strict and "fail" in verdicts:
+        raise typer.Exit(1)

@@ -72,7 +72,7 @@ def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
 
 def deliver(results: "Results", root: str | None, json: str | None, csv: str | None, quiet: bool) -> None:
     """Write the files, and print the table even if that fails."""
-    from ..output.terminal import show
+    from ..output.terminal import print_page, summary
 
     writers = {root: results.write, json: results.to_json, csv: results.to_csv}
     try:
@@ -84,6 +84,6 @@ def deliver(results: "Results", root: str | None, json: str | None, csv: str | N
             for text in results.warnings:
                 typer.echo(f"Warning: {text}", err=True)
         else:
-            show(results, console())
+            print_page(console(), summary(results))
     if not quiet and any(writers):
         print(f"Wrote {', '.join(filter(None, writers))}.")

@@ -21,7 +21,8 @@ def inspect(
     ] = None,
 ) -> None:
     """Show a file's trees and particles, and write a config that runs on it."""
-    from ..output.terminal import Block, print_block
+    from ..output.blocks import Block
+    from ..output.terminal import print_block
     from ..run.inspection import inspect_file
     from ..writing.atomic import write_text
 
@@ -65,7 +66,7 @@ def weights(first: Results, output: Output = "weights.root") -> None:
                 raise FlowError(f"{second} exists and is not from this command. Choose another name with -o.")
     results = finish_quietly(first)
     table, remarks = write_weights(results, output)
-    names = dict.fromkeys(entries.name for entries in results.sums._ledger if entries.tree)
+    names = dict.fromkeys(entries.name for entries in results.sums.contents.ledger if entries.tree)
     files = [name if is_url(name) else os.path.abspath(name) for name in names]
     write_text(second, header + with_weights(results.config, table).replace(input={"files": files}).to_toml())
     print(*remarks, f"Wrote {output} and {second}. Next: flowcumulants run {second}", sep="\n")

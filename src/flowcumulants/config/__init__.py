@@ -1,31 +1,21 @@
 """The analysis as typed, validated data."""
 
-from .model import (
-    Acceptance,
-    Config,
-    Correction,
-    Flatten,
-    Input,
-    Lookup,
-    MapAxis,
-    Particles,
-    Reference,
-    Selection,
-    Weight,
-    map_corrections,
-)
+from .factors import Correction, Flatten, Lookup, Weight
+from .model import Calibration, Config, Input, map_factors
+from .sets import Binning, Fit, Particles, Selection, Subevent
 
 __all__ = [
-    "Acceptance",
+    "Binning",
+    "Calibration",
     "Config",
     "Correction",
+    "Fit",
     "Flatten",
     "Input",
     "Lookup",
-    "MapAxis",
     "Particles",
-    "Reference",
     "Selection",
+    "Subevent",
     "Weight",
-    "map_corrections",
+    "map_factors",
 ]

@@ -82,11 +82,15 @@ def beside(name: str, folder: str, pattern: bool = False) -> str:
 
 
 def _anchor(value: Any, key: str, folder: str) -> Any:
+    if key == "observables":
+        return value
     if isinstance(value, dict):
         return {name: _anchor(each, name, folder) for name, each in value.items()}
     if isinstance(value, list):
         return [_anchor(each, key, folder) for each in value]
-    if isinstance(value, str) and key in ("files", "file", "flatten"):
+    if isinstance(value, str) and (
+        key in ("files", "file", "flatten") or (key == "calibration" and value not in ("auto", "none"))
+    ):
         return beside(value, folder, pattern=key == "files")
     return value
 

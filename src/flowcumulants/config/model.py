@@ -1,105 +1,28 @@
-"""The keys of a config, their defaults, and the rules between them."""
+"""The tables of a config, and the rules between them.
 
+Pickles of format 1 look for all of their tables in this module, so it imports them all.
+"""
+
+import json
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from os import PathLike
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from .. import limits
 from ..errors import FlowError, suggest
-from . import file, values
-from .values import Edges, Expression, Expressions, Harmonics, Multiples, Orders, Texts
+from ..expressions.parse import flow_vectors_in
+from . import file, values, variations
+from .events import Centrality, Events, Narrow  # noqa: F401
+from .factors import Correction, Flatten, Lookup  # noqa: F401
+from .sets import Particles, Reference, Selection, Subevent
+from .table import Table
+from .values import Expression, Expressions, Formula, Texts
 
-_T = TypeVar("_T", bound="Table")
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                hint = suggest(key, cls.model_fields) or f" The keys here are {', '.join(cls.model_fields)}."
-                raise ValueError(f"unknown key {key!r}.{hint}")
-        return data
-
-    @classmethod
-    def checked(cls: type[_T], data: Any) -> _T:
-        """The table, or a FlowError about its first mistake."""
-        try:
-            return cls.model_validate(data)
-        except ValidationError as failure:
-            error = failure.errors()[0]
-        key = ".".join(str(part) for part in error["loc"] if not isinstance(part, int))
-        if error["type"] == "value_error":
-            problem = str(error["ctx"]["error"])
-        elif error["type"] == "missing":
-            problem = "this key is required."
-        else:
-            wanted = "a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
-            problem = f"expected {wanted.removeprefix('Input should be ')}, got {error['input']!r:.80}."
-        raise FlowError(f"{key}: {problem}" if key else problem)
-
-
-class Lookup(Table):
-    """A factor looked up in a ROOT histogram, or in one for each species or cut."""
-
-    file: str
-    axes: Annotated[Expressions, Field(min_length=1, max_length=3)]
-    histogram: Any = None
-    efficiency: Any = None
-    digest: str | None = None  # of the contents; filled in when the file is read
-
-    @model_validator(mode="after")
-    def _names(self) -> "Lookup":
-        if (self.histogram is None) == (self.efficiency is None):
-            raise ValueError("give either histogram (the factor) or efficiency (its inverse).")
-        if not self.entries or not all(isinstance(v, str) or values.is_number(v) for v in self.entries.values()):
-            raise ValueError('expected a histogram\'s name, or one per species, as { 211 = "pions" }.')
-        return self
-
-    @property
-    def entries(self) -> dict[str, str | float]:
-        """A histogram's name or a constant, by species or cut; "other" takes the rest."""
-        given = self.efficiency if self.histogram is None else self.histogram
-        return given if isinstance(given, dict) else {"other": given}
-
-
-class Flatten(Table):
-    """Weights that flatten φ, from the acceptance maps in a file; with no file, from a first pass."""
-
-    flatten: str = ""
-    digest: str | None = None
-
-
-Weight = str | Lookup
-Correction = str | Lookup | Flatten
-
-
-def _factor(value: Any) -> Weight:
-    return Lookup.checked(value) if isinstance(value, dict) else values.expression(value)
-
-
-def _weight(value: Any) -> Weight | dict[str, Weight]:
-    if isinstance(value, dict) and all(key.isdigit() for key in value):
-        return {key: _factor(each) for key, each in value.items()}
-    return _factor(value)
-
-
-def _corrections(value: Any) -> list[Correction]:
-    def one(item: Any) -> Correction:
-        if item == "flatten":
-            return Flatten()
-        return Flatten.checked(item) if isinstance(item, dict) and set(item) & {"flatten"} else _factor(item)
-
-    return [one(item) for item in values.as_list(value)]
-
-
-Corrections = Annotated[list[Any], BeforeValidator(_corrections)]
+Limits = tuple[float, float] | None
 
 
 class Input(Table):
@@ -131,87 +54,6 @@ class Input(Table):
         return self.layout or ("particles" if self.event_index else "events")
 
 
-class Particles(Table):
-    """Where one detector's particles are."""
-
-    phi: Expression | None = None
-    pt: Expression | None = None
-    y: Expression | None = None
-    eta: Expression | None = None
-    px: Expression | None = None
-    py: Expression | None = None
-    pz: Expression | None = None
-    energy: Expression | None = None
-    mass: Expression | None = None
-    species: Expression | None = None
-    charge: Expression | None = None
-    counter: Expression | None = None
-    cut: Expression | None = None
-
-    @model_validator(mode="after")
-    def _has_azimuth(self) -> "Particles":
-        if self.phi is None and not (self.px and self.py):
-            raise ValueError("give phi, or px and py.")
-        return self
-
-    def has(self, axis: str) -> bool:
-        if axis == "pt":
-            return bool(self.pt or (self.px and self.py))
-        return bool(self.y or self.eta or (self.pz and self.has("pt")))
-
-
-class Centrality(Table):
-    value: Expression
-    edges: Edges
-    label: Annotated[str, Field(pattern=r"^[A-Za-z0-9 ()%.,/+\-]{1,60}$")] = "centrality"
-
-
-class Narrow(Table):
-    value: Expression = "multiplicity"
-    width: Annotated[float, Field(gt=0)]
-
-
-class Events(Table):
-    cut: Expression | None = None
-    run: Expression | None = None
-    rotate: bool = False
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    centrality: Centrality | None = None
-    narrow: Narrow | None = None
-
-
-class Reference(Table):
-    cut: Expression | None = None
-    harmonics: Harmonics = [2]
-    orders: Orders = [2, 4, 6]
-    weight: Annotated[Any, BeforeValidator(_weight)] = "1"
-    correction: Corrections = []
-    multiplicity: Annotated[Any, BeforeValidator(values.multiplicity)] = "all"
-    method: Literal["series", "points", "qcumulant"] = "series"
-    r0: Annotated[Any, BeforeValidator(values.r0)] = "auto"
-    p_max: Annotated[int, Field(ge=1, le=limits.RINGS)] | None = None
-    q_max: Annotated[int, Field(ge=3, le=limits.POINTS_PER_RING)] | None = None
-    gap: Annotated[float, Field(ge=0)] | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> "Reference":
-        for key in self.weight if isinstance(self.weight, dict) else ():
-            if key not in map(str, self.harmonics):
-                raise ValueError(f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}.")
-        if self.gap is not None and self.method != "qcumulant":
-            raise ValueError('gap needs method = "qcumulant".')
-        if isinstance(self.r0, dict):
-            needed = {*map(str, self.harmonics)}
-            if not needed <= set(self.r0) <= {*needed, "unit"}:
-                raise ValueError(f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".')
-        return self
-
-    def weight_of(self, harmonic: int) -> Weight:
-        if harmonic not in self.harmonics:
-            return "1"
-        return self.weight.get(str(harmonic), "1") if isinstance(self.weight, dict) else self.weight
-
-
 class MapAxis(Table):
     bins: Annotated[int, Field(ge=1, le=limits.BINS_PER_AXIS)]
     start: float
@@ -224,6 +66,19 @@ class MapAxis(Table):
         return self
 
 
+class Calibration(Table):
+    """Where event planes get their recentring, widths and shifts: an earlier output, or with no file own passes."""
+
+    file: str = ""
+    digest: str | None = None
+
+
+def _calibration(value: Any) -> Any:
+    if value in ("auto", "none"):
+        return value
+    return Calibration.checked({"file": value} if isinstance(value, str) else value)
+
+
 class Acceptance(Table):
     correct: bool = True
     model: Literal["whole", "linear"] = "whole"
@@ -232,6 +87,7 @@ class Acceptance(Table):
     phi_bins: Annotated[int, Field(ge=4, le=limits.BINS_PER_AXIS)] = 64
     pt: MapAxis = MapAxis(bins=16, start=0, stop=4)
     y: MapAxis = MapAxis(bins=20, start=-2.5, stop=2.5)
+    calibration: Annotated[Any, BeforeValidator(_calibration)] = "auto"
 
     @model_validator(mode="after")
     def _size(self) -> "Acceptance":
@@ -244,27 +100,11 @@ class Acceptance(Table):
         return self.phi_bins * (self.pt.bins + 2) * (self.y.bins + 2)
 
 
-class Selection(Table):
-    """Particles of interest."""
+class Systematics(Table):
+    threshold: Annotated[float, Field(ge=0)] = 1.0  # a difference counts if it exceeds this many of its errors
 
-    cut: Expression | None = None
-    pt: Edges | None = None
-    y: Edges | None = None
-    grid: bool = False
-    orders: Orders | None = None
-    multiples: Multiples | None = None
-    correction: Corrections | None = None
-    particles: Particles | None = None
 
-    @model_validator(mode="after")
-    def _binned(self) -> "Selection":
-        if not (self.pt or self.y):
-            raise ValueError("give bin edges for pt, y or both.")
-        if self.grid and not (self.pt and self.y):
-            raise ValueError("grid = true needs edges for both pt and y.")
-        if self.grid and self.pt and self.y and (len(self.pt) - 1) * (len(self.y) - 1) > limits.BINS_PER_SELECTION:
-            raise ValueError(f"the grid has more cells than the limit of {limits.BINS_PER_SELECTION}.")
-        return self
+_NAME = r"[A-Za-z][A-Za-z0-9_+\-]{0,59}"
 
 
 class Config(Table):
@@ -276,15 +116,58 @@ class Config(Table):
     reference: Reference = Reference()
     acceptance: Acceptance = Acceptance()
     differential: Annotated[dict[str, Selection], Field(max_length=limits.SELECTIONS)] = {}
+    subevents: Annotated[dict[str, Subevent], Field(max_length=limits.SELECTIONS)] = {}
+    observables: Annotated[dict[str, Formula], Field(max_length=limits.OBSERVABLES)] = {}
+    variations: Annotated[dict[str, dict[str, Any]], Field(max_length=limits.VARIATIONS)] = {}
+    systematics: Systematics = Systematics()
 
     @model_validator(mode="after")
     def _consistent(self) -> "Config":
+        self._check_names()
+        self._check_columns()
+        counts = self.reference.multiplicity
+        if isinstance(counts, list) and len(counts) != len(self.classes):
+            raise ValueError(f"reference.multiplicity needs one number for each of the {len(self.classes)} classes.")
+        if any(values.is_whole(count) and count < self.highest_order for count in values.as_list(counts)):
+            raise ValueError(f"reference.multiplicity must be at least the highest order, {self.highest_order}.")
+        balance, sides = self.reference.momentum_conservation, 1 if self.reference.gap is None else 2
+        if isinstance(balance, list) and [len(each) for each in balance] != [sides] * len(self.classes):
+            raise ValueError(
+                f"reference.momentum_conservation needs a list of {sides} number(s), one for each side, "
+                f"for each of the {len(self.classes)} classes."
+            )
+        if self.events.rotate and any(isinstance(factor, Flatten) for factor in self.factors()):
+            raise ValueError("events.rotate leaves nothing to flatten. Drop it, or the flattening correction.")
+        for name in self.variations:
+            self._check_variation(name)
+        return self
+
+    def _check_names(self) -> None:
+        kinds = {
+            "differential": "selection",
+            "subevents": "sub-event",
+            "observables": "formula",
+            "variations": "variation",
+        }
+        for table, kind in kinds.items():
+            for name in getattr(self, table):
+                if not re.fullmatch(_NAME, name) or name == "reference":
+                    raise ValueError(
+                        f"{table}: {name!r} cannot name a {kind}. Use up to 60 letters, digits, _, + and -, "
+                        'starting with a letter, and not "reference".'
+                    )
+        if both := sorted(set(self.differential) & set(self.subevents)):
+            raise ValueError(f"{both[0]!r} names both a selection and a sub-event. Rename one.")
+        known = ["reference", *self.subevents, *self.differential]
+        for key, text in self.events.expressions().items():
+            for name, _ in flow_vectors_in(text):
+                if name not in known:
+                    raise ValueError(f"{key}: q() names no set {name!r}.{suggest(name, known)} Add it to [subevents].")
+                if key in ("events.run", "events.vertex.value"):
+                    raise ValueError(f"{key} cannot use q(), whose corrections depend on it.")
+
+    def _check_columns(self) -> None:
         for name, selection in self.differential.items():
-            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_+\-]{0,59}", name) or name == "reference":
-                raise ValueError(
-                    f"differential: {name!r} cannot name a selection. Use up to 60 letters, digits, _, + and -, "
-                    'starting with a letter, and not "reference".'
-                )
             particles = selection.particles or self.particles
             for axis in ("pt", "y"):
                 if particles and getattr(selection, axis) and not particles.has(axis):
@@ -293,14 +176,36 @@ class Config(Table):
             for particles in (self.particles, *(s.particles for s in self.differential.values())):
                 if particles and not particles.has("y"):
                     raise ValueError("reference.gap needs y among the particles' keys.")
-        counts = self.reference.multiplicity
-        if isinstance(counts, list) and len(counts) != len(self.classes):
-            raise ValueError(f"reference.multiplicity needs one number for each of the {len(self.classes)} classes.")
-        if any(values.is_whole(count) and count < self.highest_order for count in values.as_list(counts)):
-            raise ValueError(f"reference.multiplicity must be at least the highest order, {self.highest_order}.")
-        if self.events.rotate and any(isinstance(factor, Flatten) for factor in self.factors()):
-            raise ValueError("events.rotate leaves nothing to flatten. Drop it, or the flattening correction.")
-        return self
+        if self.reference.momentum_conservation and self.particles and not self.particles.has("pt"):
+            raise ValueError("reference.momentum_conservation needs pt among the particles' keys.")
+
+    def _check_variation(self, name: str) -> None:
+        changes = self.variations[name]
+        if not re.fullmatch(r"[^\x00-\x1f]{1,60}", source := str(changes.get("source", name))):
+            raise ValueError(f"variations.{name}.source = {source!r:.80} is not a name of up to 60 characters.")
+        for table in {"input", "variations", "systematics"} & set(changes):
+            raise ValueError(f"variations.{name}: all variations share one reading, so none can change [{table}].")
+        try:
+            varied = self.variation(name).to_dict(defaults=True)
+        except FlowError as error:
+            raise ValueError(f"variations.{name}: {error}") from None
+        nominal = self.to_dict(defaults=True) | {"variations": {}}
+        if varied == nominal and (self.particles or "particles" not in changes):
+            raise ValueError(f"variations.{name} changes nothing. Give it a key that differs from the nominal one.")
+        for (key, own), (_, theirs) in zip(variations.layout(varied), variations.layout(nominal), strict=False):
+            if own != theirs:
+                raise ValueError(
+                    f"variations.{name} changes {key}, but a variation must leave the bins, the classes "
+                    "and the subsamples as they are."
+                )
+
+    def variation(self, name: str) -> "Config":
+        """The config of one variation, as if it were run alone."""
+        changes = {key: value for key, value in self.variations[name].items() if key != "source"}
+        nominal = {key: value for key, value in self.to_dict().items() if key != "variations"}
+        if self.particles is None:  # they are yet to be found in the file, and changes to them must wait for that
+            changes.pop("particles", None)
+        return Config.load(variations.overlaid(nominal, changes))
 
     @classmethod
     def load(cls, source: "Config | Mapping[str, Any] | str | PathLike[str] | None") -> "Config":
@@ -332,17 +237,34 @@ class Config(Table):
         return Config.load(data)
 
     @property
-    def classes(self) -> list[tuple[float, float] | None]:
-        edges = self.events.centrality.edges if self.events.centrality else None
-        return list(zip(edges, edges[1:], strict=False)) if edges else [None]
+    def classes(self) -> list[Limits]:
+        """The centrality classes."""
+        return _ranges(self.events.centrality.bounds if self.events.centrality else [])
+
+    @property
+    def shapes(self) -> list[Limits]:
+        return _ranges(self.events.shape.bounds if self.events.shape else [])
+
+    @property
+    def event_classes(self) -> list[tuple[Limits, Limits]]:
+        """Each event-shape class of each centrality class."""
+        return [(centrality, shape) for centrality in self.classes for shape in self.shapes]
 
     @property
     def highest_order(self) -> int:
         return max(self.reference.orders + [max(s.orders or [2]) for s in self.differential.values()])
 
-    def correction_of(self, selection: str) -> list[Correction]:
-        """Particles of interest share the reference's correction, unless they have their own detector."""
-        own = self.differential[selection]
+    def table_of(self, name: str) -> Selection | Subevent:
+        return self.differential[name] if name in self.differential else self.subevents[name]
+
+    def particles_of(self, name: str | None) -> Particles | None:
+        """The list that a selection or a sub-event lies in."""
+        named = name in self.differential or name in self.subevents
+        return (self.table_of(str(name)).particles if named else None) or self.particles
+
+    def correction_of(self, name: str) -> list[Correction]:
+        """Selections and sub-events share the reference's correction, unless they have their own detector."""
+        own = self.table_of(name)
         if own.correction is not None:
             return own.correction
         return [] if own.particles else self.reference.correction
@@ -350,14 +272,36 @@ class Config(Table):
     def factors(self) -> list[Correction]:
         """Every weight and correction."""
         found: list[Correction] = [self.reference.weight_of(n) for n in self.reference.harmonics]
-        return found + self.reference.correction + [c for s in self.differential.values() for c in s.correction or []]
+        found += [subevent.weight for subevent in self.subevents.values()] + self.reference.correction
+        tables: list[Selection | Subevent] = [*self.differential.values(), *self.subevents.values()]
+        return found + [factor for table in tables for factor in table.correction or []]
 
 
-def map_corrections(config: Config, change: Callable[[list[Any]], list[Any]]) -> Config:
-    """The config with `change` applied to each list of corrections: the reference's and the selections'."""
-    reference = {"correction": change(config.reference.correction)}
-    selections = {
-        name: each if each.correction is None else each.model_copy(update={"correction": change(each.correction)})
-        for name, each in config.differential.items()
-    }
-    return config.replace(reference=reference, differential=selections)
+def _ranges(edges: list[float]) -> list[Limits]:
+    return list(zip(edges, edges[1:], strict=False)) if edges else [None]
+
+
+@lru_cache(maxsize=64)
+def from_json(text: str) -> Config:
+    """Equal texts give the very same object, which is then quick to compare."""
+    return Config.load(json.loads(text))
+
+
+def map_factors(
+    config: Config,
+    corrections: Callable[[list[Any]], list[Any]],
+    weight: Callable[[Any], Any] | None = None,
+) -> Config:
+    """The config with each list of corrections changed, and each weight."""
+
+    def changed(table: Any) -> Any:
+        update = {"correction": corrections(table.correction)} if table.correction else {}
+        if weight and (given := getattr(table, "weight", "1")) != "1":
+            update["weight"] = {n: weight(w) for n, w in given.items()} if isinstance(given, dict) else weight(given)  # type: ignore[assignment]
+        return table.model_copy(update=update)
+
+    return config.replace(
+        reference=changed(config.reference),
+        differential={name: changed(table) for name, table in config.differential.items()},
+        subevents={name: changed(table) for name, table in config.subevents.items()},
+    )

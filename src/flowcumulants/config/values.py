@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from .. import limits
 from ..expressions.parse import parse
@@ -91,6 +91,36 @@ def r0(value: Any) -> Any:
     return {key: float(number) for key, number in value.items()} if isinstance(value, dict) else float(value)
 
 
+def gap(value: Any) -> Any:
+    """A width around y = 0, or the two ranges of y on either side."""
+    if is_number(value) and value >= 0:
+        return float(value)
+    if isinstance(value, list) and len(value) == 2 and all(isinstance(side, list) and len(side) == 2 for side in value):
+        lower, upper = sorted(map(edges, value))
+        if lower[1] > upper[0]:
+            raise ValueError(f"the ranges {lower} and {upper} overlap.")
+        return [lower, upper]
+    raise ValueError(f"expected a width of 0 or more, or two ranges of y as [[-1, -0.4], [0.4, 1]], got {value!r}.")
+
+
+def momentum_conservation(value: Any) -> Any:
+    """true, or what that was settled to: ⟨w pT⟩/⟨pT²⟩ for each class and side."""
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, list) and all(isinstance(each, list) and all(map(is_number, each)) for each in value):
+        return [[float(number) for number in each] for each in value]
+    raise ValueError(f"expected true or false, or a list of numbers for each class, got {value!r}.")
+
+
+def formula(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f'expected a formula in quotes, as "SC(2, 3)", got {value!r}.')
+    parse(value, formula=True)
+    return value.strip()
+
+
+Formula = Annotated[str, BeforeValidator(formula)]
+Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9 ()%.,/+\-]{1,60}$")]
 Expression = Annotated[str, BeforeValidator(expression)]
 Expressions = Annotated[list[Expression], BeforeValidator(as_list)]
 Texts = Annotated[list[str], BeforeValidator(as_list)]

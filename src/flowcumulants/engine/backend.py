@@ -1,70 +1,75 @@
-"""What is asked of a back end: sums over particles of (a product of factors) × e^{ikφ}."""
+"""What is asked of a back end. `numpy_backend` states each function plainly; `numba_backend` is fast."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
+from importlib import import_module
+from typing import NamedTuple, Protocol, cast
 
-import boost_histogram as bh
 import numpy as np
 
 from ..hints import Array
+from .arithmetic import Program
+
+LANES = 8
+"""Tables of sums are padded to whole vectors of this many numbers."""
+
+
+def padded(count: int) -> int:
+    return -(-count // LANES) * LANES
 
 
 class Terms:
-    """A list of such sums. One that is asked for twice, or as its conjugate, is made once."""
+    """Sums of (a product of numbered factors) × e^{ikφ} over one set's particles, each listed once.
+
+    In a table of sums, each term has a column for its real part and, if k > 0, one for its imaginary part.
+    """
 
     def __init__(self) -> None:
-        self.factors: list[Array] = []
-        self.products: list[tuple[int, int]] = [(0, 0)]  # an earlier product × a factor; the first is 1
-        self.terms: list[tuple[int, int]] = []  # a product, and k ≥ 0
-        self._places: dict[tuple[int, int], int] = {}
-        self._factor_places: dict[int, int] = {}
-        self._product_places: dict[tuple[int, int], int] = {}
+        self._products: dict[tuple[int, int], int] = {(0, -1): 0}  # an earlier product × a factor; the first is 1
+        self._columns: dict[tuple[int, int], int] = {}  # by product and wave: cos kφ is 2k, and sin kφ is 2k + 1
 
-    def add(self, factors: Iterable[Array | None], k: int) -> tuple[int, int]:
-        """The sum's place, and the sign of its imaginary part. A factor of None is 1."""
+    def add(self, factors: Iterable[int], k: int) -> tuple[int, int | None]:
+        """The columns of the real and the imaginary part."""
         product = 0
         for factor in factors:
-            if factor is not None:
-                place = _place(self._factor_places, id(factor), self.factors, factor)
-                product = _place(self._product_places, (product, place), self.products, (product, place))
-        term = (product, abs(k))
-        return _place(self._places, term, self.terms, term), (k > 0) - (k < 0)
+            product = self._products.setdefault((product, factor), len(self._products))
+        real = self._columns.setdefault((product, 2 * k), len(self._columns))
+        return real, self._columns.setdefault((product, 2 * k + 1), len(self._columns)) if k else None
+
+    @cached_property
+    def products(self) -> Array:
+        """(product, 2): the earlier product, and the factor that multiplies it."""
+        return np.array(list(self._products), np.int64)
+
+    @cached_property
+    def columns(self) -> Array:
+        """(column, 2): the product and the wave. The padding is sin 0φ."""
+        return np.array([*self._columns, *[(0, 1)] * (self.width - len(self._columns))], np.int64)
+
+    @property
+    def width(self) -> int:
+        return padded(len(self._columns))
 
 
-def _place(places: dict, key: object, items: list, item: object) -> int:
-    if key not in places:
-        places[key] = len(items)
-        items.append(item)
-    return places[key]
+class Summands(NamedTuple):
+    """Particles, and what to sum over them. Event i owns the particles offsets[i] to offsets[i + 1]."""
+
+    phi: Array
+    offsets: Array
+    factors: Sequence[Array]
+    terms: Terms
+    first_column: int  # of the table that the sums go into
+    bins: Array | None = None  # (axis, particle): the bin, or the number of bins for none
+    sign: float = 1.0
 
 
-def pick(sums: Array, handles: object) -> Array:
-    """The sums that a nested list of `Terms.add`'s answers stands for."""
-    places, signs = np.moveaxis(np.array(handles), -1, 0)
-    picked = sums[places]
-    picked.imag *= signs[..., None]
-    return picked
+class Slots(NamedTuple):
+    """The rows that events are added into."""
 
-
-@dataclass
-class Bins:
-    """Where each particle's and each event's contributions go."""
-
-    places: Array  # (binning, particle): the bin, or `count` for none
-    count: int
-    slots: Array  # for each event: its row of the output
-    rows: int
-
-
-@dataclass
-class Combination:
-    """Output o gains coefficients[i, event] × (a bin's sum of term i), for each i of that output."""
-
-    outputs: Array  # rising
-    handles: Array  # (i, 2), from `Terms.add`
-    coefficients: Array
-    size: int
+    keys: Array  # (slot, key): the labels that the events of a slot share
+    of_event: Array
+    weights: Array  # for each event
 
 
 @dataclass
@@ -77,20 +82,44 @@ class Rings:
     points: Array
 
 
-class Backend(Protocol):
-    """The loops over particles. Event i owns the particles offsets[i] to offsets[i + 1]."""
+class Bins(NamedTuple):
+    places: Array  # (axis, particle): the bin, or `size` for none
+    size: int
 
+
+class Backend(Protocol):
     def hash_lists(self, phi: Array, offsets: Array) -> Array:
         """For each event, Σ mix(the bits of φ in single precision)."""
 
     def find_bins(self, values: Array, edges: tuple[float, ...], start: int, outside: int) -> Array:
-        """start + each value's bin, or `outside`."""
+        """start + each value's bin; `outside` beyond the edges, and for NaN."""
 
-    def event_sums(self, phi: Array, offsets: Array, terms: Terms) -> Array:
-        """The terms summed over each event, as (term, event)."""
+    def event_sums(self, summands: Summands, table: Array) -> None:
+        """Add the sums of each event to the table (event, column)."""
 
-    def bin_sums(self, phi: Array, offsets: Array, terms: Terms, bins: Bins, combination: Combination) -> Array:
-        """The combination summed over events, as (row, bin, output)."""
+    def run(self, program: Program, table: Array, columns: Array) -> Array:
+        """The program's outputs, as (event, output).
+
+        `columns` (input, 2) says where the table has each input's real and imaginary part; -1 is zero.
+        """
+
+    def bin_table(self, summands: Sequence[Summands], bins: int, width: int, start: Array | None) -> Array:
+        """The sums in each bin of each event, as (event, bin, column), added to a copy of `start`."""
+
+    def run_bins(
+        self,
+        program: Program,
+        summands: Sequence[Summands],
+        start: Array | None,
+        columns: Array,
+        event_values: Array,
+        bins: int,
+        slots: Slots,
+    ) -> Array:
+        """The outputs for the sums of `bin_table`, weighted and added up, as (slot, bin, output)."""
+
+    def add_by_slot(self, values: Array, slots: Slots) -> Array:
+        """Real values (event, column), weighted and added up, as (slot, column)."""
 
     def products(self, phi: Array, offsets: Array, rings: Rings) -> Array:
         """G = ∏ (1 + z̄u + zū), as (event, point)."""
@@ -104,11 +133,31 @@ class Backend(Protocol):
         c: Array | None,
         multiples: list[int],
         bins: Bins,
+        slots: Slots,
     ) -> Array:
-        """Σ c cos m(nφ - θ) G / (1 + z̄u + zū) at each point z = re^{iθ}, as (row, bin, multiple, point).
+        """Σ c cos m(nφ - θ) G / (1 + z̄u + zū) at each point z = re^{iθ}, as (slot, bin, multiple, point).
 
         That is the part of the numerator which the real part of z̄^m D needs.
         """
 
-    def count_hits(self, phi: Array, pt: Array, y: Array, which: Array | None, maps: list[bh.Histogram]) -> None:
-        """Count each particle in the map `which` of `maps`."""
+    def map_cells(self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
+        """Each particle's place in a flat map, as `count_hits` describes it. All values must be finite."""
+
+    def count_hits(
+        self,
+        phi: Array,
+        pt: Array,
+        y: Array,
+        weights: Array | None,
+        which: Array | None,
+        ranges: Array,
+        maps: Sequence[Array],
+    ) -> None:
+        """Add each particle to the map `which` of `maps`, each (y, pT, φ) with under- and overflow in y and pT.
+
+        `ranges` holds the start and the width of the pT axis, and then of the y axis.
+        """
+
+
+def load_backend(name: str) -> Backend:
+    return cast(Backend, import_module(f".{name}_backend", __package__))

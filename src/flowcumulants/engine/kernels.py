@@ -6,7 +6,6 @@ has a row for each product of factors, and is zero beyond the tile's last partic
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -14,10 +13,14 @@ import numpy as np
 
 from ..hints import Array
 from ..math.random import MULTIPLIERS, STEP
-from .simd import LANES, doubles_at, load, splat, store, total, transpose
+from .arithmetic import Operation
+from .backend import LANES
+from .compiling import helper, kernel
+from .simd import doubles_at, load, splat, store, transpose
 
 TILE = 128
 
+_INVERSE, _AT_LEAST = int(Operation.INVERSE), int(Operation.AT_LEAST)
 _SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(8, -1, -1))
 _COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in range(8, -1, -1))
 _ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to a whole number
@@ -26,17 +29,7 @@ _QUARTER_LOW = math.pi / 2 - _QUARTER_HIGH + math.cos(math.pi / 2)
 _STEP, _FIRST, _SECOND = np.uint64(STEP), np.uint64(MULTIPLIERS[0]), np.uint64(MULTIPLIERS[1])
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-_helper: Any = numba.njit(error_model="numpy")
-
-
-@_helper
+@helper
 def _cos_sin(phi: Any) -> Any:
     """Good to about 1e-15: Taylor series for a quarter of the reduced angle, doubled twice."""
     turns = (phi * (0.5 / math.pi) + _ROUNDER) - _ROUNDER
@@ -52,7 +45,7 @@ def _cos_sin(phi: Any) -> Any:
     return cosine, sine
 
 
-@_helper
+@helper
 def _copy_tile(source: Array, start: int, count: int, target: Array, place: int) -> None:
     """Copy whole vectors, reading nothing beyond the end of `source`."""
     whole = count if start + count + LANES <= source.size else count - count % LANES
@@ -64,7 +57,7 @@ def _copy_tile(source: Array, start: int, count: int, target: Array, place: int)
             target[place + j] = source[start + j]
 
 
-@_helper
+@helper
 def _fill_waves(phi: Array, start: int, count: int, waves: Array) -> None:
     _copy_tile(phi, start, count, waves, 2 * TILE)
     for j in range(0, count, LANES):
@@ -79,11 +72,13 @@ def _fill_waves(phi: Array, start: int, count: int, waves: Array) -> None:
             store(waves, row + TILE + j, real * sine + imaginary * cosine)
 
 
-@_helper
-def _fill_products(factors: Array, size: int, recipe: Array, start: int, count: int, products: Array) -> None:
+@helper
+def _fill_products(
+    factors: Array, size: int, recipe: Array, sign: float, start: int, count: int, products: Array
+) -> None:
     """`factors` holds the addresses of arrays of length `size`."""
     for j in range(0, count, LANES):
-        store(products, j, splat(1.0))
+        store(products, j, splat(sign))
     store(products, count, splat(0.0))
     for row in range(1, len(recipe)):
         earlier, factor = recipe[row, 0] * TILE, numba.carray(doubles_at(factors[recipe[row, 1]]), size)
@@ -95,40 +90,63 @@ def _fill_products(factors: Array, size: int, recipe: Array, start: int, count: 
             store(products, row * TILE + j, load(products, earlier + j) * load(source, first + j))
 
 
-@_compiled
+@kernel
 def event_sums(
     phi: Array,
     offsets: Array,
     factors: Array,
     recipe: Array,
-    terms: Array,
+    sign: float,
+    columns: Array,
     waves: Array,
     products: Array,
     lanes: Array,
-    out: Array,
+    table: Array,
+    first_column: int,
 ) -> None:
+    """Eight columns at a time are summed lane by lane; a transposition then adds up the lanes."""
+    turned = len(columns) * LANES  # room behind the lanes of all columns
     for event in range(len(offsets) - 1):
         for start in range(offsets[event], offsets[event + 1], TILE):
             count = min(TILE, offsets[event + 1] - start)
             _fill_waves(phi, start, count, waves)
-            _fill_products(factors, phi.size, recipe, start, count, products)
-            for term in range(len(terms)):
-                product, wave = terms[term, 0] * TILE, 2 * terms[term, 1] * TILE
-                real, imaginary = load(lanes, 2 * term * LANES), load(lanes, (2 * term + 1) * LANES)
-                for j in range(0, count, LANES):
-                    size = load(products, product + j)
-                    real = real + size * load(waves, wave + j)
-                    imaginary = imaginary + size * load(waves, wave + TILE + j)
-                store(lanes, 2 * term * LANES, real)
-                store(lanes, (2 * term + 1) * LANES, imaginary)
-        for part in range(2 * len(terms)):
-            out[event, part] = total(load(lanes, part * LANES))
-            store(lanes, part * LANES, splat(0.0))
+            _fill_products(factors, phi.size, recipe, sign, start, count, products)
+            for column in range(0, len(columns), 4):
+                _four_sums(columns, column, count, products, waves, lanes)
+        for column in range(0, len(columns), LANES):
+            transpose(lanes, column * LANES, LANES, lanes, turned, LANES)
+            place = event * table.shape[1] + first_column + column
+            sums = load(table, place)
+            for lane in range(LANES):
+                sums = sums + load(lanes, turned + lane * LANES)
+                store(lanes, (column + lane) * LANES, splat(0.0))
+            store(table, place, sums)
 
 
-@_helper
+@helper
+def _four_sums(columns: Array, column: int, count: int, products: Array, waves: Array, lanes: Array) -> None:
+    """Four sums side by side, since each addition to one sum has to wait for the last."""
+    c = np.uint64(column)
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    p0, p1, p2, p3 = columns[c, 0], columns[c + one, 0], columns[c + two, 0], columns[c + three, 0]
+    w0, w1, w2, w3 = columns[c, 1], columns[c + one, 1], columns[c + two, 1], columns[c + three, 1]
+    place = column * LANES
+    s0, s1 = load(lanes, place), load(lanes, place + LANES)
+    s2, s3 = load(lanes, place + 2 * LANES), load(lanes, place + 3 * LANES)
+    for j in range(0, count, LANES):
+        s0 = s0 + load(products, p0 * TILE + j) * load(waves, w0 * TILE + j)
+        s1 = s1 + load(products, p1 * TILE + j) * load(waves, w1 * TILE + j)
+        s2 = s2 + load(products, p2 * TILE + j) * load(waves, w2 * TILE + j)
+        s3 = s3 + load(products, p3 * TILE + j) * load(waves, w3 * TILE + j)
+    store(lanes, place, s0)
+    store(lanes, place + LANES, s1)
+    store(lanes, place + 2 * LANES, s2)
+    store(lanes, place + 3 * LANES, s3)
+
+
+@helper
 def _add_to_bins(
-    by_particle: Array, width: int, places: Array, start: int, count: int, by_bin: Array, first_bin: int
+    by_particle: Array, width: int, places: Array, start: int, count: int, by_bin: Array, corner: int, stride: int
 ) -> None:
     """Add each particle's `width` numbers to its bins.
 
@@ -137,8 +155,8 @@ def _add_to_bins(
     """
     for binning in range(0, len(places) - 1, 2):
         for j in range(count):
-            one = (first_bin + places[binning, np.uint64(start + j)]) * width
-            two = (first_bin + places[binning + 1, np.uint64(start + j)]) * width
+            one = corner + places[binning, np.uint64(start + j)] * stride
+            two = corner + places[binning + 1, np.uint64(start + j)] * stride
             first = 0
             while True:
                 values = load(by_particle, j * width + first)
@@ -149,80 +167,152 @@ def _add_to_bins(
                 if first == width:
                     break
     for j in range(count if len(places) % 2 else 0):
-        one = (first_bin + places[len(places) - 1, np.uint64(start + j)]) * width
+        one = corner + places[len(places) - 1, np.uint64(start + j)] * stride
         for first in range(0, width, LANES):
             store(by_bin, one + first, load(by_bin, one + first) + load(by_particle, j * width + first))
 
 
-@_helper
-def _combine(
-    sums: Array, starts: Array, entries: Array, coefficients: Array, event: int, out: Array, place: int
-) -> None:
-    """Add the outputs of eight bins; `sums` has a vector for each real term."""
-    for output in range(len(starts) - 1):
-        real, imaginary = load(out, place), load(out, place + LANES)
-        for i in range(starts[output], starts[output + 1]):
-            coefficient, sign = coefficients[event, np.uint64(i)], entries[np.uint64(i), 2]
-            x, y = load(sums, entries[np.uint64(i), 0]), load(sums, entries[np.uint64(i), 1])
-            real = real + (coefficient.real * x - (sign * coefficient.imag) * y)
-            imaginary = imaginary + (coefficient.imag * x + (sign * coefficient.real) * y)
-        store(out, place, real)
-        store(out, place + LANES, imaginary)
-        place += 2 * LANES
-
-
-@_compiled
+@kernel
 def bin_sums(
     phi: Array,
     offsets: Array,
     factors: Array,
     recipe: Array,
-    reals: Array,
+    sign: float,
+    columns: Array,
     places: Array,
-    slots: Array,
-    starts: Array,
-    entries: Array,
-    coefficients: Array,
     waves: Array,
     products: Array,
     by_term: Array,
     by_particle: Array,
-    by_bin: Array,
-    out: Array,
+    table: Array,
+    first_column: int,
+    touched: Array,
 ) -> None:
-    """`reals` lists the real terms, in whole vectors. `out` is (row, group of 8 bins, output, part, bin)."""
-    width, groups = len(reals), out.shape[1]
-    touched = np.zeros(groups + 1, np.bool_)
+    """Add to `table` (event, bin, column). `touched` (event, group of 8 bins) is marked, unless it is empty."""
+    width, stride = len(columns), table.shape[2]
     for event in range(len(offsets) - 1):
         for start in range(offsets[event], offsets[event + 1], TILE):
             count = min(TILE, offsets[event + 1] - start)
             _fill_waves(phi, start, count, waves)
-            _fill_products(factors, phi.size, recipe, start, count, products)
+            _fill_products(factors, phi.size, recipe, sign, start, count, products)
             for first in range(0, width, LANES):
                 for lane in range(LANES):
-                    product, wave = reals[first + lane, 0] * TILE, reals[first + lane, 1] * TILE
+                    product, wave = columns[first + lane, 0] * TILE, columns[first + lane, 1] * TILE
                     for j in range(0, count, LANES):
                         store(by_term, lane * TILE + j, load(products, product + j) * load(waves, wave + j))
                 for j in range(0, count, LANES):
                     transpose(by_term, j, TILE, by_particle, j * width + first, width)
-            _add_to_bins(by_particle, width, places, start, count, by_bin, 0)
-        every = groups <= 8  # looking for the groups with particles would cost more than it saves
-        for binning in range(0 if every else len(places)):
+            corner = event * table.shape[1] * stride + first_column
+            _add_to_bins(by_particle, width, places, start, count, table, corner, stride)
+        for axis in range(len(places) if touched.size else 0):
             for j in range(offsets[event], offsets[event + 1]):
-                touched[places[binning, j] // LANES] = True
+                touched[event, places[axis, j] // LANES] = True
+
+
+@helper
+def _run_steps(
+    steps: Array, operands: Array, constants: Array, event_values: Array, event: int, memory: Array, target: int
+) -> None:
+    """An `arithmetic.Program` on eight events or bins. `operands` (product, 4) has the places in `memory`
+    of the factors' real and imaginary parts, and the results follow one another from `target` on."""
+    for step in range(len(steps)):
+        operation, first, middle, last = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
+        real = imaginary = splat(0.0)
+        if operation in (_INVERSE, _AT_LEAST):
+            for lane in range(LANES):
+                x = memory[np.uint64(operands[first, 0] + lane)]
+                if operation == _INVERSE:
+                    memory[np.uint64(target + lane)] = 1.0 / x if x > 0 else 0.0
+                else:
+                    memory[np.uint64(target + lane)] = 1.0 if x >= constants[first, 0] else 0.0
+            real = load(memory, target)
+        else:
+            for i in range(np.uint64(first), np.uint64(middle)):
+                a, b = load(memory, operands[i, 0]), load(memory, operands[i, 1]) * constants[i, 1]
+                c = load(memory, operands[i, 2]) * constants[i, 0]
+                d = load(memory, operands[i, 3]) * (constants[i, 0] * constants[i, 2])
+                real, imaginary = real + (a * c - b * d), imaginary + (a * d + b * c)
+            for i in range(np.uint64(middle), np.uint64(last)):
+                a, b = load(memory, operands[i, 0]), load(memory, operands[i, 1])
+                value, sign = event_values[np.uint64(event), np.uint64(operands[i, 2])], constants[i, 1]
+                x, y = value.real * constants[i, 0], value.imag * (constants[i, 0] * constants[i, 2])
+                real, imaginary = real + (a * x - b * (sign * y)), imaginary + (a * y + b * (sign * x))
+        store(memory, target, real)
+        store(memory, target + LANES, imaginary)
+        target += 2 * LANES
+
+
+@kernel
+def run_events(
+    table: Array,
+    steps: Array,
+    operands: Array,
+    constants: Array,
+    outputs: Array,
+    signs: Array,
+    memory: Array,
+    gathered: Array,
+    out: Array,
+) -> None:
+    """`memory` has a vector for each column of the table, then a 1 and a 0, then the results.
+    The table and `out` (event, 2 × output) are padded to whole vectors both ways."""
+    width, none = table.shape[1], np.empty((0, 0), np.complex128)
+    for event in range(0, len(table), LANES):
+        for column in range(0, width, LANES):
+            transpose(table, event * width + column, width, memory, column * LANES, LANES)
+        _run_steps(steps, operands, constants, none, 0, memory, (width + 2) * LANES)
+        for column in range(0, out.shape[1], LANES):
+            for lane in range(LANES):
+                store(gathered, lane * LANES, load(memory, outputs[column + lane]) * signs[column + lane])
+            transpose(gathered, 0, LANES, out, event * out.shape[1] + column, out.shape[1])
+
+
+@kernel
+def run_bins(
+    table: Array,
+    touched: Array,
+    steps: Array,
+    operands: Array,
+    constants: Array,
+    outputs: Array,
+    signs: Array,
+    event_values: Array,
+    slots: Array,
+    weights: Array,
+    memory: Array,
+    out: Array,
+) -> None:
+    """Like `run_events`, eight bins at a time, and added to `out` (slot, group of 8 bins, 2 × output, bin).
+    The table and `touched` are left cleared for the next events."""
+    width, groups = table.shape[2], out.shape[1]
+    for event in range(len(slots)):
         for group in range(groups):
-            if every or touched[group]:
-                touched[group] = False
-                corner = group * LANES * width
-                for first in range(0, width, LANES):
-                    transpose(by_bin, corner + first, width, by_particle, first * LANES, LANES)
-                for place in range(corner, corner + LANES * width, LANES):
-                    store(by_bin, place, splat(0.0))
-                place = (slots[event] * groups + group) * (len(starts) - 1) * 2 * LANES
-                _combine(by_particle, starts, entries, coefficients, event, out, place)
+            if touched.size:
+                if not touched[event, group]:
+                    continue
+                touched[event, group] = False
+            corner = (event * table.shape[1] + group * LANES) * width
+            for column in range(0, width, LANES):
+                transpose(table, corner + column, width, memory, column * LANES, LANES)
+            for place in range(corner, corner + LANES * width, LANES):
+                store(table, place, splat(0.0))
+            _run_steps(steps, operands, constants, event_values, event, memory, (width + 2) * LANES)
+            place = (slots[event] * groups + group) * len(outputs) * LANES
+            for part in range(len(outputs)):
+                store(out, place, load(out, place) + load(memory, outputs[part]) * (signs[part] * weights[event]))
+                place += LANES
 
 
-@_helper
+@kernel
+def add_by_slot(values: Array, slots: Array, weights: Array, out: Array) -> None:
+    for event in range(len(values)):
+        row, own, weight = out[slots[event]], values[event], weights[event]
+        for column in range(len(own)):
+            row[column] += weight * own[column]
+
+
+@helper
 def _fill_vectors(factor: Array, start: int, count: int, scale: float, n: int, waves: Array, u: Array) -> None:
     """2 Re u and 2 Im u. An empty `factor` is 1."""
     if factor.size:
@@ -233,7 +323,7 @@ def _fill_vectors(factor: Array, start: int, count: int, scale: float, n: int, w
         store(u, TILE + j, size * load(waves, (2 * n + 1) * TILE + j))
 
 
-@_compiled
+@kernel
 def products_at_points(
     phi: Array,
     offsets: Array,
@@ -265,7 +355,7 @@ def products_at_points(
                 store(g, event * width + first, even * odd)
 
 
-@_compiled
+@kernel
 def bin_quotients(
     phi: Array,
     offsets: Array,
@@ -308,10 +398,10 @@ def bin_quotients(
                     for j in range(count):
                         cosine = x * waves[np.uint64(wave + j)] + y * waves[np.uint64(wave + TILE + j)]
                         store(others, j * block + i * width + first, cosine * load(others, j * block + first))
-            _add_to_bins(others, block, places, start, count, out, slots[event] * bins)
+            _add_to_bins(others, block, places, start, count, out, slots[event] * bins * block, block)
 
 
-@_compiled
+@kernel
 def hash_lists(phi: Array, offsets: Array, out: Array) -> None:
     for event in range(len(out)):
         content = np.uint64(0)
@@ -323,7 +413,7 @@ def hash_lists(phi: Array, offsets: Array, out: Array) -> None:
         out[event] = content
 
 
-@_compiled
+@kernel
 def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Array) -> None:
     """A value with i edges at or below it gets `labels[i]`.
 
@@ -333,7 +423,8 @@ def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Arr
     last = len(table) - 1.0
     low, density = edges[0], (len(table) - 4) / (edges[-1] - edges[0])
     for j in range(len(values)):
-        out[j] = np.int32(min(max((values[j] - low) * density + 2.0, 0.0), last))
+        cell = (values[j] - low) * density + 2.0
+        out[j] = np.int32(min(cell, last) if cell > 0.0 else 0.0)  # NaN goes below the axis
     for j in range(len(values)):
         label = table[np.uint32(out[j])]
         if label < 0:
@@ -345,26 +436,25 @@ def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Arr
         out[j] = label
 
 
-@_helper
+@helper
 def _regular(x: float, start: float, width: float, bins: int) -> Any:
     """boost-histogram's bin on a regular axis, the underflow being 0."""
     return np.int32(np.floor(min(max((x - start) / width * bins, -1.0), bins))) + 1
 
 
-@_compiled
-def count_hits(phi: Array, pt: Array, y: Array, which: Array, ranges: Array, hits: Array) -> None:
-    """`hits` is (map, y, pT, φ), with under- and overflow in y and pT. An empty `which` is 0."""
-    ys, pts, phis = hits.shape[1:]
-    flat, cells = hits.reshape(-1), np.empty(8 * TILE, np.int32)
+@kernel
+def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, ys: int, pts: int, phis: int, cells: Array) -> None:
     pt_start, pt_width, y_start, y_width = ranges[0], ranges[1], ranges[2], ranges[3]
-    for start in range(0, len(phi), len(cells)):
-        count = min(len(cells), len(phi) - start)
-        for j in range(count):
-            k = np.uint64(start + j)
-            angle = phi[k] - 2 * math.pi * np.floor(phi[k] / (2 * math.pi) + 0.5)
-            column = np.int32(min(max((angle + math.pi) / (2 * math.pi) * phis, 0.0), phis - 1.0))
-            row = _regular(y[k], y_start, y_width, ys - 2) * pts + _regular(pt[k], pt_start, pt_width, pts - 2)
-            cells[j] = row * phis + column
-        for j in range(count):
-            first = which[np.uint64(start + j)] * (ys * pts * phis) if which.size else 0
-            flat[np.uint64(first + cells[j])] += 1.0
+    for j in range(len(phi)):
+        angle = phi[j] - 2 * math.pi * np.floor(phi[j] / (2 * math.pi) + 0.5)
+        column = np.int32(min(max((angle + math.pi) / (2 * math.pi) * phis, 0.0), phis - 1.0))
+        row = _regular(y[j], y_start, y_width, ys - 2) * pts + _regular(pt[j], pt_start, pt_width, pts - 2)
+        cells[j] = row * phis + column
+
+
+@kernel
+def count_hits(cells: Array, weights: Array, which: Array, maps: Array, size: int) -> None:
+    """`maps` holds the addresses of arrays of that size. An empty `which` is 0, and empty `weights` are 1."""
+    for j in range(len(cells)):
+        hits = numba.carray(doubles_at(maps[np.uint64(which[j]) if which.size else np.uint64(0)]), size)
+        hits[np.uint64(cells[j])] += weights[j] if weights.size else 1.0

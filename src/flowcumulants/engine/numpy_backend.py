@@ -1,21 +1,18 @@
-"""The loops over particles in vectorised NumPy: the plain statement of `terms.Backend`."""
+"""The loops over particles and events in vectorised NumPy: the plain statement of `backend.Backend`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-import boost_histogram as bh
 import numpy as np
 
 from ..columns import sum_lists
 from ..hints import Array
+from ..math.angles import wrapped
+from ..math.grouping import add_rows
 from ..math.random import mix
-from .backend import Bins, Combination, Rings, Terms
+from .arithmetic import Operation, Program
+from .backend import Bins, Rings, Slots, Summands
 
-_CELLS_AT_ONCE = 2**22
-
-
-def wrapped(phi: Array) -> Array:
-    """φ within [-π, π)."""
-    return np.clip(phi - 2 * np.pi * np.floor(phi / (2 * np.pi) + 0.5), -np.pi, np.pi - 1e-12)
+_NUMBERS_AT_ONCE = 2**22
 
 
 def hash_lists(phi: Array, offsets: Array) -> Array:
@@ -28,58 +25,105 @@ def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int)
     return np.where((bins >= 0) & (bins < len(edges) - 1), start + bins, outside).astype(np.int32)
 
 
-def _values(phi: Array, terms: Terms, particles: slice = slice(None)) -> Iterator[Array]:
-    """Each term, for each particle."""
-    phi = phi[particles]
-    products = [np.ones(len(phi))]
-    for earlier, factor in terms.products[1:]:
-        products.append(products[earlier] * terms.factors[factor][particles])
-    waves = [products[0], np.cos(phi) + 1j * np.sin(phi)]
-    for product, k in terms.terms:
+def _columns(summands: Summands, particles: slice = slice(None)) -> Iterator[tuple[int, Array]]:
+    """Each column's place in the table, and what each particle adds to it."""
+    phi = summands.phi[particles]
+    products = [np.full(len(phi), summands.sign)]
+    for earlier, factor in summands.terms.products[1:]:
+        products.append(products[earlier] * summands.factors[factor][particles])
+    waves = [np.ones(len(phi)), np.cos(phi) + 1j * np.sin(phi)]
+    for place, (product, wave) in enumerate(summands.terms.columns, summands.first_column):
+        k, is_sine = divmod(wave, 2)
         while len(waves) <= k:
             waves.append(waves[-1] * waves[1])
-        yield waves[k] * products[product] if product else waves[k]
+        if k or not is_sine:
+            yield place, products[product] * (waves[k].imag if is_sine else waves[k].real)
 
 
-def event_sums(phi: Array, offsets: Array, terms: Terms) -> Array:
-    return np.array([sum_lists(values, offsets) for values in _values(phi, terms)], complex)
+def event_sums(summands: Summands, table: Array) -> None:
+    for place, values in _columns(summands):
+        table[:, place] += sum_lists(values, summands.offsets)
+
+
+def _outputs(program: Program, table: Array, columns: Array, event_values: Array | None = None) -> Array:
+    """`table` is (..., column), and the result (..., output)."""
+    zero = np.zeros(table.shape[:-1])
+
+    def part(column: int) -> Array:
+        return zero if column < 0 else table[..., column]
+
+    def signed(value: Array, sign: float) -> Array:
+        return value if sign > 0 else value.conj()
+
+    registers = [zero + 1, zero, *(part(real) + 1j * part(imaginary) for real, imaginary in columns)]
+    for operation, first, middle, last in program.steps.tolist():
+        x = registers[program.operands[first, 0]].real
+        if operation == Operation.INVERSE:
+            result = np.divide(1.0, x, out=zero.copy(), where=x > 0)
+        elif operation == Operation.AT_LEAST:
+            result = (x >= program.constants[first, 0]) * 1.0
+        else:
+            result = zero
+            for i in range(first, last):
+                (left, right), (constant, left_sign, right_sign) = program.operands[i], program.constants[i]
+                factor = registers[right] if event_values is None or i < middle else event_values[:, right, None]
+                result = result + signed(registers[left], left_sign) * (constant * signed(factor, right_sign))
+        registers.append(result)
+    outputs = np.empty((len(program.outputs), *zero.shape), complex)
+    for place, (register, sign) in enumerate(zip(program.outputs, program.output_signs, strict=True)):
+        outputs[place] = signed(registers[register], sign)
+    return np.ascontiguousarray(np.moveaxis(outputs, 0, -1))
+
+
+def run(program: Program, table: Array, columns: Array) -> Array:
+    step = max(1, 4 * _NUMBERS_AT_ONCE // program.registers)
+    return np.concatenate([_outputs(program, table[i : i + step], columns) for i in range(0, len(table), step)])
 
 
 def _histogram(cells: Array, values: Array, size: int) -> Array:
-    """Complex sums by cell; `cells` has a row for each binning."""
-    total = np.zeros(size, complex)
-    for part, weights in ((total.real, values.real), (total.imag, values.imag))[: 1 + np.iscomplexobj(values)]:
-        weights = np.ascontiguousarray(weights)
-        for row in cells:
-            part += np.bincount(row, weights, size)
+    """Sums by cell; `cells` has a row for each axis."""
+    return sum((np.bincount(row, values, size) for row in cells), np.zeros(size))
+
+
+def _bin_table(summands: Sequence[Summands], events: slice, bins: int, width: int, start: Array | None) -> Array:
+    count = len(summands[0].offsets[:-1][events])
+    table = np.zeros((width, count, bins)).transpose(1, 2, 0)
+    for each in summands:
+        assert each.bins is not None
+        bounds = each.offsets[events.start : events.start + count + 1]
+        particles = slice(bounds[0], bounds[-1])
+        cells = each.bins[:, particles] + np.repeat(np.arange(count) * (bins + 1), np.diff(bounds))
+        for place, values in _columns(each, particles):
+            table[:, :, place] += _histogram(cells, values, count * (bins + 1)).reshape(count, bins + 1)[:, :-1]
+    return table if start is None else table + start[events]
+
+
+def bin_table(summands: Sequence[Summands], bins: int, width: int, start: Array | None) -> Array:
+    return _bin_table(summands, slice(0, None), bins, width, start)
+
+
+def run_bins(
+    program: Program,
+    summands: Sequence[Summands],
+    start: Array | None,
+    columns: Array,
+    event_values: Array,
+    bins: int,
+    slots: Slots,
+) -> Array:
+    width = max(each.first_column + each.terms.width for each in summands)
+    total = np.zeros((len(slots.keys), bins, len(program.outputs)), complex)
+    step = max(1, _NUMBERS_AT_ONCE // (bins * program.registers))
+    for first in range(0, len(event_values), step):
+        events = slice(first, first + step)
+        outputs = _outputs(program, _bin_table(summands, events, bins, width, start), columns, event_values[events])
+        present, places = np.unique(slots.of_event[events], return_inverse=True)
+        total[present] += add_rows(outputs * slots.weights[events, None, None], places, len(present))
     return total
 
 
-def bin_sums(phi: Array, offsets: Array, terms: Terms, bins: Bins, combination: Combination) -> Array:
-    width = bins.count + 1
-    total = np.zeros((bins.rows, bins.count, combination.size), complex)
-    step = max(1, _CELLS_AT_ONCE // (width * (len(terms.terms) + combination.size)))
-    for first in range(0, len(offsets) - 1, step):
-        events, bounds = slice(first, first + step), offsets[first : first + step + 1]
-        particles, count = slice(bounds[0], bounds[-1]), len(bounds) - 1
-        cells = bins.places[:, particles] + np.repeat(np.arange(count) * width, np.diff(bounds))
-        sums = [
-            _histogram(cells, v, count * width).reshape(count, width)[:, :-1] for v in _values(phi, terms, particles)
-        ]
-        outputs = np.zeros((combination.size, count, bins.count), complex)
-        for output, (term, sign), coefficient in zip(
-            combination.outputs, combination.handles, combination.coefficients, strict=True
-        ):
-            outputs[output] += coefficient[events, None] * (sums[term] if sign >= 0 else sums[term].conj())
-        add_by_slot(total, bins.slots[events], outputs.transpose(1, 2, 0))
-    return total
-
-
-def add_by_slot(total: Array, slots: Array, values: Array) -> None:
-    """total[slots[i]] += values[i]."""
-    order = np.argsort(slots, kind="stable")
-    present, starts = np.unique(slots[order], return_index=True)
-    total[present] += np.add.reduceat(values[order], starts, axis=0)
+def add_by_slot(values: Array, slots: Slots) -> Array:
+    return add_rows(values * slots.weights[:, None], slots.of_event, len(slots.keys))
 
 
 def _factors(phi: Array, offsets: Array, rings: Rings) -> Iterator[Array]:
@@ -98,25 +142,33 @@ def products(phi: Array, offsets: Array, rings: Rings) -> Array:
 
 
 def bin_quotients(
-    phi: Array, offsets: Array, rings: Rings, g: Array, c: Array | None, multiples: list[int], bins: Bins
+    phi: Array, offsets: Array, rings: Rings, g: Array, c: Array | None, multiples: list[int], bins: Bins, slots: Slots
 ) -> Array:
-    counts, width = np.diff(offsets), bins.count + 1
-    cells = bins.places + np.repeat(bins.slots * width, counts)
+    counts, width = np.diff(offsets), bins.size + 1
+    cells = bins.places + np.repeat(slots.of_event * width, counts)
     waves = [np.exp(1j * m * rings.harmonic * phi) * (1 if c is None else c) for m in multiples]
-    total = np.zeros((bins.rows * width, len(multiples), len(rings.points)))
+    total = np.zeros((len(slots.keys) * width, len(multiples), len(rings.points)))
     for point, factors in enumerate(_factors(phi, offsets, rings)):
-        others = np.repeat(g[:, point], counts) / factors
+        others = np.repeat(g[:, point] * slots.weights, counts) / factors
         for place, (m, wave) in enumerate(zip(multiples, waves, strict=True)):
             turned = (wave * np.exp(-1j * m * np.angle(rings.points[point]))).real
-            total[:, place, point] = _histogram(cells, turned * others, len(total)).real
-    return total.reshape(bins.rows, width, *total.shape[1:])[:, :-1]
+            total[:, place, point] = _histogram(cells, turned * others, len(total))
+    return total.reshape(len(slots.keys), width, *total.shape[1:])[:, :-1]
 
 
-def count_hits(phi: Array, pt: Array, y: Array, which: Array | None, maps: list[bh.Histogram]) -> None:
-    if which is None:
-        maps[0].fill(wrapped(phi), pt, y)
-        return
-    every = bh.Histogram(*maps[0].axes, bh.axis.Integer(0, len(maps), underflow=False, overflow=False))
-    every.fill(wrapped(phi), pt, y, which)
-    for place, hits in enumerate(maps):
-        hits.view(flow=True)[...] += every.view(flow=True)[..., place]
+def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
+    def regular(x: Array, start: float, width: float, bins: int) -> Array:
+        return np.floor(np.clip((x - start) / width * bins, -1, bins)).astype(np.int32) + 1
+
+    ys, pts, phis = shape
+    column = np.clip((wrapped(phi) + np.pi) / (2 * np.pi) * phis, 0, phis - 1).astype(np.int32)
+    return (regular(y, ranges[2], ranges[3], ys - 2) * pts + regular(pt, ranges[0], ranges[1], pts - 2)) * phis + column
+
+
+def count_hits(
+    phi: Array, pt: Array, y: Array, weights: Array | None, which: Array | None, ranges: Array, maps: Sequence[Array]
+) -> None:
+    size, cells = maps[0].size, map_cells(phi, pt, y, ranges, maps[0].shape)
+    counts = np.bincount(cells if which is None else which * size + cells, weights, len(maps) * size)
+    for hits, more in zip(maps, counts.reshape(len(maps), *maps[0].shape), strict=True):
+        hits += more

@@ -15,9 +15,10 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
+from .backend import LANES
+
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its annotations do not know
 
-LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -86,19 +87,6 @@ def doubles_at(typing: Any, address: Any) -> Any:
 def splat(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
     return vector(value), lambda context, builder, _, arguments: _as_vector(context, builder, value, arguments[0])
-
-
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        x = arguments[0]
-        for step in (4, 2, 1):
-            x = builder.fadd(x, builder.shuffle_vector(x, x, _lanes([i ^ step for i in range(LANES)])))
-        return builder.extract_element(x, ir.IntType(32)(0))
-
-    return types.float64(vector), generate
 
 
 @intrinsic

@@ -16,9 +16,11 @@ def blame(key: str, text: str) -> Iterator[None]:
     try:
         yield
     except FlowError as error:
-        if str(error).startswith(("particles.", "differential.")):
+        if error.key:  # an inner expression, such as particles.pt, is the cause
             raise
-        raise type(error)(f"{key} = {text[:80]!r}: {error}") from None
+        blamed = type(error)(f"{key} = {text[:80]!r}: {error}")
+        blamed.key = key
+        raise blamed from None
 
 
 def per_event(column: Column, chunk: Chunk) -> Array:
@@ -50,6 +52,9 @@ class Branches:
 
     def column(self, name: str, quoted: bool) -> Column:
         return self.chunk.get(name)
+
+    def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
+        raise FlowError("q() can only be used under [events].")
 
     def as_list(self, column: Column) -> Column:
         events, size = column.values.shape

@@ -24,6 +24,9 @@ class Names(Protocol):
     def as_list(self, column: Column) -> Column:
         """A fixed-size array per event, as a list per event."""
 
+    def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
+        """q(name, harmonic)."""
+
 
 def evaluate(text: str, names: Names) -> Column:
     with np.errstate(all="ignore"):
@@ -236,6 +239,8 @@ def _evaluate(node: Node, names: Names) -> Column:
     match node.kind:
         case "number":
             return Column(np.asarray(node.value))
+        case "q":
+            return names.reduced_flow_vector(*node.value)
         case "unary":
             return _apply(_UNARY[node.value], _evaluate(node.children[0], names))
         case "binary":

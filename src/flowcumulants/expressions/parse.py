@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NoReturn
 
@@ -14,12 +14,14 @@ from .functions import SIGNATURES, canonical
 @dataclass(frozen=True)
 class Node:
     """`kind` is one of number, species, name, branch (a quoted name), index, call, unary,
-    compare, in, and binary (a chain of operators of one precedence, from the left)."""
+    compare, in, q (a set's reduced flow vector), and binary (a chain of operators of one precedence,
+    from the left). In a formula every call is of the kind apply, and is looked up later."""
 
     kind: str
     value: Any = None
     children: tuple["Node", ...] = ()
     bracketed: bool = False
+    span: tuple[int, int] = field(default=(0, 0), compare=False)  # of its text
 
     def walk(self) -> Iterator["Node"]:
         yield self
@@ -27,7 +29,7 @@ class Node:
             yield from child.walk()
 
     def is_constant(self) -> bool:
-        return not any(node.kind in ("name", "branch") for node in self.walk())
+        return not any(node.kind in ("name", "branch", "q") for node in self.walk())
 
 
 _TOKEN = re.compile(
@@ -50,10 +52,10 @@ _PRECEDENCE = {
 
 
 @lru_cache(maxsize=1024)
-def parse(text: str) -> Node:
+def parse(text: str, formula: bool = False) -> Node:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise FlowError(f"the expression has {len(text)} characters; the limit is {limits.EXPRESSION_LENGTH}.")
-    parser = _Parser(text)
+    parser = _Parser(text, formula)
     tree = parser.conditional()
     if parser.kind != "end":
         parser.fail(f"expected an operator before {parser.token!r}")
@@ -64,15 +66,25 @@ def names_in(text: str) -> set[str]:
     return {node.value for node in parse(text).walk() if node.kind in ("name", "branch")}
 
 
+def flow_vectors_in(text: str) -> set[tuple[str, int]]:
+    """The sets and harmonics of which an expression takes q()."""
+    return {node.value for node in parse(text).walk() if node.kind == "q"}
+
+
+def located(text: str, start: int, problem: str, advice: str = "") -> FlowError:
+    start += len(text[start:]) - len(text[start:].lstrip())
+    return FlowError(f"{problem}, at character {start + 1} of {text[max(0, start - 40) : start + 40]!r}.{advice}")
+
+
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, formula: bool) -> None:
+        self.formula = formula
         self.text, self.start, self.end, self.depth = text.strip(), 0, 0, 0
         self.kind = self.token = ""
         self.advance()
 
     def fail(self, problem: str, advice: str = "") -> NoReturn:
-        near = self.text[max(0, self.start - 40) : self.start + 40]
-        raise FlowError(f"{problem}, at character {self.start + 1} of {near!r}.{advice}")
+        raise located(self.text, self.start, problem, advice)
 
     def advance(self) -> str:
         passed, self.start = self.token, self.end
@@ -104,7 +116,7 @@ class _Parser:
             self.fail(f"the expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}")
 
     def conditional(self) -> Node:
-        test = self.binary(1)
+        start, test = self.start, self.binary(1)
         if not self.accept("?"):
             return test
         self.deeper()
@@ -112,10 +124,10 @@ class _Parser:
         self.expect(":")
         node = Node("call", "where", (test, yes, self.conditional()))
         self.depth -= 1
-        return node
+        return replace(node, span=(start, self.start))
 
     def binary(self, lowest: int) -> Node:
-        outer = self.depth
+        outer, start = self.depth, self.start
         self.deeper()
         left = self.operand()
         while self.kind == "operator":
@@ -132,7 +144,7 @@ class _Parser:
                 operands.append(self.binary(level + 1))
             left = self.chain(tuple(operators), tuple(operands))
         self.depth = outer
-        return left
+        return replace(left, span=(start, self.start))
 
     def chain(self, operators: tuple[str, ...], operands: tuple[Node, ...]) -> Node:
         """Operators of one precedence. Where C, ROOT and Python disagree, the text is refused."""
@@ -177,14 +189,15 @@ class _Parser:
         kind = self.kind
         if kind in ("operator", "end"):
             self.fail("expected a value" + (f" before {self.token!r}" if kind == "operator" else ""))
-        token = self.advance()
+        start, token = self.start, self.advance()
         if kind == "number":
             return Node("number", self.number(token))
         if kind == "species":
             return Node("species", species.codes(token[1:-1]))
-        if kind == "name" and self.accept("("):
-            return self.call(token)
-        node = Node(kind, token if kind == "name" else token[1:-1])
+        name = token if kind == "name" else token[1:-1]
+        if (kind == "name" or self.formula) and self.accept("("):
+            return replace(self.call(name), span=(start, self.start))
+        node = Node(kind, name, span=(start, self.start))
         indices = self.indices()
         return Node("index", indices, (node,)) if indices else node
 
@@ -206,6 +219,10 @@ class _Parser:
         return found
 
     def call(self, written: str) -> Node:
+        if self.formula:
+            return Node("apply", written, tuple(self.arguments(")")))
+        if written == "q":
+            return self.flow_vector()
         name = canonical(written)
         counts = sorted(count for known, count in SIGNATURES if known == name)
         if not counts:
@@ -214,6 +231,13 @@ class _Parser:
         if len(arguments) not in counts:
             self.fail(f"{written} takes {' or '.join(map(str, counts))} argument(s), not {len(arguments)}")
         return Node("call", name, tuple(arguments))
+
+    def flow_vector(self) -> Node:
+        arguments = self.arguments(")")
+        kinds = [argument.kind.replace("branch", "name") for argument in arguments]
+        if kinds != ["name", "number"] or arguments[1].value not in range(1, limits.HARMONIC + 1):
+            self.fail("q takes a sub-event's name and a harmonic, as in q(A, 2)")
+        return Node("q", (arguments[0].value, int(arguments[1].value)))
 
     def indices(self) -> tuple[int | None, ...]:
         """`[][1]` gives (None, 1). NumPy's `[:, :, 1]` does too: its first axis is the event."""

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..hints import Array
 
-SUBSAMPLES = 32
 SIGNIFICANCE = 3.0
 
 
 def replicas(sums: Array) -> Array:
-    """Replicas from sums of shape (SUBSAMPLES, ...).
+    """Replicas from sums of shape (subsample, ...).
 
     Adding the others, rather than subtracting one from the total, leaves an exact zero
     where a replica is empty.
@@ -35,6 +34,14 @@ class Jackknife:
         if n < 2:
             return np.full(x.shape[1:], np.nan)
         return np.sqrt((n - 1) * np.var(x[1:][self.filled] - x[0], axis=0))
+
+    def covariance(self, shifts: Array) -> Array:
+        """From replicas less the full sample's values, as (subsample, quantity)."""
+        n = int(self.filled.sum())
+        if n < 2:
+            return np.full((shifts.shape[1],) * 2, np.nan)
+        centred = shifts[self.filled] - shifts[self.filled].mean(axis=0)
+        return (n - 1) / n * centred.T @ centred
 
     def bias(self, x: Array) -> Array:
         """The estimate of the part of x that falls as 1/events."""

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..hints import Array
-from .jackknife import SUBSAMPLES
 
 STEP = 0x9E3779B97F4A7C15
 MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
@@ -26,8 +25,8 @@ def _uniform(hashes: Array, stream: int) -> Array:
     return (mix(hashes + np.uint64(stream * STEP % 2**64)) >> np.uint64(11)) * 2.0**-53
 
 
-def subsamples(hashes: Array) -> Array:
-    return (_uniform(hashes, _SUBSAMPLE) * SUBSAMPLES).astype(np.int64)
+def subsamples(hashes: Array, count: int) -> Array:
+    return (_uniform(hashes, _SUBSAMPLE) * count).astype(np.int64)
 
 
 def angles(hashes: Array) -> Array:

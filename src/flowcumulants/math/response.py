@@ -227,7 +227,7 @@ def _with_finite_size(moments: Array, k: int, m: int, size: Size) -> Array:
     return np.einsum("ab...n,ab...w->...nw", projector, moments)
 
 
-def _perfect_detector(k: int, m: int, size: Size) -> Array:
+def perfect_detector(k: int, m: int, size: Size) -> Array:
     """The factor by which the terms in 1/M change d even there, as (..., bin). It stays in v'."""
     moments = np.stack([np.eye(k + 1, k + m + 1, wave) for wave in (0, m)], axis=-1)
     moments = moments.reshape(k + 1, k + m + 1, *(1,) * size.inverse.ndim, 2)
@@ -270,7 +270,7 @@ class DifferentialResponse:
         top = flows[0].shape[-1]
         self.harmonics = sorted({*range(1, top + 1), m * n})
         self._parts = []
-        kept = _perfect_detector(k, m, size)[..., None] if form == "whole" else None
+        kept = perfect_detector(k, m, size)[..., None] if form == "whole" else None
         for times, plane in _planes(top, 2 * k + 2 * m):
             angles = {p: angle for p, angle in plane.items() if p != m * n}
             if n in plane:

@@ -1,1 +1,1 @@
-"""x"""
+"""Everything that is measured. Each observable has a folder, and a line in `OBSERVABLES`."""

@@ -3,12 +3,15 @@
 import json
 from typing import Any
 
-from ..io.sums_file import put_sums
-from ..readers.root.file import RootFile, naming, reading
+from ..readers.root.file import JOBS_TREE, RootFile, naming, reading
 from ..results import Results
+from ..sums import format2
+from ..sums.record import FORMAT_VERSION
+from ..version import __version__
 from ..writing import root_writer
 from ..writing.atomic import Path
-from .histograms import acceptance_histograms, result_histograms
+from .acceptance import acceptance_histograms
+from .histograms import result_histograms
 from .tables import report
 
 
@@ -20,12 +23,14 @@ def write_results(results: Results, path: Path) -> None:
     with root_writer.create(path) as file:
         root_writer.put(file, "results", sorted(result_histograms(results), key=_by_folder))
         root_writer.put(file, "acceptance", acceptance_histograms(results))
-        put_sums(file, results.sums)
-        file["report"] = json.dumps(report(results))
+        format2.put(file, results.sums.contents)
+        strings = {"config": results.config.to_toml(), "version": __version__, "format_version": str(FORMAT_VERSION)}
+        file.update(strings | {"report": json.dumps(report(results))})
 
 
 def read_report(path: str) -> dict[str, Any]:
     """What a results file knows beyond its sums. After hadd, no single report applies."""
     with naming(path), RootFile(path) as file, reading("the report"):
-        alone = "report" in file.top and len(file.top["sums/jobs"].keys()) == 1
-        return json.loads(str(file.top["report"])) if alone else {}
+        jobs = file.top[JOBS_TREE].num_entries if JOBS_TREE in file.top else 0
+        jobs += len(file.top["sums/jobs"].keys()) if "sums/jobs" in file.top else 0
+        return json.loads(str(file.top["report"])) if jobs == 1 and "report" in file.top else {}

@@ -8,7 +8,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from ..columns import Column, offsets_of
+from ..columns import Column, Tally, offsets_of
 from ..config import Input
 from ..errors import FlowError, suggest
 
@@ -81,30 +81,36 @@ class ArrayChunk:
 
     def __init__(self, events: ak.Array) -> None:
         self._events, self.size = events, len(events)
-        self.tally: Counter[str] = Counter()
+        self.tally: Tally = Counter()
         self._paths = {".".join(path): path for path in member_paths(events.layout.form)}
         self._aliases = {"_".join(path): path for path in self._paths.values()} | self._paths
+        # NanoAOD's schema hides counters such as nPFCands, which are the lengths of its collections.
+        self._counters = {f"n{path[0]}": path for path in self._paths.values() if len(path) > 1}
         self._columns: dict[str, Column] = {}
 
     def names(self) -> list[str]:
         return list(self._paths)
 
     def has(self, name: str) -> bool:
-        return name in self._aliases
+        return name in self._aliases or name in self._counters
 
     def get(self, name: str) -> Column:
         if name not in self._columns:
             if not self.has(name):
                 raise FlowError(f"the events have no field {name!r}.{suggest(name, self._paths)}")
-            self._columns[name] = to_column(ak.materialize(self._events[self._aliases[name]]), name)
+            column = to_column(ak.materialize(self._events[self._aliases.get(name) or self._counters[name]]), name)
+            if name not in self._aliases:
+                column = Column(np.ones(self.size, int) if column.offsets is None else np.diff(column.offsets))
+            self._columns[name] = column
         return self._columns[name]
 
 
 @dataclass
 class ArrayPiece:
-    """The counterpart of `pieces.Piece` for events in memory."""
+    """A `Piece` of events in memory."""
 
     events: ak.Array
+    first_event: int
     path = "the events in memory"
     entries = None
 
@@ -112,5 +118,5 @@ class ArrayPiece:
     def size(self) -> int:
         return len(self.events)
 
-    def read(self, settings: Input) -> ArrayChunk:
-        return ArrayChunk(self.events)
+    def chunks(self, settings: Input) -> Iterator[ArrayChunk]:
+        yield ArrayChunk(self.events)

@@ -22,6 +22,16 @@ def is_url(name: str) -> bool:
     return "://" in name
 
 
+def location(name: str) -> str:
+    """Where a file is, from whichever folder it was named."""
+    return shown(name) if is_url(name) else os.path.abspath(name)
+
+
+def shown(name: str) -> str:
+    """A name as it may be printed and stored: a URL's query and password can be secrets."""
+    return re.sub(r"(?<=://)[^/]*@", "", re.split(r"[?#]", name)[0], count=1) if is_url(name) else name
+
+
 def expand(names: Iterable[str | os.PathLike[str]]) -> list[FileName]:
     """Every file named, in order. One that does not exist is kept, and fails when it is opened."""
     files = [file for name in names for file in _expand(os.fspath(name), lists=True)]

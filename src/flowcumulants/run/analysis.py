@@ -1,26 +1,30 @@
 """Passes over one input: short looks that settle what the config leaves open, and whole ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..config import Config
+from .. import choices
+from ..analysis.definition import part_configs
+from ..analysis.filling import Filler
+from ..config import Config, variations
 from ..errors import FlowError
-from ..filling.chunk import Filler
-from ..ledger import Entries
-from ..readers.arrays import ArrayPiece
+from ..notes import Note
+from ..readers.base import Entries
 from ..selection.factors import Tables
+from ..selection.selected import Selected
 from ..sums import Sums
+from ..sums.contents import NOMINAL, Contents
 from . import dask, local, settle
 from .checkpoint import Checkpoint
 from .derived import for_maps
-from .job import Job, accumulate
+from .flattening import load_flattening, needs_own_maps
+from .job import Job
 from .options import Options
 from .source import Source
-from .tables import load_tables
+from .tables import load_lookups
 
-_EVENTS_IN_A_LOOK = 2000  # in each class
 _PIECES_IN_A_LOOK = (4, 200)
 
 
@@ -28,91 +32,142 @@ class Analysis(Source):
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         super().__init__(source, config, options)
         self.tables = Tables()
-        self._last_look: tuple[Sums, float] | None = None
+        self.prepared_notes: list[Note] = []  # of the last `prepare`
+        self._last_look: tuple[Sums, float, int] | None = None
 
     def prepare(self, config: Config | None = None) -> Config:
-        """A config with its histograms read and every setting a number."""
-        given = config or self.config
+        """A config with its histograms read and every setting a number. Variations are settled as if run alone."""
+        whole, notes = config or self.config, list[Note]()
+        given = {name: each.replace(variations=None) for name, each in part_configs(whole).items()}
+        configs = {
+            name: load_lookups(settle.settle_centrality(each, self), self.tables) for name, each in given.items()
+        }
+        maps = self.fill_apart(
+            {name: for_maps(each) for name, each in configs.items() if needs_own_maps(each)}, "mapping the acceptance"
+        )
+        for name, each in configs.items():
+            each = load_flattening(
+                each, self.tables, lambda name=name: maps.pop(name), notes if name == NOMINAL else []
+            )  # type: ignore[misc]
+            configs[name] = settle.settle(each, self)
+        if keys := settle.open_keys(given[NOMINAL]):
+            notes.append(choices.FROM_THE_DATA(keys=" and ".join(settle.as_toml(configs[NOMINAL], keys))))
+        self.prepared_notes = notes
+        return with_settled_variations(whole, configs)
 
-        def first_pass() -> Sums:
-            return self.fill([for_maps(given)], label="mapping the acceptance")[0]
+    def look(self, config: Config, events: int) -> tuple[Sums, float]:
+        """Sums of pieces spread over the input, until each class has that many events; and their share."""
+        if self._last_look and (self._last_look[0].config, self._last_look[2]) == (config, events):
+            return self._last_look[:2]
+        job, seen = self._job(config), 0
+        total = job.empty()
+        for count, piece in enumerate(self.spread_pieces()[: _PIECES_IN_A_LOOK[1]], 1):
+            local.add_pieces(job, [piece], 1, total, lambda done: None)
+            seen += piece.size
+            if count >= _PIECES_IN_A_LOOK[0] and (sheet := total.contents.nominal.sheets.get("groups")):
+                labels, counts = sheet.column("events/count")
+                if np.bincount(labels[:, 0], counts, len(config.classes)).min() >= events:
+                    break
+        self._last_look = total, seen / max(sum(piece.size for piece in self.pieces), 1), events
+        return self._last_look[:2]
 
-        config, tables = load_tables(given, first_pass)
-        self.tables.histograms |= tables.histograms
-        self.tables.flattening |= tables.flattening
-        return settle.settle(config, self.look)
+    def selections(self, config: Config) -> Iterator[Selected]:
+        return self.selected_batches(config, self.tables)
 
-    def look(self, config: Config) -> tuple[Sums, float]:
-        """Sums of pieces spread over the input, until each class has enough events; and their share."""
-        if self._last_look and self._last_look[0].config == config:
-            return self._last_look
-        job, total, seen = self._job([config]), Sums(config), 0
-        order = np.argsort(np.arange(len(self.pieces)) * 0.6180339887 % 1)
-        for count, place in enumerate(order[: _PIECES_IN_A_LOOK[1]], 1):
-            for parts in local.partial_sums(job, [self.pieces[place]], 1, lambda done: None):
-                total += parts[0]
-            seen += self.pieces[place].size
-            events = np.zeros(len(config.classes))
-            for (group, _), row in total._rows.items():
-                events[group.centrality] += row[0].real
-            if count >= _PIECES_IN_A_LOOK[0] and events.min() >= _EVENTS_IN_A_LOOK:
-                break
-        self._last_look = total, seen / max(sum(piece.size for piece in self.pieces), 1)
-        return self._last_look
-
-    def _job(self, configs: Sequence[Config]) -> Job:
-        return Job([Filler(c, self.tables, self.options.backend) for c in configs], self.options.skip_bad_files)
+    def _job(self, config: Config, further: dict[str, Config] | None = None) -> Job:
+        return Job(Filler(config, self.tables, self.options.backend, further or {}), self.options.skip_bad_files)
 
     def fill(
-        self, configs: Sequence[Config], checkpoint: Checkpoint | None = None, label: str = "reading"
-    ) -> list[Sums]:
-        """One pass over the input, for configs from `prepare`."""
-        job, options = self._job(configs), self.options
-        totals = job.empty()
-        for total in totals:
-            total._skipped |= self.skipped
-            total._choices += self.choices
-        if keys := [key for key in settle.open_keys(self.config) if key not in settle.open_keys(configs[0])]:
-            totals[0]._choices.append(f"Taken from the data: {settle.as_toml(configs[0], keys)}.")
-        pieces = checkpoint.start(totals[0], self.pieces) if checkpoint else self.pieces
+        self,
+        config: Config,
+        checkpoint: Checkpoint | None = None,
+        label: str = "reading",
+        further: dict[str, Config] | None = None,
+    ) -> Sums:
+        """One pass over the input, for a config from `prepare`."""
+        job, options = self._job(config, further), self.options
+        total = job.empty()
+        total.contents.skipped += self.skipped
+        total.contents.choices += self.choices + self.prepared_notes
+        pieces = checkpoint.start(total, self.pieces) if checkpoint else self.pieces
         with (
             options.progress(label, sum(piece.size for piece in pieces)) as advance,
             dask.connect(options.client) as client,
         ):
-            if client is None:
-                stream = local.partial_sums(job, pieces, options.workers, advance)
-            else:
-                stream = dask.partial_sums(job, pieces, client, advance)
-            for parts in stream:
-                accumulate(totals, parts)
+
+            def added(size: int) -> None:
+                advance(size)
                 if checkpoint:
-                    checkpoint.save_if_due(totals[0])
-        self.require_a_good_file(totals[0]._skipped, any(True for _ in totals[0]._ledger))
-        for total in totals if isinstance(self.pieces[0], ArrayPiece) else ():
-            sign_by_content(total)
-        return totals
+                    checkpoint.save_if_due(total)
+
+            if client is None:
+                local.add_pieces(job, pieces, options.workers, total, added)
+            else:
+                dask.add_pieces(job, pieces, client, total, added)
+        self.require_a_good_file(total.contents.skipped, bool(total.contents.ledger))
+        if self.pieces[0].entries is None:
+            _sign_by_content(total)
+        return total
+
+    def fill_apart(self, configs: dict[str, Config], label: str) -> dict[str, Contents]:
+        """The sums of some configs without variations, from one pass; from none if there are no configs."""
+        distinct: Sequence[Config] = [
+            each for i, each in enumerate(configs.values()) if each not in list(configs.values())[:i]
+        ]
+        if not distinct:
+            return {}
+        further = {str(place): each for place, each in enumerate(distinct) if place}
+        parts = self.fill(distinct[0], label=label, further=further).contents.parts
+        return {
+            name: Contents(each, {NOMINAL: parts[str(distinct.index(each) or NOMINAL)]})
+            for name, each in configs.items()
+        }
 
     def run(self, checkpoint: Checkpoint | None = None) -> Sums:
-        return self.fill([self.prepare()], checkpoint)[0]
+        return self.fill(self.prepare(), checkpoint)
 
 
-def sign_by_content(sums: Sums) -> None:
+def with_settled_variations(given: Config, settled: dict[str, Config]) -> Config:
+    """One config again, in which each variation holds all that was settled differently for it."""
+    nominal = settled[NOMINAL]
+    changes = {
+        name: variations.overlaid(table, variations.difference(nominal.to_dict(), settled[name].to_dict()))
+        for name, table in given.variations.items()
+    }
+    return nominal.replace(variations=changes) if changes else nominal
+
+
+def _sign_by_content(sums: Sums) -> None:
     """Events in memory have no UUID, so a hash of them stands in. A handful could repeat by chance."""
-    if sums._tally["particles/used"] >= 20:
-        source = f"content {sums._tally['hints/content'] % 2**64:016x}"
-        sums._ledger.add(Entries(source, "", 0, 1, f"the same {sums.events} events in memory"))
+    contents = sums.contents
+    if contents.nominal.tally["particles", "used"] >= 20:
+        source = f"content {contents.fingerprint:016x}"
+        contents.ledger.add(Entries(source, "", 0, 1, f"the same {sums.events} events in memory", source))
+
+
+def takes_from_the_data(config: Config) -> list[str]:
+    """The keys that separate jobs would each settle in their own way."""
+    keys: list[str] = []
+    for each in part_configs(config).values():
+        keys += settle.open_keys(each) + ["correction"] * needs_own_maps(each)
+    return list(dict.fromkeys(keys))
 
 
 def require_settled(analysis: Analysis) -> None:
-    keys = settle.unsettled(analysis.config)
+    keys = takes_from_the_data(analysis.config)
     if "correction" in keys:
         raise FlowError(
             'separate jobs cannot each make their own correction = "flatten". Run once without it, merge, and give '
             'all jobs correction = { flatten = "that file" }.'
         )
     if keys:
+        given, settled = part_configs(analysis.config), part_configs(analysis.prepare())
+        nominal = settle.as_toml(settled[NOMINAL], settle.open_keys(given[NOMINAL]))
+        lines = list(nominal)
+        for name in analysis.config.variations:
+            own = settle.as_toml(settled[name], settle.open_keys(given[name]))
+            lines += [f"variations.{name}.{line}" for line in own if line not in nominal]
         raise FlowError(
-            f"separate jobs would each take reference.{' and reference.'.join(keys)} from their own data, "
-            "and their sums would not merge. Give all jobs the same numbers under [reference]; this input suggests "
-            f"{settle.as_toml(analysis.prepare(), keys)}."
+            f"separate jobs would each take {' and '.join(keys)} from their own data, and their sums would not merge. "
+            f"Give all jobs the same numbers; this input suggests {' and '.join(lines)}."
         )

@@ -1,15 +1,20 @@
-"""The variants of an analysis that the consistency checks compare, filled in one reading."""
+"""The variations of an analysis that the consistency checks compare, filled in one reading."""
 
+import numpy as np
+
+from ..analysis.checks import Variants, compare
+from ..analysis.finishing import finish_sums
 from ..config import Config, Weight
 from ..config.values import is_number
-from ..finishing import finish_sums
-from ..finishing.checks import Variants, compare
 from ..math.smoothing import quantile_edges
 from ..results import Results
+from ..sums import Sums
+from ..sums.contents import NOMINAL, Contents
 from . import settle
 from .analysis import Analysis
 
 _FRACTIONS = (0.8, 0.6)
+_SHARE_IN_THE_GAP = 0.3
 
 
 def _other_weight(harmonic: int, weight: Weight) -> str:
@@ -21,33 +26,74 @@ def _other_weight(harmonic: int, weight: Weight) -> str:
     return f"({weight}) * pt" if isinstance(weight, str) else "y" if harmonic == 1 else "1"
 
 
+def _gap(analysis: Analysis) -> list[list[float]] | None:
+    """Two ranges of y that leave out the middle of the reference particles; None if there can be none."""
+    config = analysis.config
+    if config.reference.gap is not None or not (config.particles and config.particles.has("y")):
+        return None
+    low, high = (
+        float(f"{y:.4g}")
+        for y in np.quantile(analysis.sample("y")[0], [0.5 - _SHARE_IN_THE_GAP / 2, 0.5 + _SHARE_IN_THE_GAP / 2])
+    )
+    return [[-1000.0, low], [high, 1000.0]] if low < high else None
+
+
+def _variations(analysis: Analysis, base: Config, weight: str | None) -> dict[str, Config]:
+    """Their names have a space, so they cannot be a user's."""
+    reference, has_pt = analysis.config.reference, bool(base.particles and base.particles.has("pt"))
+    base = base.replace(variations=None, observables=None, acceptance={"maps": False})
+
+    def varied(**keys: object) -> Config:
+        balanced = {"momentum_conservation": bool(reference.momentum_conservation)} if "gap" in keys else {}
+        return settle.settle(
+            base.replace(differential=None, reference={"orders": reference.orders, **balanced, **keys}), analysis
+        )
+
+    wide = varied(method="points", gap=None, r0=reference.r0, p_max=reference.p_max, q_max=reference.q_max)
+    r0 = wide.reference.r0
+    found = {
+        "as series": varied(method="series", gap=None),
+        "at r0": wide,
+        "at half r0": wide.replace(
+            reference={"r0": r0 / 2 if is_number(r0) else {key: value / 2 for key, value in r0.items()}}
+        ),
+        "all particles": varied(multiplicity="all"),
+        **{f"fraction {fraction}": varied(multiplicity=fraction) for fraction in _FRACTIONS},
+    }
+    if base.differential and (weight or has_pt):
+        others = weight or {n: _other_weight(n, reference.weight_of(n)) for n in reference.harmonics}
+        changes = {"weight": others, "r0": None, "momentum_conservation": bool(reference.momentum_conservation)}
+        found["other weight"] = settle.settle(base.replace(reference=changes), analysis)
+    if gap := _gap(analysis):
+        pairs = {"method": "qcumulant", "multiplicity": "all", "orders": [2]}
+        outside = f"({reference.cut or 'true'}) && (y < {gap[0][1]} || y >= {gap[1][0]})"
+        found |= {"with gap": varied(**pairs, gap=gap), "without gap": varied(**pairs, gap=None, cut=outside)}
+    return found
+
+
 def run_checks(analysis: Analysis, weight: str | None) -> Results:
     config = analysis.config
-    reference, orders = config.reference, config.reference.orders
-    has_pt = config.particles is not None and config.particles.has("pt")
-    if not config.differential and has_pt:
-        bins = {"cut": reference.cut, "pt": quantile_edges(analysis.sample("pt")[0], 5)}
+    if not config.differential and config.particles is not None and config.particles.has("pt"):
+        bins = {"cut": config.reference.cut, "pt": quantile_edges(analysis.sample("pt")[0], 5)}
         config = config.replace(differential={"all": bins})
     rings = {"p_max": None, "q_max": None} if config.highest_order < 8 else {}
-    base = analysis.prepare(config.replace(reference={"orders": [*orders, 2, 4, 6, 8], **rings}))
-
-    def variant(**keys: object) -> Config:
-        changed = base.replace(differential=None, acceptance={"maps": False}, reference={"orders": orders, **keys})
-        return settle.settle(changed, analysis.look)
-
-    given = {"r0": reference.r0, "p_max": reference.p_max, "q_max": reference.q_max}
-    wide = variant(method="points", gap=None, **given)
-    r0 = wide.reference.r0
-    half = r0 / 2 if is_number(r0) else {key: value / 2 for key, value in r0.items()}
-    configs = [base, variant(method="series", gap=None), wide, wide.replace(reference={"r0": half})]
-    configs += [variant(multiplicity=multiplicity) for multiplicity in ("all", *_FRACTIONS)]
-    if config.differential and (weight or has_pt):
-        others = weight or {n: _other_weight(n, reference.weight_of(n)) for n in reference.harmonics}
-        reweighted = base.replace(reference={"weight": others, "r0": None}, acceptance={"maps": False})
-        configs.append(settle.settle(reweighted, analysis.look))
-
-    results = [finish_sums(sums) for sums in analysis.fill(configs)]
-    fixed = dict(zip(_FRACTIONS, results[5:7], strict=True))
-    variants = Variants(results[0], results[1], results[2:4], results[4], fixed, next(iter(results[7:]), None))
-    results[0].checks = compare(variants)
-    return results[0]
+    base = analysis.prepare(config.replace(reference={"orders": [*config.reference.orders, 2, 4, 6, 8], **rings}))
+    variations = _variations(analysis, base, weight)
+    sums = analysis.fill(base, further=variations)
+    varied = {
+        name: finish_sums(Sums.holding(Contents(each, {NOMINAL: sums.contents.parts.pop(name)})))
+        for name, each in variations.items()
+    }
+    results = finish_sums(sums)
+    results.checks = compare(
+        Variants(
+            base=results,
+            series=varied["as series"],
+            points=[varied["at r0"], varied["at half r0"]],
+            all_particles=varied["all particles"],
+            fixed={fraction: varied[f"fraction {fraction}"] for fraction in _FRACTIONS},
+            reweighted=varied.get("other weight"),
+            with_and_without_gap=(varied["with gap"], varied["without gap"]) if "with gap" in varied else None,
+        )
+    )
+    return results

@@ -1,19 +1,20 @@
 """The analysis as a coffea processor."""
 
+import uuid
 from typing import Any
 
+from ..analysis.definition import check_config
+from ..analysis.filling import Filler
 from ..config import Config
 from ..errors import FlowError
-from ..filling.chunk import Filler
-from ..ledger import Entries
-from ..readers import detect
+from ..readers import paths
 from ..readers.arrays import ArrayChunk
-from ..readers.root.file import naming, source_identity
+from ..readers.base import Entries
+from ..readers.root import detect
+from ..readers.root.file import RootFile, naming
 from ..sums import Sums
-from .analysis import Analysis
+from .analysis import Analysis, takes_from_the_data
 from .options import Options
-from .settle import unsettled
-from .tables import load_tables
 
 try:
     from coffea.processor import ProcessorABC
@@ -29,38 +30,41 @@ class FlowProcessor(ProcessorABC):
 
     def __init__(self, config: Any, sample: Any = None, *, backend: str = "numba") -> None:
         config, options = Config.load(config), Options(backend)
+        check_config(config)
         if config.input.rows != "events" or config.input.event_id:
             raise FlowError(
                 "coffea hands out entries, so each must be one event. For this layout, use analyze with a Dask client."
             )
-        if keys := unsettled(config):
-            if sample is None and not config.input.files:
-                raise FlowError(
-                    f"each chunk would take reference.{' and reference.'.join(keys)} from its own events. "
-                    "Give numbers in the config, or pass sample=FILES to settle them once."
-                )
-            analysis = Analysis(sample, config, options)
-            self._filler = Filler(analysis.prepare(), analysis.tables, backend)
-        else:
-            self._filler = Filler(*load_tables(config, lambda: Sums(config)), backend)
+        keys = takes_from_the_data(config)
+        if keys and sample is None and not config.input.files:
+            raise FlowError(
+                f"each chunk would take {' and '.join(keys)} from its own events. "
+                "Give numbers in the config, or pass sample=FILES to settle them once."
+            )
+        analysis = Analysis(sample, config, options) if keys else Analysis.without_input(config, options)
+        self._filler = Filler(analysis.prepare(), analysis.tables, backend)
+        self._choices = analysis.choices + analysis.prepared_notes
 
     def process(self, events: Any) -> dict[str, Sums]:
-        about, chunk = events.metadata, ArrayChunk(events)
-        with naming(about["filename"]):
-            config, choices = detect.complete_arrays(self._filler.config, chunk)
-            sums = Filler(config, self._filler.tables, self._filler.backend_name).fill(chunk)
-        sums._choices += choices
-        identity = source_identity(str(about["fileuuid"]), about["filename"])
-        sums._ledger.add(
-            Entries(
-                identity,
-                about["treename"].strip("/"),
-                about["entrystart"],
-                about["entrystop"],
-                about["filename"],
-            )
+        about = events.metadata
+        name, tree, identity = about["filename"], about["treename"].strip("/"), str(about["fileuuid"])
+        config, choices = self._filler.config.replace(input={"tree": tree}), list(self._choices)
+        with naming(name):
+            has_no_uuid = not uuid.UUID(identity).int
+            if has_no_uuid or config.particles is None:  # chosen as `fill` would, so that their sums add
+                with RootFile(name) as file:
+                    identity = file.identity
+                    if config.particles is None:
+                        config, chosen = detect.complete(config, file)
+                        choices += chosen
+            filler = Filler(config, self._filler.tables, self._filler.backend_name)
+            contents = filler.empty()
+            filler.fill(ArrayChunk(events), contents, about["entrystart"])
+        contents.choices += choices
+        contents.ledger.add(
+            Entries(identity, tree, about["entrystart"], about["entrystop"], paths.shown(name), paths.location(name))
         )
-        return {about["dataset"]: sums}
+        return {about["dataset"]: Sums.holding(contents)}
 
     def postprocess(self, accumulator: Any) -> Any:
         return accumulator

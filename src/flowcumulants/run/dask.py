@@ -6,16 +6,17 @@ When a worker dies the scheduler recomputes what it held, so no piece is lost or
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from ..errors import FlowError
+from ..readers.base import Piece
 from ..readers.paths import is_url
-from ..readers.root.pieces import Piece
 from ..sums import Sums
-from .job import AnyPiece, Job, Outcome
+from .job import Job, Outcome
 
 _BRANCHING = 8
 _PIECES_PER_THREAD = 64  # in one wave; a checkpoint can be written between waves
@@ -39,7 +40,7 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def _process(job: Job, piece: AnyPiece) -> Outcome:
+def _process(job: Job, piece: Piece) -> Outcome:
     return job.process(piece)
 
 
@@ -55,8 +56,8 @@ def _tree(client: Any, job: Any, futures: list[Any]) -> Any:
     return client.submit(_add, job, True, *futures, pure=False)
 
 
-def _waves(pieces: Sequence[AnyPiece], size: int, whole_files: bool) -> Iterator[list[AnyPiece]]:
-    wave: list[AnyPiece] = []
+def _waves(pieces: Sequence[Piece], size: int, whole_files: bool) -> Iterator[list[Piece]]:
+    wave: list[Piece] = []
     for piece in pieces:
         if len(wave) >= size and not (whole_files and piece.path == wave[-1].path):
             yield wave
@@ -66,36 +67,52 @@ def _waves(pieces: Sequence[AnyPiece], size: int, whole_files: bool) -> Iterator
         yield wave
 
 
-def _for_workers(piece: AnyPiece) -> AnyPiece:
+def _for_workers(piece: Any) -> Piece:
     """Workers have their own working directory."""
-    return (
-        replace(piece, path=os.path.abspath(piece.path))
-        if isinstance(piece, Piece) and not is_url(piece.path)
-        else piece
-    )
+    return piece if piece.entries is None or is_url(piece.path) else replace(piece, path=os.path.abspath(piece.path))
 
 
-def partial_sums(
-    job: Job, pieces: Sequence[AnyPiece], client: Any, advance: Callable[[int], None]
-) -> Iterator[list[Sums]]:
+@contextmanager
+def _explaining_losses() -> Iterator[None]:
     from distributed import KilledWorker
 
-    # A task rather than scattered data: the scheduler can make it again if its worker dies.
-    shared = client.submit(Job, job.fillers, job.skip_bad_files, pure=False)
-    size = _PIECES_PER_THREAD * max(sum(client.nthreads().values()), 1)
+    try:
+        yield
+    except KilledWorker as error:
+        raise FlowError(f"Dask workers keep dying on one task; they may need more memory. {error}") from None
+    except FlowError:
+        raise
+    except Exception as error:
+        # Dask has many exceptions for this, from several modules, according to what it was doing.
+        is_lost = (
+            isinstance(error, CancelledError | OSError | TimeoutError)
+            or "closed" in str(error).lower()
+            or "not running" in str(error)
+        )
+        if not is_lost:
+            raise
+        raise FlowError(
+            f"the connection to the Dask scheduler was lost ({type(error).__name__}). Once it is back, "
+            "repeat the command with --resume."
+        ) from None
+
+
+def add_pieces(job: Job, pieces: Sequence[Piece], client: Any, total: Sums, added: Callable[[int], None]) -> None:
+    with _explaining_losses():
+        # A task rather than scattered data: the scheduler can make it again if its worker dies.
+        shared = client.submit(Job, job.filler, job.skip_bad_files, job.visit, pure=False)
+        size = _PIECES_PER_THREAD * max(sum(client.nthreads().values()), 1)
     for wave in _waves(pieces, size, job.skip_bad_files):
-        files = [
-            _tree(
-                client,
-                shared,
-                [client.submit(_process, shared, _for_workers(piece), pure=False) for piece in of_one_file],
-            )
-            for _, of_one_file in groupby(wave, lambda piece: piece.path)
-        ]
-        total = _tree(client, shared, files)
-        del files
-        try:
-            yield total.result()
-        except KilledWorker as error:
-            raise FlowError(f"Dask workers keep dying on one task; they may need more memory. {error}") from None
-        advance(sum(piece.size for piece in wave))
+        with _explaining_losses():
+            files = [
+                _tree(
+                    client,
+                    shared,
+                    [client.submit(_process, shared, _for_workers(piece), pure=False) for piece in of_one_file],
+                )
+                for _, of_one_file in groupby(wave, lambda piece: piece.path)
+            ]
+            future = _tree(client, shared, files)
+            del files
+            total += future.result()
+        added(sum(piece.size for piece in wave))

@@ -2,18 +2,22 @@
 
 from typing import Any
 
-from ..config import Config, Flatten, map_corrections
+from ..config import Config, Flatten, map_factors
+from ..selection.sets import ParticleSets
+
+_CHEAPEST: dict[str, Any] = {"method": "qcumulant", "orders": [2], "multiplicity": "all"} | dict.fromkeys(
+    ("r0", "p_max", "q_max")
+)
 
 
 def light(config: Config) -> Config:
     """The same events and reference particles, with the cheapest sums."""
-    reference: dict[str, object] = {"method": "qcumulant", "orders": [2], "multiplicity": "all"}
-    reference |= dict.fromkeys(("r0", "p_max", "q_max"))
-    by_run = any(isinstance(factor, Flatten) for factor in config.factors())  # each run has its own maps
+    by_run = any(not isinstance(factor, str) for factor in config.factors())  # maps and histograms can be by run
     return config.replace(
-        reference=reference,
+        reference=_CHEAPEST,
         differential=None,
-        events={"run": config.events.run if by_run else None, "narrow": None},
+        observables=None,
+        events={"run": config.events.run if by_run else None, "narrow": None, "shape": None},
         acceptance={"maps": False},
     )
 
@@ -24,11 +28,10 @@ def without_files(config: Config) -> Config:
     def plain(factor: Any) -> str:
         if isinstance(factor, str):
             return factor
-        return " + ".join(["1", *(f"0 * ({axis})" for axis in getattr(factor, "axes", []))])
+        return " + ".join(["1", *(f"0 * isnan({axis})" for axis in getattr(factor, "axes", []))])
 
     if not all(isinstance(factor, str) for factor in config.factors()):
-        weights = {n: plain(config.reference.weight_of(n)) for n in config.reference.harmonics}
-        config = map_corrections(config.replace(reference={"weight": weights}), lambda factors: [*map(plain, factors)])
+        config = map_factors(config, lambda factors: [*map(plain, factors)], plain)
     if isinstance(config.reference.multiplicity, float):
         config = config.replace(reference={"multiplicity": "all"})
     return config
@@ -36,13 +39,19 @@ def without_files(config: Config) -> Config:
 
 def for_maps(config: Config) -> Config:
     """The cheapest config that maps every particle which `config` would correct."""
-    bare = map_corrections(config, lambda factors: [])
-    reference = {
-        "method": "qcumulant",
-        "harmonics": [2],
-        "orders": [2],
-        "multiplicity": "all",
-        "weight": None,
-        "r0": None,
-    }
-    return bare.replace(reference=reference, acceptance={"maps": True, "correct": False})
+    sets, subevents = ParticleSets(config).named, {}
+    for name, table in config.subevents.items():
+        has_amplitudes = name in sets and sets[name].has_amplitudes
+        kept = [factor for factor in table.correction or [] if has_amplitudes and not isinstance(factor, Flatten)]
+        subevents[name] = table.model_copy(update={"correction": kept or None, "weight": "1"})
+    reference = _CHEAPEST | {"harmonics": [2]} | dict.fromkeys(("weight", "correction", "momentum_conservation"))
+    return config.replace(
+        reference=reference | ({"gap": None} if config.observables else {}),  # formulas also use those inside it
+        differential={
+            name: {"cut": each.cut, "particles": each.particles} for name, each in config.differential.items()
+        },
+        subevents=subevents,
+        observables=None,
+        events={"narrow": None, "shape": None},
+        acceptance={"maps": True, "correct": False},
+    )

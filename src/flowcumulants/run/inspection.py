@@ -6,8 +6,10 @@ from typing import NamedTuple
 from ..config import Config
 from ..config.file import dumps
 from ..errors import FlowError, listing
-from ..readers import detect, paths
+from ..readers import paths
 from ..readers.candidates import Candidate
+from ..readers.choosing import DEFAULT_PT_EDGES
+from ..readers.root import detect
 from ..readers.root.file import RootFile, naming
 
 _REST = """
@@ -67,5 +69,5 @@ def inspect_file(name: str, folder: str) -> Inspection:
     text += _REST.format(rotate=str(best.model).lower())
     particles = Config.load({"particles": best.particles}).particles
     if particles and particles.has("pt"):
-        text += _SPECTRUM.format(edges=detect.DEFAULT_PT_EDGES)
+        text += _SPECTRUM.format(edges=DEFAULT_PT_EDGES)
     return Inspection(trees, found, text)

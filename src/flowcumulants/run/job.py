@@ -1,49 +1,45 @@
 """The unit of work that local and Dask workers share: one piece, filled for each config."""
 
+import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
+from ..analysis.filling import Filler
 from ..errors import BadFileError
-from ..filling.chunk import Filler
-from ..readers.arrays import ArrayPiece
-from ..readers.root.file import naming
-from ..readers.root.pieces import Piece
+from ..readers.base import Piece
+from ..readers.root.file import begin_visit, naming
 from ..sums import Sums
+from ..sums.ledger import Skipped
 
-AnyPiece = Piece | ArrayPiece
-
-
-class Failure(NamedTuple):
-    path: str
-    reason: str
-
-
-Outcome = list[Sums] | Failure
+Outcome = Sums | Skipped
 
 
 @dataclass
 class Job:
-    """Several configs share one reading of the data."""
-
-    fillers: list[Filler]
+    filler: Filler
     skip_bad_files: bool = False
+    visit: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells a worker that an analysis is new to it
 
-    def empty(self) -> list[Sums]:
-        return [Sums(filler.config) for filler in self.fillers]
+    def empty(self) -> Sums:
+        return Sums.holding(self.filler.empty())
 
-    def process(self, piece: AnyPiece) -> Outcome:
+    def process(self, piece: Piece, total: Sums | None = None) -> Outcome:
+        """The piece's sums; or `total` with them added, which a failure leaves spoilt."""
+        sums, entries = total or self.empty(), piece.entries
+        begin_visit(self.visit)
         try:
             with naming(piece.path):
-                chunk = piece.read(self.fillers[0].config.input)
-                parts = [filler.fill(chunk) for filler in self.fillers]
+                first_event = piece.first_event
+                for chunk in piece.chunks(self.filler.config.input):
+                    self.filler.fill(chunk, sums.contents, first_event)
+                    first_event += chunk.size
         except BadFileError as error:
-            if self.skip_bad_files and piece.entries:
-                return Failure(piece.path, str(error))
+            if self.skip_bad_files and entries:
+                return Skipped(entries.name, entries.location, str(error), entries.source)
             raise
-        for part in parts if piece.entries else ():
-            part._ledger.add(piece.entries)  # type: ignore[arg-type]
-        return parts
+        if entries:
+            sums.contents.ledger.add(entries)
+        return sums
 
     def add(self, outcomes: Sequence[Outcome]) -> Outcome:
         """A new total; a failure spoils all that it is added to."""
@@ -52,20 +48,17 @@ class Job:
             total = accumulate(total, outcome)
         return total
 
-    def absorb(self, outcome: Outcome) -> list[Sums]:
+    def absorb(self, outcome: Outcome) -> Sums:
         """A whole file's outcome as sums. A bad file gives none of its events, only its name."""
-        if not isinstance(outcome, Failure):
+        if isinstance(outcome, Sums):
             return outcome
-        parts = self.empty()
-        for part in parts:
-            part._skipped[outcome.path] = outcome.reason
-        return parts
+        sums = self.empty()
+        sums.contents.skipped.append(outcome)
+        return sums
 
 
 def accumulate(total: Outcome, more: Outcome) -> Outcome:
     """Add in place."""
-    if isinstance(total, Failure) or isinstance(more, Failure):
-        return total if isinstance(total, Failure) else more
-    for sums, part in zip(total, more, strict=True):
-        sums += part
-    return total
+    if isinstance(total, Skipped):
+        return total
+    return more if isinstance(more, Skipped) else total.__iadd__(more)

@@ -16,13 +16,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import cache, lru_cache
 
+from ..analysis.filling import Filler
 from ..config import Config
 from ..errors import FlowError
-from ..filling.chunk import Filler
 from ..readers.arrays import ArrayChunk, as_events
+from ..readers.base import Piece
 from ..readers.root.file import close_last
 from ..sums import Sums
-from .job import AnyPiece, Job, Outcome, accumulate
+from .job import Job, Outcome, accumulate
 
 _IDLE_SECONDS = 60
 
@@ -40,7 +41,7 @@ def _serve(parent: int) -> None:
 
 
 @cache
-def _warm_up(backend: str) -> None:
+def warm_up(backend: str) -> None:
     """Load the kernels before taking a piece, or the caller would have to wait for that piece."""
     config = Config.load(
         {
@@ -50,40 +51,44 @@ def _warm_up(backend: str) -> None:
         }
     )
     filler = Filler(config, backend_name=backend)
-    if announcer := getattr(filler.backend, "announcer", None):
-        announcer.said = True
-    filler.fill(ArrayChunk(as_events({"x": [[0.1, 0.2]]})))
+    if backend == "numba":
+        from ..engine.compiling import announcer
+
+        announcer.silent = True
+    filler.fill(ArrayChunk(as_events({"x": [[0.1, 0.2]]})), filler.empty())
 
 
 @lru_cache(maxsize=1)
 def _job_in(path: str) -> Job:
     """A job can hold large tables, so it reaches each worker once, through a private file."""
-    close_last()
     with open(path, "rb") as stream:
         folder, job = pickle.load(stream)
     os.chdir(folder)
     return job
 
 
-def _process(path: str, piece: AnyPiece) -> Outcome:
+def _process(path: str, piece: Piece) -> Outcome:
     return _job_in(path).process(piece)
 
 
-def _outcomes(job: Job, pieces: Sequence[AnyPiece], workers: int) -> Iterator[tuple[AnyPiece, Outcome]]:
-    """In the order in which they are done. Only a few are under way at a time, so memory stays flat."""
+def _outcomes(job: Job, pieces: Sequence[Piece], workers: int, total: Sums | None) -> Iterator[tuple[Piece, Outcome]]:
+    """In the order in which they are done. Only a few are under way at a time, so memory stays flat.
+
+    What this process does itself goes straight into the `total`, if one is given.
+    """
     helpers = min(workers, len(pieces)) - 1
     if helpers < 1:
-        yield from ((piece, job.process(piece)) for piece in pieces)
+        yield from ((piece, job.process(piece, total)) for piece in pieces)
         return
     from loky import get_reusable_executor
 
     pool = get_reusable_executor(helpers, timeout=_IDLE_SECONDS, initializer=_serve, initargs=(os.getpid(),))
-    waiting, running = deque(pieces), dict[Future[Outcome], AnyPiece]()
+    waiting, running = deque(pieces), dict[Future[Outcome], Piece]()
     with tempfile.TemporaryDirectory(prefix="flowcumulants-") as folder:
         with open(path := os.path.join(folder, "job"), "wb") as stream:
             pickle.dump((os.getcwd(), job), stream)
         try:
-            starting = [pool.submit(_warm_up, job.fillers[0].backend_name) for _ in range(helpers)]
+            starting = [pool.submit(warm_up, job.filler.backend_name) for _ in range(helpers)]
             wait(starting, timeout=0.02)
             while waiting or running:
                 ready = sum(future.done() for future in starting)
@@ -94,7 +99,7 @@ def _outcomes(job: Job, pieces: Sequence[AnyPiece], workers: int) -> Iterator[tu
                 yield from ((running.pop(future), future.result()) for future in done)
                 if waiting and not done:
                     piece = waiting.popleft()
-                    yield piece, job.process(piece)
+                    yield piece, job.process(piece, total)
         except BrokenExecutor:
             raise FlowError(
                 "a worker process died, perhaps for lack of memory. Use fewer workers, and --resume."
@@ -104,21 +109,22 @@ def _outcomes(job: Job, pieces: Sequence[AnyPiece], workers: int) -> Iterator[tu
                 future.cancel()
 
 
-def partial_sums(
-    job: Job, pieces: Sequence[AnyPiece], workers: int, advance: Callable[[int], None]
-) -> Iterator[list[Sums]]:
-    """Sums that are final: each piece's, or each file's if a later piece could still spoil them."""
+def add_pieces(job: Job, pieces: Sequence[Piece], workers: int, total: Sums, added: Callable[[int], None]) -> None:
+    """Add to the total what is final: each piece, or each file if a later piece could still spoil it.
+
+    `added` is told the size of each piece, at moments when the total is whole.
+    """
     left = Counter(piece.path for piece in pieces)
     staged: dict[str, Outcome] = {}
     try:
-        for piece, outcome in _outcomes(job, pieces, workers):
-            advance(piece.size)
+        for piece, outcome in _outcomes(job, pieces, workers, None if job.skip_bad_files else total):
             left[piece.path] -= 1
             if piece.path in staged:
                 outcome = accumulate(staged.pop(piece.path), outcome)
             if job.skip_bad_files and left[piece.path]:
                 staged[piece.path] = outcome
-            else:
-                yield job.absorb(outcome)
+            elif outcome is not total:
+                total += job.absorb(outcome)
+            added(piece.size)
     finally:
         close_last()

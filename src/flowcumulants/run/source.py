@@ -3,28 +3,34 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ..analysis.definition import check_config, part_configs
+from ..analysis.filling import select_only
 from ..columns import Chunk
 from ..config import Config
-from ..engine.numpy_backend import hash_lists
 from ..errors import BadFileError, FlowError
 from ..hints import Array
-from ..layout import Layout
-from ..readers import detect, paths
+from ..notes import Note
+from ..readers import paths
 from ..readers.arrays import ArrayChunk, ArrayPiece, as_events
-from ..readers.root.file import close_last, naming, open_again
-from ..readers.root.pieces import Piece, plan
+from ..readers.base import Piece
+from ..readers.choosing import complete_arrays
+from ..readers.opening import open_reader
+from ..readers.root.file import close_last, naming
 from ..selection.factors import Tables
-from ..selection.select import Selector
+from ..selection.selected import Selected
+from ..selection.sets import MEASURED
+from ..sums.ledger import Skipped
 from .derived import without_files
-from .job import AnyPiece
 from .options import Options
 
 _PARTICLES_IN_A_SAMPLE = 100_000
-_PIECES_IN_A_SAMPLE = 200
+_PIECES_IN_A_SAMPLE = 1000
+_NO_INPUT = object()
+_S = TypeVar("_S", bound="Source")
 
 
 def _file_names(source: Any) -> list[str] | None:
@@ -38,10 +44,12 @@ class Source:
 
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         self.config, self.options = config, options
-        Layout(config)  # checks the limits before any file is opened
-        self.choices: list[str] = []
-        self.skipped: dict[str, str] = {}
-        self.pieces: list[AnyPiece] = []
+        check_config(config)
+        self.choices: list[Note] = []
+        self.skipped: list[Skipped] = []
+        self.pieces: list[Piece] = []
+        if source is _NO_INPUT:
+            return
         names = _file_names(config.input.files if source is None else source)
         if names is None:
             self._plan_arrays(source)
@@ -51,43 +59,52 @@ class Source:
             close_last()  # an earlier analysis may have left open a file that has since been replaced
             self._plan_files(names)
 
+    @classmethod
+    def without_input(cls: type[_S], config: Config, options: Options) -> _S:
+        """For a config that takes nothing from the data, and whose events will come from elsewhere."""
+        return cls(_NO_INPUT, config, options)
+
     def _plan_arrays(self, source: Any) -> None:
         events = as_events(source)
-        self.config, self.choices = detect.complete_arrays(self.config, ArrayChunk(events))
+        self.config, self.choices = complete_arrays(self.config, ArrayChunk(events))
         shares = 1 if self.options.workers == 1 and self.options.client is None else 4 * max(self.options.workers, 4)
         step = self.config.input.chunk_size or max(1, -(-len(events) // shares))
         self.pieces = [
-            ArrayPiece(events if step >= len(events) else events[i : i + step])
+            ArrayPiece(events if step >= len(events) else events[i : i + step], i)
             for i in range(0, max(len(events), 1), step)
         ]
 
     def _plan_files(self, names: list[str]) -> None:
-        files, given = paths.expand(names), self.config.replace(input={"files": names})
+        files, given = paths.expand(names), self.config.replace(input={"files": [paths.shown(name) for name in names]})
         for path, tree in files:
             with self._skipping(path), naming(path):
-                named = given.replace(input={"tree": tree}) if tree else given
-                self.config, self.choices = detect.complete(named, open_again(path))
+                self.config, self.choices = open_reader(path).complete(
+                    given.replace(input={"tree": tree}) if tree else given
+                )
                 break
-        rehearsal = Layout(without_files(self.config))
+        rehearsals = [without_files(each.replace(variations=None)) for each in part_configs(self.config).values()]
 
         def rehearse(chunk: Chunk) -> None:
-            Selector(chunk, rehearsal, Tables(), chunk.tally).select(hash_lists)
-
-        def pieces_of(name: paths.FileName) -> list[Piece]:
-            if name.path not in self.skipped:
-                with self._skipping(name.path), naming(name.path):
-                    file = open_again(name.path)
-                    return list(plan(file, name.tree or str(self.config.input.tree), self.config.input, rehearse))
-            return []
+            for config in rehearsals:
+                select_only(chunk, config, Tables())
 
         seen: dict[str, str] = {}
+        bad = {each.location for each in self.skipped}
         with self.options.progress("checking files", len(files)) as advance:
-            for pieces in map(pieces_of, files):
-                if pieces and seen.setdefault(pieces[0].identity, pieces[0].path) != pieces[0].path:
-                    raise FlowError(
-                        f"{pieces[0].path} is given twice: it is a copy of {seen[pieces[0].identity]} (the same UUID)."
-                    )
-                self.pieces += pieces
+            for path, tree in files:
+                if paths.location(path) not in bad:
+                    with self._skipping(path):
+                        with naming(path):
+                            reader, settings = open_reader(path), self.config.input
+                            pieces = list(
+                                reader.pieces(settings.model_copy(update={"tree": tree or settings.tree}), rehearse)
+                            )
+                        if seen.setdefault(reader.identity, path) != path:
+                            raise FlowError(
+                                f"{paths.shown(path)} is given twice: it is a copy of "
+                                f"{paths.shown(seen[reader.identity])}."
+                            )
+                        self.pieces += pieces
                 advance(1)
         self.require_a_good_file(self.skipped, bool(self.pieces))
 
@@ -98,25 +115,35 @@ class Source:
         except BadFileError as error:
             if not self.options.skip_bad_files:
                 raise
-            self.skipped[path] = str(error)
+            self.skipped.append(Skipped(paths.shown(path), paths.location(path), str(error)))
 
     @staticmethod
-    def require_a_good_file(skipped: dict[str, str], found: bool) -> None:
+    def require_a_good_file(skipped: list[Skipped], found: bool) -> None:
         if skipped and not found:
-            raise FlowError(
-                f"every file is bad, so there is nothing to analyse. The first: {next(iter(skipped.values()))}"
-            )
+            raise FlowError(f"every file is bad, so there is nothing to analyse. The first: {skipped[0].reason}")
+
+    def spread_pieces(self) -> list[Piece]:
+        """In an order whose every beginning is spread over the whole input."""
+        return [self.pieces[place] for place in np.argsort(np.arange(len(self.pieces)) * 0.6180339887 % 1)]
+
+    def selected_batches(self, config: Config, tables: Tables) -> Iterator[Selected]:
+        """A bad file is passed over here if it may be; the whole pass will list it."""
+        for piece in self.spread_pieces()[:_PIECES_IN_A_SAMPLE]:
+            try:
+                with naming(piece.path):
+                    for chunk in piece.chunks(config.input):
+                        yield select_only(chunk, config, tables, self.options.backend)
+            except BadFileError:
+                if not self.options.skip_bad_files:
+                    raise
 
     def sample(self, *names: str) -> list[Array]:
         """Quantities of some reference particles, from which to choose bins."""
-        layout, found, count = Layout(without_files(self.config)), [], 0
-        for piece in self.pieces[:_PIECES_IN_A_SAMPLE]:
-            with self._skipping(piece.path), naming(piece.path):
-                chunk = piece.read(self.config.input)
-                subset = Selector(chunk, layout, Tables(), chunk.tally).select(hash_lists).reference.subset
-                found.append([subset[name] for name in names])
-                count += subset.size
-            if count >= _PARTICLES_IN_A_SAMPLE:
+        found, count = [], 0
+        for selected in self.selected_batches(without_files(self.config.replace(variations=None)), Tables()):
+            particles = selected.particles(MEASURED)
+            found.append([particles[name] for name in names])
+            if (count := count + particles.size) >= _PARTICLES_IN_A_SAMPLE:
                 break
         if not count:
             raise FlowError("no particle passes the cuts, so there is nothing to choose bins from.")

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from .. import choices
+from ..analysis.finishing import finish_sums
 from ..config import Config
 from ..errors import FlowError
-from ..finishing import finish_sums
-from ..finishing.notes import FEW_PARTICLES
 from ..hints import Array
 from ..math.smoothing import quantile_edges, tame
+from ..observables.cumulants.differential import FEW_PARTICLES
 from ..output.histograms import flow_histogram
 from ..results import Results
-from ..results.measurement import Key, Note
+from ..results.measurement import Measurement
 from ..writing import root_writer
 from .analysis import Analysis
 from .checkpoint import Checkpoint
@@ -24,12 +25,16 @@ _MOST_SPECIES = 6
 
 
 def _grids(config: Config) -> list[str]:
-    return [name for name, each in config.differential.items() if each.grid and each.particles is None]
+    return [
+        name
+        for name, each in config.differential.items()
+        if each.grid and each.pt and each.y and each.particles is None
+    ]
 
 
-def _tamed(first: Results, key: Key) -> Array | None:
+def _tamed(measurement: Measurement) -> Array | None:
     """The classes' common shape: their flows, averaged by precision."""
-    columns = first._measurements[key].columns
+    columns = measurement.columns
     value, error, particles = (columns[name][:, 0] for name in ("value", "error", "particles"))
     precision = np.zeros(value.shape)
     for place, trusted in enumerate((particles >= FEW_PARTICLES) & (error > 0)):
@@ -45,7 +50,8 @@ def write_weights(first: Results, path: str) -> tuple[dict[int, Any], list[str]]
     config, grids = first.config, _grids(first.config)
     if not grids:
         raise FlowError(
-            "weights need flow in cells of pT and y. Set grid = true in a [differential] selection, and run again."
+            "weights need flow in cells of pT and y. Set grid = true in a [differential] selection, and run again. "
+            "For weights that flatten φ, add --flatten."
         )
     weights: dict[int, Any] = {}
     histograms, remarks = [], []
@@ -53,12 +59,12 @@ def write_weights(first: Results, path: str) -> tuple[dict[int, Any], list[str]]
         entries: dict[str, str | float] = {}
         for name in grids:
             where = {"harmonic": n, "reference_harmonic": n, "selection": name, "axis": "pt_y"}
-            keys = first._keys(quantity="v", corrected=config.acceptance.correct, **where)
-            tamed = _tamed(first, keys[0]) if keys else None
+            found = first.best(quantity="v", **where)
+            tamed = _tamed(found[0]) if found else None
             if tamed is None:
                 remarks.append(f"{name} shows no significant v_{n}, so it gives no weight.")
                 continue
-            histogram = flow_histogram(first, keys[0], 0, 0, "root")
+            histogram = flow_histogram(config, found[0], 0, 0, "root")
             view: Any = histogram.view()
             view["value"], view["variance"] = tamed, 0.0
             histogram.__dict__.update(title=f"weight for harmonic {n}, {name}", label="w")
@@ -82,13 +88,16 @@ def write_weights(first: Results, path: str) -> tuple[dict[int, Any], list[str]]
 
 
 def with_weights(config: Config, weights: dict[int, Any]) -> Config:
-    """A numerical r0 belongs to the old weights' scale."""
-    return config.replace(reference={"weight": weights} | ({} if config.reference.r0 == "paper" else {"r0": None}))
+    """A numerical r0 belongs to the old weights' scale, and so do the numbers for momentum conservation."""
+    balanced = {"momentum_conservation": True} if config.reference.momentum_conservation else {}
+    return config.replace(
+        reference={"weight": weights} | balanced | ({} if config.reference.r0 == "paper" else {"r0": None})
+    )
 
 
 def _with_grids(analysis: Analysis) -> Config:
     """The config, with a grid for each frequent species if it has none."""
-    config = analysis.config
+    config = analysis.config.replace(variations=None, observables=None)
     if _grids(config):
         return config
     assert config.particles is not None
@@ -118,21 +127,22 @@ def first_checkpoint(checkpoint: Checkpoint) -> Checkpoint:
 
 def run_two_passes(analysis: Analysis, weights_path: str, checkpoint: Checkpoint) -> Results:
     earlier = first_checkpoint(checkpoint)
-    sums = analysis.fill([analysis.prepare(_with_grids(analysis))], earlier, "first pass")[0]
-    sums.write(earlier.path)  # a resumed second pass needs the very same weights
+    sums = analysis.fill(analysis.prepare(_with_grids(analysis)), earlier, "first pass")
+    earlier.save(sums)  # a resumed second pass needs the very same weights
     first = finish_sums(sums)
     weights, remarks = write_weights(first, weights_path)
     second = analysis.prepare(with_weights(analysis.config, weights))
-    results = finish_sums(analysis.fill([second], checkpoint, "second pass")[0])
-    results._notes += [Note(text, False) for text in remarks]
+    results = finish_sums(analysis.fill(second, checkpoint, "second pass"))
+    results.remarks += [choices.TEXT(text=text) for text in remarks]
     lowest = {
         "quantity": "V",
         "order": second.reference.orders[0],
         "corrected": second.acceptance.correct,
         "run": None,
+        "variation": None,
     }
     for before, after in zip(first.select(**lowest), results.select(**lowest), strict=True):
-        row = {key: after[key] for key in ("harmonic", "order", "centrality")}
+        row = {key: after[key] for key in ("harmonic", "order", "centrality", "shape") if key != "shape" or after[key]}
         for when, source in (("before", before), ("after", after)):
             row |= {f"chi_{when}": source["chi"], f"chi_{when}_error": source["chi_error"]}
         results.passes.append(row)

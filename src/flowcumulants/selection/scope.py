@@ -1,26 +1,31 @@
 """What names mean in a chunk: its branches, and the particles' kinematics."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import species
-from ..columns import Chunk, Column
+from ..columns import Chunk, Column, Tally
 from ..config import Particles
+from ..engine.backend import Backend
 from ..errors import BadFileError, FlowError
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, real, spread, truth, whole
+from ..expressions.parse import flow_vectors_in, names_in
 from ..hints import Array
 
+_T = TypeVar("_T")
 _ALWAYS_OURS = ("phi", "pt", "y")
+_LARGEST_RAPIDITY = 99  # from here on it is a placeholder
 
 
 class Scope(Branches):
     """One detector's particles. Here phi, pt, y and the other keys of [particles] are names too."""
 
-    def __init__(self, chunk: Chunk, keys: Particles, section: str, tally: Counter[str]) -> None:
+    def __init__(self, chunk: Chunk, keys: Particles, section: str) -> None:
         counts = None
         if keys.counter:
             with blame(f"{section}.counter", keys.counter):
@@ -28,10 +33,12 @@ class Scope(Branches):
                 if counts.min(initial=0) < 0:
                     raise BadFileError(f"the counter is negative: {counts.min()}.")
         super().__init__(chunk, counts)
-        self.keys, self.section, self.tally = keys, section, tally
-        self.extra: dict[str, Array] = {}  # values per event, by name
+        self.keys, self.section = keys, section
+        self.unknown: Tally = Counter()  # the particles whose mass or charge their code does not tell
+        self.multiplicity: Array | None = None
+        self._flow_vector: Callable[[str, int], Array] | None = None
         self._quantities: dict[str, Array] = {}
-        self._evaluated: dict[str, Array] = {}
+        self._remembered: dict[Hashable, Any] = {}
         anchor = "phi" if keys.phi else "px"
         with blame(f"{section}.{anchor}", getattr(keys, anchor)):
             column = evaluate(getattr(keys, anchor), Branches(chunk, counts))
@@ -44,34 +51,56 @@ class Scope(Branches):
                 raise BadFileError(f"branches of unequal length: the lists differ from the counter {keys.counter}.")
         self.offsets: Array = column.offsets
         self.size = int(self.offsets[-1])
-        self._quantities[anchor] = real(column.values)
+        self._as_read = {anchor: column.values}
+
+    def begin(self, flow_vector: Callable[[str, int], Array]) -> None:
+        """Start on a config. `multiplicity` and q() are its own; all else can serve several."""
+        self.multiplicity, self._flow_vector = None, flow_vector
+
+    def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
+        if self._flow_vector is None:
+            return super().reduced_flow_vector(name, harmonic)
+        return Column(self._flow_vector(name, harmonic))
+
+    def remembered(self, name: Hashable, texts: Iterable[str], make: Callable[[], _T]) -> _T:
+        """What `make` gives, made only once unless one of the expressions `texts` depends on the config."""
+        if name not in self._remembered:
+            if any("multiplicity" in names_in(text) or flow_vectors_in(text) for text in texts):
+                return make()
+            self._remembered[name] = make()
+        return self._remembered[name]
+
+    def names_in(self, texts: Iterable[str]) -> list[str]:
+        return sorted({name for text in texts for name in names_in(text) if self.knows(name)})
 
     def knows(self, name: str) -> bool:
         return self._is_ours(name) or super().knows(name)
 
     def column(self, name: str, quoted: bool) -> Column:
         if not (quoted or self.knows(name)):
-            ours = [key for key in (*Particles.model_fields, *self.extra) if self._is_ours(key)]
+            ours = [key for key in (*Particles.model_fields, "multiplicity") if self._is_ours(key)]
             try:
                 return super().column(name, quoted)
             except FlowError as error:
                 raise type(error)(f"{error} Besides branches, you can use {', '.join(ours)}.") from None
         if quoted or not self._is_ours(name):
             return super().column(name, quoted)
-        return Column(self.extra[name]) if name in self.extra else Column(self[name], self.offsets)
+        if name == "multiplicity" and self.multiplicity is not None:
+            return Column(self.multiplicity)
+        return Column(self[name], self.offsets)
 
     def _is_ours(self, name: str) -> bool:
         if name in Particles.model_fields and name not in ("cut", "counter") and getattr(self.keys, name):
             return True
-        derivable = name in self.extra or self._recipe(name) is not None
+        derivable = (name == "multiplicity" and self.multiplicity is not None) or self._recipe(name) is not None
         return derivable and (name in _ALWAYS_OURS or not self.chunk.has(name))
 
     def __getitem__(self, name: str) -> Array:
         """A quantity for each particle, as given or derived from what is given."""
         if name not in self._quantities:
             if text := getattr(self.keys, name):
+                values = self.as_read(name)
                 with blame(f"{self.section}.{name}", text):
-                    values = self._per_particle(evaluate(text, Branches(self.chunk, self.counts)))
                     values = whole(values, "a species") if name == "species" else real(values)
             else:
                 recipe = self._recipe(name)
@@ -79,6 +108,23 @@ class Scope(Branches):
                     values = recipe() if recipe else np.zeros(self.size)
             self._quantities[name] = values
         return self._quantities[name]
+
+    def as_read(self, name: str) -> Array:
+        """The same numbers, but perhaps in single precision, which is quicker to look through."""
+        text = getattr(self.keys, name)
+        if not text:
+            return self.as_read("eta") if name == "y" and self.keys.y_is_eta else self[name]
+        if name not in self._as_read:
+            with blame(f"{self.section}.{name}", text):
+                self._as_read[name] = self._per_particle(evaluate(text, Branches(self.chunk, self.counts)))
+        return self._as_read[name]
+
+    def extremes(self, name: str) -> tuple[float, float]:
+        """The least and the greatest value of a quantity; NaN if any is."""
+        values = self.as_read(name)
+        return self.remembered(
+            ("extremes", name), [], lambda: (float(values.min()), float(values.max())) if self.size else (1.0, 1.0)
+        )
 
     def _recipe(self, name: str) -> Callable[[], Array] | None:
         keys = self.keys
@@ -106,7 +152,7 @@ class Scope(Branches):
         codes, places = self.species
         table = np.array([getattr(species, name)(int(code)) for code in codes], float)
         for place in np.flatnonzero(np.isnan(table)):
-            self.tally[f"unknown/{name} of PDG code {codes[place]}"] += int((places == place).sum())
+            self.unknown["unknown", name, str(codes[place])] += int((places == place).sum())
         return table[places]
 
     @cached_property
@@ -115,14 +161,32 @@ class Scope(Branches):
         return species.distinct(self["species"])
 
     @cached_property
-    def usable(self) -> Array:
-        """Particles that have an azimuth."""
-        usable = np.isfinite(self["phi"])
-        if self.keys.has("pt"):
-            usable &= (self["pt"] > 0) & (self["pt"] < np.inf)
-        if self.keys.has("y"):
-            usable &= np.isfinite(self["y"])
+    def has_placeholder_y(self) -> Array:
+        return (np.abs(self["y"]) >= _LARGEST_RAPIDITY) & np.isfinite(self["y"])
+
+    @cached_property
+    def usable(self) -> Array | None:
+        """The particles that have an azimuth; None if all have."""
+        ranges = {"phi": (-np.inf, np.inf), "pt": (0, np.inf), "y": (-_LARGEST_RAPIDITY, _LARGEST_RAPIDITY)}
+        usable = None
+        for name, (low, high) in ranges.items():
+            if name == "phi" or self.keys.has(name):
+                least, greatest = self.extremes(name)
+                if not low < least <= greatest < high:
+                    inside = (self.as_read(name) > low) & (self.as_read(name) < high)
+                    usable = inside if usable is None else usable & inside
         return usable
+
+    def content(self, backend: Backend) -> Array:
+        """A hash of each event's azimuths, before any cut."""
+
+        def hashes() -> Array:
+            if self.usable is None:
+                return backend.hash_lists(self["phi"], self.offsets)
+            index = np.flatnonzero(self.usable)
+            return backend.hash_lists(self["phi"][index], np.searchsorted(index, self.offsets))
+
+        return self.remembered(("content",), [], hashes)
 
     def _per_particle(self, column: Column) -> Array:
         values = spread(column, self.offsets)
@@ -130,10 +194,8 @@ class Scope(Branches):
 
     def particles(self, key: str, text: str) -> Array:
         """An expression's value for each particle."""
-        if text not in self._evaluated:
-            with blame(key, text):
-                self._evaluated[text] = self._per_particle(evaluate(text, self))
-        return self._evaluated[text]
+        with blame(key, text):
+            return self.remembered(text, [text], lambda: self._per_particle(evaluate(text, self)))
 
     def passing(self, key: str, text: str | None) -> Array | None:
         return None if text is None else truth(self.particles(key, text))

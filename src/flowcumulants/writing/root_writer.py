@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 import boost_histogram as bh
@@ -34,6 +34,22 @@ def put(file: Any, folder: str, objects: Iterable[tuple[str, bh.Histogram | str]
         directory.update(
             (name.rpartition("/")[2], item if isinstance(item, str) else to_root(item)) for name, item in group
         )
+
+
+def put_many(file: Any, folder: str, histograms: Iterator[tuple[str, Any]]) -> None:
+    """Into one directory, and only a few in memory at a time."""
+    directory = file.mkdir(folder)
+    while some := list(islice(histograms, 16)):
+        directory.update(some)
+
+
+def plain_histogram(values: Array, underflow: float) -> Any:
+    """A TH1D that is only a list of numbers for hadd to add."""
+    data = np.zeros(len(values) + 2, ">f8")
+    data[0], data[1:-1] = underflow, values
+    return identify.to_TH1x(
+        None, "", data, 1.0, 0.0, 0.0, 0.0, 0.0, None, identify.to_TAxis("xaxis", "", len(values), 0, len(values))
+    )
 
 
 def _axis(name: str, axis: Any) -> Any:

@@ -2,73 +2,120 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from ...finishing.groups import Collector
-from ...finishing.notes import Notes
 from ...hints import Array
-from ...layout import UNIT, Probe, Spectrum
 from ...math import jackknife, response, series, unfold
 from ...math.response import DifferentialResponse, Sides, Size
+from ...notes import remark, warning
 from ...results.measurement import Key
+from ...selection.sieve import IN_GAP
+from ..sample import Sample
+from .descriptions import describe, describe_coefficient
 from .integrated import IntegratedFlow
+from .layout import UNIT, Probe, Spectrum
 
-_NUMBERS_AT_ONCE = 2**20
+FEW_PARTICLES = 32
+
+EMPTY_BINS = remark("empty bins", "{count} bin(s) of {name} are empty, so their flow is undefined.")
+SPARSE_BINS = warning(
+    "sparse bins",
+    f"{{count}} bin(s) of {{name}} hold fewer than {FEW_PARTICLES} particles: their errors cannot be trusted.",
+)
+BLIND_BINS = warning(
+    "blind bins",
+    "In {count} bin(s) of {name}, the acceptance cannot tell the harmonics apart. The runs concerned give no "
+    "corrected flow there.",
+)
+LOST_TO_GAP = remark(
+    "lost to the gap",
+    "{share:.0%} of the particles of {name} lie inside the gap, and are not in its v'. With reference.gap as two "
+    "ranges of y, they are measured too.",
+)
 
 
-def add_differential(spectrum: Spectrum, flow: IntegratedFlow, collector: Collector, notes: Notes) -> None:
-    groups, errors = flow.groups, flow.groups.jackknife
-    pieces = defaultdict(list)
-    step = max(1, _NUMBERS_AT_ONCE // (len(groups.rows) * spectrum.bins * spectrum.fields.size))
+def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -> None:
+    groups, name, pieces = flow.groups, spectrum.name, defaultdict(list)
     for side in range(flow.layout.sides):
-        for first in range(0, len(groups.members), step):
-            for name, values in _measure(spectrum, flow, side, slice(first, first + step)):
-                pieces[name].append(values)
-    measured = {name: np.concatenate(values, axis=1) for name, values in pieces.items()}
-    particles = measured["particles"]
-    counts = groups.add_up(particles[0])
-    notes.on_bins(spectrum.name, counts[0], measured.get("blind"))
+        for part in groups.slices(spectrum.bins * len(spectrum.probes) * (spectrum.depth + 2) ** 2):
+            for what, values in _measure(spectrum, flow, side, part):
+                pieces[what].append(values)
+    measured = {what: np.concatenate(values, axis=1) for what, values in pieces.items()}
+    particles, counts = measured["particles"], np.rint(groups.add_up(measured["count"][0]))
+    gap_remark = _note_bins(spectrum, counts[0], measured.get("blind"), sample)
+    for what, values in (("real", measured["a"].real), ("imag", measured["a"].imag)):
+        sample.add_in_bins(
+            name,
+            Key(f"a_{what}", False),
+            describe_coefficient(what, True),
+            groups.combine(values, particles[..., None]),
+        )
 
-    def add(key: Key, x: Array, **columns: Array) -> None:
-        for binning in spectrum.binnings:
-            shape = (len(counts), *binning.shape)
-            collector.add(
-                key._replace(selection=spectrum.name, axis=binning.name),
-                x[:, :, binning.bins].reshape(len(x), *shape, *x.shape[3:]),
-                errors,
-                **{name: column[:, binning.bins].reshape(shape) for name, column in columns.items()},
-            )
-
-    for quantity, part in (("a_real", measured["a"].real), ("a_imag", measured["a"].imag)):
-        add(Key(quantity, False, 0, 0, 0), groups.combine(part, particles[..., None]))
+    effective = counts * (sample.effective_events / max(sample.events, 1))
     for probe in spectrum.requested:
         (n, weight), m = probe
         resolution = flow.resolution(weight)[0, 0]
         for k in (order // 2 - 1 for order in spectrum.orders):
             for corrected in flow.versions:
-                d = groups.combine(measured[probe, k, corrected], particles)
+                d = sample.extend(name, groups.combine(measured[probe, k, corrected], particles))
+                in_bins, effective_in_bins = (_padded(each, d.shape[2]) for each in (counts, effective))
                 key = Key("d", corrected, m * n, n, 2 * k + m + 1)
                 if not corrected:
-                    add(key, d, particles=counts)
-                power = flow.power(probe.channel, k + 1, corrected)
+                    sample.add_in_bins(name, key, describe(key, flow.layout, gap_remark), d, particles=in_bins)
+                power, key = flow.power(probe.channel, k + 1, corrected), key._replace(quantity="v")
                 inverse = jackknife.power(power, -(2 * k + m) / (2 * k + 2))[:, None, None]
-                v = jackknife.product(d, inverse) / series.differential_factor(k, m)
-                paper_error = inverse[0] / (resolution ** (2 * k + m) * np.sqrt(counts))
-                add(key._replace(quantity="v"), v, particles=counts, paper_error=paper_error)
+                sample.add_in_bins(
+                    name,
+                    key,
+                    describe(key, flow.layout, gap_remark),
+                    jackknife.product(d, inverse) / series.differential_factor(k, m),
+                    particles=in_bins,
+                    paper_error=inverse[0] / (resolution ** (2 * k + m) * np.sqrt(effective_in_bins)),
+                    established=sample.jackknife.sign(power) > 0,
+                )
+
+
+def _padded(x: Array, bins: int) -> Array:
+    """Undefined in the bins of a fit's components."""
+    return np.pad(x, [(0, 0), (0, bins - x.shape[1])], constant_values=np.nan)
+
+
+def _note_bins(spectrum: Spectrum, counts: Array, blind: Array | None, sample: Sample) -> str:
+    """Returns a remark to show beside the results."""
+    name, notes, tally = spectrum.name, sample.notes, sample.part.tally
+    if not spectrum.selection.fit:  # there, sparse cells are expected, and the fit judges them
+        if empty := int((counts == 0).sum()):
+            notes.add(EMPTY_BINS(count=empty, name=name), name)
+        if sparse := int(((counts > 0) & (counts < FEW_PARTICLES)).sum()):
+            notes.add(SPARSE_BINS(count=sparse, name=name), name)
+    if blind is not None and blind.any():
+        notes.add(BLIND_BINS(count=int(blind[0].any(axis=0).sum()), name=name), name)
+    if not (lost := tally["selections", name, "left out", IN_GAP]):
+        return ""
+    share = lost / (lost + tally["selections", name, "used"])
+    current, notes.current_class = notes.current_class, None  # the count is of all classes together
+    notes.add(LOST_TO_GAP(share=share, name=name), name)
+    notes.current_class = current
+    return f"without the {share:.0%} inside the gap"
 
 
 def _measure(spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice) -> Iterator[tuple[object, Array]]:
     """Named arrays (replica, group, bin, ...) for some of the groups."""
-    sums = flow.groups.spectrum(spectrum.name, side, part)
-    sums = sums.reshape(*sums.shape[:2], spectrum.bins, -1)
-    fourier = spectrum.fields.view(sums, "acceptance")
+
+    @cache
+    def block(name: object) -> Array:
+        return flow.groups.block(spectrum.block(side, name), part)
+
+    fourier = block("acceptance")
     own = fourier.conj() / fourier[..., :1].real
-    yield "particles", spectrum.fields.view(sums, "particles")[..., 0].real
+    yield "particles", block("particles")
+    yield "count", block("count" if flow.groups.has(spectrum.block(side, "count")) else "particles")[:1]
     yield "a", own
 
     def cumulants(probe: Probe, corrected: bool) -> Array:
-        return flow.generating[probe.channel, corrected].differential(sums, part, side, spectrum, probe.multiple)
+        return flow.generating[probe.channel, corrected].differential(block, part, side, spectrum, probe.multiple)
 
     depths = [order // 2 - 1 for order in spectrum.orders]
     for probe in spectrum.requested:
@@ -76,9 +123,9 @@ def _measure(spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice) -
         yield from (((probe, k, False), raw[..., k]) for k in depths)
     if True in flow.versions:
         d = {probe: cumulants(probe, True) for probe in spectrum.probes if probe.channel.harmonic}
-        blind = np.zeros(sums.shape[1:3], bool)
-        share = spectrum.fields.view(sums, "share")[..., 0].real / fourier[..., 0].real
-        size = Size(flow.groups.mean("inverse")[:, part], share)
+        blind = np.zeros(own.shape[1:3], bool)
+        share = block("share") / fourier[..., 0].real
+        size = Size(flow.sums.mean("inverse")[:, part], share)
         for k in depths:
             system = _System(flow, k, side, part, own, size, {probe: values[..., k] for probe, values in d.items()})
             yield from (((probe, k, True), system.corrected(probe)) for probe in spectrum.requested)
@@ -100,7 +147,7 @@ class _System:
         d: dict[Probe, Array],
     ) -> None:
         self.flow, self.k, self.own, self.size, self.d = flow, k, own, size, d
-        self.channels = flow.layout.own
+        self.channels = flow.layout.channel_of_harmonic
         self.sides = {n: _seen_from(flow.sides[c.weight], side, part) for n, c in self.channels.items()}
         self.flows = {n: self._flows(n) for n in self.channels}
         errors = flow.groups.jackknife

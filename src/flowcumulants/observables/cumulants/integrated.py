@@ -2,40 +2,52 @@
 
 import numpy as np
 
-from ...finishing.groups import Collector, Groups
-from ...finishing.notes import Notes
+from ...errors import listing
 from ...hints import Array
-from ...layout import UNIT, Channel
 from ...math import jackknife, response, series, unfold
-from ...results.measurement import Key
+from ...notes import Notes, warning
+from ...results.measurement import Key, Measurement
+from ..sample import Sample
 from . import acceptance
+from .descriptions import describe, describe_coefficient
 from .generating import Generating
+from .groups import FlowSums
+from .layout import UNIT, Channel
 
+NO_CORRECTION = warning(
+    "no correction", "No corrected flow at order {order} or wherever else it is undefined: {problem}."
+)
+PARTLY_CORRECTED = warning(
+    "partly corrected",
+    "{events:.0f} events{where} are left out of the corrected flow at order {order}: for them {problem}.",
+)
+_BLIND = "the detector covers too little of the azimuth to tell the harmonics apart"
+_UNSETTLED = 'the whole acceptance model does not settle (acceptance.model = "linear" needs no iteration)'
 _TYPICAL_FLOW = 0.05
 
 
 class IntegratedFlow:
     """`powers[corrected][channel]` holds the signed V^{2k} as (replica, group, k - 1)."""
 
-    def __init__(self, groups: Groups, notes: Notes) -> None:
-        layout = self.layout = groups.layout
+    def __init__(self, sums: FlowSums, notes: Notes) -> None:
+        layout = self.layout = sums.layout
         settings = layout.config.acceptance
-        self.groups = groups
+        self.sums, self.groups = sums, sums.groups
         self.versions = (False, True) if settings.correct else (False,)
         self.form: response.Form = "tuples" if layout.method == "qcumulant" else "whole"
         if settings.model == "linear":
             self.form = "linear"
         self.generating = {
-            (channel, corrected): Generating(groups, channel, corrected)
+            (channel, corrected): Generating(sums, channel, corrected)
             for channel in layout.measured
             for corrected in self.versions
         }
         self.factors = np.array([series.flow_factor(k) for k in range(1, layout.depth + 1)])
         self.powers = {False: {c: self.generating[c, False].cumulants() / self.factors for c in layout.measured}}
-        self.mean_w2 = groups.field("w2").real / groups.particles[..., None]  # (replica, group, weight)
+        self.mean_w2 = sums.block("w2") / sums.particles[..., None]  # (replica, group, weight)
         if settings.correct:
-            self.sides = [acceptance.sides(groups, weight) for weight in range(len(layout.weights))]
-            self.signs = acceptance.Signs(groups)
+            self.sides = [acceptance.sides(sums, weight) for weight in range(len(layout.weights))]
+            self.signs = acceptance.Signs(sums)
             self.powers[True] = {}
             for weight in range(len(layout.weights)):  # the unit weight comes first: the others need it
                 self._correct(weight, notes)
@@ -47,17 +59,26 @@ class IntegratedFlow:
         solved = np.empty_like(measured)  # (replica, group, k - 1, p)
         blind = np.zeros(measured.shape[1], bool)
         for k in range(1, layout.depth + 1):
-            matrix = response.matrix(sides, k, layout.top)
+            matrix = response.matrix(sides, k, layout.highest_harmonic)
             blind |= unfold.ill_conditioned(matrix[0], k)
             powers = linear = np.where(blind[:, None], np.nan, unfold.solve(matrix, measured[:, :, k - 1]))
             if self.form != "linear":
-                inverse = self.groups.mean("inverse")[..., None]
+                inverse = self.sums.mean("inverse")[..., None]
                 equations = unfold.Equations(sides, k, self.form, matrix, linear, inverse)
                 powers = self._whole(equations, weight, solved[:, :, : k - 1])
             solved[:, :, k - 1] = powers
             unsettled = np.isfinite(linear[0]).all(axis=-1) & np.isnan(powers[0]).any(axis=-1)
-            notes.on_correction(self.groups, 2 * k, blind, unsettled)
+            self._note_failures(2 * k, blind, _BLIND, notes)
+            self._note_failures(2 * k, unsettled, _UNSETTLED, notes)
         self.powers[True] |= {channel: solved[..., place] for place, channel in enumerate(channels)}
+
+    def _note_failures(self, order: int, failed: Array, problem: str, notes: Notes) -> None:
+        if failed.all():
+            notes.add(NO_CORRECTION(order=order, problem=problem), problem)
+        elif failed.any():
+            where = f" of run {listing(np.unique(self.groups.run_of[failed]))}" if self.groups.runs else ""
+            events = self.groups.block("events/count")[0, failed].sum()
+            notes.add(PARTLY_CORRECTED(events=events, where=where, order=order, problem=problem), problem)
 
     def _whole(self, equations: unfold.Equations, weight: int, lower: Array) -> Array:
         """One order's powers in the whole model, given those of the `lower` orders.
@@ -90,11 +111,27 @@ class IntegratedFlow:
     def resolution(self, weight: int) -> Array:
         """√(M/⟨w²⟩), which turns V into χ, as (replica, 1 + run)."""
         combine = self.groups.combine
-        return np.sqrt(combine(self.groups.mean("effective")) / combine(self.mean_w2[..., weight]))
+        return np.sqrt(combine(self.sums.mean("effective")) / combine(self.mean_w2[..., weight]))
 
-    def report(self, collector: Collector) -> None:
-        groups, errors = self.groups, self.groups.jackknife
-        events, detected = groups.add_up(groups.events[0]), groups.combine(groups.mean("total"))[0]
+    @staticmethod
+    def differential_measurements(sample: Sample, n: int) -> list[Measurement]:
+        """The best estimates of v'_{n/n}, once they have been added."""
+        wanted = ("v", sample.config.acceptance.correct, n, n)
+        return [measurement for key, measurement in sample.measurements.items() if key[:4] == wanted]
+
+    def precision_of_differential(self, sample: Sample, n: int) -> float:
+        """The largest ratio of any v'_n to its error."""
+        columns = [each.columns for each in self.differential_measurements(sample, n)]
+        ratios = [np.abs(each["value"][sample.place, 0] / each["error"][sample.place, 0]) for each in columns]
+        return max((float(np.nan_to_num(each, posinf=0).max()) for each in ratios), default=0.0)
+
+    def report(self, sample: Sample) -> None:
+        groups, sums, errors = self.groups, self.sums, sample.jackknife
+        events, detected = sums.effective_events(), groups.combine(sums.mean("total"))[0]
+
+        def add(key: Key, x: Array, **columns: Array) -> None:
+            sample.add(key, describe(key, self.layout), x, (), **columns)
+
         for channel in self.layout.requested:
             n, resolution = channel.harmonic, self.resolution(channel.weight)
             mean_w2 = groups.combine(self.mean_w2[..., channel.weight])[0]
@@ -103,25 +140,26 @@ class IntegratedFlow:
                 for order in self.layout.config.reference.orders:
                     power = powers[..., order // 2 - 1]
                     if not corrected:
-                        collector.add(
+                        add(
                             Key("c", False, n, n, order),
                             power * self.factors[order // 2 - 1],
-                            errors,
                             paper_error=1 / (resolution[0] ** order * np.sqrt(events)),
                             nonflow_scale=mean_w2 ** (order // 2) * detected ** (1.0 - order),
                         )
-                    collector.add(Key("V_power", corrected, n, n, order), power, errors)
+                    add(Key("V_power", corrected, n, n, order), power)
                     flow = jackknife.power(power, 1 / order)
                     chi = jackknife.product(flow, resolution)
-                    collector.add(
+                    add(
                         Key("V", corrected, n, n, order),
                         flow,
-                        errors,
                         chi=chi[0],
                         chi_error=errors.error(chi),
                         paper_error=flow[0] / (chi[0] ** order * np.sqrt(events)),
+                        established=errors.sign(power) > 0,
                     )
-            a = acceptance.detector(groups, channel.weight).a
-            hits = groups.field("acceptance")[:, :, :, channel.weight, 0, :1].real.sum(axis=2)
-            for quantity, part in (("a_real", a.real), ("a_imag", a.imag)):
-                collector.add(Key(quantity, False, n, n, 0), groups.combine(part, hits), errors)
+            a = acceptance.detector(sums, channel.weight).a
+            hits = sums.block("acceptance")[:, :, :, channel.weight, 0, :1].real.sum(axis=2)
+            for part, values in (("real", a.real), ("imag", a.imag)):
+                sample.add(
+                    Key(f"a_{part}", False, n, n), describe_coefficient(part, False), groups.combine(values, hits)
+                )

@@ -1,9 +1,9 @@
 """Figures of results. They are plain Matplotlib figures, and pyplot keeps no hold on them."""
 
 import os
-from typing import TYPE_CHECKING
 
 from ...errors import FlowError
+from ...results import Results
 from ...writing.atomic import Path, atomic
 
 try:
@@ -12,35 +12,35 @@ try:
     from matplotlib.figure import Figure
 
     from . import detector, diagnostics, flow
-    from .canvas import STYLE
+    from .canvas import style_named
 except ModuleNotFoundError as error:
     raise FlowError(f"plots need {error.name}: install flowcumulants with the extra [plot].") from None
 
-if TYPE_CHECKING:
-    from ...results import Results
 
-
-def figures(results: "Results") -> dict[str, Figure]:
+def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
     makers = (
         flow.integrated,
         flow.differential,
         flow.selections,
         flow.grids,
+        flow.observables,
+        diagnostics.variations,
+        diagnostics.curves,
         detector.maps,
         detector.corrections,
         diagnostics.runs,
         diagnostics.checks,
     )
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(style_named(style)):
         return {name: figure for make in makers for name, figure in make(results)}
 
 
-def save(pages: dict[str, Figure], path: Path) -> list[str]:
+def save(pages: dict[str, Figure], path: Path, style: str | None = None) -> list[str]:
     """Returns the names of the files written."""
     stem, suffix = os.path.splitext(os.fspath(path))
     if suffix.lower() not in (".pdf", ".png"):
         raise FlowError(f"cannot write plots to {path}: the name must end in .pdf or .png.")
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(style_named(style)):
         if suffix.lower() == ".pdf":
             with atomic(path) as temporary, PdfPages(temporary) as pdf:
                 for figure in pages.values():
@@ -53,8 +53,8 @@ def save(pages: dict[str, Figure], path: Path) -> list[str]:
         return names
 
 
-def plot(results: "Results", path: Path | None) -> dict[str, Figure]:
-    pages = figures(results)
+def plot(results: Results, path: Path | None, style: str | None = None) -> dict[str, Figure]:
+    pages = figures(results, style)
     if path is not None:
-        save(pages, path)
+        save(pages, path, style)
     return pages

@@ -1,29 +1,30 @@
-"""What all pages share: the style, panels, and points with their undefined ones marked."""
+"""What all pages share: the style, and panels."""
 
+import logging
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import mplhep
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
+from ...errors import FlowError, listing, suggest
 from ...hints import Array
-from ...results.labels import class_label
-from ...results.measurement import Key
-
-if TYPE_CHECKING:
-    from ...results import Results
+from ...results import Results
+from ...results.labels import Label, class_label
 
 Pages = Iterator[tuple[str, Figure]]
 
-STYLE: Any = {
-    **mplhep.style.ROOT,
+_SIZES = {  # mplhep's styles are for one large panel, so ours take these
     **dict.fromkeys(("axes.labelsize", "figure.titlesize"), 16),
     **dict.fromkeys(("font.size", "axes.titlesize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 13),
     **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 7),
     **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.5),
+    "axes.formatter.limits": (-3, 5),
+    "text.usetex": False,  # users' words must never reach LaTeX
+}
+_OWN_LOOK = {
     "legend.frameon": True,
     "legend.framealpha": 0.85,
     "legend.edgecolor": "0.8",
@@ -31,105 +32,85 @@ STYLE: Any = {
     "font.family": "DejaVu Sans",
     "mathtext.fontset": "dejavusans",
     "mathtext.default": "it",
-    "axes.formatter.limits": (-4, 5),
 }
-COLOURS = ("#1f5fa8", "#d1362f", "#2c8c4b", "#e08a00", "#7a3ea8", "#555555")
-_MARKERS = "osD^vP"
 
 
-class Series(NamedTuple):
-    label: str
-    values: Array
-    errors: Array
+def style_named(name: str | None) -> Any:
+    """Our own look, or one of mplhep's experiment styles."""
+    if name is None:
+        return {**mplhep.style.ROOT, **_OWN_LOOK, **_SIZES}
+    styles = {
+        key.lower(): key
+        for key, value in vars(mplhep.style).items()
+        if isinstance(value, dict) and key[0].isupper() and "Tex" not in key
+    }
+    if name.lower() not in styles:
+        raise FlowError(
+            f"mplhep has no style {name!r}.{suggest(name, styles.values())} It has {listing(styles.values(), 30)}."
+        )
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # the styles list fonts that few have
+    style = dict(getattr(mplhep.style, styles[name.lower()]))
+    family = style.get("font.family", "sans-serif")
+    return (
+        style
+        | _SIZES
+        | {
+            "font.family": [*([family] if isinstance(family, str) else family), "DejaVu Sans"],
+            "figure.autolayout": False,
+        }
+    )
 
 
-def series(results: "Results", key: Key, label: str, index: Any) -> Series:
-    columns = results._measurements[key].columns
-    return Series(label, columns["value"][index], columns["error"][index])
+def plain(text: str) -> str:
+    return Label.plain(text).math
+
+
+def _layout(panels: int) -> tuple[int, int]:
+    columns = panels if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
+    return -(-panels // columns), columns
 
 
 def page(title: str, panels: int = 1, share: bool = False) -> tuple[Figure, list[Axes]]:
-    columns = panels if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
-    rows = -(-panels // columns)
-    figure = Figure((7.5, 5.5) if panels == 1 else (5.2 * columns, 4.2 * rows + 0.4), layout="constrained")
-    figure.suptitle(title)
+    rows, columns = _layout(panels)
+    figure = Figure((7.5, 5.5) if panels == 1 else (4.8 * columns, 3.9 * rows + 0.4), layout="constrained")
+    figure.suptitle(plain(title), wrap=True)
     axes = [figure.add_subplot(rows, columns, 1)]
     axes += [figure.add_subplot(rows, columns, i + 1, sharey=axes[0] if share else None) for i in range(1, panels)]
     return figure, axes
 
 
-def class_panels(results: "Results", title: str, share: bool = True) -> tuple[Figure, list[Axes]]:
-    """A page with a panel for each centrality class."""
-    figure, panels = page(title, len(results.config.classes), share)
-    for place, axes in enumerate(panels):
-        if results.config.events.centrality:
-            axes.set_title(class_label(results.config, place))
+def page_of_pairs(
+    title: str, titles: Sequence[str], heights: tuple[int, int] = (3, 1)
+) -> tuple[Figure, list[tuple[Axes, Axes]]]:
+    """Panels that each have a second one below, on the same x axis."""
+    rows, columns = _layout(len(titles))
+    figure = Figure((7.5, 7) if len(titles) == 1 else (4.8 * columns, 5.2 * rows + 0.4), layout="constrained")
+    figure.suptitle(plain(title), wrap=True)
+    grid, pairs = figure.add_gridspec(2 * rows, columns, height_ratios=heights * rows), []
+    for place, text in enumerate(titles):
+        row, column = divmod(place, columns)
+        upper = figure.add_subplot(grid[2 * row, column])
+        upper.set_title(plain(text))
+        upper.tick_params(labelbottom=False)
+        pairs.append((upper, figure.add_subplot(grid[2 * row + 1, column], sharex=upper)))
+    return figure, pairs
+
+
+def class_titles(results: Results) -> list[str]:
+    config = results.config
+    return [class_label(config, place) * any(limits) for place, limits in enumerate(config.event_classes)]
+
+
+def class_panels(results: Results, title: str, share: bool = True) -> tuple[Figure, list[Axes]]:
+    """A page with a panel for each class."""
+    figure, panels = page(title, len(results.config.event_classes), share)
+    for axes, text in zip(panels, class_titles(results), strict=True):
+        axes.set_title(plain(text))
     return figure, panels
 
 
-def state(results: "Results") -> str:
+def state(results: Results) -> str:
     return "corrected for acceptance" if results.config.acceptance.correct else "raw"
-
-
-def points(axes: Axes, x: Sequence[Any], every: Sequence[Series], labels: tuple[str, str], legend: bool = True) -> None:
-    """Series side by side. `x` is bin edges, names, or one list of edges for each series.
-
-    A value that is undefined, or has no error, is a cross at the lower frame.
-    """
-    named, undefined = isinstance(x[0], str), False
-    for place, (label, values, errors) in enumerate(every):
-        edges = np.arange(len(x) + 1) - 0.5 if named else np.array(x[place] if isinstance(x[0], list) else x)
-        centres = (edges[1:] + edges[:-1]) / 2 + (place - (len(every) - 1) / 2) * np.diff(edges).min() * min(
-            0.12, 0.7 / len(every)
-        )
-        good, colour = np.isfinite(values) & np.isfinite(errors), COLOURS[place % len(COLOURS)]
-        axes.errorbar(
-            centres[good],
-            values[good],
-            errors[good],
-            fmt=_MARKERS[place % len(_MARKERS)],
-            color=colour,
-            markersize=5.5,
-            elinewidth=1.3,
-            label=label,
-        )
-        if not good.all():
-            undefined = True
-            axes.plot(
-                centres[~good],
-                np.full((~good).sum(), 0.04),
-                "x",
-                color=colour,
-                transform=axes.get_xaxis_transform(),
-            )
-        low, high = axes.get_xlim() if place else edges[[0, -1]]
-        axes.set_xlim(min(low, edges[0]), max(high, edges[-1]))
-    _scale(axes, every, zero=not named)
-    if named:
-        step = -(-len(x) // 12)
-        axes.set_xticks(range(0, len(x), step), list(x[::step]), rotation=60 if sum(map(len, x[::step])) > 60 else 0)
-        axes.tick_params(axis="x", which="minor", bottom=False, top=False)
-    axes.set(xlabel=labels[0], ylabel=labels[1])
-    handles = axes.get_legend_handles_labels()[0] if legend else []
-    handles += [Line2D([], [], marker="x", color="0.4", linestyle="", label="undefined")] * undefined
-    if handles:
-        axes.legend(handles=handles)
-
-
-def _scale(axes: Axes, every: Sequence[Series], zero: bool) -> None:
-    """Every value is in view, but a few huge error bars do not set the scale."""
-    values, errors = (np.concatenate(parts) for parts in list(zip(*every, strict=True))[1:])
-    good = np.isfinite(values) & np.isfinite(errors)
-    if good.any():
-        reach = np.minimum(errors[good], 4 * np.median(errors[good]))
-        ends = [*(values[good] - reach), *(values[good] + reach), *([0.0] * zero)]
-        margin = 0.12 * (np.ptp(ends) or 1.0)
-        low, high = min(ends) - margin, max(ends) + margin
-        shared = not axes.get_autoscaley_on()
-        axes.set_ylim(
-            min(low, axes.get_ylim()[0]) if shared else low, max(high, axes.get_ylim()[1]) if shared else high
-        )
-        axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
 
 
 def colour_map(

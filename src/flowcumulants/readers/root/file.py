@@ -17,7 +17,11 @@ from ...columns import Column
 from ...errors import BadFileError, FlowError, listing, suggest
 from ...hints import Array
 from ..arrays import member_paths, to_column
-from ..paths import is_url
+from ..base import content_identity
+from ..paths import is_url, shown
+
+JOBS_TREE = "flowcumulants_jobs"
+"""The tree in our own output. It holds no events."""
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
@@ -46,7 +50,7 @@ def naming(path: str) -> Iterator[None]:
     try:
         yield
     except FlowError as error:
-        raise type(error)(f"{path}: {error}") from None
+        raise type(error)(f"{shown(path)}: {error}") from None
 
 
 class RootFile:
@@ -83,9 +87,14 @@ class RootFile:
     def __exit__(self, *exception: object) -> None:
         self.top.close()
 
-    @property
+    @cached_property
     def identity(self) -> str:
-        return source_identity(str(self.top.file.uuid), self.path)
+        """The UUID, which copies share. A file that ROOT wrote as reproducible has none, and goes by its content."""
+        file = self.top.file
+        if file.uuid.int:
+            return str(file.uuid)
+        with reading("the file"):
+            return content_identity(file.fEND, lambda start, stop: file.source.chunk(start, stop).raw_data.tobytes())
 
     @cached_property
     def classes(self) -> dict[str, str]:
@@ -94,7 +103,7 @@ class RootFile:
 
     @cached_property
     def tree_paths(self) -> list[str]:
-        return [path for path, kind in self.classes.items() if kind in TREE_CLASSES]
+        return [path for path, kind in self.classes.items() if kind in TREE_CLASSES and path != JOBS_TREE]
 
     def matching(self, pattern: str) -> list[str]:
         """The trees that a name or a pattern stands for. `*` does not cross a `/`."""
@@ -127,16 +136,12 @@ def _require_whole(expected: int, size: int) -> None:
         raise BadFileError(f"the file is truncated: it has {size} of {expected} bytes. Copy it again.")
 
 
-def source_identity(uuid: str, path: str) -> str:
-    """The UUID, which copies share. Files that ROOT wrote as reproducible have none."""
-    return uuid if uuid.strip("0-") else path if is_url(path) else os.path.realpath(path)
-
-
 class _LastFile(threading.local):
     """Each thread keeps the file that it read last, since its next piece is likely in it too."""
 
     file: RootFile | None = None
     stamp: object = None
+    visit: object = None
 
 
 _last = _LastFile()
@@ -149,6 +154,12 @@ def open_again(path: str, identity: str | None = None) -> RootFile:
     if identity not in (None, _last.file.identity):
         raise BadFileError("the file was replaced during the analysis.")
     return _last.file
+
+
+def begin_visit(visit: object) -> None:
+    """A worker serves one analysis after another, and a file can be replaced in between."""
+    if _last.visit != visit:
+        _last.file, _last.visit = None, visit
 
 
 def close_last() -> None:

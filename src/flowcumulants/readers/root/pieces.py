@@ -8,13 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...columns import Chunk, Column, offsets_of
+from ...columns import Chunk, Column, Tally, gather, offsets_of
 from ...config import Input
 from ...errors import BadFileError, FlowError, listing, suggest
 from ...expressions.branches import Branches, blame, per_event
 from ...expressions.evaluate import evaluate, real, whole
 from ...hints import Array
-from ...ledger import Entries
+from ..base import Entries
+from ..paths import location, shown
 from .file import RootFile, Tree, open_again
 
 _NUMBERS_PER_PIECE = 450_000  # at least; a piece ends with a basket
@@ -29,7 +30,7 @@ class Rows:
         self._file, self._range, self.size = file, (start, stop), stop - start
         self._trees = [tree, *(_sibling(file, tree.path, name) for name in parallel)]
         self._columns: dict[str, Column] = {}
-        self.tally: Counter[str] = Counter()
+        self.tally: Tally = Counter()
 
     def names(self) -> list[str]:
         return [name for tree in self._trees for name in tree.names]
@@ -93,7 +94,7 @@ class Regrouped:
         self._order = kept[np.argsort(owners[kept], kind="stable")]
         self._offsets = offsets_of(np.bincount(owners[kept], minlength=size))
         self._columns: dict[str, Column] = {}
-        self.tally: Counter[str] = Counter()
+        self.tally: Tally = Counter()
 
     def names(self) -> list[str]:
         return self._rows.names() + (self._table.names() if self._table else [])
@@ -114,9 +115,7 @@ class Regrouped:
         if column.offsets is not None:
             if self.rows_are_particles:
                 raise FlowError(f"{name} holds a list in each row, but a row is one particle.")
-            counts = np.diff(column.offsets)[self._order]
-            starts = offsets_of(counts)
-            places = np.repeat(column.offsets[self._order] - starts[:-1], counts) + np.arange(starts[-1])
+            starts, places = gather(column.offsets, self._order)
             return Column(column.values[places], starts[self._offsets])
         values = column.values[self._order]
         if self.rows_are_particles:
@@ -159,13 +158,13 @@ def _join_entries(rows: Rows, settings: Input) -> Regrouped:
     np.maximum.at(latest, owners, time)
     earlier = time < latest[owners]
     chunk = Regrouped(rows, np.where(earlier, -1, owners), len(latest), particles=False)
-    chunk.tally["reading/entries of an earlier time were left out"] = int(earlier.sum())
-    chunk.tally["reading/entries continued an event, and were joined to it"] = int((~earlier).sum()) - len(latest)
+    chunk.tally["reading", "entries of an earlier time were left out"] = int(earlier.sum())
+    chunk.tally["reading", "entries continued an event, and were joined to it"] = int((~earlier).sum()) - len(latest)
     return chunk
 
 
 @dataclass(frozen=True)
-class Piece:
+class TreePiece:
     path: str
     identity: str
     tree: str
@@ -178,8 +177,15 @@ class Piece:
         return self.stop - self.start
 
     @property
+    def first_event(self) -> int:
+        return self.table[0] if self.table else self.start
+
+    @property
     def entries(self) -> Entries:
-        return Entries(self.identity, self.tree, self.start, max(self.stop, 1), self.path)
+        return Entries(self.identity, self.tree, self.start, max(self.stop, 1), shown(self.path), location(self.path))
+
+    def chunks(self, settings: Input) -> Iterator[Chunk]:
+        yield self.read(settings)
 
     def read(self, settings: Input, file: RootFile | None = None) -> Chunk:
         file = file or open_again(self.path, self.identity)
@@ -205,16 +211,18 @@ class Piece:
             owners[assigned] = _ranks(labels[:, assigned])
         chunk = Regrouped(rows, owners, table.size if table else int(owners.max(initial=-1)) + 1, True, table)
         unassigned = int((~assigned).sum())
-        chunk.tally.update({"particles/read": unassigned, "particles/left out/negative event index": unassigned})
+        chunk.tally.update(
+            {("particles", "read"): unassigned, ("particles", "left out", "negative event index"): unassigned}
+        )
         return chunk
 
 
-def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[Piece]:
+def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[TreePiece]:
     """A file's pieces. `rehearse` is given an empty chunk first, to find missing branches now."""
     for number, path in enumerate(file.find(pattern)):
         tree = file.tree(path)
         if number == 0 or tree.entries > 500:
-            rehearse(Piece(file.path, file.identity, path, 0, 0, (0, 0)).read(settings, file))
+            rehearse(TreePiece(file.path, file.identity, path, 0, 0, (0, 0)).read(settings, file))
         allowed, per_entry = tree.natural_cuts()
         step = settings.chunk_size or max(1, int(_NUMBERS_PER_PIECE / max(per_entry, 1)))
         first_events = None
@@ -235,7 +243,7 @@ def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chun
             events = _sibling(file, path, settings.event_tree[0]).entries
             tables = list(pairwise([0, *np.minimum(first_events[picked], events).tolist(), events]))
         for (start, stop), table in zip(pairwise(cuts), tables, strict=True):
-            yield Piece(file.path, file.identity, path, start, stop, table)
+            yield TreePiece(file.path, file.identity, path, start, stop, table)
 
 
 def _between_events(labels: Array) -> tuple[Array, Array]:

@@ -1,0 +1,104 @@
+"""From a chunk of events to sums: select, make the power sums, and let each observable fill its blocks."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..columns import Chunk, Slice
+from ..config import Config
+from ..engine.backend import Backend, load_backend
+from ..engine.power_sums import PowerSums
+from ..observables.base import Blocks
+from ..selection.factors import Tables
+from ..selection.lists import Lists
+from ..selection.scope import Scope
+from ..selection.selected import Selected
+from ..sums.contents import NOMINAL, Contents, Part
+from .definition import Definition, definition_of, part_configs
+
+# glibc hands freed memory back to the system unless it has seen a larger block freed, and each
+# batch's temporary arrays would then be faulted in afresh. This block is never touched.
+np.empty(31 * 2**20, np.uint8)
+
+_PARTICLES_AT_ONCE = 2**19
+_EVENTS_AT_ONCE = 2**13
+_BYTES_AT_ONCE = 2**26  # of the events' values, and of the rows that they go into
+
+
+@dataclass
+class Filler:
+    """A config with nothing left to settle, ready to be applied to chunks.
+
+    Its variations, and any `further` configs, share the reading and become parts of the same sums.
+    """
+
+    config: Config
+    tables: Tables = field(default_factory=Tables)
+    backend_name: str = "numba"
+    further: dict[str, Config] = field(default_factory=dict)
+
+    @cached_property
+    def definitions(self) -> dict[str, Definition]:
+        return {name: definition_of(config) for name, config in (part_configs(self.config) | self.further).items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "definitions"}
+
+    @property
+    def backend(self) -> Backend:
+        return load_backend(self.backend_name)
+
+    def empty(self) -> Contents:
+        return Contents(self.config, {name: Part() for name in self.definitions})
+
+    def fill(self, chunk: Chunk, contents: Contents, first_event: int = 0) -> None:
+        """Add the chunk's events to the contents."""
+        for part in contents.parts.values():
+            part.tally.update(chunk.tally)
+        for start, stop in self._batches(chunk):
+            lists = Lists(Slice(chunk, start, stop), first_event + np.arange(start, stop))
+            for name, definition in self.definitions.items():
+                part = contents.parts[name]
+                selected = Selected(lists, definition.sets, self.tables, self.backend, part.tally)
+                if selected.events:
+                    with np.errstate(all="ignore"):
+                        self._fill_batch(definition, selected, part)
+                    if name == NOMINAL:
+                        contents.fingerprint = (contents.fingerprint + selected.fingerprint) % 2**64
+
+    def _fill_batch(self, definition: Definition, selected: Selected, part: Part) -> None:
+        declarations = definition.declarations
+        power_sums, blocks = PowerSums(declarations.plan, selected, self.backend), Blocks(declarations, selected, part)
+        for total in declarations.totals:
+            blocks.put(
+                total.block.name,
+                power_sums.total(total.request, blocks.slots(total.sheet, total.for_cumulants)),
+                total.sheet,
+            )
+        for observable in definition.observables:
+            observable.fill(power_sums, blocks)
+        blocks.close()
+
+    def _batches(self, chunk: Chunk) -> Iterator[tuple[int, int]]:
+        """Ranges of events, small enough that their temporary arrays stay in the cache."""
+        assert self.config.particles is not None
+        events, nominal, looked_at = self.config.events, self.definitions[NOMINAL], min(chunk.size, 64)
+        particles = Scope(Slice(chunk, 0, looked_at), self.config.particles, "particles").size
+        per_event = nominal.row_bytes if events.run or events.vertex or events.narrow else 0
+        per_event += 32 * len(nominal.declarations.plan.programs.for_events.outputs)
+        step = max(
+            1, min(_EVENTS_AT_ONCE, _BYTES_AT_ONCE // per_event, _PARTICLES_AT_ONCE * looked_at // max(particles, 1))
+        )
+        count = max(1, round(chunk.size / step))
+        return ((chunk.size * i // count, chunk.size * (i + 1) // count) for i in range(count))
+
+
+def select_only(chunk: Chunk, config: Config, tables: Tables, backend: str = "numpy") -> Selected:
+    """The selection alone, for a look at some events. Nothing is counted."""
+    return Selected(
+        Lists(chunk, np.arange(chunk.size)), definition_of(config).sets, tables, load_backend(backend), Counter()
+    )

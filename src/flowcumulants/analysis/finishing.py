@@ -1,0 +1,97 @@
+"""From sums to results: everything that is not linear in the events happens here, once."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config import Config
+from ..errors import listing
+from ..math.jackknife import Jackknife
+from ..notes import Note, Notes, warning
+from ..observables.base import SHEET_KEYS
+from ..observables.groups import Rows
+from ..observables.sample import Sample
+from ..results import Results
+from ..results.labels import class_label
+from ..results.measurement import Key, Measurement
+from ..results.sketch import Sketch
+from ..sums import Sums
+from ..sums.contents import NOMINAL, Contents, Part
+from . import systematics
+from .definition import definition_of
+
+SKIPPED = warning("skipped", "{count} bad file(s) were skipped whole: {files}.")
+UNFINISHED = warning(
+    "unfinished",
+    "These sums include the checkpoint of an unfinished job, which holds only some of its events: {files}. "
+    "Complete the job with --resume, and finish its output instead.",
+)
+
+
+class Finished(NamedTuple):
+    runs: list[int]
+    measurements: dict[Key, Measurement]
+    jackknives: list[Jackknife]
+    notes: list[Note]
+    sketches: list[Sketch]
+
+
+def samples(config: Config, part: Part, notes: Notes) -> Iterator[Sample]:
+    """Each class of events. They add their measurements to one dict."""
+    declarations, measurements = definition_of(config).declarations, dict[Key, Measurement]()
+    sheets = {name: part.sheets.get(name) or declarations.empty_sheet(name) for name in SHEET_KEYS}
+    by_class: dict[tuple[str, int], list[tuple[int, ...]]] = defaultdict(list)
+    for name, sheet in sheets.items():
+        for key in sorted(sheet.rows):
+            by_class[name, key[0] * len(config.shapes) + key[1]].append(key)
+    runs = sorted({key[2] for key in sheets["groups"].rows}) if config.events.run else []
+    for place in range(len(config.event_classes)):
+        rows = {}
+        for name, sheet in sheets.items():
+            keys = by_class[name, place]
+            labels = np.array(keys, np.int64).reshape(len(keys), len(sheet.keys))
+            table = np.array([sheet.rows[key] for key in keys]).reshape(len(keys), sheet.doubles)
+            rows[name] = Rows(sheet, dict(zip(sheet.keys, labels.T, strict=True)), table)
+        notes.current_class = class_label(config, place) if config.events.centrality or config.events.shape else None
+        yield Sample(config, part, place, rows, runs, measurements, notes)
+
+
+def finish_part(config: Config, part: Part) -> Finished:
+    observables, notes, jackknives, sketches = definition_of(config).observables, Notes(), [], []
+    with np.errstate(all="ignore"):  # NaN stands for undefined throughout
+        reviews = [observable.review(part, notes) for observable in observables]
+        for sample in samples(config, part, notes):
+            jackknives.append(sample.jackknife)
+            for observable, review in zip(observables, reviews, strict=True):
+                observable.finish(sample, review)
+            sketches += sample.sketches
+    return Finished(sample.runs, sample.measurements, jackknives, notes.collected(), sketches)
+
+
+def _on_input(contents: Contents) -> list[Note]:
+    notes = []
+    if contents.unfinished:
+        notes.append(Note(UNFINISHED, {"files": listing(contents.unfinished)}, np.inf))
+    if skipped := contents.skipped_files:
+        notes.append(SKIPPED(count=len(skipped), files=listing(skipped)))
+    return notes + contents.choices
+
+
+def finish_sums(sums: Sums) -> Results:
+    contents = sums.contents
+    nominal = finish_part(contents.config, contents.parts[NOMINAL])
+    notes = _on_input(contents) + nominal.notes
+    for name in contents.config.variations:
+        varied = finish_part(contents.config.variation(name), contents.parts.get(name, Part()))
+        systematics.add_variation(
+            name, varied.measurements, varied.jackknives, nominal.measurements, nominal.jackknives
+        )
+        known = {note.kind for note in notes}  # a variation repeats most of the nominal's
+        notes += [replace(note, variation=name) for note in varied.notes if note.is_warning and note.kind not in known]
+    if contents.config.variations:
+        notes += systematics.add_systematics(contents.config, nominal.measurements)
+    notes.sort(key=lambda note: (-note.kind.severity, -note.size))
+    return Results(sums, nominal.runs, nominal.measurements, nominal.jackknives, notes, nominal.sketches)

@@ -1,0 +1,42 @@
+"""Notes on what was chosen before the sums were filled. They are stored with the sums, by kind and values."""
+
+from typing import Any
+
+from .notes import Kind, Note, remark, warning
+
+TEXT = remark("text", "{text}")
+WARNING_TEXT = warning("warning text", "{text}")
+CHOSE = remark("chose", "Chose {keys}.")
+KNOWN_FORMAT = remark("known format", "The format is {format}. Chose {keys}.")
+NOT_ROTATED = warning(
+    "model not rotated",
+    "{format} is model output, whose events are aligned to one reaction plane unless the generator turned them. "
+    "The flow is then removed as if it were acceptance. Set events.rotate = true.",
+)
+FROM_THE_DATA = remark("from the data", "Taken from the data: {keys}.")
+NO_CHECKPOINT = remark("no checkpoint", "There was no checkpoint {path}, so the run started from the beginning.")
+RESUMED = remark("resumed", "Resumed from a checkpoint of {events} events.")
+FLATTENED = remark(
+    "flattened",
+    "Flattening makes {particles} even in φ up to harmonic {highest}. Its price in statistics, ⟨c²⟩, is {price:.3g}.",
+)
+FLATTENED_LESS = remark(
+    "flattened less",
+    "For {share:.0%} of {particles}, wide holes would make flattening to harmonic {highest} too costly. It stops as "
+    "low as harmonic {lowest} there, and leaves the rest to the acceptance correction.",
+)
+INVERSE_MAPS = remark(
+    "inverse maps",
+    "{file} is of format 1, so it flattens by inverse maps, as it did when it was written. Those cannot fill a dead "
+    "sector; flattening from a new output can.",
+)
+
+_KINDS = {kind.name: kind for kind in list(globals().values()) if isinstance(kind, Kind)}
+
+
+def to_record(note: Note) -> dict[str, Any]:
+    return {"kind": note.kind.name, "values": note.values}
+
+
+def from_record(record: dict[str, Any]) -> Note:
+    return Note(_KINDS[record["kind"]], record["values"])

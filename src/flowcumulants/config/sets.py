@@ -1,0 +1,221 @@
+"""The tables that describe particles: a detector's list, the reference, sub-events and selections."""
+
+import re
+from math import prod
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .. import limits
+from . import values
+from .factors import Corrections, Weight, one_factor, weight_by_harmonic
+from .table import Table
+from .values import Edges, Expression, Expressions, Harmonics, Label, Multiples, Orders
+
+
+class Particles(Table):
+    """Where one detector's particles are."""
+
+    phi: Expression | None = None
+    pt: Expression | None = None
+    y: Expression | None = None
+    eta: Expression | None = None
+    px: Expression | None = None
+    py: Expression | None = None
+    pz: Expression | None = None
+    energy: Expression | None = None
+    mass: Expression | None = None
+    species: Expression | None = None
+    charge: Expression | None = None
+    counter: Expression | None = None
+    cut: Expression | None = None
+
+    @model_validator(mode="after")
+    def _has_azimuth(self) -> "Particles":
+        if self.phi is None and not (self.px and self.py):
+            raise ValueError("give phi, or px and py.")
+        return self
+
+    def has(self, axis: str) -> bool:
+        if axis == "pt":
+            return bool(self.pt or (self.px and self.py))
+        return bool(self.y or self.eta or (self.pz and self.has("pt")))
+
+    @property
+    def y_is_eta(self) -> bool:
+        """Whether y is the pseudorapidity. A branch that is given as y is judged by its name."""
+        if self.y:
+            return "eta" in self.y.lower()
+        return self.has("y") and not (self.mass or (self.pz and (self.energy or self.species)))
+
+    @property
+    def rapidity_advice(self) -> str:
+        """How to get the rapidity where y is η."""
+        if self.y:
+            return "For the rapidity, give that branch as eta, and add mass."
+        if self.species and self.pt and self.eta:
+            return (
+                f'For the rapidity by each species\' mass, add pz = "({self.pt}) * sinh({self.eta})" to the '
+                "particles' keys."
+            )
+        return "For the rapidity, add mass, in GeV, to the particles' keys."
+
+
+class Reference(Table):
+    cut: Expression | None = None
+    harmonics: Harmonics = [2]
+    orders: Orders = [2, 4, 6]
+    weight: Annotated[Any, BeforeValidator(weight_by_harmonic)] = "1"
+    correction: Corrections = []
+    multiplicity: Annotated[Any, BeforeValidator(values.multiplicity)] = "all"
+    method: Literal["series", "points", "qcumulant"] = "series"
+    r0: Annotated[Any, BeforeValidator(values.r0)] = "auto"
+    p_max: Annotated[int, Field(ge=1, le=limits.RINGS)] | None = None
+    q_max: Annotated[int, Field(ge=3, le=limits.POINTS_PER_RING)] | None = None
+    gap: Annotated[Any, BeforeValidator(values.gap)] = None
+    momentum_conservation: Annotated[Any, BeforeValidator(values.momentum_conservation)] = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Reference":
+        for key in self.weight if isinstance(self.weight, dict) else ():
+            if key not in map(str, self.harmonics):
+                raise ValueError(f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}.")
+        if self.gap is not None and self.method != "qcumulant":
+            raise ValueError('gap needs method = "qcumulant".')
+        if self.momentum_conservation and 1 not in self.harmonics:
+            raise ValueError("momentum_conservation changes the weight of harmonic 1, which is not in harmonics.")
+        if isinstance(self.r0, dict):
+            needed = {*map(str, self.harmonics)}
+            if not needed <= set(self.r0) <= {*needed, "unit"}:
+                raise ValueError(f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".')
+        return self
+
+    def weight_of(self, harmonic: int) -> Weight:
+        if harmonic not in self.harmonics:
+            return "1"
+        return self.weight.get(str(harmonic), "1") if isinstance(self.weight, dict) else self.weight
+
+
+class Subevent(Table):
+    """Particles, or a detector's stored flow vectors, that formulas can name."""
+
+    cut: Expression | None = None
+    within: Literal["reference", "all"] = "reference"
+    weight: Annotated[Any, BeforeValidator(one_factor)] = "1"
+    correction: Corrections | None = None
+    particles: Particles | None = None
+    vectors: dict[str, Annotated[Expressions, Field(min_length=2, max_length=2)]] = {}  # x and y, by harmonic
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "Subevent":
+        if wrong := [key for key in self.vectors if key not in map(str, range(1, limits.HARMONIC + 1))]:
+            raise ValueError(f'vectors are given by harmonic, as {{ 1 = ["qx", "qy"] }}, not by {wrong[0]!r}.')
+        others = self.cut or self.particles or self.correction or self.weight != "1" or self.within != "reference"
+        if self.vectors and others:
+            raise ValueError("stored vectors have no particles to cut or weigh, so vectors goes with no other key.")
+        return self
+
+
+class Axis(Table):
+    value: Expression
+    edges: Edges
+    label: Label | None = None
+
+
+class Fit(Table):
+    """A peak on a background, against one of a selection's axes."""
+
+    axis: str
+    peak: Annotated[Edges, Field(max_length=2)]  # the range in which the peak's centre lies
+    background: Annotated[int, Field(ge=0, le=6)] = 2
+    flow_background: Annotated[int, Field(ge=0, le=4)] = 1
+    gaussians: Literal[1, 2] = 1
+
+
+class Binning(NamedTuple):
+    """A range of a selection's bins: those of one axis, or the cells of two, or the one bin of none."""
+
+    axes: tuple[str, ...]
+    edges: tuple[tuple[float, ...], ...]
+    start: int
+
+    @property
+    def name(self) -> str | None:
+        return "_".join(self.axes) or None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(edges) - 1 for edges in self.edges)
+
+    @property
+    def bins(self) -> slice:
+        return slice(self.start, self.start + prod(self.shape))
+
+
+class Selection(Table):
+    """Particles of interest."""
+
+    cut: Expression | None = None
+    pt: Edges | None = None
+    y: Edges | None = None
+    axes: Annotated[dict[str, Axis], Field(max_length=limits.AXES)] = {}
+    grid: bool = False
+    orders: Orders | None = None
+    multiples: Multiples | None = None
+    correction: Corrections | None = None
+    particles: Particles | None = None
+    daughters: Annotated[Expressions, Field(max_length=limits.DAUGHTERS)] = []
+    fit: Fit | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Selection":
+        for name in self.axes:
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,29}", name) or name in ("centrality", "shape", "raw"):
+                raise ValueError(f"{name!r} cannot name an axis. Use up to 30 letters, digits and _.")
+            if name in ("pt", "y") and getattr(self, name):
+                raise ValueError(f"{name} has edges both as {name} and as axes.{name}. Keep one.")
+        if self.grid and not (self.pt and self.y) and len(self.all_axes) != 2:
+            raise ValueError("grid = true needs edges for both pt and y, or for exactly two axes.")
+        if self.fit:
+            self._check_fit(self.fit)
+        if any(prod(binning.shape) > limits.BINS_PER_SELECTION for binning in self.binnings):
+            raise ValueError(f"the grid has more cells than the limit of {limits.BINS_PER_SELECTION}.")
+        if len({binning.name for binning in self.binnings}) < len(self.binnings):
+            raise ValueError("an axis has the name of a grid of two others. Rename it.")
+        return self
+
+    def _check_fit(self, fit: Fit) -> None:
+        if fit.axis not in self.all_axes:
+            raise ValueError(f"fit.axis = {fit.axis!r} is none of this selection's axes: {list(self.all_axes)}.")
+        if self.grid:
+            raise ValueError("a fit is made in the bins of each other axis, and does not go with grid = true.")
+        edges = self.all_axes[fit.axis].edges
+        if not edges[0] < fit.peak[0] < fit.peak[1] < edges[-1]:
+            raise ValueError(f"fit.peak must lie inside the axis {fit.axis}, from {edges[0]:g} to {edges[-1]:g}.")
+        if len(edges) - 1 < (needed := fit.background + 2 * fit.gaussians + 4):
+            raise ValueError(f"this fit needs {needed} or more bins of {fit.axis}, not {len(edges) - 1}.")
+
+    @property
+    def all_axes(self) -> dict[str, Axis]:
+        usual = {name: getattr(self, name) for name in ("pt", "y")}
+        axes = {name: Axis.model_construct(value=name, edges=edges) for name, edges in usual.items() if edges}
+        return axes | dict(sorted(self.axes.items()))
+
+    @property
+    def binnings(self) -> list[Binning]:
+        """Each axis alone, and then the grids. Their bins are numbered through."""
+        axes = self.all_axes
+        wanted: list[tuple[str, ...]] = [(name,) for name in axes] or [()]
+        if self.grid:
+            wanted.append(tuple(axes)[:2])
+        if self.fit:
+            wanted += [(name, self.fit.axis) for name in axes if name != self.fit.axis]
+        found: list[Binning] = []
+        for names in wanted:
+            edges = tuple(tuple(axes[name].edges) for name in names)
+            found.append(Binning(names, edges, found[-1].bins.stop if found else 0))
+        return found
+
+    @property
+    def bins(self) -> int:
+        return self.binnings[-1].bins.stop

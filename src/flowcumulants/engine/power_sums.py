@@ -1,0 +1,197 @@
+"""A plan, carried out on one batch of events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..hints import Array
+from .backend import Backend, Slots, Summands, Terms, padded
+from .plan import BinStage, Factor, Plan, PowerSum, Request
+
+
+class Particles(Protocol):
+    """Some particles of one list. Event i owns those from offsets[i] to offsets[i + 1]."""
+
+    size: int
+    offsets: Array
+
+    @property
+    def phi(self) -> Array: ...
+
+    def take(self, values: Array) -> Array:
+        """Their share of an array over the whole list."""
+
+
+class Batch(Protocol):
+    """The selected events. Arrays are over the whole list that the set `host` lies in."""
+
+    events: int
+
+    def particles(self, name: str) -> Particles: ...
+
+    def factor(self, factor: Factor, host: str) -> Array:
+        """Finite for every particle."""
+
+    def membership(self, name: str, host: str) -> Array | bool:
+        """Which particles are in the set `name`; or True or False for all of the host's alike."""
+
+    def bins(self, binning: str, host: str, particles: Particles) -> Array:
+        """The bins of these particles, as (axis, particle)."""
+
+    def event_value(self, name: Any) -> Array: ...
+
+    def daughters(self, candidates: str, host: str) -> Particles:
+        """The host's particles that are daughters, with a candidate in the place of an event."""
+
+
+class _Host(NamedTuple):
+    """The sums that run over one set's particles."""
+
+    name: str
+    factors: list[Factor | str]  # a set's name stands for 1 inside it and 0 outside
+    terms: Terms
+    first_column: int
+
+
+@dataclass(frozen=True)
+class _Table:
+    """How a program's inputs are laid out in a table of sums."""
+
+    hosts: list[_Host]
+    event_values: dict[Any, int]  # inputs that are no power sums, and their first columns
+    columns: Array  # (input, 2), as `Backend.run` takes it
+    width: int
+
+
+class _Inputs:
+    """One program's inputs. A set that holds all or none of another's particles saves sums, so
+    their layout depends on the batch, but only through those few facts."""
+
+    def __init__(self, inputs: Sequence[Any]) -> None:
+        self.inputs = inputs
+        sums = [each for each in inputs if isinstance(each, PowerSum)]
+        self.overlaps = sorted({(name, each.sets[0]) for each in sums for name in each.sets[1:]})
+        self._tables: dict[tuple[bool | None, ...], _Table] = {}
+
+    def table(self, batch: Batch) -> _Table:
+        memberships = (batch.membership(*overlap) for overlap in self.overlaps)
+        pattern = tuple(each if isinstance(each, bool) else None for each in memberships)
+        if pattern not in self._tables:
+            self._tables[pattern] = self._lay_out(dict(zip(self.overlaps, pattern, strict=True)))
+        return self._tables[pattern]
+
+    def _lay_out(self, holds_all: dict[tuple[str, str], bool | None]) -> _Table:
+        terms: dict[str, Terms] = {}
+        factors: dict[str, dict[Factor | str, int]] = {}
+        found = {}
+        for each in self.inputs:
+            if not isinstance(each, PowerSum):
+                continue
+            host, *others = each.sets
+            if all(holds_all[name, host] is not False for name in others):
+                numbers = factors.setdefault(host, {})
+                names = [*(name for name in others if holds_all[name, host] is None), *each.factors]
+                product = [numbers.setdefault(name, len(numbers)) for name in names]
+                found[each] = terms.setdefault(host, Terms()).add(product, each.harmonic)
+        hosts, width = {}, 0
+        for name, own in terms.items():
+            hosts[name] = _Host(name, list(factors[name]), own, width)
+            width += own.width
+        columns, event_values = np.full((len(self.inputs), 2), -1, np.int64), {}
+        for place, each in enumerate(self.inputs):
+            if not isinstance(each, PowerSum):
+                event_values[each], columns[place] = width, (width, width + 1)
+                width += 2
+            elif each in found:
+                first = hosts[each.sets[0]].first_column
+                columns[place] = [-1 if column is None else first + column for column in found[each]]
+        return _Table(list(hosts.values()), event_values, columns, padded(max(width, 1)))
+
+
+@lru_cache(maxsize=512)
+def _inputs_of(plan: Plan, stage: BinStage | None) -> _Inputs:
+    return _Inputs((plan.programs.for_events if stage is None else plan.programs.for_bins[stage]).inputs)
+
+
+class PowerSums:
+    """The values that were requested of a plan, for one batch."""
+
+    def __init__(self, plan: Plan, batch: Batch, backend: Backend) -> None:
+        self.plan, self.batch, self.backend = plan, batch, backend
+        self._layout = _inputs_of(plan, None).table(batch)
+        self._stage_totals: dict[tuple[BinStage, int], tuple[Slots, Array]] = {}
+
+    def _summands(self, host: _Host, particles: Particles, binning: str | None = None) -> Summands:
+        def values(name: Factor | str) -> Any:
+            if isinstance(name, str):
+                return self.batch.membership(name, host.name)
+            return self.batch.factor(name, host.name)
+
+        factors = [particles.take(values(name)) for name in host.factors]
+        bins = None if binning is None else self.batch.bins(binning, host.name, particles)
+        return Summands(particles.phi, particles.offsets, factors, host.terms, host.first_column, bins)
+
+    @cached_property
+    def _table(self) -> Array:
+        """(event, column)."""
+        table = np.zeros((self.batch.events, self._layout.width))
+        for host in self._layout.hosts:
+            self.backend.event_sums(self._summands(host, self.batch.particles(host.name)), table)
+        for name, column in self._layout.event_values.items():
+            value = self.batch.event_value(name)
+            table[:, column], table[:, column + 1] = value.real, value.imag
+        return table
+
+    @cached_property
+    def _event_values(self) -> Array:
+        return self.backend.run(self.plan.programs.for_events, self._table, self._layout.columns)
+
+    def each(self, request: Request) -> Array:
+        """The values of each event, as (event, *shape)."""
+        return self._event_values[:, self.plan.event_columns(request)].reshape(-1, *request.shape)
+
+    def total(self, request: Request, slots: Slots) -> Array:
+        """The values added up with the events' weights, as (slot, *shape) or (slot, bin, *shape)."""
+        if request.stage is None:
+            return self.add_up(self.each(request), slots)
+        key = request.stage, id(slots)
+        if key not in self._stage_totals:
+            self._stage_totals[key] = slots, self._run_stage(request.stage, slots)
+        total = self._stage_totals[key][1]
+        return total[:, :, request.columns].reshape(*total.shape[:2], *request.shape)
+
+    def add_up(self, values: Array, slots: Slots) -> Array:
+        """Any values (event, ...), added up with the events' weights."""
+        flat = np.ascontiguousarray(values.reshape(len(values), -1), np.result_type(values, float))
+        total = self.backend.add_by_slot(flat.view(np.float64), slots)
+        return total.view(flat.dtype).reshape(len(total), *values.shape[1:])
+
+    def _run_stage(self, stage: BinStage, slots: Slots) -> Array:
+        layout, program = _inputs_of(self.plan, stage).table(self.batch), self.plan.programs.for_bins[stage]
+        summands = [self._summands(host, self.batch.particles(host.name), stage.binning) for host in layout.hosts]
+        if not any(len(each.phi) for each in summands):
+            return np.zeros((len(slots.keys), stage.bins, len(program.outputs)), complex)
+        if stage.candidates is None:
+            return self.backend.run_bins(program, summands, None, layout.columns, self._event_values, stage.bins, slots)
+        (own,) = summands
+        events = np.repeat(np.arange(self.batch.events), np.diff(own.offsets))
+        return self.backend.run_bins(
+            program,
+            [own._replace(offsets=np.arange(len(events) + 1))],
+            None,
+            layout.columns,
+            self._without_daughters(stage.candidates, events),
+            stage.bins,
+            Slots(slots.keys, slots.of_event[events], slots.weights[events]),
+        )
+
+    def _without_daughters(self, candidates: str, events: Array) -> Array:
+        """The event's values as each candidate sees them, as (candidate, value)."""
+        table = self._table[events]
+        for host in self._layout.hosts:
+            daughters = self.batch.daughters(candidates, host.name)
+            self.backend.event_sums(self._summands(host, daughters)._replace(sign=-1.0), table)
+        return self.backend.run(self.plan.programs.for_events, table, self._layout.columns)

@@ -1,1 +1,0 @@
-"""From a chunk of events to Sums."""

@@ -1,1 +1,0 @@
-"""Files: ROOT trees and their layouts in, sums and results out."""

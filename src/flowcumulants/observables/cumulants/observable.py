@@ -1,0 +1,68 @@
+"""The paper's cumulants as an observable. Its tables are [reference], [differential] and [acceptance]."""
+
+import numpy as np
+
+from ...engine.power_sums import PowerSums
+from ...selection.sets import side_of
+from ..base import Blocks, Declarations, Observable, Setup
+from ..sample import Sample
+from . import diagnostics, finite_size, momentum, points
+from .declare import Declarer
+from .differential import add_differential
+from .groups import FlowSums
+from .integrated import IntegratedFlow
+from .layout import Layout
+from .spread import Spread
+
+
+class Cumulants(Observable):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.layout = Layout(self.sets)
+        self.highest_harmonic = max(
+            [self.layout.highest_harmonic, *(each.highest_k // 2 for each in self.layout.spectra)]
+        )
+
+    def declare(self, declarations: Declarations) -> None:
+        declarer = Declarer(self.layout, self.sets, declarations)
+        declarer.integrated()
+        for spectrum in self.layout.spectra:
+            for side in range(self.layout.sides):
+                declarer.differential(spectrum, side)
+        self._scale = declarations.plan.request(declarer.scale)
+        self._spread = Spread(declarer)
+        momentum.declare(declarer)
+
+    def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
+        if self.layout.rings:
+            points.fill(self.layout, power_sums.each(self._scale).real, power_sums, blocks)
+        self._spread.fill(power_sums, blocks)
+        self._count_outside_bins(blocks)
+
+    def _count_outside_bins(self, blocks: Blocks) -> None:
+        selected = blocks.selected
+        for spectrum in self.layout.spectra:
+            for side in range(self.layout.sides):
+                host = side_of(spectrum.name, side, self.config)
+                particles = selected.particles(host)
+                counted = True
+                if side and isinstance(self.config.reference.gap, list):  # some are on both sides
+                    counted = ~particles.take(np.asarray(selected.mask(side_of(spectrum.name, 0, self.config))))  # type: ignore[assignment]
+                for binning, bins in zip(
+                    spectrum.selection.binnings, selected.bins(spectrum.name, host, particles), strict=True
+                ):
+                    if len(binning.axes) == 1:
+                        outside = bins == spectrum.bins
+                        count = np.count_nonzero(outside if counted is True else outside & counted)
+                        selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += int(count)
+
+    def finish(self, sample: Sample, review: None) -> None:
+        flow = IntegratedFlow(FlowSums(self.layout, sample), sample.notes)
+        flow.report(sample)
+        for spectrum in self.layout.spectra:
+            add_differential(spectrum, flow, sample)
+        if diagnostics.has_particles(flow, sample):
+            diagnostics.on_class(flow, sample)
+            finite_size.warn(flow, sample)
+            self._spread.warn(flow, sample)
+            momentum.warn(flow, sample)

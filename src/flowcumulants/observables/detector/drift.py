@@ -1,0 +1,188 @@
+"""Whether the acceptance changes from event to event, which looks like flow and is not corrected.
+
+Two tests find it. The mean flow vector differs between the values of a branch that looks like
+the run or the vertex; or the flow vectors of neighbouring events are correlated. Either way, the
+excess is the bias of V{2}². Both look only within the runs and vertex bins that are declared.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...columns import Chunk
+from ...engine.backend import Slots
+from ...engine.plan import Plan
+from ...engine.power_sums import PowerSums
+from ...errors import FlowError
+from ...expressions.evaluate import real
+from ...hints import Array
+from ...math.grouping import add_rows, distinct_rows
+from ...notes import warning
+from ...readers.event_branches import named_like
+from ...selection.selected import Selected
+from ...selection.sets import MEASURED, ParticleSets
+from ...sums.blocks import Sheet, describe
+from ..base import Blocks
+from ..sample import Sample
+
+DRIFT = warning(
+    "changing acceptance",
+    "The acceptance changes {how}. That looks like flow, and raises V_{harmonic}{{2}} by about {shift:.1%}, which is "
+    "{size:.1f} times its error. {remedy}",
+)
+
+_PREFIX = "drift/"
+_RUN_LABELS = 4093  # run numbers are taken modulo this prime, so that the sums stay small whatever the branch holds
+_VERTEX_STEPS = 3.0  # labels for each unit of asinh(z), which serves centimetres and millimetres alike
+_SUMS = ["W C", "W Q", "W² C²", "W² C Q", "W² |Q|²"]  # W is the event's weight, Q = Σ c w e^{inφ} and C = Σc
+
+
+class Watcher:
+    def __init__(self, sets: ParticleSets, plan: Plan) -> None:
+        self.config, reference = sets.config, sets.reference
+        c, harmonics = reference.correction_factors, sets.config.reference.harmonics
+        self._total = plan.request(plan.power_sum([MEASURED], c))
+        self._vectors = plan.request(
+            [plan.power_sum([MEASURED], c + reference.weight_factors(sets.flow_weight(n)), n) for n in harmonics]
+        )
+        self._branches: dict[tuple[str, ...], dict[str, list[str]]] = {}
+
+    def _candidates(self, chunk: Chunk) -> dict[str, list[str]]:
+        names = tuple(chunk.names())
+        if names not in self._branches:
+            self._branches[names] = {role: named_like(role, names) for role in ("run", "vertex")}
+        return self._branches[names]
+
+    def _watched(self, selected: Selected) -> Iterator[tuple[str, str, Array]]:
+        """The role, the expression, and each event's label."""
+        events = self.config.events
+        if events.vertex:
+            centres = np.convolve(events.vertex.edges, [0.5, 0.5], "valid")
+            yield (
+                "vertex half",
+                events.vertex.value,
+                selected.class_values["vertex"] > centres[selected.labels["vertex"]],
+            )
+        for role, texts in self._candidates(selected.scope.chunk).items():
+            while texts and texts[0] != events.run and not (role == "vertex" and events.vertex):
+                try:
+                    values = np.nan_to_num(real(selected.event_expression(role, texts[0])), posinf=0, neginf=0)
+                except FlowError:  # it is no event value after all; nobody asked for it, so that is no fault
+                    texts.pop(0)
+                    continue
+                yield (
+                    role,
+                    texts[0],
+                    values % _RUN_LABELS if role == "run" else np.floor(_VERTEX_STEPS * np.arcsinh(values)),
+                )
+                break
+
+    def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
+        selected = blocks.selected
+        total, vectors = power_sums.each(self._total).real[:, None], power_sums.each(self._vectors)
+        weights, labels = selected.weights[:, None], selected.labels
+        for role, text, label in self._watched(selected):
+            keys, of_event = distinct_rows(np.column_stack([labels["run"], labels["vertex"], label.astype(np.int64)]))
+            values = [
+                total + 0 * vectors,
+                vectors,
+                weights * total**2 + 0 * vectors,
+                weights * total * vectors,
+                weights * np.abs(vectors) ** 2,
+            ]
+            sums = power_sums.add_up(np.stack(values, axis=-1), Slots(keys, of_event, selected.weights))
+            block = describe(
+                text, sums, [("harmonic", [str(n) for n in self.config.reference.harmonics]), ("sum of", _SUMS)]
+            )
+            blocks.add_sheet(f"{_PREFIX}{role}/{text}", Sheet.of(("run", "vertex", "label"), keys, {block: sums}))
+        self._fill_neighbours(total[:, 0], vectors, power_sums, blocks)
+
+    def _fill_neighbours(self, total: Array, vectors: Array, power_sums: PowerSums, blocks: Blocks) -> None:
+        names, selected = ("centrality", "shape", "run", "vertex"), blocks.selected
+        slots, filled = selected.slots(names), np.flatnonzero(total > 0)
+        order = filled[np.argsort(slots.of_event[filled], kind="stable")]
+        first, second = order[:-1], order[1:]
+        paired = slots.of_event[first] == slots.of_event[second]
+        if self.config.events.sample_of:  # samples of one event share their flow
+            paired &= selected.labels["subsample"][first] != selected.labels["subsample"][second]
+        first, second = first[paired], second[paired]
+        if len(first):
+            one, other = vectors[first] / total[first, None], vectors[second] / total[second, None]
+            values = np.stack([np.ones(one.shape), one, other, one * other.conj(), one * one.conj()], axis=-1)
+            sums = power_sums.add_up(values, Slots(slots.keys, slots.of_event[first], np.ones(len(first))))
+            block = describe("pairs", sums, ["harmonic", ("sum of", ["1", "q", "next q", "q conj(next q)", "|q|²"])])
+            blocks.add_sheet("neighbours", Sheet.of(names, slots.keys, {block: sums}))
+
+
+class _Excess(NamedTuple):
+    bias: Array  # on V², for each harmonic; 0 where it is not significant
+    how: str
+    remedy: str
+
+
+def _between_labels(labels: Array, sums: Array) -> Array:
+    """The variance of the mean flow vector between the labels, beyond its noise."""
+    norm, vector, norm_squares, products, squares = np.moveaxis(sums[sums[:, 0, 0] != 0], -1, 0)
+    groups, places = distinct_rows(labels[sums[:, 0, 0] != 0, :2])
+    group_norm, group_vector = (add_rows(each, places, len(groups))[places] for each in (norm, vector))
+    mean, size = group_vector / group_norm, np.abs(norm)
+    noise = (
+        (squares - 2 * products * mean.conj() + np.abs(mean) ** 2 * norm_squares).real
+        / size
+        * (1 - norm / group_norm).real
+    )
+    excess = (np.abs(vector - mean * norm) ** 2 / size - noise).sum(axis=0)
+    is_significant = excess > 5 * np.sqrt(2 * (noise**2).sum(axis=0)) + 5 * noise.max(axis=0, initial=0)
+    return np.where(is_significant, excess / size.sum(axis=0), 0.0)
+
+
+def _between_neighbours(sums: Array) -> Array:
+    """Their covariance. Independent events give 0, less the bias of taking out the mean."""
+    count, first, second, products, squares = np.moveaxis(sums[sums[:, 0, 0].real > 3], -1, 0)
+    count = count.real
+    variance = (squares.real - np.abs(first) ** 2 / count) / (count - 1)
+    excess = ((products - first * second.conj() / count).real + variance).sum(axis=0)
+    return np.where(excess > 4 * np.sqrt((count * variance**2 / 2).sum(axis=0)), excess / count.sum(axis=0), 0.0)
+
+
+def _vertex_edges(labels: Array) -> str:
+    steps = np.arange(labels.min(), labels.max() + 2)
+    low, high = np.sinh(steps[[0, -1]] / _VERTEX_STEPS)
+    return f"{{ bins = 12, start = {np.floor(low):g}, stop = {np.ceil(high):g} }}"
+
+
+def _excesses(sample: Sample) -> Iterator[_Excess]:
+    for name, sheet in sample.part.sheets.items():
+        if match := re.match(f"{_PREFIX}([^/]+)/", name):
+            text = sheet.blocks[0].name
+            labels, sums = sheet.column(text)
+            remedy = {
+                "run": f'Set events.run = "{text}".',
+                "vertex": f'Set events.vertex = {{ value = "{text}", edges = {_vertex_edges(labels[:, 2])} }}.',
+                "vertex half": "Use narrower bins in events.vertex.",
+            }[match[1]]
+            yield _Excess(_between_labels(labels, sums), f"with {text}", remedy)
+
+
+def warn(sample: Sample) -> None:
+    found = list(_excesses(sample))
+    if neighbours := sample.part.sheets.get("neighbours"):
+        bias = _between_neighbours(neighbours.column("pairs")[1])
+        remedy = (
+            "Set events.run to a number that changes when the detector does. If instead several events are samples "
+            "of one collision, name that with events.sample_of."
+        )
+        explained = sum((each.bias for each in found), np.zeros(len(bias))) > bias / 2
+        found.append(
+            _Excess(np.where(explained, 0.0, bias), "in the course of the input, as neighbouring events show", remedy)
+        )
+    for excess in found:
+        for bias, (n, flow) in zip(excess.bias, sample.pair_flow.items(), strict=False):
+            size = bias / sample.jackknife.error(flow.corrected)
+            if size >= 1:
+                shift = np.sqrt(1 + bias / max(flow.corrected[0] - bias, bias / 100)) - 1
+                sample.notes.add(
+                    DRIFT(how=excess.how, harmonic=n, shift=shift, size=size, remedy=excess.remedy), excess.how, size
+                )

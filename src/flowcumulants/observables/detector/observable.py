@@ -1,0 +1,61 @@
+"""The maps of hits, and the tests of the acceptance, as an observable."""
+
+import numpy as np
+
+from ...config import Flatten
+from ...engine.power_sums import PowerSums
+from ...hints import Array
+from ...notes import Notes
+from ...selection.flattening import map_keys, map_ranges
+from ...selection.selected import Selected
+from ...selection.sets import ParticleSet
+from ...sums.blocks import check_size
+from ...sums.contents import Part
+from ...sums.maps import map_shape, map_sheet
+from ..base import Blocks, Declarations, Observable
+from ..sample import Sample
+from . import alignment, drift
+
+
+class Detector(Observable):
+    def declare(self, declarations: Declarations) -> None:
+        self._watcher = drift.Watcher(self.sets, declarations.plan)
+
+    def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
+        if not self.config.events.rotate:
+            self._watcher.fill(power_sums, blocks)
+        for each in self.sets.named.values() if self.config.acceptance.maps else ():
+            if each.map_owner == each.name and blocks.selected.particles(each.name).size:
+                self._count_hits(each, blocks.selected, blocks.part)
+
+    def _count_hits(self, each: ParticleSet, selected: Selected, part: Part) -> None:
+        """With the azimuths as they were measured, before any rotation."""
+        particles, sheet, shape = (
+            selected.particles(each.name),
+            map_sheet(part, each.name, self.config),
+            map_shape(self.config),
+        )
+        keys, which = map_keys(particles, selected.labels["run"], selected.labels["vertex"])
+        check_size(8 * len(keys) * sheet.doubles)
+        for key in keys:
+            if key not in sheet.rows:
+                sheet.rows[key] = np.zeros(sheet.doubles)
+        weights = self._amplitudes(each, selected)
+        if self.config.events.weight:
+            weights = particles.spread(selected.weights) * (1 if weights is None else weights)
+        maps = [sheet.rows[key].reshape(shape) for key in keys]
+        selected.backend.count_hits(
+            particles["phi"], particles["pt"], particles["y"], weights, which, map_ranges(self.config), maps
+        )
+
+    def _amplitudes(self, each: ParticleSet, selected: Selected) -> Array | None:
+        """Another detector's hits count with their correction, which for tiles is the signal itself."""
+        amplitudes = [factor for factor in each.correction if not isinstance(factor, Flatten)]
+        return selected.correction(each, amplitudes) if amplitudes and each.has_amplitudes else None
+
+    def review(self, part: Part, notes: Notes) -> alignment.Appearance | None:
+        return alignment.review(self.config, part, notes)
+
+    def finish(self, sample: Sample, review: alignment.Appearance | None) -> None:
+        alignment.warn(sample, review)
+        drift.warn(sample)

@@ -1,0 +1,103 @@
+"""The runs, vertex bins and narrow classes of one class of events, and how their values are combined."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..hints import Array
+from ..math import jackknife
+from ..math.grouping import add_rows, distinct_rows
+from ..math.jackknife import Jackknife
+from ..sums.blocks import Sheet
+
+
+@dataclass
+class Rows:
+    """The rows of one sheet that belong to one class."""
+
+    sheet: Sheet
+    labels: dict[str, Array]  # each (row,)
+    table: Array  # (row, double)
+
+    def block(self, name: str) -> Array:
+        return self.sheet.view(self.table, name)
+
+
+class Groups:
+    """Arrays here are (replica, group, ...). Combined ones are (replica, 1 + run, ...), all runs first.
+
+    `labels` (row, 3) gives each row's run, vertex bin and narrow class, of which some may have been pooled.
+    """
+
+    def __init__(self, rows: Rows, labels: Array, errors: Jackknife, runs: Sequence[int], events: str | None) -> None:
+        self._rows, self.jackknife, self.runs = rows, errors, runs
+        members, self._of_row = distinct_rows(labels)
+        members = (
+            members if len(members) else np.zeros((1, 3), int)
+        )  # an empty class has undefined values like any other
+        self.count, self.run_of, self.narrow_of = len(members), members[:, 0], members[:, 2]
+        self._whole: dict[str, Array] = {}
+        if events:
+            weights = self.block(events)
+            self.events = weights if weights.ndim == 2 else weights[..., 0]  # their summed weights
+
+    def has(self, name: str) -> bool:
+        """Older sums lack some blocks."""
+        return self._rows.sheet.has(name)
+
+    def block(self, name: str, part: slice | None = None) -> Array:
+        """A block's replicas, for all of the groups or for some."""
+        if part is None:
+            if name not in self._whole:
+                self._whole[name] = self.block(name, slice(0, self.count))
+            return self._whole[name]
+        first, count = part.start, min(part.stop, self.count) - part.start
+        chosen = np.flatnonzero((self._of_row >= first) & (self._of_row < first + count))
+        places = self._rows.labels["subsample"][chosen] * count + self._of_row[chosen] - first
+        sums = add_rows(self._rows.block(name)[chosen], places, len(self.jackknife.filled) * count)
+        return jackknife.replicas(sums.reshape(len(self.jackknife.filled), count, *sums.shape[1:]))
+
+    def slices(self, numbers_per_group: int) -> list[slice]:
+        """Parts of the groups that are small enough to work on at once."""
+        step = max(1, 2**20 // (len(self.jackknife.filled) * max(numbers_per_group, 1)))
+        return [slice(first, first + step) for first in range(0, self.count, step)]
+
+    def overall(self, x: Array) -> Array:
+        """The mean over all groups by their events, as (replica, ...)."""
+        return self._average(x, None, np.arange(self.count))
+
+    def combine(self, x: Array, particles: Array | None = None) -> Array:
+        """Average by events, or across runs by `particles` (paper, end of Sec. II).
+
+        With `particles`, the groups may be listed once for each side of the gap.
+        """
+        every = np.arange(x.shape[1])
+        runs = self.run_of[every % self.count]
+        combined = np.full((len(x), 1 + len(self.runs), *x.shape[2:]), np.nan)
+        combined[:, 0] = self._average(x, particles, every)
+        if self.runs and len(set(runs)) == len(runs) and self.events.any():
+            combined[:, 1 + np.searchsorted(self.runs, runs)] = x
+        else:
+            for place, run in enumerate(self.runs, 1):
+                combined[:, place] = self._average(x, particles, every[runs == run])
+        return combined
+
+    def add_up(self, x: Array) -> Array:
+        """The sum of x (group, ...) over all groups, and over each run's."""
+        runs = self.run_of[np.arange(len(x)) % self.count]
+        return np.array([x.sum(axis=0), *(x[runs == run].sum(axis=0) for run in self.runs)])
+
+    def _average(self, x: Array, particles: Array | None, chosen: Array) -> Array:
+        x, groups = x[:, chosen], chosen % self.count
+        events = self.events[:, groups].reshape(x.shape[:2] + (1,) * (x.ndim - 2))
+        if particles is None:
+            return jackknife.average(x, events)
+        narrow = self.narrow_of[groups]
+        if len(set(narrow)) <= 1:
+            return jackknife.average(x, particles[:, chosen])
+        # V^{2k} is averaged over narrow classes by events, so d must be too, or v' = d/V^j is skewed.
+        classes = [narrow == label for label in np.unique(narrow)]
+        within = [jackknife.average(x[:, these], particles[:, chosen[these]]) for these in classes]
+        sizes = [events[:, these].sum(axis=1) for these in classes]
+        return jackknife.average(np.stack(within, axis=1), np.stack(sizes, axis=1))

@@ -1,0 +1,158 @@
+"""One class of events while it is finished: its sums as replicas, and the place for what is measured."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..config import Binning, Config
+from ..hints import Array
+from ..math.jackknife import Jackknife
+from ..notes import Notes, remark
+from ..results.labels import axis_label
+from ..results.measurement import BinAxis, Description, Key, Measurement
+from ..results.sketch import Sketch
+from ..sums.contents import Part
+from . import pooling
+from .groups import Groups, Rows
+
+POOLED = remark(
+    "pooled",
+    "The runs and vertex bins hold few events each. {width} neighbouring vertex bins show the same acceptance, "
+    "and are corrected as one.",
+)
+
+
+class Components(Protocol):
+    """A fit that tells a selection's signal from its background."""
+
+    binnings: list[tuple[Binning, str]]  # the bins of each component, which follow the selection's own
+
+    def extend(self, x: Array) -> Array:
+        """Something linear in the candidates (replica, any, bin), with the components' bins appended."""
+
+
+class PairFlow(NamedTuple):
+    """One harmonic's V{2}², as replicas, for the notes of other observables."""
+
+    corrected: Array
+    connected: Array  # as measured, less the square of the mean flow vector
+    mean_square: float  # that square, where it is significant
+    unit_weight: Array
+
+
+class Sample:
+    def __init__(
+        self,
+        config: Config,
+        part: Part,
+        place: int,
+        rows: dict[str, Rows],
+        runs: list[int],
+        measurements: dict[Key, Measurement],
+        notes: Notes,
+    ) -> None:
+        self.config, self.part, self.place, self.rows, self.runs = config, part, place, rows, runs
+        self.measurements, self.notes = measurements, notes
+        groups = rows["groups"]
+        subsamples = groups.labels["subsample"]
+        self.jackknife = Jackknife(np.bincount(subsamples, minlength=config.events.subsamples) > 0)
+        self.events = int(groups.block("events/count").sum())
+        squares = groups.block("events/weight2").sum()
+        self.effective_events = float(groups.block("events/weight").sum() ** 2 / squares) if squares else 0.0
+        self.sketches: list[Sketch] = []
+        # What observables leave for those that are listed after them:
+        self.components: dict[str, Components] = {}  # by selection
+        self.pair_flow: dict[int, PairFlow] = {}  # by harmonic
+        self.evaluators: dict[type, Callable[..., Any]] = {}  # by the kind of leaf in a formula
+
+    @cached_property
+    def _narrow_classes(self) -> dict[int, int]:
+        """The pool of each narrow class."""
+        rows = self.rows["groups"]
+        labels = np.column_stack([rows.labels[key] for key in ("run", "vertex", "narrow")])
+        pools = labels[:, 2]
+        if self.config.events.narrow == "auto":
+            pools = pooling.pooled_narrow_classes(labels, rows.block("events/count"))
+        return dict(zip(labels[:, 2].tolist(), pools.tolist(), strict=True))
+
+    def _narrow(self, rows: Rows) -> Array:
+        return np.array([self._narrow_classes[label] for label in rows.labels["narrow"].tolist()], int)
+
+    def groups(self, vectors: Array, norms: Array, events: str = "events/weight") -> Groups:
+        """Each run, vertex bin and narrow class apart. `vectors` and `norms` (row, vector) are the sums that
+        show the acceptance, and decide whether small vertex bins can be pooled."""
+        rows = self.rows["groups"]
+        labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], self._narrow(rows)])
+        if (width := pooling.vertex_bins_to_pool(labels, self.effective_events, vectors, norms)) > 1:
+            self.notes.add(POOLED(width=width))
+        return Groups(rows, labels // [1, width, 1], self.jackknife, self.runs, events)
+
+    def narrow_classes(self, sheet: str = "groups", apart: bool = True) -> Groups:
+        """With all runs and vertex bins pooled, and unless they are to be kept `apart` the narrow classes too."""
+        rows = self.rows[sheet]
+        return Groups(
+            rows,
+            np.outer(self._narrow(rows) * apart, [0, 0, 1]),
+            self.jackknife,
+            [],
+            "events/weight" if sheet == "groups" else None,
+        )
+
+    def extend(self, selection: str | None, x: Array) -> Array:
+        """Values (replica, any, bin), with the bins of the signal and the background if the selection has a fit."""
+        return self.components[selection].extend(x) if selection in self.components else x
+
+    def add(self, key: Key, description: Description, x: Array, axes: tuple[BinAxis, ...] = (), **columns: Any) -> None:
+        """`x` is (replica, 1 + run, *bins), with all runs or with none. Columns broadcast against its first replica."""
+        classes = len(self.config.event_classes)
+        if key not in self.measurements:
+            runs, bins = self.runs if x.shape[1] > 1 else [], x.shape[2:]
+            shifts = (
+                np.full((classes, len(x) - 1, len(runs), *bins), np.nan, np.float32)
+                if runs and description.in_rows
+                else None
+            )
+            self.measurements[key] = Measurement(
+                key, description, axes, runs, np.full((classes, len(x), *bins), np.nan), shifts
+            )
+        measurement = self.measurements[key]
+        measurement.replicas[self.place] = x[:, 0]
+        if measurement.run_shifts is not None:
+            measurement.run_shifts[self.place] = x[1:, 1:] - x[0, 1:]
+        established = np.isfinite(x[0]) & columns.pop("established", True)
+        for name, values in {
+            "value": x[0],
+            "error": self.jackknife.error(x),
+            "established": established,
+            **columns,
+        }.items():
+            if name not in measurement.columns:
+                measurement.columns[name] = np.full((classes, *x.shape[1:]), np.nan)
+            measurement.columns[name][self.place] = np.where(np.isfinite(values), values, np.nan)
+
+    def add_in_bins(self, selection: str, key: Key, description: Description, x: Array, **columns: Any) -> None:
+        """For `x` (replica, 1 + run, bin), over all of a selection's bins, and perhaps its components'."""
+        table = self.config.differential[selection]
+        binnings: list[tuple[Binning, str | None]] = [(binning, None) for binning in table.binnings]
+        if x.shape[2] > table.bins:
+            binnings += self.components[selection].binnings
+        columns = {name: np.broadcast_to(column, x.shape[1:3]) for name, column in columns.items()}
+        for binning, component in binnings:
+            runs = slice(0, 1) if component else slice(None)
+            shape = (x[:, runs].shape[1], *binning.shape)
+            self.add(
+                key._replace(selection=selection, axis=binning.name, component=component),
+                description,
+                x[:, runs, binning.bins].reshape(len(x), *shape, *x.shape[3:]),
+                bin_axes(self.config, selection, binning),
+                **{name: column[runs, binning.bins].reshape(shape) for name, column in columns.items()},
+            )
+
+
+def bin_axes(config: Config, selection: str, binning: Binning) -> tuple[BinAxis, ...]:
+    return tuple(
+        BinAxis(name, edges, axis_label(config, name, selection))
+        for name, edges in zip(binning.axes, binning.edges, strict=True)
+    )

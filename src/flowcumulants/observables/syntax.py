@@ -1,0 +1,145 @@
+"""Formulas as trees, and what an observable needs in order to add a function to them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn, Protocol
+
+from ..config import Config
+
+
+class Formula:
+    """A node. Python's operators build trees, so that named formulas read as they are printed in papers."""
+
+    @property
+    def children(self) -> tuple["Formula", ...]:
+        return ()
+
+    def walk(self) -> Iterator["Formula"]:
+        """Each distinct node once: names can be used many times over."""
+        seen, waiting = set(), [self]
+        while waiting:
+            if id(node := waiting.pop()) not in seen:
+                seen.add(id(node))
+                yield node
+                waiting += reversed(node.children)
+
+    def __add__(self, other: "Formula | float") -> "Formula":
+        return Apply("+", (self, as_formula(other)))
+
+    def __sub__(self, other: "Formula | float") -> "Formula":
+        return Apply("-", (self, as_formula(other)))
+
+    def __mul__(self, other: "Formula | float") -> "Formula":
+        return Apply("*", (self, as_formula(other)))
+
+    def __rmul__(self, other: float) -> "Formula":
+        return self if other == 1 else Apply("*", (Number(other), self))
+
+    def __truediv__(self, other: "Formula | float") -> "Formula":
+        return Apply("/", (self, as_formula(other)))
+
+    def __pow__(self, other: float) -> "Formula":
+        return self if other == 1 else Apply("^", (self, Number(other)))
+
+
+@dataclass(frozen=True)
+class Number(Formula):
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Apply(Formula):
+    """An operator, one of the usual functions, or "average"."""
+
+    function: str
+    arguments: tuple[Formula, ...]
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return self.arguments
+
+
+@dataclass(frozen=True, eq=False)
+class Named(Formula):
+    """A part that is printed by its name: another observable, or a `result` that is reported beside its own."""
+
+    name: str
+    formula: Formula
+    result: str | None = None  # the quantity of its rows
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.formula,)
+
+
+@dataclass(frozen=True, eq=False)
+class Versions(Formula):
+    """One formula for raw rows, and another for corrected ones."""
+
+    raw: Formula
+    corrected: Formula
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return self.raw, self.corrected
+
+
+class Leaf(Formula):
+    """Something that an observable measures. Its `str` is how it is written in a formula."""
+
+    @property
+    def selections(self) -> tuple[str, ...]:
+        """Those that it involves."""
+        return ()
+
+
+def as_formula(value: Formula | float) -> Formula:
+    return value if isinstance(value, Formula) else Number(value)
+
+
+def sqrt(x: Formula) -> Formula:
+    return Apply("sqrt", (x,))
+
+
+def average(x: Formula) -> Formula:
+    """Evaluated in each narrow class, and averaged by events."""
+    return Apply("average", (x,))
+
+
+class Place(NamedTuple):
+    """A place as a user writes it: A(2), M(pt) or M(delta(pt))."""
+
+    particles: str
+    harmonic: int = 0
+    value: str = ""
+    is_deviation: bool = False
+
+    def __str__(self) -> str:
+        inner = f"delta({self.value})" if self.is_deviation else self.value or str(self.harmonic)
+        return inner if self.particles == "reference" else f"{self.particles}({inner})"
+
+
+class Call(Protocol):
+    """A function's arguments, read as the function sees fit. A mistake is refused with its place in the text."""
+
+    config: Config
+    name: str
+
+    def __len__(self) -> int: ...
+
+    def is_number(self, index: int) -> bool: ...
+
+    def number(self, index: int, what: str, most: int) -> int:
+        """A whole number from 1 to `most`."""
+
+    def set_name(self, index: int) -> str: ...
+
+    def places(self, index: int) -> list[Place]: ...
+
+    def place(self, index: int) -> Place:
+        """One place with a positive harmonic."""
+
+    def fail(self, problem: str, advice: str = "") -> NoReturn: ...
+
+
+Function = Callable[[Call], Formula]

@@ -1,0 +1,374 @@
+"""One batch of events after all cuts: its particle sets with their factors, as the engine asks for them."""
+
+from collections import Counter
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..columns import Tally
+from ..config import Correction, Flatten, Lookup
+from ..engine.backend import Backend, Slots
+from ..engine.plan import Factor
+from ..engine.vectors import flow_vectors
+from ..errors import FlowError
+from ..expressions.evaluate import real
+from ..hints import Array
+from ..math import random
+from ..math.grouping import distinct_rows
+from . import sieve
+from .daughters import daughter_places
+from .events import Events, cut_needs_particles
+from .factors import Factors, Tables, Values
+from .lists import Lists
+from .scope import Scope
+from .sets import DRAWN, MAIN_LIST, MEASURED, REFERENCE, Balanced, FlowWeight, ParticleSet, ParticleSets, side_of
+from .sieve import Sieve, Subset, both, count_lists
+
+
+class Selected:
+    """Arrays that are public here run over the events that are used.
+
+    With formulas in the config, events and particles that only the paper's cumulants cannot use
+    are kept for the formulas; `for_cumulants` then marks the others.
+    """
+
+    def __init__(self, lists: Lists, sets: ParticleSets, tables: Tables, backend: Backend, tally: Tally) -> None:
+        self.sets, self.config, self.tables, self.backend, self.tally = sets, sets.config, tables, backend, tally
+        self._lists = lists.after_cut(self.config, tally)
+        self.scope = self._scope_of(sets.reference)
+        self.scope.begin(self._reduced_flow_vector)
+        self._events = Events(self.scope, self.config, tally)
+        self._masks: dict[str, tuple[ParticleSet, Array | None]] = {}
+        self._factors: dict[Factor, Array] = {}
+        self._remembered: dict[Hashable, Any] = {}
+
+        self._select_reference()
+        for each in sets.named.values():
+            if each is not sets.reference:
+                self._select(each)
+        self._look_for_placeholders()
+        for scope in {id(scope): scope for scope in map(self._scope_of, sets.named.values())}.values():
+            tally.update(scope.unknown)
+
+    def _scope_of(self, particles: ParticleSet) -> Scope:
+        assert particles.keys is not None
+        section = "particles" if particles.particle_list == MAIN_LIST else f"{particles.key}.particles"
+        return self._lists.scope(particles.keys, section)
+
+    def _in_kept_events(self, particles: Sieve, scope: Scope, otherwise: str = sieve.IN_OTHER_EVENTS) -> None:
+        if self._events.sieve.mask is not None:
+            particles.keep(np.repeat(self._events.sieve.mask, np.diff(scope.offsets)), otherwise)
+
+    def _candidates(self, each: ParticleSet, tally: Tally, cut_events: Array | None) -> Sieve:
+        """The particles that pass a set's cuts, in the events that pass theirs."""
+        scope = self._scope_of(each)
+        particles = Sieve(scope.size, tally, each.account)
+        if dropped := self._lists.dropped_particles(scope.keys):
+            tally.update(
+                {(*each.account, "read"): dropped, (*each.account, "left out", sieve.IN_OTHER_EVENTS): dropped}
+            )
+        if cut_events is not None:
+            particles.keep(np.repeat(cut_events, np.diff(scope.offsets)), sieve.IN_OTHER_EVENTS)
+        if scope.usable is not None:
+            particles.keep(~(scope["pt"] < 0), sieve.NEGATIVE_PT)
+            particles.keep(~scope.has_placeholder_y, sieve.PLACEHOLDER_Y)
+            particles.keep(scope.usable, sieve.NOT_FINITE)
+        particles.keep(scope.passing(f"{scope.section}.cut", scope.keys.cut), "particles.cut")
+        if each.within_reference:
+            particles.keep(scope.passing("reference.cut", self.config.reference.cut), "reference.cut")
+        particles.keep(scope.passing(f"{each.key}.cut", each.cut), f"{each.key}.cut")
+        return particles
+
+    def _factors_of(self, each: ParticleSet, tally: Tally) -> Factors:
+        return Factors(self._scope_of(each), self._events, self.tables, self.backend, tally)
+
+    def _correct(self, each: ParticleSet, particles: Sieve, tally: Tally) -> None:
+        for factor in each.correction_factors:
+            found = self._factors_of(each, tally).correction(
+                f"{each.key}.correction", each.correction, particles.mask, each.map_owner
+            )
+            particles.keep(found.valid, sieve.BAD_CORRECTION)
+            self._factors.setdefault(factor, found.values)
+
+    def _weigh(self, each: ParticleSet, weight: FlowWeight, particles: Sieve) -> None:
+        for factor in each.weight_factors(weight):
+            given = weight.weight if isinstance(weight, Balanced) else weight
+            found = self._factors_of(each, self.tally).weight(f"{each.key}.weight", given, particles.mask)
+            particles.keep(found.valid, sieve.BAD_WEIGHT)
+            self._factors[factor] = self._balanced(found, weight) if isinstance(weight, Balanced) else found.values
+
+    def _balanced(self, found: Values, weight: Balanced) -> Array:
+        scope = self.scope
+        ratios = np.repeat(np.array(weight.ratios)[self._events.labels["centrality"]], np.diff(scope.offsets), axis=0)
+        ratio = ratios[:, 0] if len(self.sets.sides) == 1 else np.where(self._sides(scope)[0], *ratios.T)
+        return found.values - ratio * np.nan_to_num(scope["pt"], posinf=0, neginf=0)
+
+    def _sides(self, scope: Scope, of_interest: bool = False) -> list[Array]:
+        """The particles on each side of the gap. With two ranges, those of interest reach up to the far one."""
+        gap, y = self.config.reference.gap, scope["y"]
+        if not isinstance(gap, list):
+            return [y < -gap / 2, y > gap / 2]
+        return [y < gap[1][0], y >= gap[0][1]] if of_interest else [(y >= low) & (y < high) for low, high in gap]
+
+    def _split_by_gap(self, name: str, each: ParticleSet, mask: Array | None, sides: list[Array]) -> None:
+        for side, within in enumerate(sides):
+            self._masks[side_of(name, side, self.config)] = each, both(mask, within)
+
+    def _select_reference(self) -> None:
+        config, scope, events, reference = self.config, self.scope, self._events, self.sets.reference
+        if not cut_needs_particles(config):
+            events.apply_cut()
+        self._cut_events = events.sieve.mask
+        particles = self._candidates(reference, self.tally, self._cut_events)
+        scope.multiplicity = count_lists(particles.mask, scope.offsets)
+        if cut_needs_particles(config):
+            events.apply_cut()
+        events.classify(scope.multiplicity)
+        self._in_kept_events(particles, scope)
+        particles.mark("selected")
+        counted = particles.count
+
+        self._correct(reference, particles, self.tally)
+        self._masks[REFERENCE] = reference, particles.mask
+        for weight in self.sets.flow_weights:
+            self._weigh(reference, weight, particles)
+        sides = self._sides(scope) if config.reference.gap is not None else []
+        if sides:
+            particles.keep(sides[0] | sides[1], sieve.IN_GAP)
+        counts = scope.multiplicity if particles.count == counted else count_lists(particles.mask, scope.offsets)
+        wanted = self._require_enough(counts, particles)
+        self._masks[MEASURED] = reference, particles.mask
+        if not config.observables:
+            self._masks[REFERENCE] = self._masks[MEASURED]
+        self._split_by_gap(MEASURED, reference, particles.mask, sides)
+
+        if wanted is not None:
+            measured, drawn = self.particles(MEASURED), np.zeros(scope.size, bool)
+            drawn[particles.kept] = random.draw(self.hashes, measured.offsets, wanted * self.for_cumulants)
+            particles.keep(drawn, "not drawn")
+            self._masks[DRAWN] = reference, particles.mask
+            self._split_by_gap(DRAWN, reference, particles.mask, sides)
+        particles.mark("used")
+        events.sieve.mark("used")
+
+    def _require_enough(self, counts: Array, particles: Sieve) -> Array | None:
+        """Leave out events with too few particles, and fix the events that are used. For a fixed M, return it."""
+        config, events, wanted = self.config, self._events, None
+        if config.reference.multiplicity == "all":
+            least: Any = 0 if config.reference.method == "qcumulant" else config.highest_order
+        else:
+            wanted = least = np.broadcast_to(config.reference.multiplicity, len(config.classes))[
+                events.labels["centrality"]
+            ]
+        enough, reason = counts >= least, sieve.FEWER_THAN_ORDER if wanted is None else sieve.FEWER_THAN_M
+        if config.observables:
+            self.tally["events", "only in formulas", reason] += int((events.sieve.kept & ~enough).sum())
+        else:
+            events.sieve.keep(enough, reason)
+        if not enough.all():
+            particles.keep(np.repeat(enough, np.diff(self.scope.offsets)), "in events with too few")
+
+        self._kept = kept = events.sieve.kept
+        self.events, self.weights, self.for_cumulants = events.sieve.count, events.weights[kept], enough[kept]
+        self.labels = {name: labels[kept] for name, labels in events.labels.items()}
+        self.class_values = {name: values[kept] for name, values in events.values.items()}
+        self.hashes = random.seeded(self.scope.content(self.backend)[kept], config.events.seed)
+        self.angles = random.angles(self.hashes) if config.events.rotate else None
+        families = self.hashes
+        if config.events.sample_of:
+            label = real(self.event_expression("events.sample_of", config.events.sample_of)) + 0.0
+            families = random.seeded(label.view(np.uint64), config.events.seed)
+        self.labels["subsample"] = random.subsamples(families, config.events.subsamples)
+        return None if wanted is None else wanted[kept]
+
+    def _select(self, each: ParticleSet) -> None:
+        scope = self._scope_of(each)
+        particles = self._candidates(each, self.tally, self._cut_events)
+        self._in_kept_events(particles, scope)
+        particles.mark("selected")
+        if each.within_reference:
+            particles.keep(self._masks[REFERENCE][1], "not among the reference particles")
+        self._correct(each, particles, self.tally)
+        self._weigh(each, each.weight, particles)
+        self._masks[each.name] = each, particles.mask
+        if scope is not self.scope and scope.keys.has("pt"):
+            repeated = both(self._lists.matches(scope, self.scope) >= 0, particles.mask)
+            self.tally["in two lists", each.name] += int(np.count_nonzero(repeated))
+        if selection := self.config.differential.get(each.name):
+            if self.config.reference.gap is not None:
+                sides = self._sides(scope, of_interest=True)
+                particles.keep(sides[0] | sides[1], sieve.IN_GAP)
+                self._split_by_gap(each.name, each, particles.mask, sides)
+                if not self.config.observables:
+                    self._masks[each.name] = each, particles.mask
+            for name, axis in selection.axes.items():  # so that a missing branch is found with no particle too
+                scope.particles(f"{each.key}.axes.{name}.value", axis.value)
+            for text in selection.daughters:
+                scope.particles(f"{each.key}.daughters", text)
+        particles.mark("used")
+
+    def _look_for_placeholders(self) -> None:
+        config, kept = self.config, self._kept
+        self._lists.placeholders(self.scope).count(
+            config.events.expressions().values(), None, kept, self.tally, "events"
+        )
+        for name, each in self.sets.named.items():
+            assert each.keys is not None
+            factors = [
+                *each.correction,
+                each.weight,
+                *(map(config.reference.weight_of, config.reference.harmonics) if name == REFERENCE else ()),
+            ]
+            texts = [text for _, text in each.keys if text] + [each.cut or "1"]
+            for factor in factors:
+                texts += factor.axes if isinstance(factor, Lookup) else [] if isinstance(factor, Flatten) else [factor]
+            if name in config.differential:
+                texts += [axis.value for axis in config.differential[name].axes.values()]
+            self._lists.placeholders(self._scope_of(each)).count(texts, self._masks[name][1], kept, self.tally, name)
+
+    def _reduced_flow_vector(self, name: str, harmonic: int) -> Array:
+        """q = |Σ c e^{inφ}| / √Σc² for every event of the chunk; NaN where the set is empty."""
+        if name not in self.sets.named:
+            return np.abs(self._stored_vector(name, harmonic))
+        each, unrecorded = self.sets.named[name], Counter[tuple[str, ...]]()
+        scope = self._scope_of(each)
+        particles = self._candidates(each, unrecorded, self._events.sieve.mask)
+        self._correct(each, particles, unrecorded)
+        subset = Subset.within(scope, particles.mask, np.ones(scope.chunk.size, bool))
+        c = subset.take(self._factors[each.correction_factors[0]]) if each.correction else None
+        vector, _, squares = flow_vectors(self.backend, subset, c, None, harmonic)
+        with np.errstate(all="ignore"):
+            return np.abs(vector) / np.sqrt(squares)
+
+    def _stored_vector(self, name: str, harmonic: int) -> Array:
+        """For every event of the chunk; NaN where there is none."""
+        key, vectors = f"subevents.{name}.vectors", self.config.subevents[name].vectors
+        if str(harmonic) not in vectors:
+            raise FlowError(f"{key} has no harmonic {harmonic}.")
+        x, y = (real(self.scope.events(key, text)) for text in vectors[str(harmonic)])
+        present = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
+        return np.where(present, x, np.nan) + 1j * np.where(present, y, 0.0)
+
+    def stored_vector(self, name: str, harmonic: int) -> Array:
+        """A detector's flow vector, turned with its event; NaN where there is none."""
+        vector = self._stored_vector(name, harmonic)[self._kept]
+        return vector if self.angles is None else vector * np.exp(1j * harmonic * self.angles)
+
+    def event_expression(self, key: str, text: str) -> Array:
+        return self.scope.events(key, text)[self._kept]
+
+    def event_value(self, name: Any) -> Array:
+        """A plan's input that is no power sum is an object that knows how to get itself from here."""
+        return name.of(self)
+
+    def _remember(self, key: Hashable, make: Any) -> Any:
+        if key not in self._remembered:
+            self._remembered[key] = make()
+        return self._remembered[key]
+
+    def slots(self, keys: tuple[str, ...], for_cumulants: bool = False) -> Slots:
+        """The events gathered by some of their labels."""
+
+        def make() -> Slots:
+            if for_cumulants:
+                return self.slots(keys)._replace(weights=self.weights * self.for_cumulants)
+            return Slots(*distinct_rows(np.column_stack([self.labels[key] for key in keys])), self.weights)
+
+        return self._remember(("slots", keys, for_cumulants), make)
+
+    def mask(self, name: str) -> Array | None:
+        """Which particles of its list are in a set; None is all."""
+        return self._masks[name][1]
+
+    def particles(self, name: str) -> Subset:
+        each, mask = self._masks[name]
+        scope = self._scope_of(each)
+        return self._remember(
+            ("subset", id(scope), id(mask)), lambda: Subset.within(scope, mask, self._kept, self.angles)
+        )
+
+    def _carried_over(self, values: Array, source: Scope, target: Scope) -> Array:
+        """Values of one list's particles, for the same particles in another list; 0 for the rest."""
+        if source is target:
+            return values
+        places = self._lists.matches(target, source)
+        return np.append(values, np.zeros(1, values.dtype))[places]
+
+    def factor(self, factor: Factor, host: str) -> Array:
+        source = self._scope_of(self.sets.named[factor.particle_list or REFERENCE])
+        if factor not in self._factors:
+            if factor.kind == "value":
+                self._factors[factor] = np.nan_to_num(
+                    real(source.particles("observables", factor.text)), posinf=0, neginf=0
+                )
+            else:
+                self._factors[factor] = np.abs(self._factors[factor._replace(kind="weight")])
+        target = self._scope_of(self._masks[host][0])
+        return self._remember((factor, id(target)), lambda: self._carried_over(self._factors[factor], source, target))
+
+    def product(self, factors: tuple[Factor, ...], host: str) -> Array | None:
+        """The product of some factors for a set's own particles; None is 1."""
+        values = [self.particles(host).take(self.factor(factor, host)) for factor in factors]
+        return None if not values else values[0] if len(values) == 1 else np.prod(values, axis=0)
+
+    def correction(self, each: ParticleSet, factors: list[Correction]) -> Array:
+        """Some of a set's corrections, for its particles."""
+        found = self._factors_of(each, Counter()).correction(
+            f"{each.key}.correction", factors, self.mask(each.name), each.map_owner
+        )
+        return self.particles(each.name).take(found.values)
+
+    def membership(self, name: str, host: str) -> Array | bool:
+        return self._remember(("membership", name, host), lambda: self._membership(name, host))
+
+    def _membership(self, name: str, host: str) -> Array | bool:
+        (each, mask), (other, host_mask) = self._masks[name], self._masks[host]
+        source, target = self._scope_of(each), self._scope_of(other)
+        if source is not target:
+            mask = self._carried_over(np.ones(source.size, bool) if mask is None else mask, source, target)
+        if mask is None or mask is host_mask:
+            return True
+        shared = np.count_nonzero(both(mask, host_mask))
+        if shared == (target.size if host_mask is None else np.count_nonzero(host_mask)):
+            return bool(shared)
+        return mask if shared else False
+
+    def bins(self, binning: str, host: str, particles: Any) -> Array:
+        return self._remember(("bins", binning, id(particles)), lambda: (self._bins(binning, particles), particles))[0]
+
+    def _bins(self, name: str, particles: Subset) -> Array:
+        selection = self.config.differential[name]
+        axes, count = selection.all_axes, selection.bins
+        places, alone = np.zeros((len(selection.binnings), particles.size), np.int32), {}
+        for row, binning in zip(places, selection.binnings, strict=True):
+            if len(binning.axes) == 1:
+                (axis,) = binning.axes
+                values = particles.take(particles.scope.particles(f"differential.{name}.axes.{axis}", axes[axis].value))
+                row[:] = self.backend.find_bins(values, binning.edges[0], binning.start, count)
+                alone[axis] = row, binning.start
+            elif binning.axes:
+                (first, first_start), (second, second_start) = (alone[axis] for axis in binning.axes)
+                cell = binning.start + (first - first_start) * binning.shape[1] + (second - second_start)
+                row[:] = np.where((first < count) & (second < count), cell, count)
+        return places
+
+    def daughters(self, candidates: str, host: str) -> Subset:
+        each, own = self._masks[candidates][0], self.particles(candidates)
+        texts, events = self.config.differential[each.name].daughters, np.flatnonzero(self._kept)
+        places = self._remember(
+            ("daughters", candidates),
+            lambda: daughter_places(each.key, texts, own, own.spread(events), self.scope, self._lists.event_numbers),
+        )
+        scope, mask = self._scope_of(self._masks[host][0]), self._masks[host][1]
+        if scope is not self.scope:
+            places = np.append(self._lists.matches(self.scope, scope), -1)[places]
+        taken = places >= 0 if mask is None else np.append(mask, False)[places]
+        offsets = np.append(0, np.cumsum(taken.sum(axis=1)))
+        return Subset(scope, places[taken], offsets, None if self.angles is None else own.spread(self.angles))
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Of the events used, in any order."""
+        return int(random.mix(self.hashes + self.labels["run"].view(np.uint64)).sum())
