@@ -108,3 +108,27 @@ def spoil_last_basket(path, branch="trk_phi"):
     with open(path, "r+b") as stream:
         stream.seek(place + 9)
         stream.write(b"\xff" * 200)
+
+
+def observed(results, name, **where):
+    """The rows of one formula; corrected, if that exists."""
+    return results.select(**{"corrected": results.config.acceptance.correct, "variation": None, **where}, name=name)
+
+
+def value_of(results, name, **where):
+    (row,) = observed(results, name, **where)
+    return row
+
+
+def warned(results, words):
+    return [text for text in results.warnings if words in text]
+
+
+def kinds(results):
+    """Of the warnings."""
+    return {note.kind.name for note in results.remarks if note.is_warning}
+
+
+def is_off(row, truth, at_least):
+    """Whether a value is defined, and biased by that share of the truth, and by five errors."""
+    return abs(row["value"] - truth) > max(5 * row["error"], at_least * abs(truth))

@@ -8,6 +8,7 @@ from ..config import Config
 from ..config.model import from_json
 from ..errors import FlowError
 from ..observables.base import Declarations, Setup
+from ..observables.formulas import expand_formulas
 from ..observables.listed import OBSERVABLES
 from ..selection.sets import ParticleSets
 from ..sums.blocks import check_size
@@ -19,7 +20,8 @@ _LARGEST_HISTOGRAM = 2**29  # bytes; ROOT cannot write an object of twice that
 class Definition:
     def __init__(self, config: Config) -> None:
         self.config, self.sets = config, ParticleSets(config)
-        setup = Setup(config, self.sets)
+        functions = {name: function for kind in OBSERVABLES for name, function in kind.functions.items()}
+        setup = Setup(config, self.sets, expand_formulas(config, functions))
         self.observables = [kind(setup) for kind in OBSERVABLES]
         self.declarations = Declarations(self.sets)
         for observable in self.observables:

@@ -65,6 +65,8 @@ def finish_part(config: Config, part: Part) -> Finished:
         reviews = [observable.review(part, notes) for observable in observables]
         for sample in samples(config, part, notes):
             jackknives.append(sample.jackknife)
+            for observable in observables:
+                observable.prepare(sample)
             for observable, review in zip(observables, reviews, strict=True):
                 observable.finish(sample, review)
             sketches += sample.sketches

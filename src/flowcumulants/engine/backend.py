@@ -87,6 +87,16 @@ class Bins(NamedTuple):
     size: int
 
 
+class Quotients(NamedTuple):
+    """Particles that each see their event's polynomial without some of its factors."""
+
+    polynomials: Array  # (event, k, direction)
+    offsets: Array
+    removed: Array  # (factor, particle): the complex u of the factors to divide out; 0 for none
+    waves: Array  # complex, for each particle; it is projected on e^{imθ}
+    multiple: int  # m
+
+
 class Backend(Protocol):
     def hash_lists(self, phi: Array, offsets: Array) -> Array:
         """For each event, Σ mix(the bits of φ in single precision)."""
@@ -139,6 +149,12 @@ class Backend(Protocol):
 
         That is the part of the numerator which the real part of z̄^m D needs.
         """
+
+    def symmetric_polynomials(self, u: Array, offsets: Array, directions: Array, degree: int) -> Array:
+        """The coefficients of x^k in ∏ (1 + x Re(u e^{-iθ})), as (event, k, direction). `directions` holds e^{iθ}."""
+
+    def bin_polynomials(self, quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
+        """Σ over particles of their wave times their quotient's coefficients, as (slot, bin, k, direction)."""
 
     def map_cells(self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
         """Each particle's place in a flat map, as `count_hits` describes it. All values must be finite."""

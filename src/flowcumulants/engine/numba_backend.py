@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..hints import Array
-from . import kernels
+from . import kernels, polynomial_kernels
 from .arithmetic import Program
-from .backend import LANES, Bins, Rings, Slots, Summands, padded
+from .backend import LANES, Bins, Quotients, Rings, Slots, Summands, padded
 from .kernels import TILE
 
 _GRID_CELLS = 4096
@@ -218,6 +218,38 @@ def bin_quotients(
         _waves(max(multiples) * rings.harmonic),
         _aligned(2 * TILE),
         _aligned(len(multiples) * width * TILE),
+        out,
+    )
+    return out[:, :-1, :, :count]
+
+
+def _in_lanes(*directions: Array) -> Array:
+    """The real and the imaginary part of each, as a vector."""
+    lanes = _aligned(2 * len(directions), LANES)
+    lanes[:, : len(directions[0])] = [part for each in directions for part in (each.real, each.imag)]
+    return lanes
+
+
+def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: int) -> Array:
+    polynomials = _aligned(len(offsets) - 1, degree + 1, LANES)
+    polynomials[:, 0] = 1
+    polynomial_kernels.multiply_out(_plain(u, complex), _plain(offsets, np.int64), _in_lanes(directions), polynomials)
+    return polynomials[..., : len(directions)]
+
+
+def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
+    events, terms, count = quotients.polynomials.shape
+    weighted, out = _aligned(events, terms, LANES), _aligned(len(slots.keys), bins.size + 1, terms, LANES)
+    weighted[..., :count] = quotients.polynomials * slots.weights[:, None, None]
+    polynomial_kernels.add_quotients(
+        weighted,
+        _plain(quotients.offsets, np.int64),
+        _plain(quotients.removed, complex),
+        _plain(quotients.waves, complex),
+        _in_lanes(directions, directions**quotients.multiple),
+        _plain(bins.places, np.int32),
+        _plain(slots.of_event, np.int64),
+        _aligned(terms * LANES),
         out,
     )
     return out[:, :-1, :, :count]

@@ -10,7 +10,7 @@ from ..math.angles import wrapped
 from ..math.grouping import add_rows
 from ..math.random import mix
 from .arithmetic import Operation, Program
-from .backend import Bins, Rings, Slots, Summands
+from .backend import Bins, Quotients, Rings, Slots, Summands
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -153,6 +153,35 @@ def bin_quotients(
         for place, (m, wave) in enumerate(zip(multiples, waves, strict=True)):
             turned = (wave * np.exp(-1j * m * np.angle(rings.points[point]))).real
             total[:, place, point] = _histogram(cells, turned * others, len(total))
+    return total.reshape(len(slots.keys), width, *total.shape[1:])[:, :-1]
+
+
+def _along(u: Array, directions: Array) -> Array:
+    return (u[..., None] * directions.conj()).real
+
+
+def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: int) -> Array:
+    counts, projected = np.diff(offsets), _along(u, directions)
+    polynomials = np.zeros((len(counts), degree + 1, len(directions)))
+    polynomials[:, 0] = 1
+    for place in range(counts.max(initial=0)):
+        events = np.flatnonzero(counts > place)
+        polynomials[events, 1:] += projected[offsets[events] + place, None] * polynomials[events, :-1]
+    return polynomials
+
+
+def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
+    polynomials, width = quotients.polynomials, bins.size + 1
+    events = np.repeat(np.arange(len(polynomials)), np.diff(quotients.offsets))
+    cells, removed = bins.places + slots.of_event[events] * width, _along(quotients.removed, directions)
+    waves = _along(quotients.waves * slots.weights[events], directions**quotients.multiple)
+    total, previous = np.zeros((len(slots.keys) * width, *polynomials.shape[1:])), np.zeros(removed.shape)
+    for k in range(polynomials.shape[1]):
+        coefficient = polynomials[events, k]
+        for place, u in enumerate(removed):
+            previous[place] = coefficient = coefficient - u * previous[place]
+        for direction, values in enumerate((coefficient * waves).T):
+            total[:, k, direction] = _histogram(cells, values, len(total))
     return total.reshape(len(slots.keys), width, *total.shape[1:])[:, :-1]
 
 

@@ -20,13 +20,14 @@ class Factor(NamedTuple):
 class PowerSum(NamedTuple):
     """Σ (the product of the factors) e^{ikφ} over the particles that are in all of the sets.
 
-    The sum runs over the first set's particles. With a binning, there is one for each bin.
+    The sum runs over the first set's particles. With binnings, there is one for each bin, over the
+    particles that all of the binnings put there.
     """
 
     sets: tuple[str, ...]
     factors: tuple[Factor, ...]
     harmonic: int  # k ≥ 0
-    binning: str | None
+    binnings: tuple[str, ...]
 
 
 class SetRelations(NamedTuple):
@@ -46,9 +47,8 @@ class Request(NamedTuple):
 
 @dataclass(eq=False)
 class BinStage:
-    """Values in the bins of one binning, which are only ever needed summed over events."""
+    """Values in bins, which are only ever needed summed over events."""
 
-    binning: str
     bins: int
     candidates: str | None  # a set whose particles each see the event without their own daughters
     values: list[Value] = field(default_factory=list)
@@ -69,20 +69,20 @@ class Plan(Arithmetic):
         self._event_values: list[Value] = []
 
     def power_sum(
-        self, sets: Iterable[str], factors: Iterable[Factor] = (), harmonic: int = 0, binning: str | None = None
+        self, sets: Iterable[str], factors: Iterable[Factor] = (), harmonic: int = 0, *binnings: str
     ) -> Value:
         given = set(sets)
         implied = given.union(*(self.sets[name].within for name in given))
         if any(self.sets[name].apart & implied for name in implied):
             return ZERO
         narrowest = given.difference(*(self.sets[name].within for name in given))
-        ordered = tuple(name for name in self.sets if name in narrowest)
-        power_sum = PowerSum(ordered, tuple(sorted(factors)), abs(harmonic), binning)
-        value = self.input(power_sum, binned=binning is not None, real=harmonic == 0)
+        ordered = sorted((name for name in self.sets if name in narrowest), key=lambda name: name not in binnings)
+        power_sum = PowerSum(tuple(ordered), tuple(sorted(factors)), abs(harmonic), tuple(sorted(set(binnings))))
+        value = self.input(power_sum, binned=bool(binnings), real=harmonic == 0)
         return self.conjugate(value) if harmonic < 0 else value
 
-    def stage(self, binning: str, bins: int, candidates: str | None = None) -> BinStage:
-        self.stages.append(BinStage(binning, bins, candidates))
+    def stage(self, bins: int, candidates: str | None = None) -> BinStage:
+        self.stages.append(BinStage(bins, candidates))
         return self.stages[-1]
 
     def request(self, values: Any, stage: BinStage | None = None) -> Request:

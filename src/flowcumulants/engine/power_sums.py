@@ -38,8 +38,8 @@ class Batch(Protocol):
     def membership(self, name: str, host: str) -> Array | bool:
         """Which particles are in the set `name`; or True or False for all of the host's alike."""
 
-    def bins(self, binning: str, host: str, particles: Particles) -> Array:
-        """The bins of these particles, as (axis, particle)."""
+    def bins(self, host: str, *binnings: str) -> Array:
+        """The bins of the host's particles, as (axis, particle); none where the binnings disagree."""
 
     def event_value(self, name: Any) -> Array: ...
 
@@ -51,6 +51,7 @@ class _Host(NamedTuple):
     """The sums that run over one set's particles."""
 
     name: str
+    binnings: tuple[str, ...]
     factors: list[Factor | str]  # a set's name stands for 1 inside it and 0 outside
     terms: Terms
     first_column: int
@@ -84,21 +85,21 @@ class _Inputs:
         return self._tables[pattern]
 
     def _lay_out(self, holds_all: dict[tuple[str, str], bool | None]) -> _Table:
-        terms: dict[str, Terms] = {}
-        factors: dict[str, dict[Factor | str, int]] = {}
+        terms: dict[tuple[str, tuple[str, ...]], Terms] = {}  # by host and binnings
+        factors: dict[tuple[str, tuple[str, ...]], dict[Factor | str, int]] = {}
         found = {}
         for each in self.inputs:
             if not isinstance(each, PowerSum):
                 continue
             host, *others = each.sets
             if all(holds_all[name, host] is not False for name in others):
-                numbers = factors.setdefault(host, {})
+                numbers = factors.setdefault((host, each.binnings), {})
                 names = [*(name for name in others if holds_all[name, host] is None), *each.factors]
                 product = [numbers.setdefault(name, len(numbers)) for name in names]
-                found[each] = terms.setdefault(host, Terms()).add(product, each.harmonic)
+                found[each] = terms.setdefault((host, each.binnings), Terms()).add(product, each.harmonic)
         hosts, width = {}, 0
-        for name, own in terms.items():
-            hosts[name] = _Host(name, list(factors[name]), own, width)
+        for key, own in terms.items():
+            hosts[key] = _Host(*key, list(factors[key]), own, width)
             width += own.width
         columns, event_values = np.full((len(self.inputs), 2), -1, np.int64), {}
         for place, each in enumerate(self.inputs):
@@ -106,7 +107,7 @@ class _Inputs:
                 event_values[each], columns[place] = width, (width, width + 1)
                 width += 2
             elif each in found:
-                first = hosts[each.sets[0]].first_column
+                first = hosts[each.sets[0], each.binnings].first_column
                 columns[place] = [-1 if column is None else first + column for column in found[each]]
         return _Table(list(hosts.values()), event_values, columns, padded(max(width, 1)))
 
@@ -124,14 +125,14 @@ class PowerSums:
         self._layout = _inputs_of(plan, None).table(batch)
         self._stage_totals: dict[tuple[BinStage, int], tuple[Slots, Array]] = {}
 
-    def _summands(self, host: _Host, particles: Particles, binning: str | None = None) -> Summands:
+    def _summands(self, host: _Host, particles: Particles) -> Summands:
         def values(name: Factor | str) -> Any:
             if isinstance(name, str):
                 return self.batch.membership(name, host.name)
             return self.batch.factor(name, host.name)
 
         factors = [particles.take(values(name)) for name in host.factors]
-        bins = None if binning is None else self.batch.bins(binning, host.name, particles)
+        bins = self.batch.bins(host.name, *host.binnings) if host.binnings else None
         return Summands(particles.phi, particles.offsets, factors, host.terms, host.first_column, bins)
 
     @cached_property
@@ -171,12 +172,12 @@ class PowerSums:
 
     def _run_stage(self, stage: BinStage, slots: Slots) -> Array:
         layout, program = _inputs_of(self.plan, stage).table(self.batch), self.plan.programs.for_bins[stage]
-        summands = [self._summands(host, self.batch.particles(host.name), stage.binning) for host in layout.hosts]
+        summands = [self._summands(host, self.batch.particles(host.name)) for host in layout.hosts]
         if not any(len(each.phi) for each in summands):
             return np.zeros((len(slots.keys), stage.bins, len(program.outputs)), complex)
         if stage.candidates is None:
             return self.backend.run_bins(program, summands, None, layout.columns, self._event_values, stage.bins, slots)
-        (own,) = summands
+        (own,) = summands  # a tuple has one candidate at most
         events = np.repeat(np.arange(self.batch.events), np.diff(own.offsets))
         return self.backend.run_bins(
             program,

@@ -40,6 +40,7 @@ class Tuples:
         self.plan = plan
         self._unchecked: dict[Places, Value] = {(): ONE}
         self._exists: dict[Places, Value] = {(): ONE}
+        self._in_bins: dict[tuple[Places, Value, float], Value] = {}
 
     def total(self, places: Iterable[Place], times: Value = ONE, constant: float = 1.0) -> Value:
         """Σ over ordered tuples of distinct particles of the product of what the places give.
@@ -50,11 +51,12 @@ class Tuples:
         places, plan = ordered(places), self.plan
         if not (places and places[0].binning):
             return plan.product(self._sum(places), plan.product(self.exists(places), times), constant)
-        products = []
-        for ways, together, rest in splits(places):
-            coefficient = constant * ways * _coincidence_factor(together)
-            products.append((coefficient, self._power_sum(together), self.total(rest, times)))
-        return plan.add(products)
+        if (key := (places, times, constant)) not in self._in_bins:
+            self._in_bins[key] = plan.add(
+                (constant * ways * _coincidence_factor(together), self._power_sum(together), self.total(rest, times))
+                for ways, together, rest in splits(places)
+            )
+        return self._in_bins[key]
 
     def _sum(self, places: Places) -> Value:
         """The first place's particle is counted alone, less the terms in which others coincide with it."""
@@ -75,7 +77,7 @@ class Tuples:
             (place.particles for place in together),
             (factor for place in together for factor in place.factors),
             sum(place.harmonic for place in together),
-            together[0].binning or None,
+            *(place.binning for place in together if place.binning),
         )
 
     def exists(self, places: Iterable[Place]) -> Value:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from ..selection.sets import ParticleSets
 from ..sums.blocks import CLASS_KEYS, GROUP_KEYS, Axis, Block, Sheet
 from ..sums.contents import Part
 from .sample import Sample
-from .syntax import Formula, Function
+from .syntax import Formula, Function, Leaf
+
+_Leaf = TypeVar("_Leaf", bound=Leaf)
 
 SHEET_KEYS = {"groups": GROUP_KEYS, "classes": CLASS_KEYS}
 """Sums that are corrected for acceptance are kept for each run and vertex bin; the others need not be."""
@@ -34,6 +36,11 @@ class Setup:
     config: Config
     sets: ParticleSets
     formulas: dict[str, Formula] = field(default_factory=dict)
+
+    def leaves(self, kind: type[_Leaf]) -> list[_Leaf]:
+        """The distinct leaves of one kind in all formulas."""
+        every = (node for formula in self.formulas.values() for node in formula.walk())
+        return list(dict.fromkeys(node for node in every if isinstance(node, kind)))
 
 
 @dataclass
@@ -131,6 +138,9 @@ class Observable:
 
     def review(self, part: Part, notes: Notes) -> Any:
         """Once for all sums: notes that concern no class in particular. What it returns is given to `finish`."""
+
+    def prepare(self, sample: Sample) -> None:
+        """For each class of events, before any observable is finished: what the others need of this one."""
 
     def finish(self, sample: Sample, review: Any) -> None:
         """For each class of events: from replicas of the blocks to measurements and notes."""

@@ -11,6 +11,8 @@ from ..math.grouping import add_rows, distinct_rows
 from ..math.jackknife import Jackknife
 from ..sums.blocks import Sheet
 
+_CERTAIN = 5.0  # standard deviations, where many quantities are looked at
+
 
 @dataclass
 class Rows:
@@ -82,6 +84,18 @@ class Groups:
             for place, run in enumerate(self.runs, 1):
                 combined[:, place] = self._average(x, particles, every[runs == run])
         return combined
+
+    def stands_out(self, mean: Array) -> Array:
+        """For complex means (replica, group, any): |mean|² averaged over the groups, less its noise.
+
+        It is 0 where that is not significant.
+        """
+        errors = self.jackknife
+        noise = np.nan_to_num(errors.error(mean.real) ** 2 + errors.error(mean.imag) ** 2, nan=np.inf)
+        share = (self.events[0] / self.events[0].sum())[:, None] * np.isfinite(noise)
+        noise = np.where(share > 0, noise, 0.0)
+        excess = (share * (np.abs(np.nan_to_num(mean[0])) ** 2 - noise)).sum(axis=0)
+        return np.where(excess > 2 * _CERTAIN * np.sqrt(((share * noise) ** 2).sum(axis=0)), excess, 0.0)
 
     def add_up(self, x: Array) -> Array:
         """The sum of x (group, ...) over all groups, and over each run's."""

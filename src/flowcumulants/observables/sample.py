@@ -1,6 +1,5 @@
 """One class of events while it is finished: its sums as replicas, and the place for what is measured."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -16,6 +15,7 @@ from ..results.sketch import Sketch
 from ..sums.contents import Part
 from . import pooling
 from .groups import Groups, Rows
+from .syntax import Evaluator
 
 POOLED = remark(
     "pooled",
@@ -65,7 +65,7 @@ class Sample:
         # What observables leave for those that are listed after them:
         self.components: dict[str, Components] = {}  # by selection
         self.pair_flow: dict[int, PairFlow] = {}  # by harmonic
-        self.evaluators: dict[type, Callable[..., Any]] = {}  # by the kind of leaf in a formula
+        self.evaluators: dict[type, Evaluator] = {}  # by the kind of leaf in a formula
 
     @cached_property
     def _narrow_classes(self) -> dict[int, int]:
@@ -80,11 +80,14 @@ class Sample:
     def _narrow(self, rows: Rows) -> Array:
         return np.array([self._narrow_classes[label] for label in rows.labels["narrow"].tolist()], int)
 
-    def groups(self, vectors: Array, norms: Array, events: str = "events/weight") -> Groups:
-        """Each run, vertex bin and narrow class apart. `vectors` and `norms` (row, vector) are the sums that
-        show the acceptance, and decide whether small vertex bins can be pooled."""
+    def groups(self, vectors: Array, norms: Array, events: str = "events/weight", apart: bool = True) -> Groups:
+        """Each run and vertex bin by itself, and each narrow class if those are to be kept `apart`.
+
+        `vectors` and `norms` (row, vector) are sums that show the acceptance. They decide whether small
+        vertex bins can be pooled.
+        """
         rows = self.rows["groups"]
-        labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], self._narrow(rows)])
+        labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], self._narrow(rows) * apart])
         if (width := pooling.vertex_bins_to_pool(labels, self.effective_events, vectors, norms)) > 1:
             self.notes.add(POOLED(width=width))
         return Groups(rows, labels // [1, width, 1], self.jackknife, self.runs, events)
@@ -99,6 +102,11 @@ class Sample:
             [],
             "events/weight" if sheet == "groups" else None,
         )
+
+    def flat_binnings(self, selection: str) -> list[tuple[Binning, str | None]]:
+        """A selection's binnings, and then those of its fit's components."""
+        fitted = self.components[selection].binnings if selection in self.components else []
+        return [*((binning, None) for binning in self.config.differential[selection].binnings), *fitted]
 
     def extend(self, selection: str | None, x: Array) -> Array:
         """Values (replica, any, bin), with the bins of the signal and the background if the selection has a fit."""
@@ -134,10 +142,7 @@ class Sample:
 
     def add_in_bins(self, selection: str, key: Key, description: Description, x: Array, **columns: Any) -> None:
         """For `x` (replica, 1 + run, bin), over all of a selection's bins, and perhaps its components'."""
-        table = self.config.differential[selection]
-        binnings: list[tuple[Binning, str | None]] = [(binning, None) for binning in table.binnings]
-        if x.shape[2] > table.bins:
-            binnings += self.components[selection].binnings
+        binnings = [each for each in self.flat_binnings(selection) if each[0].start < x.shape[2]]
         columns = {name: np.broadcast_to(column, x.shape[1:3]) for name, column in columns.items()}
         for binning, component in binnings:
             runs = slice(0, 1) if component else slice(None)

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 from ..config import Config
+from ..hints import Array
+from ..notes import Note
 
 
 class Formula:
@@ -53,6 +55,7 @@ class Apply(Formula):
 
     function: str
     arguments: tuple[Formula, ...]
+    compute: Callable[..., Array] | None = None  # for a function of an observable's own
 
     @property
     def children(self) -> tuple[Formula, ...]:
@@ -73,15 +76,20 @@ class Named(Formula):
 
 
 @dataclass(frozen=True, eq=False)
-class Versions(Formula):
-    """One formula for raw rows, and another for corrected ones."""
+class Assuming(Formula):
+    """A formula that is right only if two others are of equal size. That is tested, and `warn` says if not.
 
-    raw: Formula
-    corrected: Formula
+    `warn` is given the ratio of the second to the first.
+    """
+
+    formula: Formula
+    first: Formula
+    second: Formula
+    warn: Callable[[float], Note]
 
     @property
     def children(self) -> tuple[Formula, ...]:
-        return self.raw, self.corrected
+        return self.formula, self.first, self.second
 
 
 class Leaf(Formula):
@@ -91,6 +99,24 @@ class Leaf(Formula):
     def selections(self) -> tuple[str, ...]:
         """Those that it involves."""
         return ()
+
+    @property
+    def weight(self) -> str | None:
+        """The reference particles' w, if it stays in the value."""
+        return None
+
+
+class Evaluated(NamedTuple):
+    """A formula's value in one class of events. An axis that does not apply has the length 1."""
+
+    replicas: Array  # (replica, narrow class, bin)
+    established: Array | bool = True  # (narrow class, bin)
+    reasons: tuple[str, ...] = ()  # why some of it is undefined
+
+
+class Evaluator(Protocol):
+    def __call__(self, leaf: Any, corrected: bool, apart: bool) -> Evaluated:
+        """`apart` says whether each narrow class is to have a value of its own."""
 
 
 def as_formula(value: Formula | float) -> Formula:
@@ -114,6 +140,9 @@ class Place(NamedTuple):
     value: str = ""
     is_deviation: bool = False
 
+    def conjugate(self) -> "Place":
+        return self._replace(harmonic=-self.harmonic)
+
     def __str__(self) -> str:
         inner = f"delta({self.value})" if self.is_deviation else self.value or str(self.harmonic)
         return inner if self.particles == "reference" else f"{self.particles}({inner})"
@@ -129,6 +158,9 @@ class Call(Protocol):
 
     def is_number(self, index: int) -> bool: ...
 
+    def expect(self, holds: bool, forms: str) -> None:
+        """Refuse the call unless that holds, and show the forms that it can take."""
+
     def number(self, index: int, what: str, most: int) -> int:
         """A whole number from 1 to `most`."""
 
@@ -143,3 +175,12 @@ class Call(Protocol):
 
 
 Function = Callable[[Call], Formula]
+
+
+def leading_numbers(call: Call) -> int:
+    return next((index for index in range(len(call)) if not call.is_number(index)), len(call))
+
+
+def has_vectors(config: Config, name: str) -> bool:
+    """Whether a set is a detector that stores only its flow vectors."""
+    return name in config.subevents and bool(config.subevents[name].vectors)

@@ -17,6 +17,7 @@ from ..selection.selected import Selected
 from ..sums import Sums
 from ..sums.contents import NOMINAL, Contents
 from . import dask, local, settle
+from .calibration import HOW_TO_CALIBRATE_JOBS, load_calibrations, needs_own_passes
 from .checkpoint import Checkpoint
 from .derived import for_maps
 from .flattening import load_flattening, needs_own_maps
@@ -50,6 +51,7 @@ class Analysis(Source):
                 each, self.tables, lambda name=name: maps.pop(name), notes if name == NOMINAL else []
             )  # type: ignore[misc]
             configs[name] = settle.settle(each, self)
+        configs = load_calibrations(configs, self.tables, self.fill_apart)
         if keys := settle.open_keys(given[NOMINAL]):
             notes.append(choices.FROM_THE_DATA(keys=" and ".join(settle.as_toml(configs[NOMINAL], keys))))
         self.prepared_notes = notes
@@ -150,6 +152,7 @@ def takes_from_the_data(config: Config) -> list[str]:
     keys: list[str] = []
     for each in part_configs(config).values():
         keys += settle.open_keys(each) + ["correction"] * needs_own_maps(each)
+        keys += ["acceptance.calibration"] * needs_own_passes(each)
     return list(dict.fromkeys(keys))
 
 
@@ -160,6 +163,8 @@ def require_settled(analysis: Analysis) -> None:
             'separate jobs cannot each make their own correction = "flatten". Run once without it, merge, and give '
             'all jobs correction = { flatten = "that file" }.'
         )
+    if "acceptance.calibration" in keys:
+        raise FlowError(HOW_TO_CALIBRATE_JOBS)
     if keys:
         given, settled = part_configs(analysis.config), part_configs(analysis.prepare())
         nominal = settle.as_toml(settled[NOMINAL], settle.open_keys(given[NOMINAL]))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -313,6 +313,17 @@ class Selected:
         values = [self.particles(host).take(self.factor(factor, host)) for factor in factors]
         return None if not values else values[0] if len(values) == 1 else np.prod(values, axis=0)
 
+    def flow_terms(self, each: ParticleSet, harmonic: int, weight: FlowWeight) -> tuple[Array, Array]:
+        """c w e^{inφ} and c, for a set's own particles."""
+
+        def make() -> tuple[Array, Array]:
+            particles, c = self.particles(each.name), self.product(each.correction_factors, each.name)
+            size = self.product(each.correction_factors + each.weight_factors(weight), each.name)
+            waves = np.exp(1j * harmonic * particles.phi)
+            return waves if size is None else size * waves, np.ones(particles.size) if c is None else c
+
+        return self._remember(("terms", each.name, harmonic, each.weight_factors(weight)), make)
+
     def correction(self, each: ParticleSet, factors: list[Correction]) -> Array:
         """Some of a set's corrections, for its particles."""
         found = self._factors_of(each, Counter()).correction(
@@ -335,17 +346,31 @@ class Selected:
             return bool(shared)
         return mask if shared else False
 
-    def bins(self, binning: str, host: str, particles: Any) -> Array:
-        return self._remember(("bins", binning, id(particles)), lambda: (self._bins(binning, particles), particles))[0]
+    def bins(self, host: str, *binnings: str) -> Array:
+        particles = self.particles(host)
+        first, *others = (
+            self._remember(("bins", name, id(particles)), partial(self._bins, name, particles)) for name in binnings
+        )
+        for other in others:
+            first = np.where(first == other, first, np.int32(self.config.differential[binnings[0]].bins))
+        return first
+
+    def bins_or_one(self, name: str) -> Array:
+        """A selection's own bins. Any other set has a single bin."""
+        if name in self.config.differential:
+            return self.bins(name, name)
+        return np.zeros((1, self.particles(name).size), np.int32)
 
     def _bins(self, name: str, particles: Subset) -> Array:
+        scope = self._scope_of(self.sets.named[name])
         selection = self.config.differential[name]
         axes, count = selection.all_axes, selection.bins
         places, alone = np.zeros((len(selection.binnings), particles.size), np.int32), {}
         for row, binning in zip(places, selection.binnings, strict=True):
             if len(binning.axes) == 1:
                 (axis,) = binning.axes
-                values = particles.take(particles.scope.particles(f"differential.{name}.axes.{axis}", axes[axis].value))
+                values = scope.particles(f"differential.{name}.axes.{axis}", axes[axis].value)
+                values = particles.take(self._carried_over(values, scope, particles.scope))
                 row[:] = self.backend.find_bins(values, binning.edges[0], binning.start, count)
                 alone[axis] = row, binning.start
             elif binning.axes:
@@ -353,6 +378,28 @@ class Selected:
                 cell = binning.start + (first - first_start) * binning.shape[1] + (second - second_start)
                 row[:] = np.where((first < count) & (second < count), cell, count)
         return places
+
+    def in_another_set(self, values: Array, name: str, host: str) -> Array:
+        """Values of one set's particles, for the same particles over the host's whole list; 0 for all others."""
+        own = self.particles(name)
+        whole = np.zeros(own.scope.size, values.dtype)
+        whole[slice(None) if own.index is None else own.index] = values
+        return self._carried_over(whole, own.scope, self._scope_of(self._masks[host][0]))
+
+    def own_shares(self, values: Array, name: str, host: str) -> Array:
+        """What each of the host's particles adds to a sum over the set `name`, itself or by its daughters.
+
+        `values` are the terms of that sum. The result is (share, particle), with a row only where there is any.
+        """
+        particles, rows = self.particles(host), []
+        if self.membership(name, host) is not False:
+            rows.append(particles.take(self.in_another_set(values, name, host)))
+        if host in self.config.differential and self.config.differential[host].daughters:
+            daughters = self.daughters(host, name)
+            shares, counts = daughters.take(self.in_another_set(values, name, name)), np.diff(daughters.offsets)
+            for place in range(counts.max(initial=0)):
+                rows.append(np.where(counts > place, shares.take(daughters.offsets[:-1] + place, mode="clip"), 0))
+        return np.array(rows, values.dtype).reshape(len(rows), particles.size)
 
     def daughters(self, candidates: str, host: str) -> Subset:
         each, own = self._masks[candidates][0], self.particles(candidates)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..columns import Tally, sum_lists
+from ..engine.backend import Bins, Slots
 from ..errors import FlowError
 from ..hints import Array
 from .scope import Scope
@@ -89,6 +90,17 @@ class Subset:
     def spread(self, per_event: Array) -> Array:
         """Each event's value, for each of its particles."""
         return np.repeat(per_event, np.diff(self.offsets), axis=0)
+
+    def add_up(self, values: Array) -> Array:
+        """The sum of its particles' values in each event."""
+        return sum_lists(values, self.offsets)
+
+    def add_in_bins(self, values: Array, bins: Bins, slots: Slots) -> Array:
+        """The sum of its particles' real values with their events' weights, as (slot, bin)."""
+        corners, weighted = self.spread(slots.of_event * (bins.size + 1)), values * self.spread(slots.weights)
+        size = len(slots.keys) * (bins.size + 1)
+        total = np.sum([np.bincount(corners + places, weighted, size) for places in bins.places], axis=0)
+        return total.reshape(len(slots.keys), -1)[:, :-1]
 
     @cached_property
     def phi(self) -> Array:

@@ -108,7 +108,7 @@ class Declarer:
     def differential(self, spectrum: Spectrum, side: int) -> None:
         plan, config, name = self.plan, self.layout.config, spectrum.name
         particles, c = self._side(name, side), self.sets.named[name].correction_factors
-        stage = plan.stage(name, spectrum.bins, particles if spectrum.selection.daughters else None)
+        stage = plan.stage(spectrum.bins, particles if spectrum.selection.daughters else None)
 
         def in_bins(factors: Any = (), k: int = 0, also: tuple[str, ...] = ()) -> Value:
             return plan.power_sum([particles, *also], factors, k, name)

@@ -3,20 +3,17 @@
 import numpy as np
 
 from ...config import Flatten
-from ...hints import Array
 from ...math.grouping import distinct_rows
 from ...math.jackknife import SIGNIFICANCE
 from ...notes import remark, warning
 from ...selection import sieve
 from ...selection.events import OWN_MULTIPLICITY
-from ..groups import Groups
 from ..sample import PairFlow, Sample
 from . import acceptance
 from .integrated import IntegratedFlow
 from .layout import UNIT, Channel
 
 _UNEVEN = 0.02  # |a_k|
-_CERTAIN = 5.0  # standard deviations, where many quantities are looked at
 
 NO_PARTICLE = warning(
     "no particle", "No reference particle was used, so everything is undefined. The account says where they went."
@@ -85,7 +82,7 @@ def on_class(flow: IntegratedFlow, sample: Sample) -> None:
     _on_powers(flow, sample)
     if layout.rings:
         _on_rings(flow, sample)
-    uneven = bool((_stands_out(flow.groups, acceptance.detector(flow.sums, UNIT).a[..., 1:]) > _UNEVEN**2).any())
+    uneven = bool((flow.groups.stands_out(acceptance.detector(flow.sums, UNIT).a[..., 1:]) > _UNEVEN**2).any())
     if uneven:
         _on_uneven(flow, sample)
     if layout.sides == 2:
@@ -94,7 +91,7 @@ def on_class(flow: IntegratedFlow, sample: Sample) -> None:
 
 def _pair_flow(flow: IntegratedFlow, channel: Channel) -> PairFlow:
     n, best = channel.harmonic, flow.versions[-1]
-    square = float(_stands_out(flow.groups, acceptance.detector(flow.sums, channel.weight).mean)[n])
+    square = float(flow.groups.stands_out(acceptance.detector(flow.sums, channel.weight).mean)[n])
     # A raw Q-cumulant still holds the square, which the other methods have subtracted.
     connected = flow.power(channel, 1, False) - (square if flow.layout.method == "qcumulant" else 0)
     unit = Channel(n, UNIT) if Channel(n, UNIT) in flow.layout.measured else channel
@@ -135,15 +132,6 @@ def _mean_vector_bias(flow: IntegratedFlow, channel: Channel, sample: Sample) ->
         if maps > 1:
             bias = max(bias, np.nansum(np.abs(noise)) / len(noise) * maps / sample.part.tally["events", "used"])
     return float(bias)
-
-
-def _stands_out(groups: Groups, mean: Array) -> Array:
-    """|mean|² averaged over the groups, less its noise; 0 where that is not significant."""
-    noise = np.nan_to_num(groups.jackknife.error(mean.real) ** 2 + groups.jackknife.error(mean.imag) ** 2, nan=np.inf)
-    share = (groups.events[0] / groups.events[0].sum())[:, None] * np.isfinite(noise)
-    noise = np.where(share > 0, noise, 0.0)
-    excess = (share * (np.abs(np.nan_to_num(mean[0])) ** 2 - noise)).sum(axis=0)
-    return np.where(excess > 2 * _CERTAIN * np.sqrt(((share * noise) ** 2).sum(axis=0)), excess, 0.0)
 
 
 def _on_rings(flow: IntegratedFlow, sample: Sample) -> None:

@@ -1,5 +1,7 @@
 """The paper's cumulants as an observable. Its tables are [reference], [differential] and [acceptance]."""
 
+from functools import partial
+
 import numpy as np
 
 from ...engine.power_sums import PowerSums
@@ -9,6 +11,7 @@ from ..sample import Sample
 from . import diagnostics, finite_size, momentum, points
 from .declare import Declarer
 from .differential import add_differential
+from .function import Flow, flow_function, measured_flow
 from .groups import FlowSums
 from .integrated import IntegratedFlow
 from .layout import Layout
@@ -16,6 +19,8 @@ from .spread import Spread
 
 
 class Cumulants(Observable):
+    functions = {"flow": flow_function}
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.layout = Layout(self.sets)
@@ -48,9 +53,7 @@ class Cumulants(Observable):
                 counted = True
                 if side and isinstance(self.config.reference.gap, list):  # some are on both sides
                     counted = ~particles.take(np.asarray(selected.mask(side_of(spectrum.name, 0, self.config))))  # type: ignore[assignment]
-                for binning, bins in zip(
-                    spectrum.selection.binnings, selected.bins(spectrum.name, host, particles), strict=True
-                ):
+                for binning, bins in zip(spectrum.selection.binnings, selected.bins(host, spectrum.name), strict=True):
                     if len(binning.axes) == 1:
                         outside = bins == spectrum.bins
                         count = np.count_nonzero(outside if counted is True else outside & counted)
@@ -61,6 +64,7 @@ class Cumulants(Observable):
         flow.report(sample)
         for spectrum in self.layout.spectra:
             add_differential(spectrum, flow, sample)
+        sample.evaluators[Flow] = partial(measured_flow, sample)
         if diagnostics.has_particles(flow, sample):
             diagnostics.on_class(flow, sample)
             finite_size.warn(flow, sample)

@@ -1,0 +1,94 @@
+"""The event planes of one batch, raw and calibrated: of the whole event, and as each particle sees them."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config import Calibration
+from ...hints import Array
+from ...selection.selected import Selected
+from ..syntax import has_vectors
+from .calibration import CELL_KEYS, Calibrations, Equaliser, shifted
+from .leaves import Plane
+
+
+class Vector(NamedTuple):
+    """A detector's flow vector in each event, or as each particle sees it."""
+
+    q: Array  # Σ c w e^{imφ}
+    total: Array  # Σc
+    exists: Array
+
+
+class Stages(NamedTuple):
+    """e^{imΨ} after each step; 0 where there is no plane."""
+
+    raw: Array
+    equalised: Array
+    final: Array
+
+
+def _unit(vector: Array, exists: Array) -> Array:
+    size = np.abs(vector)
+    return np.where(exists & (size > 0), vector / size, 0)
+
+
+class Directions:
+    def __init__(self, selected: Selected) -> None:
+        self.selected, self.cells = selected, selected.slots(CELL_KEYS)
+        given = selected.config.acceptance.calibration
+        self.calibrations: Calibrations | None = (
+            selected.tables.calibrations.get(str(given.digest)) if isinstance(given, Calibration) else None
+        )
+        self._terms, self.vector, self.of_events = cache(self._make_terms), cache(self._vector), cache(self._of_events)
+        self._equaliser = cache(self._find_equaliser)
+
+    def _make_terms(self, name: str, harmonic: int) -> tuple[Array, Array]:
+        each = self.selected.sets.named[name]
+        return self.selected.flow_terms(each, harmonic, each.weight)
+
+    def _vector(self, name: str, harmonic: int) -> Vector:
+        if has_vectors(self.selected.config, name):
+            q = self.selected.stored_vector(name, harmonic)
+            return Vector(np.nan_to_num(q), np.isfinite(q) * 1.0, np.isfinite(q))
+        particles = self.selected.particles(name)
+        q, total = map(particles.add_up, self._terms(name, harmonic))
+        return Vector(q, total, np.diff(particles.offsets) > 0)
+
+    def _find_equaliser(self, name: str, harmonic: int) -> Equaliser | None:
+        cells, exists = self.cells, self.vector(name, harmonic).exists
+        return self.calibrations and self.calibrations.equaliser(name, harmonic, cells.keys, cells.of_event, exists)
+
+    def _stages(self, plane: Plane, vectors: list[Vector], events: Array | slice) -> Stages:
+        """`events` gives the event of each element of the vectors."""
+        raw, equalised, exists = np.zeros((), complex), np.zeros((), complex), np.ones((), bool)
+        for name, vector, sign in zip(plane.sets, vectors, (1, -1 if plane.is_opposite else 1), strict=False):
+            found = self._equaliser(name, plane.harmonic)
+            q = vector.q if found is None else Equaliser(*(each[events] for each in found)).apply(*vector[:2])
+            raw, equalised, exists = raw + sign * vector.q, equalised + sign * q, exists & vector.exists
+        final = equalised = _unit(equalised, exists)
+        if self.calibrations and (shifts := self.calibrations.shifts(plane, self.cells.keys)) is not None:
+            cells = self.cells.of_event[events]
+            final = shifted(equalised, lambda k: shifts[:, k - 1].take(cells))
+        return Stages(_unit(raw, exists), equalised, final)
+
+    def _of_events(self, plane: Plane) -> Stages:
+        return self._stages(plane, [self.vector(name, plane.harmonic) for name in plane.sets], slice(None))
+
+    def seen_by(self, host: str, plane: Plane) -> Stages:
+        """For each particle of a set, without itself and without its daughters."""
+        selected, vectors, overlaps = self.selected, [], False
+        events = selected.particles(host).spread(np.arange(selected.events))
+        for name in plane.sets:
+            vector = Vector(*(each[events] for each in self.vector(name, plane.harmonic)))
+            if name in selected.sets.named:
+                terms, c = self._terms(name, plane.harmonic)
+                if len(shares := selected.own_shares(c, name, host)):
+                    left = np.diff(selected.particles(name).offsets)[events] - np.count_nonzero(shares, axis=0)
+                    q = vector.q - selected.own_shares(terms, name, host).sum(axis=0)
+                    vector, overlaps = Vector(q, vector.total - shares.sum(axis=0), left > 0), True
+            vectors.append(vector)
+        if not overlaps:
+            return Stages(*(each[events] for each in self.of_events(plane)))
+        return self._stages(plane, vectors, events)

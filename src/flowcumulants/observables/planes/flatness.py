@@ -1,0 +1,75 @@
+"""How even each plane's distribution is, before and after it is calibrated."""
+
+import numpy as np
+
+from ...hints import Array
+from ...math.grouping import add_rows, distinct_rows
+from ...notes import warning
+from ...results.labels import Label
+from ...results.sketch import Curve, Layer, Panel, Sketch
+from ..sample import Sample
+from .leaves import Plane
+
+ANGLE_BINS = 36
+
+UNEVEN_PLANE = warning(
+    "uneven plane",
+    "The plane of {plane} is not flat: its Fourier coefficients are about {unevenness:.2g}. That can shift "
+    "⟨cos(Ψ - Ψ')⟩, and with it the event-plane flow, by {size:.1f} times its error. {remedy}",
+)
+
+_CERTAIN = 5.0  # standard deviations
+
+
+def flatness_sheet(plane: Plane) -> str:
+    """It holds the sums of 1, W, e^{imΨ} and e^{2imΨ}, of the plane as it is used."""
+    return f"planes/flatness of {plane}"
+
+
+def distribution_sheet(plane: Plane) -> str:
+    return f"planes/distribution of {plane}"
+
+
+def warn(plane: Plane, sample: Sample) -> None:
+    if not (sheet := sample.part.sheets.get(flatness_sheet(plane))):
+        return
+    labels, sums = sheet.column("sums")
+    here = labels[:, 0] * len(sample.config.shapes) + labels[:, 1] == sample.place
+    runs, places = distinct_rows(labels[here, 2:3])
+    for cells in (sums[here], add_rows(sums[here], places, len(runs))):
+        cells = cells[cells[:, 0].real > 0]
+        events, squares = cells[:, :2].real.T
+        noise = squares / events
+        excess = (np.abs(cells[:, 2:]) ** 2 / events[:, None] - noise[:, None]).sum()
+        # Events that are calibrated with the sums of other events have twice the noise.
+        if excess > 2 * noise.sum() + _CERTAIN * np.sqrt(8 * (noise**2).sum()):
+            power = excess / events.sum()
+            if (size := power / np.sqrt(squares.sum() / 2) * events.sum()) >= 1:
+                note = UNEVEN_PLANE(plane=str(plane), unevenness=np.sqrt(power), size=size, remedy=_remedy(sample))
+                sample.notes.add(note, plane.sets, size)
+
+
+def _remedy(sample: Sample) -> str:
+    settings = sample.config.acceptance
+    if not settings.correct:
+        return "Set acceptance.correct = true."
+    if getattr(settings.calibration, "file", ""):
+        return "Fill the jobs once more, with this output as acceptance.calibration."
+    if settings.calibration == "none":
+        return 'Set acceptance.calibration to "auto", or for separate jobs to this output.'
+    return "Cells with few events share a calibration: use fewer classes, or group runs of equal response."
+
+
+def sketch(planes: list[Plane], sample: Sample) -> Sketch:
+    """All classes together."""
+    edges, panels = np.linspace(-np.pi, np.pi, ANGLE_BINS + 1), []
+    for plane in planes:
+        sheet = sample.part.sheets.get(distribution_sheet(plane))
+        counts: Array = sheet.column("events")[1].sum(axis=0) if sheet else np.zeros((2, ANGLE_BINS))
+        curves = [
+            Curve(label, edges.repeat(2)[1:-1], (each / (each.mean() or 1)).repeat(2))
+            for label, each in zip(("before", "after"), counts, strict=True)
+        ]
+        panels.append(Panel(str(plane), [Layer(Label.plain("events / mean"), curves, from_zero=True)]))
+    x_label = Label("mΨ", r"$m\Psi_m$ (rad)", "m#Psi_{m} (rad)")
+    return Sketch("planes", "Event planes, before and after calibration", x_label, panels)

@@ -1,0 +1,110 @@
+"""The sums of the event-plane methods. The scalar product needs none of its own: it is made of correlators."""
+
+from functools import cache
+
+import numpy as np
+
+from ...engine.arithmetic import ONE
+from ...engine.backend import Bins
+from ...engine.power_sums import PowerSums
+from ...hints import Array
+from ...sums.blocks import Sheet, describe
+from ..base import Blocks, Declarations, Observable, Setup
+from ..sample import Sample
+from ..syntax import Evaluated
+from . import calibration, flatness
+from .directions import Directions
+from .functions import FUNCTIONS
+from .leaves import Alignment, Plane, Projection
+
+_AXES = {"plane": ["raw", "calibrated"], "sum of": ["cosine", "1"]}
+
+
+class Planes(Observable):
+    functions = FUNCTIONS
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._projections, self._alignments = setup.leaves(Projection), setup.leaves(Alignment)
+        aligned = (plane for leaf in self._alignments for plane in (leaf.first, leaf.second))
+        self.planes = sorted({*aligned, *(leaf.plane for leaf in self._projections)})
+        self.highest_harmonic = max((leaf.place.harmonic for leaf in self._projections), default=0)
+
+    def _bins(self, leaf: Projection | Alignment) -> int:
+        return self.config.differential[leaf.selections[0]].bins if leaf.selections else 1
+
+    def declare(self, declarations: Declarations) -> None:
+        if self.planes:
+            declarations.total("planes/events", [], ONE, is_complex=False, sheet="classes")
+        for leaf in (*self._projections, *self._alignments):
+            declarations.block(f"planes/{leaf}", {"bin": self._bins(leaf), **_AXES}, sheet="classes")  # type: ignore[arg-type, dict-item]
+
+    def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
+        if not self.planes:
+            return
+        directions, slots = Directions(blocks.selected), blocks.slots("classes")
+        self._fill_calibrations(directions, power_sums, blocks)
+        for leaf in self._alignments:
+            first, second = directions.of_events(leaf.first), directions.of_events(leaf.second)
+            products = np.column_stack([first.raw * second.raw.conj(), first.final * second.final.conj()])
+            values = np.stack([(products ** (leaf.harmonic // leaf.first.harmonic)).real, products != 0], axis=-1)
+            blocks.put(f"planes/{leaf}", power_sums.add_up(values[:, None], slots), "classes")
+        for projection in self._projections:
+            blocks.put(f"planes/{projection}", self._projected(projection, directions, blocks), "classes")
+
+    def _projected(self, leaf: Projection, directions: Directions, blocks: Blocks) -> Array:
+        selected, (name, n, *_) = blocks.selected, leaf.place
+        each, bins = self.sets.named[name], Bins(selected.bins_or_one(name), self._bins(leaf))
+        (waves, c), seen = selected.flow_terms(each, n, each.weight), directions.seen_by(name, leaf.plane)
+        sums = [
+            selected.particles(name).add_in_bins(values, bins, blocks.slots("classes"))
+            for plane in (seen.raw, seen.final)
+            for values in ((waves * plane.conj() ** (n // leaf.plane.harmonic)).real, c * (plane != 0))
+        ]
+        return np.stack(sums, axis=-1).reshape(*sums[0].shape, 2, 2)
+
+    def _fill_calibrations(self, directions: Directions, power_sums: PowerSums, blocks: Blocks) -> None:
+        cells, weights = directions.cells, blocks.selected.weights
+
+        def keep(name: str, labels: list[str], values: list[Array], exists: Array) -> None:
+            sums = power_sums.add_up(np.column_stack([exists, weights, *values]) * exists[:, None], cells)
+            filled = np.bincount(cells.of_event, exists, len(sums)) > 0
+            block = describe("sums", sums, [("sum of", labels)])
+            blocks.add_sheet(name, Sheet.of(calibration.CELL_KEYS, cells.keys[filled], {block: sums[filled]}))
+
+        for name, harmonic in sorted({(name, plane.harmonic) for plane in self.planes for name in plane.sets}):
+            q, total, exists = directions.vector(name, harmonic)
+            moments = [total, q, total**2, total * q, q**2, np.abs(q) ** 2]
+            keep(calibration.moments_sheet(name, harmonic), calibration.MOMENTS, moments, exists)
+        for plane in self.planes:
+            raw, equalised, final = directions.of_events(plane)
+            harmonics = range(1, calibration.SHIFT_HARMONICS + 1)
+            labels = ["1", "W", *(f"k={k}" for k in harmonics)]
+            if directions.calibrations:
+                keep(calibration.shifts_sheet(plane), labels, [equalised**k for k in harmonics], equalised != 0)
+            keep(flatness.flatness_sheet(plane), labels[:4], [final, final**2], final != 0)
+            self._fill_distribution(plane, (raw, final), blocks)
+
+    @staticmethod
+    def _fill_distribution(plane: Plane, stages: tuple[Array, Array], blocks: Blocks) -> None:
+        weights, circle = blocks.selected.weights, (-np.pi, np.pi)
+        counts = np.array(
+            [[np.histogram(np.angle(z), flatness.ANGLE_BINS, circle, weights=weights * (z != 0))[0] for z in stages]]
+        )
+        block = describe("events", counts, [("plane", _AXES["plane"]), "angle"])
+        blocks.add_sheet(flatness.distribution_sheet(plane), Sheet.of(("all",), np.zeros((1, 1), int), {block: counts}))
+
+    def finish(self, sample: Sample, review: None) -> None:
+        groups = cache(lambda apart: sample.narrow_classes("classes", apart))
+
+        def evaluate(leaf: Projection | Alignment, corrected: bool, apart: bool) -> Evaluated:
+            cosines, counts = np.moveaxis(groups(apart).block(f"planes/{leaf}")[..., int(corrected), :], -1, 0)
+            x = sample.extend(leaf.selections[0] if leaf.selections else None, cosines / counts)
+            reason = f"no event has what {leaf} needs" if (counts[0] == 0).any() else "a fit has failed"
+            return Evaluated(x, True, (reason,) * bool(np.isnan(x[0]).any()))
+
+        sample.evaluators[Projection] = sample.evaluators[Alignment] = evaluate
+        for plane in self.planes:
+            flatness.warn(plane, sample)
+        if self.planes and not sample.place:
+            sample.sketches.append(flatness.sketch(self.planes, sample))
