@@ -6,12 +6,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .analysis.finishing import finish_sums
+from .choices import EMPTY_CONFIG
 from .config import Config
 from .errors import FlowError, FlowWarning, listing
 from .output.results_file import read_report
 from .readers import paths
 from .readers.choosing import DEFAULT_PT_EDGES
-from .readers.root.file import naming
+from .readers.files import naming
 from .results import Results
 from .run.analysis import Analysis
 from .run.expected import require_all_read
@@ -24,7 +25,12 @@ ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
 def start(source: Any, config: ConfigLike, options: Options, default_spectrum: bool = False) -> Analysis:
     """With no config at all, the flow against pT is included."""
-    analysis = Analysis(source, Config.load(config), options)
+    loaded = Config.load(config)
+    is_empty = isinstance(config, str | os.PathLike) and not loaded.model_fields_set
+    if is_empty and source is None:
+        raise FlowError(f"the config {config} is empty. `flowcumulants inspect FILE -o {config}` writes one.")
+    analysis = Analysis(source, loaded, options)
+    analysis.choices += [EMPTY_CONFIG(path=str(config))] * is_empty
     particles = analysis.config.particles
     if (default_spectrum or config is None) and particles and particles.has("pt"):
         analysis.config = analysis.config.replace(differential={"all": {"pt": DEFAULT_PT_EDGES}})

@@ -97,6 +97,16 @@ def gather(offsets: Array, lists: Array) -> tuple[Array, Array]:
     return starts, np.repeat(offsets[lists] - starts[:-1], counts) + np.arange(starts[-1])
 
 
+def joined(parts: list[Column]) -> Column:
+    """The events of one column after those of another."""
+    if len(parts) == 1:
+        return parts[0]
+    counts = [np.diff(part.offsets) for part in parts if part.offsets is not None]
+    return Column(
+        np.concatenate([part.values for part in parts]), offsets_of(np.concatenate(counts)) if counts else None
+    )
+
+
 def offsets_of(counts: Array) -> Array:
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])

@@ -1,13 +1,20 @@
 """The package's exceptions and warning class."""
 
 import difflib
+import re
 from collections.abc import Iterable
+
+_URL = re.compile(r"""(\w://)(?:[^/\s]*@)?([^\s?'"]*)(?:\?[^\s'"]*)?""")
 
 
 class FlowError(ValueError):
     """Bad input or usage. The message names the cause and what to do about it."""
 
     key: str | None = None  # the config key that the message starts with
+
+    def __init__(self, message: str) -> None:
+        """No URL's password or query reaches a message, wherever it was quoted from."""
+        super().__init__(_URL.sub(r"\1\2", message))
 
 
 class BadFileError(FlowError):

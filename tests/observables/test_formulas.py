@@ -189,6 +189,8 @@ def check_against_truth(results):
 
 @pytest.mark.parametrize("recipe", recipes(), ids=lambda recipe: next(iter(recipe["observables"])))
 def test_each_recipe_of_the_cookbook_gives_the_truth(recipe):
+    if "shape" in recipe.get("events", {}):
+        recipe = recipe | {"differential": {}}
     results = fc.analyze(cookbook_toy(), overlaid(recipe, {"particles": TOY, "reference": {"method": "qcumulant"}}))
     if "shape" in recipe.get("events", {}):
         low, middle, high = (row["value"] for row in observed(results, "v2_by_shape"))

@@ -43,7 +43,6 @@ def test_the_series_equals_the_product(backend):
 def test_strong_nonflow_does_not_move_the_zeros():
     recipe = {
         "flow": {2: 0.1},
-        "nonlinear": {(2, 2): 3},
         "cluster_share": 0.8,
         "cluster_size": 3,
         "cluster_width": 0.01,
@@ -52,8 +51,13 @@ def test_strong_nonflow_does_not_move_the_zeros():
     results = analyze(events, reference={"orders": [2, 8], "method": "qcumulant"}, **ZEROS)
     assert is_off(one(results, "V", 2), 0.1, at_least=0.1)
     assert agrees(value_of(results, "V"), 0.1) and agrees(value_of(results, "V"), one(results, "V", 8)["value"], 1)
-    assert all(agrees(row, truth) for name, truth in (("v2", 0.1), ("v4", 0.03)) for row in observed(results, name))
+    assert all(agrees(row, 0.1) for row in observed(results, "v2"))
     assert value_of(results, "V")["error"] < 0.001 and not results.warnings
+
+
+def test_a_higher_multiple():
+    events = Toy(events=6000, multiplicity=500, flow={2: 0.1}, nonlinear={(2, 2): 3}).arrays()
+    assert all(agrees(row, 0.03) and row["error"] < 0.002 for row in observed(analyze(events, **ZEROS), "v4"))
 
 
 @pytest.mark.parametrize("events", [100, 3000])

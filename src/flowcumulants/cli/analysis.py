@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..errors import FlowError
 from .app import Csv, Json, Output, Quiet, app, check_outputs, console, deliver, progress_bar
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ Inputs = Annotated[
     list[str],
     typer.Argument(
         metavar="[CONFIG.toml] [FILES]...",
-        help="ROOT files, patterns, URLs or lists in .txt files. They replace the config's.",
+        help="Files, patterns, URLs or lists in .txt files. They replace the config's.",
     ),
 ]
 Backend = Annotated[BackendName, typer.Option(help="Both give the same numbers; numba is faster.")]
@@ -41,14 +42,17 @@ Every = Annotated[float, typer.Option("--checkpoint-every", min=0, metavar="SECO
 def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     """Check the config, the outputs and the inputs. `given` holds a command's arguments."""
     from ..api import start
+    from ..choices import EMPTY_CONFIG
     from ..config import Config
     from ..readers import paths
+    from ..readers.opening import is_config
     from ..run.options import Options
     from ..run.tables import files_named
 
     first, *rest = names = given["inputs"]
-    has_config = paths.is_config(first)
+    has_config = is_config(first)
     config, files = (Config.load(first), rest) if has_config else (Config.load(None), names)
+    is_empty = has_config and not config.model_fields_set
     changes = {
         "input": {key: given[key] for key in ("tree", "chunk_size")},
         "events": {"rotate": given["rotate"]},
@@ -65,7 +69,11 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     options = Options(given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"])
     if not given["quiet"] and sys.stderr.isatty():
         options.progress = progress_bar
-    return start(files, config, options, default_spectrum=not has_config)
+    if is_empty and not files:
+        raise FlowError(f"the config {first} is empty. `flowcumulants inspect FILE -o {first}` writes one.")
+    analysis = start(files, config, options, default_spectrum=not has_config)
+    analysis.choices += [EMPTY_CONFIG(path=first)] * is_empty
+    return analysis
 
 
 @app.command()

@@ -14,7 +14,7 @@ Results = Annotated[str, typer.Argument(metavar="FLOW.root", help="The output of
 
 @app.command()
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE.root")],
+    file: Annotated[str, typer.Argument(metavar="FILE")],
     output: Annotated[
         str | None,
         typer.Option("-o", "--output", metavar="FILE", help="The config to write. [default: analysis.toml, if new]"),
@@ -31,17 +31,18 @@ def inspect(
     if not keep:
         check_outputs([target], [file])
     found = inspect_file(file, os.path.dirname(os.path.abspath(target)))
-    print_block(console(), Block("Trees", ["", "entries", "branches"], found.trees))
+    print_block(console(), Block("Trees", ["", "entries", "branches"], found.contents))
     print(
         "Candidates for the particles, the likeliest first:",
         *(f"  {each}" for each in [*map(str, found.candidates)] or ["none"]),
         sep="\n",
     )
-    if found.config is None:
-        raise FlowError(
-            f"{file}: nothing looks like particles, so no config was written. Name the branches under [particles]."
-        )
     print(f"\n{found.config}")
+    if not found.candidates:
+        raise FlowError(
+            f"{file}: nothing looks like particles, so no config was written. Save the lines above as a config, "
+            "with the branches in the place of the dots."
+        )
     if keep:
         print(f"{target} exists and was left alone. Name a file with -o to write this config.")
     else:
@@ -53,7 +54,7 @@ def inspect(
 def weights(first: Results, output: Output = "weights.root") -> None:
     """Turn a first result on a pT-y grid into optimal weights, and write a config that uses them."""
     from ..api import finish_quietly
-    from ..readers.paths import is_url
+    from ..readers.urls import is_url
     from ..run.two_pass import with_weights, write_weights
     from ..writing.atomic import write_text
 

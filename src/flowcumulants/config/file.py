@@ -5,6 +5,7 @@ import glob
 import os
 import re
 import sys
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -60,14 +61,28 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         data = loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = f" in {text.split(chr(10))[int(place[1]) - 1].strip()[:80]!r}" if place else ""
-        raise FlowError(
-            f"{path} is not valid TOML: {error}{line}. Text and expressions need straight quotes, "
-            "true and false are in lower case, and a number is 0.5, not .5 or 0,5."
-        ) from None
+        raise FlowError(f"{path} is not valid TOML: {_explained(text, str(error))}") from None
     folder = os.path.dirname(path)
     return _anchor(data, "", folder) if folder else data
+
+
+def _explained(text: str, error: str) -> str:
+    place = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if line.lstrip().startswith(("```", "~~~")):
+        return f"line {place and place[1]} is a Markdown code fence. Delete the fences before and after the config."
+    for character in re.findall(r"[^\S \t]|[\u200b\u2060\ufeff]", line)[:1]:
+        name = unicodedata.name(character, "control character").lower()
+        return (
+            f"line {place and place[1]} has a {name} (U+{ord(character):04X}), as text copied from a web page often "
+            f"does. "
+            "Type a plain space there."
+        )
+    quoted = f" in {line.strip()[:80]!r}" if place else ""
+    return (
+        f"{error}{quoted}. Text and expressions need straight quotes, true and false are in lower case, "
+        "and a number is 0.5, not .5 or 0,5."
+    )
 
 
 def beside(name: str, folder: str, pattern: bool = False) -> str:

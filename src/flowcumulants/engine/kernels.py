@@ -11,11 +11,11 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..compiling import helper, kernel
 from ..hints import Array
 from ..math.random import MULTIPLIERS, STEP
 from .arithmetic import Operation
 from .backend import LANES
-from .compiling import helper, kernel
 from .simd import doubles_at, load, splat, store, transpose
 
 TILE = 128

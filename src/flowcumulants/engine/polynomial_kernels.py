@@ -1,8 +1,8 @@
 """The compiled loops for polynomials in one variable. A vector's lanes are the directions θ."""
 
+from ..compiling import kernel
 from ..hints import Array
 from .backend import LANES
-from .compiling import kernel
 from .simd import load, splat, store
 
 

@@ -1,5 +1,7 @@
 """The events themselves: how many, with what weight, and what became of those that are not used."""
 
+import re
+
 import numpy as np
 
 from ..engine.power_sums import PowerSums
@@ -55,10 +57,8 @@ TWO_LISTS = remark(
 ETA = remark("eta", "y is the pseudorapidity η for {what}, in cuts, weights and bins alike. {advice}")
 
 _ALWAYS_TOLD = (sieve.NEGATIVE_PT, sieve.PLACEHOLDER_Y, sieve.BAD_WEIGHT, sieve.BAD_CORRECTION, sieve.BAD_EVENT_WEIGHT)
-_TOLD_IF_MANY = (
-    sieve.NOT_FINITE, sieve.FEWER_THAN_ORDER, sieve.FEWER_THAN_M,
-    "negative event index", "events.run has no value", "events.narrow.value has no value",
-)  # fmt: skip
+_ASKED_FOR = re.compile(r".*\.cut|in no .*|in events .*|not drawn|not among the reference particles|" + sieve.IN_GAP)
+"""Reasons that are the user's own choice, or that follow from another."""
 
 
 class EventCounts(Observable):
@@ -111,7 +111,9 @@ class EventCounts(Observable):
         for path, what in sections.items():
             for (reason,), count in part.counts_under(*path, "left out").items():
                 share = count / max(part.tally[(*path, "read")], 1)
-                if count and (reason in _ALWAYS_TOLD or (reason in _TOLD_IF_MANY and share > _NOTICEABLE_LOSS)):
+                if count and (
+                    reason in _ALWAYS_TOLD or (not _ASKED_FOR.fullmatch(reason) and share > _NOTICEABLE_LOSS)
+                ):
                     notes.add(LEFT_OUT(count=count, what=what, share=100 * share, reason=reason), (path[0], reason))
 
     def _review_eta(self, notes: Notes) -> None:

@@ -3,7 +3,8 @@
 import json
 from typing import Any
 
-from ..readers.root.file import JOBS_TREE, RootFile, naming, reading
+from ..readers.files import naming, reading
+from ..readers.root.file import JOBS_TREE, RootFile
 from ..results import Results
 from ..sums import format2
 from ..sums.record import FORMAT_VERSION

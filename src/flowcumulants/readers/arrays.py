@@ -94,11 +94,17 @@ class ArrayChunk:
     def has(self, name: str) -> bool:
         return name in self._aliases or name in self._counters
 
+    def add_aliases(self, paths: dict[str, tuple[str, ...]]) -> None:
+        self._aliases = paths | self._aliases
+
+    def field(self, path: tuple[str, ...]) -> ak.Array:
+        return ak.materialize(self._events[path])
+
     def get(self, name: str) -> Column:
         if name not in self._columns:
             if not self.has(name):
                 raise FlowError(f"the events have no field {name!r}.{suggest(name, self._paths)}")
-            column = to_column(ak.materialize(self._events[self._aliases.get(name) or self._counters[name]]), name)
+            column = to_column(self.field(self._aliases.get(name) or self._counters[name]), name)
             if name not in self._aliases:
                 column = Column(np.ones(self.size, int) if column.offsets is None else np.diff(column.offsets))
             self._columns[name] = column

@@ -17,11 +17,14 @@ _SPELLINGS = {
     "eta": ("eta", "pseudorapidity"),
     "energy": ("e", "energy", "ene", "p0"),
     "mass": ("mass", "m"),
-    "species": ("pdgid", "pdg", "pdgcode", "pdg_id", "pdg_code", "pid", "species", "id"),
+    "species": ("pdgid", "pdg", "pdgcode", "pdg_id", "pdg_code", "pid", "species", "particle_id", "id"),
     "charge": ("charge", "sign"),
 }
 _AZIMUTH = re.compile(r"(.*)phi([^a-z]*)")
 _MOMENTUM = re.compile(r"(.*?)(p|p_|p\.|p\.f|mom|mom_|momentum|momentum\.)x([^a-z]*)")
+_OF_AMPT = re.compile(r"(.*\.)?(nelp|ninp|nesp|ninesp|npartp)")
+"""Its counts of elastic and inelastic participants."""
+_MEV_ABOVE = 100  # the median pT; in GeV, not even jets are that hard
 _COUNTER = re.compile(r"^f?n|mult|count|size")
 _EVENT_INDEX = re.compile(r"[fi]?_?(ev|evt|event)_?(id|no|nr|num|number|index|idx)?|findex\w*collisions")
 
@@ -35,6 +38,8 @@ class Candidate:
     model: bool = False
     doubt: str = ""  # why this cannot be taken without asking
     multiplicity: float = 0.0
+    weight: str | None = None  # of a model's events
+    warning: str = ""
 
     def __str__(self) -> str:
         keys = {**self.input, **self.particles}
@@ -73,6 +78,33 @@ def _holds_pdg_codes(column: Column) -> bool:
     ):
         return True
     return bool(counts[[np.isfinite(species.mass(int(code))) for code in codes]].sum() > 0.9 * counts.sum())
+
+
+def _names_pdg_codes(name: str, names: dict[str, str], prefix: str) -> bool:
+    """A generator record is mostly partons, whose codes are small."""
+    return "pdg" in name.lower() and f"{prefix}status" in names
+
+
+def _look_at_record(
+    candidate: Candidate, chunk: Chunk, anchor: Column, keys: dict[str, str], status: str | None
+) -> None:
+    """Notice a generator's record, of which only some rows are final, and momenta in MeV."""
+    column = _column(chunk, status) if status else None
+    if status and column and _alike(anchor, column) and "species" in keys and len(np.unique(column.values)) > 1:
+        candidate.remark = (
+            f"This looks like a generator's record, with PDG codes in {keys['species']} and a status in {status}."
+        )
+        if (final := column.values == 1).any():
+            candidate.particles["cut"] = f"{quoted(status)} == 1"
+            candidate.remark += f" Only status 1 is taken as final: {final.mean():.0%} of the rows."
+    momenta = [_column(chunk, keys[key]) for key in ("pt", "px", "py") if key in keys]
+    pt = np.sqrt(np.sum([np.square(each.values, dtype=float) for each in momenta if each], axis=0)).ravel()
+    if (pt > 0).any() and (median := np.median(pt[pt > 0])) > _MEV_ABOVE:
+        key = "pt" if "pt" in keys else "px"
+        candidate.warning = (
+            f"The median pT is {median:.0f}, so the momenta look like MeV, but cuts and bins are in GeV. "
+            f'Divide each under [particles], as in {key} = "{quoted(keys[key])} / 1000".'
+        )
 
 
 def _families(names: dict[str, str]) -> Iterator[tuple[dict[str, str], str, str]]:
@@ -114,10 +146,18 @@ def by_names(chunk: Chunk, one_of_many: bool = False) -> Iterator[Candidate]:
                 name = names.get(prefix + spelling + suffix)
                 is_position = spelling == "y" and f"{prefix}x{suffix}" in names
                 column = _column(chunk, name) if name and not is_position else None
-                if name and column and _alike(anchor, column) and (role != "species" or _holds_pdg_codes(column)):
+                if (
+                    name
+                    and column
+                    and _alike(anchor, column)
+                    and (role != "species" or _holds_pdg_codes(column) or _names_pdg_codes(name, names, prefix))
+                ):
                     keys[role] = name
                     break
         candidate = Candidate({key: quoted(name) for key, name in keys.items()})
+        _look_at_record(candidate, chunk, anchor, keys, names.get(f"{prefix}status{suffix}"))
+        candidate.model = "px" in keys and "species" in keys and any(map(_OF_AMPT.fullmatch, names))
+        candidate.format = "AMPT" if candidate.model else None
         candidate.multiplicity = anchor.values.size / max(chunk.size, 1)
         if anchor.offsets is not None or _explain_shape(candidate, chunk, anchor, names, one_of_many):
             yield candidate
@@ -138,12 +178,12 @@ def _explain_shape(
     else:
         options, key, section = [], "event_index", candidate.input
         for lower, name in names.items():
-            column = _column(chunk, name) if _EVENT_INDEX.fullmatch(lower) else None
+            column = _column(chunk, name) if _EVENT_INDEX.fullmatch(lower.rpartition(".")[2]) else None
             if column is not None and _alike(anchor, column) and len(np.unique(column.values)) < 0.7 * chunk.size:
                 options.append(name)
         if not options:
             return False
-        if runs := [name for lower, name in names.items() if re.fullmatch(r"f?run_?(id|no|nr|number)?", lower)]:
+        if runs := [name for lower, name in names.items() if re.fullmatch(r"(.*\.)?f?run_?(id|no|nr|number)?", lower)]:
             section[key] = [quoted(runs[0]), quoted(options[0])]  # event numbers start again in each run
     if options:
         section.setdefault(key, quoted(options[0]))

@@ -27,7 +27,7 @@ def choose(found: list[Candidate], advice: str) -> Candidate:
     raise FlowError(f"it is not clear which particles to analyse. {advice} The candidates are:{lines}{more}")
 
 
-def apply(config: Config, candidate: Candidate) -> Config:
+def apply(config: Config, candidate: Candidate, always_as_model: bool = False) -> Config:
     """The config with the candidate's keys wherever it has none of its own."""
     given = config.to_dict().get("input", {})
     ignored = LAYOUT_KEYS if LAYOUT_KEYS & set(given) else set()
@@ -36,8 +36,11 @@ def apply(config: Config, candidate: Candidate) -> Config:
     }
     if config.particles is None:
         sections["particles"] = candidate.particles
-        if candidate.model and "rotate" not in config.events.model_fields_set:
-            sections["events"] = {"rotate": True}
+    if candidate.model and (config.particles is None or always_as_model):
+        defaults = {"rotate": True, "weight": candidate.weight}
+        sections["events"] = {
+            key: value for key, value in defaults.items() if key not in config.events.model_fields_set
+        }
     return config.replace(**sections)
 
 
@@ -57,6 +60,12 @@ def describe(before: Config, after: Config, candidate: Candidate) -> list[Note]:
         )
     if before.particles is None and candidate.remark:
         notes.append(choices.TEXT(text=candidate.remark))
+    if before.particles is None and candidate.warning:
+        notes.append(choices.WARNING_TEXT(text=candidate.warning))
+    if after.events.rotate and not before.events.rotate:
+        notes.append(
+            choices.AS_MODEL(weighted=" Its event weights are used." * (after.events.weight != before.events.weight))
+        )
     if candidate.model and not after.events.rotate:
         notes.append(choices.NOT_ROTATED(format=candidate.format))
     return notes

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import FlowError, listing, suggest
 from ..hints import Array
-from .root.file import RootFile, reading
+from .files import reading
+from .root.file import RootFile
 
 _COLLECTIONS = ("TList", "THashList", "TObjArray")
 _HISTOGRAMS = ("TH1", "TH2", "TH3", "TProfile", "TEfficiency", "THn")

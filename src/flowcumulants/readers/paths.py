@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from ..config.file import beside, read_text
 from ..errors import FlowError
+from .opening import is_data
+from .urls import is_url
 
 _LIST_SUFFIXES = (".txt", ".list", ".lst")
 _LARGEST_LIST = 2**28
@@ -16,20 +18,6 @@ _LARGEST_LIST = 2**28
 class FileName(NamedTuple):
     path: str
     tree: str | None = None
-
-
-def is_url(name: str) -> bool:
-    return "://" in name
-
-
-def location(name: str) -> str:
-    """Where a file is, from whichever folder it was named."""
-    return shown(name) if is_url(name) else os.path.abspath(name)
-
-
-def shown(name: str) -> str:
-    """A name as it may be printed and stored: a URL's query and password can be secrets."""
-    return re.sub(r"(?<=://)[^/]*@", "", re.split(r"[?#]", name)[0], count=1) if is_url(name) else name
 
 
 def expand(names: Iterable[str | os.PathLike[str]]) -> list[FileName]:
@@ -49,7 +37,7 @@ def lists_among(names: Iterable[str]) -> list[str]:
 
 
 def _is_list(name: str) -> bool:
-    return name.startswith("@") or (name.lower().endswith(_LIST_SUFFIXES) and not is_url(name))
+    return name.startswith("@") or (name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and not is_data(name))
 
 
 def _expand(name: str, lists: bool) -> list[FileName]:
@@ -61,19 +49,11 @@ def _expand(name: str, lists: bool) -> list[FileName]:
             raise FlowError(f"the list {path} names no files.")
         return [file for entry in entries for file in _expand(entry, lists=False)]
     tree = None
-    if not os.path.exists(name) and (split := re.fullmatch(r"(.+\.root(?:[.?][^:]*)?):([^:]+)", name)):
+    name, mark, query = name.partition("?") if is_url(name) else (name, "", "")
+    if not os.path.exists(name) and (split := re.fullmatch(r"(.+\.root(?:\.[^:/]*)?):([^:@]+)", name)):
         name, tree = split.groups()
+    name += mark + query
     name = os.path.expanduser(name)
     if is_url(name) or os.path.exists(name):
         return [FileName(name, tree)]
     return [FileName(path, tree) for path in sorted(glob.glob(name, recursive=True)) or [name]]
-
-
-def is_config(name: str) -> bool:
-    """Whether the first name on a command line is a config rather than input."""
-    if name.lower().endswith(".toml"):
-        return True
-    if ".root" in name.lower() or _is_list(name) or not os.path.isfile(name):
-        return False
-    with open(name, "rb") as stream:
-        return stream.read(4) != b"root"

@@ -11,7 +11,7 @@ from ..analysis.filling import Filler
 from ..config import Config, variations
 from ..errors import FlowError
 from ..notes import Note
-from ..readers.base import Entries
+from ..readers.base import Entries, for_several_workers
 from ..selection.factors import Tables
 from ..selection.selected import Selected
 from ..sums import Sums
@@ -92,6 +92,8 @@ class Analysis(Source):
         total.contents.skipped += self.skipped
         total.contents.choices += self.choices + self.prepared_notes
         pieces = checkpoint.start(total, self.pieces) if checkpoint else self.pieces
+        if options.workers > 1 or options.client is not None:
+            pieces = for_several_workers(pieces)
         with (
             options.progress(label, sum(piece.size for piece in pieces)) as advance,
             dask.connect(options.client) as client,

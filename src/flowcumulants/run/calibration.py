@@ -8,6 +8,7 @@ from ..analysis.definition import definition_of
 from ..config import Calibration, Config
 from ..errors import FlowError
 from ..observables.planes import Calibrations, Planes, calibration_sheets
+from ..readers.urls import shown
 from ..selection.factors import Tables
 from ..sums.contents import Contents
 from ..sums.sums import read_sums
@@ -73,7 +74,7 @@ def load_calibrations(configs: dict[str, Config], tables: Tables, fill_apart: Fi
         elif _is_calibrated(each):
             with never_skipped():
                 file = each.acceptance.calibration.file
-                configs[name] = _calibrated(each, file, read_sums(file).contents, tables)
+                configs[name] = _calibrated(each, shown(file), read_sums(file).contents, tables)
         elif isinstance(each.acceptance.calibration, Calibration):
             configs[name] = each.replace(acceptance={"calibration": "none"})
     return configs

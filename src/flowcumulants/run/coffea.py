@@ -7,11 +7,12 @@ from ..analysis.definition import check_config
 from ..analysis.filling import Filler
 from ..config import Config
 from ..errors import FlowError
-from ..readers import paths
 from ..readers.arrays import ArrayChunk
 from ..readers.base import Entries
+from ..readers.files import naming
 from ..readers.root import detect
-from ..readers.root.file import RootFile, naming
+from ..readers.root.file import RootFile
+from ..readers.urls import location, shown
 from ..sums import Sums
 from .analysis import Analysis, takes_from_the_data
 from .options import Options
@@ -62,7 +63,7 @@ class FlowProcessor(ProcessorABC):
             filler.fill(ArrayChunk(events), contents, about["entrystart"])
         contents.choices += choices
         contents.ledger.add(
-            Entries(identity, tree, about["entrystart"], about["entrystop"], paths.shown(name), paths.location(name))
+            Entries(identity, tree, about["entrystart"], about["entrystop"], shown(name), location(name))
         )
         return {about["dataset"]: Sums.holding(contents)}
 

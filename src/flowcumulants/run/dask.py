@@ -14,7 +14,7 @@ from typing import Any
 
 from ..errors import FlowError
 from ..readers.base import Piece
-from ..readers.paths import is_url
+from ..readers.urls import is_url
 from ..sums import Sums
 from .job import Job, Outcome
 

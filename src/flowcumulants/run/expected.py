@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ..errors import BadFileError, FlowError
 from ..readers import paths
 from ..readers.opening import open_reader
+from ..readers.urls import location, shown
 from ..sums import Sums
 
 _MOST_LISTED = 1000
@@ -16,7 +17,7 @@ def _shortfall(name: paths.FileName, sums: Sums, locations: set[str]) -> str | N
     try:
         ranges = open_reader(name.path).all_entries(settings.model_copy(update={"tree": name.tree or settings.tree}))
     except BadFileError as error:
-        return None if paths.location(name.path) in locations else f"not read, and here: {error}"
+        return None if location(name.path) in locations else f"not read, and here: {error}"
     wanted = sum(each.stop - each.start for each in ranges)
     overlaps = {old for each in ranges for old in ledger.overlapping(each)}
     read = sum(old.stop - old.start for old in overlaps)
@@ -27,7 +28,7 @@ def _shortfall(name: paths.FileName, sums: Sums, locations: set[str]) -> str | N
 
 def require_all_read(sums: Sums, expected: Iterable[str]) -> None:
     files, locations = paths.expand(expected), {entries.location for entries in sums.contents.ledger}
-    missing = [f"{paths.shown(name.path)}: {why}" for name in files if (why := _shortfall(name, sums, locations))]
+    missing = [f"{shown(name.path)}: {why}" for name in files if (why := _shortfall(name, sums, locations))]
     if missing:
         more = f"\n  and {len(missing) - _MOST_LISTED} more" * (len(missing) > _MOST_LISTED)
         raise FlowError(

@@ -12,6 +12,7 @@ from ..errors import FlowError
 from ..hints import Array
 from ..math import flattening
 from ..notes import Note
+from ..readers.urls import shown
 from ..selection.factors import Tables
 from ..selection.flattening import Flattening, MapKey, map_ranges
 from ..selection.sets import REFERENCE, ParticleSets
@@ -112,7 +113,7 @@ def _load(config: Config, file: str, source: Contents, tables: Tables, notes: li
             for array in (np.array(key[::2]), hits.T)
         )
         weights = {owner: {key: flattening.inverse(hits) for key, hits in own.items()} for owner, own in maps.items()}
-        notes.append(choices.INVERSE_MAPS(file=file))
+        notes.append(choices.INVERSE_MAPS(file=shown(file)))
     else:
         order, sets = highest_harmonic(config, source.config), ParticleSets(config).named.values()
         flattened = {each.map_owner for each in sets if any(isinstance(factor, Flatten) for factor in each.correction)}
@@ -145,7 +146,7 @@ def load_flattening(config: Config, tables: Tables, own_maps: Callable[[], Conte
         if (file := factor.flatten) not in digests:
             with never_skipped():
                 digests[file] = _load(config, file, read_sums(file).contents if file else own_maps(), tables, notes)
-        return factor.model_copy(update={"digest": digests[file]})
+        return factor.model_copy(update={"digest": digests[file], "flatten": shown(file)})
 
     if not any(isinstance(factor, Flatten) for factor in config.factors()):
         return config

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from ..analysis.filling import Filler
 from ..errors import BadFileError
 from ..readers.base import Piece
-from ..readers.root.file import begin_visit, naming
+from ..readers.files import naming
+from ..readers.root.file import begin_visit
 from ..sums import Sums
 from ..sums.ledger import Skipped
 

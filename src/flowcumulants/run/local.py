@@ -52,7 +52,7 @@ def warm_up(backend: str) -> None:
     )
     filler = Filler(config, backend_name=backend)
     if backend == "numba":
-        from ..engine.compiling import announcer
+        from ..compiling import announcer
 
         announcer.silent = True
     filler.fill(ArrayChunk(as_events({"x": [[0.1, 0.2]]})), filler.empty())

@@ -1,6 +1,7 @@
 """An analysis's input, checked and cut into pieces."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -18,8 +19,10 @@ from ..readers import paths
 from ..readers.arrays import ArrayChunk, ArrayPiece, as_events
 from ..readers.base import Piece
 from ..readers.choosing import complete_arrays
+from ..readers.files import naming
 from ..readers.opening import open_reader
-from ..readers.root.file import close_last, naming
+from ..readers.root.file import close_last
+from ..readers.urls import is_url, location, shown
 from ..selection.factors import Tables
 from ..selection.selected import Selected
 from ..selection.sets import MEASURED
@@ -44,6 +47,8 @@ class Source:
 
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         self.config, self.options = config, options
+        if any(map(is_url, config.input.files)):
+            self.config = config.replace(input={"files": [shown(name) for name in config.input.files]})
         check_config(config)
         self.choices: list[Note] = []
         self.skipped: list[Skipped] = []
@@ -75,7 +80,9 @@ class Source:
         ]
 
     def _plan_files(self, names: list[str]) -> None:
-        files, given = paths.expand(names), self.config.replace(input={"files": [paths.shown(name) for name in names]})
+        files, given = paths.expand(names), self.config.replace(input={"files": [shown(name) for name in names]})
+        self._bad: list[str] = []
+        self._locations = Counter(location(name.path) for name in files)
         for path, tree in files:
             with self._skipping(path), naming(path):
                 self.config, self.choices = open_reader(path).complete(
@@ -89,10 +96,10 @@ class Source:
                 select_only(chunk, config, Tables())
 
         seen: dict[str, str] = {}
-        bad = {each.location for each in self.skipped}
+        bad = set(self._bad)
         with self.options.progress("checking files", len(files)) as advance:
             for path, tree in files:
-                if paths.location(path) not in bad:
+                if path not in bad:
                     with self._skipping(path):
                         with naming(path):
                             reader, settings = open_reader(path), self.config.input
@@ -101,8 +108,7 @@ class Source:
                             )
                         if seen.setdefault(reader.identity, path) != path:
                             raise FlowError(
-                                f"{paths.shown(path)} is given twice: it is a copy of "
-                                f"{paths.shown(seen[reader.identity])}."
+                                f"{shown(path)} is given twice: it is a copy of {shown(seen[reader.identity])}."
                             )
                         self.pieces += pieces
                 advance(1)
@@ -115,7 +121,11 @@ class Source:
         except BadFileError as error:
             if not self.options.skip_bad_files:
                 raise
-            self.skipped.append(Skipped(paths.shown(path), paths.location(path), str(error)))
+            self._bad.append(path)
+            # Where several files differ only in a URL's query, reading one does not make up for another.
+            is_ambiguous = self._locations[location(path)] > 1
+            name = f"{shown(path)} ({len(self._bad)})" if is_ambiguous else shown(path)
+            self.skipped.append(Skipped(name, name if is_ambiguous else location(path), str(error)))
 
     @staticmethod
     def require_a_good_file(skipped: list[Skipped], found: bool) -> None:

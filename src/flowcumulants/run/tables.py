@@ -12,8 +12,10 @@ from ..analysis.definition import part_configs
 from ..config import Calibration, Config, Flatten, Lookup, map_factors
 from ..errors import BadFileError, FlowError
 from ..hints import Array
+from ..readers.files import naming
 from ..readers.histograms import HistogramFile
-from ..readers.root.file import RootFile, naming
+from ..readers.root.file import RootFile
+from ..readers.urls import shown
 from ..selection.factors import Tables
 from ..selection.lookups import PLACE_IN_NAME, Histogram
 
@@ -52,7 +54,7 @@ def load_lookups(config: Config, tables: Tables) -> Config:
             arrays += [np.frombuffer(name.encode(), np.uint8) for name in histograms]
         digest = digest_of(arrays)
         tables.histograms[digest] = tables.histograms.get(digest, {}) | histograms
-        return factor.model_copy(update={"digest": digest})
+        return factor.model_copy(update={"digest": digest, "file": shown(factor.file)})
 
     if not any(isinstance(factor, Lookup) for factor in config.factors()):
         return config

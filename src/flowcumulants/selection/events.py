@@ -119,6 +119,7 @@ class Events:
         self._keep_labelled("shape", classes, "in no event-shape class")
 
     def _keep_labelled(self, name: str, labels: Array, otherwise: str) -> None:
+        self.sieve.keep(~np.isnan(self.values[name]), f"events.{name}.value has no value")
         self.sieve.keep(labels >= 0, otherwise)
         self.labels[name] = np.maximum(labels, 0)
 

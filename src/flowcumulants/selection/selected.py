@@ -71,11 +71,11 @@ class Selected:
             )
         if cut_events is not None:
             particles.keep(np.repeat(cut_events, np.diff(scope.offsets)), sieve.IN_OTHER_EVENTS)
+        particles.keep(scope.passing(f"{scope.section}.cut", scope.keys.cut), "particles.cut")
         if scope.usable is not None:
             particles.keep(~(scope["pt"] < 0), sieve.NEGATIVE_PT)
             particles.keep(~scope.has_placeholder_y, sieve.PLACEHOLDER_Y)
             particles.keep(scope.usable, sieve.NOT_FINITE)
-        particles.keep(scope.passing(f"{scope.section}.cut", scope.keys.cut), "particles.cut")
         if each.within_reference:
             particles.keep(scope.passing("reference.cut", self.config.reference.cut), "reference.cut")
         particles.keep(scope.passing(f"{each.key}.cut", each.cut), f"{each.key}.cut")

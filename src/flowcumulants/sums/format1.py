@@ -20,8 +20,8 @@ from ..errors import BadFileError
 from ..hints import Array
 from ..notes import Note
 from ..readers import base
-from ..readers.paths import location
 from ..readers.root.file import RootFile
+from ..readers.urls import location
 from . import ledger
 from .blocks import GROUP_KEYS, MAP_KEYS, Axis, Block, Sheet, describe
 from .contents import NOMINAL, Contents, Part

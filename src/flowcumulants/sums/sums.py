@@ -5,7 +5,8 @@ from typing import Any
 
 from ..config import Config
 from ..errors import BadFileError
-from ..readers.root.file import RootFile, naming, reading
+from ..readers.files import naming, reading
+from ..readers.root.file import RootFile
 from ..writing import root_writer
 from . import format1, format2, record
 from .contents import Contents

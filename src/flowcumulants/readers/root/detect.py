@@ -14,6 +14,7 @@ from ...expressions.parse import names_in
 from ...notes import Note
 from ..candidates import Candidate, by_names, counters
 from ..choosing import LAYOUT_KEYS, apply, choose, describe, ranked
+from ..urls import shown
 from .file import RootFile
 from .pieces import Rows, TreePiece
 
@@ -34,6 +35,16 @@ def tree_patterns(file: RootFile) -> dict[str, list[str]]:
     return patterns
 
 
+def require_entries(file: RootFile) -> None:
+    if not file.tree_paths:
+        raise BadFileError(f"the file holds no trees, only {listing(file.classes) or 'nothing'}. Give one with events.")
+    if not any(file.tree(path).entries for path in file.tree_paths):
+        raise BadFileError(
+            f"all {len(file.tree_paths)} of its trees are empty. The job that wrote it has stored no event; use "
+            f"another file."
+        )
+
+
 def _known(file: RootFile, wanted: str | None) -> Iterator[Candidate]:
     for known in formats():
         for pattern in known["trees"]:
@@ -52,8 +63,9 @@ def _known(file: RootFile, wanted: str | None) -> Iterator[Candidate]:
             for key in {"friends", "event_tree"} & set(settings):
                 found = [path for name in settings[key] for path in file.beside(tree.path, name)]
                 settings[key] = [path.removeprefix(tree.path.rpartition("/")[0] + "/") for path in found]
-            candidate = Candidate(dict(known["particles"]), {"tree": wanted or pattern, **settings}, known["name"])
+            candidate = Candidate(dict(known["particles"]), {"tree": wanted or (paths[0] if pattern == "*" else pattern), **settings}, known["name"])
             candidate.remark, candidate.model = known.get("remark", ""), known.get("model", False)
+            candidate.weight = known.get("weight")
             if not any(file.tree(path).entries for path in paths):
                 candidate.doubt = "this tree is empty"
             yield candidate
@@ -95,7 +107,9 @@ def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
             path = file.find(wanted)[0]
             piece = TreePiece(file.path, file.identity, path, 0, min(file.tree(path).entries, _SAMPLE))
             found = ranked(list(by_names(piece.read(config.input, file))))
-        advice = f"Name them under [particles] in a config; `flowcumulants inspect {file.path}` writes one."
+        if not known and not wanted:
+            require_entries(file)
+        advice = f"Name them under [particles] in a config; `flowcumulants inspect {shown(file.path)}` shows how."
         candidate = choose(found, advice)
     completed = apply(config, candidate)
     _require_counter(completed, file)

@@ -5,52 +5,27 @@ import re
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
+import awkward as ak
 import numpy as np
 import uproot
 
-from ...columns import Column
-from ...errors import BadFileError, FlowError, listing, suggest
+from ...columns import Column, joined
+from ...errors import BadFileError, listing, suggest
 from ...hints import Array
 from ..arrays import member_paths, to_column
 from ..base import content_identity
-from ..paths import is_url, shown
+from ..files import first_bytes, reading
+from ..urls import is_url
+from .source import RemoteSource
 
 JOBS_TREE = "flowcumulants_jobs"
 """The tree in our own output. It holds no events."""
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
-
-
-@contextmanager
-def reading(what: str) -> Iterator[None]:
-    """A damaged file can make uproot or a decompressor raise almost anything."""
-    try:
-        yield
-    except (FlowError, MemoryError):
-        raise
-    except FileNotFoundError:
-        raise BadFileError("no such file.") from None
-    except ImportError as error:
-        raise FlowError(f"a package is missing for this kind of file: {' '.join(str(error).split())}") from None
-    except Exception as error:
-        detail = " ".join(str(error).split())[:150]
-        raise BadFileError(
-            f"cannot read {what}; it may be corrupt or out of reach ({type(error).__name__}: {detail})."
-        ) from None
-
-
-@contextmanager
-def naming(path: str) -> Iterator[None]:
-    """Put the file's name in front of an error."""
-    try:
-        yield
-    except FlowError as error:
-        raise type(error)(f"{shown(path)}: {error}") from None
 
 
 class RootFile:
@@ -59,14 +34,11 @@ class RootFile:
         self._trees: dict[str, Tree] = {}
         with reading("the file"):
             if is_url(path):
-                self.top = uproot.open({path: None}, array_cache=None, object_cache=None)
+                self.top = uproot.open({path: None}, handler=RemoteSource, array_cache=None, object_cache=None)
             else:
-                if os.path.isdir(path):
-                    raise BadFileError(f"this is a folder. For the files in it, write {os.path.join(path, '*.root')}.")
+                if (magic := first_bytes(path, 4)) != b"root":
+                    raise BadFileError("this is not a ROOT file" + ("." if magic else ": it is empty."))
                 with open(path, "rb") as stream:
-                    if stream.read(4) != b"root":
-                        raise BadFileError("this is not a ROOT file" + ("." if stream.tell() else ": it is empty."))
-                    stream.seek(0)
                     _require_whole(uproot.ReadOnlyFile(stream).fEND, os.path.getsize(path))
                 # Plain reads are as fast as a memory map, whose pages would count as memory in use.
                 self.top = uproot.open(
@@ -178,6 +150,9 @@ class Tree:
         self._source, self.path, self.entries = source, path, int(source.num_entries)
         self._is_ttree = isinstance(source, uproot.TTree)
         self.used: dict[str, Field] = {}
+        self._bounds: dict[str, Array] = {}
+        self._last_baskets: dict[object, tuple[int, Any]] = {}  # by branch: the first entry, and the array
+        self._last_read: tuple[object, ak.Array] | None = None
         owners: dict[str, dict[str, Field]] = defaultdict(dict)
         spellings = {}
         for parts, field in self._ttree_fields(source, ()) if self._is_ttree else self._rntuple_fields():
@@ -231,8 +206,12 @@ class Tree:
     def has(self, name: str) -> bool:
         return name in self._fields
 
-    def read(self, name: str, start: int, stop: int) -> Column:
-        branch, members = self.used[name] = self._fields[name]
+    def objects(self, name: str, start: int, stop: int) -> ak.Array:
+        array, members = self._array(name, start, stop), self._fields[name].members
+        return array[members] if members else array
+
+    def _array(self, name: str, start: int, stop: int) -> ak.Array:
+        branch = self._fields[name].branch
         if start == stop and self._is_ttree:
             start = stop = self.entries  # anywhere else, uproot decompresses a basket to return nothing
         with reading(f"the branch {name} of {self.path}"):
@@ -240,7 +219,47 @@ class Tree:
             array = branch.array(entry_start=start, entry_stop=stop, library="ak", array_cache=None)
             if len(array) != stop - start:
                 raise BadFileError(f"branches of unequal length: {name} has fewer entries than the tree {self.path}.")
-            return to_column(array[members] if members else array, name)
+            return array
+
+    def _baskets(self, name: str) -> Array:
+        """The entries at which a branch's baskets or clusters start, and the end."""
+        if name not in self._bounds:
+            with reading(f"the branch {name} of {self.path}"):
+                if self._is_ttree:
+                    starts = self._fields[name].branch.entry_offsets
+                else:
+                    starts = [cluster.num_first_entry for cluster in self._source.cluster_summaries]
+            self._bounds[name] = np.unique(np.minimum([0, *starts, self.entries], self.entries))
+        return self._bounds[name]
+
+    def read(self, name: str, start: int, stop: int) -> Column:
+        """Whole baskets are read, and the last is kept: the next entries that are wanted are likely in it."""
+        field = self.used[name] = self._fields[name]
+        if start == stop:
+            return to_column(self.objects(name, start, stop), name)
+        bounds, parts, key = (
+            self._baskets(name),
+            [],
+            field.branch if isinstance(field.branch, str) else id(field.branch),
+        )
+        first, kept = self._last_baskets.get(key, (0, ()))
+        if first <= start < first + len(kept):
+            parts.append(kept[start - first : stop - first])
+            start += len(parts[0])
+        if start < stop:
+            first = int(bounds[np.searchsorted(bounds, start, side="right") - 1])
+            last_start, end = bounds[np.searchsorted(bounds, stop) - 1 :][:2].tolist()
+            whole = self._whole_baskets(name, first, end)
+            self._last_baskets[key] = last_start, whole[last_start - first :]
+            parts.append(whole[start - first : stop - first])
+        return joined([to_column(part[field.members] if field.members else part, name) for part in parts])
+
+    def _whole_baskets(self, name: str, start: int, stop: int) -> ak.Array:
+        """The members of a leaf list share their baskets, and are asked for one after the other."""
+        branch = self._fields[name].branch
+        if self._last_read is None or self._last_read[0] != (id(branch), start, stop):
+            self._last_read = (id(branch), start, stop), self._array(name, start, stop)
+        return self._last_read[1]
 
     def natural_cuts(self) -> tuple[Array, float]:
         """Entries at which the branches read so far start afresh, and the most numbers per entry in any."""

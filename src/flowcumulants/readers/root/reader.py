@@ -4,11 +4,15 @@ from collections.abc import Callable, Iterator
 
 from ...columns import Chunk
 from ...config import Config, Input
+from ...errors import listing
 from ...notes import Note
 from ..base import Entries
+from ..candidates import Candidate
 from . import detect
 from .file import open_again
 from .pieces import TreePiece, plan
+
+_SAMPLE = 2000  # entries
 
 
 class RootReader:
@@ -18,6 +22,23 @@ class RootReader:
     @property
     def identity(self) -> str:
         return self._file.identity
+
+    def contents(self) -> list[list[str]]:
+        file, found = self._file, []
+        detect.require_entries(file)
+        for pattern, members in detect.tree_patterns(file).items():
+            entries = sum(file.tree(member).entries for member in members)
+            label = pattern + (f" ({len(members)} trees)" if len(members) > 1 else "")
+            found.append([label, f"{entries:,}", listing(file.tree(members[0]).names, 12)])
+        return found
+
+    def candidates(self, tree: str | None = None) -> list[Candidate]:
+        return detect.candidates(self._file, tree)
+
+    def sample(self, settings: Input) -> Chunk:
+        file = self._file
+        tree = file.find(str(settings.tree))[0]
+        return TreePiece(file.path, file.identity, tree, 0, min(file.tree(tree).entries, _SAMPLE)).read(settings, file)
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
         return detect.complete(config, self._file)
