@@ -1,88 +1,84 @@
-"""The speed table of docs/performance.md: python benchmarks/speed.py. The row on hic needs `pip install hic`."""
+"""The speed table of docs/performance.md: python benchmarks/speed.py [ROUNDS]."""
 
+import sys
 import tempfile
+import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-import awkward as ak
 import numpy as np
-import uproot
-from common import BRANCHES, STANDARD, hardware, timings, write_events
+from common import STANDARD, hardware, many_observables, read, real_analysis, rewritten_by_root, timings, write_events
 
 import flowcumulants as fc
 
+PARTICLES = 10_000_000  # in each file
+REAL = "the real analysis"
+COMPARISONS = {
+    "the standard job": ("reading", "2"),
+    REAL: ("reading", "3.5"),
+    "31 observables": ("reading", "8"),
+    "events of 30 particles": (REAL, "3"),
+    "20 variations of a cut": (REAL, "10"),
+    "a file by ROOT": ("reading a file by ROOT", ""),
+    "points": ("the standard job", ""),
+    "NumPy back end": (REAL, ""),
+}
 
-def hic_job(events: ak.Array) -> Callable[[], object]:
-    from hic import flow
 
-    angles = np.split(ak.to_numpy(ak.flatten(events.trk_phi)), np.cumsum(ak.to_numpy(ak.num(events.trk_phi)))[:-1])
+def write_oscar(path: Path, events: int = 2000, multiplicity: int = 500) -> Path:
+    """With as many digits as SMASH prints."""
+    rng = np.random.default_rng(0)
+    with open(path, "w") as stream:
+        stream.write("#!OSCAR2013 particle_lists t x y z mass p0 px py pz pdg ID charge\n")
+        for event in range(events):
+            position, p = rng.normal(0, 40, (multiplicity, 3)), rng.normal(0, 0.5, (multiplicity, 3))
+            rows = np.column_stack([position, np.sqrt((p**2).sum(axis=1) + 0.138**2), p, np.arange(multiplicity)])
+            stream.write(f"# event {event} out {multiplicity}\n")
+            np.savetxt(stream, rows, "200 %g %g %g 0.138 %.9g %.9g %.9g %.9g 211 %d 1")
+            stream.write(f"# event {event} end 0 impact   5.000 scattering_projectile_target yes\n")
+    return path
 
-    def job() -> object:
-        q2, q4 = np.array([flow.qn(phi, 2, 4) for phi in angles]).T
-        cumulant = flow.Cumulant([len(phi) for phi in angles], q2=q2, q4=q4)
-        return cumulant.flow(2, 2), cumulant.flow(2, 4)
 
-    return job
-
-
-def main(folder: Path) -> None:
-    path = write_events(folder / "standard.root", 20_000, 500)
-    small = write_events(folder / "small.root", 333_333, 30)
-    config = fc.Config.load(STANDARD)
-    cut = "0.1 < pt < 4 && abs(y) < 0.95"
-    weighted = config.replace(
-        reference={"weight": {1: "y", 2: "pt"}, "cut": cut},
-        differential={"all": STANDARD["differential"]["all"] | {"cut": "pt > 0.05"}},
-    )
-    points = config.replace(reference={"method": "points", "r0": 1.0})
-
-    def read() -> ak.Array:
-        with uproot.open(path) as file:
-            return file["events"].arrays(BRANCHES)
-
-    events = read()
-    jobs: dict[str, Callable[[], object]] = {
-        "uproot reading": read,
-        "standard job": lambda: fc.analyze(path, config),
-        "two workers": lambda: fc.analyze(path, config, workers=2),
-        "fill in memory": lambda: fc.fill(events, config),
-        "points": lambda: fc.analyze(path, points),
-        "qcumulant": lambda: fc.analyze(path, config.replace(reference={"method": "qcumulant"})),
-        "weights and cuts": lambda: fc.analyze(path, weighted),
-        "events of 30": lambda: fc.analyze(small, config),
-        "NumPy back end": lambda: fc.analyze(path, config, backend="numpy"),
+def jobs_in(folder: Path) -> dict[str, Callable[[], object]]:
+    path, small = (write_events(folder / f"{m}.root", PARTICLES // m, m) for m in (500, 30))
+    standard, real = fc.Config.load(STANDARD), real_analysis(folder)
+    cuts = {f"v{i}": {"reference": {"cut": f"{0.205 + 0.005 * i:.3f} < pt < 3 && abs(y) < 0.8"}} for i in range(20)}
+    jobs = {
+        "reading": partial(read, path, 1000),
+        "the standard job": partial(fc.analyze, path, standard),
+        REAL: partial(fc.analyze, path, real),
+        "31 observables": partial(fc.analyze, path, many_observables()),
+        "events of 30 particles": partial(fc.analyze, small, real),
+        "an event cut that keeps 10%": partial(fc.analyze, path, real.replace(events={"cut": "cent < 10"})),
+        "20 variations of a cut": partial(fc.analyze, path, real.replace(variations=cuts)),
+        "points": partial(fc.analyze, path, standard.replace(reference={"method": "points", "r0": 1.0})),
+        "NumPy back end": partial(fc.analyze, path, real, backend="numpy"),
+        "OSCAR text": partial(fc.analyze, write_oscar(folder / "events.oscar")),
     }
-    if find_spec("hic"):
-        jobs["hic"] = hic_job(events)
-    seconds = timings(jobs, rounds=11)
-    particles = ak.count(events.trk_phi)
-    print(
-        hardware(),
-        "",
-        "| job | ns per particle | against | ratio | target |",
-        "|---|---|---|---|---|",
-        sep="\n",
-    )
-    comparisons = {
-        "standard job": ("uproot reading", "3"),
-        "fill in memory": ("hic", "1"),
-        "points": ("standard job", "2"),
-        "qcumulant": ("standard job", ""),
-        "weights and cuts": ("standard job", "2"),
-        "events of 30": ("standard job", "4"),
-        "NumPy back end": ("standard job", "15"),
-        "two workers": ("standard job", "0.625"),
-    }
+    if find_spec("ROOT"):
+        by_root = rewritten_by_root(path)
+        jobs |= {
+            "reading a file by ROOT": partial(read, by_root, 1000),
+            "a file by ROOT": partial(fc.analyze, by_root, real),
+        }
+    return jobs  # type: ignore[return-value]
+
+
+def main(folder: Path, rounds: int) -> None:
+    seconds = timings(jobs_in(folder), rounds)
+    seconds["reading + 15% of the rest"] = 0.85 * seconds["reading"] + 0.15 * seconds[REAL]
+    comparisons = COMPARISONS | {"an event cut that keeps 10%": ("reading + 15% of the rest", "1")}
+    print(hardware(), "", "| job | ns a particle | against | ratio | target |", "|---" * 5 + "|", sep="\n")
     for name, time in seconds.items():
         other, target = comparisons.get(name, ("", ""))
-        ratio = f"{np.median(time / seconds[other]):.2f}" if other in seconds else ""
-        print(f"| {name} | {np.median(time) / particles * 1e9:.0f} | {other} | {ratio} | {target and '≤ ' + target} |")
+        ratio = f"{np.median(time / seconds[other]):.2f}" if other else ""
+        each = np.median(time) * 1e9 / (1_000_000 if name == "OSCAR text" else PARTICLES)
+        print(f"| {name} | {each:.0f} | {other} | {ratio} | {target and '≤ ' + target} |")
 
 
 if __name__ == "__main__":
-    import warnings
-
     warnings.simplefilter("ignore", fc.FlowWarning)
     with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary))
+        main(Path(temporary), int(sys.argv[1]) if sys.argv[1:] else 7)

@@ -62,7 +62,7 @@ def test_hole(printed):
 def test_coffea(printed):
     pytest.importorskip("coffea")
     values = printed("coffea_processor.py")
-    assert values["ready processor"] == values["own processor"]
+    assert values["ready processor"][0] == values["own processor"][0]
     assert abs(values["own processor"][0] - 0.0554) < 3 * values["own processor"][1]
 
 

@@ -132,11 +132,15 @@ def test_long_and_huge_expressions_are_plain_arithmetic():
     )
 )
 def test_any_text_gives_a_value_or_a_flow_error(tokens):
+    """Brackets and blanks around a text that has a value leave that value as it is."""
+    text = "".join(tokens)
     try:
-        outcome = value("".join(tokens))
-    except fc.FlowError as error:
-        outcome = str(error)
-    assert isinstance(outcome, str | list | int | float)
+        plain = value(text)
+    except fc.FlowError:
+        with pytest.raises(fc.FlowError):
+            value(f" {text} ")
+    else:
+        np.testing.assert_array_equal(value(f"(( {text} ))"), plain)
 
 
 def test_small_integers_do_not_overflow_and_large_ones_stay_exact():

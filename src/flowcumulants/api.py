@@ -108,7 +108,7 @@ def finish_quietly(sums: Any, expect: Any = None) -> Results:
             total = more if total is None else total.__iadd__(more)
     assert total is not None
     if expect is not None:
-        require_all_read(total, [expect] if isinstance(expect, str | os.PathLike) else expect)
+        require_all_read(total, [os.fspath(expect)] if isinstance(expect, str | os.PathLike) else expect)
     results = finish_sums(total)
     if len(files) == 1 and not given:
         report = read_report(files[0])

@@ -60,7 +60,7 @@ class Notes:
         self.current_class: str | None = None
         self._notes: dict[tuple[Kind, object], Note] = {}
 
-    def add(self, note: Note, about: object = None, size: float = 0.0) -> None:
+    def add(self, note: Note, about: object = None, size: Any = 0.0) -> None:
         """Notes of one kind are told apart by what they are `about`."""
         new = Note(note.kind, note.values, float(size), [self.current_class] if self.current_class else [])
         old = self._notes.setdefault((note.kind, about), new)

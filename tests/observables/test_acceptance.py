@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import QUARTER, agrees, analyze, flat, one, truth_of
+from helpers import QUARTER, agrees, analyze, flat, is_off, one, truth_of
 
 from flowcumulants.toy import Toy
 
@@ -105,7 +105,7 @@ def test_a_small_v3_beside_a_large_v2():
     )
     for quantity in ("V", "v"):
         assert agrees(one(results, quantity, 2, 3), 0.03, relative=0.01)
-        assert not agrees(one(results, quantity, 2, 3, corrected=False), 0.03, 10)
+        assert is_off(one(results, quantity, 2, 3, corrected=False), 0.03, at_least=0.5)
 
 
 def test_two_runs_with_opposite_holes():
@@ -121,7 +121,7 @@ def test_two_runs_with_opposite_holes():
         np.average([row["value"] for row in d], weights=[row["particles"] for row in d])
     )
     mixed = analyze(events, reference={"harmonics": [1, 2]})
-    assert not agrees(one(mixed, "V", 2, 1), flat(events.trk_v1).mean(), 50)
+    assert is_off(one(mixed, "V", 2, 1), flat(events.trk_v1).mean(), at_least=1)
 
 
 def test_a_run_with_a_negative_power_stays_in_the_average():

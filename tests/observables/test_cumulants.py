@@ -3,7 +3,7 @@
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import agrees, analyze, flat, one, truth_of
+from helpers import agrees, analyze, flat, is_off, one, truth_of
 
 from flowcumulants.toy import Toy
 
@@ -114,23 +114,38 @@ def test_with_no_flow_the_power_is_zero_and_a_negative_one_has_no_root():
     assert signs == {True, False}
 
 
-def test_pulls_have_unit_width():
-    """With 400 toys the width is known to 0.036, and 31 degrees of freedom make it 1.03."""
-    pulls = []
-    for seed in range(400):
-        events = Toy(events=500, multiplicity=150, flow={2: 0.2}, seed=seed).arrays()
-        results = analyze(events, differential={"x": {"y": [0, 0.3]}}, acceptance={"maps": False})
-        rows = [one(results, "V", order) for order in (2, 4, 6)] + [one(results, "v", order) for order in (2, 4)]
+PULLS = {
+    "series": ({}, {}),
+    "holes and runs": ({"holes": [(0, 0.8)]}, {"events": {"run": "cent < 50"}}),
+    "a gap, and weights": (
+        {},
+        {"reference": {"method": "qcumulant", "gap": 0.1}, "events": {"weight": "exp(cent / 50)"}},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", PULLS)
+def test_pulls_have_unit_width(case):
+    """With 100 toys the width is known to 0.07, and 31 degrees of freedom make it 1.03.
+
+    benchmarks/pulls.py has more cases, and knows each to 0.03.
+    """
+    (recipe, sections), pulls = PULLS[case], []
+    sections = sections | {"reference": {"orders": [2, 4]} | sections.get("reference", {})}
+    for seed in range(100):
+        events = Toy(events=800, multiplicity=120, flow={2: 0.2}, seed=seed, **recipe).arrays()
+        results = analyze(events, **sections, differential={"x": {"y": [0, 0.4]}}, acceptance={"maps": False})
+        rows = [one(results, quantity, order) for quantity in "Vv" for order in (2, 4)]
         pulls.append([(row["value"] - 0.2) / row["error"] for row in rows])
     widths = np.std(pulls, axis=0)
-    assert ((widths > 0.85) & (widths < 1.15)).all(), widths
+    assert (np.abs(widths - 1.03) < 3 * 0.07).all(), widths
 
 
 def test_fifteen_particles_an_event():
     events = Toy(events=200_000, multiplicity=15, flow={2: 0.25}).arrays()
     exact, paper = analyze(events, reference={"method": "qcumulant"}), analyze(events)
     assert all(agrees(one(exact, "V", order), 0.25) for order in (2, 4, 6))
-    assert agrees(one(paper, "c", 2), (1 - 1 / 15) * 0.25**2) and not agrees(one(paper, "V", 2), 0.25, 10)
+    assert agrees(one(paper, "c", 2), (1 - 1 / 15) * 0.25**2) and is_off(one(paper, "V", 2), 0.25, at_least=0.03)
     assert any("qcumulant" in warning for warning in paper.warnings) and not exact.warnings
 
 

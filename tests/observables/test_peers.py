@@ -49,7 +49,7 @@ def test_aligned_events_are_warned_of_and_rotation_restores_their_flow():
     events = uproot.open(DATA / "urqmd_auau.root")["events"].arrays()
     aligned = ak.with_field(events, events.trk_phi - events.psi_rp, "trk_phi")
     settings = fc.Config.load(REPOSITORY / "examples" / "urqmd.toml")
-    with pytest.warns(fc.FlowWarning, match="events are aligned.*very uneven"):
+    with pytest.warns(fc.FlowWarning, match="events are aligned.*Set events.rotate = true"):
         fc.analyze(aligned, settings)
     rotated = fc.analyze(aligned, settings.replace(events={"rotate": True}))
     assert agrees(one(rotated, "V", 4, 1), 0.0554) and not rotated.warnings

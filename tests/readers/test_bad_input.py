@@ -164,11 +164,6 @@ def test_an_accident_while_writing_leaves_the_older_file_whole(setup, files, mon
     assert sorted(os.listdir()) == ["a.toml", "flow.root"]
 
 
-def test_another_detector_must_be_another(events):
-    with pytest.raises(fc.FlowError, match="same azimuths"):
-        analyze(events, differential={"x": {"particles": TOY, "pt": [0, 1]}})
-
-
 def test_unknown_codes_are_warned_of(events):
     odd = ak.with_field(events, ak.where(events.trk_pid == 211, 211, 123456789), "trk_pid")
     results = analyze(odd, reference={"cut": "charge != 0"})

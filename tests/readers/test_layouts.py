@@ -112,7 +112,8 @@ def test_picodst_with_event_values_of_length_one(sample, tmp_path):
     columns["Track.mNHitsFit"] = ak.ones_like(columns["Track.mPMomentumX"], dtype=np.int8)
     path = write_tree(tmp_path / "f.root", {"PicoDst": columns | {"Event.b": ak.singletons(sample.b)}})
     results = check(path, sample, with_cut("Event.b"), reference={"cut": "charge * Event.b > 0"})
-    assert results.account["particles"]["left_out"]["pT = 0 or a value not finite"] == len(sample)
+    few = results.account["events"]["left_out"].get("fewer particles than the highest order", 0)
+    assert results.account["particles"]["left_out"]["pT = 0 or a value not finite"] == results.events + few
 
 
 def test_mcpicodst_is_rotated(sample, tmp_path):
@@ -154,8 +155,9 @@ def test_ao2d(sample, tmp_path, shuffled):
 
 def test_rows_with_event_numbers_and_repeated_event_values(sample, tmp_path):
     sample = sample[ak.num(sample.phi) > 0]
-    rows = rows_of(sample)
-    rows |= {"b": ak.to_numpy(sample.b)[rows["index"]], "evt": rows.pop("index") * 1000}
+    rows = {key: values[2:] for key, values in rows_of(sample).items()}
+    hashes = np.random.default_rng(0).integers(-(2**31), 2**31, len(sample))  # half of them are negative
+    rows |= {"b": ak.to_numpy(sample.b)[rows["index"]], "evt": hashes[rows.pop("index")]}
     path = write_tree(tmp_path / "f.root", {"t": rows})
     check(path, sample)
     with pytest.raises(fc.FlowError, match="one value per event"):

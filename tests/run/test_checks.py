@@ -52,11 +52,20 @@ def test_nonflow_among_hard_particles_shows_under_another_weight():
     doubled = ak.Array(
         {name: ak.concatenate([events[name], events[name][events.trk_pt > 1]], axis=1) for name in names}
     )
-    assert failed(doubled) == {"weights"}
+    assert failed(doubled) == {"weights", "nonflow"}
 
 
-def test_flow_below_the_nonflow_scale():
-    assert failed(Toy(events=6000, multiplicity=200, flow={2: 0.04}).arrays()) == {"nonflow"}
+def test_weak_flow_without_nonflow_does_not_fail():
+    assert failed(Toy(events=6000, multiplicity=200, flow={2: 0.04}).arrays()) == set()
+
+
+def test_nonflow_of_ten_percent_fails_and_strict_says_so(cli):
+    cli("toy", "--events", 6000, "--cluster-share", 0.55, "--cluster-size", 3)
+    assert cli("check", "toy.root").status == 0
+    results = fc.finish("check.root")
+    assert one(results, "V", 2)["value"] / one(results, "V", 4)["value"] == pytest.approx(1.1, abs=0.02)
+    (pairs,) = (row for row in results.checks if row["check"] == "nonflow" and row["compared"].startswith("V_2{2}"))
+    assert pairs["verdict"] == "fail" and cli("check", "toy.root", "--strict").status == 1
 
 
 @pytest.fixture(scope="module")

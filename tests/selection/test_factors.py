@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import agrees, analyze, assert_same, config, flat, one, truth_of
+from helpers import agrees, analyze, assert_same, config, flat, is_off, one, truth_of
 
 import flowcumulants as fc
 from flowcumulants.toy import Toy
@@ -98,7 +98,7 @@ def test_an_efficiency_correction_gives_the_emitted_flow(method):
     reference, bins = {"harmonics": [1, 2], "method": method}, {"x": {"y": [-1, 1]}}
     plain = analyze(seen, reference=reference)
     weighted = analyze(seen, reference=reference | {"correction": f"1 / ({EFFICIENCY.format(0)})"}, differential=bins)
-    assert not agrees(one(plain, "V", 4), flat(emitted.trk_v2).mean(), 10)
+    assert is_off(one(plain, "V", 4), flat(emitted.trk_v2).mean(), at_least=0.05)
     assert any("changes with pT" in warning for warning in plain.warnings)
     for corrected in (False, True):
         for row in weighted.select(quantity="V", corrected=corrected) + weighted.select(
@@ -120,7 +120,7 @@ def test_flattening_run_by_run(tmp_path):
     )
     plain = fc.analyze(seen, settings)
     flattened = fc.analyze(seen, settings.replace(reference={"correction": "flatten"}))
-    assert not agrees(one(plain, "V", 2, 1, corrected=False), 0.08, 50)
+    assert is_off(one(plain, "V", 2, 1, corrected=False), 0.08, at_least=0.5)
     for row in flattened.select(quantity="V", corrected=False, run=None) + flattened.select(
         quantity="v", harmonic=2, corrected=True, run=None
     ):

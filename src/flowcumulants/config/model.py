@@ -189,7 +189,7 @@ class Config(Table):
             varied = self.variation(name).to_dict(defaults=True)
         except FlowError as error:
             raise ValueError(f"variations.{name}: {error}") from None
-        nominal = self.to_dict(defaults=True) | {"variations": {}}
+        nominal: dict[str, Any] = self.to_dict(defaults=True) | {"variations": {}}
         if varied == nominal and (self.particles or "particles" not in changes):
             raise ValueError(f"variations.{name} changes nothing. Give it a key that differs from the nominal one.")
         for (key, own), (_, theirs) in zip(variations.layout(varied), variations.layout(nominal), strict=False):
@@ -249,6 +249,11 @@ class Config(Table):
     def event_classes(self) -> list[tuple[Limits, Limits]]:
         """Each event-shape class of each centrality class."""
         return [(centrality, shape) for centrality in self.classes for shape in self.shapes]
+
+    def place_of(self, row: Mapping[str, Any]) -> int:
+        """The place among the `event_classes` of a row with the keys centrality and shape."""
+        centrality, shape = (row.get(key) and tuple(row[key]) for key in ("centrality", "shape"))
+        return self.event_classes.index((centrality, shape))
 
     @property
     def highest_order(self) -> int:

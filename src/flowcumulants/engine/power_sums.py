@@ -94,7 +94,7 @@ class _Inputs:
             host, *others = each.sets
             if all(holds_all[name, host] is not False for name in others):
                 numbers = factors.setdefault((host, each.binnings), {})
-                names = [*(name for name in others if holds_all[name, host] is None), *each.factors]
+                names: list[Factor | str] = [*(name for name in others if holds_all[name, host] is None), *each.factors]
                 product = [numbers.setdefault(name, len(numbers)) for name in names]
                 found[each] = terms.setdefault((host, each.binnings), Terms()).add(product, each.harmonic)
         hosts, width = {}, 0

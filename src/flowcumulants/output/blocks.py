@@ -194,15 +194,8 @@ def account(counts: dict[str, Any]) -> Block:
     return Block("Account", ["", "read", "used", "left out"], rows)
 
 
-def place_of(results: Results, row: dict[str, Any]) -> int:
-    """The class of a check or of a pass."""
-    return results.config.event_classes.index(
-        tuple(row.get(key) and tuple(row[key]) for key in ("centrality", "shape"))
-    )  # type: ignore[arg-type]
-
-
 def checks(results: Results) -> Iterator[Block]:
-    for (check, place), group in groupby(results.checks, lambda row: (row["check"], place_of(results, row))):
+    for (check, place), group in groupby(results.checks, lambda row: (row["check"], results.config.place_of(row))):
         rows = [[row["compared"], with_error(row["difference"], row["error"]), row["verdict"]] for row in group]
         yield Block(f"Check: {check}, {class_label(results.config, place)}", ["", "difference", "verdict"], rows)
 
@@ -211,7 +204,7 @@ def passes(results: Results) -> Block:
     rows = [
         [
             f"{row['harmonic']}",
-            class_label(results.config, place_of(results, row)),
+            class_label(results.config, results.config.place_of(row)),
             with_error(row["chi_before"], row["chi_before_error"]),
             with_error(row["chi_after"], row["chi_after_error"]),
         ]

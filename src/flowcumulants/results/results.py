@@ -113,16 +113,14 @@ class Results:
         """A row's class, and its replicas less its value."""
         try:
             measurement = self.measurements[Key(*(row.get(name) for name in Key._fields))]  # type: ignore[arg-type]
-            place = self.config.event_classes.index(
-                tuple(row.get(name) and tuple(row[name]) for name in ("centrality", "shape"))
-            )  # type: ignore[arg-type]
+            place = self.config.place_of(row)
             cell = np.reshape(row["bin"] or [], (-1, 2))
             bins = tuple(axis.edges.index(low) for axis, (low, _) in zip(measurement.axes, cell, strict=True))
             if row["run"] is None:
-                replicas = measurement.replicas[(place, slice(None), *bins)]
+                replicas = np.moveaxis(measurement.replicas[place], 0, -1)[bins]
                 return place, replicas[1:] - replicas[0]
             assert measurement.run_shifts is not None
-            return place, measurement.run_shifts[(place, slice(None), measurement.runs.index(row["run"]), *bins)]
+            return place, np.moveaxis(measurement.run_shifts[place], 0, -1)[measurement.runs.index(row["run"])][bins]
         except (AttributeError, KeyError, TypeError, ValueError):
             raise FlowError(
                 f"covariance takes rows of these results, as `select` gives them, not {row!r:.200}."

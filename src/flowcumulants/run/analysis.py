@@ -1,6 +1,7 @@
 """Passes over one input: short looks that settle what the config leaves open, and whole ones."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,9 +48,7 @@ class Analysis(Source):
             {name: for_maps(each) for name, each in configs.items() if needs_own_maps(each)}, "mapping the acceptance"
         )
         for name, each in configs.items():
-            each = load_flattening(
-                each, self.tables, lambda name=name: maps.pop(name), notes if name == NOMINAL else []
-            )  # type: ignore[misc]
+            each = load_flattening(each, self.tables, partial(maps.pop, name), notes if name == NOMINAL else [])
             configs[name] = settle.settle(each, self)
         configs = load_calibrations(configs, self.tables, self.fill_apart)
         if keys := settle.open_keys(given[NOMINAL]):

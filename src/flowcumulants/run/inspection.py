@@ -101,11 +101,11 @@ def inspect_file(name: str, folder: str) -> Inspection:
     best = found[0]
     particles = Particles.checked(best.particles)
     comments += [
-        best.format and f"Format: {best.format}.",
+        f"Format: {best.format}." * bool(best.format),
         best.remark,
         best.warning,
         best.doubt and f"Look: {best.doubt}",
-    ]  # type: ignore[list-item]
+    ]
     if particles.y_is_eta:
         comments.append(f"y is the pseudorapidity η here. {particles.rapidity_advice}")
     text = "".join(f"# {' '.join(comment.split())}\n" for comment in comments if comment)

@@ -82,7 +82,7 @@ def _into_range(angles: Array, histogram: Histogram, axis: int, circle: float) -
 
 class _Outside(NamedTuple):
     where: str
-    index: Array  # of the particles
+    particles: Array  # their places
 
 
 class LookedUp:

@@ -49,7 +49,7 @@ class Placeholders:
 
     def count(self, texts: Iterable[str], particles: Array | None, events: Array, tally: Tally, owner: str) -> None:
         """Tally the placeholders that these expressions meet among the particles and events used."""
-        scope, seen = self._scope, set()
+        scope, seen = self._scope, set[str]()
         for text in texts:
             for name in {node.value for node in parse(text).walk() if node.kind in ("name", "branch")} - seen:
                 if name not in self._found and scope.chunk.has(name):

@@ -24,7 +24,7 @@ from .factors import Factors, Tables, Values
 from .lists import Lists
 from .scope import Scope
 from .sets import DRAWN, MAIN_LIST, MEASURED, REFERENCE, Balanced, FlowWeight, ParticleSet, ParticleSets, side_of
-from .sieve import Sieve, Subset, both, count_lists
+from .sieve import Sieve, Subset, both, count_among, count_lists
 
 
 class Selected:
@@ -194,8 +194,8 @@ class Selected:
         self._weigh(each, each.weight, particles)
         self._masks[each.name] = each, particles.mask
         if scope is not self.scope and scope.keys.has("pt"):
-            repeated = both(self._lists.matches(scope, self.scope) >= 0, particles.mask)
-            self.tally["in two lists", each.name] += int(np.count_nonzero(repeated))
+            repeated = self._lists.matches(scope, self.scope) >= 0
+            self.tally["in two lists", each.name] += count_among(repeated, particles.mask)
         if selection := self.config.differential.get(each.name):
             if self.config.reference.gap is not None:
                 sides = self._sides(scope, of_interest=True)
@@ -341,7 +341,7 @@ class Selected:
             mask = self._carried_over(np.ones(source.size, bool) if mask is None else mask, source, target)
         if mask is None or mask is host_mask:
             return True
-        shared = np.count_nonzero(both(mask, host_mask))
+        shared = count_among(mask, host_mask)
         if shared == (target.size if host_mask is None else np.count_nonzero(host_mask)):
             return bool(shared)
         return mask if shared else False

@@ -53,6 +53,10 @@ def both(first: Array | None, second: Array | None) -> Array | None:
     return second if first is None else first if second is None else first & second
 
 
+def count_among(mask: Array, among: Array | None) -> int:
+    return int(np.count_nonzero(mask if among is None else mask & among))
+
+
 def count_lists(mask: Array | None, offsets: Array) -> Array:
     """How many particles each event has within a mask."""
     if mask is None:

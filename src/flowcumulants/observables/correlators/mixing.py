@@ -31,7 +31,7 @@ def largest_shift(sizes: dict[Place, float], places: tuple[Place, ...], a: dict[
         if one.particles in a and other.particles in a and not (one.value or other.value):
             rest = prod(sizes[place] for index, place in enumerate(places) if index not in (i, j))
             both = a[one.particles] * a[other.particles]
-            for k in (sign * k for k in np.flatnonzero(both[1:]) + 1 for sign in (1, -1)):
+            for k in (sign * k for k in (np.flatnonzero(both[1:]) + 1).tolist() for sign in (1, -1)):
                 if one.harmonic and other.harmonic:
                     shift += both[abs(k)] * flow(one.harmonic - k) * flow(other.harmonic + k) * rest
     return shift

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...config import Flatten
+from ...config import Correction, Flatten
 from ...engine.power_sums import PowerSums
 from ...hints import Array
 from ...notes import Notes
@@ -50,7 +50,7 @@ class Detector(Observable):
 
     def _amplitudes(self, each: ParticleSet, selected: Selected) -> Array | None:
         """Another detector's hits count with their correction, which for tiles is the signal itself."""
-        amplitudes = [factor for factor in each.correction if not isinstance(factor, Flatten)]
+        amplitudes: list[Correction] = [factor for factor in each.correction if not isinstance(factor, Flatten)]
         return selected.correction(each, amplitudes) if amplitudes and each.has_amplitudes else None
 
     def review(self, part: Part, notes: Notes) -> alignment.Appearance | None:

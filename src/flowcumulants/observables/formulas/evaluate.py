@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,12 @@ class Evaluation:
     def _average(self, inner: Evaluated) -> Evaluated:
         events = self._sample.narrow_classes().events[..., None]
         x = np.broadcast_to(inner.replicas, (*events.shape[:2], inner.replicas.shape[2]))
-        established = np.broadcast_to(inner.established, x.shape[1:]).all(axis=0, keepdims=True)
+        established = np.asarray(np.broadcast_to(inner.established, x.shape[1:]).all(axis=0, keepdims=True))
         return Evaluated(jackknife.average(x, events)[:, None], established, inner.reasons)
 
     def _apply(self, formula: Apply, arguments: list[Evaluated]) -> Evaluated:
         values, errors = [each.replicas for each in arguments], self._sample.jackknife
-        established = reduce(np.logical_and, (each.established for each in arguments), np.True_)
+        established: Any = reduce(and_, (each.established for each in arguments))
         x: Array
         if (exponent := _root_exponent(formula)) is not None:
             x, problem = jackknife.power(values[0], exponent), f"{_briefly(formula.arguments[0])} is not positive"
@@ -86,7 +87,7 @@ class Evaluation:
             problem = f"{_briefly(formula)} is not finite"
             if (place := _divisor(formula)) is not None:
                 established = established & ((errors.sign(values[place]) != 0) | np.isnan(values[place][0]))
-        was_defined = reduce(np.logical_and, (np.isfinite(each[0]) for each in values), np.True_)
+        was_defined = reduce(and_, (np.isfinite(each[0]) for each in values))
         x = np.where(np.isfinite(x) & was_defined, x, np.nan)
         reasons = [reason for each in arguments for reason in each.reasons]
         if (np.isnan(x[0]) & was_defined).any():

@@ -76,7 +76,7 @@ class Fits:
         if isinstance(each.peak, str):
             return dict.fromkeys(("yield", "purity", "centre", "width", "chi2"), np.full(len(self.yields), np.nan))
         parameters, parts, chi2, freedom = each.peak
-        inside = np.diff(np.clip(self.edges, *self.settings.peak)) / np.diff(self.edges)
+        inside = np.diff(np.clip(self.edges, self.settings.peak[0], self.settings.peak[1])) / np.diff(self.edges)
         totals = self.yields[:, each.bins].sum(axis=1)
         # The jackknife is for means. A sum is scaled back to all events, by their number.
         events = self._sample.narrow_classes(apart=False).events[:, 0]

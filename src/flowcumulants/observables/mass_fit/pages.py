@@ -7,7 +7,7 @@ import numpy as np
 from ...hints import Array
 from ...notes import warning
 from ...results.labels import Label, axis_label, class_label
-from ...results.measurement import Measurement
+from ...results.measurement import Key, Measurement
 from ...results.sketch import Curve, Layer, Panel, Sketch
 from ..sample import Sample
 from .fits import Fits, Slice
@@ -61,7 +61,7 @@ def _flow_layer(fits: Fits, each: Slice, centres: Array, measurement: Measuremen
 def sketches(fits: Fits, sample: Sample) -> Iterator[Sketch]:
     """For the lowest order of each differential flow, and for each observable."""
     config, centres = sample.config, (fits.edges[1:] + fits.edges[:-1]) / 2
-    wanted, shown = (config.acceptance.correct, fits.name, fits.settings.axis), {}
+    wanted, shown = (config.acceptance.correct, fits.name, fits.settings.axis), dict[Key, Key]()
     for key in sample.measurements:
         if key.quantity in ("v", "observable") and (key.corrected, key.selection, key.axis) == wanted:
             shown.setdefault(key._replace(order=None), key)

@@ -58,7 +58,9 @@ class Directions:
 
     def _find_equaliser(self, name: str, harmonic: int) -> Equaliser | None:
         cells, exists = self.cells, self.vector(name, harmonic).exists
-        return self.calibrations and self.calibrations.equaliser(name, harmonic, cells.keys, cells.of_event, exists)
+        if self.calibrations is None:
+            return None
+        return self.calibrations.equaliser(name, harmonic, cells.keys, cells.of_event, exists)
 
     def _stages(self, plane: Plane, vectors: list[Vector], events: Array | slice) -> Stages:
         """`events` gives the event of each element of the vectors."""

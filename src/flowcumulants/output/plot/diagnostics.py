@@ -5,7 +5,7 @@ import numpy as np
 from ...results import Results
 from ...results.labels import axis_label, class_label, shape_label
 from ...results.measurement import Measurement
-from ..blocks import heading, place_of
+from ..blocks import heading
 from ..histograms import histogram_name
 from .canvas import Pages, class_panels, page, page_of_pairs, plain, state
 from .flow import family_label, flows_by_harmonic, spectra_by_order
@@ -123,7 +123,7 @@ def checks(results: Results) -> Pages:
     """Each difference in units of what is allowed, so that all share one axis."""
     number = 0
     for place in range(len(results.config.event_classes)):
-        every = [row for row in results.checks if place_of(results, row) == place]
+        every = [row for row in results.checks if results.config.place_of(row) == place]
         for first in range(0, len(every), _CHECKS_ON_A_PAGE):
             rows, number = every[first : first + _CHECKS_ON_A_PAGE], number + 1
             figure, (axes,) = page(f"Consistency checks, {class_label(results.config, place)}")

@@ -63,7 +63,11 @@ def _known(file: RootFile, wanted: str | None) -> Iterator[Candidate]:
             for key in {"friends", "event_tree"} & set(settings):
                 found = [path for name in settings[key] for path in file.beside(tree.path, name)]
                 settings[key] = [path.removeprefix(tree.path.rpartition("/")[0] + "/") for path in found]
-            candidate = Candidate(dict(known["particles"]), {"tree": wanted or (paths[0] if pattern == "*" else pattern), **settings}, known["name"])
+            candidate = Candidate(
+                dict(known["particles"]),
+                {"tree": wanted or (paths[0] if pattern == "*" else pattern), **settings},
+                known["name"],
+            )
             candidate.remark, candidate.model = known.get("remark", ""), known.get("model", False)
             candidate.weight = known.get("weight")
             if not any(file.tree(path).entries for path in paths):

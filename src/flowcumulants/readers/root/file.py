@@ -207,10 +207,10 @@ class Tree:
         return name in self._fields
 
     def objects(self, name: str, start: int, stop: int) -> ak.Array:
-        array, members = self._array(name, start, stop), self._fields[name].members
+        array, members = self.baskets(name, start, stop), self._fields[name].members
         return array[members] if members else array
 
-    def _array(self, name: str, start: int, stop: int) -> ak.Array:
+    def baskets(self, name: str, start: int, stop: int) -> ak.Array:
         branch = self._fields[name].branch
         if start == stop and self._is_ttree:
             start = stop = self.entries  # anywhere else, uproot decompresses a basket to return nothing
@@ -221,7 +221,7 @@ class Tree:
                 raise BadFileError(f"branches of unequal length: {name} has fewer entries than the tree {self.path}.")
             return array
 
-    def _baskets(self, name: str) -> Array:
+    def _bounds_of(self, name: str) -> Array:
         """The entries at which a branch's baskets or clusters start, and the end."""
         if name not in self._bounds:
             with reading(f"the branch {name} of {self.path}"):
@@ -238,7 +238,7 @@ class Tree:
         if start == stop:
             return to_column(self.objects(name, start, stop), name)
         bounds, parts, key = (
-            self._baskets(name),
+            self._bounds_of(name),
             [],
             field.branch if isinstance(field.branch, str) else id(field.branch),
         )
@@ -258,7 +258,7 @@ class Tree:
         """The members of a leaf list share their baskets, and are asked for one after the other."""
         branch = self._fields[name].branch
         if self._last_read is None or self._last_read[0] != (id(branch), start, stop):
-            self._last_read = (id(branch), start, stop), self._array(name, start, stop)
+            self._last_read = (id(branch), start, stop), self.baskets(name, start, stop)
         return self._last_read[1]
 
     def natural_cuts(self) -> tuple[Array, float]:

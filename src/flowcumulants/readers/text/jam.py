@@ -26,7 +26,7 @@ class Jam(Format):
     def events(self, lines: Lines) -> ModelEvents:
         headers = self.starts(lines)
         others = np.setdiff1d(lines.marked("#"), headers)
-        for line in others[(others == len(lines) - 1) & (others > 0)].tolist():
+        for line in others[(others == len(lines) - 1) & (others > 0) & lines.ends_file].tolist():
             lines.fail(line, "the event is truncated in its first line")
         rows, offsets = rows_under(lines, headers, lines.peek(headers, 2), others)
         events = {"event": lines.peek(headers, 1), "b": lines.column(headers, 5, "b"), "npart": lines.peek(headers, 6)}

@@ -123,7 +123,7 @@ class TextReader:
         with TextStream(path) as stream:
             head, self._is_plain, size = stream.read(_HEAD_BYTES), stream.is_plain, stream.size
         if not head.strip():
-            raise BadFileError("the file is empty.")
+            raise BadFileError("this file has no events: it is empty.")
         if head.startswith((b"root", b"PAR1")):
             raise BadFileError("this is a compressed ROOT or Parquet file. Unpack it first.")
         if (kind := _format_of(head)) is None:
