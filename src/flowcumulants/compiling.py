@@ -11,7 +11,10 @@ import numba
 from llvmlite import binding
 from numba.core import event
 
-helper: Any = numba.njit(error_model="numpy")
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+"""No kernel allocates. Without Numba's runtime, passing an array costs no counting of references."""
+
+helper: Any = numba.njit(forceinline=True, **_OPTIONS)
 """For functions that only kernels call."""
 
 
@@ -36,9 +39,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     The files are named after the function, so each kind of processor gets a name of its own.
     """
     function.__qualname__ += f"_{_PROCESSOR}"
-    uncached = numba.njit(nogil=True, error_model="numpy")(function)
+    uncached = numba.njit(nogil=True, **_OPTIONS)(function)
     try:
-        compiled = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        compiled = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder for the cache can be written
         compiled = uncached
 

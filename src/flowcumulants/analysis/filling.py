@@ -60,10 +60,12 @@ class Filler:
         for part in contents.parts.values():
             part.tally.update(chunk.tally)
         for start, stop in self._batches(chunk):
-            lists = Lists(Slice(chunk, start, stop), first_event + np.arange(start, stop))
+            lists = Lists(Slice(chunk, start, stop), first_event + np.arange(start, stop), len(self.definitions) > 1)
             for name, definition in self.definitions.items():
                 part = contents.parts[name]
                 selected = Selected(lists, definition.sets, self.tables, self.backend, part.tally)
+                if selected.earlier:
+                    selected.earlier.is_open &= name == NOMINAL
                 if selected.events:
                     with np.errstate(all="ignore"):
                         self._fill_batch(definition, selected, part)

@@ -42,7 +42,7 @@ class Node(NamedTuple):
     real: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     """The steps that lead to some values, on numbered registers.
 

@@ -12,11 +12,13 @@ from ..hints import Array
 from .arithmetic import Program
 
 LANES = 8
-"""Tables of sums are padded to whole vectors of this many numbers."""
+"""The events or bins that are worked on at once."""
+COLUMNS = 4
+"""Tables of sums are padded to a multiple of this many columns."""
 
 
-def padded(count: int) -> int:
-    return -(-count // LANES) * LANES
+def padded(count: int, multiple: int = LANES) -> int:
+    return -(-count // multiple) * multiple
 
 
 class Terms:
@@ -45,23 +47,40 @@ class Terms:
     @cached_property
     def columns(self) -> Array:
         """(column, 2): the product and the wave. The padding is sin 0φ."""
-        return np.array([*self._columns, *[(0, 1)] * (self.width - len(self._columns))], np.int64)
+        last = list(self._columns)[-1][0]
+        return np.array([*self._columns, *[(last, 1)] * (self.width - len(self._columns))], np.int64)
 
     @property
     def width(self) -> int:
-        return padded(len(self._columns))
+        return padded(len(self._columns), COLUMNS)
+
+    @cached_property
+    def signature(self) -> bytes:
+        """Equal for equal terms."""
+        return self.products.tobytes() + b"|" + self.columns.tobytes()
 
 
 class Summands(NamedTuple):
-    """Particles, and what to sum over them. Event i owns the particles offsets[i] to offsets[i + 1]."""
+    """Particles, and what to sum over them. Event i owns those from offsets[i] to offsets[i + 1].
+
+    `phi`, the factors and the bins run over a whole list, in which the particles have the `places`; None is all.
+    """
 
     phi: Array
     offsets: Array
     factors: Sequence[Array]
     terms: Terms
-    first_column: int  # of the table that the sums go into
+    first_column: int = 0  # of the table that the sums go into
     bins: Array | None = None  # (axis, particle): the bin, or the number of bins for none
     sign: float = 1.0
+    places: Array | None = None
+
+
+class Start(NamedTuple):
+    """Sums in bins that were kept of another selection, and that each event begins with."""
+
+    table: Array  # as `run_bins` has returned it
+    rows: Array  # each event's row there, or -1
 
 
 class Slots(NamedTuple):
@@ -101,8 +120,16 @@ class Backend(Protocol):
     def hash_lists(self, phi: Array, offsets: Array) -> Array:
         """For each event, Σ mix(the bits of φ in single precision)."""
 
-    def find_bins(self, values: Array, edges: tuple[float, ...], start: int, outside: int) -> Array:
+    def places_within(self, mask: Array, offsets: Array) -> tuple[Array, Array]:
+        """The places at which a mask is true, and the offsets of the events among them."""
+
+    def find_bins(
+        self, values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None
+    ) -> Array:
         """start + each value's bin; `outside` beyond the edges, and for NaN."""
+
+    def look_up(self, table: Array, cells: Array) -> Array:
+        """table[cells], for cells that are known to be within it."""
 
     def event_sums(self, summands: Summands, table: Array) -> None:
         """Add the sums of each event to the table (event, column)."""
@@ -113,20 +140,21 @@ class Backend(Protocol):
         `columns` (input, 2) says where the table has each input's real and imaginary part; -1 is zero.
         """
 
-    def bin_table(self, summands: Sequence[Summands], bins: int, width: int, start: Array | None) -> Array:
-        """The sums in each bin of each event, as (event, bin, column), added to a copy of `start`."""
-
     def run_bins(
         self,
         program: Program,
         summands: Sequence[Summands],
-        start: Array | None,
         columns: Array,
         event_values: Array,
         bins: int,
         slots: Slots,
-    ) -> Array:
-        """The outputs for the sums of `bin_table`, weighted and added up, as (slot, bin, output)."""
+        start: Start | None = None,
+        keep: bool = False,
+    ) -> tuple[Array, Array | None]:
+        """The outputs for the sums in each bin of each event, weighted and added up, as (slot, bin, output).
+
+        With `keep`, also a table of those sums, for a later `start`.
+        """
 
     def add_by_slot(self, values: Array, slots: Slots) -> Array:
         """Real values (event, column), weighted and added up, as (slot, column)."""
@@ -157,22 +185,15 @@ class Backend(Protocol):
         """Σ over particles of their wave times their quotient's coefficients, as (slot, bin, k, direction)."""
 
     def map_cells(self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
-        """Each particle's place in a flat map, as `count_hits` describes it. All values must be finite."""
-
-    def count_hits(
-        self,
-        phi: Array,
-        pt: Array,
-        y: Array,
-        weights: Array | None,
-        which: Array | None,
-        ranges: Array,
-        maps: Sequence[Array],
-    ) -> None:
-        """Add each particle to the map `which` of `maps`, each (y, pT, φ) with under- and overflow in y and pT.
+        """Each particle's place in a flat map (y, pT, φ), with under- and overflow in y and pT. NaN is underflow.
 
         `ranges` holds the start and the width of the pT axis, and then of the y axis.
         """
+
+    def count_hits(
+        self, cells: Array, places: Array | None, weights: Array | None, which: Array | None, maps: Sequence[Array]
+    ) -> None:
+        """Add the particles at some places of a list to the map `which` of the flat `maps`."""
 
 
 def load_backend(name: str) -> Backend:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..hints import Array
-from . import kernels, polynomial_kernels
+from . import kernels, particle_kernels, point_kernels, polynomial_kernels
 from .arithmetic import Program
-from .backend import LANES, Bins, Quotients, Rings, Slots, Summands, padded
-from .kernels import TILE
+from .backend import COLUMNS, LANES, Bins, Quotients, Rings, Slots, Start, Summands, Terms, padded
+from .tiles import ROW, TILE, Host
 
 _GRID_CELLS = 4096
-_TABLE_NUMBERS = 2**16  # of the sums by event and bin that are in the second-level cache at once
 _FEW_GROUPS = 8  # of 8 bins; looking for those with particles would cost more than it saves
+_NO_PLACES, _NO_BINS = np.zeros(0, np.int64), np.zeros((0, 0), np.int32)
 
 
 def _aligned(*shape: int) -> Array:
@@ -27,49 +27,60 @@ def _aligned(*shape: int) -> Array:
 
 def _plain(array: Array | None, dtype: Any = np.float64) -> Array:
     """The one kind of array that a kernel is compiled for. None becomes an empty one."""
-    return np.require(() if array is None else array, dtype, ["C", "W", "A"])
+    if array is not None and array.dtype == dtype and array.flags.carray:
+        return array
+    return np.array(() if array is None else array, dtype, order="C")
 
 
-def _waves(highest: int) -> Array:
-    waves = _aligned((2 * max(highest, 1) + 2) * TILE)
-    waves[:TILE] = 1
-    return waves
+def _floats(*arrays: Array) -> list[Array]:
+    """In single precision if all of them are, and otherwise in double."""
+    dtype = np.float32 if all(array.dtype == np.float32 for array in arrays) else np.float64
+    return [_plain(array, dtype) for array in arrays]
 
 
-class _Tiles:
-    """Summands as the kernels take them, with room for a tile's waves and products."""
+class _Rooms:
+    """Hosts for some summands, and one room that serves them all in turn."""
 
-    def __init__(self, summands: Summands) -> None:
-        terms = summands.terms
-        self._kept_alive = [_plain(factor) for factor in summands.factors]
-        addresses = np.array([factor.ctypes.data for factor in self._kept_alive], np.int64)
-        self.phi, self.offsets = _plain(summands.phi), _plain(summands.offsets, np.int64)
-        self.recipe = addresses, terms.products, summands.sign, terms.columns
-        self.room = _waves(int(terms.columns[:, 1].max()) // 2), _aligned(len(terms.products) * TILE + LANES)
-        self.bins, self.first_column = summands.bins, summands.first_column
-        if summands.bins is not None:
-            self.bins = _plain(summands.bins, np.int32)
-            self.turning_room = _aligned(LANES * TILE), _aligned(TILE * terms.width)
+    def __init__(self, every: Sequence[Summands], harmonics: int = 1) -> None:
+        self._kept_alive: list[Array] = []
+        self._rows = 0
+        self.hosts = tuple(self._host(summands, harmonics) for summands in every)
+        self.room = _aligned(self._rows * ROW)
+        self.room[:ROW] = 1
 
-    def add_to_bins(self, first: int, last: int, table: Array, touched: Array) -> None:
-        offsets = self.offsets[first : last + 1]
-        kernels.bin_sums(
-            self.phi,
-            offsets,
-            *self.recipe,
-            self.bins,
-            *self.room,
-            *self.turning_room,
-            table,
-            self.first_column,
-            touched,
+    def _host(self, summands: Summands, harmonics: int) -> Host:
+        terms, arrays = summands.terms, [summands.phi, *summands.factors]
+        arrays = [np.ascontiguousarray(a, a.dtype if a.dtype in (np.float32, bool) else np.float64) for a in arrays]
+        harmonics = max(harmonics, int(terms.columns[:, 1].max()) // 2)
+        first_factor = 2 * harmonics + 2
+        first_product = first_factor + len(summands.factors)
+        rows = [2, *range(first_factor, first_product)]
+        products = np.column_stack([np.arange(len(terms.products)), terms.products])
+        self._kept_alive += arrays
+        self._rows = max(self._rows, first_product + len(products))
+        return Host(
+            np.array([(array.ctypes.data, array.itemsize, row * ROW) for array, row in zip(arrays, rows, strict=True)]),
+            _NO_PLACES if summands.places is None else _plain(summands.places, np.int64),
+            _plain(summands.offsets, np.int64),
+            (products + (first_product, first_product, first_factor)) * ROW,
+            (terms.columns + (first_product, 0)) * ROW,
+            _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32),
+            harmonics,
+            summands.first_column,
+            summands.sign,
         )
 
 
 def hash_lists(phi: Array, offsets: Array) -> Array:
     out = np.empty(len(offsets) - 1, np.uint64)
-    kernels.hash_lists(_plain(phi), _plain(offsets, np.int64), out)
+    particle_kernels.hash_lists(*_floats(phi), _plain(offsets, np.int64), out)
     return out
+
+
+def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
+    places, starts = np.empty(len(mask) + 1, np.int64), np.zeros(len(offsets), np.int64)
+    particle_kernels.places_within(_plain(mask, bool), _plain(offsets, np.int64), places, starts)
+    return places[: starts[-1]], starts
 
 
 @lru_cache(maxsize=256)
@@ -81,95 +92,89 @@ def _bin_tables(edges: tuple[float, ...], start: int, outside: int) -> tuple[Arr
     return np.array(edges), labels, np.where(low == high, labels[low], np.int32(-1))
 
 
-def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int) -> Array:
-    out = np.empty(len(values), np.int32)
-    kernels.find_bins(_plain(values), *_bin_tables(edges, start, outside), out)
+def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None) -> Array:
+    out = np.empty(len(values), np.int32) if out is None else out
+    particle_kernels.find_bins(*_floats(values), *_bin_tables(edges, start, outside), out)
+    return out
+
+
+def look_up(table: Array, cells: Array) -> Array:
+    out = np.empty(len(cells))
+    particle_kernels.look_up(_plain(table), _plain(cells, np.int32), out)
     return out
 
 
 def event_sums(summands: Summands, table: Array) -> None:
-    tiles, lanes = _Tiles(summands), _aligned((summands.terms.width + LANES) * LANES)
-    kernels.event_sums(tiles.phi, tiles.offsets, *tiles.recipe, *tiles.room, lanes, table, summands.first_column)
+    rooms = _Rooms([summands])
+    kernels.event_sums(*rooms.hosts, rooms.room, table)
 
 
-def _in_memory(program: Program, columns: Array, width: int) -> tuple[tuple[Array, ...], Array]:
-    """The program with places in memory for its registers, and that memory."""
+@lru_cache(maxsize=1024)
+def _laid_out(program: Program, columns: bytes, width: int) -> tuple[Array, ...]:
+    """The program with places in memory for its registers. Its outputs are padded with zeros."""
+    inputs = np.frombuffer(columns, np.int64).reshape(-1, 2)
     one, zero, results = width, width + 1, width + 2 + np.arange(2 * len(program.steps)).reshape(-1, 2)
-    places = LANES * np.vstack([[(one, zero), (zero, zero)], np.where(columns < 0, zero, columns), results])
+    places = LANES * np.vstack([[(one, zero), (zero, zero)], np.where(inputs < 0, zero, inputs), results])
     boundaries = np.zeros(len(program.operands) + 1, np.int64)
     np.add.at(boundaries, program.steps[:, 2], 1)
     np.add.at(boundaries, program.steps[:, 3], -1)
     is_column = np.cumsum(boundaries)[:-1, None] > 0
     left, right = program.operands.T
     operands = np.hstack([places[left], np.where(is_column, right[:, None], places.take(right, 0, mode="clip"))])
-    signs = np.column_stack([np.ones(len(program.outputs)), program.output_signs]).ravel()
-    memory = _aligned((width + 2 + results.size) * LANES)
-    memory[one * LANES : zero * LANES] = 1
-    return (
-        program.steps,
-        _plain(operands, np.int64),
-        program.constants,
-        places[program.outputs].ravel(),
-        signs,
-    ), memory
+    signs, spare = (
+        np.column_stack([np.ones(len(program.outputs)), program.output_signs]).ravel(),
+        len(program.outputs) % 2,
+    )
+    outputs = (np.pad(each, (0, 2 * spare)) for each in (places[program.outputs].ravel(), signs))
+    return program.steps, _plain(operands, np.int64), program.constants, *outputs
+
+
+def _memory(program: Program, width: int) -> Array:
+    memory = _aligned((width + 2 + 2 * len(program.steps)) * LANES)
+    memory[width * LANES : (width + 1) * LANES] = 1
+    return memory
 
 
 def run(program: Program, table: Array, columns: Array) -> Array:
     events, width = table.shape
-    (*steps, outputs, signs), memory = _in_memory(program, columns, width)
-    spare = padded(len(outputs)) - len(outputs)
-    out = np.empty((padded(events), len(outputs) + spare))
-    whole = events - events % LANES
-    tail = np.zeros((len(out) - whole, width))
+    laid_out, whole = _laid_out(program, columns.tobytes(), width), events - events % LANES
+    out, tail = np.empty((padded(events), len(laid_out[-1]))), np.zeros((padded(events) - whole, width))
     tail[: events - whole] = table[whole:]
-    arguments = (*steps, np.pad(outputs, (0, spare)), np.pad(signs, (0, spare)), memory, _aligned(LANES * LANES))
+    arguments = (laid_out, _memory(program, width), _aligned(COLUMNS * LANES))
     kernels.run_events(table[:whole], *arguments, out[:whole])
     kernels.run_events(tail, *arguments, out[whole:])
     return out[:events].view(complex)
 
 
-def _empty_table(events: int, bins: int, width: int) -> Array:
-    return _aligned(events, padded(bins) + 1, width)  # the bin for "none" may lie behind the last group
-
-
-def bin_table(summands: Sequence[Summands], bins: int, width: int, start: Array | None) -> Array:
-    events = len(summands[0].offsets) - 1
-    table = _empty_table(events, bins, width)
-    if start is not None:
-        table[...] = start
-    for each in summands:
-        _Tiles(each).add_to_bins(0, events, table, np.zeros((0, 0), bool))
-    return table
-
-
 def run_bins(
     program: Program,
     summands: Sequence[Summands],
-    start: Array | None,
     columns: Array,
     event_values: Array,
     bins: int,
     slots: Slots,
-) -> Array:
+    start: Start | None = None,
+    keep: bool = False,
+) -> tuple[Array, Array | None]:
     width, groups = max(each.first_column + each.terms.width for each in summands), padded(bins) // LANES
-    step = max(1, _TABLE_NUMBERS // (groups * LANES * width))
-    table = _empty_table(step, bins, width)
-    sparse = start is None and (groups > _FEW_GROUPS or sum(len(each.phi) for each in summands) < 2 * len(event_values))
-    touched = np.zeros((step, groups + 1) if sparse else (0, 0), bool)
-    instructions, memory = _in_memory(program, columns, width)
-    tiles, out = [_Tiles(each) for each in summands], _aligned(len(slots.keys), groups, 2 * len(program.outputs), LANES)
-    of_event, weights = _plain(slots.of_event, np.int64), _plain(slots.weights)
-    for first in range(0, len(event_values), step):
-        events = slice(first, min(first + step, len(event_values)))
-        if start is not None:
-            table[: events.stop - first] = start[events]
-        for each in tiles:
-            each.add_to_bins(first, events.stop, table, touched)
-        kernels.run_bins(
-            table, touched, *instructions, event_values[events], of_event[events], weights[events], memory, out
-        )
-    by_bin = np.ascontiguousarray(out.transpose(0, 1, 3, 2)).view(complex)
-    return by_bin.reshape(len(out), groups * LANES, len(program.outputs))[:, :bins]
+    events, rooms, laid_out = len(event_values), _Rooms(summands), _laid_out(program, columns.tobytes(), width)
+    table = _aligned(events + 1 if keep else 1, padded(bins) + 1, width)  # "none" may lie behind the last group
+    is_sparse = start is None and (groups > _FEW_GROUPS or sum(each.offsets[-1] for each in summands) < 2 * events)
+    corners, touched = np.zeros((len(rooms.hosts[0].bins), ROW), np.int64), np.zeros((groups + 1) * is_sparse, bool)
+    out = _aligned(len(slots.keys), groups, len(laid_out[-1]), LANES)
+    kernels.run_bins(
+        rooms.hosts,
+        (rooms.room, corners, _memory(program, width), np.zeros((len(program.operands), 4)), touched),
+        *(start or Start(table[:0], _NO_PLACES)),
+        table,
+        laid_out,
+        _plain(event_values, complex),
+        _plain(slots.of_event, np.int64),
+        _plain(slots.weights),
+        out,
+    )
+    by_bin = np.ascontiguousarray(out.transpose(0, 1, 3, 2)).view(complex).reshape(len(out), groups * LANES, -1)
+    return by_bin[:, :bins, : len(program.outputs)], table if keep else None
 
 
 def add_by_slot(values: Array, slots: Slots) -> Array:
@@ -178,23 +183,25 @@ def add_by_slot(values: Array, slots: Slots) -> Array:
     return out
 
 
-def _ring_arguments(phi: Array, offsets: Array, rings: Rings) -> tuple[Any, ...]:
-    points = _aligned(2, padded(len(rings.points)))
-    points[:, : len(rings.points)] = rings.points.real, rings.points.imag
-    return (
-        _plain(phi),
-        _plain(offsets, np.int64),
-        _plain(rings.factor),
-        _plain(rings.scale),
-        rings.harmonic,
-        points,
+def _ring_arguments(
+    phi: Array, offsets: Array, rings: Rings, bins: Array | None, multiple: int
+) -> tuple[_Rooms, tuple[Any, ...]]:
+    points, terms, factors = (
+        _aligned(2, padded(len(rings.points))),
+        Terms(),
+        [rings.factor] * (rings.factor is not None),
     )
+    points[:, : len(rings.points)] = rings.points.real, rings.points.imag
+    terms.add(range(len(factors)), 0)
+    rooms = _Rooms([Summands(phi, offsets, factors, terms, bins=bins)], multiple * rings.harmonic)  # type: ignore[arg-type]
+    return rooms, (*rooms.hosts, _plain(rings.scale), rings.harmonic, points, rooms.room, _aligned(2 * TILE))
 
 
 def products(phi: Array, offsets: Array, rings: Rings) -> Array:
     g = _aligned(len(offsets) - 1, padded(len(rings.points)))
     g += 1
-    kernels.products_at_points(*_ring_arguments(phi, offsets, rings), _waves(rings.harmonic), _aligned(2 * TILE), g)
+    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, None, 1)
+    point_kernels.products(*arguments, g)
     return g[:, : len(rings.points)]
 
 
@@ -207,18 +214,9 @@ def bin_quotients(
     out = _aligned(len(slots.keys), bins.size + 1, len(multiples), width)
     turns, angles = _aligned(len(multiples), 2, width), np.outer(multiples, np.angle(rings.points))
     turns[:, 0, :count], turns[:, 1, :count] = np.cos(angles), np.sin(angles)
-    kernels.bin_quotients(
-        *_ring_arguments(phi, offsets, rings),
-        weighted,
-        _plain(c),
-        np.array(multiples),
-        turns,
-        _plain(bins.places, np.int32),
-        _plain(slots.of_event, np.int64),
-        _waves(max(multiples) * rings.harmonic),
-        _aligned(2 * TILE),
-        _aligned(len(multiples) * width * TILE),
-        out,
+    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, bins.places, max(multiples))
+    point_kernels.bin_quotients(
+        *arguments, weighted, _plain(c), np.array(multiples), turns, _plain(slots.of_event, np.int64), out
     )
     return out[:, :-1, :, :count]
 
@@ -257,14 +255,15 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
 
 def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
     cells = np.empty(len(phi), np.int32)
-    kernels.map_cells(_plain(phi), _plain(pt), _plain(y), ranges, *shape, cells)
+    particle_kernels.map_cells(*_floats(phi, pt, y), ranges, *shape, cells)
     return cells
 
 
 def count_hits(
-    phi: Array, pt: Array, y: Array, weights: Array | None, which: Array | None, ranges: Array, maps: Sequence[Array]
+    cells: Array, places: Array | None, weights: Array | None, which: Array | None, maps: Sequence[Array]
 ) -> None:
     assert all(hits.flags.c_contiguous and hits.dtype == np.float64 for hits in maps)
     addresses = np.array([hits.ctypes.data for hits in maps], np.int64)
-    cells = map_cells(phi, pt, y, ranges, maps[0].shape)
-    kernels.count_hits(cells, _plain(weights), _plain(which, np.int64), addresses, maps[0].size)
+    if places is None or len(places):
+        arrays = (_plain(places, np.int64), _plain(weights), _plain(which, np.int64))
+        particle_kernels.count_hits(cells, *arrays, addresses)

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..columns import sum_lists
 from ..hints import Array
-from ..math.angles import wrapped
 from ..math.grouping import add_rows
 from ..math.random import mix
 from .arithmetic import Operation, Program
-from .backend import Bins, Quotients, Rings, Slots, Summands
+from .backend import Bins, Quotients, Rings, Slots, Start, Summands
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -20,14 +19,25 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
         return sum_lists(mix(phi.astype(np.float32).view(np.uint32).astype(np.uint64)), offsets)
 
 
-def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int) -> Array:
-    bins = np.searchsorted(edges, values, side="right") - 1
-    return np.where((bins >= 0) & (bins < len(edges) - 1), start + bins, outside).astype(np.int32)
+def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
+    places = np.flatnonzero(mask)
+    return places, np.searchsorted(places, offsets)
 
 
-def _columns(summands: Summands, particles: slice = slice(None)) -> Iterator[tuple[int, Array]]:
-    """Each column's place in the table, and what each particle adds to it."""
-    phi = summands.phi[particles]
+def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None) -> Array:
+    bins = np.searchsorted(edges, np.asarray(values, float), side="right") - 1
+    out = np.empty(len(values), np.int32) if out is None else out
+    out[:] = np.where((bins >= 0) & (bins < len(edges) - 1), start + bins, outside)
+    return out
+
+
+def look_up(table: Array, cells: Array) -> Array:
+    return table[cells]
+
+
+def _columns(summands: Summands, particles: Array | slice) -> Iterator[tuple[int, Array]]:
+    """Each column's place in the table, and what each of these particles of the list adds to it."""
+    phi = np.asarray(summands.phi[particles], float)
     products = [np.full(len(phi), summands.sign)]
     for earlier, factor in summands.terms.products[1:]:
         products.append(products[earlier] * summands.factors[factor][particles])
@@ -41,7 +51,7 @@ def _columns(summands: Summands, particles: slice = slice(None)) -> Iterator[tup
 
 
 def event_sums(summands: Summands, table: Array) -> None:
-    for place, values in _columns(summands):
+    for place, values in _columns(summands, slice(None) if summands.places is None else summands.places):
         table[:, place] += sum_lists(values, summands.offsets)
 
 
@@ -85,41 +95,43 @@ def _histogram(cells: Array, values: Array, size: int) -> Array:
     return sum((np.bincount(row, values, size) for row in cells), np.zeros(size))
 
 
-def _bin_table(summands: Sequence[Summands], events: slice, bins: int, width: int, start: Array | None) -> Array:
+def _bin_table(summands: Sequence[Summands], events: slice, bins: int, width: int) -> Array:
+    """(event, bin, column)."""
     count = len(summands[0].offsets[:-1][events])
     table = np.zeros((width, count, bins)).transpose(1, 2, 0)
     for each in summands:
         assert each.bins is not None
         bounds = each.offsets[events.start : events.start + count + 1]
-        particles = slice(bounds[0], bounds[-1])
+        particles = slice(bounds[0], bounds[-1]) if each.places is None else each.places[bounds[0] : bounds[-1]]
         cells = each.bins[:, particles] + np.repeat(np.arange(count) * (bins + 1), np.diff(bounds))
         for place, values in _columns(each, particles):
             table[:, :, place] += _histogram(cells, values, count * (bins + 1)).reshape(count, bins + 1)[:, :-1]
-    return table if start is None else table + start[events]
-
-
-def bin_table(summands: Sequence[Summands], bins: int, width: int, start: Array | None) -> Array:
-    return _bin_table(summands, slice(0, None), bins, width, start)
+    return table
 
 
 def run_bins(
     program: Program,
     summands: Sequence[Summands],
-    start: Array | None,
     columns: Array,
     event_values: Array,
     bins: int,
     slots: Slots,
-) -> Array:
-    width = max(each.first_column + each.terms.width for each in summands)
+    start: Start | None = None,
+    keep: bool = False,
+) -> tuple[Array, Array | None]:
+    width, kept = max(each.first_column + each.terms.width for each in summands), []
     total = np.zeros((len(slots.keys), bins, len(program.outputs)), complex)
     step = max(1, _NUMBERS_AT_ONCE // (bins * program.registers))
     for first in range(0, len(event_values), step):
         events = slice(first, first + step)
-        outputs = _outputs(program, _bin_table(summands, events, bins, width, start), columns, event_values[events])
+        table = _bin_table(summands, events, bins, width)
+        if start is not None:
+            table = table + np.where(start.rows[events, None, None] >= 0, start.table[start.rows[events]], 0)
+        kept += [table] * keep
+        outputs = _outputs(program, table, columns, event_values[events])
         present, places = np.unique(slots.of_event[events], return_inverse=True)
         total[present] += add_rows(outputs * slots.weights[events, None, None], places, len(present))
-    return total
+    return total, np.concatenate(kept) if keep else None
 
 
 def add_by_slot(values: Array, slots: Slots) -> Array:
@@ -186,18 +198,22 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
 
 
 def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
-    def regular(x: Array, start: float, width: float, bins: int) -> Array:
-        return np.floor(np.clip((x - start) / width * bins, -1, bins)).astype(np.int32) + 1
+    def floored(x: Array, low: int, high: int) -> Array:
+        return np.floor(np.fmin(np.fmax(x, low), high)).astype(np.int32)
 
-    ys, pts, phis = shape
-    column = np.clip((wrapped(phi) + np.pi) / (2 * np.pi) * phis, 0, phis - 1).astype(np.int32)
+    def regular(x: Array, start: float, width: float, bins: int) -> Array:
+        return floored((np.asarray(x, float) - start) / width * bins, -1, bins) + 1
+
+    (ys, pts, phis), turns = shape, np.asarray(phi, float) * (0.5 / np.pi) + 0.5
+    with np.errstate(invalid="ignore"):
+        column = floored((turns - np.floor(turns)) * phis, 0, phis - 1)
     return (regular(y, ranges[2], ranges[3], ys - 2) * pts + regular(pt, ranges[0], ranges[1], pts - 2)) * phis + column
 
 
 def count_hits(
-    phi: Array, pt: Array, y: Array, weights: Array | None, which: Array | None, ranges: Array, maps: Sequence[Array]
+    cells: Array, places: Array | None, weights: Array | None, which: Array | None, maps: Sequence[Array]
 ) -> None:
-    size, cells = maps[0].size, map_cells(phi, pt, y, ranges, maps[0].shape)
+    size, cells = maps[0].size, cells if places is None else cells[places]
     counts = np.bincount(cells if which is None else which * size + cells, weights, len(maps) * size)
-    for hits, more in zip(maps, counts.reshape(len(maps), *maps[0].shape), strict=True):
+    for hits, more in zip(maps, counts.reshape(len(maps), size), strict=True):
         hits += more

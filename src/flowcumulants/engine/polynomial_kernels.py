@@ -38,7 +38,8 @@ def add_quotients(
             wave = load(directions, 2 * LANES) * waves[j].real + load(directions, 3 * LANES) * waves[j].imag
             for place in range(0, size, LANES):
                 store(quotient, place, wave * load(polynomials, event * size + place))
-            for u in removed[:, j]:
+            for factor in range(len(removed)):
+                u = removed[factor, j]
                 along, lower = load(directions, 0) * u.real + load(directions, LANES) * u.imag, splat(0.0)
                 for place in range(0, size, LANES):
                     lower = load(quotient, place) - along * lower

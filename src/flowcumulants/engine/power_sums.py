@@ -8,29 +8,40 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..hints import Array
-from .backend import Backend, Slots, Summands, Terms, padded
+from .backend import COLUMNS, Backend, Slots, Start, Summands, Terms, padded
+from .differences import Earlier, Kept, differing
 from .plan import BinStage, Factor, Plan, PowerSum, Request
 
 
 class Particles(Protocol):
     """Some particles of one list. Event i owns those from offsets[i] to offsets[i + 1]."""
 
-    size: int
-    offsets: Array
+    @property
+    def offsets(self) -> Array: ...
 
     @property
-    def phi(self) -> Array: ...
+    def index(self) -> Array | None:
+        """Their places in the list; None is all."""
 
-    def take(self, values: Array) -> Array:
-        """Their share of an array over the whole list."""
+    @property
+    def every_phi(self) -> Array:
+        """Over the whole list."""
 
 
 class Batch(Protocol):
     """The selected events. Arrays are over the whole list that the set `host` lies in."""
 
     events: int
+    kept: Array  # which of the lists' events those are
+    earlier: Earlier | None  # where configs that share the lists leave their sums
 
     def particles(self, name: str) -> Particles: ...
+
+    def mask(self, name: str) -> Array | None:
+        """Which particles of its list are in a set; None is all."""
+
+    def subset(self, host: str, mask: Array) -> Particles:
+        """Any particles of the host's list, within the selected events."""
 
     def factor(self, factor: Factor, host: str) -> Array:
         """Finite for every particle."""
@@ -39,7 +50,7 @@ class Batch(Protocol):
         """Which particles are in the set `name`; or True or False for all of the host's alike."""
 
     def bins(self, host: str, *binnings: str) -> Array:
-        """The bins of the host's particles, as (axis, particle); none where the binnings disagree."""
+        """The bins of the particles, as (axis, particle); none where the binnings disagree."""
 
     def event_value(self, name: Any) -> Array: ...
 
@@ -88,9 +99,7 @@ class _Inputs:
         terms: dict[tuple[str, tuple[str, ...]], Terms] = {}  # by host and binnings
         factors: dict[tuple[str, tuple[str, ...]], dict[Factor | str, int]] = {}
         found = {}
-        for each in self.inputs:
-            if not isinstance(each, PowerSum):
-                continue
+        for each in sorted(each for each in self.inputs if isinstance(each, PowerSum)):
             host, *others = each.sets
             if all(holds_all[name, host] is not False for name in others):
                 numbers = factors.setdefault((host, each.binnings), {})
@@ -109,7 +118,7 @@ class _Inputs:
             elif each in found:
                 first = hosts[each.sets[0], each.binnings].first_column
                 columns[place] = [-1 if column is None else first + column for column in found[each]]
-        return _Table(list(hosts.values()), event_values, columns, padded(max(width, 1)))
+        return _Table(list(hosts.values()), event_values, columns, padded(max(width, 1), COLUMNS))
 
 
 @lru_cache(maxsize=512)
@@ -123,7 +132,7 @@ class PowerSums:
     def __init__(self, plan: Plan, batch: Batch, backend: Backend) -> None:
         self.plan, self.batch, self.backend = plan, batch, backend
         self._layout = _inputs_of(plan, None).table(batch)
-        self._stage_totals: dict[tuple[BinStage, int], tuple[Slots, Array]] = {}
+        self._totals: dict[tuple[BinStage | None, int], tuple[Slots, Array]] = {}
 
     def _summands(self, host: _Host, particles: Particles) -> Summands:
         def values(name: Factor | str) -> Any:
@@ -131,16 +140,44 @@ class PowerSums:
                 return self.batch.membership(name, host.name)
             return self.batch.factor(name, host.name)
 
-        factors = [particles.take(values(name)) for name in host.factors]
         bins = self.batch.bins(host.name, *host.binnings) if host.binnings else None
-        return Summands(particles.phi, particles.offsets, factors, host.terms, host.first_column, bins)
+        factors = [values(name) for name in host.factors]
+        return Summands(
+            particles.every_phi, particles.offsets, factors, host.terms, host.first_column, bins, places=particles.index
+        )
+
+    def _from_earlier(self, host: _Host, own: Summands) -> tuple[list[Summands], Start] | None:
+        """Sums of another config, and the few particles that turn them into this one's; if there are such."""
+        batch = self.batch
+        found = batch.earlier and batch.earlier.find(host.name, own)
+        if not found or (masks := differing(found, own, batch.mask(host.name))) is None:
+            return None
+        gone, come = (batch.subset(host.name, mask) for mask in masks)
+        changes = [
+            found.summands._replace(offsets=gone.offsets, places=gone.index, sign=-1.0, first_column=own.first_column),
+            own._replace(offsets=come.offsets, places=come.index),
+        ]
+        return changes, Start(found.table, np.where(found.events, np.cumsum(found.events) - 1, -1)[batch.kept])
+
+    def _keep(self, host: _Host, own: Summands, table: Array) -> None:
+        if self.batch.earlier and self.batch.earlier.is_open:
+            self.batch.earlier.keep(host.name, Kept(own, self.batch.mask(host.name), self.batch.kept, table))
 
     @cached_property
     def _table(self) -> Array:
         """(event, column)."""
         table = np.zeros((self.batch.events, self._layout.width))
         for host in self._layout.hosts:
-            self.backend.event_sums(self._summands(host, self.batch.particles(host.name)), table)
+            own = self._summands(host, self.batch.particles(host.name))
+            columns, (summands, start) = (
+                table[:, host.first_column :][:, : host.terms.width],
+                self._from_earlier(host, own) or ([own], None),
+            )
+            if start:
+                columns[start.rows >= 0] = start.table[start.rows[start.rows >= 0]]
+            for each in summands:
+                self.backend.event_sums(each, table)
+            self._keep(host, own, columns)
         for name, column in self._layout.event_values.items():
             value = self.batch.event_value(name)
             table[:, column], table[:, column + 1] = value.real, value.imag
@@ -156,13 +193,12 @@ class PowerSums:
 
     def total(self, request: Request, slots: Slots) -> Array:
         """The values added up with the events' weights, as (slot, *shape) or (slot, bin, *shape)."""
-        if request.stage is None:
-            return self.add_up(self.each(request), slots)
-        key = request.stage, id(slots)
-        if key not in self._stage_totals:
-            self._stage_totals[key] = slots, self._run_stage(request.stage, slots)
-        total = self._stage_totals[key][1]
-        return total[:, :, request.columns].reshape(*total.shape[:2], *request.shape)
+        if (key := (request.stage, id(slots))) not in self._totals:
+            whole = self._run_stage(request.stage, slots) if request.stage else self.add_up(self._event_values, slots)
+            self._totals[key] = slots, whole
+        total = self._totals[key][1]
+        columns = request.columns if request.stage else self.plan.event_columns(request)
+        return total[..., columns].reshape(*total.shape[:-1], *request.shape)
 
     def add_up(self, values: Array, slots: Slots) -> Array:
         """Any values (event, ...), added up with the events' weights."""
@@ -173,21 +209,26 @@ class PowerSums:
     def _run_stage(self, stage: BinStage, slots: Slots) -> Array:
         layout, program = _inputs_of(self.plan, stage).table(self.batch), self.plan.programs.for_bins[stage]
         summands = [self._summands(host, self.batch.particles(host.name)) for host in layout.hosts]
-        if not any(len(each.phi) for each in summands):
+        if not any(each.offsets[-1] for each in summands):
             return np.zeros((len(slots.keys), stage.bins, len(program.outputs)), complex)
-        if stage.candidates is None:
-            return self.backend.run_bins(program, summands, None, layout.columns, self._event_values, stage.bins, slots)
-        (own,) = summands  # a tuple has one candidate at most
-        events = np.repeat(np.arange(self.batch.events), np.diff(own.offsets))
-        return self.backend.run_bins(
-            program,
-            [own._replace(offsets=np.arange(len(events) + 1))],
-            None,
-            layout.columns,
-            self._without_daughters(stage.candidates, events),
-            stage.bins,
-            Slots(slots.keys, slots.of_event[events], slots.weights[events]),
-        )
+        own, values, start, keep = summands[0], self._event_values, None, False
+        if stage.candidates:  # a tuple has one candidate at most, so there is one host
+            events = np.repeat(np.arange(self.batch.events), np.diff(own.offsets))
+            summands, values = (
+                [own._replace(offsets=np.arange(len(events) + 1))],
+                self._without_daughters(stage.candidates, events),
+            )
+            slots = Slots(slots.keys, slots.of_event[events], slots.weights[events])
+        elif self.batch.earlier and len(summands) == 1 and own.offsets[-1] > 2 * stage.bins * self.batch.events:
+            # With fewer particles, copying an event's bins costs more than filling them.
+            keep, (summands, start) = (
+                self.batch.earlier.is_open,
+                self._from_earlier(layout.hosts[0], own) or ([own], None),
+            )
+        total, table = self.backend.run_bins(program, summands, layout.columns, values, stage.bins, slots, start, keep)
+        if table is not None:
+            self._keep(layout.hosts[0], own, table)
+        return total
 
     def _without_daughters(self, candidates: str, events: Array) -> Array:
         """The event's values as each candidate sees them, as (candidate, value)."""

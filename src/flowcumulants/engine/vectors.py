@@ -20,10 +20,10 @@ def _terms(has_c: bool, has_w: bool, harmonic: int) -> tuple[Terms, list[int]]:
 def flow_vectors(
     backend: Backend, particles: Particles, c: Array | None, w: Array | None, harmonic: int
 ) -> tuple[Array, Array, Array]:
-    """Σ c w e^{inφ}, Σc and Σc² of each event. A factor of None is 1."""
+    """Σ c w e^{inφ}, Σc and Σc² of each event. The factors run over the whole list, and None is 1."""
     terms, columns = _terms(c is not None, w is not None, harmonic)
     table = np.zeros((len(particles.offsets) - 1, terms.width))
     factors = [factor for factor in (c, w) if factor is not None]
-    backend.event_sums(Summands(particles.phi, particles.offsets, factors, terms, 0), table)
+    backend.event_sums(Summands(particles.every_phi, particles.offsets, factors, terms, places=particles.index), table)
     real, imaginary, total, squares = table.T[columns]
     return real + 1j * imaginary, total, squares

@@ -109,10 +109,25 @@ def _bitwise(function: Callable[..., Array], symbol: str) -> Callable[[Array, Ar
 
 def _comparison(function: Callable[..., Array]) -> Callable[[Array, Array], Array]:
     def compare(x: Array, y: Array) -> Array:
-        # Integers stay integers: event numbers and bit fields exceed a double's 53 bits.
-        return function(x, y) if "f" not in (x.dtype.kind, y.dtype.kind) else function(real(x), real(y))
+        if "f" not in (x.dtype.kind, y.dtype.kind):  # event numbers and bit fields exceed a double's 53 bits
+            return function(x, y)
+        if function in _ROUNDS_UP and x.dtype == np.float32 and not y.ndim:
+            return function(x, _in_single_precision(y, _ROUNDS_UP[function]))
+        if function in _ROUNDS_UP and y.dtype == np.float32 and not x.ndim:
+            return function(_in_single_precision(x, not _ROUNDS_UP[function]), y)
+        return function(real(x), real(y))
 
     return compare
+
+
+_ROUNDS_UP: dict[Any, bool] = {np.less: True, np.greater_equal: True, np.greater: False, np.less_equal: False}
+"""Which way a bound on the right can go to single precision, and leave every outcome as it is in double."""
+
+
+def _in_single_precision(bound: Array, upwards: bool) -> Any:
+    single = np.float32(bound)
+    is_on_its_side = float(single) >= float(bound) if upwards else float(single) <= float(bound)
+    return single if is_on_its_side else np.nextafter(single, np.float32(np.inf if upwards else -np.inf))
 
 
 _OPERATORS: dict[str, Callable[[Array, Array], Array]] = {
@@ -138,7 +153,7 @@ _OPERATORS: dict[str, Callable[[Array, Array], Array]] = {
 }
 _UNARY: dict[str, Callable[[Array], Array]] = {
     "+": lambda x: x,
-    "-": lambda x: -real(x) if x.dtype.kind == "f" else -x.astype(np.int64),
+    "-": lambda x: -x if x.dtype.kind == "f" else -x.astype(np.int64),
     "!": lambda x: x == 0,
     "~": lambda x: ~x if x.dtype == bool else ~whole(x, "~"),
 }
@@ -253,5 +268,7 @@ def _evaluate(node: Node, names: Names) -> Column:
             arguments = [_evaluate(child, names) for child in node.children]
             if node.value in REDUCTIONS:
                 return _reduce(node.value, arguments[0])
+            if node.value in ("abs", "fabs") and arguments[0].values.dtype.kind == "f":  # exact in any precision
+                return _apply(np.abs, *arguments)
             return _apply(_in_doubles(ELEMENTWISE[node.value, len(arguments)]), *arguments)
     return _leaf(node, names)

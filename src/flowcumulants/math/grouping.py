@@ -7,15 +7,21 @@ from ..hints import Array
 
 def distinct_rows(labels: Array) -> tuple[Array, Array]:
     """The distinct rows of an integer array (row, label), in rising order, and each row's place among them."""
-    varying = labels[:, (labels != labels[:1]).any(axis=0)]
-    if not varying.shape[1]:
-        return labels[:1], np.zeros(len(labels), np.int64)
-    order = np.lexsort(varying.T[::-1])
-    ordered = varying[order]
-    is_first = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
-    places = np.empty(len(order), np.int64)
-    places[order] = np.cumsum(is_first) - 1
-    return labels[order[is_first]], places
+    if not len(labels):
+        return labels, np.zeros(0, np.int64)
+    combined, size = np.zeros(len(labels), np.int64), 1  # the labels so far as one number, and its range
+    for column in labels.T:
+        low, high = int(column.min()), int(column.max())
+        if high - low >= len(labels):
+            combined, size = combined * len(labels) + np.unique(column, return_inverse=True)[1], size * len(labels)
+        elif high > low:
+            combined, size = combined * (high - low + 1) + (column - low), size * (high - low + 1)
+        if size > 8 * len(labels):
+            distinct, combined = np.unique(combined, return_inverse=True)
+            size = len(distinct)
+    examples = np.full(size, -1)
+    examples[combined] = np.arange(len(labels))
+    return labels[examples[examples >= 0]], (np.cumsum(examples >= 0) - 1)[combined]
 
 
 def add_rows(values: Array, places: Array, count: int) -> Array:

@@ -76,7 +76,7 @@ class Flattening:
         keys, which = map_keys(particles, runs, vertex_bins * self.by_vertex)
         chosen = np.array([places.get(key, places.get((*key[:3], 0), len(places))) for key in keys], np.int64)
         phi_bins, shape = weights.shape[1], next(iter(self.maps.values())).regions.shape
-        cells = backend.map_cells(particles["phi"], particles["pt"], particles["y"], self.ranges, (*shape, phi_bins))
+        cells = particles.take(particles.scope.map_cells(self.ranges, (*shape, phi_bins), backend))
         pt_and_y = cells // phi_bins
         rows = (
             regions[chosen[0]].take(pt_and_y)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..columns import Chunk, Picked, Tally
 from ..config import Config, Particles
+from ..engine.differences import Earlier
 from ..expressions.evaluate import truth
 from ..hints import Array
 from .events import cut_needs_particles
@@ -17,7 +18,8 @@ _WORTH_PICKING = 0.7  # with a larger share of the events kept, copying them cos
 
 
 class Lists:
-    def __init__(self, chunk: Chunk, event_numbers: Array, uncut: "Lists | None" = None) -> None:
+    def __init__(self, chunk: Chunk, event_numbers: Array, shared: bool = False, uncut: "Lists | None" = None) -> None:
+        self.earlier = Earlier() if shared else None
         self.chunk, self.event_numbers, self._uncut = chunk, event_numbers, uncut
         self._scopes: dict[Particles, Scope] = {}
         self._matches: dict[tuple[int, int], Array] = {}
@@ -37,7 +39,11 @@ class Lists:
         if (cut, keys) not in self._cut:
             kept = truth(self.scope(keys).events("events.cut", cut))
             worth_it = kept.sum() < _WORTH_PICKING * len(kept)
-            self._cut[cut, keys] = Lists(Picked(self.chunk, kept), self.event_numbers[kept], self) if worth_it else self
+            self._cut[cut, keys] = (
+                Lists(Picked(self.chunk, kept), self.event_numbers[kept], bool(self.earlier), self)
+                if worth_it
+                else self
+            )
         if dropped := self.chunk.size - self._cut[cut, keys].chunk.size:
             tally.update(Counter({("events", "read"): dropped, ("events", "left out", "events.cut"): dropped}))
         return self._cut[cut, keys]

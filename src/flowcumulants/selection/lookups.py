@@ -165,19 +165,18 @@ class LookedUp:
     @cached_property
     def _coordinates(self) -> list[tuple[Array, float | None]]:
         """Each axis' values, and for an azimuth the size of its circle."""
-        scope, found = self._scope, []
+        scope, found, phi = self._scope, [], real(self._scope.as_read("phi")[:16])
+        some = np.flatnonzero(np.isfinite(phi))
         for text in self._lookup.axes:
-            values, circle = real(scope.particles(self._key, text)), None
+            values, circle = scope.particles(self._key, text), 2 * np.pi if text == "phi" else None
             for size in (2 * np.pi, 360.0):
-                some = np.flatnonzero(np.isfinite(scope["phi"][:16]))
-                turns = (values[some] - scope["phi"][some] * (size / (2 * np.pi))) / size
-                if len(some) and np.allclose(turns, np.round(turns), rtol=0, atol=1e-6) and scope["phi"][some].any():
-                    circle = size
-            found.append((values, 2 * np.pi if text == "phi" else circle))
+                turns = (values[some] - phi[some] * (size / (2 * np.pi))) / size
+                if phi[some].any() and np.abs(turns - np.round(turns)).max() <= 1e-6:
+                    circle = circle or size
+            found.append((real(values) if circle else values, circle))
         return found
 
     def _from(self, histogram: Histogram, index: Array | None) -> Array:
-        cells: Array | int = 0
         for axis, (text, edges) in enumerate(zip(self._lookup.axes, histogram.edges, strict=True)):
             x, circle = self._coordinates[axis]
             x, size = x if index is None else x[index], len(edges) - 1
@@ -195,9 +194,13 @@ class LookedUp:
                 where = f"the axis {text}, which runs from {edges[0]:g} to {edges[-1]:g}"
                 self._outside.append(_Outside(where, beyond if index is None else index[beyond]))
                 if self._nearest:
-                    bins[beyond] = np.where(x[beyond] < edges[0], 0, size - 1)
-            cells = bins if axis == 0 else cells * (size + 1) + bins
-        return histogram.table(self._lookup.efficiency is not None).take(cells, mode="clip")
+                    bins[beyond] = np.where(real(x[beyond]) < edges[0], 0, size - 1)
+            if axis == 0:
+                cells = bins
+            else:
+                cells *= size + 1
+                cells += bins
+        return self._backend.look_up(histogram.table(self._lookup.efficiency is not None), cells)
 
     def account_for(self, key: str, among: Array | None, tally: Tally) -> None:
         """Refuse particles that have no histogram, and count those outside one, `among` those used."""

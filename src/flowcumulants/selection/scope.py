@@ -87,7 +87,7 @@ class Scope(Branches):
             return super().column(name, quoted)
         if name == "multiplicity" and self.multiplicity is not None:
             return Column(self.multiplicity)
-        return Column(self[name], self.offsets)
+        return Column(self.as_read(name) if name in _ALWAYS_OURS else self[name], self.offsets)
 
     def _is_ours(self, name: str) -> bool:
         if name in Particles.model_fields and name not in ("cut", "counter") and getattr(self.keys, name):
@@ -182,9 +182,9 @@ class Scope(Branches):
 
         def hashes() -> Array:
             if self.usable is None:
-                return backend.hash_lists(self["phi"], self.offsets)
-            index = np.flatnonzero(self.usable)
-            return backend.hash_lists(self["phi"][index], np.searchsorted(index, self.offsets))
+                return backend.hash_lists(self.as_read("phi"), self.offsets)
+            index, offsets = backend.places_within(self.usable, self.offsets)
+            return backend.hash_lists(self.as_read("phi")[index], offsets)
 
         return self.remembered(("content",), [], hashes)
 
@@ -196,6 +196,21 @@ class Scope(Branches):
         """An expression's value for each particle."""
         with blame(key, text):
             return self.remembered(text, [text], lambda: self._per_particle(evaluate(text, self)))
+
+    def finite(self, key: str, text: str) -> Array:
+        """An expression's value for each particle, or 0 where that is not finite."""
+        values = self.particles(key, text)
+        if text in _ALWAYS_OURS and self.usable is None:
+            return values
+        return self.remembered(("finite", text), [text], lambda: np.nan_to_num(real(values), posinf=0, neginf=0))
+
+    def map_cells(self, ranges: Array, shape: tuple[int, ...], backend: Backend) -> Array:
+        """Each particle's place in a flat map of hits."""
+        return self.remembered(
+            ("cells", ranges.tobytes(), shape),
+            [],
+            lambda: backend.map_cells(*map(self.as_read, _ALWAYS_OURS), ranges, shape),  # type: ignore[call-arg, arg-type]
+        )
 
     def passing(self, key: str, text: str | None) -> Array | None:
         return None if text is None else truth(self.particles(key, text))

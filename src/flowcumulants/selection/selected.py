@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..hints import Array
 from ..math import random
 from ..math.grouping import distinct_rows
 from . import sieve
+from .binning import find_bins
 from .daughters import daughter_places
 from .events import Events, cut_needs_particles
 from .factors import Factors, Tables, Values
@@ -37,7 +38,7 @@ class Selected:
     def __init__(self, lists: Lists, sets: ParticleSets, tables: Tables, backend: Backend, tally: Tally) -> None:
         self.sets, self.config, self.tables, self.backend, self.tally = sets, sets.config, tables, backend, tally
         self._lists = lists.after_cut(self.config, tally)
-        self.scope = self._scope_of(sets.reference)
+        self.scope, self.earlier = self._scope_of(sets.reference), self._lists.earlier
         self.scope.begin(self._reduced_flow_vector)
         self._events = Events(self.scope, self.config, tally)
         self._masks: dict[str, tuple[ParticleSet, Array | None]] = {}
@@ -170,7 +171,7 @@ class Selected:
         if not enough.all():
             particles.keep(np.repeat(enough, np.diff(self.scope.offsets)), "in events with too few")
 
-        self._kept = kept = events.sieve.kept
+        self.kept = kept = events.sieve.kept
         self.events, self.weights, self.for_cumulants = events.sieve.count, events.weights[kept], enough[kept]
         self.labels = {name: labels[kept] for name, labels in events.labels.items()}
         self.class_values = {name: values[kept] for name, values in events.values.items()}
@@ -210,7 +211,7 @@ class Selected:
         particles.mark("used")
 
     def _look_for_placeholders(self) -> None:
-        config, kept = self.config, self._kept
+        config, kept = self.config, self.kept
         self._lists.placeholders(self.scope).count(
             config.events.expressions().values(), None, kept, self.tally, "events"
         )
@@ -236,8 +237,8 @@ class Selected:
         scope = self._scope_of(each)
         particles = self._candidates(each, unrecorded, self._events.sieve.mask)
         self._correct(each, particles, unrecorded)
-        subset = Subset.within(scope, particles.mask, np.ones(scope.chunk.size, bool))
-        c = subset.take(self._factors[each.correction_factors[0]]) if each.correction else None
+        subset = Subset.within(scope, particles.mask, np.ones(scope.chunk.size, bool), self.backend)
+        c = self._factors[each.correction_factors[0]] if each.correction else None
         vector, _, squares = flow_vectors(self.backend, subset, c, None, harmonic)
         with np.errstate(all="ignore"):
             return np.abs(vector) / np.sqrt(squares)
@@ -253,11 +254,11 @@ class Selected:
 
     def stored_vector(self, name: str, harmonic: int) -> Array:
         """A detector's flow vector, turned with its event; NaN where there is none."""
-        vector = self._stored_vector(name, harmonic)[self._kept]
+        vector = self._stored_vector(name, harmonic)[self.kept]
         return vector if self.angles is None else vector * np.exp(1j * harmonic * self.angles)
 
     def event_expression(self, key: str, text: str) -> Array:
-        return self.scope.events(key, text)[self._kept]
+        return self.scope.events(key, text)[self.kept]
 
     def event_value(self, name: Any) -> Array:
         """A plan's input that is no power sum is an object that knows how to get itself from here."""
@@ -274,7 +275,7 @@ class Selected:
         def make() -> Slots:
             if for_cumulants:
                 return self.slots(keys)._replace(weights=self.weights * self.for_cumulants)
-            return Slots(*distinct_rows(np.column_stack([self.labels[key] for key in keys])), self.weights)
+            return Slots(*distinct_rows(np.array([self.labels[key] for key in keys]).T), self.weights)
 
         return self._remember(("slots", keys, for_cumulants), make)
 
@@ -282,12 +283,26 @@ class Selected:
         """Which particles of its list are in a set; None is all."""
         return self._masks[name][1]
 
+    def _rotated(self, scope: Scope) -> Array | None:
+        def rotate() -> Array:
+            angles = random.angles(random.seeded(self.scope.content(self.backend), self.config.events.seed))
+            return scope["phi"] + np.repeat(angles, np.diff(scope.offsets))
+
+        key = "rotated", id(self.scope), self.config.events.seed
+        return scope.remembered(key, [], rotate) if self.config.events.rotate else None
+
     def particles(self, name: str) -> Subset:
         each, mask = self._masks[name]
         scope = self._scope_of(each)
         return self._remember(
-            ("subset", id(scope), id(mask)), lambda: Subset.within(scope, mask, self._kept, self.angles)
+            ("subset", id(scope), id(mask)),
+            lambda: Subset.within(scope, mask, self.kept, self.backend, self._rotated(scope)),
         )
+
+    def subset(self, host: str, mask: Array) -> Subset:
+        scope = self._scope_of(self._masks[host][0])
+        mask = mask if self.kept.all() else mask & np.repeat(self.kept, np.diff(scope.offsets))
+        return Subset.within(scope, mask, self.kept, self.backend)
 
     def _carried_over(self, values: Array, source: Scope, target: Scope) -> Array:
         """Values of one list's particles, for the same particles in another list; 0 for the rest."""
@@ -300,9 +315,7 @@ class Selected:
         source = self._scope_of(self.sets.named[factor.particle_list or REFERENCE])
         if factor not in self._factors:
             if factor.kind == "value":
-                self._factors[factor] = np.nan_to_num(
-                    real(source.particles("observables", factor.text)), posinf=0, neginf=0
-                )
+                self._factors[factor] = source.finite("observables", factor.text)
             else:
                 self._factors[factor] = np.abs(self._factors[factor._replace(kind="weight")])
         target = self._scope_of(self._masks[host][0])
@@ -310,7 +323,7 @@ class Selected:
 
     def product(self, factors: tuple[Factor, ...], host: str) -> Array | None:
         """The product of some factors for a set's own particles; None is 1."""
-        values = [self.particles(host).take(self.factor(factor, host)) for factor in factors]
+        values = [real(self.particles(host).take(self.factor(factor, host))) for factor in factors]
         return None if not values else values[0] if len(values) == 1 else np.prod(values, axis=0)
 
     def flow_terms(self, each: ParticleSet, harmonic: int, weight: FlowWeight) -> tuple[Array, Array]:
@@ -347,37 +360,27 @@ class Selected:
         return mask if shared else False
 
     def bins(self, host: str, *binnings: str) -> Array:
-        particles = self.particles(host)
-        first, *others = (
-            self._remember(("bins", name, id(particles)), partial(self._bins, name, particles)) for name in binnings
-        )
+        first, *others = (self._bins(name, self._scope_of(self._masks[host][0])) for name in binnings)
         for other in others:
             first = np.where(first == other, first, np.int32(self.config.differential[binnings[0]].bins))
         return first
 
-    def bins_or_one(self, name: str) -> Array:
-        """A selection's own bins. Any other set has a single bin."""
-        if name in self.config.differential:
-            return self.bins(name, name)
-        return np.zeros((1, self.particles(name).size), np.int32)
+    def own_bins(self, name: str) -> Array:
+        """The bins of a selection's own particles. Any other set has a single bin."""
+        particles = self.particles(name)
+        if name not in self.config.differential:
+            return np.zeros((1, particles.size), np.int32)
+        return self.bins(name, name) if particles.index is None else self.bins(name, name).take(particles.index, axis=1)
 
-    def _bins(self, name: str, particles: Subset) -> Array:
-        scope = self._scope_of(self.sets.named[name])
-        selection = self.config.differential[name]
-        axes, count = selection.all_axes, selection.bins
-        places, alone = np.zeros((len(selection.binnings), particles.size), np.int32), {}
-        for row, binning in zip(places, selection.binnings, strict=True):
-            if len(binning.axes) == 1:
-                (axis,) = binning.axes
-                values = scope.particles(f"differential.{name}.axes.{axis}", axes[axis].value)
-                values = particles.take(self._carried_over(values, scope, particles.scope))
-                row[:] = self.backend.find_bins(values, binning.edges[0], binning.start, count)
-                alone[axis] = row, binning.start
-            elif binning.axes:
-                (first, first_start), (second, second_start) = (alone[axis] for axis in binning.axes)
-                cell = binning.start + (first - first_start) * binning.shape[1] + (second - second_start)
-                row[:] = np.where((first < count) & (second < count), cell, count)
-        return places
+    def _bins(self, name: str, target: Scope) -> Array:
+        selection, scope = self.config.differential[name], self._scope_of(self.sets.named[name])
+        texts = {axis: table.value for axis, table in selection.all_axes.items()}
+
+        def values(axis: str) -> Array:
+            return self._carried_over(scope.particles(f"differential.{name}.axes.{axis}", texts[axis]), scope, target)
+
+        key = "bins", id(scope), tuple(texts.items()), tuple(selection.binnings)
+        return target.remembered(key, texts.values(), lambda: find_bins(selection, values, target.size, self.backend))
 
     def in_another_set(self, values: Array, name: str, host: str) -> Array:
         """Values of one set's particles, for the same particles over the host's whole list; 0 for all others."""
@@ -403,7 +406,7 @@ class Selected:
 
     def daughters(self, candidates: str, host: str) -> Subset:
         each, own = self._masks[candidates][0], self.particles(candidates)
-        texts, events = self.config.differential[each.name].daughters, np.flatnonzero(self._kept)
+        texts, events = self.config.differential[each.name].daughters, np.flatnonzero(self.kept)
         places = self._remember(
             ("daughters", candidates),
             lambda: daughter_places(each.key, texts, own, own.spread(events), self.scope, self._lists.event_numbers),
@@ -413,7 +416,7 @@ class Selected:
             places = np.append(self._lists.matches(self.scope, scope), -1)[places]
         taken = places >= 0 if mask is None else np.append(mask, False)[places]
         offsets = np.append(0, np.cumsum(taken.sum(axis=1)))
-        return Subset(scope, places[taken], offsets, None if self.angles is None else own.spread(self.angles))
+        return Subset(scope, places[taken], offsets, self._rotated(scope))
 
     @cached_property
     def fingerprint(self) -> int:

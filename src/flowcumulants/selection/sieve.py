@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..columns import Tally, sum_lists
-from ..engine.backend import Bins, Slots
+from ..engine.backend import Backend, Bins, Slots
 from ..errors import FlowError
 from ..hints import Array
 from .scope import Scope
@@ -67,19 +67,18 @@ def count_lists(mask: Array | None, offsets: Array) -> Array:
 class Subset:
     """Some of a list's particles, by their places in it; None is all. Event i owns offsets[i] to offsets[i + 1]."""
 
-    def __init__(self, scope: Scope, index: Array | None, offsets: Array, angles: Array | None = None) -> None:
-        self.scope, self.index, self.offsets, self.angles = scope, index, offsets, angles
+    def __init__(self, scope: Scope, index: Array | None, offsets: Array, rotated: Array | None = None) -> None:
+        self.scope, self.index, self.offsets, self._rotated = scope, index, offsets, rotated
         self.size = int(offsets[-1])
         self._taken: dict[int, tuple[Array, Array]] = {}
 
     @classmethod
-    def within(cls, scope: Scope, mask: Array | None, events: Array, angles: Array | None = None) -> "Subset":
+    def within(
+        cls, scope: Scope, mask: Array | None, events: Array, backend: Backend, rotated: Array | None = None
+    ) -> "Subset":
         """For a mask that has particles only in `events`, which is a mask too."""
-        starts = scope.offsets[np.append(np.flatnonzero(events), len(events))]
-        if mask is None:
-            return cls(scope, None, starts, angles)
-        index = np.flatnonzero(mask)
-        return cls(scope, index, np.searchsorted(index, starts), angles)
+        index, offsets = (None, scope.offsets) if mask is None else backend.places_within(mask, scope.offsets)
+        return cls(scope, index, offsets if events.all() else offsets[np.append(events, True)], rotated)
 
     def take(self, values: Array) -> Array:
         """This subset's share of an array over the whole list."""
@@ -107,15 +106,21 @@ class Subset:
         return total.reshape(len(slots.keys), -1)[:, :-1]
 
     @cached_property
+    def every_phi(self) -> Array:
+        """The azimuths of the whole list, rotated."""
+        if self.size and not _are_radians(*self.scope.extremes("phi")):
+            low, high = self["phi"].min(), self["phi"].max()
+            if not _are_radians(low, high):
+                raise FlowError(
+                    f"φ runs from {low:.4g} to {high:.4g}, which cannot be radians. If it is in degrees, write "
+                    f'phi = "radians({self.scope.keys.phi})". If some values are placeholders, cut them away.'
+                )
+        return self.scope.as_read("phi") if self._rotated is None else self._rotated
+
+    @cached_property
     def phi(self) -> Array:
-        """The azimuths, rotated."""
-        phi = self["phi"]
-        if self.size and not _are_radians(*self.scope.extremes("phi")) and not _are_radians(phi.min(), phi.max()):
-            raise FlowError(
-                f"φ runs from {phi.min():.4g} to {phi.max():.4g}, which cannot be radians. If it is in degrees, write "
-                f'phi = "radians({self.scope.keys.phi})". If some values are placeholders, cut them away.'
-            )
-        return phi if self.angles is None else phi + self.spread(self.angles)
+        """Their own azimuths, rotated."""
+        return np.asarray(self.take(self.every_phi), float)
 
 
 def _are_radians(low: float, high: float) -> bool:

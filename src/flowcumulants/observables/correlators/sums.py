@@ -77,7 +77,7 @@ class Builder:
             else:
                 particles.append(self.engine_place(place, counting))
         total = self.declarations.tuples.total(particles, times)
-        if any(place.binning for place in particles) and len(particles) > 1:
+        if any(place.binning for place in particles):
             return plan.product(total, self.declarations.tuples.exists(particles))
         return total
 

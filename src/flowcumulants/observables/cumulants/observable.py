@@ -2,10 +2,9 @@
 
 from functools import partial
 
-import numpy as np
-
 from ...engine.power_sums import PowerSums
 from ...selection.sets import side_of
+from ...selection.sieve import count_among
 from ..base import Blocks, Declarations, Observable, Setup
 from ..sample import Sample
 from . import diagnostics, finite_size, momentum, points
@@ -47,17 +46,13 @@ class Cumulants(Observable):
     def _count_outside_bins(self, blocks: Blocks) -> None:
         selected = blocks.selected
         for spectrum in self.layout.spectra:
-            for side in range(self.layout.sides):
-                host = side_of(spectrum.name, side, self.config)
-                particles = selected.particles(host)
-                counted = True
-                if side and isinstance(self.config.reference.gap, list):  # some are on both sides
-                    counted = ~particles.take(np.asarray(selected.mask(side_of(spectrum.name, 0, self.config))))  # type: ignore[assignment]
-                for binning, bins in zip(spectrum.selection.binnings, selected.bins(host, spectrum.name), strict=True):
-                    if len(binning.axes) == 1:
-                        outside = bins == spectrum.bins
-                        count = np.count_nonzero(outside if counted is True else outside & counted)
-                        selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += int(count)
+            hosts = [side_of(spectrum.name, side, self.config) for side in range(self.layout.sides)]
+            first, last = selected.mask(hosts[0]), selected.mask(hosts[-1])
+            used = first if first is None or last is None or first is last else first | last
+            for binning, bins in zip(spectrum.selection.binnings, selected.bins(hosts[0], spectrum.name), strict=True):
+                if len(binning.axes) == 1:
+                    outside = count_among(bins == spectrum.bins, used)
+                    selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += outside
 
     def finish(self, sample: Sample, review: None) -> None:
         flow = IntegratedFlow(FlowSums(self.layout, sample), sample.notes)

@@ -73,7 +73,7 @@ def _numerators(
         rings = Rings(channel.harmonic, u, scale, _rings(layout, selected, channel, drawn, scale).points)
         g = g[events] / backend.products(daughters.phi, daughters.offsets, rings)
     c = selected.product(selected.sets.named[name].correction_factors, name)
-    bins = Bins(selected.bins(name, name), spectrum.bins)
+    bins = Bins(selected.own_bins(name), spectrum.bins)
     return backend.bin_quotients(
         particles.phi, offsets, _rings(layout, selected, channel, name, scale), g, c, multiples, bins, slots
     )

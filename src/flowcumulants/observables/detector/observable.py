@@ -43,10 +43,8 @@ class Detector(Observable):
         weights = self._amplitudes(each, selected)
         if self.config.events.weight:
             weights = particles.spread(selected.weights) * (1 if weights is None else weights)
-        maps = [sheet.rows[key].reshape(shape) for key in keys]
-        selected.backend.count_hits(
-            particles["phi"], particles["pt"], particles["y"], weights, which, map_ranges(self.config), maps
-        )
+        cells = particles.scope.map_cells(map_ranges(self.config), shape, selected.backend)
+        selected.backend.count_hits(cells, particles.index, weights, which, [sheet.rows[key] for key in keys])
 
     def _amplitudes(self, each: ParticleSet, selected: Selected) -> Array | None:
         """Another detector's hits count with their correction, which for tiles is the signal itself."""

@@ -65,7 +65,7 @@ class LeeYang(Observable):
         selected, slots, (name, harmonic, *_) = blocks.selected, blocks.slots("classes"), leaf.place
         particles, each = selected.particles(name), self.sets.named[name]
         waves, c = selected.flow_terms(each, harmonic, each.weight)
-        bins = Bins(selected.bins_or_one(name), self._bins(leaf))
+        bins = Bins(selected.own_bins(name), self._bins(leaf))
         removed = selected.own_shares(u, REFERENCE, name)
         quotients = Quotients(polynomials, particles.offsets, removed, waves, harmonic // leaf.harmonic)
         sums = selected.backend.bin_polynomials(quotients, DIRECTIONS, bins, slots)

@@ -54,7 +54,7 @@ class Planes(Observable):
 
     def _projected(self, leaf: Projection, directions: Directions, blocks: Blocks) -> Array:
         selected, (name, n, *_) = blocks.selected, leaf.place
-        each, bins = self.sets.named[name], Bins(selected.bins_or_one(name), self._bins(leaf))
+        each, bins = self.sets.named[name], Bins(selected.own_bins(name), self._bins(leaf))
         (waves, c), seen = selected.flow_terms(each, n, each.weight), directions.seen_by(name, leaf.plane)
         sums = [
             selected.particles(name).add_in_bins(values, bins, blocks.slots("classes"))

@@ -20,6 +20,7 @@ from ..arrays import member_paths, to_column
 from ..base import content_identity
 from ..files import first_bytes, reading
 from ..urls import is_url
+from .baskets import PlainBranch
 from .source import RemoteSource
 
 JOBS_TREE = "flowcumulants_jobs"
@@ -151,7 +152,8 @@ class Tree:
         self._is_ttree = isinstance(source, uproot.TTree)
         self.used: dict[str, Field] = {}
         self._bounds: dict[str, Array] = {}
-        self._last_baskets: dict[object, tuple[int, Any]] = {}  # by branch: the first entry, and the array
+        self._last_baskets: dict[int, tuple[int, int, Column | None]] = {}  # by field: its entries, and its column
+        self._plain: dict[str, PlainBranch | None] = {}
         self._last_read: tuple[object, ak.Array] | None = None
         owners: dict[str, dict[str, Field]] = defaultdict(dict)
         spellings = {}
@@ -207,10 +209,10 @@ class Tree:
         return name in self._fields
 
     def objects(self, name: str, start: int, stop: int) -> ak.Array:
-        array, members = self.baskets(name, start, stop), self._fields[name].members
+        array, members = self._array(name, start, stop), self._fields[name].members
         return array[members] if members else array
 
-    def baskets(self, name: str, start: int, stop: int) -> ak.Array:
+    def _array(self, name: str, start: int, stop: int) -> ak.Array:
         branch = self._fields[name].branch
         if start == stop and self._is_ttree:
             start = stop = self.entries  # anywhere else, uproot decompresses a basket to return nothing
@@ -237,29 +239,31 @@ class Tree:
         field = self.used[name] = self._fields[name]
         if start == stop:
             return to_column(self.objects(name, start, stop), name)
-        bounds, parts, key = (
-            self._bounds_of(name),
-            [],
-            field.branch if isinstance(field.branch, str) else id(field.branch),
-        )
-        first, kept = self._last_baskets.get(key, (0, ()))
-        if first <= start < first + len(kept):
-            parts.append(kept[start - first : stop - first])
-            start += len(parts[0])
+        bounds, parts, key = self._bounds_of(name), [], id(field)
+        first, end, kept = self._last_baskets.get(key, (0, 0, None))
+        if kept and first <= start < end:
+            parts.append(kept.events(start - first, min(stop, end) - first))
+            start = end
         if start < stop:
             first = int(bounds[np.searchsorted(bounds, start, side="right") - 1])
             last_start, end = bounds[np.searchsorted(bounds, stop) - 1 :][:2].tolist()
-            whole = self._whole_baskets(name, first, end)
-            self._last_baskets[key] = last_start, whole[last_start - first :]
-            parts.append(whole[start - first : stop - first])
-        return joined([to_column(part[field.members] if field.members else part, name) for part in parts])
+            whole = self.baskets(name, first, end)
+            self._last_baskets[key] = last_start, end, whole.events(last_start - first, end - first)
+            parts.append(whole.events(start - first, stop - first))
+        return joined(parts)
 
-    def _whole_baskets(self, name: str, start: int, stop: int) -> ak.Array:
-        """The members of a leaf list share their baskets, and are asked for one after the other."""
-        branch = self._fields[name].branch
+    def baskets(self, name: str, start: int, stop: int) -> Column:
+        """The entries of whole baskets."""
+        branch, members = self._fields[name]
+        with reading(f"the branch {name} of {self.path}"):
+            if self._is_ttree and not members and name not in self._plain:
+                self._plain[name] = PlainBranch.of(branch)
+            if (plain := self._plain.get(name)) and (column := plain.read(start, stop)):
+                return column
+        # The members of a leaf list share their baskets, and are asked for one after the other.
         if self._last_read is None or self._last_read[0] != (id(branch), start, stop):
-            self._last_read = (id(branch), start, stop), self.baskets(name, start, stop)
-        return self._last_read[1]
+            self._last_read = (id(branch), start, stop), self._array(name, start, stop)
+        return to_column(self._last_read[1][members] if members else self._last_read[1], name)
 
     def natural_cuts(self) -> tuple[Array, float]:
         """Entries at which the branches read so far start afresh, and the most numbers per entry in any."""
