@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 import sys
 import warnings
 from collections import namedtuple
@@ -81,3 +83,9 @@ def files(events, tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
     parts = (events[:500], events[500:900], events[900:])
     return [write_tree(folder / f"part{i}.root", {"events": part}, basket=100) for i, part in enumerate(parts)]
+
+
+@pytest.fixture(scope="session")
+def hadd(root):
+    program = shutil.which("hadd") or Path(root.__file__).parent / "bin" / "hadd"
+    return lambda *arguments: subprocess.run([program, *map(str, arguments)], check=True, capture_output=True)

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from helpers import REPOSITORY
 
 import flowcumulants as fc
+from flowcumulants.config.table import Table
 
 EXAMPLES = REPOSITORY / "examples"
 
@@ -20,7 +22,7 @@ def printed(cli, capsys):
 
     def run(script):
         runpy.run_path(str(EXAMPLES / script), run_name="__main__")
-        lines = re.findall(r"^(.+?) +([\d.]+) ± ([\d.]+)", capsys.readouterr().out, re.MULTILINE)
+        lines = re.findall(r"^(.+?) +(-?[\d.]+) ± ([\d.]+)", capsys.readouterr().out, re.MULTILINE)
         return {name: (float(value), float(error)) for name, value, error in lines}
 
     return run
@@ -59,6 +61,37 @@ def test_hole(printed):
     assert Path("hole.pdf").stat().st_size
 
 
+def test_fixed_target(printed):
+    values = printed("fixed_target.py")
+    for name, truth in (("v1_scalar", 0.1), ("v1_plane", 0.1), ("v2_plane", -0.05)):
+        assert abs(values[name][0] - truth) < 3 * values[name][1] < 0.006
+
+
+def test_lambda(printed):
+    value, error = printed("lambda.py")["v'_2/2{2} lambda signal"]
+    assert abs(value - 0.15) < 3 * error < 0.015 and Path("lambda.pdf").stat().st_size
+
+
+def test_paper(cli, monkeypatch):
+    """With a tenth of its events, and without its figures."""
+    monkeypatch.setattr(sys, "argv", ["paper_toy.py", "2500"])
+    runpy.run_path(str(EXAMPLES / "paper_toy.py"))
+    outcome = cli("run", EXAMPLES / "paper.toml", "paper_run*.root")
+    assert outcome.status == 0 and len(outcome.out.splitlines()) < 70
+    results = fc.finish("flow.root")
+    (row,) = results.select(
+        quantity="V", harmonic=2, order=2, corrected=True, run=None, variation=None, centrality=[20, 30]
+    )
+    pt = np.random.default_rng(0).gamma(2, 0.3, 100_000)
+    truth = (
+        0.125
+        * (0.3 + 0.9 * np.sin(np.pi * 25 / 110))
+        * np.tanh(1.3 * pt[(pt > 0.2) & (pt < 3)]).mean()
+        * np.hypot(1, 0.22)
+    )
+    assert abs(row["value"] - truth) < 3 * row["error"] and row["systematic"] is not None
+
+
 def test_coffea(printed):
     pytest.importorskip("coffea")
     values = printed("coffea_processor.py")
@@ -83,13 +116,10 @@ def test_every_config_in_the_docs_is_valid():
 
 
 def test_every_key_is_in_the_config_reference():
-    text, schema = (REPOSITORY / "docs" / "config.md").read_text("utf-8"), fc.config.model
-    tables = (
-        schema.Input,
-        schema.Particles,
-        schema.Events,
-        schema.Reference,
-        schema.Acceptance,
-        schema.Selection,
-    )
-    assert [key for table in tables for key in table.model_fields if f"`{key}`" not in text] == []
+    def tables(base):
+        return [table for each in base.__subclasses__() for table in (each, *tables(each))]
+
+    text, keys = (REPOSITORY / "docs" / "config.md").read_text("utf-8"), set()
+    for table in tables(Table):
+        keys |= set(table.model_fields)
+    assert len(keys) > 70 and [key for key in keys if not re.search(rf"[`.\[]{key}[`.\] ]", text)] == []

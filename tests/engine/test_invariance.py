@@ -12,7 +12,10 @@ from hypothesis import strategies as st
 import flowcumulants as fc
 from flowcumulants.engine import numba_backend, numpy_backend
 from flowcumulants.engine.backend import Summands, Terms
+from flowcumulants.expressions.branches import Branches
+from flowcumulants.expressions.evaluate import evaluate
 from flowcumulants.math import random
+from flowcumulants.readers.arrays import ArrayChunk
 
 
 @pytest.mark.parametrize(
@@ -115,6 +118,16 @@ def test_bins_include_their_lower_edge_only(edges):
     expected = [next((i + 3 for i in range(len(edges) - 1) if edges[i] <= x < edges[i + 1]), 99) for x in values]
     for backend in (numba_backend, numpy_backend):
         assert backend.find_bins(values, edges, 3, 99).tolist() == expected
+
+
+@pytest.mark.parametrize("symbol", ["<", "<=", ">", ">="])
+def test_cuts_in_single_precision_are_those_in_double(symbol):
+    x = np.array(
+        [each for bound in (0.2, 0.3, 0.5) for each in np.nextafter(np.float32(bound), np.float32([0, bound, 1]))]
+    )
+    names = Branches(ArrayChunk(ak.Array({"x": x, "wide": x.astype(float)})))
+    for text in (f"x {symbol} 0.2", f"0.3 {symbol} abs(x)", f"-x {symbol} -0.5", f"x {symbol} 1e300"):
+        assert evaluate(text, names).values.tolist() == evaluate(text.replace("x", "wide"), names).values.tolist()
 
 
 def test_the_draw_takes_m_and_favours_no_particle():

@@ -4,7 +4,6 @@ import csv
 import json
 import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import hist
@@ -34,12 +33,6 @@ def jobs(cli, files, full_config):
     return cli
 
 
-@pytest.fixture
-def hadd(root):
-    program = shutil.which("hadd") or Path(root.__file__).parent / "bin" / "hadd"
-    return lambda *names: subprocess.run([program, "-f", *names], check=True, capture_output=True)
-
-
 def test_finish_on_many_jobs(jobs, results):
     assert jobs("finish", "sums*.root").status == 0
     again = fc.finish("flow.root")
@@ -48,8 +41,8 @@ def test_finish_on_many_jobs(jobs, results):
 
 
 def test_finish_after_real_hadd(jobs, hadd, results):
-    hadd("two.root", "sums0.root", "sums1.root")
-    hadd("all.root", "sums2.root", "two.root")
+    hadd("-f", "two.root", "sums0.root", "sums1.root")
+    hadd("-f", "all.root", "sums2.root", "two.root")
     merged = fc.finish("all.root")
     assert_same(merged, results)
     assert merged.account == results.account and maps_of(merged) == maps_of(results)

@@ -3,10 +3,11 @@
 import gzip
 import json
 import pickle
+import shutil
 
 import pytest
 import uproot
-from helpers import REPOSITORY
+from helpers import REPOSITORY, write_tree
 
 import flowcumulants as fc
 
@@ -42,3 +43,33 @@ def test_every_row_of_a_format_1_file(name, tmp_path):
 def test_every_row_of_a_format_1_pickle(name):
     sums = pickle.loads(gzip.decompress((STORED / f"format1_{name}.pickle.gz").read_bytes()))
     assert_rows_as_released(fc.finish(sums), EXPECTED[name])
+
+
+def test_every_row_of_format_2():
+    expected = json.loads(gzip.decompress((STORED / "format2_expected.json.gz").read_bytes()))
+    assert_rows_as_released(fc.finish(STORED / "format2.root"), expected)
+    assert_rows_as_released(
+        fc.finish(pickle.loads(gzip.decompress((STORED / "format2.pickle.gz").read_bytes()))), expected
+    )
+
+
+@pytest.mark.parametrize("name", ["series", "gap", "narrow", "points"])
+def test_old_and_new_sums_finish_together(name, tmp_path):
+    """The stored events once more, in a file of their own: the values stay, and the events double."""
+    old = fc.finish(STORED / f"format1_{name}.root")
+    again = write_tree(tmp_path / "again.root", {"events": uproot.open(STORED / "events.root")["events"].arrays()})
+    fc.fill(again, old.config).write(tmp_path / "new.root")
+    both = fc.finish([STORED / f"format1_{name}.root", tmp_path / "new.root"])
+    assert both.events == 2 * old.events
+    if old.config.reference.multiplicity == "all" and not old.config.events.rotate:  # or the random choices are new
+        for own, theirs in zip(
+            *(each.select(quantity="c") + each.select(quantity="d") for each in (both, old)), strict=True
+        ):
+            assert own["value"] == pytest.approx(theirs["value"], rel=1e-6, abs=1e-12)
+
+
+def test_format_1_that_hadd_has_damaged_is_refused(hadd, tmp_path):
+    copies = [shutil.copy(STORED / "format1_job.root", tmp_path / f"{number}.root") for number in range(5)]
+    hadd("-n", 3, tmp_path / "merged.root", *copies)
+    with pytest.raises(fc.FlowError, match="hadd has lost jobs.*single files"):
+        fc.finish(tmp_path / "merged.root")

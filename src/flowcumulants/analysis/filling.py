@@ -24,7 +24,7 @@ from .definition import Definition, definition_of, part_configs
 # batch's temporary arrays would then be faulted in afresh. This block is never touched.
 np.empty(31 * 2**20, np.uint8)
 
-_PARTICLES_AT_ONCE = 2**19
+_PARTICLES_AT_ONCE = 2**20
 _EVENTS_AT_ONCE = 2**13
 _BYTES_AT_ONCE = 2**26  # of the events' values, and of the rows that they go into
 
@@ -86,7 +86,7 @@ class Filler:
         blocks.close()
 
     def _batches(self, chunk: Chunk) -> Iterator[tuple[int, int]]:
-        """Ranges of events, small enough that their temporary arrays stay in the cache."""
+        """Ranges of events: large enough that Python's share of the time is small, and yet of bounded memory."""
         assert self.config.particles is not None
         events, nominal, looked_at = self.config.events, self.definitions[NOMINAL], min(chunk.size, 64)
         particles = Scope(Slice(chunk, 0, looked_at), self.config.particles, "particles").size

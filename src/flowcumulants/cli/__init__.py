@@ -3,7 +3,7 @@
 import sys
 
 from ..errors import FlowError
-from . import analysis, tools  # noqa: F401  (they register their commands)
+from . import analysis, results, tools  # noqa: F401  (they register their commands)
 from .app import app
 
 

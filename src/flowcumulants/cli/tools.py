@@ -1,4 +1,4 @@
-"""The commands around an analysis: inspect, weights, plot and toy."""
+"""The commands around an analysis: inspect, weights and toy."""
 
 import os
 from collections.abc import Callable
@@ -8,8 +8,12 @@ import typer
 
 from ..errors import FlowError
 from .app import Output, app, check_outputs, console
+from .results import ResultsFile
 
-Results = Annotated[str, typer.Argument(metavar="FLOW.root", help="The output of run, finish or check.")]
+_HEADERS = (
+    "# The second pass, with the weights w = v_n(species, pT, y) of a first result.",
+    "# The same analysis, with weights that flatten φ.",
+)
 
 
 @app.command()
@@ -51,49 +55,34 @@ def inspect(
 
 
 @app.command()
-def weights(first: Results, output: Output = "weights.root") -> None:
-    """Turn a first result on a pT-y grid into optimal weights, and write a config that uses them."""
+def weights(
+    first: ResultsFile,
+    output: Output = "weights.root",
+    flatten: Annotated[bool, typer.Option("--flatten", help="Write the weights that flatten phi instead.")] = False,
+) -> None:
+    """Turn a first result into optimal weights, or flattening ones, and write a config that uses them."""
     from ..api import finish_quietly
     from ..readers.urls import is_url
+    from ..run.flattening_file import write_flattening
     from ..run.two_pass import with_weights, write_weights
     from ..writing.atomic import write_text
 
     second = f"{os.path.splitext(output)[0]}.toml"
     check_outputs([output, second], [first])
-    header = "# The second pass, with the weights w = v_n(species, pT, y) of a first result.\n\n"
     if os.path.exists(second):
         with open(second, "rb") as stream:
-            if stream.readline().strip() != header.strip().encode():
+            if stream.readline().strip().decode(errors="replace") not in _HEADERS:
                 raise FlowError(f"{second} exists and is not from this command. Choose another name with -o.")
     results = finish_quietly(first)
-    table, remarks = write_weights(results, output)
+    if flatten:
+        config, remarks = write_flattening(results.sums.contents, output)
+    else:
+        table, remarks = write_weights(results, output)
+        config = with_weights(results.config, table)
     names = dict.fromkeys(entries.name for entries in results.sums.contents.ledger if entries.tree)
     files = [name if is_url(name) else os.path.abspath(name) for name in names]
-    write_text(second, header + with_weights(results.config, table).replace(input={"files": files}).to_toml())
+    write_text(second, f"{_HEADERS[flatten]}\n\n{config.replace(input={'files': files}).to_toml()}")
     print(*remarks, f"Wrote {output} and {second}. Next: flowcumulants run {second}", sep="\n")
-
-
-@app.command()
-def plot(
-    results: Results,
-    output: Annotated[
-        str | None,
-        typer.Option(
-            "-o",
-            "--output",
-            metavar="FILE",
-            help="A .pdf; or a .png, for one file a page. [default: FLOW.pdf]",
-        ),
-    ] = None,
-) -> None:
-    """Draw the results."""
-    from ..api import finish_quietly
-    from ..output.plot import figures, save
-
-    output = output or f"{os.path.splitext(os.path.basename(results))[0]}.pdf"
-    check_outputs([output], [results])
-    pages = figures(finish_quietly(results))
-    print(f"Wrote {len(pages)} page(s): {', '.join(save(pages, output))}.")
 
 
 def _pairs(

@@ -138,8 +138,9 @@ class Config(Table):
             )
         if self.events.rotate and any(isinstance(factor, Flatten) for factor in self.factors()):
             raise ValueError("events.rotate leaves nothing to flatten. Drop it, or the flattening correction.")
+        nominal: dict[str, Any] = self.to_dict(defaults=True) | {"variations": {}} if self.variations else {}
         for name in self.variations:
-            self._check_variation(name)
+            self._check_variation(name, nominal)
         return self
 
     def _check_names(self) -> None:
@@ -179,7 +180,7 @@ class Config(Table):
         if self.reference.momentum_conservation and self.particles and not self.particles.has("pt"):
             raise ValueError("reference.momentum_conservation needs pt among the particles' keys.")
 
-    def _check_variation(self, name: str) -> None:
+    def _check_variation(self, name: str, nominal: dict[str, Any]) -> None:
         changes = self.variations[name]
         if not re.fullmatch(r"[^\x00-\x1f]{1,60}", source := str(changes.get("source", name))):
             raise ValueError(f"variations.{name}.source = {source!r:.80} is not a name of up to 60 characters.")
@@ -189,7 +190,6 @@ class Config(Table):
             varied = self.variation(name).to_dict(defaults=True)
         except FlowError as error:
             raise ValueError(f"variations.{name}: {error}") from None
-        nominal: dict[str, Any] = self.to_dict(defaults=True) | {"variations": {}}
         if varied == nominal and (self.particles or "particles" not in changes):
             raise ValueError(f"variations.{name} changes nothing. Give it a key that differs from the nominal one.")
         for (key, own), (_, theirs) in zip(variations.layout(varied), variations.layout(nominal), strict=False):
@@ -202,10 +202,10 @@ class Config(Table):
     def variation(self, name: str) -> "Config":
         """The config of one variation, as if it were run alone."""
         changes = {key: value for key, value in self.variations[name].items() if key != "source"}
-        nominal = {key: value for key, value in self.to_dict().items() if key != "variations"}
+        nominal = file.plain({key: value for key, value in file.keyed(self).items() if key != "variations"})
         if self.particles is None:  # they are yet to be found in the file, and changes to them must wait for that
             changes.pop("particles", None)
-        return Config.load(variations.overlaid(nominal, changes))
+        return from_json(json.dumps(variations.overlaid(nominal, changes), default=str))
 
     @classmethod
     def load(cls, source: "Config | Mapping[str, Any] | str | PathLike[str] | None") -> "Config":
@@ -286,7 +286,7 @@ def _ranges(edges: list[float]) -> list[Limits]:
     return list(zip(edges, edges[1:], strict=False)) if edges else [None]
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2 * limits.VARIATIONS)
 def from_json(text: str) -> Config:
     """Equal texts give the very same object, which is then quick to compare."""
     return Config.load(json.loads(text))

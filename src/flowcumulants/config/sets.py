@@ -1,6 +1,7 @@
 """The tables that describe particles: a detector's list, the reference, sub-events and selections."""
 
 import re
+from functools import lru_cache
 from math import prod
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -122,6 +123,11 @@ class Axis(Table):
     label: Label | None = None
 
 
+@lru_cache(maxsize=2 * limits.SELECTIONS)
+def _usual_axis(name: str, edges: tuple[float, ...]) -> Axis:
+    return Axis.model_construct(value=name, edges=list(edges))
+
+
 class Fit(Table):
     """A peak on a background, against one of a selection's axes."""
 
@@ -198,7 +204,7 @@ class Selection(Table):
     @property
     def all_axes(self) -> dict[str, Axis]:
         usual = {name: getattr(self, name) for name in ("pt", "y")}
-        axes = {name: Axis.model_construct(value=name, edges=edges) for name, edges in usual.items() if edges}
+        axes = {name: _usual_axis(name, tuple(edges)) for name, edges in usual.items() if edges}
         return axes | dict(sorted(self.axes.items()))
 
     @property

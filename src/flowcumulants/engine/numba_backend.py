@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..hints import Array
-from . import kernels, particle_kernels, point_kernels, polynomial_kernels
+from . import kernels, numpy_backend, particle_kernels, point_kernels, polynomial_kernels
 from .arithmetic import Program
 from .backend import COLUMNS, LANES, Bins, Quotients, Rings, Slots, Start, Summands, Terms, padded
 from .tiles import ROW, TILE, Host
 
 _GRID_CELLS = 4096
+_SPARSE = 0.1  # below this share NumPy skips through a mask faster
 _FEW_GROUPS = 8  # of 8 bins; looking for those with particles would cost more than it saves
-_NO_PLACES, _NO_BINS = np.zeros(0, np.int64), np.zeros((0, 0), np.int32)
+_NO_PLACES, _NO_BINS = np.zeros(0, np.int32), np.zeros((0, 0), np.int32)
 
 
 def _aligned(*shape: int) -> Array:
@@ -60,7 +61,7 @@ class _Rooms:
         self._rows = max(self._rows, first_product + len(products))
         return Host(
             np.array([(array.ctypes.data, array.itemsize, row * ROW) for array, row in zip(arrays, rows, strict=True)]),
-            _NO_PLACES if summands.places is None else _plain(summands.places, np.int64),
+            _NO_PLACES if summands.places is None else _plain(summands.places, np.int32),
             _plain(summands.offsets, np.int64),
             (products + (first_product, first_product, first_factor)) * ROW,
             (terms.columns + (first_product, 0)) * ROW,
@@ -78,14 +79,20 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
 
 
 def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
-    places, starts = np.empty(len(mask) + 1, np.int64), np.zeros(len(offsets), np.int64)
+    if (count := int(np.count_nonzero(mask))) < _SPARSE * len(mask):
+        return numpy_backend.places_within(mask, offsets)
+    places, starts = np.empty(count + 1, np.int32), np.zeros(len(offsets), np.int64)
     particle_kernels.places_within(_plain(mask, bool), _plain(offsets, np.int64), places, starts)
     return places[: starts[-1]], starts
 
 
 @lru_cache(maxsize=256)
-def _bin_tables(edges: tuple[float, ...], start: int, outside: int) -> tuple[Array, Array, Array]:
+def _bin_tables(edges: tuple[float, ...], start: int, outside: int) -> tuple[Array, Array, Array | None]:
+    """Even edges need no table."""
     labels = np.array([outside, *range(start, start + len(edges) - 1), outside], np.int32)
+    places = (np.array(edges) - edges[0]) * ((len(edges) - 1) / (edges[-1] - edges[0]))
+    if np.abs(places - np.arange(len(edges))).max() < particle_kernels.NEAR_AN_EDGE / 10:
+        return np.array(edges), labels, None
     cells = np.arange(-2, _GRID_CELLS + 2)
     ends = edges[0] + (edges[-1] - edges[0]) * np.array([cells - 0.01, cells + 1.01]) / _GRID_CELLS
     low, high = np.searchsorted(edges, ends[0], side="left"), np.searchsorted(edges, ends[1], side="right")
@@ -94,7 +101,11 @@ def _bin_tables(edges: tuple[float, ...], start: int, outside: int) -> tuple[Arr
 
 def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None) -> Array:
     out = np.empty(len(values), np.int32) if out is None else out
-    particle_kernels.find_bins(*_floats(values), *_bin_tables(edges, start, outside), out)
+    exact, labels, table = _bin_tables(edges, start, outside)
+    if table is None:
+        particle_kernels.find_even_bins(*_floats(values), exact, labels, out)
+    else:
+        particle_kernels.find_bins(*_floats(values), exact, labels, table, out)
     return out
 
 
@@ -165,7 +176,7 @@ def run_bins(
     kernels.run_bins(
         rooms.hosts,
         (rooms.room, corners, _memory(program, width), np.zeros((len(program.operands), 4)), touched),
-        *(start or Start(table[:0], _NO_PLACES)),
+        *(start or Start(table[:0], np.zeros(0, np.int64))),
         table,
         laid_out,
         _plain(event_values, complex),
@@ -265,5 +276,5 @@ def count_hits(
     assert all(hits.flags.c_contiguous and hits.dtype == np.float64 for hits in maps)
     addresses = np.array([hits.ctypes.data for hits in maps], np.int64)
     if places is None or len(places):
-        arrays = (_plain(places, np.int64), _plain(weights), _plain(which, np.int64))
+        arrays = (_plain(places, np.int32), _plain(weights), _plain(which, np.int64))
         particle_kernels.count_hits(cells, *arrays, addresses)

@@ -202,7 +202,7 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
         return np.floor(np.fmin(np.fmax(x, low), high)).astype(np.int32)
 
     def regular(x: Array, start: float, width: float, bins: int) -> Array:
-        return floored((np.asarray(x, float) - start) / width * bins, -1, bins) + 1
+        return floored((np.asarray(x, float) - start) * (bins / width), -1, bins) + 1
 
     (ys, pts, phis), turns = shape, np.asarray(phi, float) * (0.5 / np.pi) + 0.5
     with np.errstate(invalid="ignore"):

@@ -14,6 +14,8 @@ from ..math.random import MULTIPLIERS, STEP
 from .simd import doubles_at
 
 _STEP, _FIRST, _SECOND = np.uint64(STEP), np.uint64(MULTIPLIERS[0]), np.uint64(MULTIPLIERS[1])
+NEAR_AN_EDGE = 1e-8  # of a bin
+_SEARCHED_AT_ONCE = 256
 _AT_ONCE = 2048  # particles that stay in the first-level cache between two loops
 
 
@@ -66,6 +68,26 @@ def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Arr
 
 
 @kernel
+def find_even_bins(values: Array, edges: Array, labels: Array, out: Array) -> None:
+    """The same by arithmetic, for evenly spaced edges. A value so near an edge that rounding could tell is searched."""
+    bins, low, first_label, outside = len(edges) - 1.0, edges[0], labels[1], labels[0]
+    density = bins / (edges[-1] - edges[0])
+    for first in range(0, len(values), _SEARCHED_AT_ONCE):
+        start, stop, doubts = np.uint64(first), np.uint64(min(first + _SEARCHED_AT_ONCE, len(values))), 0
+        for j in range(start, stop):
+            place = (np.float64(values[j]) - low) * density
+            doubts += abs(place - np.rint(place)) < NEAR_AN_EDGE
+            is_inside = (place >= 0.0) & (place < bins)
+            label = first_label + np.int32(place if is_inside else 0.0)
+            out[j] = label if is_inside else outside
+        for j in range(start, stop if doubts else start):
+            place = (np.float64(values[j]) - low) * density
+            if abs(place - np.rint(place)) < NEAR_AN_EDGE and -1.0 < place < bins + 1.0:
+                edge = int(np.rint(place))
+                out[j] = labels[edge + (edges[edge] <= np.float64(values[j]))]
+
+
+@kernel
 def look_up(table: Array, cells: Array, out: Array) -> None:
     for j in range(len(cells)):
         out[j] = table[np.uint32(cells[j])]
@@ -74,22 +96,23 @@ def look_up(table: Array, cells: Array, out: Array) -> None:
 @helper
 def _within(x: float, low: float, high: float) -> Any:
     """NaN becomes `low`."""
-    return (x if x < high else high) if x > low else low
+    x = x if x > low else low
+    return x if x < high else high
 
 
 @helper
-def _regular(x: float, start: float, width: float, bins: int) -> Any:
+def _regular(x: float, start: float, density: float, bins: int) -> Any:
     """boost-histogram's bin on a regular axis, the underflow being 0."""
-    return np.floor(_within((np.float64(x) - start) / width * bins, -1.0, np.float64(bins))) + 1.0
+    return np.floor(_within((np.float64(x) - start) * density, -1.0, np.float64(bins))) + 1.0
 
 
 @kernel
 def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, ys: int, pts: int, phis: int, cells: Array) -> None:
-    pt_start, pt_width, y_start, y_width = ranges[0], ranges[1], ranges[2], ranges[3]
+    pt_start, pt_density, y_start, y_density = ranges[0], (pts - 2) / ranges[1], ranges[2], (ys - 2) / ranges[3]
     for j in range(len(phi)):
         turns = np.float64(phi[j]) * (0.5 / math.pi) + 0.5
         column = np.floor(_within((turns - np.floor(turns)) * phis, 0.0, phis - 1.0))
-        row = _regular(y[j], y_start, y_width, ys - 2) * pts + _regular(pt[j], pt_start, pt_width, pts - 2)
+        row = _regular(y[j], y_start, y_density, ys - 2) * pts + _regular(pt[j], pt_start, pt_density, pts - 2)
         cells[j] = np.int32(row * phis + column)
 
 

@@ -19,8 +19,8 @@ TILE = 128
 ROW = TILE + LANES
 """The length of a row. It is no power of two, so that the rows do not crowd into few sets of the cache."""
 
-_SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(8, -1, -1))
-_COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in range(8, -1, -1))
+_SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(9))
+_COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in range(9))
 _ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to a whole number
 _QUARTER_HIGH = float(np.float32(math.pi / 2))  # π/2 in two parts; the first times an integer is exact
 _QUARTER_LOW = math.pi / 2 - _QUARTER_HIGH + math.cos(math.pi / 2)
@@ -63,16 +63,21 @@ def _gather(host: Host, source: int, start: int, count: int, room: Array) -> Non
 
 
 @helper
+def _series(c: Any, x: Any) -> Any:
+    """Nine terms by Estrin's scheme, whose steps need not wait for one another."""
+    square = x * x
+    fourth = square * square
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
+    return low + ((c[4] + c[5] * x) + (c[6] + c[7] * x + c[8] * square) * square) * fourth
+
+
+@helper
 def _cos_sin(phi: Any) -> Any:
     """Good to about 1e-15: Taylor series for a quarter of the reduced angle, doubled twice."""
     turns = (phi * (0.5 / math.pi) + _ROUNDER) - _ROUNDER
     x = (phi * 0.25 - turns * _QUARTER_HIGH) - turns * _QUARTER_LOW
     square = x * x
-    cosine = sine = splat(0.0)
-    for i in range(len(_SINE)):
-        cosine = cosine * square + _COSINE[i]
-        sine = sine * square + _SINE[i]
-    sine = sine * x
+    cosine, sine = _series(_COSINE, square), _series(_SINE, square) * x
     for _ in range(2):
         cosine, sine = 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine
     return cosine, sine

@@ -118,7 +118,9 @@ def _moments(left: Array, right: Array, rows: int, columns: int, waves: Array | 
     second = _powers(right.conj(), columns).swapaxes(-1, -2) / left.shape[-1]
     if waves is None:
         return np.moveaxis(first @ second, (-2, -1), (0, 1))
-    return np.stack([np.moveaxis((first * wave) @ second, (-2, -1), (0, 1)) for wave in waves], axis=-1)
+    return np.moveaxis(
+        _on_grid(first[..., None, :] * second.swapaxes(-1, -2)[..., None, :, :], waves.T), (-3, -2), (0, 1)
+    )
 
 
 def _averages(

@@ -92,6 +92,12 @@ def histogram_name(measurement: Measurement, with_correction: bool) -> str:
     return "_".join(filter(None, [description.stem, key.axis, key.component, "raw" * is_raw_twin]))
 
 
+def result_name(measurement: Measurement) -> str:
+    """As in "V2_order4" or "kaons/v2_order2_pt"."""
+    key = measurement.key
+    return f"{key.selection}/" * bool(key.selection and not key.name) + histogram_name(measurement, False)
+
+
 def _folder(measurement: Measurement) -> str:
     key = measurement.key
     usual = f"differential/{key.selection}" if key.selection else "integrated"

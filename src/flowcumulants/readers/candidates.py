@@ -97,8 +97,10 @@ def _look_at_record(
         if (final := column.values == 1).any():
             candidate.particles["cut"] = f"{quoted(status)} == 1"
             candidate.remark += f" Only status 1 is taken as final: {final.mean():.0%} of the rows."
-    momenta = [_column(chunk, keys[key]) for key in ("pt", "px", "py") if key in keys]
-    pt = np.sqrt(np.sum([np.square(each.values, dtype=float) for each in momenta if each], axis=0)).ravel()
+    momenta = [_column(chunk, keys[key]) for key in ("pt", "px", "py") if key in keys and anchor.values.ndim == 1]
+    pt = np.hypot.reduce(
+        [np.zeros(anchor.values.shape), *(each.values for each in momenta if each and _alike(anchor, each))]
+    )
     if (pt > 0).any() and (median := np.median(pt[pt > 0])) > _MEV_ABOVE:
         key = "pt" if "pt" in keys else "px"
         candidate.warning = (

@@ -27,7 +27,7 @@ from .options import Options
 from .source import Source
 from .tables import load_lookups
 
-_PIECES_IN_A_LOOK = (4, 200)
+_PIECES_IN_A_LOOK = (2, 100)
 
 
 class Analysis(Source):

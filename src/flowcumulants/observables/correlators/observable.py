@@ -35,6 +35,7 @@ SMALL_GROUPS = warning(
 )
 
 _ACCEPTANCE = "correlators/acceptance"
+_ROUNDING = 1e-10
 _STRONG_HARMONICS = 3  # those up to here leak noticeably into others
 
 
@@ -167,7 +168,7 @@ class _Values:
         a, mean_weights = self._unevenness
         for leaf in observable.leaves:
             x = self._pooled(leaf, True, False)[:, 0]
-            error = errors.error(x)
+            error = errors.error(x) * (errors.error(x) > _ROUNDING * np.abs(x[0]))  # one of only counts is a constant
             if not (error > 0).any():
                 continue
             best = np.nanargmin(np.where(error > 0, error, np.nan))

@@ -1,17 +1,19 @@
 """Figures of results. They are plain Matplotlib figures, and pyplot keeps no hold on them."""
 
 import os
+from collections.abc import Callable
 
 from ...errors import FlowError
 from ...results import Results
 from ...writing.atomic import Path, atomic
+from ..published import Published
 
 try:
     import matplotlib
     from matplotlib.backends.backend_pdf import PdfPages
     from matplotlib.figure import Figure
 
-    from . import detector, diagnostics, flow
+    from . import detector, diagnostics, flow, overlay
     from .canvas import style_named
 except ModuleNotFoundError as error:
     raise FlowError(f"plots need {error.name}: install flowcumulants with the extra [plot].") from None
@@ -33,6 +35,20 @@ def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
     )
     with matplotlib.rc_context(style_named(style)):
         return {name: figure for make in makers for name, figure in make(results)}
+
+
+def compared(
+    every: dict[str, Results],
+    tables: dict[str, list[Published]],
+    wanted: str | None,
+    style: str | None,
+    say: Callable[[str], None],
+) -> dict[str, Figure]:
+    with matplotlib.rc_context(style_named(style)):
+        pages = dict(overlay.overlays(every, tables, wanted, say))
+    if not pages:
+        raise FlowError(f"the files do not share a result {wanted!r}. Leave out --result to see all that they share.")
+    return pages
 
 
 def save(pages: dict[str, Figure], path: Path, style: str | None = None) -> list[str]:

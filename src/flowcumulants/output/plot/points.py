@@ -67,8 +67,8 @@ def value_range(every: Sequence[Series], including: float | None = 0.0) -> tuple
     return min(ends) - margin, max(ends) + margin
 
 
-def _draw_series(axes: Axes, each: Series, place: int, count: int, limits: tuple[float, float]) -> None:
-    colour, marker = COLOURS[place % len(COLOURS)], _MARKERS[place % len(_MARKERS)]
+def _draw_series(axes: Axes, each: Series, place: int, count: int, limits: tuple[float, float], look: int) -> None:
+    colour, marker = COLOURS[look % len(COLOURS)], _MARKERS[look % len(_MARKERS)]
     span = np.ptp(each.edges) or 1.0
     step = min(np.ptp(each.edges, axis=1).min() or span / 20, span / 3) * min(0.14, 0.7 / count)
     x = each.edges.mean(axis=1) + (place - (count - 1) / 2) * step
@@ -148,6 +148,7 @@ def draw(
     baseline: float | None = 0.0,
     share: bool = True,
     legend: bool = True,
+    first_colour: int = 0,
 ) -> None:
     """The series of each panel side by side, with one legend. `names` label the points, where there is no x axis."""
     every = [each for in_panel in by_panel for each in in_panel]
@@ -155,7 +156,7 @@ def draw(
     for axes, in_panel in zip(panels, by_panel, strict=True):
         limits = common if share else value_range(in_panel, baseline)
         for place, each in enumerate(in_panel):
-            _draw_series(axes, each, place, len(in_panel), limits)
+            _draw_series(axes, each, place, len(in_panel), limits, first_colour + place)
         low, high = min(each.edges.min() for each in in_panel), max(each.edges.max() for each in in_panel)
         axes.set(
             xlim=(low, high) if high > low else (low - 1, low + 1), ylim=limits, xlabel=labels[0], ylabel=labels[1]
@@ -169,9 +170,6 @@ def draw(
             )
             axes.tick_params(axis="x", which="minor", bottom=False, top=False)
     handles = panels[0].get_legend_handles_labels()[0] + _keys(every, common if share else (-np.inf, np.inf))
-    if handles and legend and len(panels) == 1:
-        panels[0].legend(handles=handles, ncols=1 + (len(handles) > 4), fontsize=11)
-    elif handles and legend:
-        panels[0].figure.legend(
-            handles=handles, loc="outside lower center", ncols=min(len(handles), 2 * len(panels), 8)
-        )
+    if handles and legend:  # outside, where it can hide no point
+        columns = min(len(handles), 3 * len(panels), 8)
+        panels[0].figure.legend(handles=handles, loc="outside lower center", ncols=columns)

@@ -17,7 +17,7 @@ from ..urls import location, shown
 from .file import RootFile, Tree, open_again
 from .hepmc3 import HepMC3Rows, is_hepmc3
 
-_NUMBERS_PER_PIECE = 450_000  # at least; a piece ends with a basket
+_NUMBERS_PER_PIECE = 900_000  # at least; a piece ends with a basket
 
 
 class Rows:

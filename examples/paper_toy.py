@@ -1,0 +1,23 @@
+"""Minimum-bias toy data for paper.toml: three runs, with dead sectors that move with the run and the vertex."""
+
+import sys
+
+from flowcumulants.toy import Toy
+
+GEOMETRY = "(0.3 + 0.9 * sin(pi * cent / 110))"
+
+for run in (1, 2, 3):
+    Toy(
+        events=int(sys.argv[1]) if sys.argv[1:] else 25_000,
+        multiplicity="20 + 1100 * exp(-cent / 28)",
+        spread=0.1,
+        flow={2: f"{GEOMETRY} * 0.125 * tanh(1.3 * pt)", 3: "0.06 * tanh(1.3 * pt)", 4: 0.01},
+        own_fluctuations={2: 0.22, 3: 0.25},
+        correlations={(2, 3): -0.6},
+        nonlinear={(2, 2): 1.0},
+        mean_pt_slope=0.03,
+        mean_pt_fluctuation=0.015,
+        vertex_range=10,
+        efficiency="(0.9 - 0.3 * exp(-3 * pt)) * !(abs(phi - run - (vz > 0) / 2) < 0.13)",
+        run=run,
+    ).write(f"paper_run{run}.root")
