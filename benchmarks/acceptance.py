@@ -1,6 +1,7 @@
-"""The closure table of docs/acceptance.md: python benchmarks/acceptance.py [EVENTS]."""
+"""The closure tables of docs/acceptance.md: python benchmarks/acceptance.py [EVENTS]."""
 
 import sys
+import tempfile
 import warnings
 from typing import Any
 
@@ -41,6 +42,56 @@ def deviation(results: fc.Results, n: int, order: int, corrected: bool, truth: f
     return f"{100 * (row['value'] / truth - 1):+.1f}" + (f" ± {100 * row['error'] / truth:.1f}" if corrected else "")
 
 
+SECTORS = {
+    "25° at y < 0, and 20° at low pT": "!(y < 0 && abs(phi - 0.5) < 0.218) && !(pt < 0.5 && abs(phi + 2) < 0.175)",
+    "up to 25°, by run, vertex, charge, pT and y": (
+        "!(y < 0 && abs(phi - run - (vz > 0) / 2) < 0.218) && !(pt < 0.5 && abs(phi + 2 + sign(species) / 2) < 0.175)"
+    ),
+    "70% efficient in φ and pT": "0.7 + 0.3 * cos(phi + 2 * pt)",
+    "25° only below the mean pT": "!(pt < 0.6 && abs(phi) < 0.218)",
+    "137° only below the mean pT": "!(pt < 0.6 && abs(phi) < 1.2)",
+}
+HARMONICS = (2, 3, 4)
+
+
+def against_a_whole_detector(events: int) -> None:
+    """The same events with and without the sectors. The truth is that of the particles that a sector leaves.
+
+    Flattening keeps each cell's yield, so the whole detector gets the same efficiency averaged over φ.
+    """
+    print("", "| dead sectors | method | V_2{2} | V_2{4} | V_3{2} | V_4{2} |", "|---" * 6 + "|", sep="\n")
+    flow = {2: "min(0.04 + 0.08 * pt, 0.2)", 3: "min(0.02 + 0.04 * pt, 0.1)", 4: "min(0.01 + 0.03 * pt, 0.07)"}
+    recipe = {"events": events, "multiplicity": 600, "flow": flow, "vertex_range": 10, "species": {211: 1, -211: 1}}
+    with tempfile.TemporaryDirectory() as folder:
+        for run in (1, 2, 3):
+            Toy(**recipe, run=run).write(f"{folder}/{run}.root")
+        for name, efficiency in SECTORS.items():
+            compare_sectors(name, efficiency, f"{folder}/*.root")
+
+
+def compare_sectors(name: str, efficiency: str, files: str) -> None:
+    """The sectors are cuts, so both sides are variations of one reading, and their difference has its error."""
+    seen = f"({efficiency}) > (1e4 * pt) % 1"  # the digits of pT stand in for a random number
+    on_average = " + ".join(f"({efficiency.replace('phi', f'({phi:.4f})')})" for phi in np.linspace(-3.1, 3.1, 40))
+    cases = {"corrected": {"cut": seen, "correction": "1"}, "flattened": {"cut": seen, "correction": "flatten"}}
+    config = {
+        "particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y", "species": "trk_pid"},
+        "events": {"run": "run", "vertex": {"value": "vz", "edges": [-10, 0, 10]}},
+        "reference": {"harmonics": HARMONICS, "orders": [2, 4], "method": "qcumulant", "correction": on_average},
+        "variations": {case: {"reference": keys} for case, keys in cases.items()},
+    }
+    results = fc.analyze(files, config)
+    for case in cases:
+        cells = []
+        for n, order in ((2, 2), (2, 4), (3, 2), (4, 2)):
+            (row,) = results.select(quantity="V", harmonic=n, order=order, corrected=True, run=None, variation=case)
+            share = 100 / (row["value"] - row["difference"]) if row["difference"] else None
+            cells.append(
+                f"{share * row['difference']:+.2f} ± {share * row['difference_error']:.2f}" if share else "undefined"
+            )
+        print(f"| {name} | {case} | {' | '.join(cells)} |", flush=True)
+
+
 def main(events: int) -> None:
     print("| detector | raw V_2{4} | V_1{2} | V_1{4} | V_2{2} | V_2{4} | V_2{6} |", "|---" * 7 + "|", sep="\n")
     for name, (recipe, settings) in CASES.items():
@@ -58,4 +109,6 @@ def main(events: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.FlowWarning)
-    main(int(sys.argv[1]) if sys.argv[1:] else 40_000)
+    count = int(sys.argv[1]) if sys.argv[1:] else 40_000
+    main(count)
+    against_a_whole_detector(count)

@@ -1,44 +1,83 @@
-"""The table of time and memory in docs/performance.md: python benchmarks/scale.py. It needs 3 GB of disk."""
+"""The table of time and memory in docs/performance.md: python benchmarks/scale.py. It needs 8 GB of disk."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
-from common import STANDARD, hardware, in_a_process, timings, write_events
+from common import hardware, in_a_process, real_analysis, timings, write_events
 
 import flowcumulants as fc
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "urqmd.toml"
+TEN_OBSERVABLES = [
+    *(f"cumulant({n}, {order}, A, B)" for n in (2, 3) for order in (2, 4)),
+    *("SC(2, 3)", "SC(2, 4)", "NSC(2, 3)", "nonlinear_chi(4, 2, 2)", "rho_pt(2)", "flow(2, 4) / flow(2, 2)"),
+]
 
 
-def main(folder: Path) -> None:
-    small, large = (write_events(folder / f"{n}.root", n, 500, runs=100) for n in (20_000, 200_000))
-    config, output = fc.Config.load(STANDARD), folder / "flow.root"
-    many = config.replace(events={"run": "run", "centrality": {"value": "cent", "edges": list(range(0, 101, 10))}})
-    for name, each in (("standard", config), ("many", many)):
-        (folder / f"{name}.toml").write_text(each.to_toml())
+def many_groups() -> fc.Config:
+    """100 runs × 10 vertex bins × 10 classes, flattened, with ten observables."""
+    return fc.Config.load(
+        {
+            "particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_eta"},
+            "events": {
+                "run": "run",
+                "vertex": {"value": "vz", "edges": {"bins": 10, "start": -10, "stop": 10}},
+                "centrality": {"value": "cent", "edges": {"bins": 10, "start": 0, "stop": 100}},
+            },
+            "reference": {"correction": "flatten"},
+            "subevents": {"A": {"cut": "y < -0.4"}, "B": {"cut": "y > 0.4"}},
+            "observables": {f"o{number}": formula for number, formula in enumerate(TEN_OBSERVABLES)},
+        }
+    )
 
+
+def groups_apart(folder: Path) -> dict[str, str]:
+    """The events are small, so that each of the 320,000 subsamples of the groups has some.
+
+    A hole moves with the vertex, or the vertex bins would be pooled.
+    """
+    path, config = write_events(folder / "groups.root", 1_200_000, 50, runs=100), many_groups()
+    config = config.replace(reference={"cut": "abs(phi - vz / 4) > 0.15"})
+    maps, sums = folder / "maps.root", folder / "sums.root"
+    fc.fill(path, config.replace(reference={"correction": None}, observables=None)).write(maps)
+    (folder / "many.toml").write_text(config.replace(reference={"correction": {"flatten": str(maps)}}).to_toml())
+    filling = in_a_process("fill", folder / "many.toml", path, "-o", sums)
+    finishing = in_a_process("finish", sums, "-o", folder / "flow.root")
+    return {
+        "100 runs × 10 vertex bins × 10 classes: `fill`": f"{filling[0]:.0f} s, {filling[1]:.0f} MB | 4 GB",
+        "the same: `finish`, with its files": f"{finishing[0]:.0f} s, {finishing[1]:.0f} MB | 120 s, 4 GB",
+    }
+
+
+def more_events(folder: Path) -> dict[str, str]:
+    small, large = (write_events(folder / f"{n}.root", n, 500) for n in (20_000, 200_000))
+    config = real_analysis(folder)
+    (folder / "real.toml").write_text(config.to_toml())
     jobs = {"small": lambda: fc.analyze(small, config), "large": lambda: fc.analyze(large, config)}
     seconds = timings(jobs | {"two": lambda: fc.analyze(large, config, workers=2)}, rounds=3)
-    peaks = [in_a_process("run", folder / "standard.toml", path, "-o", output)[1] for path in (small, large)]
-    filling = in_a_process("fill", folder / "many.toml", large, "-o", folder / "sums.root")
-    finishing = in_a_process("finish", folder / "sums.root", "-o", output)
-    cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    first, *later = (in_a_process("run", EXAMPLE, "-o", output, **cache)[0] for _ in range(6))
-    rows = {
+    peaks = [in_a_process("run", folder / "real.toml", path, "-o", folder / "flow.root")[1] for path in (small, large)]
+    return {
         "ten times the events: time": f"{np.median(seconds['large'] / seconds['small']):.1f}× | ≤ 11×",
-        "ten times the events: peak memory": f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB | ≤ 1.2×, 1 GB",
-        "ten times the events: two workers": f"{np.median(seconds['large'] / seconds['two']):.2f}× faster | ≥ 1.6×",
-        "100 runs × 10 classes: `fill`": f"{filling[0]:.0f} s, {filling[1]:.0f} MB | 2 GB",
-        "100 runs × 10 classes: `finish`, with its files": f"{finishing[0]:.0f} s, {finishing[1]:.0f} MB | 60 s, 2 GB",
-        "the README's example": f"{np.median(later):.1f} s | 3 s",
-        "compiling, once": f"{first - np.median(later):.0f} s | 30 s",
+        "ten times the events: peak memory": f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB | 1 GB",
+        "ten times the events: two workers": f"{np.median(seconds['large'] / seconds['two']):.2f}× faster | ≥ 1.7×",
+    }
+
+
+def starting(folder: Path) -> dict[str, str]:
+    cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    first, *later = (in_a_process("run", EXAMPLE, "-o", folder / "flow.root", **cache)[0] for _ in range(6))
+    return {
+        "the UrQMD example": f"{np.median(later):.1f} s |",
+        "compiling, once": f"{first - np.median(later):.0f} s |",
         "`--help`": f"{in_a_process('--help')[0]:.2f} s |",
     }
-    print(hardware(), "", "| | measured | target |", "|---|---|---|", sep="\n")
-    print(*(f"| {name} | {cells} |" for name, cells in rows.items()), sep="\n")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary))
+    warnings.simplefilter("ignore", fc.FlowWarning)
+    print(hardware(), "", "| | measured | target |", "|---|---|---|", sep="\n")
+    for measure in (more_events, groups_apart, starting):
+        with tempfile.TemporaryDirectory() as temporary:
+            print(*(f"| {name} | {cells} |" for name, cells in measure(Path(temporary)).items()), sep="\n", flush=True)

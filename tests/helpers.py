@@ -4,6 +4,7 @@ from pathlib import Path
 
 import awkward as ak
 import numpy as np
+import pytest
 import uproot
 
 import flowcumulants as fc
@@ -132,3 +133,8 @@ def kinds(results):
 def is_off(row, truth, at_least):
     """Whether a value is defined, and biased by that share of the truth, and by five errors."""
     return abs(row["value"] - truth) > max(5 * row["error"], at_least * abs(truth))
+
+
+def near(value, slack):
+    """Like `pytest.approx`, for a value that may be undefined."""
+    return None if value is None else pytest.approx(value, rel=1e-6, abs=slack)

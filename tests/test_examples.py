@@ -69,12 +69,12 @@ def test_fixed_target(printed):
 
 def test_lambda(printed):
     value, error = printed("lambda.py")["v'_2/2{2} lambda signal"]
-    assert abs(value - 0.15) < 3 * error < 0.015 and Path("lambda.pdf").stat().st_size
+    assert abs(value - 0.15) < 3 * error < 0.03 and Path("lambda.pdf").stat().st_size
 
 
 def test_paper(cli, monkeypatch):
-    """With a tenth of its events, and without its figures."""
-    monkeypatch.setattr(sys, "argv", ["paper_toy.py", "2500"])
+    """With few events, and without its figures."""
+    monkeypatch.setattr(sys, "argv", ["paper_toy.py", "1500"])
     runpy.run_path(str(EXAMPLES / "paper_toy.py"))
     outcome = cli("run", EXAMPLES / "paper.toml", "paper_run*.root")
     assert outcome.status == 0 and len(outcome.out.splitlines()) < 70

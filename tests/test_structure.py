@@ -4,7 +4,7 @@ import ast
 
 from helpers import REPOSITORY
 
-_OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_serialize"}  # named tuples, and one method of uproot
+_OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_serialize", "_exit"}  # of named tuples, uproot and os
 
 
 def is_private(name):

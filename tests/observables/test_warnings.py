@@ -99,7 +99,8 @@ def test_terms_in_one_over_m():
 def test_momentum_conservation():
     rng, shape = np.random.default_rng(0), (12_000, 200)
     y, plane = rng.uniform(-1, 1, shape), np.exp(2j * np.pi * rng.random((shape[0], 1)))
-    p = 0.4 * (rng.normal(size=shape) + 1j * rng.normal(size=shape)) + 0.15 * y * plane
+    p = 0.4 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+    p *= np.exp(-0.7j * y * np.sin(np.angle(p / plane)))  # a v_1 that is the same at every pT
     p -= p.mean(axis=1, keepdims=True)
     events = {"phi": np.angle(p), "pt": np.abs(p), "y": y}
     sections = {"reference": PAIRS | {"harmonics": [1], "cut": "y > 0"}, "differential": {"back": {"y": [-1, -0.5]}}}
@@ -178,4 +179,4 @@ def test_sound_data_is_quiet(seed):
     """benchmarks/quiet.py does this for many more toys."""
     recipe = {"events": 1200, "multiplicity": 300, "spread": 0.1, "vertex_range": 10, "holes": [(0, 0.3 * seed)][:seed]}
     events = ak.concatenate([Toy(**recipe, flow={1: "0.1 * y", 2: 0.1}, run=run, seed=seed).arrays() for run in (1, 2)])
-    assert not analyze(events, differential={"all": {"pt": [0, 0.5, 3]}}, observables={"x": "SC(2, 3)"}).warnings
+    assert not analyze(events, differential={"all": {"pt": [0, 0.5, 3]}}, observables={"x": "corr(2, -2)"}).warnings

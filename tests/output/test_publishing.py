@@ -152,5 +152,5 @@ def test_the_record_is_valid_and_holds_the_rows(written, cli):
     stat, systematic = column["values"][0]["errors"]
     assert [stat["symerror"], systematic["symerror"]] == pytest.approx([rows[0]["error"], rows[0]["systematic"]])
     assert systematic["label"] == r"sys,a: \$frac{1}\$ < b> #c"
-    assert cli("plot", path, name).out.count("held against all/v2_order2_pt") == 3
+    assert cli("plot", path, name).out.count("held against all/v2_order2_pt") == 2  # the third class is undefined
     assert "not empty" in cli("export", path, "--hepdata", ".").err

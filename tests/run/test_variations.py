@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import uproot
-from helpers import config, one, warned
+from helpers import config, near, one, warned
 
 import flowcumulants as fc
 from flowcumulants.engine import power_sums
@@ -40,7 +40,7 @@ def test_each_equals_the_same_config_run_alone(events, backend, monkeypatch):
     for name in VARIATIONS if backend == "numba" else ["low", "some"]:
         alone = fc.analyze(events, given.variation(name), backend=backend)
         for own, theirs in zip(together.select(variation=name), alone.rows, strict=True):
-            expected = pytest.approx([theirs["value"], theirs["error"]], rel=1e-6, abs=1e-13)
+            expected = [near(theirs[key], 1e-13) for key in ("value", "error")]
             assert [own["value"], own["error"]] == expected, (name, own)
 
 

@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 import uproot
-from helpers import REPOSITORY, write_tree
+from helpers import REPOSITORY, near, write_tree
 
 import flowcumulants as fc
 
@@ -53,19 +53,16 @@ def test_every_row_of_format_2():
     )
 
 
-@pytest.mark.parametrize("name", ["series", "gap", "narrow", "points"])
+@pytest.mark.parametrize("name", ["job", "qcumulant", "gap", "narrow", "points"])
 def test_old_and_new_sums_finish_together(name, tmp_path):
-    """The stored events once more, in a file of their own: the values stay, and the events double."""
     old = fc.finish(STORED / f"format1_{name}.root")
     again = write_tree(tmp_path / "again.root", {"events": uproot.open(STORED / "events.root")["events"].arrays()})
-    fc.fill(again, old.config).write(tmp_path / "new.root")
+    (new := fc.fill(again, old.config)).write(tmp_path / "new.root")
     both = fc.finish([STORED / f"format1_{name}.root", tmp_path / "new.root"])
-    assert both.events == 2 * old.events
-    if old.config.reference.multiplicity == "all" and not old.config.events.rotate:  # or the random choices are new
-        for own, theirs in zip(
-            *(each.select(quantity="c") + each.select(quantity="d") for each in (both, old)), strict=True
-        ):
-            assert own["value"] == pytest.approx(theirs["value"], rel=1e-6, abs=1e-12)
+    assert both.events == old.events + new.events > old.events
+    if name == "job":  # it was made from the same events, so its blocks must have been added to their own kind
+        for own, theirs in zip(both.select(corrected=False), old.select(corrected=False), strict=True):
+            assert own["value"] == near(theirs["value"], 1e-6 * (theirs["error"] or 0))
 
 
 def test_format_1_that_hadd_has_damaged_is_refused(hadd, tmp_path):

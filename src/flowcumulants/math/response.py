@@ -70,18 +70,19 @@ def _circle(points: int) -> Array:
     return 2 * np.pi * np.arange(points) / points
 
 
-def _planes(top: int, degree: int) -> Iterator[tuple[int, dict[int, Array]]]:
+def _planes(top: int, degree: int, form: Form) -> Iterator[tuple[int, dict[int, Array]]]:
     """Grids of pΦ_p by harmonic, each with its multiplicity in the total.
 
     Harmonics 1 and 2 share a plane and each higher one has its own. A grid over all planes
     would grow exponentially, so each higher plane is paired with the shared one; only terms
-    that mix two higher harmonics are lost. `degree` is the number of factors in a moment,
-    and the spare points resolve 1/Δ.
+    that mix two higher harmonics are lost. `degree` is the number of factors in a moment.
+    The grids are exact for polynomials; the whole model needs spare points to resolve 1/Δ.
     """
-    shared = _circle(2 * degree + 20)
+    spare = (20, 5) if form == "whole" else (1, 1)
+    shared = _circle(2 * degree + spare[0])
     if top != 3:
         yield 3 - top, {1: shared, 2: 2 * shared}
-    phi, own = (grid.ravel() for grid in np.meshgrid(shared, _circle(degree + 5)))
+    phi, own = (grid.ravel() for grid in np.meshgrid(shared, _circle(degree + spare[1])))
     for p in range(3, top + 1):
         yield 1, {1: phi, 2: 2 * phi, p: own}
 
@@ -164,7 +165,7 @@ def _finite_cumulant(moments: Array, k: int, inverse: Array) -> Array:
 def cumulant(sides: Sides, n: int, k: int, flows: tuple[Array, Array], form: Form, inverse: Array) -> Array:
     """c_n{2k} for the signed amplitudes V_p, under the weight and under unit weight. `inverse` is ⟨1/M⟩."""
     total: Array = np.zeros(())
-    for times, plane in _planes(flows[0].shape[-1], 2 * k):
+    for times, plane in _planes(flows[0].shape[-1], 2 * k, form):
         moments, norms = _averages(sides, n, flows, plane, form, (k + 1, k + 1))
         if form == "whole":
             total = total + times * _finite_cumulant(moments, k, inverse)
@@ -273,7 +274,7 @@ class DifferentialResponse:
         self.harmonics = sorted({*range(1, top + 1), m * n})
         self._parts = []
         kept = perfect_detector(k, m, size)[..., None] if form == "whole" else None
-        for times, plane in _planes(top, 2 * k + 2 * m):
+        for times, plane in _planes(top, 2 * k + 2 * m, form):
             angles = {p: angle for p, angle in plane.items() if p != m * n}
             if n in plane:
                 angles[m * n] = m * plane[n]

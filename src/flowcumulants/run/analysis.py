@@ -134,7 +134,7 @@ def with_settled_variations(given: Config, settled: dict[str, Config]) -> Config
     """One config again, in which each variation holds all that was settled differently for it."""
     nominal = settled[NOMINAL]
     changes = {
-        name: variations.overlaid(table, variations.difference(nominal.to_dict(), settled[name].to_dict()))
+        name: variations.overlaid(table, variations.difference(nominal.to_dict(True), settled[name].to_dict(True)))
         for name, table in given.variations.items()
     }
     return nominal.replace(variations=changes) if changes else nominal

@@ -6,7 +6,8 @@ excess is the bias of V{2}². Both look only within the runs and vertex bins tha
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +120,7 @@ class Watcher:
 class _Excess(NamedTuple):
     bias: Array  # on V², for each harmonic; 0 where it is not significant
     how: str
-    remedy: str
+    remedy: Callable[[float], str]  # from the bias in units of the error
 
 
 def _between_labels(labels: Array, sums: Array) -> Array:
@@ -147,10 +148,15 @@ def _between_neighbours(sums: Array) -> Array:
     return np.where(excess > 4 * np.sqrt((count * variance**2 / 2).sum(axis=0)), excess / count.sum(axis=0), 0.0)
 
 
-def _vertex_edges(labels: Array) -> str:
-    steps = np.arange(labels.min(), labels.max() + 2)
-    low, high = np.sinh(steps[[0, -1]] / _VERTEX_STEPS)
-    return f"{{ bins = 12, start = {np.floor(low):g}, stop = {np.ceil(high):g} }}"
+def _remedy(role: str, text: str, labels: Array, size: float) -> str:
+    if role == "run":
+        return f'Set events.run = "{text}".'
+    if role == "vertex half":
+        return "Use about twice as many bins in events.vertex."
+    low, high = np.sinh(np.array([labels.min(), labels.max() + 1]) / _VERTEX_STEPS)
+    bins = round(np.clip(0.6 * size, 8, 40))  # the larger the bias, the more it takes to bring it below the error
+    edges = f"{{ bins = {bins}, start = {np.floor(low):g}, stop = {np.ceil(high):g} }}"
+    return f'Set events.vertex = {{ value = "{text}", edges = {edges} }}.'
 
 
 def _excesses(sample: Sample) -> Iterator[_Excess]:
@@ -158,31 +164,31 @@ def _excesses(sample: Sample) -> Iterator[_Excess]:
         if match := re.match(f"{_PREFIX}([^/]+)/", name):
             text = sheet.blocks[0].name
             labels, sums = sheet.column(text)
-            remedy = {
-                "run": f'Set events.run = "{text}".',
-                "vertex": f'Set events.vertex = {{ value = "{text}", edges = {_vertex_edges(labels[:, 2])} }}.',
-                "vertex half": "Use narrower bins in events.vertex.",
-            }[match[1]]
-            yield _Excess(_between_labels(labels, sums), f"with {text}", remedy)
+            yield _Excess(_between_labels(labels, sums), f"with {text}", partial(_remedy, match[1], text, labels[:, 2]))
 
 
 def warn(sample: Sample) -> None:
     found = list(_excesses(sample))
     if neighbours := sample.part.sheets.get("neighbours"):
         bias = _between_neighbours(neighbours.column("pairs")[1])
-        remedy = (
+        advice = (
             "Set events.run to a number that changes when the detector does. If instead several events are samples "
             "of one collision, name that with events.sample_of."
         )
         explained = sum((each.bias for each in found), np.zeros(len(bias))) > bias / 2
         found.append(
-            _Excess(np.where(explained, 0.0, bias), "in the course of the input, as neighbouring events show", remedy)
+            _Excess(
+                np.where(explained, 0.0, bias),
+                "in the course of the input, as neighbouring events show",
+                lambda size: advice,
+            )
         )
     for excess in found:
         for bias, (n, flow) in zip(excess.bias, sample.pair_flow.items(), strict=False):
             size = bias / sample.jackknife.error(flow.corrected)
             if size >= 1:
                 shift = np.sqrt(1 + bias / max(flow.corrected[0] - bias, bias / 100)) - 1
+                remedy = excess.remedy(size)
                 sample.notes.add(
-                    DRIFT(how=excess.how, harmonic=n, shift=shift, size=size, remedy=excess.remedy), excess.how, size
+                    DRIFT(how=excess.how, harmonic=n, shift=shift, size=size, remedy=remedy), excess.how, size
                 )
