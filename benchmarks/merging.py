@@ -1,4 +1,4 @@
-"""hadd on thousands of jobs, for docs/performance.md: python benchmarks/merging.py. It needs ROOT's hadd on the path."""
+"""hadd on thousands of jobs: python benchmarks/merging.py. It needs ROOT's hadd on the path."""
 
 import subprocess
 import tempfile

@@ -128,6 +128,21 @@ def test_coffea(executor, schema, events, settings, expected, tmp_path, request)
         output["toy"] + fc.fill(path, expected.config)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_the_files_that_coffea_skips_are_listed(files, expected, tmp_path):
+    processor, nanoevents = pytest.importorskip("coffea.processor"), pytest.importorskip("coffea.nanoevents")
+    runner = processor.Runner(
+        processor.IterativeExecutor(status=False), schema=nanoevents.BaseSchema, skipbadfiles=True
+    )
+    names = [*files, str(tmp_path / "gone.root")]
+    output = runner(
+        {"toy": {"files": names, "treename": "events"}}, processor_instance=fc.FlowProcessor(expected.config)
+    )
+    with pytest.raises(fc.FlowError, match=r"(?s)1 of the 4 expected.*gone.root: not read"):
+        fc.finish(output, expect=names)
+    assert_same(fc.finish(output, expect=files), expected)
+
+
 def test_a_processor_needs_numbers_or_a_sample(settings):
     pytest.importorskip("coffea")
     with pytest.raises(fc.FlowError, match="reference.multiplicity.*sample="):
