@@ -42,14 +42,24 @@ def deviation(results: fc.Results, n: int, order: int, corrected: bool, truth: f
     return f"{100 * (row['value'] / truth - 1):+.1f}" + (f" ± {100 * row['error'] / truth:.1f}" if corrected else "")
 
 
-SECTORS = {
-    "25° at y < 0, and 20° at low pT": "!(y < 0 && abs(phi - 0.5) < 0.218) && !(pt < 0.5 && abs(phi + 2) < 0.175)",
-    "up to 25°, by run, vertex, charge, pT and y": (
-        "!(y < 0 && abs(phi - run - (vz > 0) / 2) < 0.218) && !(pt < 0.5 && abs(phi + 2 + sign(species) / 2) < 0.175)"
+SECTORS = {  # the efficiency, and its mean over φ
+    "25° at y < 0, and 20° at low pT": (
+        "!(y < 0 && abs(phi - 0.5) < 0.218) && !(pt < 0.5 && abs(phi + 2) < 0.175)",
+        "1 - (0.218 * (y < 0) + 0.175 * (pt < 0.5)) / pi",
     ),
-    "70% efficient in φ and pT": "0.7 + 0.3 * cos(phi + 2 * pt)",
-    "25° only below the mean pT": "!(pt < 0.6 && abs(phi) < 0.218)",
-    "137° only below the mean pT": "!(pt < 0.6 && abs(phi) < 1.2)",
+    "the same, moving with run, vertex and charge": (
+        "!(y < 0 && abs(phi - run + 1.5 - (vz > 0) / 2) < 0.218)"
+        " && !(pt < 0.5 && abs(phi + 2 + sign(species) / 2) < 0.175)",
+        "1 - (0.218 * (y < 0) + 0.175 * (pt < 0.5)) / pi",
+    ),
+    "70% efficient, uneven in φ and pT": ("0.7 + 0.3 * cos(phi + 2 * pt)", "0.7"),
+    **{
+        f"{degrees}° below the mean pT": (
+            f"!(pt < 0.6 && abs(phi) < radians({degrees / 2}))",
+            f"1 - {degrees} / 360 * (pt < 0.6)",
+        )
+        for degrees in (25, 45, 140)
+    },
 }
 HARMONICS = (2, 3, 4)
 
@@ -65,14 +75,13 @@ def against_a_whole_detector(events: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for run in (1, 2, 3):
             Toy(**recipe, run=run).write(f"{folder}/{run}.root")
-        for name, efficiency in SECTORS.items():
-            compare_sectors(name, efficiency, f"{folder}/*.root")
+        for name, efficiencies in SECTORS.items():
+            compare_sectors(name, *efficiencies, f"{folder}/*.root")
 
 
-def compare_sectors(name: str, efficiency: str, files: str) -> None:
+def compare_sectors(name: str, efficiency: str, on_average: str, files: str) -> None:
     """The sectors are cuts, so both sides are variations of one reading, and their difference has its error."""
     seen = f"({efficiency}) > (1e4 * pt) % 1"  # the digits of pT stand in for a random number
-    on_average = " + ".join(f"({efficiency.replace('phi', f'({phi:.4f})')})" for phi in np.linspace(-3.1, 3.1, 40))
     cases = {"corrected": {"cut": seen, "correction": "1"}, "flattened": {"cut": seen, "correction": "flatten"}}
     config = {
         "particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y", "species": "trk_pid"},

@@ -63,13 +63,13 @@ if __name__ == "__main__":
         "a peak on a sloping background, 76 tracks",
         {
             "events": 200_000,
-            "multiplicity": 70,
+            "multiplicity": 60,
             "flow": {2: 0.15},
-            "decays": Decays(background_flow="0.08 + 1.5 * (mass - 1.1157)"),
+            "decays": Decays(signal=4, background=4, background_flow="0.08 + 1.5 * (mass - 1.1157)"),
         },
-        {"reference": {"method": "qcumulant", "orders": [2]}, "differential": {"lambda": LAMBDA}, "subevents": HALVES},
-        # The pairs of daughters are nonflow in the reference's own V{2}, which sub-events leave out.
-        {"signal": ("corr(lambda(2), -2) / sqrt(corr(A(2), B(-2)))", 0.15)},
+        {"reference": {"method": "qcumulant", "orders": [2, 4]}, "differential": {"lambda": LAMBDA}},
+        # The pairs of daughters are nonflow in the reference's own V{2}, but not in its V{4}.
+        {"signal": ("corr(lambda(2), -2) / flow(2, 4)", 0.15)},
     )
     show(
         "strong nonflow",

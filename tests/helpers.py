@@ -57,15 +57,28 @@ def agrees(row, truth, sigmas=3, relative=0.0):
     return row["value"] is not None and abs(row["value"] - truth) <= max(sigmas * row["error"], relative * abs(truth))
 
 
+_truths = {}  # of the latest toy; many rows share one
+
+
 def truth_of(row, events, weight=None, among=None):
     """The mean of the v_n with which a toy drew the particles of a row."""
+    if _truths.get("layout") is not events.layout:
+        _truths.clear()
+        _truths["layout"] = events.layout
+    key = repr([row[name] for name in ("harmonic", "axis", "bin")]), row["selection"] is None, id(weight), id(among)
+    if key not in _truths:
+        _truths[key] = _mean_flow(row, events, weight, among), weight, among  # kept, so that no other gets their ids
+    return _truths[key][0]
+
+
+def _mean_flow(row, events, weight, among):
     v, chosen = flat(events[f"trk_v{row['harmonic']}"]), True if among is None else flat(among) > 0
     if row["selection"] is None:
         return np.mean(v * (1 if weight is None else flat(weight)), where=chosen)
     for axis, (low, high) in zip(row["axis"].split("_"), np.reshape(row["bin"], (-1, 2)), strict=True):
         x = flat(events[f"trk_{axis}"])
         chosen = chosen & (x >= low) & (x < high)
-    return np.mean(v, where=chosen)
+    return v[chosen].mean()
 
 
 def assert_same(first, second, of_an_error=1e-8):

@@ -24,8 +24,8 @@ FLATTENED = remark(
 )
 FLATTENED_LESS = remark(
     "flattened less",
-    "For {share:.0%} of {particles}, wide holes would make flattening to harmonic {highest} too costly. It stops as "
-    "low as harmonic {lowest} there, and leaves the rest to the acceptance correction.",
+    "For {share:.0%} of {particles}, wide holes would make exact flattening too costly. It does what it can "
+    "there, and leaves the rest to the acceptance correction.",
 )
 INVERSE_MAPS = remark(
     "inverse maps",

@@ -1,5 +1,7 @@
 """Toys on uneven detectors: the corrected flow is true within 3σ or 1%, and the raw flow is not."""
 
+import re
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -192,3 +194,23 @@ def test_the_maps_coefficients_agree_with_the_exact_ones(quarter, tmp_path):
             assert read("x/a_k_y")[0, k - 1] == pytest.approx(np.exp(-1j * k * phi[y >= 0]).mean(), abs=1e-12)
             noise = k * (2 * np.pi / 360) / np.sqrt(12 * len(phi))  # from each particle's place within its bin
             assert read(f"reference/species_211/A{k}").sum() / len(phi) == pytest.approx(exact, abs=4 * noise)
+
+
+def test_wide_holes_at_low_pt_are_flattened_or_warned_of():
+    events = Toy(events=5000, multiplicity=800, flow={2: "min(0.35 * pt, 0.4)", 4: "min(0.07 * pt, 0.08)"}).arrays()
+
+    def measured(half_width, correction, everywhere=False):
+        """Whether V_4{2} is that of the particles that are left, and the warnings."""
+        cut = f"abs(phi) > {half_width}" + " || pt > 0.6" * (not everywhere)
+        reference = {"harmonics": [2, 4], "orders": [2], "method": "qcumulant", "cut": cut, "correction": correction}
+        results = analyze(events, reference=reference)
+        left = (abs(events.trk_phi) > half_width) | ((events.trk_pt > 0.6) & (not everywhere))
+        is_right = agrees(one(results, "V", 2, 4), flat(events.trk_v4[left]).mean())
+        return is_right, " ".join(results.warnings)
+
+    is_right, warned = measured(0.5, "2 + 0 * pt")  # an efficiency does not silence it
+    assert not is_right and re.search(r'shifts V_4\{2\} by about -\d.*"flatten"', warned)
+    assert measured(0.4, "flatten") == (True, "")  # too costly to be made exactly flat
+    is_right, warned = measured(1.2, "flatten")
+    assert not is_right and "even after flattening" in warned
+    assert measured(1.2, "flatten", everywhere=True) == (True, "")

@@ -41,10 +41,10 @@ def test_true_flow_at_every_order(flowing, reference):
         assert agrees(
             row, truth_of(row, flowing, flowing.trk_y if row["harmonic"] == 1 else flowing.trk_pt), 4, 0.01
         ), row
-    rows = results.select(quantity="v")
+    rows, is_proton = results.select(quantity="v"), flowing.trk_pid == 2212
     assert {row["order"] for row in rows} == {order + extra for order in orders for extra in (0, 1)}
     for row in rows:
-        assert agrees(row, truth_of(row, flowing, among=flowing.trk_pid == 2212), 4, 0.01), row
+        assert agrees(row, truth_of(row, flowing, among=is_proton), 4, 0.01), row
     assert not results.warnings
 
 

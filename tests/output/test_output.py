@@ -62,7 +62,7 @@ def test_different_configs_and_repeated_input_are_refused(jobs, files, full_conf
     for second, message in cases.items():
         names = ["sums0.root", second]
         if merged:
-            request.getfixturevalue("hadd")("merged.root", *names)
+            request.getfixturevalue("hadd")("-f", "merged.root", *names)
         outcome = jobs("finish", *(["merged.root"] if merged else names))
         assert outcome.status == 2 and message in outcome.err
 
@@ -211,7 +211,7 @@ def test_plots(results, cli):
     Path("a.toml").write_text("[differential.x]\npt = [0, 1, 50, 60]")
     cli("run", "a.toml", "toy.root")
     assert "undefined" in [
-        text.get_text() for text in fc.finish("flow.root").plot()["x_v2_pt"].axes[0].get_legend().get_texts()
+        text.get_text() for text in fc.finish("flow.root").plot()["x_v2_pt"].legends[0].get_texts()
     ]
     assert cli("plot", "flow.root").status == cli("plot", "flow.root", "-o", "p.png").status == 0
     assert Path("flow.pdf").read_bytes().startswith(b"%PDF") and Path("p_V2.png").read_bytes().startswith(b"\x89PNG")

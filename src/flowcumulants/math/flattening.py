@@ -7,8 +7,10 @@ import numpy as np
 from ..hints import Array
 
 HIGHEST_PRICE = 3.0
-"""⟨c²⟩ beyond which fewer harmonics are flattened."""
+"""⟨c²⟩ beyond which a region is not made exactly flat."""
 
+_DAMPED_PRICE = 2.0  # what is spent on such a region instead
+_DAMPINGS = np.append(0, np.geomspace(1e-5, 1e3, 49))
 _HITS_PER_COEFFICIENT = 20  # fitting then adds 5% to the price
 _PLENTY = 10  # times as many, with which a region is split whether or not its halves are seen to differ
 _ENOUGH_PER_PHI_BIN = 50
@@ -17,7 +19,7 @@ _ENOUGH_PER_PHI_BIN = 50
 class Flattened(NamedTuple):
     regions: Array  # (y, pT): each cell's region
     weights: Array  # (region, φ)
-    orders: Array  # (region,): the harmonic up to which each is flat
+    is_flat: Array  # (region,)
 
 
 def fewest_hits(order: int) -> int:
@@ -32,24 +34,27 @@ def _waves(bins: int, order: int) -> Array:
 
 
 def harmonic_weights(hits: Array, order: int) -> tuple[Array, Array]:
-    """For hits (region, φ), the weights of least variance with ⟨c⟩ = 1 and ⟨c e^{ikφ}⟩ = 0 for 0 < k ≤ K; and K.
+    """For hits (region, φ), the weights of least variance with ⟨c⟩ = 1 and ⟨c e^{ikφ}⟩ = 0 for 0 < k ≤ `order`.
 
-    c is a Fourier series to the same K, whose coefficients solve the Toeplitz system of the a_k
-    (here in its real form). The first coefficient is ⟨c²⟩. K is `order`, or lower where that is too costly.
+    c is a Fourier series to the same order, whose coefficients solve the Toeplitz system of the a_k
+    (here in its real form). Where that is too costly, a damping on the diagonal gives the least
+    Σ |⟨c e^{ikφ}⟩|² for a lower price. Fewer harmonics would be no way out: the others then grow.
+    Also returns which regions are exactly flat.
     """
     shares = hits / hits.sum(axis=1, keepdims=True)
-    weights, orders, waiting = np.ones(hits.shape), np.zeros(len(hits), int), np.arange(len(hits))
-    for k in range(order, 0, -1):
-        waves = _waves(hits.shape[1], k)
-        eigenvalues, vectors = np.linalg.eigh((waves.T * shares[waiting, None, :]) @ waves)
-        solvable = eigenvalues[:, 0] > 1e-12
-        coefficients = np.einsum("rqe,re->rq", vectors, vectors[:, 0] / np.maximum(eigenvalues, 1e-12))
-        good = solvable & (coefficients[:, 0] <= HIGHEST_PRICE)
-        weights[waiting[good]], orders[waiting[good]] = coefficients[good] @ waves.T, k
-        waiting = waiting[~good]
+    waves = _waves(hits.shape[1], order) * np.append(1, np.full(2 * order, np.sqrt(2)))  # orthonormal
+    eigenvalues, vectors = np.linalg.eigh((waves.T * shares[:, None, :]) @ waves)
+    eigenvalues, constant = np.maximum(eigenvalues, 1e-14)[:, None], vectors[:, None, 0]
+    tried = constant / (eigenvalues + _DAMPINGS[:, None])  # (region, damping, eigenvector)
+    tried /= (tried * eigenvalues * constant).sum(axis=2, keepdims=True)
+    affordable = (tried**2 * eigenvalues).sum(axis=2) <= np.where(_DAMPINGS, _DAMPED_PRICE, HIGHEST_PRICE)
+    affordable[:, 0] &= eigenvalues[:, 0, 0] > 1e-12
+    affordable[:, -1] = True
+    least = affordable.argmax(axis=1)
+    weights = np.einsum("rqe,re->rq", vectors, tried[np.arange(len(hits)), least]) @ waves.T
     # Inside a hole the series is huge. Other events may have a stray particle there.
     seen = np.where(hits != 0, weights, np.nan)
-    return np.clip(weights, np.nanmin(seen, axis=1, keepdims=True), np.nanmax(seen, axis=1, keepdims=True)), orders
+    return np.clip(weights, np.nanmin(seen, axis=1, keepdims=True), np.nanmax(seen, axis=1, keepdims=True)), least == 0
 
 
 def regions(hits: Array, order: int) -> Array:
@@ -111,7 +116,7 @@ def inverse(hits: Array) -> Flattened:
     typical = shape.sum(axis=0) / np.maximum((shape > 0).sum(axis=0), 1)
     weights = (inverted * np.divide(total, weighted, out=typical, where=weighted > 0)).T.reshape(-1, hits.shape[2])
     return Flattened(
-        np.arange(len(weights), dtype=np.int32).reshape(hits.shape[:2]), weights, np.zeros(len(weights), int)
+        np.arange(len(weights), dtype=np.int32).reshape(hits.shape[:2]), weights, np.zeros(len(weights), bool)
     )
 
 

@@ -81,20 +81,15 @@ def harmonic_weights(maps: dict[MapKey, Array], order: int) -> dict[MapKey, flat
 def price_notes(
     owner: str, maps: dict[MapKey, Array], weights: dict[MapKey, flattening.Flattened], order: int
 ) -> list[Note]:
-    hits = squares = lowered = 0.0
-    for key, (regions, factors, orders) in weights.items():
+    hits = squares = damped = 0.0
+    for key, (regions, factors, is_flat) in weights.items():
         hits += maps[key].sum()
         squares += (maps[key] * factors[regions] ** 2).sum()
-        lowered += maps[key][orders[regions] < order].sum()
+        damped += maps[key][~is_flat[regions]].sum()
     particles = "the reference particles" if owner == REFERENCE else f"the particles of {owner}"
     notes = [choices.FLATTENED(particles=particles, highest=order, price=round(float(squares / hits), 4))]
-    if lowered > 0.005 * hits:
-        lowest = int(min(each.orders.min() for each in weights.values()))
-        notes.append(
-            choices.FLATTENED_LESS(
-                particles=particles, highest=order, lowest=lowest, share=round(float(lowered / hits), 4)
-            )
-        )
+    if damped > 0.005 * hits:
+        notes.append(choices.FLATTENED_LESS(particles=particles, share=round(float(damped / hits), 4)))
     return notes
 
 

@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config import Config
 from ...hints import Array
-from ...notes import Notes, warning
+from ...notes import warning
 from ...selection.sets import REFERENCE
 from ...sums.contents import Part
 from ...sums.maps import hit_maps, hits_per_weight
-from ..events import FEW_EVENTS
 from ..sample import Sample
 
 ALIGNED = warning(
@@ -37,17 +35,11 @@ ROTATED_DETECTOR = warning(
     "into false flow: it adds about {square:.2g} to V_{harmonic}² = {flow:.2g}, which is {size:.1f} times its error. "
     "Set events.rotate = false, so that the acceptance is corrected.",
 )
-UNFACTORISED = warning(
-    "unfactorised",
-    "The acceptance in φ changes with {axis} (a_k by {spread:.2f}, rms). If the flow does too, the correction can be "
-    'off by a few percent. correction = "flatten" mends that.',
-)
 
 _HIGH = slice(5, None)  # harmonics that flow hardly has
 _HIGHEST = 16
 _EDGY = 0.02  # the power in high harmonics, against that in low ones; a hole has 0.1 or more
 _VISIBLE = 0.02  # the least difference in a_k between halves of the spectrum that counts
-_UNFACTORISED = 0.1  # the spread of a_k over pT or y
 _CERTAIN = 5.0
 
 
@@ -61,7 +53,7 @@ class Appearance(NamedTuple):
     is_flat_in_pt: bool
 
 
-def _fourier(hits: Array) -> Array:
+def fourier(hits: Array) -> Array:
     """Σ e^{ikφ} of hits (..., φ), for k from 0."""
     bins = hits.shape[-1]
     centres = (np.arange(bins) + 0.5) * 2 * np.pi / bins - np.pi
@@ -70,7 +62,7 @@ def _fourier(hits: Array) -> Array:
 
 def _between_halves(slices: Array) -> tuple[Array, float]:
     """a_k of the upper half of some slices (slice, φ) less that of the lower; and the variance of each."""
-    sums = np.cumsum(_fourier(slices), axis=0)
+    sums = np.cumsum(fourier(slices), axis=0)
     lower = sums[np.abs(sums[:, 0] - sums[-1, 0] / 2).argmin()]
     upper = sums[-1] - lower
     return np.nan_to_num(upper / upper[0] - lower / lower[0]), float(abs(1 / upper[0].real) + abs(1 / lower[0].real))
@@ -89,11 +81,11 @@ def _is_smooth_change(difference: Array, noise: float, harmonic: int) -> bool:
     )
 
 
-def _appearance(part: Part) -> Appearance | None:
+def appearance(part: Part) -> Appearance | None:
     maps, scale = hit_maps(part, REFERENCE, by=("run", "vertex")), hits_per_weight(part)
     if not maps:
         return None
-    sums = _fourier(np.array([hits.sum(axis=(0, 1)) for hits in maps.values()]) * scale)
+    sums = fourier(np.array([hits.sum(axis=(0, 1)) for hits in maps.values()]) * scale)
     hits = np.abs(sums[:, :1])
     power = (np.abs(sums) ** 2 / np.maximum(hits, 1) - 1).sum(axis=0) / hits.sum()
     high = power[_HIGH].sum()
@@ -130,20 +122,3 @@ def warn(sample: Sample, looks: Appearance | None) -> None:
             sample.notes.add(ALIGNED(**values), size=size)
         elif flow.mean_square > max(flow.connected[0], 0) and not (is_detector and has_flow):
             sample.notes.add(ALIGNED_OR_UNEVEN(**values), size=np.nan_to_num(size))
-
-
-def review(config: Config, part: Part, notes: Notes) -> Appearance | None:
-    """The correction takes the flow that leaks through a_k to be the mean flow, which fails if
-    the uneven part of the detector sees other particles than the rest."""
-    looks = _appearance(part)
-    is_corrected = config.acceptance.correct and not (config.reference.correction or config.events.rotate)
-    if looks is None or looks.is_like_flow or not is_corrected or part.tally["events", "used"] < FEW_EVENTS:
-        return looks
-    (total,) = hit_maps(part, REFERENCE, by=()).values()
-    for axis, slices in (("pT", total.sum(axis=0)), ("y", total.sum(axis=1))):
-        sums = _fourier(slices[slices.sum(axis=1) * hits_per_weight(part) > 0] * hits_per_weight(part))
-        sizes, a = sums[:, :1].real, sums[:, 1 : max(2, *config.reference.harmonics) + 2]
-        scatter = (sizes * np.abs(a / sizes - a.sum(axis=0) / sizes.sum()) ** 2).sum(axis=0).max()
-        if scatter > _CERTAIN * len(sizes) + _UNFACTORISED**2 * sizes.sum():
-            notes.add(UNFACTORISED(axis=axis, spread=np.sqrt(scatter / sizes.sum())))
-    return looks

@@ -14,12 +14,15 @@ from ...sums.contents import Part
 from ...sums.maps import map_shape, map_sheet
 from ..base import Blocks, Declarations, Observable
 from ..sample import Sample
-from . import alignment, drift
+from . import alignment, drift, unfactorised
+
+Review = tuple[alignment.Appearance | None, unfactorised.Review]
 
 
 class Detector(Observable):
     def declare(self, declarations: Declarations) -> None:
         self._watcher = drift.Watcher(self.sets, declarations.plan)
+        unfactorised.declare(self.sets, self.config, declarations)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         if not self.config.events.rotate:
@@ -51,9 +54,12 @@ class Detector(Observable):
         amplitudes: list[Correction] = [factor for factor in each.correction if not isinstance(factor, Flatten)]
         return selected.correction(each, amplitudes) if amplitudes and each.has_amplitudes else None
 
-    def review(self, part: Part, notes: Notes) -> alignment.Appearance | None:
-        return alignment.review(self.config, part, notes)
+    def review(self, part: Part, notes: Notes) -> Review:
+        looks = alignment.appearance(part)
+        is_aligned = looks is not None and looks.is_like_flow
+        return looks, unfactorised.Review(False) if is_aligned else unfactorised.review(self.config, part, notes)
 
-    def finish(self, sample: Sample, review: alignment.Appearance | None) -> None:
-        alignment.warn(sample, review)
+    def finish(self, sample: Sample, review: Review) -> None:
+        alignment.warn(sample, review[0])
+        unfactorised.warn(sample, review[1])
         drift.warn(sample)
