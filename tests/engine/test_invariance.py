@@ -1,10 +1,12 @@
 """What must not change a result."""
 
+import gc
 import pickle
 
 import awkward as ak
 import numpy as np
 import pytest
+import uproot
 from helpers import analyze, assert_same, config, maps_of, one, write_tree
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,7 +17,9 @@ from flowcumulants.engine.backend import Summands, Terms
 from flowcumulants.expressions.branches import Branches
 from flowcumulants.expressions.evaluate import evaluate
 from flowcumulants.math import random
+from flowcumulants.observables.sample import Sample
 from flowcumulants.readers.arrays import ArrayChunk
+from flowcumulants.selection.scope import Scope
 
 
 @pytest.mark.parametrize(
@@ -137,3 +141,24 @@ def test_the_draw_takes_m_and_favours_no_particle():
     assert (taken.sum(axis=1) == 4).all()
     expected = np.where(np.eye(10), 0.4, 4 / 10 * 3 / 9)
     assert (np.abs(taken.T @ taken / events - expected) < 4.5 * np.sqrt(expected * (1 - expected) / events)).all()
+
+
+@pytest.mark.parametrize("cut", ["cent < 10", "cent < 99"])
+def test_no_batch_waits_for_the_garbage_collector(events, tmp_path, cut):
+    """The collector counts objects and not bytes, so cycles would let gigabytes pile up."""
+    with uproot.recreate(tmp_path / "efficiency.root") as file:
+        file["all"] = np.array([0.9]), np.array([0.0, 99.0])
+    settings = config(
+        events={"cut": cut, "shape": {"value": "q(A, 2)", "percentiles": [0, 50, 100]}},
+        reference={"correction": {"file": str(tmp_path / "efficiency.root"), "efficiency": "all", "axes": ["pt"]}},
+        subevents={"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}},
+        observables={"plane": "EP(2, A(2), B(2))", "zeros": "LYZ(2)", "sc": "SC(2, 3)"},
+        variations={"tight": {"reference": {"cut": "pt > 0.1"}}},
+    )
+    gc.collect()
+    gc.disable()
+    try:
+        assert fc.analyze(events, settings).events
+        assert [each for each in gc.get_objects() if type(each) in (Scope, Sample)] == []
+    finally:
+        gc.enable()

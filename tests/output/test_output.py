@@ -210,9 +210,7 @@ def test_plots(results, cli):
     cli("toy", "--events", 50, "--multiplicity", 50, "--v2", 0)
     Path("a.toml").write_text("[differential.x]\npt = [0, 1, 50, 60]")
     cli("run", "a.toml", "toy.root")
-    assert "undefined" in [
-        text.get_text() for text in fc.finish("flow.root").plot()["x_v2_pt"].legends[0].get_texts()
-    ]
+    assert "undefined" in [text.get_text() for text in fc.finish("flow.root").plot()["x_v2_pt"].legends[0].get_texts()]
     assert cli("plot", "flow.root").status == cli("plot", "flow.root", "-o", "p.png").status == 0
     assert Path("flow.pdf").read_bytes().startswith(b"%PDF") and Path("p_V2.png").read_bytes().startswith(b"\x89PNG")
     assert cli("plot", "flow.root", "-o", "p.gif").status == 2

@@ -70,6 +70,7 @@ def finish_part(config: Config, part: Part) -> Finished:
             for observable, review in zip(observables, reviews, strict=True):
                 observable.finish(sample, review)
             sketches += sample.sketches
+            sample.evaluators, sample.components = {}, {}  # they refer back to it, and would keep its arrays alive
     return Finished(sample.runs, sample.measurements, jackknives, notes.collected(), sketches)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,6 +22,22 @@ def file_number(identity: str) -> int:
     return int(hashlib.sha256(identity.encode()).hexdigest()[:12], 16)
 
 
+def _derivable(stored: set[str]) -> dict[str, Callable[[Callable[[str], Array]], Array]]:
+    """Each recipe takes a function that gives the other columns by name."""
+    recipes: dict[str, Callable[[Callable[[str], Array]], Array]] = {
+        "phi": lambda own: np.arctan2(own("py"), own("px")),
+        "pt": lambda own: np.sqrt(own("px") ** 2 + own("py") ** 2),
+    }
+    if "pz" in stored:
+        recipes["eta"] = lambda own: np.arcsinh(own("pz") / own("pt"))
+    if "pz" in stored and {"mass", "energy"} & stored:
+        # From the mass, y stays finite where the printed digits of E and pz are equal.
+        recipes["y"] = lambda own: np.arcsinh(own("pz") / np.sqrt(own("pt") ** 2 + own("mass") ** 2))
+        recipes["mass"] = lambda own: np.sqrt(np.maximum(own("energy") ** 2 - own("pt") ** 2 - own("pz") ** 2, 0))
+        recipes["energy"] = lambda own: np.sqrt(own("mass") ** 2 + own("pt") ** 2 + own("pz") ** 2)
+    return recipes
+
+
 class ModelEvents:
     """A `Chunk` of final states, in GeV. What a format does not store is derived where it can be.
 
@@ -39,27 +55,12 @@ class ModelEvents:
         self._particles = dict(particles)
         unknown = np.full(self.size, np.nan)
         self.events = {"b": unknown, "psi_rp": unknown, "weight": np.ones(self.size)} | events
-        self._recipes = self._derivable()
-
-    def _derivable(self) -> Mapping[str, Callable[[], Array]]:
-        own = self._values
-        recipes = {
-            "phi": lambda: np.arctan2(own("py"), own("px")),
-            "pt": lambda: np.sqrt(own("px") ** 2 + own("py") ** 2),
-        }
-        if "pz" in self._particles:
-            recipes["eta"] = lambda: np.arcsinh(own("pz") / own("pt"))
-        if "pz" in self._particles and {"mass", "energy"} & set(self._particles):
-            # From the mass, y stays finite where the printed digits of E and pz are equal.
-            recipes["y"] = lambda: np.arcsinh(own("pz") / np.sqrt(own("pt") ** 2 + own("mass") ** 2))
-            recipes["mass"] = lambda: np.sqrt(np.maximum(own("energy") ** 2 - own("pt") ** 2 - own("pz") ** 2, 0))
-            recipes["energy"] = lambda: np.sqrt(own("mass") ** 2 + own("pt") ** 2 + own("pz") ** 2)
-        return recipes
+        self._recipes = _derivable(set(particles))
 
     def _values(self, name: str) -> Array:
         if name not in self._particles:
             with np.errstate(all="ignore"):
-                self._particles[name] = self._recipes[name]()
+                self._particles[name] = self._recipes[name](self._values)
         return self._particles[name]
 
     def names(self) -> list[str]:

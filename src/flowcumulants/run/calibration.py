@@ -61,7 +61,7 @@ def load_calibrations(configs: dict[str, Config], tables: Tables, fill_apart: Fi
     """Add the configs' calibrations to the tables. Returns the configs with their digests."""
     configs = dict(configs)
     passes = {
-        name: each.replace(acceptance={"calibration": "none", "correct": False, "maps": False})
+        name: each.replace(acceptance={"calibration": Calibration(digest="none"), "correct": False, "maps": False})
         for name, each in configs.items()
         if needs_own_passes(each)
     }

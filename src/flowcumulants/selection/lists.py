@@ -1,5 +1,6 @@
 """The particle lists of one batch. Configs that share a reading share them, with all that is made from them."""
 
+import weakref
 from collections import Counter
 
 import numpy as np
@@ -20,11 +21,12 @@ _WORTH_PICKING = 0.7  # with a larger share of the events kept, copying them cos
 class Lists:
     def __init__(self, chunk: Chunk, event_numbers: Array, shared: bool = False, uncut: "Lists | None" = None) -> None:
         self.earlier = Earlier() if shared else None
-        self.chunk, self.event_numbers, self._uncut = chunk, event_numbers, uncut
+        self.chunk, self.event_numbers = chunk, event_numbers
+        self._uncut = uncut and weakref.proxy(uncut)  # a cycle would keep the batch in memory
         self._scopes: dict[Particles, Scope] = {}
         self._matches: dict[tuple[int, int], Array] = {}
         self._placeholders: dict[int, Placeholders] = {}
-        self._cut: dict[tuple[str, Particles], Lists] = {}
+        self._cut: dict[tuple[str, Particles], Lists | None] = {}
 
     def scope(self, keys: Particles, section: str = "particles") -> Scope:
         if keys not in self._scopes:
@@ -42,11 +44,12 @@ class Lists:
             self._cut[cut, keys] = (
                 Lists(Picked(self.chunk, kept), self.event_numbers[kept], bool(self.earlier), self)
                 if worth_it
-                else self
+                else None
             )
-        if dropped := self.chunk.size - self._cut[cut, keys].chunk.size:
+        remaining = self._cut[cut, keys] or self
+        if dropped := self.chunk.size - remaining.chunk.size:
             tally.update(Counter({("events", "read"): dropped, ("events", "left out", "events.cut"): dropped}))
-        return self._cut[cut, keys]
+        return remaining
 
     def dropped_particles(self, keys: Particles) -> int:
         """How many particles `after_cut` dropped with their events."""

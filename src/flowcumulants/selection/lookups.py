@@ -1,6 +1,7 @@
 """Factors that are looked up in histograms."""
 
 import re
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -102,7 +103,8 @@ class LookedUp:
         backend: Backend,
         nearest: bool,
     ) -> None:
-        self._key, self._lookup, self._scope, self._labels = key, lookup, scope, labels
+        self._key, self._lookup, self._labels = key, lookup, labels
+        self._scope: Scope = weakref.proxy(scope)  # which remembers this; a cycle would keep the batch in memory
         self._backend, self._nearest = backend, nearest
         self._outside: list[_Outside] = []
         self._missing: dict[str, Array] = {}  # the particles whose histogram the file does not have, by its name

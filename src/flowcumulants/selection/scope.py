@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import Any, TypeVar
+from weakref import WeakMethod
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Scope(Branches):
         self.keys, self.section = keys, section
         self.unknown: Tally = Counter()  # the particles whose mass or charge their code does not tell
         self.multiplicity: Array | None = None
-        self._flow_vector: Callable[[str, int], Array] | None = None
+        self._flow_vector: Callable[[], Callable[[str, int], Array] | None] = lambda: None
         self._quantities: dict[str, Array] = {}
         self._remembered: dict[Hashable, Any] = {}
         anchor = "phi" if keys.phi else "px"
@@ -55,12 +56,12 @@ class Scope(Branches):
 
     def begin(self, flow_vector: Callable[[str, int], Array]) -> None:
         """Start on a config. `multiplicity` and q() are its own; all else can serve several."""
-        self.multiplicity, self._flow_vector = None, flow_vector
+        self.multiplicity, self._flow_vector = None, WeakMethod(flow_vector)  # a cycle would keep the batch in memory
 
     def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
-        if self._flow_vector is None:
+        if (flow_vector := self._flow_vector()) is None:
             return super().reduced_flow_vector(name, harmonic)
-        return Column(self._flow_vector(name, harmonic))
+        return Column(flow_vector(name, harmonic))
 
     def remembered(self, name: Hashable, texts: Iterable[str], make: Callable[[], _T]) -> _T:
         """What `make` gives, made only once unless one of the expressions `texts` depends on the config."""

@@ -37,7 +37,7 @@ class Selected:
 
     def __init__(self, lists: Lists, sets: ParticleSets, tables: Tables, backend: Backend, tally: Tally) -> None:
         self.sets, self.config, self.tables, self.backend, self.tally = sets, sets.config, tables, backend, tally
-        self._lists = lists.after_cut(self.config, tally)
+        self._uncut, self._lists = lists, lists.after_cut(self.config, tally)  # the second needs the first alive
         self.scope, self.earlier = self._scope_of(sets.reference), self._lists.earlier
         self.scope.begin(self._reduced_flow_vector)
         self._events = Events(self.scope, self.config, tally)

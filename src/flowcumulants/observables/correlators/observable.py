@@ -1,10 +1,11 @@
 """The correlators that the formulas name, as an observable. Its table is [subevents]."""
 
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from ... import limits
+from ...caching import cached_method
 from ...engine.arithmetic import ONE
 from ...engine.power_sums import PowerSums
 from ...errors import FlowError, listing
@@ -111,9 +112,9 @@ class _Values:
 
     def __init__(self, observable: Correlators, sample: Sample) -> None:
         self._observable, self._sample = observable, sample
-        self._groups, self._pooled = cache(self._make_groups), cache(self._pool)
 
-    def _make_groups(self, corrected: bool, apart: bool) -> Groups:
+    @cached_method
+    def _groups(self, corrected: bool, apart: bool) -> Groups:
         sample = self._sample
         if not corrected:
             return sample.narrow_classes(apart=apart)
@@ -128,7 +129,8 @@ class _Values:
                 norms.append(rows.block(count.block)[:, count.place, None])
         return sample.groups(np.hstack(vectors), np.hstack(norms), apart=apart)
 
-    def _pool(self, leaf: Correlator, corrected: bool, apart: bool) -> Array:
+    @cached_method
+    def _pooled(self, leaf: Correlator, corrected: bool, apart: bool) -> Array:
         sums, groups = self._observable.sums[leaf], self._groups(corrected, apart)
         if not corrected:
             return pooling.raw(sums, groups)

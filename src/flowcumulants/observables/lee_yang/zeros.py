@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...caching import cached_method
 from ...hints import Array
 from ...math import lee_yang
 from ...math.lee_yang import FIRST_ZERO
@@ -38,10 +39,11 @@ class _Found(NamedTuple):
 
 class Zeros:
     def __init__(self, sample: Sample) -> None:
-        self._sample, self._found = sample, cache(self._find)
+        self._sample = sample
         self._groups = cache(lambda apart: sample.narrow_classes("classes", apart))
 
-    def _find(self, n: int, apart: bool) -> _Found:
+    @cached_method
+    def _found(self, n: int, apart: bool) -> _Found:
         groups = self._groups(apart)
         sums = np.moveaxis(groups.block(f"lee_yang/{n}/g"), 2, 0)
         coefficients = sums / sums[0]

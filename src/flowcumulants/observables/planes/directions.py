@@ -1,10 +1,10 @@
 """The event planes of one batch, raw and calibrated: of the whole event, and as each particle sees them."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ...caching import cached_method
 from ...config import Calibration
 from ...hints import Array
 from ...selection.selected import Selected
@@ -41,14 +41,14 @@ class Directions:
         self.calibrations: Calibrations | None = (
             selected.tables.calibrations.get(str(given.digest)) if isinstance(given, Calibration) else None
         )
-        self._terms, self.vector, self.of_events = cache(self._make_terms), cache(self._vector), cache(self._of_events)
-        self._equaliser = cache(self._find_equaliser)
 
-    def _make_terms(self, name: str, harmonic: int) -> tuple[Array, Array]:
+    @cached_method
+    def _terms(self, name: str, harmonic: int) -> tuple[Array, Array]:
         each = self.selected.sets.named[name]
         return self.selected.flow_terms(each, harmonic, each.weight)
 
-    def _vector(self, name: str, harmonic: int) -> Vector:
+    @cached_method
+    def vector(self, name: str, harmonic: int) -> Vector:
         if has_vectors(self.selected.config, name):
             q = self.selected.stored_vector(name, harmonic)
             return Vector(np.nan_to_num(q), np.isfinite(q) * 1.0, np.isfinite(q))
@@ -56,7 +56,8 @@ class Directions:
         q, total = map(particles.add_up, self._terms(name, harmonic))
         return Vector(q, total, np.diff(particles.offsets) > 0)
 
-    def _find_equaliser(self, name: str, harmonic: int) -> Equaliser | None:
+    @cached_method
+    def _equaliser(self, name: str, harmonic: int) -> Equaliser | None:
         cells, exists = self.cells, self.vector(name, harmonic).exists
         if self.calibrations is None:
             return None
@@ -75,7 +76,8 @@ class Directions:
             final = shifted(equalised, lambda k: shifts[:, k - 1].take(cells))
         return Stages(_unit(raw, exists), equalised, final)
 
-    def _of_events(self, plane: Plane) -> Stages:
+    @cached_method
+    def of_events(self, plane: Plane) -> Stages:
         return self._stages(plane, [self.vector(name, plane.harmonic) for name in plane.sets], slice(None))
 
     def seen_by(self, host: str, plane: Plane) -> Stages:

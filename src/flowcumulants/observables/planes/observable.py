@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from ...config import Calibration
 from ...engine.arithmetic import ONE
 from ...engine.backend import Bins
 from ...engine.power_sums import PowerSums
@@ -44,6 +45,8 @@ class Planes(Observable):
             return
         directions, slots = Directions(blocks.selected), blocks.slots("classes")
         self._fill_calibrations(directions, power_sums, blocks)
+        if isinstance(self.config.acceptance.calibration, Calibration) and not self.config.acceptance.correct:
+            return  # only a calibrating pass is set up so, and it needs no more
         for leaf in self._alignments:
             first, second = directions.of_events(leaf.first), directions.of_events(leaf.second)
             products = np.column_stack([first.raw * second.raw.conj(), first.final * second.final.conj()])
