@@ -227,7 +227,14 @@ def bin_quotients(
     turns[:, 0, :count], turns[:, 1, :count] = np.cos(angles), np.sin(angles)
     _kept_alive, arguments = _ring_arguments(phi, offsets, rings, bins.places, max(multiples))
     point_kernels.bin_quotients(
-        *arguments, weighted, _plain(c), np.array(multiples), turns, _plain(slots.of_event, np.int64), out
+        *arguments,
+        weighted,
+        _plain(c),
+        np.array(multiples),
+        turns,
+        _plain(slots.of_event, np.int64),
+        _aligned(TILE * LANES),
+        out,
     )
     return out[:, :-1, :, :count]
 

@@ -56,24 +56,34 @@ def bin_quotients(
     multiples: Array,
     turns: Array,
     slots: Array,
+    others: Array,
     out: Array,
 ) -> None:
-    """`turns` is (multiple, part, point) and holds e^{imθ}. `out` is (slot, bin, multiple, point). No `c` is 1."""
+    """`turns` is (multiple, part, point) and holds e^{imθ}. `out` is (slot, bin, multiple, point). No `c` is 1.
+
+    `others` is room for a vector for each particle of a tile: G without that particle.
+    """
     width, bins = points.shape[1], out.shape[1]
     block = len(multiples) * width
     for event in range(len(host.offsets) - 1):
         for start in range(host.offsets[event], host.offsets[event + 1], TILE):
             count = min(TILE, host.offsets[event + 1] - start)
             _fill_vectors(host, start, count, scale[event], n, room, u)
-            for j in range(np.uint64(count)):
-                particle = np.uint64(start) + j
-                for first in range(0, width, LANES):
-                    own = 1.0 + load(points, first) * u[j] + load(points, width + first) * u[np.uint64(TILE) + j]
-                    others = load(g, event * width + first) * (c[particle] if c.size else 1.0) / own
-                    for i in range(len(multiples)):
-                        wave = np.uint64(2 * multiples[i] * n * ROW) + j
-                        x, y = load(turns, 2 * i * width + first), load(turns, (2 * i + 1) * width + first)
-                        term = others * (x * room[wave] + y * room[wave + np.uint64(ROW)])
-                        for axis in range(len(host.bins)):
-                            place = (slots[event] * bins + host.bins[axis, particle]) * block + i * width + first
+            for first in range(0, width, LANES):
+                x, y, whole = load(points, first), load(points, width + first), load(g, event * width + first)
+                for j in range(np.uint64(count)):
+                    share = c[np.uint64(start) + j] if c.size else 1.0
+                    store(others, np.int64(j) * LANES, whole * share / (1.0 + x * u[j] + y * u[np.uint64(TILE) + j]))
+                for i in range(len(multiples)):
+                    x, y = load(turns, 2 * i * width + first), load(turns, (2 * i + 1) * width + first)
+                    wave, corner = (
+                        np.uint64(2 * multiples[i] * n * ROW),
+                        slots[event] * bins * block + i * width + first,
+                    )
+                    for axis in range(np.uint64(len(host.bins))):
+                        for j in range(np.uint64(count)):
+                            term = load(others, np.int64(j) * LANES) * (
+                                x * room[wave + j] + y * room[wave + np.uint64(ROW) + j]
+                            )
+                            place = corner + host.bins[axis, np.uint64(start) + j] * block
                             store(out, place, load(out, place) + term)
