@@ -170,6 +170,15 @@ def test_limits_and_missing_columns(tmp_path):
         fc.fill(path)
 
 
+def test_units_are_understood_or_refused(tmp_path):
+    text, path = text_of("custom_columns", events := make_events(0)), tmp_path / "events"
+    path.write_text(text.replace("# Units: none MeV fm MeV MeV", "#units:none MeV/c fm mev MEV"))
+    assert_read(path, events)
+    path.write_text(text.replace("MeV MeV", "MeV keV"))
+    with pytest.raises(fc.FlowError, match="line 2.*unit of px is 'kev'"):
+        fc.fill(path)
+
+
 def test_urqmd_that_stops_before_its_last_time(tmp_path):
     lines = text_of("urqmd", make_events(0, count=1)).splitlines()
     (path := tmp_path / "f14").write_text("\n".join(lines[:8]))

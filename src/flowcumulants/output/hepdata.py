@@ -102,7 +102,7 @@ def _dependent(config: Config, measurement: Measurement, place: int) -> Any:
 def _not_established(config: Config, measurement: Measurement) -> list[str]:
     columns = measurement.columns
     weak = np.isfinite(columns["value"][:, 0]) & (columns["established"][:, 0] != 1)
-    return [class_label(config, place) for place in np.flatnonzero(weak.reshape(len(weak), -1).any(axis=1))]
+    return [class_label(config, int(place)) for place in np.flatnonzero(weak.reshape(len(weak), -1).any(axis=1))]
 
 
 def _table(config: Config, measurement: Measurement, number: int) -> Any:

@@ -12,7 +12,8 @@ from .lines import Lines, Truncated, rows_of
 _EVENT = re.compile(r"#\s*event\s+(\d+)(?:\s+ensemble\s+(\d+))?\s+(in|out|end)\b\s*(\S*)", re.IGNORECASE)
 _NAMES = {"p0": "energy", "pdg": "species", "x": "rx", "y": "ry", "z": "rz", "t": "time"}
 """y is the rapidity here, so the positions get other names."""
-_ESSENTIAL = ("px", "py", "pz", "energy", "mass", "species", "charge")
+_IN_GEV = ("px", "py", "pz", "energy", "mass")
+_ESSENTIAL = (*_IN_GEV, "species", "charge")
 
 
 class Oscar2013(Format):
@@ -25,10 +26,19 @@ class Oscar2013(Format):
         self._columns = {_NAMES.get(name, name): field for field, name in enumerate(self._header[2:])}
         for name in sorted({"px", "py"} - set(self._columns)):
             head.fail(0, f"the column {name} is missing")
-        units = head.words(1)[2:] if len(head) > 1 and head.words(1)[1:2] == ["Units:"] else []
-        self._in_mev = [name for name, field in self._columns.items() if units[field : field + 1] == ["MeV"]]
+        self._in_mev = self._columns_in_mev(head)
         missing = [name for name in ("pz", "pdg") if name not in self._header]
         self._lacking = f" Line {head.number_of(0)} names no {' or '.join(missing)}." if missing else ""
+
+    def _columns_in_mev(self, head: Lines) -> list[str]:
+        """Without a line of units, all is in GeV."""
+        label, _, listed = head.text(1).lower().partition(":") if len(head) > 1 else ("", "", "")
+        words = listed.split() if label.strip("# \t") == "units" else []
+        units = {name: words[field].partition("/")[0] for name, field in self._columns.items() if field < len(words)}
+        for name in _IN_GEV:
+            if units.get(name, "gev") not in ("gev", "mev"):
+                head.fail(1, f"the unit of {name} is {units[name]!r}, and neither GeV nor MeV. Correct this line")
+        return [name for name, unit in units.items() if unit == "mev"]
 
     @staticmethod
     def recognises(head: list[list[str]]) -> bool:
