@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import hardware, in_a_process, real_analysis, timings, write_events
+from common import STANDARD, hardware, in_a_process, read, real_analysis, timings, write_events
 
 import flowcumulants as fc
 
@@ -56,12 +56,22 @@ def more_events(folder: Path) -> dict[str, str]:
     config = real_analysis(folder)
     (folder / "real.toml").write_text(config.to_toml())
     jobs = {"small": lambda: fc.analyze(small, config), "large": lambda: fc.analyze(large, config)}
-    seconds = timings(jobs | {"two": lambda: fc.analyze(large, config, workers=2)}, rounds=3)
+    jobs |= {
+        "two": lambda: fc.analyze(large, config, workers=2),
+        "standard": lambda: fc.analyze(large, STANDARD),
+        "cut": lambda: fc.analyze(large, config.replace(events={"cut": "cent < 10"})),
+    }
+    seconds = timings(jobs | {"reading": lambda: read(large, 1000)}, rounds=3)
+    reading = seconds["reading"]
+    cut = np.median(seconds["cut"] / (0.85 * reading + 0.15 * seconds["large"]))
     peaks = [in_a_process("run", folder / "real.toml", path, "-o", folder / "flow.root")[1] for path in (small, large)]
     return {
         "ten times the events: time": f"{np.median(seconds['large'] / seconds['small']):.1f}× | ≤ 11×",
         "ten times the events: peak memory": f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB | 1 GB",
         "ten times the events: two workers": f"{np.median(seconds['large'] / seconds['two']):.2f}× faster | ≥ 1.7×",
+        "on that file: the standard job": f"{np.median(seconds['standard'] / reading):.2f}× reading | ≤ 2×",
+        "on that file: the real analysis": f"{np.median(seconds['large'] / reading):.2f}× reading | ≤ 3.5×",
+        "on that file: an event cut that keeps 10%": f"{cut:.2f}× (reading + 15% of the rest) | ≤ 1×",
     }
 
 

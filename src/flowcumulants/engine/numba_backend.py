@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..hints import Array
-from . import kernels, numpy_backend, particle_kernels, point_kernels, polynomial_kernels
+from . import kernels, particle_kernels, point_kernels, polynomial_kernels
 from .arithmetic import Program
 from .backend import COLUMNS, LANES, Bins, Quotients, Rings, Slots, Start, Summands, Terms, padded
 from .tiles import ROW, TILE, Host
 
 _GRID_CELLS = 4096
-_SPARSE = 0.1  # below this share NumPy skips through a mask faster
+_SPARSE = 0.03  # below this share it pays to skip through a mask
 _FEW_GROUPS = 8  # of 8 bins; looking for those with particles would cost more than it saves
 _NO_PLACES, _NO_BINS = np.zeros(0, np.int32), np.zeros((0, 0), np.int32)
 
@@ -79,10 +79,13 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
 
 
 def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
-    if (count := int(np.count_nonzero(mask))) < _SPARSE * len(mask):
-        return numpy_backend.places_within(mask, offsets)
+    mask, count = _plain(mask, bool), int(np.count_nonzero(mask))
     places, starts = np.empty(count + 1, np.int32), np.zeros(len(offsets), np.int64)
-    particle_kernels.places_within(_plain(mask, bool), _plain(offsets, np.int64), places, starts)
+    if count < _SPARSE * len(mask):
+        if count:
+            particle_kernels.few_places(mask, mask[: len(mask) // 8 * 8].view(np.uint64), places)
+        return places[:count], np.searchsorted(places[:count], offsets.astype(np.int32))
+    particle_kernels.places_within(mask, _plain(offsets, np.int64), places, starts)
     return places[: starts[-1]], starts
 
 

@@ -43,6 +43,18 @@ def places_within(mask: Array, offsets: Array, places: Array, starts: Array) -> 
 
 
 @kernel
+def few_places(mask: Array, words: Array, places: Array) -> None:
+    """For a sparse mask, which `words` holds eight particles at a time, without the last few."""
+    count = np.uint64(0)
+    for word in range(np.uint64(len(words) + 1)):
+        if word == len(words) or words[word]:
+            first = word * np.uint64(8)
+            for j in range(first, min(first + np.uint64(8), np.uint64(len(mask)))):
+                places[count] = j
+                count += np.uint64(mask[j])
+
+
+@kernel
 def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Array) -> None:
     """A value with i edges at or below it gets `labels[i]`.
 
