@@ -68,13 +68,14 @@ class Filler:
                     selected.earlier.is_open &= name == NOMINAL
                 if selected.events:
                     with np.errstate(all="ignore"):
-                        self._fill_batch(definition, selected, part)
+                        self._fill_batch(definition, selected, part, name in self.config.variations)
                     if name == NOMINAL:
                         contents.fingerprint = (contents.fingerprint + selected.fingerprint) % 2**64
 
-    def _fill_batch(self, definition: Definition, selected: Selected, part: Part) -> None:
+    def _fill_batch(self, definition: Definition, selected: Selected, part: Part, is_variation: bool) -> None:
         declarations = definition.declarations
-        power_sums, blocks = PowerSums(declarations.plan, selected, self.backend), Blocks(declarations, selected, part)
+        power_sums = PowerSums(declarations.plan, selected, self.backend)
+        blocks = Blocks(declarations, selected, part, is_variation)
         for total in declarations.totals:
             blocks.put(
                 total.block.name,

@@ -1,13 +1,14 @@
 """Power sums are linear, so a variation's follow from the nominal ones and the particles in which the two differ."""
 
-from collections.abc import Hashable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..hints import Array
 from .backend import Summands
 
+_T = TypeVar("_T")
 _WORTH_IT = 0.35  # the share of a set's particles that may differ; each is summed twice
 
 
@@ -30,6 +31,16 @@ class Earlier:
     def __init__(self) -> None:
         self.is_open = True
         self._kept: dict[Hashable, Kept] = {}
+        self._made: dict[Hashable, tuple[Any, Sequence[object]]] = {}
+
+    def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _T]) -> _T:
+        """What `make` gives, unless the first config has made it from the very same inputs."""
+        if (key := (name, *map(id, inputs))) in self._made:
+            return self._made[key][0]
+        made = make()
+        if self.is_open:
+            self._made[key] = made, inputs  # kept alive, so that nothing else gets their ids
+        return made
 
     def keep(self, host: str, kept: Kept) -> None:
         self._kept[_key(host, kept.summands)] = kept

@@ -94,8 +94,8 @@ class Declarations:
 class Blocks:
     """The sums of one batch, as observables fill them."""
 
-    def __init__(self, declarations: Declarations, selected: Selected, part: Part) -> None:
-        self.selected, self.part = selected, part
+    def __init__(self, declarations: Declarations, selected: Selected, part: Part, is_variation: bool) -> None:
+        self.selected, self.part, self.is_variation = selected, part, is_variation
         self._sheets = {name: declarations.empty_sheet(name) for name in declarations.blocks}
         self._tables = {
             name: np.zeros((len(self.slots(name).keys), sheet.doubles)) for name, sheet in self._sheets.items()

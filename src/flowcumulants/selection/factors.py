@@ -113,7 +113,8 @@ class Factors:
                 raise FlowError(f"{key}: {flatten.flatten} has no acceptance map of {owner} for run {run}.")
 
         def weights() -> Values:
-            usable = Subset.within(scope, scope.usable, np.ones(scope.chunk.size, bool), self.backend)
+            places = None if scope.usable is None else self.backend.places_within(scope.usable, scope.offsets)
+            usable = Subset.within(scope, places, np.ones(scope.chunk.size, bool))
             values = np.zeros(scope.size)
             if flattening and usable.size:
                 found = flattening.weights(usable, events.runs, np.maximum(events.vertex_bins, 0), self.backend)

@@ -1,9 +1,9 @@
 """One batch of events after all cuts: its particle sets with their factors, as the engine asks for them."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from .lists import Lists
 from .scope import Scope
 from .sets import DRAWN, MAIN_LIST, MEASURED, REFERENCE, Balanced, FlowWeight, ParticleSet, ParticleSets, side_of
 from .sieve import Sieve, Subset, both, count_among, count_lists
+
+_T = TypeVar("_T")
 
 
 class Selected:
@@ -237,7 +239,7 @@ class Selected:
         scope = self._scope_of(each)
         particles = self._candidates(each, unrecorded, self._events.sieve.mask)
         self._correct(each, particles, unrecorded)
-        subset = Subset.within(scope, particles.mask, np.ones(scope.chunk.size, bool), self.backend)
+        subset = Subset.within(scope, self._places(scope, particles.mask), np.ones(scope.chunk.size, bool))
         c = self._factors[each.correction_factors[0]] if each.correction else None
         vector, _, squares = flow_vectors(self.backend, subset, c, None, harmonic)
         with np.errstate(all="ignore"):
@@ -296,13 +298,22 @@ class Selected:
         scope = self._scope_of(each)
         return self._remember(
             ("subset", id(scope), id(mask)),
-            lambda: Subset.within(scope, mask, self.kept, self.backend, self._rotated(scope)),
+            lambda: Subset.within(scope, self._places(scope, mask), self.kept, self._rotated(scope)),
         )
+
+    def _places(self, scope: Scope, mask: Array | None) -> tuple[Array, Array] | None:
+        if mask is None:
+            return None
+        return self.shared("places", (mask, scope.offsets), lambda: self.backend.places_within(mask, scope.offsets))
+
+    def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _T]) -> _T:
+        """What `make` gives. A variation that has the very same inputs takes it from the nominal config."""
+        return self.earlier.shared(name, inputs, make) if self.earlier else make()
 
     def subset(self, host: str, mask: Array) -> Subset:
         scope = self._scope_of(self._masks[host][0])
         mask = mask if self.kept.all() else mask & np.repeat(self.kept, np.diff(scope.offsets))
-        return Subset.within(scope, mask, self.kept, self.backend)
+        return Subset.within(scope, self.backend.places_within(mask, scope.offsets), self.kept)
 
     def _carried_over(self, values: Array, source: Scope, target: Scope) -> Array:
         """Values of one list's particles, for the same particles in another list; 0 for the rest."""

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..columns import Tally, sum_lists
-from ..engine.backend import Backend, Bins, Slots
+from ..engine.backend import Bins, Slots
 from ..errors import FlowError
 from ..hints import Array
 from .scope import Scope
@@ -74,10 +74,10 @@ class Subset:
 
     @classmethod
     def within(
-        cls, scope: Scope, mask: Array | None, events: Array, backend: Backend, rotated: Array | None = None
+        cls, scope: Scope, places: tuple[Array, Array] | None, events: Array, rotated: Array | None = None
     ) -> "Subset":
-        """For a mask that has particles only in `events`, which is a mask too."""
-        index, offsets = (None, scope.offsets) if mask is None else backend.places_within(mask, scope.offsets)
+        """From `Backend.places_within`, for a mask that has particles only in `events`. No `places` are all."""
+        index, offsets = places or (None, scope.offsets)
         return cls(scope, index, offsets if events.all() else offsets[np.append(events, True)], rotated)
 
     def take(self, values: Array) -> Array:

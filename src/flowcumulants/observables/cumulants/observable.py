@@ -3,6 +3,7 @@
 from functools import partial
 
 from ...engine.power_sums import PowerSums
+from ...hints import Array
 from ...selection.sets import side_of
 from ...selection.sieve import count_among
 from ..base import Blocks, Declarations, Observable, Setup
@@ -15,6 +16,11 @@ from .groups import FlowSums
 from .integrated import IntegratedFlow
 from .layout import Layout
 from .spread import Spread
+
+
+def _count_equal(bins: Array, label: int, among: Array | None) -> list[int]:
+    """For each row of `bins` (binning, particle)."""
+    return [count_among(row == label, among) for row in bins]
 
 
 class Cumulants(Observable):
@@ -49,9 +55,10 @@ class Cumulants(Observable):
             hosts = [side_of(spectrum.name, side, self.config) for side in range(self.layout.sides)]
             first, last = selected.mask(hosts[0]), selected.mask(hosts[-1])
             used = first if first is None or last is None or first is last else first | last
-            for binning, bins in zip(spectrum.selection.binnings, selected.bins(hosts[0], spectrum.name), strict=True):
+            bins = selected.bins(hosts[0], spectrum.name)
+            counts = selected.shared("outside", (bins, used), partial(_count_equal, bins, spectrum.bins, used))
+            for binning, outside in zip(spectrum.selection.binnings, counts, strict=True):
                 if len(binning.axes) == 1:
-                    outside = count_among(bins == spectrum.bins, used)
                     selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += outside
 
     def finish(self, sample: Sample, review: None) -> None:

@@ -28,7 +28,8 @@ class Detector(Observable):
         if not self.config.events.rotate:
             self._watcher.fill(power_sums, blocks)
         for each in self.sets.named.values() if self.config.acceptance.maps else ():
-            if each.map_owner == each.name and blocks.selected.particles(each.name).size:
+            is_needed = each is self.sets.reference or not blocks.is_variation  # a variation's serve only warnings
+            if is_needed and each.map_owner == each.name and blocks.selected.particles(each.name).size:
                 self._count_hits(each, blocks.selected, blocks.part)
 
     def _count_hits(self, each: ParticleSet, selected: Selected, part: Part) -> None:
