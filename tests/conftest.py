@@ -13,6 +13,7 @@ from hypothesis import settings
 from flowcumulants.cli import main
 from flowcumulants.toy import Toy
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the test workers, which already fill the cores
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 

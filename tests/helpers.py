@@ -65,7 +65,7 @@ def truth_of(row, events, weight=None, among=None):
     if _truths.get("layout") is not events.layout:
         _truths.clear()
         _truths["layout"] = events.layout
-    key = repr([row[name] for name in ("harmonic", "axis", "bin")]), row["selection"] is None, id(weight), id(among)
+    key = repr([row.get(name) for name in ("harmonic", "axis", "bin")]), row["selection"] is None, id(weight), id(among)
     if key not in _truths:
         _truths[key] = _mean_flow(row, events, weight, among), weight, among  # kept, so that no other gets their ids
     return _truths[key][0]

@@ -62,7 +62,8 @@ def test_hole(printed):
     assert Path("hole.pdf").stat().st_size
 
 
-def test_fixed_target(printed):
+def test_fixed_target(printed, monkeypatch):
+    monkeypatch.setattr(fc.Results, "plot", lambda self, path: None)  # slow, and test_planes.py draws them
     values = printed("fixed_target.py")
     for name, truth in (("v1_scalar", 0.1), ("v1_plane", 0.1), ("v2_plane", -0.05)):
         assert abs(values[name][0] - truth) < 3 * values[name][1] < 0.006

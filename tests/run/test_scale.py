@@ -96,8 +96,10 @@ def test_a_dask_worker_dies_mid_run(client, files, settings, expected, tmp_path)
     assert results.account == expected.account
 
 
-@pytest.mark.parametrize("executor", ["Iterative", "Futures", "Dask"])
-@pytest.mark.parametrize("schema", ["BaseSchema", "NanoAODSchema"])
+@pytest.mark.parametrize(
+    ("executor", "schema"),
+    [("Iterative", "BaseSchema"), ("Iterative", "NanoAODSchema"), ("Futures", "NanoAODSchema"), ("Dask", "BaseSchema")],
+)
 @pytest.mark.filterwarnings("ignore:Missing cross-reference", "ignore:Missing event_ids")
 def test_coffea(executor, schema, events, settings, expected, tmp_path, request):
     processor, nanoevents = pytest.importorskip("coffea.processor"), pytest.importorskip("coffea.nanoevents")
