@@ -9,6 +9,7 @@ from .analysis.finishing import finish_sums
 from .choices import EMPTY_CONFIG
 from .config import Config
 from .errors import FlowError, FlowWarning, listing
+from .notes import Note
 from .output.results_file import read_report
 from .readers import paths
 from .readers.choosing import DEFAULT_PT_EDGES
@@ -23,14 +24,21 @@ from .sums.sums import read_sums
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
+def notes_if_empty(config: Config, path: str, has_input: bool) -> list[Note]:
+    """An empty config file gives a warning. With no input beside it, it is refused."""
+    if config.model_fields_set:
+        return []
+    if not has_input:
+        raise FlowError(f"the config {path} is empty. `flowcumulants inspect FILE -o {path}` writes one.")
+    return [EMPTY_CONFIG(path=path)]
+
+
 def start(source: Any, config: ConfigLike, options: Options, default_spectrum: bool = False) -> Analysis:
     """With no config at all, the flow against pT is included."""
     loaded = Config.load(config)
-    is_empty = isinstance(config, str | os.PathLike) and not loaded.model_fields_set
-    if is_empty and source is None:
-        raise FlowError(f"the config {config} is empty. `flowcumulants inspect FILE -o {config}` writes one.")
+    notes = notes_if_empty(loaded, str(config), source is not None) if isinstance(config, str | os.PathLike) else []
     analysis = Analysis(source, loaded, options)
-    analysis.choices += [EMPTY_CONFIG(path=str(config))] * is_empty
+    analysis.choices += notes
     particles = analysis.config.particles
     if (default_spectrum or config is None) and particles and particles.has("pt"):
         analysis.config = analysis.config.replace(differential={"all": {"pt": DEFAULT_PT_EDGES}})

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import FlowError
 from .app import Csv, Json, Output, Quiet, app, check_outputs, console, deliver, progress_bar
 
 if TYPE_CHECKING:
@@ -41,8 +40,7 @@ Every = Annotated[float, typer.Option("--checkpoint-every", min=0, metavar="SECO
 
 def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     """Check the config, the outputs and the inputs. `given` holds a command's arguments."""
-    from ..api import start
-    from ..choices import EMPTY_CONFIG
+    from ..api import notes_if_empty, start
     from ..config import Config
     from ..readers import paths
     from ..readers.opening import is_config
@@ -52,7 +50,7 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     first, *rest = names = given["inputs"]
     has_config = is_config(first)
     config, files = (Config.load(first), rest) if has_config else (Config.load(None), names)
-    is_empty = has_config and not config.model_fields_set
+    notes = notes_if_empty(config, first, bool(files)) if has_config else []
     changes = {
         "input": {key: given[key] for key in ("tree", "chunk_size")},
         "events": {"rotate": given["rotate"]},
@@ -69,10 +67,8 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     options = Options(given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"])
     if not given["quiet"] and sys.stderr.isatty():
         options.progress = progress_bar
-    if is_empty and not files:
-        raise FlowError(f"the config {first} is empty. `flowcumulants inspect FILE -o {first}` writes one.")
     analysis = start(files, config, options, default_spectrum=not has_config)
-    analysis.choices += [EMPTY_CONFIG(path=first)] * is_empty
+    analysis.choices += notes
     return analysis
 
 

@@ -6,7 +6,7 @@ only on coefficients of equal or lower a and b, so a NaN spoils only the orders 
 """
 
 from functools import cache
-from math import comb, factorial
+from math import factorial
 
 import numpy as np
 
@@ -52,16 +52,6 @@ def log(g: Array) -> Array:
 def factorials(rows: int, columns: int) -> Array:
     """The table a! b!."""
     return np.outer([factorial(a) for a in range(rows)], [factorial(b) for b in range(columns)]) * 1.0
-
-
-def log_factor(a: int, b: int) -> float:
-    """The coefficient of (z̄u)^a (zū)^b in ln(1 + z̄u + zū)."""
-    return (-1) ** (a + b + 1) * comb(a + b, a) / (a + b) if a + b else 0.0
-
-
-def inverse_factor(a: int, b: int) -> int:
-    """The coefficient of (z̄u)^a (zū)^b in 1 / (1 + z̄u + zū)."""
-    return (-1) ** (a + b) * comb(a + b, a)
 
 
 def cumulant(c: Array, k: int) -> Array:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..caching import cached_method
 from ..config import Binning, Config
 from ..hints import Array
 from ..math.jackknife import Jackknife
@@ -94,6 +95,10 @@ class Sample:
 
     def narrow_classes(self, sheet: str = "groups", apart: bool = True) -> Groups:
         """With all runs and vertex bins pooled, and unless they are to be kept `apart` the narrow classes too."""
+        return self._by_narrow_class(sheet, apart)
+
+    @cached_method
+    def _by_narrow_class(self, sheet: str, apart: bool) -> Groups:
         rows = self.rows[sheet]
         return Groups(
             rows,

@@ -100,6 +100,10 @@ class Leaf(Formula):
         """Those that it involves."""
         return ()
 
+    def bins(self, config: Config) -> int:
+        """How many values it has. A selection without an axis goes with any other."""
+        return max((config.differential[name].bins for name in self.selections), default=1)
+
     @property
     def weight(self) -> str | None:
         """The reference particles' w, if it stays in the value."""

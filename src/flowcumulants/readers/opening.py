@@ -10,6 +10,7 @@ from .files import first_bytes
 from .root.file import RootFile
 from .root.reader import RootReader
 from .text.reader import TextReader, holds_text_events
+from .urls import is_url
 
 _LIKE_TOML = re.compile(rb"^\W{0,3}\s*(\[|```|[\w.\"]+\s*=)", re.MULTILINE)
 
@@ -43,7 +44,7 @@ def holds_events(path: str) -> bool:
 
 def is_config(name: str) -> bool:
     """Whether the first name on a command line is a config rather than input."""
-    if "://" in name or is_data(name):
+    if is_url(name) or is_data(name):
         return False
     if name.lower().endswith(".toml"):
         return True

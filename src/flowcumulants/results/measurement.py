@@ -6,8 +6,6 @@ from typing import NamedTuple
 from ..hints import Array
 from .labels import Label
 
-FLOW_QUANTITIES = ("c", "V_power", "V", "d", "v")
-
 
 class Key(NamedTuple):
     """What is measured."""

@@ -134,8 +134,7 @@ class _Values:
         sums, groups = self._observable.sums[leaf], self._groups(corrected, apart)
         if not corrected:
             return pooling.raw(sums, groups)
-        bins = max((self._sample.config.differential[name].bins for name in leaf.selections), default=1)
-        return pooling.corrected(sums, groups, bins)
+        return pooling.corrected(sums, groups, leaf.bins(self._sample.config))
 
     def evaluate(self, leaf: Correlator, corrected: bool, apart: bool) -> Evaluated:
         x, reasons = self._pooled(leaf, corrected, apart), []

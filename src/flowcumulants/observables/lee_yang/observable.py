@@ -27,9 +27,6 @@ class LeeYang(Observable):
         self._differential = [leaf for leaf in leaves if leaf.place]
         self.highest_harmonic = max(((leaf.place or leaf).harmonic for leaf in leaves), default=0)
 
-    def _bins(self, leaf: Zero) -> int:
-        return self.config.differential[leaf.selections[0]].bins if leaf.selections else 1
-
     def declare(self, declarations: Declarations) -> None:
         if not self._harmonics:
             return
@@ -42,8 +39,8 @@ class LeeYang(Observable):
             declarations.block(f"lee_yang/{n}/g", series, sheet="classes")
             declarations.block(f"lee_yang/{n}/widths", {"sum of": ["Σ|u|²", "|Σu|²"]}, sheet="classes")
         for leaf in self._differential:
-            declarations.block(f"lee_yang/{leaf}/quotients", {"bin": self._bins(leaf), **series}, sheet="classes")
-            declarations.block(f"lee_yang/{leaf}/particles", {"bin": self._bins(leaf)}, sheet="classes")
+            declarations.block(f"lee_yang/{leaf}/quotients", {"bin": leaf.bins(self.config), **series}, sheet="classes")
+            declarations.block(f"lee_yang/{leaf}/particles", {"bin": leaf.bins(self.config)}, sheet="classes")
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         selected, reference = blocks.selected, self.sets.reference
@@ -65,7 +62,7 @@ class LeeYang(Observable):
         selected, slots, (name, harmonic, *_) = blocks.selected, blocks.slots("classes"), leaf.place
         particles, each = selected.particles(name), self.sets.named[name]
         waves, c = selected.flow_terms(each, harmonic, each.weight)
-        bins = Bins(selected.own_bins(name), self._bins(leaf))
+        bins = Bins(selected.own_bins(name), leaf.bins(self.config))
         removed = selected.own_shares(u, REFERENCE, name)
         quotients = Quotients(polynomials, particles.offsets, removed, waves, harmonic // leaf.harmonic)
         sums = selected.backend.bin_polynomials(quotients, DIRECTIONS, bins, slots)

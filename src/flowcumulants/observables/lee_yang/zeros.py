@@ -1,6 +1,5 @@
 """From the sums of one class to its zeros, and to flow."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +39,10 @@ class _Found(NamedTuple):
 class Zeros:
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
-        self._groups = cache(lambda apart: sample.narrow_classes("classes", apart))
 
     @cached_method
     def _found(self, n: int, apart: bool) -> _Found:
-        groups = self._groups(apart)
+        groups = self._sample.narrow_classes("classes", apart)
         sums = np.moveaxis(groups.block(f"lee_yang/{n}/g"), 2, 0)
         coefficients = sums / sums[0]
         own, whole = np.moveaxis(groups.block(f"lee_yang/{n}/widths")[0] / sums[0, 0, :, :1], -1, 0)
@@ -75,7 +73,7 @@ class Zeros:
         established = np.isfinite(r[0, :, :1])
         if leaf.place is None:
             return Evaluated((FIRST_ZERO / r).mean(axis=-1, keepdims=True), established, reasons)
-        groups, m = self._groups(apart), leaf.place.harmonic // leaf.harmonic
+        groups, m = self._sample.narrow_classes("classes", apart), leaf.place.harmonic // leaf.harmonic
         particles = groups.block(f"lee_yang/{leaf}/particles")[..., None]
         quotients = np.moveaxis(groups.block(f"lee_yang/{leaf}/quotients"), 3, 0)
         numerator = lee_yang.evaluate(quotients, r[:, :, None]) / particles

@@ -43,12 +43,13 @@ def _yield_layer(fits: Fits, each: Slice, centres: Array) -> Layer:
 def _flow_layer(fits: Fits, each: Slice, centres: Array, measurement: Measurement, sample: Sample) -> Layer:
     replicas, first = measurement.replicas[sample.place], each.bins.start - each.binning.start
     x = replicas.reshape(len(replicas), 1, -1)[..., first : first + len(centres)]
-    errors, curve = sample.jackknife.error(x[:, 0]), fits.mixture(each, x)[1][0, 0]
+    fitted = fits.mixture(each, x)[1][:, 0]  # (replica, bin)
+    errors, curve = sample.jackknife.error(x[:, 0]), fitted[0]
     usable = (fits.precision[each.bins] >= _FEW_CANDIDATES) & np.isfinite(curve + errors)
     curves = [Curve("data", centres, x[0, 0], errors)]
     if usable.any():
         # A bin's own error is too noisy for a χ². A factor common to all bins, such as 1/V, is no scatter either.
-        residuals = x[:, 0, usable] - fits.mixture(each, x)[1][:, 0, usable]
+        residuals = x[:, 0, usable] - fitted[:, usable]
         precision, freedom = fits.precision[each.bins][usable], int(usable.sum()) - fits.settings.flow_background - 2
         chi2 = freedom * float((residuals[0] ** 2 @ precision) / (sample.jackknife.error(residuals) ** 2 @ precision))
         curves.append(Curve(f"fit, χ²/n = {chi2:.0f}/{freedom}", centres, curve))

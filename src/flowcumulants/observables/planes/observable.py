@@ -1,7 +1,5 @@
 """The sums of the event-plane methods. The scalar product needs none of its own: it is made of correlators."""
 
-from functools import cache
-
 import numpy as np
 
 from ...config import Calibration
@@ -31,14 +29,11 @@ class Planes(Observable):
         self.planes = sorted({*aligned, *(leaf.plane for leaf in self._projections)})
         self.highest_harmonic = max((leaf.place.harmonic for leaf in self._projections), default=0)
 
-    def _bins(self, leaf: Projection | Alignment) -> int:
-        return self.config.differential[leaf.selections[0]].bins if leaf.selections else 1
-
     def declare(self, declarations: Declarations) -> None:
         if self.planes:
             declarations.total("planes/events", [], ONE, is_complex=False, sheet="classes")
         for leaf in (*self._projections, *self._alignments):
-            declarations.block(f"planes/{leaf}", {"bin": self._bins(leaf), **_AXES}, sheet="classes")  # type: ignore[arg-type, dict-item]
+            declarations.block(f"planes/{leaf}", {"bin": leaf.bins(self.config), **_AXES}, sheet="classes")  # type: ignore[arg-type, dict-item]
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         if not self.planes:
@@ -57,7 +52,7 @@ class Planes(Observable):
 
     def _projected(self, leaf: Projection, directions: Directions, blocks: Blocks) -> Array:
         selected, (name, n, *_) = blocks.selected, leaf.place
-        each, bins = self.sets.named[name], Bins(selected.own_bins(name), self._bins(leaf))
+        each, bins = self.sets.named[name], Bins(selected.own_bins(name), leaf.bins(self.config))
         (waves, c), seen = selected.flow_terms(each, n, each.weight), directions.seen_by(name, leaf.plane)
         sums = [
             selected.particles(name).add_in_bins(values, bins, blocks.slots("classes"))
@@ -98,10 +93,9 @@ class Planes(Observable):
         blocks.add_sheet(flatness.distribution_sheet(plane), Sheet.of(("all",), np.zeros((1, 1), int), {block: counts}))
 
     def finish(self, sample: Sample, review: None) -> None:
-        groups = cache(lambda apart: sample.narrow_classes("classes", apart))
-
         def evaluate(leaf: Projection | Alignment, corrected: bool, apart: bool) -> Evaluated:
-            cosines, counts = np.moveaxis(groups(apart).block(f"planes/{leaf}")[..., int(corrected), :], -1, 0)
+            groups = sample.narrow_classes("classes", apart)
+            cosines, counts = np.moveaxis(groups.block(f"planes/{leaf}")[..., int(corrected), :], -1, 0)
             x = sample.extend(leaf.selections[0] if leaf.selections else None, cosines / counts)
             reason = f"no event has what {leaf} needs" if (counts[0] == 0).any() else "a fit has failed"
             return Evaluated(x, True, (reason,) * bool(np.isnan(x[0]).any()))
