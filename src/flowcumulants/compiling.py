@@ -18,12 +18,15 @@ helper: Any = numba.njit(forceinline=True, **_OPTIONS)
 """For functions that only kernels call."""
 
 
-def _processor() -> str:
+def processor_features() -> str:
     try:
-        features = binding.get_host_cpu_features().flatten()
+        return binding.get_host_cpu_features().flatten()
     except RuntimeError:
-        features = ""
-    described = [binding.get_process_triple(), binding.get_host_cpu_name(), features]
+        return ""
+
+
+def _processor() -> str:
+    described = [binding.get_process_triple(), binding.get_host_cpu_name(), processor_features()]
     described += [os.environ.get(name, "") for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")]
     return hashlib.sha256(" ".join(described).encode()).hexdigest()[:10]
 

@@ -55,9 +55,15 @@ class Terms:
         return padded(len(self._columns), COLUMNS)
 
     @cached_property
-    def signature(self) -> bytes:
-        """Equal for equal terms."""
+    def _signature(self) -> bytes:
         return self.products.tobytes() + b"|" + self.columns.tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        """To be asked when all terms are in."""
+        return isinstance(other, Terms) and self._signature == other._signature
+
+    def __hash__(self) -> int:
+        return hash(self._signature)
 
 
 class Summands(NamedTuple):

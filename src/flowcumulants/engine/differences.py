@@ -22,7 +22,7 @@ class Kept(NamedTuple):
 def _key(host: str, summands: Summands) -> Hashable:
     """Arrays that do not depend on the config are made once, so equal ones are the very same."""
     factors = tuple(None if factor.dtype == bool else id(factor) for factor in summands.factors)
-    return host, summands.terms.signature, id(summands.phi), id(summands.bins), factors
+    return host, summands.terms, id(summands.phi), id(summands.bins), factors
 
 
 class Earlier:

@@ -8,115 +8,36 @@ from ..compiling import helper, kernel
 from ..hints import Array
 from .arithmetic import Operation
 from .backend import COLUMNS, LANES
-from .simd import fold, load, load_four, splat, store, transposed
-from .tiles import TILE, Host, fill_tile
+from .simd import call, load, load_four, splat, store, transposed
+from .tiles import TILE, Host, piece_in_tile
 
 _INVERSE, _AT_LEAST = int(Operation.INVERSE), int(Operation.AT_LEAST)
 
 
 @helper
-def _add(table: Array, place: int, four: Any) -> None:
-    store(table, place, load_four(table, place) + four)
-
-
-@helper
-def _rows_of(columns: Array, column: Any, which: int) -> Any:
-    """The rows of the products (0) or of the waves (1) of four columns."""
-    first = np.uint64(column)
-    second, third, fourth = first + np.uint64(1), first + np.uint64(2), first + np.uint64(3)
-    return columns[first, which], columns[second, which], columns[third, which], columns[fourth, which]
+def _address(array: Array) -> Any:
+    return np.int64(array.ctypes.data)
 
 
 @kernel
-def event_sums(host: Host, room: Array, table: Array) -> None:
-    """Four sums go side by side, since each addition to one sum has to wait for the last."""
+def event_sums(host: Host, adder: int, room: Array, table: Array, first_column: int) -> None:
+    """`adder` is the address of `adders.for_events`."""
     for event in range(len(host.offsets) - 1):
+        row = _address(table) + 8 * (event * table.shape[1] + first_column)
         for start in range(host.offsets[event], host.offsets[event + 1], TILE):
-            count = min(TILE, host.offsets[event + 1] - start)
-            fill_tile(host, start, count, room)
-            for column in range(0, len(host.columns), COLUMNS):
-                (p0, p1, p2, p3), (w0, w1, w2, w3) = (
-                    _rows_of(host.columns, column, 0),
-                    _rows_of(host.columns, column, 1),
-                )
-                s0 = s1 = s2 = s3 = splat(0.0)
-                if p0 == p1 == p2 == p3:  # as most are, and loading is what takes the time
-                    for j in range(0, count, LANES):
-                        product = load(room, p0 + j)
-                        s0, s1 = s0 + product * load(room, w0 + j), s1 + product * load(room, w1 + j)
-                        s2, s3 = s2 + product * load(room, w2 + j), s3 + product * load(room, w3 + j)
-                else:
-                    for j in range(0, count, LANES):
-                        s0, s1 = (
-                            s0 + load(room, p0 + j) * load(room, w0 + j),
-                            s1 + load(room, p1 + j) * load(room, w1 + j),
-                        )
-                        s2, s3 = (
-                            s2 + load(room, p2 + j) * load(room, w2 + j),
-                            s3 + load(room, p3 + j) * load(room, w3 + j),
-                        )
-                a, b, c, d = transposed(fold(s0), fold(s1), fold(s2), fold(s3))
-                _add(table, event * table.shape[1] + host.first_column + column, (a + b) + (c + d))
+            first, last = piece_in_tile(host, event, start)
+            call(adder, (_address(host.tile_values), _address(room), row, first, last))
 
 
 @helper
-def _terms_by_particle(columns: Array, column: int, j: int, room: Array) -> Any:
-    """Four columns of each of four particles."""
-    (p0, p1, p2, p3), (w0, w1, w2, w3) = _rows_of(columns, column, 0), _rows_of(columns, column, 1)
-    return transposed(
-        load_four(room, p0 + j) * load_four(room, w0 + j),
-        load_four(room, p1 + j) * load_four(room, w1 + j),
-        load_four(room, p2 + j) * load_four(room, w2 + j),
-        load_four(room, p3 + j) * load_four(room, w3 + j),
-    )
-
-
-@helper
-def _add_four(table: Array, corners: Any, column: int, terms: Any) -> None:
-    _add(table, corners[0] + column, terms[0])
-    _add(table, corners[1] + column, terms[1])
-    _add(table, corners[2] + column, terms[2])
-    _add(table, corners[3] + column, terms[3])
-
-
-@helper
-def _four_corners(corners: Array, axis: int, j: int) -> Any:
-    row, first = np.uint64(axis), np.uint64(j)
-    second, third, fourth = first + np.uint64(1), first + np.uint64(2), first + np.uint64(3)
-    return corners[row, first], corners[row, second], corners[row, third], corners[row, fourth]
-
-
-@helper
-def _add_to_bins(host: Host, event: int, room: Array, corners: Array, table: Array, first: int, touched: Array) -> None:
-    """Add one event to `table` (event, bin, column), from the element `first` on.
-
-    `touched` has a flag for each group of 8 bins, unless it is empty. `corners` is room for (axis, particle).
-    """
-    width, axes = table.shape[2], len(host.bins)
+def _add_to_bins(host: Host, adder: int, event: int, table: int, touched: Array) -> None:
+    """Add one event to the table at an address. `touched` has a flag for each group of 8 bins, unless it is empty."""
     for start in range(host.offsets[event], host.offsets[event + 1], TILE):
-        count = min(TILE, host.offsets[event + 1] - start)
-        fill_tile(host, start, count, room)
-        for axis in range(np.uint64(axes)):
-            for j in range(np.uint64(count)):
-                place = np.uint64(start) + j
-                own = host.bins[axis, np.uint64(host.places[place]) if host.places.size else place]
-                corners[axis, j] = first + own * width + host.first_column
-                if touched.size:
-                    touched[np.uint64(own) // np.uint64(LANES)] = True
-            for j in range(np.uint64(count), np.uint64(count + COLUMNS)):  # these add zeros
-                corners[axis, j] = first + host.first_column
-        for axis in range(0, axes, 2):
-            for j in range(0, count, COLUMNS):
-                one = _four_corners(corners, axis, j)
-                if axis + 1 < axes:
-                    other = _four_corners(corners, axis + 1, j)
-                    for column in range(0, len(host.columns), COLUMNS):
-                        terms = _terms_by_particle(host.columns, column, j, room)
-                        _add_four(table, one, column, terms)
-                        _add_four(table, other, column, terms)
-                else:
-                    for column in range(0, len(host.columns), COLUMNS):
-                        _add_four(table, one, column, _terms_by_particle(host.columns, column, j, room))
+        first, last = piece_in_tile(host, event, start)
+        call(adder, (_address(host.tile_values), _address(host.tile_bins), table, first, last))
+        for axis in range(len(host.bins) if touched.size else 0):
+            for j in range(np.uint64(first), np.uint64(last)):
+                touched[np.uint32(host.tile_bins[axis, j]) // np.uint32(LANES)] = True
 
 
 @helper
@@ -201,6 +122,7 @@ def _fill_scalars(steps: Array, operands: Array, constants: Array, values: Array
 @kernel
 def run_bins(
     hosts: Any,
+    adders: Array,
     rooms: Any,
     start: Array,
     start_rows: Array,
@@ -213,18 +135,19 @@ def run_bins(
 ) -> None:
     """Each event's sums in bins, the program on them, and its outputs added to `out` (slot, 8 bins, 2 × output, bin).
 
+    `adders` (host, 2) has the address of each host's `adders.for_bins`, and its first column.
     An event begins with its row of `start`, if it has one. `table` (event, bin, column) starts as zeros. It
     keeps each event's sums; or it has room for only one, and is cleared again.
     """
-    (steps, operands, constants, outputs, signs), (room, corners, memory, scalars, touched) = program, rooms
+    (steps, operands, constants, outputs, signs), (memory, scalars, touched) = program, rooms
     width, groups, size, keeps = table.shape[2], out.shape[1], table.shape[1] * table.shape[2], len(table) > 1
     for event in range(len(slots)):
         first = event * size if keeps else 0
         if start_rows.size and start_rows[event] >= 0:
             for place in range(0, size, COLUMNS):
                 store(table, first + place, load_four(start, start_rows[event] * size + place))
-        for host in hosts:
-            _add_to_bins(host, event, room, corners, table, first, touched)
+        for host in range(len(hosts)):
+            _add_to_bins(hosts[host], adders[host, 0], event, _address(table) + 8 * (first + adders[host, 1]), touched)
         _fill_scalars(steps, operands, constants, event_values[event], scalars)
         for group in range(groups):
             if touched.size:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..hints import Array
-from . import kernels, particle_kernels, point_kernels, polynomial_kernels
+from . import adders, kernels, particle_kernels, point_kernels, polynomial_kernels
 from .arithmetic import Program
 from .backend import COLUMNS, LANES, Bins, Quotients, Rings, Slots, Start, Summands, Terms, padded
-from .tiles import ROW, TILE, Host
+from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
 
 _GRID_CELLS = 4096
 _SPARSE = 0.03  # below this share it pays to skip through a mask
@@ -39,37 +39,26 @@ def _floats(*arrays: Array) -> list[Array]:
     return [_plain(array, dtype) for array in arrays]
 
 
-class _Rooms:
-    """Hosts for some summands, and one room that serves them all in turn."""
-
-    def __init__(self, every: Sequence[Summands], harmonics: int = 1) -> None:
-        self._kept_alive: list[Array] = []
-        self._rows = 0
-        self.hosts = tuple(self._host(summands, harmonics) for summands in every)
-        self.room = _aligned(self._rows * ROW)
-        self.room[:ROW] = 1
-
-    def _host(self, summands: Summands, harmonics: int) -> Host:
-        terms, arrays = summands.terms, [summands.phi, *summands.factors]
-        arrays = [np.ascontiguousarray(a, a.dtype if a.dtype in (np.float32, bool) else np.float64) for a in arrays]
-        harmonics = max(harmonics, int(terms.columns[:, 1].max()) // 2)
-        first_factor = 2 * harmonics + 2
-        first_product = first_factor + len(summands.factors)
-        rows = [2, *range(first_factor, first_product)]
-        products = np.column_stack([np.arange(len(terms.products)), terms.products])
-        self._kept_alive += arrays
-        self._rows = max(self._rows, first_product + len(products))
-        return Host(
-            np.array([(array.ctypes.data, array.itemsize, row * ROW) for array, row in zip(arrays, rows, strict=True)]),
-            _NO_PLACES if summands.places is None else _plain(summands.places, np.int32),
-            _plain(summands.offsets, np.int64),
-            (products + (first_product, first_product, first_factor)) * ROW,
-            (terms.columns + (first_product, 0)) * ROW,
-            _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32),
-            harmonics,
-            summands.first_column,
-            summands.sign,
-        )
+def _host(summands: Summands) -> tuple[Host, list[Array]]:
+    """And the arrays whose addresses it holds, which the caller has to keep alive."""
+    arrays = [
+        np.ascontiguousarray(array, array.dtype if array.dtype in (np.float32, bool) else np.float64)
+        for array in (summands.phi, *summands.factors)
+    ]
+    end = FACTORS + len(summands.factors) * ROW
+    rows, values = [COSINES, *range(FACTORS, end, ROW)], _aligned(end)
+    values[SIGNS : SIGNS + TILE] = summands.sign
+    bins = _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32)
+    host = Host(
+        np.array([(array.ctypes.data, array.itemsize, row) for array, row in zip(arrays, rows, strict=True)]),
+        _NO_PLACES if summands.places is None else _plain(summands.places, np.int32),
+        _plain(summands.offsets, np.int64),
+        bins,
+        values,
+        np.zeros((len(bins), ROW), np.int32),
+        np.zeros(2, np.int64),
+    )
+    return host, arrays
 
 
 def hash_lists(phi: Array, offsets: Array) -> Array:
@@ -119,8 +108,8 @@ def look_up(table: Array, cells: Array) -> Array:
 
 
 def event_sums(summands: Summands, table: Array) -> None:
-    rooms = _Rooms([summands])
-    kernels.event_sums(*rooms.hosts, rooms.room, table)
+    (host, _kept_alive), adder = _host(summands), adders.for_events(summands.terms)
+    kernels.event_sums(host, adder.address, _aligned(summands.terms.width, COLUMNS), table, summands.first_column)
 
 
 @lru_cache(maxsize=1024)
@@ -171,14 +160,17 @@ def run_bins(
     keep: bool = False,
 ) -> tuple[Array, Array | None]:
     width, groups = max(each.first_column + each.terms.width for each in summands), padded(bins) // LANES
-    events, rooms, laid_out = len(event_values), _Rooms(summands), _laid_out(program, columns.tobytes(), width)
+    events, laid_out = len(event_values), _laid_out(program, columns.tobytes(), width)
+    hosts, _kept_alive = zip(*map(_host, summands), strict=True)
+    compiled = [adders.for_bins(each.terms, len(hosts[0].bins), width) for each in summands]
     table = _aligned(events + 1 if keep else 1, padded(bins) + 1, width)  # "none" may lie behind the last group
     is_sparse = start is None and (groups > _FEW_GROUPS or sum(each.offsets[-1] for each in summands) < 2 * events)
-    corners, touched = np.zeros((len(rooms.hosts[0].bins), ROW), np.int64), np.zeros((groups + 1) * is_sparse, bool)
+    touched = np.zeros((groups + 1) * is_sparse, bool)
     out = _aligned(len(slots.keys), groups, len(laid_out[-1]), LANES)
     kernels.run_bins(
-        rooms.hosts,
-        (rooms.room, corners, _memory(program, width), np.zeros((len(program.operands), 4)), touched),
+        hosts,
+        np.array([(adder.address, each.first_column) for adder, each in zip(compiled, summands, strict=True)]),
+        (_memory(program, width), np.zeros((len(program.operands), 4)), touched),
         *(start or Start(table[:0], np.zeros(0, np.int64))),
         table,
         laid_out,
@@ -197,24 +189,18 @@ def add_by_slot(values: Array, slots: Slots) -> Array:
     return out
 
 
-def _ring_arguments(
-    phi: Array, offsets: Array, rings: Rings, bins: Array | None, multiple: int
-) -> tuple[_Rooms, tuple[Any, ...]]:
-    points, terms, factors = (
-        _aligned(2, padded(len(rings.points))),
-        Terms(),
-        [rings.factor] * (rings.factor is not None),
-    )
+def _ring_arguments(phi: Array, offsets: Array, rings: Rings, bins: Array | None) -> tuple[object, tuple[Any, ...]]:
+    """What has to be kept alive, and the arguments that both kernels start with."""
+    points, factors = _aligned(2, padded(len(rings.points))), [] if rings.factor is None else [rings.factor]
     points[:, : len(rings.points)] = rings.points.real, rings.points.imag
-    terms.add(range(len(factors)), 0)
-    rooms = _Rooms([Summands(phi, offsets, factors, terms, bins=bins)], multiple * rings.harmonic)  # type: ignore[arg-type]
-    return rooms, (*rooms.hosts, _plain(rings.scale), rings.harmonic, points, rooms.room, _aligned(2 * TILE))
+    host, arrays = _host(Summands(phi, offsets, factors, Terms(), bins=bins))
+    return arrays, (host, _plain(rings.scale), rings.harmonic, points, _aligned(2 * TILE))
 
 
 def products(phi: Array, offsets: Array, rings: Rings) -> Array:
     g = _aligned(len(offsets) - 1, padded(len(rings.points)))
     g += 1
-    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, None, 1)
+    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, None)
     point_kernels.products(*arguments, g)
     return g[:, : len(rings.points)]
 
@@ -228,7 +214,7 @@ def bin_quotients(
     out = _aligned(len(slots.keys), bins.size + 1, len(multiples), width)
     turns, angles = _aligned(len(multiples), 2, width), np.outer(multiples, np.angle(rings.points))
     turns[:, 0, :count], turns[:, 1, :count] = np.cos(angles), np.sin(angles)
-    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, bins.places, max(multiples))
+    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, bins.places)
     point_kernels.bin_quotients(
         *arguments,
         weighted,
@@ -236,6 +222,7 @@ def bin_quotients(
         np.array(multiples),
         turns,
         _plain(slots.of_event, np.int64),
+        _aligned(2 * len(multiples) * TILE),
         _aligned(TILE * LANES),
         out,
     )

@@ -1,4 +1,4 @@
-"""Vectors of eight doubles, and of four, for Numba.
+"""Vectors of four, eight and sixteen doubles, for Numba.
 
 The compiler does not vectorise sums into scattered bins by itself. With these types the kernels
 say so outright, and LLVM lowers them to whatever the processor has. Places count elements from
@@ -36,6 +36,8 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.lowered)
 
 
+WIDE = 16
+"""So many lanes keep the processor busy in a long chain of steps that each wait for the last."""
 _EIGHT, _FOUR = _VectorType(LANES), _VectorType(COLUMNS)
 
 
@@ -71,7 +73,7 @@ def _loader(vector: _VectorType) -> Any:
     return load
 
 
-load, load_four = _loader(_EIGHT), _loader(_FOUR)
+load, load_four, load_wide = _loader(_EIGHT), _loader(_FOUR), _loader(_VectorType(WIDE))
 
 
 @intrinsic
@@ -105,14 +107,25 @@ def splat(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def fold(typing: Any, value: Any) -> Any:
-    """The sum of a vector's halves."""
+def call(typing: Any, address: Any, arguments: Any) -> Any:
+    """Run the `machine_code` at an address, on a tuple of whole numbers."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        halves = (list(range(first, first + COLUMNS)) for first in (0, COLUMNS))
-        return builder.fadd(*(_shuffle(builder, arguments[0], arguments[0], half) for half in halves))
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        numbers = [builder.extract_value(given[1], place) for place in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [number.type for number in numbers])
+        builder.call(builder.inttoptr(given[0], kind.as_pointer()), numbers)
+        return context.get_dummy_value()
 
-    return _FOUR(_EIGHT), generate
+    return types.void(types.int64, types.UniTuple(types.int64, len(arguments))), generate
+
+
+def transposed_values(builder: Any, rows: Any) -> Any:
+    """`transposed`, on LLVM's own values."""
+    for bit in (1, 2):  # swap that bit between the row's number and the lane's
+        low = [COLUMNS + j - bit if j & bit else j for j in range(COLUMNS)]
+        high = [COLUMNS + j if j & bit else j + bit for j in range(COLUMNS)]
+        rows = [_shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low) for i in range(COLUMNS)]
+    return rows
 
 
 @intrinsic
@@ -120,11 +133,7 @@ def transposed(typing: Any, first: Any, second: Any, third: Any, fourth: Any) ->
     """The columns of the matrix that has these four rows."""
 
     def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
-        for bit in (1, 2):  # swap that bit between the row's number and the lane's
-            low = [COLUMNS + j - bit if j & bit else j for j in range(COLUMNS)]
-            high = [COLUMNS + j if j & bit else j + bit for j in range(COLUMNS)]
-            rows = [_shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low) for i in range(COLUMNS)]
-        return context.make_tuple(builder, signature.return_type, rows)
+        return context.make_tuple(builder, signature.return_type, transposed_values(builder, rows))
 
     return types.UniTuple(_FOUR, COLUMNS)(*[_FOUR] * COLUMNS), generate
 
