@@ -5,13 +5,13 @@ unusual is left to it: `read` then gives None.
 """
 
 import struct
-import zlib
 from queue import Queue
 from typing import Any
 
-import cramjam
+import deflate
 import numpy as np
 import uproot
+import zstandard
 
 from ...columns import Column
 from ...hints import Array
@@ -19,6 +19,15 @@ from ...hints import Array
 _KEY = struct.Struct(">6xi4xh")  # the basket's bytes when unpacked, and those of its key
 _END_OF_KEY = struct.Struct(">iix")  # its entries, and where its numbers end
 _BLOCK_HEADER = 9
+
+
+def _from_zstd(block: memoryview, size: int) -> Any:
+    room = np.empty(size + 1, np.uint8)  # the spare byte shows a block that is too long
+    return room[: zstandard.ZstdDecompressor().stream_reader(block).readinto(room)]  # type: ignore[arg-type]
+
+
+_METHODS = {b"ZS": _from_zstd, b"ZL": deflate.zlib_decompress}
+"""These libraries unpack in one step, and are faster than those that uproot takes by default."""
 
 
 def _unpacked(packed: memoryview, size: int) -> Any:
@@ -29,12 +38,9 @@ def _unpacked(packed: memoryview, size: int) -> Any:
     while len(packed):
         length, unpacked = (int.from_bytes(packed[place : place + 3], "little") for place in (3, 6))
         method, block, packed = bytes(packed[:2]), packed[_BLOCK_HEADER:][:length], packed[_BLOCK_HEADER + length :]
-        if method == b"ZS":
-            blocks.append(memoryview(cramjam.zstd.decompress(block, output_len=unpacked)))  # type: ignore[attr-defined]
-        elif method == b"ZL":
-            blocks.append(memoryview(zlib.decompress(block, bufsize=unpacked)))
-        else:
+        if method not in _METHODS:
             return None
+        blocks.append(_METHODS[method](block, unpacked))
     if sum(map(len, blocks)) != size:
         raise ValueError("a basket does not unpack to its size")
     return blocks[0] if len(blocks) == 1 else b"".join(blocks)
