@@ -5,6 +5,7 @@ Its arguments are the addresses of the tile's values, of some room and of the ta
 the particles. It takes several at a time; those beyond the range count with a product of 0.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from .backend import COLUMNS, Terms
@@ -12,6 +13,11 @@ from .machine_code import Compiled, Function, Vector, Whole
 from .tiles import COSINES, FACTORS, ROW, SIGNS, SINES, TILE
 
 _PADDING = 1  # the wave sin 0φ
+_COLUMNS_IN_A_LOOP = 64  # the time to compile a loop grows faster than its length
+
+
+def _by_loop(columns: Sequence[int]) -> Iterator[Sequence[int]]:
+    return (columns[first : first + _COLUMNS_IN_A_LOOP] for first in range(0, len(columns), _COLUMNS_IN_A_LOOP))
 
 
 class _Particles:
@@ -52,12 +58,12 @@ def for_events(terms: Terms) -> Compiled:
     waves = terms.columns[:, 1].tolist()
     # All cosines before all sines, and from k = 0 up: then few waves are needed at any one time.
     order = sorted(range(terms.width), key=lambda column: (waves[column] % 2, waves[column]))
-    with function.loop(start, stop, 2 * COLUMNS) as j:
-        one, other = _Particles(function, terms, j), _Particles(function, terms, j + COLUMNS)
-        for column in order:
-            if waves[column] != _PADDING:
+    for columns in _by_loop([column for column in order if waves[column] != _PADDING]):
+        with function.loop(start, stop, 2 * COLUMNS) as j:
+            one, other = _Particles(function, terms, j), _Particles(function, terms, j + COLUMNS)
+            for column in columns:
                 function.add_to(room, column * COLUMNS, one.term(column), other.term(column))
-    for first in range(0, terms.width, COLUMNS):
+    with function.loop(function.whole(0), function.whole(terms.width), COLUMNS) as first:
         places = [(first + column) * COLUMNS for column in range(COLUMNS)]
         a, b, c, d = function.transposed([function.load(room, place) for place in places])
         function.add_to(table, first, (a + b) + (c + d))
@@ -71,15 +77,16 @@ def for_bins(terms: Terms, axes: int, width: int) -> Compiled:
     """The table is one event's (bin, column), with `width` columns. The room has the bins of the tile."""
     function = Function(arguments=5)
     _, bins, table, start, stop = function.arguments
-    with function.loop(start, stop, COLUMNS) as j:
-        particles = _Particles(function, terms, j)
-        rows = [
-            [table + function.load_int32(bins, j + (axis * ROW + particle)) * (8 * width) for axis in range(axes)]
-            for particle in range(COLUMNS)
-        ]
-        for first in range(0, terms.width, COLUMNS):
-            by_particle = function.transposed([particles.term(column) for column in range(first, first + COLUMNS)])
-            for own_rows, own_terms in zip(rows, by_particle, strict=True):
-                for row in own_rows:
-                    function.add_to(row, first, own_terms)
+    for columns in _by_loop(range(terms.width)):
+        with function.loop(start, stop, COLUMNS) as j:
+            particles = _Particles(function, terms, j)
+            rows = [
+                [table + function.load_int32(bins, j + (axis * ROW + particle)) * (8 * width) for axis in range(axes)]
+                for particle in range(COLUMNS)
+            ]
+            for first in columns[::COLUMNS]:
+                by_particle = function.transposed([particles.term(first + column) for column in range(COLUMNS)])
+                for own_rows, own_terms in zip(rows, by_particle, strict=True):
+                    for row in own_rows:
+                        function.add_to(row, first, own_terms)
     return function.compiled()

@@ -7,6 +7,7 @@ Asking twice for the same one gives the same `Value`, so nothing is computed twi
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,18 @@ class Program:
     @property
     def registers(self) -> int:
         return 2 + len(self.inputs) + len(self.steps)
+
+    @cached_property
+    def _signature(self) -> tuple[object, ...]:
+        arrays = self.steps, self.operands, self.constants, self.outputs, self.output_signs
+        return len(self.inputs), *(array.tobytes() for array in arrays)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether they do the same arithmetic, whatever their inputs are called."""
+        return isinstance(other, Program) and self._signature == other._signature
+
+    def __hash__(self) -> int:
+        return hash(self._signature)
 
 
 class Arithmetic:

@@ -128,6 +128,7 @@ def run_bins(
     start_rows: Array,
     table: Array,
     program: Any,
+    written_out: int,
     event_values: Array,
     slots: Array,
     weights: Array,
@@ -136,6 +137,7 @@ def run_bins(
     """Each event's sums in bins, the program on them, and its outputs added to `out` (slot, 8 bins, 2 × output, bin).
 
     `adders` (host, 2) has the address of each host's `adders.for_bins`, and its first column.
+    `written_out` is the address of `bin_programs.written_out`, or 0 to interpret the program.
     An event begins with its row of `start`, if it has one. `table` (event, bin, column) starts as zeros. It
     keeps each event's sums; or it has room for only one, and is cleared again.
     """
@@ -148,21 +150,25 @@ def run_bins(
                 store(table, first + place, load_four(start, start_rows[event] * size + place))
         for host in range(len(hosts)):
             _add_to_bins(hosts[host], adders[host, 0], event, _address(table) + 8 * (first + adders[host, 1]), touched)
-        _fill_scalars(steps, operands, constants, event_values[event], scalars)
+        if not written_out:
+            _fill_scalars(steps, operands, constants, event_values[event], scalars)
         for group in range(groups):
             if touched.size:
                 if not touched[group]:
                     continue
                 touched[group] = False
-            corner = first + group * LANES * width
-            _into_memory(table, corner, width, memory)
+            corner, place = first + group * LANES * width, (slots[event] * groups + group) * len(outputs) * LANES
+            if written_out:
+                sums, totals = _address(table) + 8 * corner, _address(out) + 8 * place
+                call(written_out, (sums, _address(event_values[event]), _address(weights) + 8 * event, totals))
+            else:
+                _into_memory(table, corner, width, memory)
+                _run_steps(steps, operands, constants, scalars, memory, (width + 2) * LANES)
+                for part in range(np.uint64(len(outputs))):
+                    store(out, place, load(out, place) + load(memory, outputs[part]) * (signs[part] * weights[event]))
+                    place += LANES
             for place in range(corner, corner if keeps else corner + LANES * width, LANES):
                 store(table, place, splat(0.0))
-            _run_steps(steps, operands, constants, scalars, memory, (width + 2) * LANES)
-            place, weight = (slots[event] * groups + group) * len(outputs) * LANES, weights[event]
-            for part in range(np.uint64(len(outputs))):
-                store(out, place, load(out, place) + load(memory, outputs[part]) * (signs[part] * weight))
-                place += LANES
 
 
 @kernel

@@ -55,6 +55,17 @@ class Vector:
     def __mul__(self, other: "Vector") -> "Vector":
         return Vector(self.builder, self.builder.fmul(self.value, other.value, flags=["contract"]))
 
+    def __truediv__(self, other: "Vector") -> "Vector":
+        return Vector(self.builder, self.builder.fdiv(self.value, other.value))
+
+    def __neg__(self) -> "Vector":
+        return Vector(self.builder, self.builder.fneg(self.value))
+
+    def where(self, x: "Vector", comparison: str, number: float) -> "Vector":
+        """Itself in the lanes where x compares so with the number, and 0 in the others."""
+        holds = self.builder.fcmp_ordered(comparison, x.value, _VECTOR([number] * COLUMNS))
+        return Vector(self.builder, self.builder.select(holds, self.value, _VECTOR([0.0] * COLUMNS)))
+
 
 @dataclass(frozen=True)
 class Compiled:
@@ -71,6 +82,9 @@ class Function:
         self._builder = ir.IRBuilder(function.append_basic_block())
         self.arguments = [Whole(self._builder, argument) for argument in function.args]
 
+    def whole(self, number: int) -> Whole:
+        return Whole(self._builder, _value_of(number))
+
     def constant(self, number: float) -> Vector:
         return Vector(self._builder, _VECTOR([number] * COLUMNS))
 
@@ -79,6 +93,12 @@ class Function:
 
     def load(self, address: Whole, place: Whole | int) -> Vector:
         return Vector(self._builder, self._builder.load(self._pointer(address + place * 8, _VECTOR), align=8))
+
+    def load_into_all_lanes(self, address: Whole, place: int) -> Vector:
+        number = self._builder.load(self._pointer(address + place * 8, ir.DoubleType()))
+        first = self._builder.insert_element(_VECTOR(ir.Undefined), number, _SMALL_WHOLE(0))
+        lanes = ir.VectorType(_SMALL_WHOLE, COLUMNS)([0] * COLUMNS)
+        return Vector(self._builder, self._builder.shuffle_vector(first, first, lanes))
 
     def load_int32(self, address: Whole, place: Whole | int) -> Whole:
         number = self._builder.load(self._pointer(address + place * 4, _SMALL_WHOLE))

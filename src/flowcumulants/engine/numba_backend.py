@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..hints import Array
-from . import adders, kernels, particle_kernels, point_kernels, polynomial_kernels
+from . import adders, bin_programs, kernels, particle_kernels, point_kernels, polynomial_kernels
 from .arithmetic import Program
 from .backend import COLUMNS, LANES, Bins, Quotients, Rings, Slots, Start, Summands, Terms, padded
 from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
@@ -167,6 +167,8 @@ def run_bins(
     is_sparse = start is None and (groups > _FEW_GROUPS or sum(each.offsets[-1] for each in summands) < 2 * events)
     touched = np.zeros((groups + 1) * is_sparse, bool)
     out = _aligned(len(slots.keys), groups, len(laid_out[-1]), LANES)
+    is_short = len(program.operands) + len(program.outputs) <= bin_programs.MOST_PRODUCTS
+    written_out = bin_programs.written_out(program, columns.tobytes(), width) if is_short else None
     kernels.run_bins(
         hosts,
         np.array([(adder.address, each.first_column) for adder, each in zip(compiled, summands, strict=True)]),
@@ -174,6 +176,7 @@ def run_bins(
         *(start or Start(table[:0], np.zeros(0, np.int64))),
         table,
         laid_out,
+        written_out.address if written_out else 0,
         _plain(event_values, complex),
         _plain(slots.of_event, np.int64),
         _plain(slots.weights),
