@@ -35,7 +35,7 @@ def test_c4(case):
 
     printed = -np.array([[form(p, q), form(r, s)], [form(r, s), form(t, u)]]) @ flow**4
     np.testing.assert_allclose(-response.matrix(sides, 2, 2) @ flow**4, printed, rtol=1e-13)
-    both = [response.cumulant(sides, n, 2, (flow, flow), "linear", np.zeros(())) for n in (1, 2)]
+    both = response.cumulants(sides, 2, (flow, flow), "linear", np.zeros(()))
     np.testing.assert_allclose(both, printed, rtol=1e-13)
 
 
@@ -65,5 +65,5 @@ def test_a_perfect_detector_gives_the_published_factors(form, top):
     flat = np.eye(1, 2 * top + 1, dtype=complex)[0]
     sides, flow = (Detector(flat, flat, flat, np.ones(1)),) * 2, np.array([0.1, 0.2, 0.05, 0.03])[:top]
     for k, factor in enumerate([1, -1, 4, -33, 456, -9460], 1):
-        found = response.cumulant(sides, top, k, (flow, flow), form, np.array(1 / 300))
+        found = response.cumulants(sides, k, (flow, flow), form, np.array(1 / 300))[top - 1]
         assert found == pytest.approx(factor * flow[-1] ** (2 * k), rel=1e-9)

@@ -8,8 +8,9 @@ Fourier coefficients and flow amplitudes run along the last axis; leading axes b
 Amplitudes are listed from harmonic 1.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from math import factorial
 from typing import Literal, NamedTuple
 
@@ -20,6 +21,8 @@ from . import series
 
 Form = Literal["linear", "whole", "tuples"]
 """U to first order in the flow; U whole; U whole with events weighted by their tuples."""
+
+_AT_ONCE = 1024  # elements of response matrices
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,18 @@ def _circle(points: int) -> Array:
     return 2 * np.pi * np.arange(points) / points
 
 
-def _planes(top: int, degree: int, form: Form) -> Iterator[tuple[int, dict[int, Array]]]:
-    """Grids of pΦ_p by harmonic, each with its multiplicity in the total.
+class _Plane(NamedTuple):
+    """A grid of the planes of some harmonics."""
+
+    times: int  # its multiplicity in the total
+    angles: dict[int, Array]  # pΦ_p, by harmonic
+    p: Array  # the harmonics with both signs
+    waves: Array  # e^{ipΦ}, as (p, point)
+
+
+@cache
+def _planes(top: int, degree: int, form: Form) -> list[_Plane]:
+    """The grids that add up to the average over all planes.
 
     Harmonics 1 and 2 share a plane and each higher one has its own. A grid over all planes
     would grow exponentially, so each higher plane is paired with the shared one; only terms
@@ -80,11 +93,9 @@ def _planes(top: int, degree: int, form: Form) -> Iterator[tuple[int, dict[int, 
     """
     spare = (20, 5) if form == "whole" else (1, 1)
     shared = _circle(2 * degree + spare[0])
-    if top != 3:
-        yield 3 - top, {1: shared, 2: 2 * shared}
     phi, own = (grid.ravel() for grid in np.meshgrid(shared, _circle(degree + spare[1])))
-    for p in range(3, top + 1):
-        yield 1, {1: phi, 2: 2 * phi, p: own}
+    grids = [(3 - top, {1: shared, 2: 2 * shared}), *((1, {1: phi, 2: 2 * phi, p: own}) for p in range(3, top + 1))]
+    return [_Plane(times, grid, _both_signs(list(grid)), _waves(list(grid.values()))) for times, grid in grids if times]
 
 
 def _on_grid(coefficients: Array, waves: Array) -> Array:
@@ -92,17 +103,23 @@ def _on_grid(coefficients: Array, waves: Array) -> Array:
     return flat.reshape(*coefficients.shape[:-1], -1)
 
 
-def _fields(
-    detector: Detector, n: int, flow: Array, unit_flow: Array, plane: dict[int, Array], form: Form
-) -> tuple[Array, Array | None]:
-    """U(Φ), or for tuples its numerator and denominator apart."""
-    p, waves = _both_signs(list(plane)), _waves(list(plane.values()))
-    amplitudes = flow[..., np.abs(p) - 1]
+def _density(detector: Detector, unit_flow: Array, plane: _Plane) -> Array:
+    """Δ(Φ): the multiplicity, over its mean."""
+    return 1 + _on_grid(at(detector.unit, plane.p) * unit_flow[..., np.abs(plane.p) - 1], plane.waves).real
+
+
+def _field(detector: Detector, n: int, flows: tuple[Array, Array], plane: _Plane, form: Form) -> Array:
+    """U(Φ), or for tuples its numerator."""
+    amplitudes = flows[0][..., np.abs(plane.p) - 1]
     if form == "linear":
-        return _on_grid(detector.linear(n, p) * amplitudes, waves), None
-    numerator = detector.mean[..., n, None] + _on_grid(at(detector.a, p - n) * amplitudes, waves)
-    density = 1 + _on_grid(at(detector.unit, p) * unit_flow[..., np.abs(p) - 1], waves).real
-    return (numerator, density) if form == "tuples" else (numerator / density, None)
+        return _on_grid(detector.linear(n, plane.p) * amplitudes, plane.waves)
+    numerator = detector.mean[..., n, None] + _on_grid(at(detector.a, plane.p - n) * amplitudes, plane.waves)
+    return numerator if form == "tuples" else numerator / _density(detector, flows[1], plane)
+
+
+def _on_each_side(sides: Sides, function: Callable[..., Array], *arguments: object) -> tuple[Array, Array]:
+    left = function(sides[0], *arguments)
+    return left, left if sides[1] is sides[0] else function(sides[1], *arguments)
 
 
 def _powers(x: Array, count: int) -> Array:
@@ -124,25 +141,6 @@ def _moments(left: Array, right: Array, rows: int, columns: int, waves: Array | 
     )
 
 
-def _averages(
-    sides: Sides,
-    n: int,
-    flows: tuple[Array, Array],
-    plane: dict[int, Array],
-    form: Form,
-    box: tuple[int, int],
-    waves: Array | None = None,
-) -> tuple[Array, Array | None]:
-    """The moments of U; for tuples, those of its numerator and of its denominator."""
-    left, left_density = _fields(sides[0], n, *flows, plane, form)
-    same = sides[1] is sides[0]
-    right, right_density = (left, left_density) if same else _fields(sides[1], n, *flows, plane, form)
-    moments = _moments(left, right, *box, waves)
-    if left_density is None or right_density is None:
-        return moments, None
-    return moments, _moments(left_density, right_density, *box, waves)
-
-
 def _log_generating(moments: Array) -> Array:
     return series.log(moments / series.lift(series.factorials(*moments.shape[:2]), moments))
 
@@ -162,45 +160,48 @@ def _finite_cumulant(moments: Array, k: int, inverse: Array) -> Array:
     return series.cumulant(series.exp(inverse * _log_generating(_among_m_particles(moments, inverse))), k) / inverse
 
 
-def cumulant(sides: Sides, n: int, k: int, flows: tuple[Array, Array], form: Form, inverse: Array) -> Array:
-    """c_n{2k} for the signed amplitudes V_p, under the weight and under unit weight. `inverse` is ⟨1/M⟩."""
+def cumulants(sides: Sides, k: int, flows: tuple[Array, Array], form: Form, inverse: Array) -> Array:
+    """c_n{2k} as (..., n), for the signed amplitudes V_p under the weight and under unit weight. `inverse` is ⟨1/M⟩."""
     total: Array = np.zeros(())
-    for times, plane in _planes(flows[0].shape[-1], 2 * k, form):
-        moments, norms = _averages(sides, n, flows, plane, form, (k + 1, k + 1))
+    top, inverse = flows[0].shape[-1], inverse[..., None]
+    for plane in _planes(top, 2 * k, form):
+        by_harmonic = (_on_each_side(sides, _field, n, flows, plane, form) for n in range(1, top + 1))
+        moments = np.stack([_moments(*both, k + 1, k + 1) for both in by_harmonic], axis=-1)
+        if form == "tuples":
+            moments /= _moments(*_on_each_side(sides, _density, flows[1], plane), k + 1, k + 1)[..., None]
         if form == "whole":
-            total = total + times * _finite_cumulant(moments, k, inverse)
+            total = total + plane.times * _finite_cumulant(moments, k, inverse)
         else:
-            total = total + times * series.cumulant(_log_generating(moments if norms is None else moments / norms), k)
+            total = total + plane.times * series.cumulant(_log_generating(moments), k)
     if form != "whole":
         return total
     # The terms in 1/M that a perfect detector has belong to the estimator, and stay in V.
     return total * series.flow_factor(k) / _finite_cumulant(series.lift(np.eye(k + 1), moments), k, inverse)
 
 
-def _alone(sides: Sides, n: int, p: int, box: tuple[int, int], with_waves: bool) -> Array:
-    """The linear model's moments for V_p = 1 and no other flow."""
-    plane = {p: _circle(sum(box) + 1)}
-    waves = _with_constant(_waves([plane[p]])) if with_waves else None
-    return _averages(sides, n, (np.ones(p), np.ones(p)), plane, "linear", box, waves)[0]
+def _alone(sides: Sequence[Sides], points: int, function: Callable[[Array, Array], Array]) -> Array:
+    """A function of the linear model's U_n, for V_p = 1 and no other flow, as (..., n, p, any).
+
+    `sides[n - 1]` is for harmonic n. The function is given each side's U as (row, point), and returns (row, any).
+    """
+    p, waves = np.outer(np.arange(1, len(sides) + 1), [1, -1]).ravel(), _waves([_circle(points)])
+    terms = np.stack([_on_each_side(both, Detector.linear, n, p) for n, both in enumerate(sides, 1)], axis=-2)
+    rows = terms.reshape(2, -1, 2)  # (side, row, sign of p)
+    parts = [function(*_on_grid(rows[:, i : i + _AT_ONCE], waves)) for i in range(0, rows.shape[1], _AT_ONCE)]
+    return np.concatenate(parts).reshape(*terms.shape[1:-1], len(sides), -1)
 
 
 def _with_constant(waves: Array) -> Array:
     return np.vstack([np.ones(waves.shape[1]), waves])
 
 
-def _matrix(top: int, element: Callable[[int, int], Array]) -> Array:
-    harmonics = range(1, top + 1)
-    return np.stack([np.stack([element(n, p) for p in harmonics], axis=-1) for n in harmonics], axis=-2)
-
-
 def matrix(sides: Sides, k: int, top: int) -> Array:
     """R in c_n{2k} = K_k Σ_p R[n, p] V_p^{2k}: the identity for a perfect detector."""
 
-    def element(n: int, p: int) -> Array:
-        log_g = _log_generating(_alone(sides, n, p, (k + 1, k + 1), False))
-        return series.cumulant(log_g, k) / series.flow_factor(k)
+    def cumulant(left: Array, right: Array) -> Array:
+        return series.cumulant(_log_generating(_moments(left, right, k + 1, k + 1)), k)[:, None]
 
-    return _matrix(top, element)
+    return _alone([sides] * top, 2 * k + 3, cumulant)[..., 0] / series.flow_factor(k)
 
 
 def pair_matrix(first: Detector, second: Detector, top: int) -> Array:
@@ -210,7 +211,8 @@ def pair_matrix(first: Detector, second: Detector, top: int) -> Array:
         both = _both_signs([p])
         return (first.linear(n, both) * second.linear(n, both).conj()).sum(axis=-1).real
 
-    return _matrix(top, element)
+    harmonics = range(1, top + 1)
+    return np.stack([np.stack([element(n, p) for p in harmonics], axis=-1) for n in harmonics], axis=-2)
 
 
 def _projector(moments: Array, k: int, m: int, exponent: Array | float = 1.0) -> Array:
@@ -242,14 +244,17 @@ def differential_matrix(sides: Sequence[Sides], own: Array, k: int) -> Array:
 
     `sides[n - 1]` is under harmonic n's weight, and `own` is a'_k as (..., bin, k).
     """
+    points, harmonics = 2 * k + 4, np.arange(1, len(sides) + 1)
+    waves = _with_constant(_waves([_circle(points)]))
 
-    def element(n: int, p: int) -> Array:
-        moments = _alone(sides[n - 1], n, p, (k + 1, k + 2), True)
-        by_wave = (_projector(moments[..., 0], k, 1)[..., None] * moments[..., 1:]).sum(axis=(0, 1))
-        d = (at(own, _both_signs([p]) - n) * by_wave[..., None, :]).sum(axis=-1).real
-        return d / series.differential_factor(k, 1)
+    def by_wave(left: Array, right: Array) -> Array:
+        moments = _moments(left, right, k + 1, k + 2, waves)
+        return (_projector(moments[..., 0], k, 1)[..., None] * moments[..., 1:]).sum(axis=(0, 1))
 
-    return _matrix(len(sides), element)
+    projected = _alone(sides, points, by_wave)[..., None, :, :, :]  # (..., 1, n, p, sign of p)
+    n, p = harmonics[:, None], harmonics
+    d = (at(own, p - n) * projected[..., 0]).real + (at(own, -p - n) * projected[..., 1]).real
+    return d / series.differential_factor(k, 1)
 
 
 class DifferentialResponse:
@@ -274,25 +279,26 @@ class DifferentialResponse:
         self.harmonics = sorted({*range(1, top + 1), m * n})
         self._parts = []
         kept = perfect_detector(k, m, size)[..., None] if form == "whole" else None
-        for times, plane in _planes(top, 2 * k + 2 * m, form):
-            angles = {p: angle for p, angle in plane.items() if p != m * n}
-            if n in plane:
-                angles[m * n] = m * plane[n]
+        for plane in _planes(top, 2 * k + 2 * m, form):
+            angles = {p: angle for p, angle in plane.angles.items() if p != m * n}
+            if n in plane.angles:
+                angles[m * n] = m * plane.angles[n]
             waves = _with_constant(_waves(list(angles.values())))
-            moments, norms = _averages(sides, n, flows, plane, form, (k + 1, k + m + 1), waves)
+            moments = _moments(*_on_each_side(sides, _field, n, flows, plane, form), k + 1, k + m + 1, waves)
             p = np.array([0, *_both_signs(list(angles))])
-            if norms is None:
+            if form != "tuples":
                 if kept is None:
                     projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(axis=(0, 1))[..., None, :]
                 else:
                     projected = _with_finite_size(moments, k, m, size) / kept
                 upper, lower = (projected * at(own, p - m * n))[..., None], None
             else:
+                norms = _moments(*_on_each_side(sides, _density, flows[1], plane), k + 1, k + m + 1, waves)
                 projector = _projector(moments[..., 0] / norms[..., 0], k, m)
                 upper = _by_bin(projector[..., None] * moments) * at(own, p - m * n)[..., None]
                 lower = _fold(_by_bin(norms) * at(own, p)[..., None]).real
             places = [self.harmonics.index(harmonic) for harmonic in angles]
-            self._parts.append((times * _fold(upper).real, lower, places))
+            self._parts.append((plane.times * _fold(upper).real, lower, places))
 
     def __call__(self, v: Array) -> tuple[Array, Array]:
         """d, and its derivative by each v'_p, for amplitudes of shape (..., bin, p)."""

@@ -19,8 +19,11 @@ def solve(matrix: Array, vector: Array) -> Array:
     """Solve stacks of linear systems; those that are undefined or singular give NaN."""
     identity = np.eye(matrix.shape[-1])
     good = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
-    good &= (np.linalg.slogdet(np.where(good, matrix, identity))[0] != 0)[..., None, None]
-    solution = np.linalg.solve(np.where(good, matrix, identity), vector[..., None])
+    try:
+        solution = np.linalg.solve(np.where(good, matrix, identity), vector[..., None])
+    except np.linalg.LinAlgError:
+        good &= (np.linalg.slogdet(np.where(good, matrix, identity))[0] != 0)[..., None, None]
+        solution = np.linalg.solve(np.where(good, matrix, identity), vector[..., None])
     return np.where(good, solution, np.nan)[..., 0]
 
 
@@ -61,9 +64,8 @@ class Equations(NamedTuple):
         `unit_flow` is None if the weight is 1.
         """
         flows = (flow, flow if unit_flow is None else unit_flow)
-        harmonics = range(1, flow.shape[-1] + 1)
-        whole = [response.cumulant(self.sides, n, self.k, flows, self.form, self.inverse[..., 0]) for n in harmonics]
-        predicted = solve(self.matrix, np.stack(whole, axis=-1) / series.flow_factor(self.k))
+        whole = response.cumulants(self.sides, self.k, flows, self.form, self.inverse[..., 0])
+        predicted = solve(self.matrix, whole / series.flow_factor(self.k))
         return self.linear - (predicted - flow ** (2 * self.k))
 
 
