@@ -60,12 +60,12 @@ class _Writer:
                 imaginary = self._plus_product(self._plus_product(imaginary, a, d), b, c)
         self.registers.append((real, imaginary))
 
-    def add_outputs(self, out: Whole, weight: Vector) -> None:
-        for output, (register, sign) in enumerate(zip(self._program.outputs, self._program.output_signs, strict=True)):
-            real, imaginary = self.registers[register]
-            for place, part in enumerate((real, self._times(imaginary, float(sign))), 2 * output):
-                if part != 0.0:
-                    self._function.add_to(out, place * LANES, self._vector(part) * weight)
+    def add_output(self, output: int, out: Whole, weight: Vector) -> None:
+        real, imaginary = self.registers[self._program.outputs[output]]
+        sign = float(self._program.output_signs[output])
+        for place, part in enumerate((real, self._times(imaginary, sign)), 2 * output):
+            if part != 0.0:
+                self._function.add_to(out, place * LANES, self._vector(part) * weight)
 
 
 @lru_cache(maxsize=1024)
@@ -83,7 +83,9 @@ def written_out(program: Program, columns: bytes, width: int) -> Compiled:
         for first in sorted({column // COLUMNS * COLUMNS for both in places for column in both if column >= 0}):
             sums.update(enumerate(function.transposed([function.load(row, first) for row in rows]), first))
         writer = _Writer(function, program, [(sums[real], sums[imaginary]) for real, imaginary in places])
-        for step in program.steps.tolist():
-            writer.step(*step)
-        writer.add_outputs(out + first_bin * 8, function.load_into_all_lanes(weight, 0))
+        steps, weights = iter(program.steps.tolist()), function.load_into_all_lanes(weight, 0)
+        for output in np.argsort(program.outputs).tolist():  # each as soon as it is known, to free its registers
+            while len(writer.registers) <= program.outputs[output]:
+                writer.step(*next(steps))
+            writer.add_output(output, out + first_bin * 8, weights)
     return function.compiled()

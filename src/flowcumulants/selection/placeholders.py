@@ -22,11 +22,13 @@ def _looks_like_one(value: float, is_whole_type: bool) -> bool:
     return bool(_NINES.fullmatch(digits) or (value < 0 and re.fullmatch(r"10{3,}", digits)))
 
 
-def _placeholders(values: Array) -> list[float]:
-    if not values.size or values.dtype.kind not in "if":
+def _placeholders(values: Array, scope: Scope) -> list[float]:
+    if not values.size or values.ndim != 1 or values.dtype.kind not in "if":
         return []
-    found = []
-    for extreme in {float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))}:
+    found, extremes = [], scope.extremes(values)
+    if np.isnan(extremes[0]):
+        extremes = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    for extreme in set(extremes):
         if abs(extreme) >= 99 and _looks_like_one(extreme, values.dtype.kind == "i"):
             others = values[values != extreme] * np.sign(extreme)
             if not (others > abs(extreme) / _ISOLATION).any() and (len(others) or extreme < 0):
@@ -54,7 +56,7 @@ class Placeholders:
             for name in {node.value for node in parse(text).walk() if node.kind in ("name", "branch")} - seen:
                 if name not in self._found and scope.chunk.has(name):
                     column = scope.chunk.get(name)
-                    self._found[name] = column, _placeholders(column.values) if column.values.ndim == 1 else []
+                    self._found[name] = column, _placeholders(column.values, scope)
                 column, values = self._found.get(name, (None, []))  # type: ignore[assignment]
                 for value in (value for value in values if not _deals_with(text, value)):
                     seen.add(name)

@@ -40,6 +40,7 @@ class Scope(Branches):
         self._flow_vector: Callable[[], Callable[[str, int], Array] | None] = lambda: None
         self._quantities: dict[str, Array] = {}
         self._remembered: dict[Hashable, Any] = {}
+        self._extremes: dict[int, tuple[Array, tuple[float, float]]] = {}  # by the id of the array, which is kept
         anchor = "phi" if keys.phi else "px"
         with blame(f"{section}.{anchor}", getattr(keys, anchor)):
             column = evaluate(getattr(keys, anchor), Branches(chunk, counts))
@@ -120,12 +121,11 @@ class Scope(Branches):
                 self._as_read[name] = self._per_particle(evaluate(text, Branches(self.chunk, self.counts)))
         return self._as_read[name]
 
-    def extremes(self, name: str) -> tuple[float, float]:
-        """The least and the greatest value of a quantity; NaN if any is."""
-        values = self.as_read(name)
-        return self.remembered(
-            ("extremes", name), [], lambda: (float(values.min()), float(values.max())) if self.size else (1.0, 1.0)
-        )
+    def extremes(self, values: Array) -> tuple[float, float]:
+        """The least and the greatest of some values; NaN if any is."""
+        if id(values) not in self._extremes:
+            self._extremes[id(values)] = values, (float(values.min()), float(values.max())) if values.size else (1, 1)
+        return self._extremes[id(values)][1]
 
     def _recipe(self, name: str) -> Callable[[], Array] | None:
         keys = self.keys
@@ -172,7 +172,7 @@ class Scope(Branches):
         usable = None
         for name, (low, high) in ranges.items():
             if name == "phi" or self.keys.has(name):
-                least, greatest = self.extremes(name)
+                least, greatest = self.extremes(self.as_read(name))
                 if not low < least <= greatest < high:
                     inside = (self.as_read(name) > low) & (self.as_read(name) < high)
                     usable = inside if usable is None else usable & inside

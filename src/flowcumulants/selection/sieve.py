@@ -108,7 +108,7 @@ class Subset:
     @cached_property
     def every_phi(self) -> Array:
         """The azimuths of the whole list, rotated."""
-        if self.size and not _are_radians(*self.scope.extremes("phi")):
+        if self.size and not _are_radians(*self.scope.extremes(self.scope.as_read("phi"))):
             low, high = self["phi"].min(), self["phi"].max()
             if not _are_radians(low, high):
                 raise FlowError(

@@ -40,6 +40,14 @@ _VERTEX_STEPS = 3.0  # labels for each unit of asinh(z), which serves centimetre
 _SUMS = ["W C", "W Q", "W² C²", "W² C Q", "W² |Q|²"]  # W is the event's weight, Q = Σ c w e^{inφ} and C = Σc
 
 
+def _side_by_side(*columns: Array | float) -> Array:
+    """As (event, harmonic, column)."""
+    values = np.empty((*np.broadcast(*columns).shape, len(columns)), complex)
+    for place, column in enumerate(columns):
+        values[..., place] = column
+    return values
+
+
 class Watcher:
     def __init__(self, sets: ParticleSets, plan: Plan) -> None:
         self.config, reference = sets.config, sets.reference
@@ -83,17 +91,12 @@ class Watcher:
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         selected = blocks.selected
         total, vectors = power_sums.each(self._total).real[:, None], power_sums.each(self._vectors)
-        weights, labels = selected.weights[:, None], selected.labels
+        weighted, labels = selected.weights[:, None] * total, selected.labels
+        squares = selected.weights[:, None] * (vectors.real**2 + vectors.imag**2)
+        values = _side_by_side(total, vectors, weighted * total, weighted * vectors, squares)
         for role, text, label in self._watched(selected):
-            keys, of_event = distinct_rows(np.column_stack([labels["run"], labels["vertex"], label.astype(np.int64)]))
-            values = [
-                total + 0 * vectors,
-                vectors,
-                weights * total**2 + 0 * vectors,
-                weights * total * vectors,
-                weights * np.abs(vectors) ** 2,
-            ]
-            sums = power_sums.add_up(np.stack(values, axis=-1), Slots(keys, of_event, selected.weights))
+            keys, of_event = distinct_rows(np.array([labels["run"], labels["vertex"], label.astype(np.int64)]).T)
+            sums = power_sums.add_up(values, Slots(keys, of_event, selected.weights))
             block = describe(
                 text, sums, [("harmonic", [str(n) for n in self.config.reference.harmonics]), ("sum of", _SUMS)]
             )
@@ -110,8 +113,9 @@ class Watcher:
             paired &= selected.labels["subsample"][first] != selected.labels["subsample"][second]
         first, second = first[paired], second[paired]
         if len(first):
-            one, other = vectors[first] / total[first, None], vectors[second] / total[second, None]
-            values = np.stack([np.ones(one.shape), one, other, one * other.conj(), one * one.conj()], axis=-1)
+            means = vectors * (1 / total[:, None])
+            one, other = means.take(first, axis=0), means.take(second, axis=0)
+            values = _side_by_side(1, one, other, one * other.conj(), one.real**2 + one.imag**2)
             sums = power_sums.add_up(values, Slots(slots.keys, slots.of_event[first], np.ones(len(first))))
             block = describe("pairs", sums, ["harmonic", ("sum of", ["1", "q", "next q", "q conj(next q)", "|q|²"])])
             blocks.add_sheet("neighbours", Sheet.of(names, slots.keys, {block: sums}))
