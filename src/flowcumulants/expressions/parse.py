@@ -62,13 +62,15 @@ def parse(text: str, formula: bool = False) -> Node:
     return tree
 
 
-def names_in(text: str) -> set[str]:
-    return {node.value for node in parse(text).walk() if node.kind in ("name", "branch")}
+@lru_cache(maxsize=1024)
+def names_in(text: str) -> frozenset[str]:
+    return frozenset(node.value for node in parse(text).walk() if node.kind in ("name", "branch"))
 
 
-def flow_vectors_in(text: str) -> set[tuple[str, int]]:
+@lru_cache(maxsize=1024)
+def flow_vectors_in(text: str) -> frozenset[tuple[str, int]]:
     """The sets and harmonics of which an expression takes q()."""
-    return {node.value for node in parse(text).walk() if node.kind == "q"}
+    return frozenset(node.value for node in parse(text).walk() if node.kind == "q")
 
 
 def located(text: str, start: int, problem: str, advice: str = "") -> FlowError:

@@ -10,8 +10,8 @@ def distinct_rows(labels: Array) -> tuple[Array, Array]:
     if not len(labels):
         return labels, np.zeros(0, np.int64)
     combined, size = np.zeros(len(labels), np.int64), 1  # the labels so far as one number, and its range
-    for column in labels.T:
-        low, high = int(column.min()), int(column.max())
+    columns = np.ascontiguousarray(labels.T)
+    for column, low, high in zip(columns, columns.min(axis=1).tolist(), columns.max(axis=1).tolist(), strict=True):
         if high - low >= len(labels):
             combined, size = combined * len(labels) + np.unique(column, return_inverse=True)[1], size * len(labels)
         elif high > low:
@@ -21,7 +21,8 @@ def distinct_rows(labels: Array) -> tuple[Array, Array]:
             size = len(distinct)
     examples = np.full(size, -1)
     examples[combined] = np.arange(len(labels))
-    return labels[examples[examples >= 0]], (np.cumsum(examples >= 0) - 1)[combined]
+    occurs = examples >= 0
+    return labels[examples[occurs]], (occurs.cumsum() - 1)[combined]
 
 
 def add_rows(values: Array, places: Array, count: int) -> Array:

@@ -33,7 +33,8 @@ class Jackknife:
         n = int(self.filled.sum())
         if n < 2:
             return np.full(x.shape[1:], np.nan)
-        return np.sqrt((n - 1) * np.var(x[1:][self.filled] - x[0], axis=0))
+        shifts = (x[1:] if n == len(self.filled) else x[1:][self.filled]) - x[0]
+        return np.sqrt((n - 1) / n * (abs(shifts - shifts.sum(axis=0) / n) ** 2).sum(axis=0))
 
     def covariance(self, shifts: Array) -> Array:
         """From replicas less the full sample's values, as (subsample, quantity)."""

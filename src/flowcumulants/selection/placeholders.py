@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..columns import Column, Tally
-from ..expressions.parse import parse
+from ..expressions.parse import names_in, parse
 from ..hints import Array
 from .scope import Scope
 
@@ -53,7 +53,7 @@ class Placeholders:
         """Tally the placeholders that these expressions meet among the particles and events used."""
         scope, seen = self._scope, set[str]()
         for text in texts:
-            for name in {node.value for node in parse(text).walk() if node.kind in ("name", "branch")} - seen:
+            for name in names_in(text) - seen:
                 if name not in self._found and scope.chunk.has(name):
                     column = scope.chunk.get(name)
                     self._found[name] = column, _placeholders(column.values, scope)

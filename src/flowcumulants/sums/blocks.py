@@ -1,7 +1,8 @@
 """Named arrays of sums, and sheets that hold them for each group of events."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 from math import prod
 from typing import NamedTuple
 
@@ -43,6 +44,12 @@ def describe(name: str, values: Array, axes: Sequence[str | tuple[str, Sequence[
     return Block(name, tuple(described), np.iscomplexobj(values))
 
 
+@lru_cache(maxsize=256)
+def _spans(blocks: tuple[Block, ...]) -> dict[str, tuple[Block, slice]]:
+    bounds = pairwise(accumulate((block.doubles for block in blocks), initial=0))
+    return {block.name: (block, slice(*ends)) for block, ends in zip(blocks, bounds, strict=True)}
+
+
 class Sheet:
     """Blocks laid end to end, in a row of doubles for each combination of the keys that has events.
 
@@ -73,12 +80,11 @@ class Sheet:
 
     @cached_property
     def _spans(self) -> dict[str, tuple[Block, slice]]:
-        ends = np.cumsum([block.doubles for block in self.blocks]).tolist()
-        return {b.name: (b, slice(end - b.doubles, end)) for b, end in zip(self.blocks, ends, strict=True)}
+        return _spans(self.blocks)
 
     @cached_property
     def doubles(self) -> int:
-        return sum(block.doubles for block in self.blocks)
+        return self._spans[self.blocks[-1].name][1].stop if self.blocks else 0
 
     def has(self, name: str) -> bool:
         """Whether the block holds the sums of all events."""

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ...caching import cached_method
 from ...hints import Array
 from ...math import jackknife, response, series, unfold
 from ...math.response import DifferentialResponse, Sides, Size
@@ -79,7 +80,7 @@ def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -
 
 def _padded(x: Array, bins: int) -> Array:
     """Undefined in the bins of a fit's components."""
-    return np.pad(x, [(0, 0), (0, bins - x.shape[1])], constant_values=np.nan)
+    return np.hstack([x, np.full((len(x), bins - x.shape[1]), np.nan)])
 
 
 def _note_bins(spectrum: Spectrum, counts: Array, blind: Array | None, sample: Sample) -> str:
@@ -158,20 +159,25 @@ class _System:
         self._responses: dict[tuple[int, int], DifferentialResponse] = {}
         self._solutions: dict[tuple[int, ...], Array] = {}
 
+    @cached_method
+    def _sizes(self, weight: int) -> tuple[Array, Array]:
+        """|V_p| under one weight as (replica, 1, p), and whether each is significant."""
+        groups, k = self.flow.groups, self.k + 1
+        powers = groups.overall(self.flow.by_harmonic(weight, k))
+        shift = np.clip(powers / powers[0] - 1, -1, 1)
+        return (powers[0] ** (1 / (2 * k)) * np.exp(shift / (2 * k)))[:, None], groups.jackknife.sign(powers) > 0
+
     def _flows(self, n: int) -> tuple[Array, Array]:
         """The signed V_p in harmonic n's equation, under its weight and under unit weight.
 
         A harmonic that is not significantly there counts as 0, unless it is n itself. Replicas
         move V smoothly and keep it positive; `corrected` takes that step out again.
         """
-        flow, weight, k = self.flow, self.channels[n].weight, self.k + 1
+        flow, weight = self.flow, self.channels[n].weight
 
         def sizes(of: int) -> Array:
-            powers = flow.groups.overall(flow.by_harmonic(of, k))
-            counted = flow.groups.jackknife.sign(powers) > 0
-            counted[n - 1] |= of == weight
-            shift = np.clip(powers / powers[0] - 1, -1, 1)
-            return np.where(counted, powers[0] ** (1 / (2 * k)) * np.exp(shift / (2 * k)), 0.0)[:, None]
+            every, is_significant = self._sizes(of)
+            return np.where(is_significant | (np.arange(len(is_significant)) == n - 1) & (of == weight), every, 0.0)
 
         return flow.signs.flow[weight] * sizes(weight), flow.unit_signs(weight) * sizes(UNIT)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...caching import cached_method
 from ...errors import listing
 from ...hints import Array
 from ...math import jackknife, response, series, unfold
@@ -100,6 +101,7 @@ class IntegratedFlow:
         """The corrected V_p^{2k} under one weight, as (replica, group, p)."""
         return np.stack([self.powers[True][Channel(p, weight)][..., k - 1] for p in self.layout.harmonics], axis=-1)
 
+    @cached_method
     def unit_signs(self, weight: int) -> Array:
         established = self.groups.jackknife.sign(self.groups.overall(self.by_harmonic(UNIT, 1))) > 0
         return self.signs.unit(weight, established)

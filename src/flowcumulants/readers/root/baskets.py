@@ -21,29 +21,35 @@ _END_OF_KEY = struct.Struct(">iix")  # its entries, and where its numbers end
 _BLOCK_HEADER = 9
 
 
-def _from_zstd(block: memoryview, size: int) -> Any:
-    room = np.empty(size + 1, np.uint8)  # the spare byte shows a block that is too long
-    return room[: zstandard.ZstdDecompressor().stream_reader(block).readinto(room)]  # type: ignore[arg-type]
+def _from_zstd(block: memoryview, size: int, room: Array) -> int:
+    return zstandard.ZstdDecompressor().stream_reader(block).readinto(room)  # type: ignore[arg-type]
 
 
-_METHODS = {b"ZS": _from_zstd, b"ZL": deflate.zlib_decompress}
-"""These libraries unpack in one step, and are faster than those that uproot takes by default."""
+def _from_zlib(block: memoryview, size: int, room: Array) -> int:
+    contents = np.frombuffer(deflate.zlib_decompress(block, size), np.uint8)
+    room[: len(contents)] = contents
+    return len(contents)
 
 
-def _unpacked(packed: memoryview, size: int) -> Any:
-    """A basket's contents, from ROOT's blocks; None for a compression that is left to uproot."""
+_METHODS = {b"ZS": _from_zstd, b"ZL": _from_zlib}
+"""These libraries are faster than those that uproot takes by default."""
+
+
+def _unpack(packed: memoryview, size: int, room: Array) -> bool:
+    """Put a basket's contents, from ROOT's blocks, at the start of `room`. False if that is left to uproot."""
     if len(packed) == size:
-        return packed
-    blocks = []
+        room[:size] = np.frombuffer(packed, np.uint8)
+        return True
+    filled = 0
     while len(packed):
         length, unpacked = (int.from_bytes(packed[place : place + 3], "little") for place in (3, 6))
         method, block, packed = bytes(packed[:2]), packed[_BLOCK_HEADER:][:length], packed[_BLOCK_HEADER + length :]
         if method not in _METHODS:
-            return None
-        blocks.append(_METHODS[method](block, unpacked))
-    if sum(map(len, blocks)) != size:
+            return False
+        filled += _METHODS[method](block, unpacked, room[filled:])
+    if filled != size:
         raise ValueError("a basket does not unpack to its size")
-    return blocks[0] if len(blocks) == 1 else b"".join(blocks)
+    return True
 
 
 class PlainBranch:
@@ -51,6 +57,7 @@ class PlainBranch:
 
     def __init__(self, branch: Any, content: Any, header_bytes: int | None) -> None:
         self._source, self._dtype, self._header_bytes = branch.file.source, content.from_dtype, header_bytes
+        self._native = self._dtype.base.newbyteorder("=")
         count = branch.member("fWriteBasket")
         self._firsts = np.asarray(branch.member("fBasketEntry")[: count + 1], np.int64)
         self._seeks, self._sizes = (branch.member(name)[:count].tolist() for name in ("fBasketSeek", "fBasketBytes"))
@@ -73,34 +80,40 @@ class PlainBranch:
         ranges = [
             (seek, seek + size) for seek, size in zip(self._seeks[first:last], self._sizes[first:last], strict=True)
         ]
-        numbers, lengths = [], []
-        for chunk in self._source.chunks(ranges, Queue()):
-            if (found := self._basket(memoryview(chunk.raw_data))) is None:
+        baskets = [memoryview(chunk.raw_data) for chunk in self._source.chunks(ranges, Queue())]
+        # Each basket is unpacked behind the numbers of the last. The spare byte shows one that is too long.
+        room, filled, offsets = np.empty(sum(_KEY.unpack_from(raw)[0] for raw in baskets) + 1, np.uint8), 0, []
+        for raw in baskets:
+            if (found := self._basket(raw, room[filled:])) is None:
                 self._is_usual = False
                 return None
-            numbers.append(found[0])
-            lengths.append(found[1])
-        values = np.concatenate(numbers, dtype=self._dtype.base.newbyteorder("=")).reshape(-1, *self._dtype.shape)
+            offsets.append(filled + found[1])
+            filled += found[0]
+        values = room[:filled].view(self._native).reshape(-1, *self._dtype.shape)
         if self._header_bytes is None:
             return Column(values) if len(values) == stop - start else None
-        offsets = np.append(0, np.cumsum(np.concatenate(lengths) // self._dtype.itemsize))
-        is_sound = len(offsets) == stop - start + 1 and offsets[-1] == len(values) and np.diff(offsets).min() >= 0
-        return Column(values, offsets) if is_sound else None
+        places, rest = np.divmod(np.concatenate([*offsets, [filled]]), self._dtype.itemsize)
+        is_sound = len(places) == stop - start + 1 and not (places[0] or rest.any() or (places[1:] < places[:-1]).any())
+        return Column(values, places) if is_sound else None
 
-    def _basket(self, raw: memoryview) -> tuple[Array, Array] | None:
-        """Its numbers, and the bytes of each entry's list."""
+    def _basket(self, raw: memoryview, room: Array) -> tuple[int, Array] | None:
+        """Put its numbers at the start of `room`. Returns their bytes, and the byte at which each list starts."""
         size, key_bytes = _KEY.unpack_from(raw)
         entries, end = _END_OF_KEY.unpack_from(raw, key_bytes - _END_OF_KEY.size)
-        contents, end = _unpacked(raw[key_bytes:], size), end - key_bytes
-        if contents is None or (self._header_bytes is None) != (end == size):
+        end -= key_bytes
+        if (self._header_bytes is None) != (end == size) or not _unpack(raw[key_bytes:], size, room):
             return None
-        data, lengths = np.frombuffer(contents, np.uint8, end), np.zeros(0, np.int64)
+        contents, starts = room[:size], np.zeros(0, np.int64)
+        data = np.frombuffer(contents, np.uint8, end)
         if self._header_bytes is not None:
             starts = np.frombuffer(contents, ">i4", entries, end + 4) - np.int64(key_bytes)
-            lengths = np.diff(starts, append=end) - self._header_bytes
-            if self._header_bytes:  # as a std::vector has; in pairs of bytes there is half as much to mask
-                unit = 1 if self._header_bytes % 2 or self._dtype.itemsize % 2 else 2
-                is_number = np.ones(end // unit, bool)
-                is_number[starts[:, None] // unit + np.arange(self._header_bytes // unit)] = False
-                data = data.view(f"u{unit}")[is_number]
-        return data.view(self._dtype.base), lengths
+            if len(starts) and starts[0]:
+                return None
+        if self._header_bytes:  # as a std::vector has; in pairs of bytes there is half as much to mask
+            unit = 1 if self._header_bytes % 2 or self._dtype.itemsize % 2 else 2
+            is_number = np.ones(end // unit, bool)
+            is_number[starts[:, None] // unit + np.arange(self._header_bytes // unit)] = False
+            data = data.view(f"u{unit}")[is_number]
+            starts -= self._header_bytes * np.arange(entries)
+        np.copyto(room[: data.nbytes].view(self._native), data.view(self._dtype.base))
+        return data.nbytes, starts

@@ -120,7 +120,7 @@ def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
     return completed, describe(config, completed, candidate)
 
 
-def _tree_with(file: RootFile, branches: set[str]) -> str:
+def _tree_with(file: RootFile, branches: frozenset[str]) -> str:
     patterns = tree_patterns(file)
     found = [p for p, paths in patterns.items() if len(patterns) == 1 or any(map(file.tree(paths[0]).has, branches))]
     if not found:
