@@ -4,15 +4,21 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..columns import Chunk, Slice
-from ..config import Config
+from ..columns import Chunk, Column, Slice, offsets_of
+from ..config import Config, Particles
 from ..engine.backend import Backend, load_backend
 from ..engine.power_sums import PowerSums
+from ..expressions.branches import Branches, blame, per_event
+from ..expressions.evaluate import evaluate, truth
+from ..expressions.parse import names_in
+from ..hints import Array
 from ..observables.base import Blocks
+from ..selection.events import cut_needs_particles
 from ..selection.factors import Tables
 from ..selection.lists import Lists
 from ..selection.scope import Scope
@@ -44,6 +50,13 @@ class Filler:
     @cached_property
     def definitions(self) -> dict[str, Definition]:
         return {name: definition_of(config) for name, config in (part_configs(self.config) | self.further).items()}
+
+    @cached_property
+    def early_cut(self) -> str | None:
+        """The event cut that all configs share, if it can be made before the particles are selected."""
+        configs = [each.sets.config for each in self.definitions.values()]
+        cuts = {None if cut_needs_particles(config) else config.events.cut for config in configs}
+        return cuts.pop() if len(cuts) == 1 else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "definitions"}
@@ -96,8 +109,22 @@ class Filler:
         step = max(
             1, min(_EVENTS_AT_ONCE, _BYTES_AT_ONCE // per_event, _PARTICLES_AT_ONCE * looked_at // max(particles, 1))
         )
-        count = max(1, round(chunk.size / step))
-        return ((chunk.size * i // count, chunk.size * (i + 1) // count) for i in range(count))
+        load = offsets_of(self._kept_early(chunk) if chunk.size > step else np.ones(chunk.size, bool))
+        count = max(1, round(load[-1] / step))
+        return pairwise([0, *np.searchsorted(load, load[-1] * np.arange(1, count) // count).tolist(), chunk.size])
+
+    def _kept_early(self, chunk: Chunk) -> Array:
+        """The events that will cost any work; all of them, unless the event branches alone tell otherwise."""
+        cut = self.early_cut or "1"
+        for name in names_in(cut):
+            if name in Particles.model_fields or not chunk.has(name) or not _is_per_event(chunk.get(name)):
+                return np.ones(chunk.size, bool)
+        with blame("events.cut", cut):
+            return truth(per_event(evaluate(cut, Branches(chunk)), chunk))
+
+
+def _is_per_event(column: Column) -> bool:
+    return column.offsets is None and column.values.ndim == 1
 
 
 def select_only(chunk: Chunk, config: Config, tables: Tables, backend: str = "numpy") -> Selected:

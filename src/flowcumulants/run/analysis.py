@@ -13,6 +13,7 @@ from ..config import Config, variations
 from ..errors import FlowError
 from ..notes import Note
 from ..readers.base import Entries, for_several_workers
+from ..readers.root.pieces import enlarged
 from ..selection.factors import Tables
 from ..selection.selected import Selected
 from ..sums import Sums
@@ -76,7 +77,8 @@ class Analysis(Source):
         return self.selected_batches(config, self.tables)
 
     def _job(self, config: Config, further: dict[str, Config] | None = None) -> Job:
-        return Job(Filler(config, self.tables, self.options.backend, further or {}), self.options.skip_bad_files)
+        filler = Filler(config, self.tables, self.options.backend, further or {})
+        return Job(filler, self.options.skip_bad_files, self.visit)
 
     def fill(
         self,
@@ -91,6 +93,8 @@ class Analysis(Source):
         total.contents.skipped += self.skipped
         total.contents.choices += self.choices + self.prepared_notes
         pieces = checkpoint.start(total, self.pieces) if checkpoint else self.pieces
+        if job.filler.early_cut and not config.input.chunk_size:
+            pieces = enlarged(pieces)
         if options.workers > 1 or options.client is not None:
             pieces = for_several_workers(pieces)
         with (

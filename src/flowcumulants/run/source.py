@@ -1,6 +1,7 @@
 """An analysis's input, checked and cut into pieces."""
 
 import os
+import uuid
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ from ..readers.base import Piece
 from ..readers.choosing import complete_arrays
 from ..readers.files import naming
 from ..readers.opening import open_reader
-from ..readers.root.file import close_last
+from ..readers.root.file import begin_visit
 from ..readers.urls import is_url, location, shown
 from ..selection.factors import Tables
 from ..selection.selected import Selected
@@ -46,7 +47,7 @@ class Source:
     """`config` has its tree and particles filled in, and every file has been opened and checked."""
 
     def __init__(self, source: Any, config: Config, options: Options) -> None:
-        self.config, self.options = config, options
+        self.config, self.options, self.visit = config, options, uuid.uuid4().hex
         if any(map(is_url, config.input.files)):
             self.config = config.replace(input={"files": [shown(name) for name in config.input.files]})
         check_config(config)
@@ -61,7 +62,7 @@ class Source:
         elif not names:
             raise FlowError("there is no input. Name the files, or set input.files in the config.")
         else:
-            close_last()  # an earlier analysis may have left open a file that has since been replaced
+            begin_visit(self.visit)  # an earlier analysis may have left open a file that has since been replaced
             self._plan_files(names)
 
     @classmethod

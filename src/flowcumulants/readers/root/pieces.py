@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,13 +11,14 @@ import numpy as np
 from ...columns import Chunk, Column, Tally
 from ...config import Input
 from ...errors import BadFileError, FlowError, listing, suggest
-from ..base import Entries
+from ..base import Entries, Piece
 from ..regrouping import Regrouped, between_events, blocks_of_ids, by_index, join_entries, labels_of, ranks, thinned
 from ..urls import location, shown
 from .file import RootFile, Tree, open_again
 from .hepmc3 import HepMC3Rows, is_hepmc3
 
 _NUMBERS_PER_PIECE = 900_000  # at least; a piece ends with a basket
+_NUMBERS_PER_JOINED_PIECE = 3_200_000  # at most; beyond this, the processor's cache is lost
 
 
 class Rows:
@@ -89,6 +90,7 @@ class TreePiece:
     stop: int
     table: tuple[int, int] | None = None  # its rows of the event table
     basket: int = 0  # the one of the largest branch that it starts in
+    numbers: float = 0  # in that branch, roughly
 
     @property
     def size(self) -> int:
@@ -162,6 +164,23 @@ def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chun
             events = _sibling(file, path, settings.event_tree[0]).entries
             tables = list(pairwise([0, *np.minimum(first_events[picked], events).tolist(), events]))
         for (start, stop), table in zip(pairwise(cuts), tables, strict=True):
-            yield TreePiece(
-                file.path, file.identity, path, start, stop, table, int(np.searchsorted(baskets, start, "right"))
-            )
+            basket = int(np.searchsorted(baskets, start, "right"))
+            yield TreePiece(file.path, file.identity, path, start, stop, table, basket, (stop - start) * per_entry)
+
+
+def enlarged(pieces: Iterable[Piece]) -> list[Piece]:
+    """With neighbouring pieces of a tree joined. Each piece has a fixed cost, which shows if most events are cut."""
+    joined: list[Piece] = []
+    for piece in pieces:
+        last = joined[-1] if joined else None
+        if (
+            isinstance(last, TreePiece)
+            and isinstance(piece, TreePiece)
+            and (last.path, last.tree, last.stop) == (piece.path, piece.tree, piece.start)
+            and (numbers := last.numbers + piece.numbers) <= _NUMBERS_PER_JOINED_PIECE
+        ):
+            table = last.table and piece.table and (last.table[0], piece.table[1])
+            joined[-1] = replace(last, stop=piece.stop, table=table, numbers=numbers)
+        else:
+            joined.append(piece)
+    return joined
