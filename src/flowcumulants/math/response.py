@@ -291,39 +291,47 @@ class DifferentialResponse:
                     projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(axis=(0, 1))[..., None, :]
                 else:
                     projected = _with_finite_size(moments, k, m, size) / kept
-                upper, lower = (projected * at(own, p - m * n))[..., None], None
+                upper, lower = _fold(projected[None], at(own, p - m * n)), None
             else:
                 norms = _moments(*_on_each_side(sides, _density, flows[1], plane), k + 1, k + m + 1, waves)
                 projector = _projector(moments[..., 0] / norms[..., 0], k, m)
-                upper = _by_bin(projector[..., None] * moments) * at(own, p - m * n)[..., None]
-                lower = _fold(_by_bin(norms) * at(own, p)[..., None]).real
+                upper = _fold(_by_bin(projector[..., None] * moments), at(own, p - m * n))
+                lower = _fold(_by_bin(norms), at(own, p))
             places = [self.harmonics.index(harmonic) for harmonic in angles]
-            self._parts.append((plane.times * _fold(upper).real, lower, places))
+            self._parts.append((plane.times * upper, lower, places))
 
     def __call__(self, v: Array) -> tuple[Array, Array]:
         """d, and its derivative by each v'_p, for amplitudes of shape (..., bin, p)."""
         d, slope = np.zeros(v.shape[:-1]), np.zeros(v.shape)
         for upper, lower, places in self._parts:
-            value, derivative = _affine(upper, v[..., places]), upper[..., 1:, :]
+            amplitudes = [np.ascontiguousarray(v[..., place]) for place in places]
+            value, derivative = _affine(upper, amplitudes), upper[1:]
             if lower is not None:
-                norm = _affine(lower, v[..., places])
+                norm = _affine(lower, amplitudes)
                 value = value / norm
-                derivative = (derivative - value[..., None, :] * lower[..., 1:, :]) / norm[..., None, :]
-            d += value.sum(axis=-1)
-            slope[..., places] += derivative.sum(axis=-1)
+                derivative = (derivative - value * lower[1:]) / norm
+            d += value.sum(axis=0)
+            for place, terms in zip(places, derivative, strict=True):
+                slope[..., place] += terms.sum(axis=0)
         return d, slope
 
 
 def _by_bin(moments: Array) -> Array:
-    """(a, b, ..., wave) as (..., 1, wave, ab), to broadcast against bins."""
-    return np.moveaxis(moments.reshape(-1, *moments.shape[2:]), 0, -1)[..., None, :, :]
+    """(a, b, ..., wave) as (term, ..., 1, wave), to broadcast against bins."""
+    return moments.reshape(-1, *moments.shape[2:])[..., None, :]
 
 
-def _fold(x: Array) -> Array:
-    """Add the waves +p and -p, which share an amplitude; the constant stays first."""
-    half = x.shape[-2] // 2
-    return np.concatenate([x[..., :1, :], x[..., 1 : half + 1, :] + x[..., half + 1 :, :]], axis=-2)
+def _fold(terms: Array, acceptance: Array) -> Array:
+    """The real part of (term, ..., bin, wave) times (..., bin, wave), as (1 + p, term, ..., bin).
+
+    The waves +p and -p share an amplitude, and are added. The constant stays first.
+    """
+    half = terms.shape[-1] // 2
+    out = np.zeros((1 + half, *np.broadcast_shapes(terms.shape, acceptance.shape)[:-1]))
+    for wave in range(terms.shape[-1]):
+        out[wave if wave <= half else wave - half] += (terms[..., wave] * acceptance[..., wave]).real
+    return out
 
 
-def _affine(x: Array, v: Array) -> Array:
-    return x[..., 0, :] + np.einsum("...p,...pt->...t", v, x[..., 1:, :])
+def _affine(x: Array, amplitudes: Sequence[Array]) -> Array:
+    return sum((slope * v for slope, v in zip(x[1:], amplitudes, strict=True)), x[0])

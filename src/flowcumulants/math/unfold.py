@@ -117,12 +117,13 @@ def differential_flow(
     `measured` holds one d per equation on its last axis. The equations are linear, except
     that tuple weights depend weakly on v'; Newton's method then needs a few rounds.
     """
-    v = v.copy()
+    v, last = v.copy(), np.zeros(())
     for _ in range(8):
         predicted, slopes = zip(*(equation(v) for equation in equations), strict=True)
         change = solve(np.stack(slopes, axis=-2)[..., unknown], measured - np.stack(predicted, axis=-1))
         v[..., unknown] += change
-        moving = (np.abs(change) > 1e-9).any(axis=-1, keepdims=True)
+        step = np.abs(change).max(axis=-1, keepdims=True)
+        moving, last = (step > 1e-9) & (step**2 > 1e-9 * last), step  # the next step shrinks at least as this one has
         if form != "tuples" or not moving.any():
             return v
     return np.where(moving, np.nan, v)
