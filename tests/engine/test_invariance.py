@@ -7,11 +7,12 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import analyze, assert_same, config, maps_of, one, write_tree
+from helpers import TOY, analyze, assert_same, config, maps_of, one, write_tree
 from hypothesis import given
 from hypothesis import strategies as st
 
 import flowcumulants as fc
+from flowcumulants.analysis import filling
 from flowcumulants.engine import numba_backend, numpy_backend
 from flowcumulants.engine.backend import Summands, Terms
 from flowcumulants.expressions.branches import Branches
@@ -19,6 +20,7 @@ from flowcumulants.expressions.evaluate import evaluate
 from flowcumulants.math import random
 from flowcumulants.observables.sample import Sample
 from flowcumulants.readers.arrays import ArrayChunk
+from flowcumulants.readers.root import pieces
 from flowcumulants.selection.scope import Scope
 
 
@@ -62,6 +64,29 @@ def test_chunks_file_order_and_splitting(events, files, full_config, tmp_path, c
     ]
     assert_same(whole, fc.finish(sum(parts)), tolerance)
     assert parts[1].events < whole.events  # adding left its operands alone
+
+
+@pytest.mark.parametrize("layout", ["events", "particles"])
+@pytest.mark.parametrize("cut", ["cent < 10", "cent > 20", "cent < 30 && sum(trk_pt) >= 0"])
+def test_an_event_cut_is_the_same_as_never_having_those_events(events, tmp_path, monkeypatch, layout, cut):
+    """Pieces are joined, and batches go by the events that are kept. Here those all lie at one end."""
+    monkeypatch.setattr(pieces, "_NUMBERS_PER_PIECE", 10_000)
+    monkeypatch.setattr(pieces, "_NUMBERS_PER_JOINED_PIECE", 100_000)
+    monkeypatch.setattr(filling, "_EVENTS_AT_ONCE", 60)
+    events, settings = events[np.argsort(events.cent)], config(differential={"x": {"pt": [0, 0.5, 9]}})
+    kept = events[{"cent < 10": events.cent < 10, "cent > 20": events.cent > 20}.get(cut, events.cent < 30)]
+    expected = fc.analyze(kept, settings)
+    if layout == "events":
+        path = write_tree(tmp_path / "a.root", {"t": events}, basket=100)
+    else:
+        rows = {name: ak.flatten(events[name]) for name in TOY.values()}
+        rows["index"] = np.arange(len(events)).repeat(ak.num(events.trk_pt))
+        path = write_tree(tmp_path / "a.root", {"t": rows, "e": {"cent": events.cent}}, basket=20_000)
+        settings = settings.replace(input={"event_index": "index", "event_tree": "e"})
+    found = fc.analyze(path, settings.replace(input={"tree": "t"}, events={"cut": cut}))
+    assert_same(found, expected)
+    assert found.sums.contents.nominal.tally["events", "read"] == len(events)
+    assert maps_of(found) == maps_of(expected)
 
 
 def test_the_seed_changes_the_draw(events, full_config):

@@ -143,7 +143,7 @@ class Arithmetic:
         """
 
         def is_column(value: Value) -> bool:
-            return event_columns is not None and not self.is_binned(value)
+            return event_columns is not None and value != ONE and not self.is_binned(value)
 
         needed, waiting = set(), [value.node for value in outputs]
         while waiting:
