@@ -18,14 +18,23 @@ def product_at(x: Array, y: Array, a: int, b: int) -> Array:
     return np.einsum("ij...,ij...->...", x[: a + 1, : b + 1], y[a::-1, b::-1])
 
 
+@cache
+def _degrees(rows: int, columns: int) -> Array:
+    return np.add.outer(np.arange(rows), np.arange(columns))
+
+
 def degrees(s: Array) -> Array:
     """a + b, shaped to broadcast against a series."""
-    return lift(np.add.outer(np.arange(s.shape[0]), np.arange(s.shape[1])), s)
+    return lift(_degrees(*s.shape[:2]), s)
 
 
 def lift(table: Array, like: Array) -> Array:
     """A (rows, columns) table with axes added so that it broadcasts against a series."""
     return table.reshape(table.shape + (1,) * (like.ndim - 2))
+
+
+def _above_the_constant(s: Array) -> list[tuple[int, int]]:
+    return [(a, b) for a in range(s.shape[0]) for b in range(s.shape[1]) if a or b]
 
 
 def exp(s: Array) -> Array:
@@ -36,19 +45,20 @@ def exp(s: Array) -> Array:
     derivative = s * degrees(s)
     g = np.zeros_like(derivative)
     g[0, 0] = 1
-    for a, b in list(np.ndindex(*s.shape[:2]))[1:]:
+    for a, b in _above_the_constant(s):
         g[a, b] = product_at(derivative, g, a, b) / (a + b)
     return g
 
 
 def log(g: Array) -> Array:
     """ln(g) for a series whose constant term is 1: the recurrence of `exp`, solved for s'."""
-    derivative = np.zeros_like(g)
-    for a, b in list(np.ndindex(*g.shape[:2]))[1:]:
-        derivative[a, b] = (a + b) * g[a, b] - product_at(derivative, g, a, b)
+    derivative, own = np.zeros_like(g), g * degrees(g)
+    for a, b in _above_the_constant(g):
+        derivative[a, b] = own[a, b] - product_at(derivative, g, a, b)
     return derivative / np.maximum(degrees(g), 1)
 
 
+@cache
 def factorials(rows: int, columns: int) -> Array:
     """The table a! b!."""
     return np.outer([factorial(a) for a in range(rows)], [factorial(b) for b in range(columns)]) * 1.0

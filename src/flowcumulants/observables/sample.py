@@ -143,7 +143,9 @@ class Sample:
         }.items():
             if name not in measurement.columns:
                 measurement.columns[name] = np.full((classes, *x.shape[1:]), np.nan)
-            measurement.columns[name][self.place] = np.where(np.isfinite(values), values, np.nan)
+            column = measurement.columns[name][self.place]
+            column[...] = values
+            column[np.isinf(column)] = np.nan
 
     def add_in_bins(self, selection: str, key: Key, description: Description, x: Array, **columns: Any) -> None:
         """For `x` (replica, 1 + run, bin), over all of a selection's bins, and perhaps its components'."""

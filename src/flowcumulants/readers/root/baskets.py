@@ -72,6 +72,10 @@ class PlainBranch:
             return None
         return cls(branch, content, header_bytes)
 
+    def empty(self) -> Column:
+        offsets = None if self._header_bytes is None else np.zeros(1, np.int64)
+        return Column(np.zeros((0, *self._dtype.shape), self._native), offsets)
+
     def read(self, start: int, stop: int) -> Column | None:
         """The entries of whole baskets."""
         first, last = np.searchsorted(self._firsts, [start, stop]).tolist()

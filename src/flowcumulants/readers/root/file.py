@@ -238,7 +238,8 @@ class Tree:
         """Whole baskets are read, and the last is kept: the next entries that are wanted are likely in it."""
         field = self.used[name] = self._fields[name]
         if start == stop:
-            return to_column(self.objects(name, start, stop), name)
+            plain = self._plain_branch(name)
+            return plain.empty() if plain else to_column(self.objects(name, start, stop), name)
         bounds, parts, key = self._bounds_of(name), [], id(field)
         first, end, kept = self._last_baskets.get(key, (0, 0, None))
         if kept and first <= start < end:
@@ -252,13 +253,18 @@ class Tree:
             parts.append(whole.events(start - first, stop - first))
         return joined(parts)
 
+    def _plain_branch(self, name: str) -> PlainBranch | None:
+        if name not in self._plain:
+            branch, members = self._fields[name]
+            with reading(f"the branch {name} of {self.path}"):
+                self._plain[name] = PlainBranch.of(branch) if self._is_ttree and not members else None
+        return self._plain[name]
+
     def baskets(self, name: str, start: int, stop: int) -> Column:
         """The entries of whole baskets."""
         branch, members = self._fields[name]
         with reading(f"the branch {name} of {self.path}"):
-            if self._is_ttree and not members and name not in self._plain:
-                self._plain[name] = PlainBranch.of(branch)
-            if (plain := self._plain.get(name)) and (column := plain.read(start, stop)):
+            if (plain := self._plain_branch(name)) and (column := plain.read(start, stop)):
                 return column
         # The members of a leaf list share their baskets, and are asked for one after the other.
         if self._last_read is None or self._last_read[0] != (id(branch), start, stop):
