@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import Chunk, Column, Slice, offsets_of
+from ..columns import Chunk, Slice, offsets_of
 from ..config import Config, Particles
 from ..engine.backend import Backend, load_backend
 from ..engine.power_sums import PowerSums
@@ -18,7 +18,7 @@ from ..expressions.evaluate import evaluate, truth
 from ..expressions.parse import names_in
 from ..hints import Array
 from ..observables.base import Blocks
-from ..selection.events import cut_needs_particles
+from ..selection.events import early_cut
 from ..selection.factors import Tables
 from ..selection.lists import Lists
 from ..selection.scope import Scope
@@ -53,9 +53,8 @@ class Filler:
 
     @cached_property
     def early_cut(self) -> str | None:
-        """The event cut that all configs share, if it can be made before the particles are selected."""
-        configs = [each.sets.config for each in self.definitions.values()]
-        cuts = {None if cut_needs_particles(config) else config.events.cut for config in configs}
+        """The one that all configs share, if they do."""
+        cuts = {early_cut(each.sets.config) for each in self.definitions.values()}
         return cuts.pop() if len(cuts) == 1 else None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -115,15 +114,17 @@ class Filler:
 
     def _kept_early(self, chunk: Chunk) -> Array:
         """The events that will cost any work; all of them, unless the event branches alone tell otherwise."""
-        cut = self.early_cut or "1"
-        for name in names_in(cut):
-            if name in Particles.model_fields or not chunk.has(name) or not _is_per_event(chunk.get(name)):
-                return np.ones(chunk.size, bool)
+        cut = self.early_cut
+        if not cut or not all(_is_event_branch(name, chunk) for name in names_in(cut)):
+            return np.ones(chunk.size, bool)
         with blame("events.cut", cut):
             return truth(per_event(evaluate(cut, Branches(chunk)), chunk))
 
 
-def _is_per_event(column: Column) -> bool:
+def _is_event_branch(name: str, chunk: Chunk) -> bool:
+    if name in Particles.model_fields or not chunk.has(name):
+        return False
+    column = chunk.get(name)
     return column.offsets is None and column.values.ndim == 1
 
 

@@ -13,7 +13,7 @@ from llvmlite import binding, ir
 
 from ..compiling import processor_features
 from .backend import COLUMNS
-from .simd import transposed_values
+from .simd import in_all_lanes, transposed_values
 
 _WHOLE, _SMALL_WHOLE, _VECTOR = ir.IntType(64), ir.IntType(32), ir.VectorType(ir.DoubleType(), COLUMNS)
 
@@ -96,9 +96,7 @@ class Function:
 
     def load_into_all_lanes(self, address: Whole, place: int) -> Vector:
         number = self._builder.load(self._pointer(address + place * 8, ir.DoubleType()))
-        first = self._builder.insert_element(_VECTOR(ir.Undefined), number, _SMALL_WHOLE(0))
-        lanes = ir.VectorType(_SMALL_WHOLE, COLUMNS)([0] * COLUMNS)
-        return Vector(self._builder, self._builder.shuffle_vector(first, first, lanes))
+        return Vector(self._builder, in_all_lanes(self._builder, number, COLUMNS))
 
     def load_int32(self, address: Whole, place: Whole | int) -> Whole:
         number = self._builder.load(self._pointer(address + place * 4, _SMALL_WHOLE))

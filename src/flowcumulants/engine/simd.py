@@ -50,12 +50,16 @@ def _pointer(context: Any, builder: Any, vector: _VectorType, kind: Any, array: 
     return builder.bitcast(builder.gep(data, [place]), vector.lowered.as_pointer())
 
 
+def in_all_lanes(builder: Any, number: Any, lanes: int) -> Any:
+    """A vector of one double, on LLVM's own values."""
+    first = builder.insert_element(ir.VectorType(ir.DoubleType(), lanes)(ir.Undefined), number, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * lanes)
+
+
 def _as_vector(context: Any, builder: Any, vector: _VectorType, kind: Any, value: Any) -> Any:
     if kind == vector:
         return value
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(vector.lowered, ir.Undefined), scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * vector.lanes)
+    return in_all_lanes(builder, context.cast(builder, value, kind, types.float64), vector.lanes)
 
 
 def _is_doubles(array: Any) -> bool:

@@ -67,7 +67,7 @@ class Groups:
 
     def overall(self, x: Array) -> Array:
         """The mean over all groups by their events, as (replica, ...)."""
-        return jackknife.average(x, self.events.reshape(x.shape[:2] + (1,) * (x.ndim - 2)))
+        return self._average(x, None, np.arange(self.count))
 
     def combine(self, x: Array, particles: Array | None = None) -> Array:
         """Average by events, or across runs by `particles` (paper, end of Sec. II).

@@ -1,8 +1,7 @@
 """The unit of work that local and Dask workers share: one piece, filled for each config."""
 
-import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ..analysis.filling import Filler
 from ..errors import BadFileError
@@ -18,8 +17,8 @@ Outcome = Sums | Skipped
 @dataclass
 class Job:
     filler: Filler
-    skip_bad_files: bool = False
-    visit: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells a worker that an analysis is new to it
+    skip_bad_files: bool
+    visit: str  # tells a worker that an analysis is new to it
 
     def empty(self) -> Sums:
         return Sums.holding(self.filler.empty())

@@ -24,6 +24,11 @@ def cut_needs_particles(config: Config) -> bool:
     return "multiplicity" in names_in(cut) or bool(flow_vectors_in(cut))
 
 
+def early_cut(config: Config) -> str | None:
+    """The event cut, if there is one and it can be made before the particles are selected."""
+    return None if cut_needs_particles(config) else config.events.cut
+
+
 def _classes(values: Array, edges: list[float]) -> Array:
     """Each value's class, or -1. A class includes its lower edge only."""
     found = np.searchsorted(edges, values, side="right") - 1

@@ -10,7 +10,7 @@ from ..config import Config, Particles
 from ..engine.differences import Earlier
 from ..expressions.evaluate import truth
 from ..hints import Array
-from .events import cut_needs_particles
+from .events import early_cut
 from .matching import matches
 from .placeholders import Placeholders
 from .scope import Scope
@@ -35,8 +35,8 @@ class Lists:
 
     def after_cut(self, config: Config, tally: Tally) -> "Lists":
         """Without the events that fail the event cut, where dropping them before any work on particles pays."""
-        cut, keys = config.events.cut, config.particles
-        if cut is None or keys is None or cut_needs_particles(config):
+        cut, keys = early_cut(config), config.particles
+        if cut is None or keys is None:
             return self
         if (cut, keys) not in self._cut:
             kept = truth(self.scope(keys).events("events.cut", cut))

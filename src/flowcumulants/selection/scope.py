@@ -40,7 +40,6 @@ class Scope(Branches):
         self._flow_vector: Callable[[], Callable[[str, int], Array] | None] = lambda: None
         self._quantities: dict[str, Array] = {}
         self._remembered: dict[Hashable, Any] = {}
-        self._extremes: dict[int, tuple[Array, tuple[float, float]]] = {}  # by the id of the array, which is kept
         anchor = "phi" if keys.phi else "px"
         with blame(f"{section}.{anchor}", getattr(keys, anchor)):
             column = evaluate(getattr(keys, anchor), Branches(chunk, counts))
@@ -123,9 +122,12 @@ class Scope(Branches):
 
     def extremes(self, values: Array) -> tuple[float, float]:
         """The least and the greatest of some values; NaN if any is."""
-        if id(values) not in self._extremes:
-            self._extremes[id(values)] = values, (float(values.min()), float(values.max())) if values.size else (1, 1)
-        return self._extremes[id(values)][1]
+
+        def find() -> tuple[Array, tuple[float, float]]:
+            """The array is kept too, so that no other gets its id."""
+            return values, (float(values.min()), float(values.max())) if values.size else (1.0, 1.0)
+
+        return self.remembered(("extremes", id(values)), [], find)[1]
 
     def _recipe(self, name: str) -> Callable[[], Array] | None:
         keys = self.keys

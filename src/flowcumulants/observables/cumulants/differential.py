@@ -156,8 +156,6 @@ class _System:
         central = [_seen_from(sides, 0, slice(None), slice(0, 1)) for sides in self.sides.values()]
         self.matrix = response.differential_matrix(central, own[:1], k)[0]
         self.blind = np.zeros(own.shape[1:3], bool)
-        self._responses: dict[tuple[int, int], DifferentialResponse] = {}
-        self._solutions: dict[tuple[int, ...], Array] = {}
 
     @cached_method
     def _sizes(self, weight: int) -> tuple[Array, Array]:
@@ -177,30 +175,26 @@ class _System:
 
         def sizes(of: int) -> Array:
             every, is_significant = self._sizes(of)
-            return np.where(is_significant | (np.arange(len(is_significant)) == n - 1) & (of == weight), every, 0.0)
+            counted = is_significant.copy()
+            counted[n - 1] |= of == weight
+            return np.where(counted, every, 0.0)
 
         return flow.signs.flow[weight] * sizes(weight), flow.unit_signs(weight) * sizes(UNIT)
 
+    @cached_method
     def _response(self, n: int, m: int) -> DifferentialResponse:
-        if (n, m) not in self._responses:
-            self._responses[n, m] = DifferentialResponse(
-                self.sides[n], n, self.k, m, self.flows[n], self.own, self.flow.form, self.size
-            )
-        return self._responses[n, m]
+        return DifferentialResponse(self.sides[n], n, self.k, m, self.flows[n], self.own, self.flow.form, self.size)
 
+    @cached_method
     def _solve(self, harmonics: tuple[int, ...]) -> Array:
         """v'_{p/p} for these harmonics, and 0 for the others."""
-        if harmonics not in self._solutions:
-            places = [n - 1 for n in harmonics]
-            blind = unfold.ill_conditioned(self.matrix[..., places, :][..., places], self.k + 1)
-            self.blind |= blind
-            measured = np.stack([self.d[Probe(self.channels[n], 1)] for n in harmonics], axis=-1)
-            start = np.zeros((*measured.shape[:-1], len(self.channels)))
-            v = unfold.differential_flow(
-                [self._response(n, 1) for n in harmonics], measured, start, places, self.flow.form
-            )
-            self._solutions[harmonics] = np.where(blind[..., None], np.nan, v)
-        return self._solutions[harmonics]
+        places = [n - 1 for n in harmonics]
+        blind = unfold.ill_conditioned(self.matrix[..., places, :][..., places], self.k + 1)
+        self.blind |= blind
+        measured = np.stack([self.d[Probe(self.channels[n], 1)] for n in harmonics], axis=-1)
+        start = np.zeros((*measured.shape[:-1], len(self.channels)))
+        v = unfold.differential_flow([self._response(n, 1) for n in harmonics], measured, start, places, self.flow.form)
+        return np.where(blind[..., None], np.nan, v)
 
     def corrected(self, probe: Probe) -> Array:
         """The d that a perfect detector would have measured."""

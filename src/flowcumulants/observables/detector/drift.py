@@ -42,10 +42,7 @@ _SUMS = ["W C", "W Q", "W² C²", "W² C Q", "W² |Q|²"]  # W is the event's we
 
 def _side_by_side(*columns: Array | float) -> Array:
     """As (event, harmonic, column)."""
-    values = np.empty((*np.broadcast(*columns).shape, len(columns)), complex)
-    for place, column in enumerate(columns):
-        values[..., place] = column
-    return values
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 class Watcher:
