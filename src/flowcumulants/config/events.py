@@ -1,7 +1,7 @@
 """The table [events]: cuts, weights, and the classes and groups that events fall into."""
 
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -89,6 +89,7 @@ class Events(Table):
     centrality: Centrality | None = None
     shape: Shape | None = None
     narrow: Annotated[Any, BeforeValidator(_narrow)] = None
+    combine: Literal["events", "particles", "tuples"] = "events"  # how narrow classes are averaged
 
     @model_validator(mode="after")
     def _shapes_of_each_class(self) -> "Events":

@@ -13,6 +13,7 @@ from ..notes import Notes, remark
 from ..results.labels import axis_label
 from ..results.measurement import BinAxis, Description, Key, Measurement
 from ..results.sketch import Sketch
+from ..selection.narrow import has_narrow_classes
 from ..sums.contents import Part
 from . import pooling
 from .groups import Groups, Rows
@@ -73,7 +74,7 @@ class Sample:
         """The pool of each narrow class."""
         rows = self.rows["groups"]
         labels = np.column_stack([rows.labels[key] for key in ("run", "vertex", "narrow")])
-        pools = labels[:, 2]
+        pools = labels[:, 2] * has_narrow_classes(self.config.events, self.place // len(self.config.shapes))
         if self.config.events.narrow == "auto":
             pools = pooling.pooled_narrow_classes(labels, rows.block("events/count"))
         return dict(zip(labels[:, 2].tolist(), pools.tolist(), strict=True))

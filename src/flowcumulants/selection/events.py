@@ -11,11 +11,11 @@ from ..expressions.branches import blame
 from ..expressions.evaluate import real, truth, whole
 from ..expressions.parse import flow_vectors_in, names_in
 from ..hints import Array
+from . import narrow
 from .scope import Scope
 from .sieve import BAD_EVENT_WEIGHT, Sieve
 
 OWN_MULTIPLICITY = ("hints", "class from own multiplicity")
-_NARROW_STEP = 0.15  # in ln M, for narrow = "auto"; the multiplicity then varies by 4% (rms)
 
 
 def cut_needs_particles(config: Config) -> bool:
@@ -92,23 +92,39 @@ class Events:
             self._note_own_multiplicity(centrality.value, multiplicity)
         if settings.run:
             self._label("run", "events.run", settings.run, self._run_values)
+        self._label_within_class(multiplicity)
         if settings.shape:
             self._classify_shapes()
-        if isinstance(narrow := settings.narrow, Narrow):
-            self._label(
-                "narrow",
-                "events.narrow.value",
-                narrow.value,
-                np.floor(self._value("narrow", narrow.value) / narrow.width),
-            )
-            self._note_own_multiplicity(narrow.value, multiplicity)
-        elif narrow == "auto":
-            self.labels["narrow"] = np.floor(np.log(np.maximum(multiplicity, 1)) / _NARROW_STEP).astype(np.int64)
-            self._note_own_multiplicity("multiplicity", multiplicity)
         if settings.weight:
             self.weights = real(self.scope.events("events.weight", settings.weight))
             self.sieve.keep(np.isfinite(self.weights), BAD_EVENT_WEIGHT)
             self.sieve.keep(self.weights != 0, "events.weight is 0")
+
+    def _label_within_class(self, multiplicity: Array) -> None:
+        """The narrow class, or else the half of the class."""
+        settings = self.settings
+        if settings.narrow == "auto":
+            self.labels["narrow"] = narrow.automatic_classes(multiplicity)
+            self._note_own_multiplicity("multiplicity", multiplicity)
+        elif isinstance(settings.narrow, Narrow):
+            text = settings.narrow.value
+            steps = np.floor(self._value("narrow", text) / settings.narrow.width)
+            self._label("narrow", "events.narrow.value", text, steps)
+            self._note_own_multiplicity(text, multiplicity)
+        elif not settings.centrality:
+            self.labels["narrow"] = narrow.multiplicity_steps(multiplicity, settings)
+        centrality = settings.centrality
+        if centrality and (limits := centrality.edges or centrality.at):
+            classes = self.labels["centrality"]
+            is_halved = np.array([not narrow.has_narrow_classes(settings, index) for index in range(len(limits) - 1)])
+            low, high = np.sort([np.take(limits, classes), np.take(limits, classes + 1)], axis=0)
+            halves = narrow.halves(self.values["centrality"], low, high)
+            self.labels["narrow"] = np.where(is_halved[classes], halves, self.labels["narrow"])
+
+    def reduced_flow_vector(self, name: str, harmonic: int, vector: Array, total: Array, squares: Array) -> Array:
+        """q = |Q| / √Σc², from a set's Q = Σ c e^{inφ}, Σc and Σc²; all are (event,). NaN where there is no Q."""
+        with np.errstate(all="ignore"):
+            return np.abs(vector) / np.sqrt(squares)
 
     def _classify_shapes(self) -> None:
         shape = self.settings.shape

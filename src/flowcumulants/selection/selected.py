@@ -234,16 +234,17 @@ class Selected:
     def _reduced_flow_vector(self, name: str, harmonic: int) -> Array:
         """q = |Σ c e^{inφ}| / √Σc² for every event of the chunk; NaN where the set is empty."""
         if name not in self.sets.named:
-            return np.abs(self._stored_vector(name, harmonic))
+            stored = self._stored_vector(name, harmonic)
+            ones = np.ones(len(stored))
+            return self._events.reduced_flow_vector(name, harmonic, stored, ones, ones)
         each, unrecorded = self.sets.named[name], Counter[tuple[str, ...]]()
         scope = self._scope_of(each)
         particles = self._candidates(each, unrecorded, self._events.sieve.mask)
         self._correct(each, particles, unrecorded)
         subset = Subset.within(scope, self._places(scope, particles.mask), np.ones(scope.chunk.size, bool))
         c = self._factors[each.correction_factors[0]] if each.correction else None
-        vector, _, squares = flow_vectors(self.backend, subset, c, None, harmonic)
-        with np.errstate(all="ignore"):
-            return np.abs(vector) / np.sqrt(squares)
+        vector, total, squares = flow_vectors(self.backend, subset, c, None, harmonic)
+        return self._events.reduced_flow_vector(name, harmonic, vector, total, squares)
 
     def _stored_vector(self, name: str, harmonic: int) -> Array:
         """For every event of the chunk; NaN where there is none."""

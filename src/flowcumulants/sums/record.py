@@ -1,4 +1,4 @@
-"""Contents as plain data, without the rows of the sheets: what files and pickles of format 2 share."""
+"""Contents as plain data, without the rows of the sheets: what files and pickles share from format 2 on."""
 
 import json
 from collections import Counter
@@ -13,7 +13,7 @@ from .blocks import Axis, Block, Sheet
 from .contents import Contents, Part
 from .ledger import Ledger, Skipped
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def sheet_record(sheet: Sheet) -> dict[str, Any]:
@@ -74,5 +74,5 @@ def from_record(record: dict[str, Any]) -> Contents:
         [Skipped(*each) for each in record["skipped"]],
         [choices.from_record(each) for each in record["choices"]],
         list(record["unfinished"]),
-        set(record["formats"]),
+        {*record["formats"], record["format_version"]} - {FORMAT_VERSION},
     )

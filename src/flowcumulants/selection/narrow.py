@@ -1,0 +1,53 @@
+"""Each event's label within its class: its narrow class, or the half of the class that it lies in.
+
+A class without narrow classes is filled in halves, so that the effect of its width can be measured.
+"""
+
+import math
+
+import numpy as np
+
+from ..config.events import Events, Narrow
+from ..hints import Array
+
+AUTO_STEP = 0.15
+"""In ln M, for narrow = "auto". The multiplicity then varies by 4% (rms) within a narrow class."""
+
+_SMALLEST_MULTIPLICITY = 10  # below this, a class without a centrality is not cut any further
+
+
+def has_narrow_classes(settings: Events, centrality_class: int) -> bool:
+    """False without events.narrow, and for a centrality class that lies within one narrow class."""
+    narrow = settings.narrow
+    centrality = settings.centrality
+    if not (isinstance(narrow, Narrow) and centrality and centrality.edges and centrality.value == narrow.value):
+        return narrow is not None
+    low, high = centrality.edges[centrality_class : centrality_class + 2]
+    return math.ceil(high / narrow.width - 1e-9) - math.floor(low / narrow.width + 1e-9) > 1
+
+
+def automatic_classes(multiplicity: Array) -> Array:
+    """The labels for narrow = "auto"."""
+    return np.floor(np.log(np.maximum(multiplicity, 1)) / AUTO_STEP).astype(np.int64)
+
+
+def halves(values: Array, low: Array, high: Array) -> Array:
+    """0 or 1 for each event, from its centrality value and the limits of its class; all are (event,).
+
+    A class that reaches far beyond 100, such as N_ch from 20 to 1000, has most of its events near
+    its lower limit. It is cut at the geometric mean.
+    """
+    has_long_tail = (high > 100) & (high > 4 * low) & (low >= 1)
+    middle = np.where(has_long_tail, np.sqrt(np.abs(low * high)), (low + high) / 2)
+    return (values >= middle).astype(np.int64)
+
+
+def multiplicity_step(settings: Events) -> float:
+    """In ln M, for `multiplicity_steps`. The sums are kept for each run and vertex bin, so those get fewer steps."""
+    return math.log(2.5 if settings.run or settings.vertex else 1.6)
+
+
+def multiplicity_steps(multiplicity: Array, settings: Events) -> Array:
+    """For a class without a centrality, whose middle no job knows. The halves are put together from these."""
+    logarithm = np.log(np.maximum(multiplicity, _SMALLEST_MULTIPLICITY))
+    return np.floor(logarithm / multiplicity_step(settings)).astype(np.int64)
