@@ -95,6 +95,6 @@ def finish_sums(sums: Sums) -> Results:
         known = {note.kind for note in notes}  # a variation repeats most of the nominal's
         notes += [replace(note, variation=name) for note in varied.notes if note.is_warning and note.kind not in known]
     if contents.config.variations:
-        notes += systematics.add_systematics(contents.config, nominal.measurements)
+        notes += systematics.add_systematics(contents.config, nominal.measurements, contents.parts)
     notes.sort(key=lambda note: (-note.kind.severity, -note.size))
     return Results(sums, nominal.runs, nominal.measurements, nominal.jackknives, notes, nominal.sketches)

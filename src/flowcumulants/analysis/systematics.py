@@ -10,6 +10,7 @@ from ..hints import Array
 from ..math.jackknife import Jackknife
 from ..notes import Note, warning
 from ..results.measurement import Key, Measurement
+from ..sums.contents import Part
 
 UNDEFINED_VARIATION = warning(
     "undefined variation",
@@ -53,7 +54,7 @@ def add_variation(
                 _compare(added, measurements[key], either)
 
 
-def add_systematics(config: Config, measurements: dict[Key, Measurement]) -> list[Note]:
+def add_systematics(config: Config, measurements: dict[Key, Measurement], parts: dict[str, Part]) -> list[Note]:
     """Within a source the largest difference that passes Barlow's test; the sources in quadrature."""
     lacking, count = dict[str, None](), 0
     for key, nominal in measurements.items():
