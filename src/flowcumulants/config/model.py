@@ -173,12 +173,31 @@ class Config(Table):
             for axis in ("pt", "y"):
                 if particles and getattr(selection, axis) and not particles.has(axis):
                     raise ValueError(f"differential.{name}.{axis} needs {axis} among the particles' keys.")
-        if self.reference.gap is not None:
-            for particles in (self.particles, *(s.particles for s in self.differential.values())):
-                if particles and not particles.has("y"):
-                    raise ValueError("reference.gap needs y among the particles' keys.")
+        self._check_gap()
+        self._check_masses()
         if self.reference.momentum_conservation and self.particles and not self.particles.has("pt"):
             raise ValueError("reference.momentum_conservation needs pt among the particles' keys.")
+
+    def _check_gap(self) -> None:
+        lists = {"particles": self.particles}
+        if self.reference.gap is not None:
+            lists |= {f"differential.{name}.particles": each.particles for name, each in self.differential.items()}
+        for key, particles in lists.items():
+            if particles and self.reference.gap_in == "eta" and not particles.has("eta"):
+                raise ValueError(f'reference.gap_in = "eta" needs eta, or pz and pt, among the keys of {key}.')
+            if particles and self.reference.gap is not None and not particles.has("y"):
+                raise ValueError("reference.gap needs y among the particles' keys.")
+
+    def _check_masses(self) -> None:
+        if self.particles is None or (self.particles.has("pt") and self.particles.has("eta")):
+            return
+        for table in ("differential", "subevents"):
+            for name, each in getattr(self, table).items():
+                if each.mass:
+                    raise ValueError(
+                        f"{table}.{name}.mass makes y from pT and η, so it needs pt, and eta or pz, "
+                        "among the particles' keys."
+                    )
 
     def _check_variation(self, name: str, nominal: dict[str, Any]) -> None:
         changes = self.variations[name]
@@ -263,9 +282,13 @@ class Config(Table):
         return self.differential[name] if name in self.differential else self.subevents[name]
 
     def particles_of(self, name: str | None) -> Particles | None:
-        """The list that a selection or a sub-event lies in."""
-        named = name in self.differential or name in self.subevents
-        return (self.table_of(str(name)).particles if named else None) or self.particles
+        """The list that a selection or a sub-event lies in, with the set's own mass if it has one."""
+        if name not in self.differential and name not in self.subevents:
+            return self.particles
+        table = self.table_of(str(name))
+        if table.mass and self.particles:
+            return self.particles.with_mass(table.mass)
+        return table.particles or self.particles
 
     def correction_of(self, name: str) -> list[Correction]:
         """Selections and sub-events share the reference's correction, unless they have their own detector."""

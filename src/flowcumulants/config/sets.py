@@ -11,7 +11,7 @@ from .. import limits
 from . import values
 from .factors import Corrections, Weight, one_factor, weight_by_harmonic
 from .table import Table
-from .values import Edges, Expression, Expressions, Harmonics, Label, Multiples, Orders
+from .values import Edges, Expression, Expressions, Harmonics, Label, Mass, Multiples, Orders
 
 
 class Particles(Table):
@@ -40,6 +40,8 @@ class Particles(Table):
     def has(self, axis: str) -> bool:
         if axis == "pt":
             return bool(self.pt or (self.px and self.py))
+        if axis == "eta":
+            return bool(self.eta or (self.pz and self.has("pt")) or self.y_is_eta)
         return bool(self.y or self.eta or (self.pz and self.has("pt")))
 
     @property
@@ -48,6 +50,11 @@ class Particles(Table):
         if self.y:
             return "eta" in self.y.lower()
         return self.has("y") and not (self.mass or (self.pz and (self.energy or self.species)))
+
+    def with_mass(self, mass: str) -> "Particles":
+        """The keys that make y from pT, η and another mass."""
+        eta = self.y if self.y_is_eta and not (self.eta or self.pz) else self.eta
+        return self.model_copy(update={"mass": mass, "eta": eta, "y": None, "energy": None})
 
     @property
     def rapidity_advice(self) -> str:
@@ -59,7 +66,7 @@ class Particles(Table):
                 f'For the rapidity by each species\' mass, add pz = "({self.pt}) * sinh({self.eta})" to the '
                 "particles' keys."
             )
-        return "For the rapidity, add mass, in GeV, to the particles' keys."
+        return "For the rapidity, add mass, in GeV, to the particles' keys, or to a selection."
 
 
 class Reference(Table):
@@ -74,6 +81,7 @@ class Reference(Table):
     p_max: Annotated[int, Field(ge=1, le=limits.RINGS)] | None = None
     q_max: Annotated[int, Field(ge=3, le=limits.POINTS_PER_RING)] | None = None
     gap: Annotated[Any, BeforeValidator(values.gap)] = None
+    gap_in: Literal["y", "eta"] = "y"
     momentum_conservation: Annotated[Any, BeforeValidator(values.momentum_conservation)] = False
 
     @model_validator(mode="after")
@@ -97,6 +105,11 @@ class Reference(Table):
         return self.weight.get(str(harmonic), "1") if isinstance(self.weight, dict) else self.weight
 
 
+def _check_mass(mass: str | None, particles: Particles | None) -> None:
+    if mass and particles:
+        raise ValueError("mass is for particles of the main list. A list of its own takes mass among its keys.")
+
+
 class Subevent(Table):
     """Particles, or a detector's stored flow vectors, that formulas can name."""
 
@@ -104,6 +117,7 @@ class Subevent(Table):
     within: Literal["reference", "all"] = "reference"
     weight: Annotated[Any, BeforeValidator(one_factor)] = "1"
     correction: Corrections | None = None
+    mass: Mass | None = None
     particles: Particles | None = None
     vectors: dict[str, Annotated[Expressions, Field(min_length=2, max_length=2)]] = {}  # x and y, by harmonic
 
@@ -112,8 +126,9 @@ class Subevent(Table):
         if wrong := [key for key in self.vectors if key not in map(str, range(1, limits.HARMONIC + 1))]:
             raise ValueError(f'vectors are given by harmonic, as {{ 1 = ["qx", "qy"] }}, not by {wrong[0]!r}.')
         others = self.cut or self.particles or self.correction or self.weight != "1" or self.within != "reference"
-        if self.vectors and others:
+        if self.vectors and (others or self.mass):
             raise ValueError("stored vectors have no particles to cut or weigh, so vectors goes with no other key.")
+        _check_mass(self.mass, self.particles)
         return self
 
 
@@ -169,12 +184,14 @@ class Selection(Table):
     orders: Orders | None = None
     multiples: Multiples | None = None
     correction: Corrections | None = None
+    mass: Mass | None = None
     particles: Particles | None = None
     daughters: Annotated[Expressions, Field(max_length=limits.DAUGHTERS)] = []
     fit: Fit | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Selection":
+        _check_mass(self.mass, self.particles)
         for name in self.axes:
             if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,29}", name) or name in ("centrality", "shape", "raw"):
                 raise ValueError(f"{name!r} cannot name an axis. Use up to 30 letters, digits and _.")

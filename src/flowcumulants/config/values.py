@@ -28,6 +28,12 @@ def expression(value: Any) -> str:
     return value.strip()
 
 
+def mass(value: Any) -> str:
+    if is_number(value) and value < 0:
+        raise ValueError(f"expected a mass in GeV, of 0 or more, or an expression in quotes, got {value!r}.")
+    return expression(value)
+
+
 def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
@@ -92,7 +98,7 @@ def r0(value: Any) -> Any:
 
 
 def gap(value: Any) -> Any:
-    """A width around y = 0, or the two ranges of y on either side."""
+    """A width around y = 0, or the two ranges of y on either side. With gap_in = "eta", read η for y."""
     if is_number(value) and value >= 0:
         return float(value)
     if isinstance(value, list) and len(value) == 2 and all(isinstance(side, list) and len(side) == 2 for side in value):
@@ -122,6 +128,7 @@ def formula(value: Any) -> str:
 Formula = Annotated[str, BeforeValidator(formula)]
 Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9 ()%.,/+\-]{1,60}$")]
 Expression = Annotated[str, BeforeValidator(expression)]
+Mass = Annotated[str, BeforeValidator(mass)]
 Expressions = Annotated[list[Expression], BeforeValidator(as_list)]
 Texts = Annotated[list[str], BeforeValidator(as_list)]
 Edges = Annotated[list[float], BeforeValidator(edges)]

@@ -8,12 +8,14 @@ from .events import EventCounts
 from .formulas import Formulas
 from .lee_yang import LeeYang
 from .mass_fit import MassFit
+from .meaning import Meaning
 from .planes import Planes
 from .sorting import Sorting
 
 OBSERVABLES: list[type[Observable]] = [
     EventCounts,
     Cumulants,
+    Meaning,  # after the cumulants, whose values it reads
     Detector,
     Correlators,
     Planes,

@@ -19,6 +19,8 @@ OVERLAP = warning(
     'Sort by particles that are used for nothing else: cut them from the reference, and give {sorter} within = "all".',
 )
 
+_NEGLIGIBLE_SHARE = 0.005
+
 
 class Sorting(Observable):
     def __init__(self, setup: Setup) -> None:
@@ -45,7 +47,7 @@ class Sorting(Observable):
             shares = [
                 f"{counts[name, 'shared'] / counts[name, 'all']:.0%} of {name}"
                 for name in self._measuring
-                if counts.get((name, "shared"))
+                if counts.get((name, "shared"), 0) > _NEGLIGIBLE_SHARE * counts.get((name, "all"), 0)
             ]
             if shares:
                 notes.add(OVERLAP(sorter=sorter, shares=listing(shares)), sorter, np.inf)

@@ -40,6 +40,9 @@ class Values:
     valid: Array | None
     negative: Array | None = None
 
+    def times(self, other: "Values") -> "Values":
+        return Values(self.values * other.values, both(self.valid, other.valid))
+
 
 def _sifted(values: Array, is_correction: bool) -> Values:
     low, high = values.min(initial=1), values.max(initial=1)
@@ -88,21 +91,15 @@ class Factors:
     def weight(self, key: str, factor: Weight, among: Array | None) -> Values:
         return self._single(key, factor, among, False)
 
-    def correction(self, key: str, factors: list[Correction], among: Array | None, map_owner: str) -> Values:
-        """The product of one or more factors. Only flattening may be negative."""
-        parts = []
-        for factor in factors:
-            if isinstance(factor, Flatten):
-                parts.append(self._flatten(key, factor, among, map_owner))
-                continue
-            parts.append(part := self._single(key, factor, among, True))
-            if part.negative is not None and np.any(both(part.negative, among)):
-                what = factor.file if isinstance(factor, Lookup) else repr(factor)
-                raise FlowError(f"{key}: {what} gives a particle a value below 0, but a correction cannot be negative.")
-        total = parts[0]
-        for part in parts[1:]:
-            total = Values(total.values * part.values, both(total.valid, part.valid))
-        return total
+    def correction(self, key: str, factor: Correction, among: Array | None, map_owner: str) -> Values:
+        """Only flattening may be negative."""
+        if isinstance(factor, Flatten):
+            return self._flatten(key, factor, among, map_owner)
+        found = self._single(key, factor, among, True)
+        if found.negative is not None and np.any(both(found.negative, among)):
+            what = factor.file if isinstance(factor, Lookup) else repr(factor)
+            raise FlowError(f"{key}: {what} gives a particle a value below 0, but a correction cannot be negative.")
+        return found
 
     def _flatten(self, key: str, flatten: Flatten, among: Array | None, owner: str) -> Values:
         scope, events = self.scope, self.events

@@ -12,6 +12,7 @@ from ..expressions.evaluate import truth
 from ..hints import Array
 from .events import early_cut
 from .matching import matches
+from .own_mass import WithMass
 from .placeholders import Placeholders
 from .scope import Scope
 
@@ -24,6 +25,7 @@ class Lists:
         self.chunk, self.event_numbers = chunk, event_numbers
         self._uncut = uncut and weakref.proxy(uncut)  # a cycle would keep the batch in memory
         self._scopes: dict[Particles, Scope] = {}
+        self._with_mass: dict[tuple[Particles, Particles], WithMass] = {}
         self._matches: dict[tuple[int, int], Array] = {}
         self._placeholders: dict[int, Placeholders] = {}
         self._cut: dict[tuple[str, Particles], Lists | None] = {}
@@ -32,6 +34,14 @@ class Lists:
         if keys not in self._scopes:
             self._scopes[keys] = Scope(self.chunk, keys, section)
         return self._scopes[keys]
+
+    def with_mass(self, main: Scope, keys: Particles, key: str) -> WithMass:
+        """The main list as the set under the config's `key` sees it."""
+        if (main.keys, keys) not in self._with_mass:
+            self._with_mass[main.keys, keys] = WithMass(main, keys, key)
+        scope = self._with_mass[main.keys, keys]
+        scope.multiplicity = main.multiplicity
+        return scope
 
     def after_cut(self, config: Config, tally: Tally) -> "Lists":
         """Without the events that fail the event cut, where dropping them before any work on particles pays."""
@@ -58,6 +68,8 @@ class Lists:
 
     def matches(self, own: Scope, other: Scope) -> Array:
         """For each particle of one list, its place in the other, or -1."""
+        own = own.origin
+        other = other.origin
         key = id(own), id(other)
         if key not in self._matches:
             if own.size <= other.size:

@@ -54,6 +54,11 @@ class Scope(Branches):
         self.size = int(self.offsets[-1])
         self._as_read = {anchor: column.values}
 
+    @property
+    def origin(self) -> "Scope":
+        """The list that these particles are. Scopes with one origin have the same particles in the same order."""
+        return self
+
     def begin(self, flow_vector: Callable[[str, int], Array]) -> None:
         """Start on a config. `multiplicity` and q() are its own; all else can serve several."""
         self.multiplicity, self._flow_vector = None, WeakMethod(flow_vector)  # a cycle would keep the batch in memory
@@ -139,6 +144,8 @@ class Scope(Branches):
                 return lambda: np.sqrt(self["px"] ** 2 + self["py"] ** 2)
             case "eta" if along_beam:
                 return lambda: np.arcsinh(self["pz"] / self["pt"])
+            case "eta" if keys.y and keys.y_is_eta:
+                return lambda: self["y"]
             case "y" if along_beam and keys.energy:
                 return lambda: np.arctanh(self["pz"] / self["energy"])
             case "y" if along_beam and (keys.mass or keys.species):

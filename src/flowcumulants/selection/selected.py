@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,21 +13,29 @@ from ..engine.backend import Backend, Slots
 from ..engine.plan import Factor
 from ..engine.vectors import flow_vectors
 from ..errors import FlowError
-from ..expressions.evaluate import real
+from ..expressions.evaluate import real, truth
+from ..expressions.parse import names_in
 from ..hints import Array
 from ..math import random
 from ..math.grouping import distinct_rows
 from . import sieve
 from .binning import find_bins
+from .conditions import dropped_conditions
 from .daughters import daughter_places
 from .events import Events, cut_needs_particles
 from .factors import Factors, Tables, Values
 from .lists import Lists
+from .own_mass import WithMass
 from .scope import Scope
 from .sets import DRAWN, MAIN_LIST, MEASURED, REFERENCE, Balanced, FlowWeight, ParticleSet, ParticleSets, side_of
 from .sieve import Sieve, Subset, both, count_among, count_lists
 
 _T = TypeVar("_T")
+PAST_THE_MAIN_CUT = "past particles.cut"
+
+
+def _azimuth_branches(scope: Scope) -> frozenset[str]:
+    return names_in(scope.keys.phi or str(scope.keys.px))
 
 
 class Selected:
@@ -57,6 +65,8 @@ class Selected:
 
     def _scope_of(self, particles: ParticleSet) -> Scope:
         assert particles.keys is not None
+        if particles.has_own_mass:
+            return self._lists.with_mass(self.scope, particles.keys, particles.key)
         section = "particles" if particles.particle_list == MAIN_LIST else f"{particles.key}.particles"
         return self._lists.scope(particles.keys, section)
 
@@ -66,7 +76,8 @@ class Selected:
 
     def _candidates(self, each: ParticleSet, tally: Tally, cut_events: Array | None) -> Sieve:
         """The particles that pass a set's cuts, in the events that pass theirs."""
-        scope = self._scope_of(each)
+        own = self._scope_of(each)
+        scope = own.origin
         particles = Sieve(scope.size, tally, each.account)
         if dropped := self._lists.dropped_particles(scope.keys):
             tally.update(
@@ -81,17 +92,32 @@ class Selected:
             particles.keep(scope.usable, sieve.NOT_FINITE)
         if each.within_reference:
             particles.keep(scope.passing("reference.cut", self.config.reference.cut), "reference.cut")
-        particles.keep(scope.passing(f"{each.key}.cut", each.cut), f"{each.key}.cut")
+        particles.keep(own.passing(f"{each.key}.cut", each.cut), f"{each.key}.cut")
+        if isinstance(own, WithMass):
+            particles.keep(own.has_rapidity, sieve.BAD_MASS)
         return particles
 
     def _factors_of(self, each: ParticleSet, tally: Tally) -> Factors:
         return Factors(self._scope_of(each), self._events, self.tables, self.backend, tally)
 
+    def _corrections(self, each: ParticleSet, factors: list[Correction], among: Array | None, tally: Tally) -> Values:
+        """Their product. What a set shares with the reference is the same for each particle, whatever its mass."""
+
+        def is_shared(factor: Correction) -> bool:
+            if isinstance(factor, Flatten):
+                return each.map_owner == REFERENCE
+            return factor in self.config.reference.correction
+
+        key = f"{each.key}.correction"
+        parts = []
+        for factor in factors:
+            seen_by = self.sets.reference if each.has_own_mass and is_shared(factor) else each
+            parts.append(self._factors_of(seen_by, tally).correction(key, factor, among, each.map_owner))
+        return reduce(Values.times, parts)
+
     def _correct(self, each: ParticleSet, particles: Sieve, tally: Tally) -> None:
         for factor in each.correction_factors:
-            found = self._factors_of(each, tally).correction(
-                f"{each.key}.correction", each.correction, particles.mask, each.map_owner
-            )
+            found = self._corrections(each, each.correction, particles.mask, tally)
             particles.keep(found.valid, sieve.BAD_CORRECTION)
             self._factors.setdefault(factor, found.values)
 
@@ -109,8 +135,12 @@ class Selected:
         return found.values - ratio * np.nan_to_num(scope["pt"], posinf=0, neginf=0)
 
     def _sides(self, scope: Scope, of_interest: bool = False) -> list[Array]:
-        """The particles on each side of the gap. With two ranges, those of interest reach up to the far one."""
-        gap, y = self.config.reference.gap, scope["y"]
+        """The particles on each side of the gap. With two ranges, those of interest reach up to the far one.
+
+        A set's own mass does not move it: a particle is on one side, whichever set it is taken from.
+        """
+        gap = self.config.reference.gap
+        y = scope.origin[self.config.reference.gap_in]
         if not isinstance(gap, list):
             return [y < -gap / 2, y > gap / 2]
         return [y < gap[1][0], y >= gap[0][1]] if of_interest else [(y >= low) & (y < high) for low, high in gap]
@@ -196,9 +226,11 @@ class Selected:
         self._correct(each, particles, self.tally)
         self._weigh(each, each.weight, particles)
         self._masks[each.name] = each, particles.mask
-        if scope is not self.scope and scope.keys.has("pt"):
+        if scope.origin is not self.scope and scope.keys.has("pt"):
             repeated = self._lists.matches(scope, self.scope) >= 0
             self.tally["in two lists", each.name] += count_among(repeated, particles.mask)
+        if each.particle_list != MAIN_LIST:
+            self._count_past_the_main_cut(each, particles.mask)
         if selection := self.config.differential.get(each.name):
             if self.config.reference.gap is not None:
                 sides = self._sides(scope, of_interest=True)
@@ -211,6 +243,17 @@ class Selected:
             for text in selection.daughters:
                 scope.particles(f"{each.key}.daughters", text)
         particles.mark("used")
+
+    def _count_past_the_main_cut(self, each: ParticleSet, mask: Array | None) -> None:
+        """The particles that a second list over the main list's branches has, because it drops particles.cut."""
+        main = self.scope
+        scope = self._scope_of(each)
+        dropped = dropped_conditions(main.keys.cut, [scope.keys.cut, each.cut], main.keys)
+        shares_branches = _azimuth_branches(main) & _azimuth_branches(scope)
+        if dropped and shares_branches and np.array_equal(main.offsets, scope.offsets):
+            cut = " && ".join(f"({condition})" for condition in dropped)
+            failing = ~truth(main.particles("particles.cut", cut))
+            self.tally[PAST_THE_MAIN_CUT, each.name, " && ".join(dropped)] += count_among(failing, mask)
 
     def _look_for_placeholders(self) -> None:
         config, kept = self.config, self.kept
@@ -292,7 +335,7 @@ class Selected:
             return scope["phi"] + np.repeat(angles, np.diff(scope.offsets))
 
         key = "rotated", id(self.scope), self.config.events.seed
-        return scope.remembered(key, [], rotate) if self.config.events.rotate else None
+        return scope.origin.remembered(key, [], rotate) if self.config.events.rotate else None
 
     def particles(self, name: str) -> Subset:
         each, mask = self._masks[name]
@@ -318,7 +361,7 @@ class Selected:
 
     def _carried_over(self, values: Array, source: Scope, target: Scope) -> Array:
         """Values of one list's particles, for the same particles in another list; 0 for the rest."""
-        if source is target:
+        if source.origin is target.origin:
             return values
         places = self._lists.matches(target, source)
         return np.append(values, np.zeros(1, values.dtype))[places]
@@ -351,9 +394,7 @@ class Selected:
 
     def correction(self, each: ParticleSet, factors: list[Correction]) -> Array:
         """Some of a set's corrections, for its particles."""
-        found = self._factors_of(each, Counter()).correction(
-            f"{each.key}.correction", factors, self.mask(each.name), each.map_owner
-        )
+        found = self._corrections(each, factors, self.mask(each.name), Counter())
         return self.particles(each.name).take(found.values)
 
     def membership(self, name: str, host: str) -> Array | bool:
@@ -362,7 +403,7 @@ class Selected:
     def _membership(self, name: str, host: str) -> Array | bool:
         (each, mask), (other, host_mask) = self._masks[name], self._masks[host]
         source, target = self._scope_of(each), self._scope_of(other)
-        if source is not target:
+        if source.origin is not target.origin:
             mask = self._carried_over(np.ones(source.size, bool) if mask is None else mask, source, target)
         if mask is None or mask is host_mask:
             return True
@@ -424,7 +465,7 @@ class Selected:
             lambda: daughter_places(each.key, texts, own, own.spread(events), self.scope, self._lists.event_numbers),
         )
         scope, mask = self._scope_of(self._masks[host][0]), self._masks[host][1]
-        if scope is not self.scope:
+        if scope.origin is not self.scope:
             places = np.append(self._lists.matches(self.scope, scope), -1)[places]
         taken = places >= 0 if mask is None else np.append(mask, False)[places]
         offsets = np.append(0, np.cumsum(taken.sum(axis=1)))

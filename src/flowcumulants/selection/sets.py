@@ -41,6 +41,12 @@ class ParticleSet:
     correction: list[Correction]
     weight: Weight
     map_owner: str  # the set whose maps of hits describe this one
+    has_own_mass: bool = False  # it then lies in the main list, but its expressions see another y
+
+    @property
+    def factor_list(self) -> str:
+        """The set in whose names its factors are evaluated, as `Factor.particle_list` gives it."""
+        return self.name if self.has_own_mass else self.particle_list
 
     @property
     def has_amplitudes(self) -> bool:
@@ -53,17 +59,17 @@ class ParticleSet:
         if not self.correction:
             return ()
         flattened = any(isinstance(factor, Flatten) for factor in self.correction)
-        return (Factor(self.particle_list, "correction", _name([*self.correction, self.map_owner * flattened])),)
+        return (Factor(self.factor_list, "correction", _name([*self.correction, self.map_owner * flattened])),)
 
     def weight_factors(self, weight: FlowWeight) -> tuple[Factor, ...]:
-        return () if weight == "1" else (Factor(self.particle_list, "weight", _name(weight)),)
+        return () if weight == "1" else (Factor(self.factor_list, "weight", _name(weight)),)
 
     def size_factors(self, weight: FlowWeight) -> tuple[Factor, ...]:
         """|w|."""
         return tuple(factor._replace(kind="size of weight") for factor in self.weight_factors(weight))
 
     def value_factor(self, expression: str) -> Factor:
-        return Factor(self.particle_list, "value", expression)
+        return Factor(self.factor_list, "value", expression)
 
 
 def _name(settings: Any) -> str:
@@ -94,7 +100,7 @@ class ParticleSets:
         )
         self.named = {REFERENCE: self.reference}
         for name, selection in config.differential.items():
-            shares_maps = selection.particles is None and selection.cut == reference.cut
+            shares_maps = selection.particles is None and selection.cut == reference.cut and not selection.mass
             self._add(name, "differential", "selections", False, "1", shares_maps)
         for name, subevent in config.subevents.items():
             if not subevent.vectors:
@@ -103,7 +109,9 @@ class ParticleSets:
 
     def _add(self, name: str, table: str, account: str, within: bool, weight: Weight, shares_maps: bool) -> None:
         config, keys = self.config, self.config.particles_of(name)
-        particle_list = next((each.particle_list for each in self.named.values() if each.keys == keys), name)
+        has_own_mass = config.table_of(name).mass is not None
+        lists = (each.particle_list for each in self.named.values() if each.keys == keys and not each.has_own_mass)
+        particle_list = MAIN_LIST if has_own_mass else next(lists, name)
         self.named[name] = ParticleSet(
             name,
             f"{table}.{name}",
@@ -115,6 +123,7 @@ class ParticleSets:
             config.correction_of(name),
             weight,
             REFERENCE if shares_maps else name,
+            has_own_mass,
         )
 
     def flow_weight(self, harmonic: int) -> FlowWeight:

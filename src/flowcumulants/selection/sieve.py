@@ -13,6 +13,7 @@ from .scope import Scope
 NEGATIVE_PT = "pT is negative"
 PLACEHOLDER_Y = "y is a placeholder such as -999"
 NOT_FINITE = "pT = 0 or a value not finite"
+BAD_MASS = "mass not finite"
 BAD_WEIGHT = "weight not finite"
 BAD_CORRECTION = "correction zero, infinite or unknown"
 IN_GAP = "inside the gap"
