@@ -8,19 +8,32 @@ from ..expressions.branches import blame
 from ..expressions.evaluate import evaluate, real
 from ..hints import Array
 
+MOST_PER_EVENT = 1_000_000
+
+Table = dict[str, Array]
+"""Columns of one length. For particles, "event" says whose they are."""
+
 
 class Variables:
-    """Arrays of one length."""
+    """Arrays of one length.
 
-    def __init__(self, values: dict[str, Array]) -> None:
+    For particles, `events` holds the values of their events, and `values["event"]` says whose they are.
+    """
+
+    def __init__(self, values: dict[str, Array], events: dict[str, Array] | None = None) -> None:
         self.values = values
+        self.events = events or {}
+        self.length = len(next(iter(values.values())))
 
     def knows(self, name: str) -> bool:
-        return name in self.values
+        return name in self.values or name in self.events
 
     def column(self, name: str, quoted: bool) -> Column:
+        if name in self.events:
+            return Column(self.events[name][self.values["event"]])
         if name not in self.values:
-            raise FlowError(f"a toy has no {name!r} here.{suggest(name, self.values)} It has {', '.join(self.values)}.")
+            known = [each for each in (*self.values, *self.events) if each != "event"]
+            raise FlowError(f"a toy has no {name!r} here.{suggest(name, known)} It has {', '.join(known)}.")
         return Column(self.values[name])
 
     def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
@@ -31,7 +44,20 @@ class Variables:
 
     def evaluate(self, key: str, text: str | float) -> Array:
         with blame(key, str(text)):
-            values = np.broadcast_to(real(evaluate(str(text), self).values), len(self.values["cent"]))
+            values = np.broadcast_to(real(evaluate(str(text), self).values), self.length)
             if not np.isfinite(values).all():
                 raise FlowError("this is not finite for every particle.")
+        return values
+
+    def not_negative(self, key: str, text: str | float) -> Array:
+        """For a mean number, or a width."""
+        values = self.evaluate(key, text)
+        if (values < 0).any():
+            raise FlowError(f"toy: {key} must be 0 or more, but {text} reaches {values.min():g}.")
+        return values
+
+    def mean_count(self, key: str, text: str | float) -> Array:
+        values = self.not_negative(key, text)
+        if (values > MOST_PER_EVENT).any():
+            raise FlowError(f"toy: {key} must be at most {MOST_PER_EVENT}, but {text} reaches {values.max():g}.")
         return values
