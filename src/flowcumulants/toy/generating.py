@@ -77,8 +77,9 @@ class Generator:
     def _events(self, first: int, size: int) -> tuple[Array, Table]:
         """The number of particles that each event emits, and the values that its expressions may use."""
         toy = self.toy
+        low, high = toy.centrality
         follows_centrality = isinstance(toy.multiplicity, str)
-        centrality = self.rng.uniform(*toy.centrality, size) if follows_centrality else np.zeros(size)
+        centrality = self.rng.uniform(low, high, size) if follows_centrality else np.zeros(size)
         means = self.multiplicities(self._shared(centrality))
         if toy.poisson:
             counts = self.rng.poisson(means)
@@ -87,7 +88,7 @@ class Generator:
             reach = np.rint(whole * toy.spread).astype(int)
             counts = self.rng.integers(whole - reach, whole + reach + 1)
         if not follows_centrality:
-            centrality = self.rng.uniform(*toy.centrality, size)
+            centrality = self.rng.uniform(low, high, size)
         events = {"cent": self._shared(centrality), "run": np.full(size, toy.run, np.int64), "multiplicity": means}
         if toy.vertex_range:
             events["vz"] = self.further.uniform(-toy.vertex_range, toy.vertex_range, size)
