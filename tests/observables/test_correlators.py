@@ -158,6 +158,7 @@ def moving_hole():
 def test_a_corrected_pair_is_recentred_in_each_run(moving_hole):
     results = analyze(moving_hole, events={"run": "run"}, subevents=HALVES, observables={"x": "corr(A(2), B(-2))"})
     numerator = denominator = 0
+    noise_of_the_bias = 3 * 0.25 / 4000  # the jackknife knows the 1/N bias to about a quarter
     for run in (1, 2):
         events = moving_hole[moving_hole.run == run]
         halves = [events.trk_phi[events.trk_y < 0], events.trk_phi[events.trk_y >= 0]]
@@ -166,9 +167,9 @@ def test_a_corrected_pair_is_recentred_in_each_run(moving_hole):
             for f in (lambda phi: ak.sum(np.exp(2j * phi), axis=1), ak.num)
         )
         mean_a, mean_b = (a * n).sum() / (m * n).sum(), (b * m).sum() / (m * n).sum()
-        numerator += ((a - m * mean_a) * (b - n * mean_b).conj()).sum().real
+        numerator += ((a - m * mean_a) * (b - n * mean_b).conj()).sum().real * len(a) / (len(a) - 1)
         denominator += (m * n).sum()
-    assert value_of(results, "x")["value"] == pytest.approx(numerator / denominator, rel=1e-9)
+    assert value_of(results, "x")["value"] == pytest.approx(numerator / denominator, rel=noise_of_the_bias)
     assert is_off(value_of(results, "x", corrected=False), 0.01, at_least=0.5)
 
 
@@ -193,10 +194,15 @@ def test_rare_particles_in_many_runs_are_not_biased_by_the_correction():
     assert not any("corr(rare(2), -2)" in text for text in results.warnings)
 
 
-def test_many_small_runs_are_warned_of():
+def test_small_runs_lose_their_bias_and_runs_of_one_event_are_warned_of():
     events = Toy(events=4000, multiplicity=150, flow={2: 0.15}).arrays()
-    events["run"] = np.arange(len(events)) // 20
-    results = analyze(events, events={"run": "run"}, observables={"x": "corr(2, -2)"})
+    sections = {"events": {"run": "run"}, "reference": {"orders": [2]}, "observables": {"x": "corr(2, -2)"}}
+    events["run"] = np.arange(len(events)) // 10  # which takes a tenth off a plain recentred pair
+    results = analyze(events, **sections)
+    assert agrees(value_of(results, "x"), 0.15**2) and not warned(results, "correcting each")
+    events["run"] = np.minimum(np.arange(len(events)), 300)
+    results = analyze(events, **sections)
+    assert is_off(value_of(results, "x"), 0.15**2, at_least=0.05)
     assert warned(results, "correcting each shifts corr(2, -2)")
 
 

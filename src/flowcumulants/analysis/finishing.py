@@ -3,21 +3,24 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..config import Config
 from ..errors import listing
 from ..math.jackknife import Jackknife
-from ..notes import Note, Notes, warning
-from ..observables.base import SHEET_KEYS
+from ..notes import Note, Notes, remark, warning
+from ..observables.base import SHEET_KEYS, Observable
 from ..observables.groups import Rows
+from ..observables.narrow import partition_of
 from ..observables.sample import Sample
+from ..observables.width import WIDE_CLASS, WidthTest, trial_for
 from ..results import Results
 from ..results.labels import class_label
 from ..results.measurement import Key, Measurement
 from ..results.sketch import Sketch
+from ..selection.narrow import has_narrow_classes
 from ..sums import Sums
 from ..sums.contents import NOMINAL, Contents, Part
 from . import systematics
@@ -29,6 +32,16 @@ UNFINISHED = warning(
     "These sums include the checkpoint of an unfinished job, which holds only some of its events: {files}. "
     "Complete the job with --resume, and finish its output instead.",
 )
+OLDER = remark(
+    "older format",
+    "Sums of format {formats} are finished as they were then. Narrow classes do not reach named formulas, planes and "
+    "mass fits, the 1/N bias of small groups stays, and the classes' width is tested only for V and v'. Fill them "
+    "again for all that.",
+)
+JOINED = remark(
+    "joined",
+    "Sparse narrow classes were joined to their neighbours: {labels} became {count}.",
+)
 
 
 class Finished(NamedTuple):
@@ -39,7 +52,7 @@ class Finished(NamedTuple):
     sketches: list[Sketch]
 
 
-def samples(config: Config, part: Part, notes: Notes) -> Iterator[Sample]:
+def samples(config: Config, part: Part, notes: Notes, is_older: bool = False) -> Iterator[Sample]:
     """Each class of events. They add their measurements to one dict."""
     declarations, measurements = definition_of(config).declarations, dict[Key, Measurement]()
     sheets = {name: part.sheets.get(name) or declarations.empty_sheet(name) for name in SHEET_KEYS}
@@ -56,22 +69,45 @@ def samples(config: Config, part: Part, notes: Notes) -> Iterator[Sample]:
             table = np.array([sheet.rows[key] for key in keys]).reshape(len(keys), sheet.doubles)
             rows[name] = Rows(sheet, dict(zip(sheet.keys, labels.T, strict=True)), table)
         notes.current_class = class_label(config, place) if config.events.centrality or config.events.shape else None
-        yield Sample(config, part, place, rows, runs, measurements, notes)
+        partition = partition_of(config, place, rows["groups"], is_older)
+        if has_narrow_classes(config.events, place // len(config.shapes)) and partition.count < len(partition.labels):
+            notes.add(JOINED(count=partition.count, labels=len(partition.labels)))
+        yield Sample(config, part, place, rows, runs, measurements, notes, partition, is_older)
 
 
-def finish_part(config: Config, part: Part) -> Finished:
-    observables, notes, jackknives, sketches = definition_of(config).observables, Notes(), [], []
+def _finish_class(sample: Sample, observables: list[Observable], reviews: list[Any]) -> None:
+    for observable in observables:
+        observable.prepare(sample)
+    for observable, review in zip(observables, reviews, strict=True):
+        observable.finish(sample, review)
+    for observable in observables if sample.events and not sample.is_trial else ():
+        observable.conclude(sample)
+    # These refer back to the sample, and would keep its arrays alive.
+    sample.evaluators = {}
+    sample.components = {}
+
+
+def finish_part(config: Config, part: Part, is_older: bool = False, tests_width: bool = False) -> Finished:
+    observables = definition_of(config).observables
+    notes = Notes()
+    jackknives = []
+    sketches = []
+    width_test = WidthTest()
     with np.errstate(all="ignore"):  # NaN stands for undefined throughout
         reviews = [observable.review(part, notes) for observable in observables]
-        for sample in samples(config, part, notes):
+        for sample in samples(config, part, notes, is_older):
             jackknives.append(sample.jackknife)
-            for observable in observables:
-                observable.prepare(sample)
-            for observable, review in zip(observables, reviews, strict=True):
-                observable.finish(sample, review)
+            _finish_class(sample, observables, reviews)
             sketches += sample.sketches
-            sample.evaluators, sample.components = {}, {}  # they refer back to it, and would keep its arrays alive
-    return Finished(sample.runs, sample.measurements, jackknives, notes.collected(), sketches)
+            if tests_width and (trial := trial_for(sample)):
+                tried = sample.trial(trial.partition, width_test.measurements)
+                _finish_class(tried, observables, reviews)
+                width_test.compare(sample, tried, trial)
+        too_wide = width_test.note(has_classes=bool(config.events.centrality or config.events.shape))
+    collected = notes.collected()
+    if too_wide:  # it says more than the straight line of cumulants/spread.py
+        collected = [too_wide, *(note for note in collected if note.kind.name != WIDE_CLASS.name)]
+    return Finished(sample.runs, sample.measurements, jackknives, collected, sketches)
 
 
 def _on_input(contents: Contents) -> list[Note]:
@@ -80,15 +116,18 @@ def _on_input(contents: Contents) -> list[Note]:
         notes.append(Note(UNFINISHED, {"files": listing(contents.unfinished)}, np.inf))
     if skipped := contents.skipped_files:
         notes.append(SKIPPED(count=len(skipped), files=listing(skipped)))
+    if contents.formats:
+        notes.append(OLDER(formats=" and ".join(map(str, sorted(contents.formats)))))
     return notes + contents.choices
 
 
 def finish_sums(sums: Sums) -> Results:
     contents = sums.contents
-    nominal = finish_part(contents.config, contents.parts[NOMINAL])
+    is_older = bool(contents.formats)
+    nominal = finish_part(contents.config, contents.parts[NOMINAL], is_older, tests_width=True)
     notes = _on_input(contents) + nominal.notes
     for name in contents.config.variations:
-        varied = finish_part(contents.config.variation(name), contents.parts.get(name, Part()))
+        varied = finish_part(contents.config.variation(name), contents.parts.get(name, Part()), is_older)
         systematics.add_variation(
             name, varied.measurements, varied.jackknives, nominal.measurements, nominal.jackknives
         )

@@ -35,3 +35,8 @@ def add_rows(values: Array, places: Array, count: int) -> Array:
     else:
         total[present] = np.add.reduceat(values[order], starts, axis=0)
     return total
+
+
+def add_along(values: Array, places: Array) -> Array:
+    """The values (replica, row, ...) added up by their rows' places, as (replica, place, ...)."""
+    return add_rows(values.swapaxes(0, 1), places, int(places.max()) + 1).swapaxes(0, 1)

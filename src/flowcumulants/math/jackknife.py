@@ -48,6 +48,29 @@ class Jackknife:
         """The estimate of the part of x that falls as 1/events."""
         return (self.filled.sum() - 1) * np.mean(x[1:][self.filled] - x[0], axis=0)
 
+    def weighted_bias(self, x: Array, weights: Array) -> Array:
+        """The bias of each term of a weighted mean. `weights` has replicas too, and broadcasts against `x`.
+
+        Weighing each replica keeps the estimate right for a group of only a few events.
+        """
+        shifts = x[1:][self.filled] - x[0]
+        weights = np.where(np.isfinite(shifts), weights[1:][self.filled], 0.0)
+        mean_shift = (np.nan_to_num(shifts) * weights).sum(axis=0) / weights.sum(axis=0)
+        return (self.filled.sum() - 1) * np.nan_to_num(mean_shift, posinf=0, neginf=0)
+
+    def centred(self, x: Array) -> Array:
+        """The same value and error, with replicas that show no bias. For a value whose bias was taken out."""
+        if self.filled.sum() < 2:
+            return x
+        mean_shift = np.nan_to_num(np.mean(x[1:][self.filled] - x[0], axis=0))
+        return np.concatenate([x[:1], x[1:] - mean_shift])
+
+    def unbiased(self, x: Array) -> Array:
+        """K x - (K - 1) ⟨x of the replicas⟩ for K subsamples, which has no bias of order 1/events (Quenouille)."""
+        if self.filled.sum() < 2:
+            return x
+        return self.centred(x - np.nan_to_num(self.bias(x)))
+
     def sign(self, x: Array, sigmas: float = SIGNIFICANCE) -> Array:
         """+1 or -1 where x differs significantly from zero, else 0."""
         return np.where(np.abs(x[0]) > sigmas * self.error(x), np.sign(x[0]), 0.0)

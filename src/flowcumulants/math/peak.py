@@ -117,14 +117,33 @@ def fit_peak(model: Model, counts: Array, window: tuple[float, float]) -> Peak |
     return Peak(parameters + shifts, parts, chi2, len(sigmas) - len(parameters))
 
 
-def fit_mixture(peak: Peak, centres: Array, x: Array, precision: Array, degree: int) -> tuple[Array, Array]:
+def refitting(model: Model, peak: Peak) -> Array:
+    """The linear fit of other counts with this peak's shape, as a matrix (replica, parameter, bin).
+
+    The first parameter scales the signal, and the others are the background's coefficients.
+    """
+    polynomials = np.broadcast_to(model.polynomials, (len(peak.parts), *model.polynomials.shape))
+    design = np.concatenate([peak.parts[:, 0, :, None], polynomials], axis=-1)  # (replica, bin, parameter)
+    sigmas = np.sqrt(np.maximum(peak.parts[0].sum(axis=0), 0.5))
+    design = np.nan_to_num(design) / sigmas[:, None]
+    norms = np.maximum(np.linalg.norm(design[0], axis=0), 1e-300)
+    return np.linalg.pinv(design / norms) / norms[:, None] / sigmas
+
+
+def signal_share(parts: Array) -> Array:
+    """From the signal and the background (..., 2, bin)."""
+    total = parts.sum(axis=-2)
+    return np.where(total > 0, parts[..., 0, :] / total, 0.0)
+
+
+def fit_mixture(share: Array, distances: Array, x: Array, precision: Array, degree: int) -> tuple[Array, Array]:
     """Fit x = f x_signal + (1 - f) x_background to replicas (replica, any, bin), whose bins have that `precision`.
 
+    `share` (replica, bin) is f, and `distances` are those of the bins from the peak's centre.
     Returns the signal's value and the background's under the peak, as (2, replica, any); and the curve.
     """
-    total = peak.parts.sum(axis=1)
-    share = np.where(total > 0, peak.parts[:, 0] / total, 0.0)[..., None]
-    powers = np.vander(centres - peak.parameters[0, 1], degree + 1, increasing=True)
+    share = share[..., None]
+    powers = np.vander(distances, degree + 1, increasing=True)
     design = np.concatenate([share, (1 - share) * powers], axis=-1)  # (replica, bin, unknown)
     weights = np.where(np.isfinite(x), precision, 0.0)
     matrix = np.einsum("rbi,rab,rbj->raij", design, weights, design, optimize=True)

@@ -144,3 +144,6 @@ class Observable:
 
     def finish(self, sample: Sample, review: Any) -> None:
         """For each class of events: from replicas of the blocks to measurements and notes."""
+
+    def conclude(self, sample: Sample) -> None:
+        """For each class of events, after all observables are finished: notes that need their results."""

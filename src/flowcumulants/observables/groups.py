@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..hints import Array
 from ..math import jackknife
-from ..math.grouping import add_rows, distinct_rows
+from ..math.grouping import add_along, add_rows, distinct_rows
 from ..math.jackknife import Jackknife
+from ..math.pools import pool_means
 from ..sums.blocks import Sheet
 
 _CERTAIN = 5.0  # standard deviations, where many quantities are looked at
@@ -69,21 +71,50 @@ class Groups:
         """The mean over all groups by their events, as (replica, ...)."""
         return self._average(x, None, np.arange(self.count))
 
-    def combine(self, x: Array, particles: Array | None = None) -> Array:
+    def combine(self, x: Array, particles: Array | None = None, weights: Array | None = None) -> Array:
         """Average by events, or across runs by `particles` (paper, end of Sec. II).
 
-        With `particles`, the groups may be listed once for each side of the gap.
+        With `particles`, the groups may be listed once for each side of the gap. `weights`
+        (replica, group, ...) take the place of the events; with `particles` they weigh only narrow classes.
         """
         every = np.arange(x.shape[1])
         runs = self.run_of[every % self.count]
         combined = np.full((len(x), 1 + len(self.runs), *x.shape[2:]), np.nan)
-        combined[:, 0] = self._average(x, particles, every)
+        combined[:, 0] = self._average(x, particles, every, weights)
         if self.runs and len(set(runs)) == len(runs) and self.events.any():
             combined[:, 1 + np.searchsorted(self.runs, runs)] = x
         else:
             for place, run in enumerate(self.runs, 1):
-                combined[:, place] = self._average(x, particles, every[runs == run])
+                combined[:, place] = self._average(x, particles, every[runs == run], weights)
         return combined
+
+    def narrow_classes_of(self, x: Array) -> Array:
+        """The narrow class of each group of x, which may list the groups once for each side of the gap."""
+        return self.narrow_of[np.arange(x.shape[1]) % self.count]
+
+    def in_narrow_classes(self, x: Array, weights: Array) -> Array:
+        """The weighted mean within each narrow class, as (replica, narrow class, ...)."""
+        return pool_means(x, weights, self.narrow_classes_of(x))
+
+    def weights_from(self, totals: Array) -> Array:
+        """Weights (replica, group) that add up to the `totals` in each narrow class, and go by events within it."""
+        per_event = add_along(totals, self.narrow_of) / add_along(self.events, self.narrow_of)
+        return self.events * np.nan_to_num(per_event, posinf=0, neginf=0)[:, self.narrow_of]
+
+    @cached_property
+    def in_one_subsample(self) -> Array:
+        """(group,): whether all of its events lie in one subsample, so that no replica shows its bias."""
+        pairs = distinct_rows(np.column_stack([self._of_row, self._rows.labels["subsample"]]))[0]
+        return np.bincount(pairs[:, 0], minlength=self.count) == 1
+
+    @cached_property
+    def share_of_bias_left(self) -> float:
+        """What the jackknife leaves of a 1/N bias, over what it takes out. Each group has an equal share in the bias.
+
+        It misses all of the bias of a group in one subsample, and about 1/n of that of n events.
+        """
+        seen = ~self.in_one_subsample
+        return float((self.count - seen.sum() + (1 / self.block("events/count")[0, seen]).sum()) / max(seen.sum(), 1))
 
     def stands_out(self, mean: Array) -> Array:
         """For complex means (replica, group, any): |mean|² averaged over the groups, less its noise.
@@ -102,16 +133,16 @@ class Groups:
         runs = self.run_of[np.arange(len(x)) % self.count]
         return np.array([x.sum(axis=0), *(x[runs == run].sum(axis=0) for run in self.runs)])
 
-    def _average(self, x: Array, particles: Array | None, chosen: Array) -> Array:
-        x, groups = x[:, chosen], chosen % self.count
-        events = self.events[:, groups].reshape(x.shape[:2] + (1,) * (x.ndim - 2))
+    def _average(self, x: Array, particles: Array | None, chosen: Array, weights: Array | None = None) -> Array:
+        x = x[:, chosen]
+        groups = chosen % self.count
+        weights = self.events if weights is None else weights
+        weights = weights[:, chosen % weights.shape[1]]
+        weights = weights.reshape(weights.shape + (1,) * (x.ndim - weights.ndim))
         if particles is None:
-            return jackknife.average(x, events)
-        narrow = self.narrow_of[groups]
-        if len(set(narrow)) <= 1:
+            return jackknife.average(x, weights)
+        narrow = np.unique(self.narrow_of[groups], return_inverse=True)[1]
+        if not narrow.any():
             return jackknife.average(x, particles[:, chosen])
-        # V^{2k} is averaged over narrow classes by events, so d must be too, or v' = d/V^j is skewed.
-        classes = [narrow == label for label in np.unique(narrow)]
-        within = [jackknife.average(x[:, these], particles[:, chosen[these]]) for these in classes]
-        sizes = [events[:, these].sum(axis=1) for these in classes]
-        return jackknife.average(np.stack(within, axis=1), np.stack(sizes, axis=1))
+        # d must be averaged over narrow classes as V^{2k} is, or v' = d/V^j is skewed.
+        return jackknife.average(pool_means(x, particles[:, chosen], narrow), add_along(weights, narrow))

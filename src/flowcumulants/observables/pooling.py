@@ -10,7 +10,6 @@ from ..hints import Array
 from ..math.grouping import add_rows, distinct_rows
 
 SMALL_GROUP = 200  # events
-_SMALLEST_NARROW_CLASS = 30  # events in each run and vertex bin
 
 
 def _scatter(labels: Array, vectors: Array, norms: Array) -> tuple[Array, Array]:
@@ -38,15 +37,3 @@ def vertex_bins_to_pool(labels: Array, events: float, vectors: Array, norms: Arr
         if not (by_group - pooled > noise * (1.5 * saved + 3 * np.sqrt(saved))).any():
             return width
     return 1
-
-
-def pooled_narrow_classes(labels: Array, events: Array) -> Array:
-    """Each row's narrow class, with the sparse ones joined to their neighbours."""
-    classes, places = np.unique(labels[:, 2], return_inverse=True)
-    least = _SMALLEST_NARROW_CLASS * len(distinct_rows(labels[:, :2])[0])
-    pools, pool, filled = np.zeros(len(classes), int), 0, 0.0
-    for place, count in enumerate(np.bincount(places, events, len(classes))):
-        if filled >= least:
-            pool, filled = pool + 1, 0.0
-        pools[place], filled = pool, filled + count
-    return (np.minimum(pools, max(pool - 1, 0)) if filled < least else pools)[places]

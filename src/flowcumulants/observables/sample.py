@@ -1,5 +1,6 @@
 """One class of events while it is finished: its sums as replicas, and the place for what is measured."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -8,16 +9,17 @@ import numpy as np
 from ..caching import cached_method
 from ..config import Binning, Config
 from ..hints import Array
+from ..math.grouping import distinct_rows
 from ..math.jackknife import Jackknife
 from ..notes import Notes, remark
 from ..results.labels import axis_label
 from ..results.measurement import BinAxis, Description, Key, Measurement
 from ..results.sketch import Sketch
-from ..selection.narrow import has_narrow_classes
 from ..sums.contents import Part
 from . import pooling
 from .groups import Groups, Rows
-from .syntax import Evaluator
+from .narrow import Partition
+from .syntax import Doubt, Evaluator
 
 POOLED = remark(
     "pooled",
@@ -26,13 +28,22 @@ POOLED = remark(
 )
 
 
+Weighing = Sequence[tuple[float, Array]]
+"""How a mean weighs the candidates: their summed weights (replica, narrow class, bin), such as their
+numbers of tuples. A cumulant has terms that weigh them differently, each with its coefficient.
+With no term, all candidates count alike."""
+
+
 class Components(Protocol):
     """A fit that tells a selection's signal from its background."""
 
     binnings: list[tuple[Binning, str]]  # the bins of each component, which follow the selection's own
 
-    def extend(self, x: Array) -> Array:
-        """Something linear in the candidates (replica, any, bin), with the components' bins appended."""
+    def extend(self, x: Array, weighing: Weighing) -> Array:
+        """A mean over candidates (replica, narrow class, bin), with the components' bins appended."""
+
+    def extend_weights(self, weights: Array) -> Array:
+        """The same for the candidates' summed weights, by which such means are averaged."""
 
 
 class PairFlow(NamedTuple):
@@ -45,6 +56,8 @@ class PairFlow(NamedTuple):
 
 
 class Sample:
+    """`is_older` says that some of the sums have an older format. Those are finished as they were then."""
+
     def __init__(
         self,
         config: Config,
@@ -54,9 +67,14 @@ class Sample:
         runs: list[int],
         measurements: dict[Key, Measurement],
         notes: Notes,
+        partition: Partition,
+        is_older: bool,
     ) -> None:
         self.config, self.part, self.place, self.rows, self.runs = config, part, place, rows, runs
         self.measurements, self.notes = measurements, notes
+        self.partition = partition
+        self.is_older = is_older
+        self.is_trial = False  # whether it only serves the test of the class's width; its notes are then dropped
         groups = rows["groups"]
         subsamples = groups.labels["subsample"]
         self.jackknife = Jackknife(np.bincount(subsamples, minlength=config.events.subsamples) > 0)
@@ -68,19 +86,25 @@ class Sample:
         self.components: dict[str, Components] = {}  # by selection
         self.pair_flow: dict[int, PairFlow] = {}  # by harmonic
         self.evaluators: dict[type, Evaluator] = {}  # by the kind of leaf in a formula
+        self.doubts: list[Doubt] = []  # on leaves, to be judged by what they do to the formulas
+        self.outside_average: list[str] = []  # the formulas that narrow classes alone would not mend
+
+    def trial(self, partition: Partition, measurements: dict[Key, Measurement]) -> "Sample":
+        """The same events in other narrow classes, and without results by run."""
+        trial = Sample(self.config, self.part, self.place, self.rows, [], measurements, Notes(), partition, False)
+        trial.is_trial = True
+        return trial
 
     @cached_property
-    def _narrow_classes(self) -> dict[int, int]:
-        """The pool of each narrow class."""
-        rows = self.rows["groups"]
-        labels = np.column_stack([rows.labels[key] for key in ("run", "vertex", "narrow")])
-        pools = labels[:, 2] * has_narrow_classes(self.config.events, self.place // len(self.config.shapes))
-        if self.config.events.narrow == "auto":
-            pools = pooling.pooled_narrow_classes(labels, rows.block("events/count"))
-        return dict(zip(labels[:, 2].tolist(), pools.tolist(), strict=True))
+    def removes_bias(self) -> bool:
+        """Whether corrected results are freed of the 1/N bias of their groups. That of a whole class is negligible."""
+        labels = self.rows["groups"].labels
+        cells = distinct_rows(np.column_stack([labels["run"], labels["vertex"]]))[0]
+        return not self.is_older and (len(cells) > 1 or self.partition.count > 1)
 
-    def _narrow(self, rows: Rows) -> Array:
-        return np.array([self._narrow_classes[label] for label in rows.labels["narrow"].tolist()], int)
+    def unbiased(self, x: Array, corrected: bool) -> Array:
+        """Replicas without that bias, if they are corrected ones. To be taken before any root."""
+        return self.jackknife.unbiased(x) if corrected and self.removes_bias else x
 
     def groups(self, vectors: Array, norms: Array, events: str = "events/weight", apart: bool = True) -> Groups:
         """Each run and vertex bin by itself, and each narrow class if those are to be kept `apart`.
@@ -89,34 +113,43 @@ class Sample:
         vertex bins can be pooled.
         """
         rows = self.rows["groups"]
-        labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], self._narrow(rows) * apart])
-        if (width := pooling.vertex_bins_to_pool(labels, self.effective_events, vectors, norms)) > 1:
+        labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], self.partition.of(rows) * apart])
+        # Vertex bins are told apart best with all narrow classes together.
+        compared = labels if self.is_older else labels * [1, 1, 0]
+        if (width := pooling.vertex_bins_to_pool(compared, self.effective_events, vectors, norms)) > 1:
             self.notes.add(POOLED(width=width))
         return Groups(rows, labels // [1, width, 1], self.jackknife, self.runs, events)
 
     def narrow_classes(self, sheet: str = "groups", apart: bool = True) -> Groups:
         """With all runs and vertex bins pooled, and unless they are to be kept `apart` the narrow classes too."""
-        return self._by_narrow_class(sheet, apart)
+        count = self.partition.count
+        return self.in_pools(sheet, tuple(range(count)) if apart else (0,) * count)
 
     @cached_method
-    def _by_narrow_class(self, sheet: str, apart: bool) -> Groups:
+    def in_pools(self, sheet: str, pools: tuple[int, ...]) -> Groups:
+        """With all runs and vertex bins pooled, and each narrow class in the pool that is given for it."""
         rows = self.rows[sheet]
-        return Groups(
-            rows,
-            np.outer(self._narrow(rows) * apart, [0, 0, 1]),
-            self.jackknife,
-            [],
-            "events/weight" if sheet == "groups" else None,
-        )
+        labels = np.outer(np.array(pools)[self.partition.of(rows)], [0, 0, 1])
+        return Groups(rows, labels, self.jackknife, [], "events/weight" if sheet == "groups" else None)
 
     def flat_binnings(self, selection: str) -> list[tuple[Binning, str | None]]:
         """A selection's binnings, and then those of its fit's components."""
         fitted = self.components[selection].binnings if selection in self.components else []
         return [*((binning, None) for binning in self.config.differential[selection].binnings), *fitted]
 
-    def extend(self, selection: str | None, x: Array) -> Array:
-        """Values (replica, any, bin), with the bins of the signal and the background if the selection has a fit."""
-        return self.components[selection].extend(x) if selection in self.components else x
+    def extend(self, selection: str | None, x: Array, corrected: bool, weighing: Weighing = ()) -> Array:
+        """Means (replica, narrow class, bin), with the bins of the signal and the background if there is a fit.
+
+        Raw rows without narrow classes take the signal's share from the plain yield, as other codes do.
+        """
+        if selection not in self.components:
+            return x
+        is_weighted = not self.is_older and (corrected or self.config.events.narrow is not None)
+        return self.components[selection].extend(x, weighing if is_weighted else ())
+
+    def extend_weights(self, selection: str | None, weights: Array) -> Array:
+        """Summed weights (replica, narrow class, bin), with those of a fit's components."""
+        return self.components[selection].extend_weights(weights) if selection in self.components else weights
 
     def add(self, key: Key, description: Description, x: Array, axes: tuple[BinAxis, ...] = (), **columns: Any) -> None:
         """`x` is (replica, 1 + run, *bins), with all runs or with none. Columns broadcast against its first replica."""

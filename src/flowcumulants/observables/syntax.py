@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn, Protocol
 
+from ..columns import Tally
 from ..config import Config
 from ..hints import Array
 from ..notes import Note
@@ -63,12 +64,27 @@ class Apply(Formula):
 
 
 @dataclass(frozen=True, eq=False)
-class Named(Formula):
-    """A part that is printed by its name: another observable, or a `result` that is reported beside its own."""
+class WholeAverage(Apply):
+    """An "average" around all of a named formula. Sums of formats 1 and 2 are finished without it."""
 
-    name: str
+
+@dataclass(frozen=True, eq=False)
+class Pooled(Formula):
+    """The mean over the tuples of two leaves together. The second may be `turned`, which changes its sign."""
+
+    first: "Leaf"
+    second: "Leaf"
+    turned: bool = False
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return self.first, self.second
+
+
+class Annotated(Formula):
+    """A formula with something said about it. It has that formula's value."""
+
     formula: Formula
-    result: str | None = None  # the quantity of its rows
 
     @property
     def children(self) -> tuple[Formula, ...]:
@@ -76,16 +92,25 @@ class Named(Formula):
 
 
 @dataclass(frozen=True, eq=False)
-class Assuming(Formula):
+class Named(Annotated):
+    """A part that is printed by its name: another observable, or a `result` that is reported beside its own."""
+
+    name: str
+    formula: Formula
+    result: str | None = None  # the quantity of its rows
+
+
+@dataclass(frozen=True, eq=False)
+class Assuming(Annotated):
     """A formula that is right only if two others are of equal size. That is tested, and `warn` says if not.
 
-    `warn` is given the ratio of the second to the first.
+    `warn` is given the ratio of the second to the first, and the counts. It may find another explanation.
     """
 
     formula: Formula
     first: Formula
     second: Formula
-    warn: Callable[[float], Note]
+    warn: Callable[[float, Tally], Note | None]
 
     @property
     def children(self) -> tuple[Formula, ...]:
@@ -105,6 +130,11 @@ class Leaf(Formula):
         return max((config.differential[name].bins for name in self.selections), default=1)
 
     @property
+    def order(self) -> int:
+        """How many particles its tuples have. With events.combine = "tuples", the highest decides the weights."""
+        return 0
+
+    @property
     def weight(self) -> str | None:
         """The reference particles' w, if it stays in the value."""
         return None
@@ -116,6 +146,17 @@ class Evaluated(NamedTuple):
     replicas: Array  # (replica, narrow class, bin)
     established: Array | bool = True  # (narrow class, bin)
     reasons: tuple[str, ...] = ()  # why some of it is undefined
+    tuples: Array | None = None  # for a leaf that is a mean over tuples: their summed weights, like `replicas`
+
+
+class Doubt(NamedTuple):
+    """How far one cause could shift some leaves. It is warned of if that shifts a formula by its error.
+
+    `warn` is given the names of the formulas, and the worst one's name, value, shift and size in errors.
+    """
+
+    shifts: dict[Leaf, float]
+    warn: Callable[..., Note]
 
 
 class Evaluator(Protocol):
@@ -132,8 +173,12 @@ def sqrt(x: Formula) -> Formula:
 
 
 def average(x: Formula) -> Formula:
-    """Evaluated in each narrow class, and averaged by events."""
+    """Evaluated in each narrow class, and averaged as events.combine says."""
     return Apply("average", (x,))
+
+
+def whole_average(x: Formula) -> Formula:
+    return WholeAverage("average", (x,))
 
 
 class Place(NamedTuple):
@@ -143,12 +188,15 @@ class Place(NamedTuple):
     harmonic: int = 0
     value: str = ""
     is_deviation: bool = False
+    condition: str = ""  # only the particles that meet it take the place
 
     def conjugate(self) -> "Place":
         return self._replace(harmonic=-self.harmonic)
 
     def __str__(self) -> str:
         inner = f"delta({self.value})" if self.is_deviation else self.value or str(self.harmonic)
+        if self.condition:
+            inner += f" where {self.condition}"
         return inner if self.particles == "reference" else f"{self.particles}({inner})"
 
 

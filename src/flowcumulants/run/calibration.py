@@ -53,7 +53,10 @@ def _calibrated(config: Config, file: str, source: Contents, tables: Tables) -> 
         for key, row in sorted(sheet.rows.items())
         for array in (np.frombuffer(name.encode(), np.uint8), np.array(key), row.astype(np.float32))
     )
-    tables.calibrations[digest] = Calibrations.of(file or "the pass before", source.nominal)
+    same_narrow_classes = source.config.events.narrow == config.events.narrow
+    if not same_narrow_classes and any(sheet.keys[-1] == "narrow" for sheet in sheets.values()):
+        digest += "-whole"
+    tables.calibrations[digest] = Calibrations.of(file or "the pass before", source.nominal, same_narrow_classes)
     return config.replace(acceptance={"calibration": Calibration(file=file, digest=digest)})
 
 

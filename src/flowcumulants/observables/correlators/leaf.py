@@ -1,11 +1,16 @@
 """A correlator in a formula."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
 
 from ... import limits
+from ...hints import Array
 from ...math import multisets
 from ...selection.sets import REFERENCE
 from ..syntax import Call, Formula, Leaf, Place, has_vectors
@@ -39,8 +44,48 @@ class Correlator(Leaf):
     def selections(self) -> tuple[str, ...]:
         return self.among_selections
 
+    @property
+    def order(self) -> int:
+        return len(self.places)
+
     def __str__(self) -> str:
         return f"corr({written(self.as_written or self.places)})"
+
+
+class Term(NamedTuple):
+    """coefficient × correlator × the product of the means."""
+
+    coefficient: int
+    correlator: Correlator
+    means: tuple[Correlator, ...]
+
+
+@dataclass(frozen=True)
+class Centred(Leaf):
+    """A correlator with delta(x) in it, multiplied out. All of its terms run over the same tuples."""
+
+    terms: tuple[Term, ...]
+    as_written: Places = field(compare=False)
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return tuple(leaf for term in self.terms for leaf in (term.correlator, *term.means))
+
+    @property
+    def selections(self) -> tuple[str, ...]:
+        return self.terms[0].correlator.selections
+
+    @property
+    def order(self) -> int:
+        return len(self.as_written)
+
+    def value(self, of: Callable[[Correlator], Array]) -> Array:
+        """From the values of the correlators in it."""
+        products = (term.coefficient * prod(map(of, term.means), start=of(term.correlator)) for term in self.terms)
+        return sum(products, np.zeros(()))
+
+    def __str__(self) -> str:
+        return f"corr({written(self.as_written)})"
 
 
 def _check(call: Call, places: Places) -> None:
@@ -63,8 +108,7 @@ def _check(call: Call, places: Places) -> None:
             )
 
 
-def correlator(call: Call, places: Iterable[Place], equal_widths: bool = False) -> Formula:
-    """With each delta(x) multiplied out, over the same tuples."""
+def correlator(call: Call, places: Iterable[Place], equal_widths: bool = False) -> Leaf:
     places = tuple(places)
     _check(call, places)
     selections = tuple(dict.fromkeys(p.particles for p in places if p.particles in call.config.differential))
@@ -77,14 +121,17 @@ def correlator(call: Call, places: Iterable[Place], equal_widths: bool = False) 
 
     plain = [place for place in places if not place.is_deviation]
     deviations = tuple(sorted(place._replace(is_deviation=False) for place in places if place.is_deviation))
-    total: Formula | None = None
-    for ways, as_means, as_values in multisets.parts(deviations):
-        term = ways * leaf(*plain, *as_values, *(Place(place.particles) for place in as_means))
-        for place, count in Counter(as_means).items():
-            term = term * leaf(place) ** count
-        total = term if total is None else total - term if len(as_means) % 2 else total + term
-    assert total is not None
-    return total
+    if not deviations:
+        return leaf(*plain)
+    terms = [
+        Term(
+            ways * (-1) ** len(as_means),
+            leaf(*plain, *as_values, *(Place(place.particles) for place in as_means)),
+            tuple(map(leaf, as_means)),
+        )
+        for ways, as_means, as_values in multisets.parts(deviations)
+    ]
+    return Centred(tuple(terms), places)
 
 
 def corr(call: Call) -> Formula:

@@ -6,6 +6,7 @@ and averages out. Two, with k and -k, do not.
 
 from itertools import combinations
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,42 @@ MIXING = warning(
     "The uneven acceptance mixes other harmonics into {correlator} = {value:.2g}, even when it is corrected: by up to "
     'about {shift:.2g}, which is {size:.1f} times its error. That affects {names}. correction = "flatten" removes it.',
 )
+FOLDED = warning(
+    "too few sectors",
+    "{detectors} have only {sectors} sectors, which fold harmonic {harmonic} onto {folded}. That shifts {correlator} "
+    "= {value:.2g} by up to about {shift:.2g}, which is {size:.1f} times its error, and affects {names}. No "
+    "correction or flattening removes it. Use at most one such detector, or detectors with more sectors.",
+)
+ON_A_LINE = warning(
+    "vectors on a line",
+    "The flow vectors {vector} all lie on one line, as those of harmonic n do in a detector of 2n sectors. They give "
+    "no plane, so {names} cannot be measured with them. Use a detector with more sectors.",
+)
+
+_SEGMENTED = 0.9  # |a_k|; it is 1 for k equal sectors
+
+
+class Sectors(NamedTuple):
+    detectors: str
+    sectors: int
+    harmonic: int
+    folded: int
+
+
+def sectors_of(places: tuple[Place, ...], a: dict[str, Array]) -> Sectors | None:
+    """The first two places whose detectors have the same few sectors; `a` as for `largest_shift`."""
+    for one, other in combinations([place for place in places if place.harmonic and place.particles in a], 2):
+        first = a[one.particles]
+        second = a[other.particles]
+        for k in np.flatnonzero((first[1:] > _SEGMENTED * first[0]) & (second[1:] > _SEGMENTED * second[0])) + 1:
+            detectors = " and ".join(dict.fromkeys([one.particles, other.particles]))
+            return Sectors(f"The hits of {detectors}", int(k), abs(one.harmonic), abs(one.harmonic) - int(k))
+    return None
+
+
+def lies_on_a_line(square: complex, norm: complex) -> bool:
+    """From the sums of Q² and |Q|² of recentred flow vectors."""
+    return abs(square) > 0.999 * abs(norm) > 0
 
 
 def largest_shift(sizes: dict[Place, float], places: tuple[Place, ...], a: dict[str, Array], v: Array) -> float:

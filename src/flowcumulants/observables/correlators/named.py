@@ -1,4 +1,4 @@
-"""The named formulas. Each is a formula over corr, with its cumulants averaged over narrow classes."""
+"""The named formulas. Each is a formula over corr, made within narrow classes and then averaged."""
 
 from collections.abc import Sequence
 from functools import cache, reduce
@@ -7,7 +7,7 @@ from operator import mul
 from ... import limits
 from ...math import multisets
 from ...selection.sets import REFERENCE
-from ..syntax import Call, Formula, Function, Place, average, leading_numbers, sqrt
+from ..syntax import Call, Formula, Function, Place, average, leading_numbers, sqrt, whole_average
 from .leaf import Places, corr, correlator
 
 
@@ -39,7 +39,7 @@ def cumulant(call: Call) -> Formula:
 
     @cache
     def connected(members: Places) -> Formula:
-        value = correlator(call, members)
+        value: Formula = correlator(call, members)
         for ways, part, rest in multisets.splits(members):
             if rest and not sum(place.harmonic for place in part):
                 value = value - ways * connected(part) * correlator(call, rest)
@@ -65,7 +65,7 @@ def symmetric_cumulant(call: Call) -> Formula:
 
 def normalised_symmetric_cumulant(call: Call) -> Formula:
     connected, pairs = _symmetric(call)
-    return connected / pairs
+    return whole_average(connected / pairs)
 
 
 def _nonlinear(call: Call) -> tuple[Formula, Formula, Formula]:
@@ -83,17 +83,17 @@ def _nonlinear(call: Call) -> tuple[Formula, Formula, Formula]:
 
 def nonlinear_v(call: Call) -> Formula:
     mixed, lower, _ = _nonlinear(call)
-    return mixed / sqrt(lower)
+    return whole_average(mixed / sqrt(lower))
 
 
 def nonlinear_chi(call: Call) -> Formula:
     mixed, lower, _ = _nonlinear(call)
-    return mixed / lower
+    return whole_average(mixed / lower)
 
 
 def nonlinear_rho(call: Call) -> Formula:
     mixed, lower, pair = _nonlinear(call)
-    return mixed / sqrt(lower) / sqrt(pair)
+    return whole_average(mixed / sqrt(lower) / sqrt(pair))
 
 
 def rho_pt(call: Call) -> Formula:
@@ -104,7 +104,7 @@ def rho_pt(call: Call) -> Formula:
     covariance = _across(call, [n], [n], sides, deviation)
     variance_of_flow = _across(call, [n, n], [n, n], sides) - _across(call, [n], [n], sides) ** 2
     variance_of_pt = correlator(call, [deviation, deviation])
-    return average(covariance) / (sqrt(average(variance_of_flow)) * sqrt(average(variance_of_pt)))
+    return whole_average(average(covariance) / (sqrt(average(variance_of_flow)) * sqrt(average(variance_of_pt))))
 
 
 FUNCTIONS: dict[str, Function] = {

@@ -1,47 +1,42 @@
 """The correlators that the formulas name, as an observable. Its table is [subevents]."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ... import limits
-from ...caching import cached_method
 from ...engine.arithmetic import ONE
 from ...engine.power_sums import PowerSums
-from ...errors import FlowError, listing
+from ...errors import FlowError
 from ...expressions.evaluate import real
-from ...hints import Array
-from ...notes import Notes, remark, warning
+from ...notes import Notes, remark
 from ...selection.sets import REFERENCE
 from ...sums.contents import Part
 from ..base import Blocks, Declarations, Observable, Setup
-from ..groups import Groups
 from ..sample import Sample
-from ..syntax import Evaluated, Place, has_vectors
-from . import mixing, pooling
-from .leaf import Correlator
+from ..syntax import Place, has_vectors
+from . import plane_dependence, pooling
+from .doubts import Doubts
+from .leaf import Centred, Correlator
 from .named import FUNCTIONS
 from .sums import Builder, CorrelatorSums, products_needed
+from .values import ACCEPTANCE, HIGH_ACCEPTANCE, Values
 
 NOT_INVARIANT = remark(
     "harmonics not zero",
     "The harmonics of {correlator} add to {total}, not to zero. Its raw value shows the detector, and its corrected "
     "value is 0.",
 )
-SMALL_GROUPS = warning(
-    "small groups in a correlator",
-    "The runs and vertex bins hold so few particles that correcting each shifts {correlator} by about {bias:.2g}, "
-    "which nears its error of {error:.2g}. That affects {names}. Group runs of equal acceptance with events.run, "
-    "or use wider bins.",
-)
 
-_ACCEPTANCE = "correlators/acceptance"
-_ROUNDING = 1e-10
 _STRONG_HARMONICS = 3  # those up to here leak noticeably into others
 
 
 def _pair(n: int) -> Correlator:
     return Correlator((Place(REFERENCE, -n), Place(REFERENCE, n)))
+
+
+def _paired_values(leaf: Correlator) -> list[Place]:
+    """Its places that hold a value such as pT, if there are several: it then measures their fluctuations."""
+    places = [place for place in leaf.places if place.value]
+    return places if len(places) > 1 else []
 
 
 class Correlators(Observable):
@@ -56,6 +51,7 @@ class Correlators(Observable):
         # To judge what the correction leaves, it takes these sets' a_k, and the flow in each harmonic:
         self.watched = sorted({REFERENCE, *(place.particles for place in of_particles)})
         self.pairs = [_pair(n) for n in range(1, max(self.highest_harmonic, _STRONG_HARMONICS) + 1)]
+        self.values = list(dict.fromkeys(place for leaf in self.leaves for place in _paired_values(leaf)))
         if (needed := sum(map(products_needed, self.leaves))) > limits.PRODUCTS_PER_EVENT // 2:
             longest = max(self.leaves, key=products_needed)
             raise FlowError(
@@ -73,12 +69,21 @@ class Correlators(Observable):
         self.sums = {leaf: CorrelatorSums(leaf, builder, with_parts=correct) for leaf in leaves}
         if not correct:
             return
-        plan, acceptance = declarations.plan, []
+        plan = declarations.plan
+        highest = self.highest_harmonic + _STRONG_HARMONICS
+        harmonics = range(max(highest, 2 * self.highest_harmonic) + 1)
+        acceptance = []
+        high_acceptance = []  # up to 2n, which folds harmonic n onto -n
         for each in map(self.sets.named.__getitem__, self.watched):
-            c, harmonics = each.correction_factors, range(self.highest_harmonic + _STRONG_HARMONICS + 1)
-            waves = [plan.power_sum([each.name], c + each.weight_factors(each.weight), k) for k in harmonics]
-            acceptance.append([plan.power_sum([each.name], c), *waves])
-        declarations.total(_ACCEPTANCE, [("set", self.watched), "Σc, and then k from 0"], acceptance)
+            factors = each.correction_factors + each.weight_factors(each.weight)
+            waves = [plan.power_sum([each.name], factors, k) for k in harmonics]
+            acceptance.append([plan.power_sum([each.name], each.correction_factors), *waves[: highest + 1]])
+            high_acceptance.append(waves[highest + 1 :])
+        declarations.total(ACCEPTANCE, [("set", self.watched), "Σc, and then k from 0"], acceptance)
+        if high_acceptance[0]:
+            declarations.total(HIGH_ACCEPTANCE, [("set", self.watched), "the further k"], high_acceptance)
+        for place in self.values:
+            plane_dependence.declare(builder, place)
         equalised = (place for each in self.sums.values() if each.leaf.equal_widths for place in each.vectors)
         for place in dict.fromkeys(place._replace(harmonic=abs(place.harmonic)) for place in equalised):
             count, vector = (builder.total((place,), counting, ONE) for counting in (True, False))
@@ -101,94 +106,7 @@ class Correlators(Observable):
 
     def finish(self, sample: Sample, review: None) -> None:
         if self.leaves:
-            values = _Values(self, sample)
-            sample.evaluators[Correlator] = values.evaluate
-            if self.config.acceptance.correct and sample.events:
-                values.warn()
-
-
-class _Values:
-    """The correlators in one class of events."""
-
-    def __init__(self, observable: Correlators, sample: Sample) -> None:
-        self._observable, self._sample = observable, sample
-
-    @cached_method
-    def _groups(self, corrected: bool, apart: bool) -> Groups:
-        sample = self._sample
-        if not corrected:
-            return sample.narrow_classes(apart=apart)
-        rows = sample.rows["groups"]
-        fourier = rows.block(_ACCEPTANCE)  # (row, set, 1 + k)
-        vectors = [fourier[:, place, 2:] for place in range(fourier.shape[1])]
-        norms = [fourier[:, place, :1].real + 0 * each.real for place, each in enumerate(vectors)]
-        for each in self._observable.sums.values():
-            for place in each.vectors:
-                total, count = each.numerators[(place,)], each.denominators[(place,)]
-                vectors.append(rows.block(total.block)[:, total.place, None])
-                norms.append(rows.block(count.block)[:, count.place, None])
-        return sample.groups(np.hstack(vectors), np.hstack(norms), apart=apart)
-
-    @cached_method
-    def _pooled(self, leaf: Correlator, corrected: bool, apart: bool) -> Array:
-        sums, groups = self._observable.sums[leaf], self._groups(corrected, apart)
-        if not corrected:
-            return pooling.raw(sums, groups)
-        return pooling.corrected(sums, groups, leaf.bins(self._sample.config))
-
-    def evaluate(self, leaf: Correlator, corrected: bool, apart: bool) -> Evaluated:
-        x, reasons = self._pooled(leaf, corrected, apart), []
-        if np.isnan(x[0]).any():
-            reasons.append(f"no event has enough particles for {leaf}{self._empty_sets(leaf)}")
-        for name in leaf.selections:
-            extended = self._sample.extend(name, x)
-            reasons += [f"a fit of {name} has failed"] * bool(np.isnan(extended[0, :, x.shape[2] :]).any())
-            x = extended
-        return Evaluated(x, True, tuple(reasons))
-
-    def _empty_sets(self, leaf: Correlator) -> str:
-        named, tally = self._observable.sets.named, self._sample.part.tally
-        names = dict.fromkeys(place.particles for place in leaf.places if place.particles in named)
-        empty = [name for name in names if not tally[(*named[name].account, "used")]]
-        return f", since {listing(empty)} is empty" if empty else ""
-
-    @cached_property
-    def _unevenness(self) -> tuple[dict[str, Array], dict[str, float]]:
-        """Each set's |a_k| from k = 0, where it is significant; and its mean weight."""
-        groups, watched = self._groups(True, False), self._observable.watched
-        fourier = groups.block(_ACCEPTANCE)
-        means = fourier[..., 1:] / fourier[..., :1].real
-        a = {name: np.sqrt(groups.stands_out(means[:, :, place])) for place, name in enumerate(watched)}
-        overall = np.abs(groups.overall(means[..., 0].real)[0])
-        return a, dict(zip(watched, overall.tolist(), strict=True))
-
-    def warn(self) -> None:
-        observable, errors = self._observable, self._sample.jackknife
-        squares = np.stack([self._pooled(pair, True, False)[:, 0, 0] for pair in observable.pairs], axis=1)
-        v = np.sqrt(np.append(0.0, np.where(errors.sign(squares) > 0, squares[0], 0.0)))
-        a, mean_weights = self._unevenness
-        for leaf in observable.leaves:
-            x = self._pooled(leaf, True, False)[:, 0]
-            error = errors.error(x) * (errors.error(x) > _ROUNDING * np.abs(x[0]))  # one of only counts is a constant
-            if not (error > 0).any():
-                continue
-            best = np.nanargmin(np.where(error > 0, error, np.nan))
-            sizes = {place: self._size(leaf, place, v, mean_weights) for place in leaf.places}
-            shift, names = mixing.largest_shift(sizes, leaf.places, a, v), listing(observable.users(leaf))
-            if (size := shift / error[best]) >= 1:
-                note = mixing.MIXING(correlator=str(leaf), value=x[0, best], shift=shift, size=size, names=names)
-                self._sample.notes.add(note, size=size)
-            bias = errors.bias(x)[best] if self._groups(True, False).count > 1 else 0.0
-            if (size := abs(bias) / error[best]) > 0.5:
-                note = SMALL_GROUPS(correlator=str(leaf), bias=bias, error=error[best], names=names)
-                self._sample.notes.add(note, size=size)
-
-    def _size(self, leaf: Correlator, place: Place, v: Array, mean_weights: dict[str, float]) -> float:
-        if place.harmonic:
-            return mean_weights.get(place.particles, 0.0) * v[min(abs(place.harmonic), len(v) - 1)]
-        sums, rows = self._observable.sums[leaf], self._sample.rows["groups"]
-        total, count = (
-            rows.block(column.block)[..., column.place].sum()
-            for column in (sums.numerators[(place,)], sums.denominators[(place,)])
-        )
-        return float(abs(total / count))
+            values = Values(self.sums, self.sets, sample)
+            sample.evaluators[Correlator] = sample.evaluators[Centred] = values.evaluate
+            if self.config.acceptance.correct and sample.events and not sample.is_trial:
+                Doubts(self, values, sample).warn()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...hints import Array
 from ...math import multisets
+from ...math.grouping import add_rows
 from ...math.widths import equalising
 from ..groups import Groups
 from ..syntax import Place
@@ -34,10 +35,19 @@ def _reader(groups: Groups, some: slice) -> Reader:
     return read
 
 
-def raw(sums: CorrelatorSums, groups: Groups) -> Array:
-    """(replica, group, bin)."""
-    read, places = _reader(groups, slice(0, groups.count)), sums.leaf.places
+def _as_measured(sums: CorrelatorSums, read: Reader) -> Array:
+    places = sums.leaf.places
     return read(sums.numerators[places]).real / read(sums.denominators[places])
+
+
+def raw(sums: CorrelatorSums, groups: Groups, some: slice | None = None) -> Array:
+    """(replica, group, bin), for all of the groups or for some."""
+    return _as_measured(sums, _reader(groups, some or slice(0, groups.count)))
+
+
+def tuples_of(sums: CorrelatorSums, groups: Groups) -> Array:
+    """Their summed weights, as (replica, group, bin)."""
+    return _reader(groups, slice(0, groups.count))(sums.denominators[sums.leaf.places])
 
 
 def _mixing(sums: CorrelatorSums, groups: Groups, some: slice) -> dict[Place, Array]:
@@ -67,15 +77,24 @@ def _rebuilt(sums: CorrelatorSums, read: Reader, shares: dict[Place, Array]) -> 
     return np.real(rebuilt(sums.leaf.places))
 
 
-def corrected(sums: CorrelatorSums, groups: Groups, bins: int) -> Array:
-    """(replica, narrow class, bin). The groups are pooled by their tuples, as the raw value is."""
+def corrected_in_groups(sums: CorrelatorSums, groups: Groups, some: slice, is_rotated: bool) -> Array:
+    """(replica, group, bin), for some of the groups. Rotated events have no acceptance to take out."""
+    read = _reader(groups, some)
+    if not is_rotated:
+        return _rebuilt(sums, read, _mixing(sums, groups, some))
+    return _as_measured(sums, read) * (sum(place.harmonic for place in sums.leaf.places) == 0)
+
+
+def by_tuples(in_groups: Callable[[slice], Array], sums: CorrelatorSums, groups: Groups, bins: int) -> Array:
+    """Σ value × tuples and Σ tuples over the groups of each narrow class, as (2, replica, narrow class, bin).
+
+    `in_groups` gives the values of some groups, and `sums` counts the tuples.
+    """
     narrow = np.unique(groups.narrow_of, return_inverse=True)[1]
-    totals = np.zeros((2, len(groups.jackknife.filled) + 1, narrow.max() + 1, bins))
+    totals = np.zeros((narrow.max() + 1, 2, len(groups.jackknife.filled) + 1, bins))
     for some in groups.slices(bins * len(sums.numerators)):
-        read = _reader(groups, some)
-        tuples = read(sums.denominators[sums.leaf.places])
-        weighted = _rebuilt(sums, read, _mixing(sums, groups, some)) * tuples
+        tuples = _reader(groups, some)(sums.denominators[sums.leaf.places])
+        weighted = in_groups(some) * tuples
         terms = np.where(np.isfinite(weighted), [weighted, tuples], 0.0)
-        for label in np.unique(narrow[some]):
-            totals[:, :, label] += terms[:, :, narrow[some] == label].sum(axis=2)
-    return totals[0] / totals[1]
+        totals += add_rows(np.moveaxis(terms, 2, 0), narrow[some], len(totals))
+    return np.moveaxis(totals, 0, 2)

@@ -62,6 +62,8 @@ class Builder:
     def engine_place(self, place: Place, counting: bool = False) -> tuples.Place:
         each = self.sets.named[place.particles]
         factors = each.correction_factors
+        if place.condition:
+            factors += (each.value_factor(place.condition),)
         if not counting:
             factors += each.weight_factors(each.weight) + ((each.value_factor(place.value),) if place.value else ())
         harmonic = 0 if counting else place.harmonic
@@ -98,11 +100,11 @@ class CorrelatorSums:
         self.denominators: dict[Places, Column] = {}
         self.vectors = [place for place in leaf.places if has_vectors(builder.config, place.particles)]
         parts = [(part, rest) for _, part, rest in multisets.parts(leaf.places) if part and (with_parts or not rest)]
-        counted: dict[tuple[str, ...], Column] = {}  # parts from the same sets have the same tuples
+        counted: dict[tuple[tuple[str, str], ...], Column] = {}  # parts from the same sets have the same tuples
         for part, rest in reversed(parts):
             others = tuple(place for place in rest if place.particles not in builder.config.differential)
             weight = builder.total(others, counting=True)
-            if (sets := tuple(place.particles for place in part)) not in counted:
+            if (sets := tuple((place.particles, place.condition) for place in part)) not in counted:
                 counted[sets] = self._keep(part, builder.total(part, True, weight), is_complex=False)
             self.denominators[part] = counted[sets]
             for variant in self.turned_over(part) if with_parts else [part]:

@@ -1,5 +1,7 @@
 """Looks at the paper's sums and flow for reasons to doubt them."""
 
+from typing import Any
+
 import numpy as np
 
 from ...config import Flatten
@@ -30,7 +32,7 @@ SMALL_GROUPS = warning(
     "small groups",
     "The runs, vertex bins or narrow classes are so small that their 1/N bias on {name}^{order}, about {bias:.2g}, "
     "nears its error of {error:.2g}. Group runs of equal acceptance with events.run, or use wider bins in "
-    "events.vertex or events.narrow.",
+    "events.vertex or events.narrow.{remedy}",
 )
 LARGE_R0 = warning(
     "large r0",
@@ -78,7 +80,6 @@ def on_class(flow: IntegratedFlow, sample: Sample) -> None:
     for channel in layout.requested:
         if not flow.groups.overall(flow.mean_w2)[0, channel.weight]:
             sample.notes.add(ZERO_WEIGHT(harmonic=channel.harmonic), channel, size=np.inf)
-        sample.pair_flow[channel.harmonic] = _pair_flow(flow, channel)
     _on_powers(flow, sample)
     if layout.rings:
         _on_rings(flow, sample)
@@ -89,7 +90,7 @@ def on_class(flow: IntegratedFlow, sample: Sample) -> None:
         _on_sides(flow, uneven, sample)
 
 
-def _pair_flow(flow: IntegratedFlow, channel: Channel) -> PairFlow:
+def pair_flow(flow: IntegratedFlow, channel: Channel) -> PairFlow:
     n, best = channel.harmonic, flow.versions[-1]
     square = float(flow.groups.stands_out(acceptance.detector(flow.sums, channel.weight).mean)[n])
     # A raw Q-cumulant still holds the square, which the other methods have subtracted.
@@ -111,26 +112,47 @@ def _on_powers(flow: IntegratedFlow, sample: Sample) -> None:
                 weak.append(name)
             elif np.isnan(flow.power(channel, order // 2, False)[0]) and not flow.layout.rings:
                 notes.add(NO_TUPLES(name=name), name)
-            bias = abs(errors.bias(power)) if flow.groups.count > 1 else 0.0
-            if order == 2:
-                bias = max(bias, _mean_vector_bias(flow, channel, sample))
+            bias = _bias_of_small_groups(flow, channel, order // 2, sample)
             if bias > 0.5 * error:
-                notes.add(SMALL_GROUPS(name=name, order=order, bias=bias, error=error), size=bias / error)
+                remedy = "" if sample.config.acceptance.correct else " With acceptance.correct = true it is taken out."
+                notes.add(
+                    SMALL_GROUPS(name=name, order=order, bias=bias, error=error, remedy=remedy), size=bias / error
+                )
     if weak:
         notes.add(NOT_ESTABLISHED(names=", ".join(weak)), tuple(weak))
 
 
-def _mean_vector_bias(flow: IntegratedFlow, channel: Channel, sample: Sample) -> float:
-    """A group's mean flow vector is mistaken for acceptance, and no replica sees that of a single event.
-    Flattening takes it out in each run and vertex bin, even if they are pooled afterwards."""
+def _bias_of_small_groups(flow: IntegratedFlow, channel: Channel, k: int, sample: Sample) -> float:
+    """The size of the 1/N bias that is left in the best estimate of V^{2k}.
+
+    A group's mean flow vector is mistaken for acceptance. That lowers V² by σ²/n for n events, where
+    σ² = V² + 1/M, and no replica sees it if they all lie in one subsample.
+    """
+    groups = flow.groups
     sums = flow.sums
+    best = flow.versions[-1]
     noise = flow.powers[False][channel][0, :, 0] + flow.mean_w2[0, :, channel.weight] / sums.mean("effective")[0]
-    bias = np.nansum(np.abs(noise)) / sums.effective_events()[0] if flow.groups.count > 1 else 0.0
-    if any(isinstance(factor, Flatten) for factor in sample.config.reference.correction):
+    noise = np.nan_to_num(np.abs(noise))  # σ² of each group
+    events = sums.effective_events()[0]
+    takes_out_means = flow.layout.method != "qcumulant" or (best and not flow.is_rotated)
+    bias: Any
+    if groups.count == 1:
+        bias = 0.0
+    elif best and sample.removes_bias:
+        unseen = (noise**k)[groups.in_one_subsample].sum() / events * (takes_out_means or k > 1)
+        seen = sample.jackknife.bias(groups.overall(flow.powers[True][channel][..., k - 1]))
+        bias = max(unseen, abs(seen) * groups.share_of_bias_left)
+    else:
+        bias = abs(sample.jackknife.bias(flow.power(channel, k, best)))
+        if k == 1 and takes_out_means:
+            bias = max(bias, noise.sum() / events)
+    if k == 1 and any(isinstance(factor, Flatten) for factor in sample.config.reference.correction):
+        # Flattening takes the mean out in each run and vertex bin, even if they are pooled afterwards.
         labels = sample.rows["groups"].labels
         maps = len(distinct_rows(np.column_stack([labels["run"], labels["vertex"]]))[0])
+        mended = groups.count if best and sample.removes_bias else 0
         if maps > 1:
-            bias = max(bias, np.nansum(np.abs(noise)) / len(noise) * maps / sample.part.tally["events", "used"])
+            bias = max(bias, noise.mean() * (maps - mended) / sample.part.tally["events", "used"])
     return float(bias)
 
 

@@ -14,9 +14,10 @@ from ...notes import remark, warning
 from ...results.measurement import Key
 from ...selection.sieve import IN_GAP
 from ..sample import Sample
+from .averaging import Averaging
 from .descriptions import describe, describe_coefficient
 from .integrated import IntegratedFlow
-from .layout import UNIT, Probe, Spectrum
+from .layout import TUPLES, UNIT, Probe, Spectrum
 
 FEW_PARTICLES = 32
 
@@ -59,19 +60,26 @@ def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -
         (n, weight), m = probe
         resolution = flow.resolution(weight)[0, 0]
         for k in (order // 2 - 1 for order in spectrum.orders):
+            tuples = [measured["tuples", j + m, j] for j in range(k + 1)] if ("tuples", m, 0) in measured else []
+            averaging = Averaging(name, flow, sample, particles, k, m, tuples)
             for corrected in flow.versions:
-                d = sample.extend(name, groups.combine(measured[probe, k, corrected], particles))
+                in_groups = measured[probe, k, corrected]
+                d = averaging.mean(in_groups, corrected)
                 in_bins, effective_in_bins = (_padded(each, d.shape[2]) for each in (counts, effective))
                 key = Key("d", corrected, m * n, n, 2 * k + m + 1)
                 if not corrected:
                     sample.add_in_bins(name, key, describe(key, flow.layout, gap_remark), d, particles=in_bins)
                 power, key = flow.power(probe.channel, k + 1, corrected), key._replace(quantity="v")
                 inverse = jackknife.power(power, -(2 * k + m) / (2 * k + 2))[:, None, None]
+                if averaging.is_by_particles:
+                    ratio = averaging.mean(averaging.over_own_flow(in_groups, probe.channel, corrected), corrected)
+                else:
+                    ratio = jackknife.product(d, inverse)
                 sample.add_in_bins(
                     name,
                     key,
                     describe(key, flow.layout, gap_remark),
-                    jackknife.product(d, inverse) / series.differential_factor(k, m),
+                    ratio / series.differential_factor(k, m),
                     particles=in_bins,
                     paper_error=inverse[0] / (resolution ** (2 * k + m) * np.sqrt(effective_in_bins)),
                     established=sample.jackknife.sign(power) > 0,
@@ -122,7 +130,13 @@ def _measure(spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice) -
     for probe in spectrum.requested:
         raw = cumulants(probe, False)
         yield from (((probe, k, False), raw[..., k]) for k in depths)
-    if True in flow.versions:
+        if flow.is_rotated and True in flow.versions:
+            yield from (((probe, k, True), raw[..., k]) for k in depths)
+    if spectrum.selection.fit and flow.layout.method == "qcumulant":
+        counts = block(Probe(TUPLES, spectrum.highest_multiple)).real  # (replica, group, bin, a, b)
+        for m in {probe.multiple for probe in spectrum.requested}:
+            yield from ((("tuples", j + m, j), counts[..., j, j + m]) for j in range(spectrum.depth + 1))
+    if True in flow.versions and not flow.is_rotated:
         d = {probe: cumulants(probe, True) for probe in spectrum.probes if probe.channel.harmonic}
         blind = np.zeros(own.shape[1:3], bool)
         share = block("share") / fourier[..., 0].real

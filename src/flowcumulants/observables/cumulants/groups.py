@@ -1,8 +1,10 @@
 """The paper's sums for the groups of one class."""
 
+import numpy as np
+
 from ...hints import Array
 from ..sample import Sample
-from .layout import EVENT_SUMS, UNIT, Layout
+from .layout import EVENT_SUMS, TUPLES, UNIT, Layout
 
 
 class FlowSums:
@@ -25,6 +27,13 @@ class FlowSums:
 
     def mean(self, name: str) -> Array:
         return self.total(name) / self.events
+
+    def tuples(self, k: int) -> Array:
+        """In proportion to the summed weights of the tuples of 2k particles. Only `qcumulant` counts them."""
+        if self.layout.method == "qcumulant":
+            return self.block("G")[:, :, self.layout.channels.index(TUPLES), k, k].real
+        multiplicity = np.nan_to_num(self.mean("M"))
+        return self.events * np.prod([np.maximum(multiplicity - taken, 0) for taken in range(2 * k)], axis=0)
 
     def overall_mean(self, name: str) -> float:
         return float(self.groups.overall(self.mean(name))[0])

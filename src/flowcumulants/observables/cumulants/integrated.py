@@ -30,11 +30,13 @@ _TYPICAL_FLOW = 0.05
 class IntegratedFlow:
     """`powers[corrected][channel]` holds the signed V^{2k} as (replica, group, k - 1)."""
 
-    def __init__(self, sums: FlowSums, notes: Notes) -> None:
+    def __init__(self, sums: FlowSums, sample: Sample) -> None:
         layout = self.layout = sums.layout
         settings = layout.config.acceptance
         self.sums, self.groups = sums, sums.groups
         self.versions = (False, True) if settings.correct else (False,)
+        self.is_rotated = layout.config.events.rotate and not sample.is_older  # there is then nothing to correct
+        self.removes_bias = sample.removes_bias
         self.form: response.Form = "tuples" if layout.method == "qcumulant" else "whole"
         if settings.model == "linear":
             self.form = "linear"
@@ -46,12 +48,14 @@ class IntegratedFlow:
         self.factors = np.array([series.flow_factor(k) for k in range(1, layout.depth + 1)])
         self.powers = {False: {c: self.generating[c, False].cumulants() / self.factors for c in layout.measured}}
         self.mean_w2 = sums.block("w2") / sums.particles[..., None]  # (replica, group, weight)
-        if settings.correct:
+        if settings.correct and self.is_rotated:
+            self.powers[True] = self.powers[False]
+        elif settings.correct:
             self.sides = [acceptance.sides(sums, weight) for weight in range(len(layout.weights))]
             self.signs = acceptance.Signs(sums)
             self.powers[True] = {}
             for weight in range(len(layout.weights)):  # the unit weight comes first: the others need it
-                self._correct(weight, notes)
+                self._correct(weight, sample.notes)
 
     def _correct(self, weight: int, notes: Notes) -> None:
         layout, sides = self.layout, self.sides[weight]
@@ -106,9 +110,31 @@ class IntegratedFlow:
         established = self.groups.jackknife.sign(self.groups.overall(self.by_harmonic(UNIT, 1))) > 0
         return self.signs.unit(weight, established)
 
+    @cached_method
+    def weights(self, k: int) -> Array:
+        """By which the groups' V^{2k} are averaged, as (replica, group). events.combine decides them."""
+        combine = self.layout.config.events.combine
+        if combine == "events":
+            return self.groups.events
+        return self.groups.weights_from(self.sums.particles if combine == "particles" else self.sums.tuples(k))
+
+    @cached_method
+    def in_groups(self, channel: Channel, k: int, corrected: bool) -> Array:
+        """V^{2k} as (replica, group); if it is corrected, without each group's 1/N bias."""
+        powers = self.powers[corrected][channel][..., k - 1]
+        if corrected and self.removes_bias:
+            return powers - self.groups.jackknife.weighted_bias(powers, self.weights(k))
+        return powers
+
+    @cached_method
+    def combined(self, channel: Channel, k: int, corrected: bool) -> Array:
+        """V^{2k} of all runs together and of each, as (replica, 1 + run)."""
+        powers = self.groups.combine(self.in_groups(channel, k, corrected), weights=self.weights(k))
+        return self.groups.jackknife.centred(powers) if corrected and self.removes_bias else powers
+
     def power(self, channel: Channel, k: int, corrected: bool) -> Array:
         """V^{2k} of all runs together."""
-        return self.groups.overall(self.powers[corrected][channel][..., k - 1])
+        return self.combined(channel, k, corrected)[:, 0]
 
     def resolution(self, weight: int) -> Array:
         """√(M/⟨w²⟩), which turns V into χ, as (replica, 1 + run)."""
@@ -138,9 +164,8 @@ class IntegratedFlow:
             n, resolution = channel.harmonic, self.resolution(channel.weight)
             mean_w2 = groups.combine(self.mean_w2[..., channel.weight])[0]
             for corrected in self.versions:
-                powers = groups.combine(self.powers[corrected][channel])
                 for order in self.layout.config.reference.orders:
-                    power = powers[..., order // 2 - 1]
+                    power = self.combined(channel, order // 2, corrected)
                     if not corrected:
                         add(
                             Key("c", False, n, n, order),

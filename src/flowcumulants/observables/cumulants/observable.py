@@ -7,6 +7,7 @@ from ...hints import Array
 from ...selection.sets import side_of
 from ...selection.sieve import count_among
 from ..base import Blocks, Declarations, Observable, Setup
+from ..particles import declare_particles
 from ..sample import Sample
 from . import diagnostics, finite_size, momentum, points
 from .declare import Declarer
@@ -42,6 +43,7 @@ class Cumulants(Observable):
         self._scale = declarations.plan.request(declarer.scale)
         self._spread = Spread(declarer)
         momentum.declare(declarer)
+        declare_particles(self.sets, declarations)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         if self.layout.rings:
@@ -62,12 +64,17 @@ class Cumulants(Observable):
                     selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += outside
 
     def finish(self, sample: Sample, review: None) -> None:
-        flow = IntegratedFlow(FlowSums(self.layout, sample), sample.notes)
+        flow = IntegratedFlow(FlowSums(self.layout, sample), sample)
         flow.report(sample)
         for spectrum in self.layout.spectra:
             add_differential(spectrum, flow, sample)
         sample.evaluators[Flow] = partial(measured_flow, sample)
-        if diagnostics.has_particles(flow, sample):
+        if not diagnostics.has_particles(flow, sample):
+            return
+        sample.pair_flow |= {
+            channel.harmonic: diagnostics.pair_flow(flow, channel) for channel in self.layout.requested
+        }
+        if not sample.is_trial:
             diagnostics.on_class(flow, sample)
             finite_size.warn(flow, sample)
             self._spread.warn(flow, sample)

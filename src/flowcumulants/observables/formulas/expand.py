@@ -13,9 +13,10 @@ from ...errors import FlowError, listing, suggest
 from ...expressions.branches import blame
 from ...expressions.functions import CONSTANTS, ELEMENTWISE, canonical
 from ...expressions.parse import Node, located, parse
-from ..syntax import Apply, Formula, Function, Leaf, Named, Number, average
+from ..syntax import Apply, Formula, Function, Named, Number, average
 from .arguments import Arguments, set_names
 from .evaluate import function_named
+from .structure import selection_of
 
 _OPERATORS = ("+", "-", "*", "/", "^")
 _USUAL = {name for name, _ in ELEMENTWISE}
@@ -37,23 +38,6 @@ def expand_formulas(config: Config, functions: Mapping[str, Function]) -> dict[s
         raise FlowError(f"observables: names are nested deeper than the limit of {limits.FORMULA_DEPTH}.") from None
     _require_distinct_histograms(config, formulas)
     return formulas
-
-
-def selection_of(config: Config, formula: Formula) -> str | None:
-    """The selection in whose bins a formula has values. One without bins goes with any other."""
-    names = [name for node in formula.walk() if isinstance(node, Leaf) for name in node.selections]
-    binned = [name for name in names if config.differential[name].all_axes]
-    layouts = {
-        name: ([binning.edges for binning in table.binnings], table.fit is None)
-        for name, table in zip(binned, map(config.differential.__getitem__, binned), strict=True)
-    }
-    for name in binned:
-        if layouts[name] != layouts[binned[0]]:
-            raise FlowError(
-                f"the selections {binned[0]} and {name} are combined bin by bin, but their bins differ. "
-                "Give both the same axes and edges."
-            )
-    return next(iter(binned or names), None)
 
 
 def further_results(name: str, formula: Formula) -> dict[str, Named]:

@@ -1,37 +1,51 @@
 """A formula's tree as text again."""
 
-from ..syntax import Apply, Assuming, Formula, Named, Number
+from ..syntax import Annotated, Apply, Formula, Named, Number, Pooled
 
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
 _ATOM = 5
 
 
+def _shown(formula: Formula, in_average: bool) -> Formula:
+    """Without what is not written: annotations, and an average within another."""
+    if isinstance(formula, Named) and not formula.result:
+        return formula
+    if isinstance(formula, Annotated):
+        return _shown(formula.formula, in_average)
+    if isinstance(formula, Apply) and formula.function == "average" and in_average:
+        return _shown(formula.arguments[0], in_average)
+    return formula
+
+
 def _precedence(formula: Formula) -> int:
-    if isinstance(formula, Assuming) or (isinstance(formula, Named) and formula.result):
-        return _precedence(formula.formula)
     if isinstance(formula, Number) and formula.value < 0:
         return _PRECEDENCE["negative"]
     return _PRECEDENCE.get(formula.function, _ATOM) if isinstance(formula, Apply) else _ATOM
 
 
-def _operand(formula: Formula, least: int) -> str:
-    return as_text(formula) if _precedence(formula) >= least else f"({as_text(formula)})"
+def as_text(formula: Formula, in_average: bool = False) -> str:
+    def operand(part: Formula, least: int) -> str:
+        text = as_text(part, in_average)
+        return text if _precedence(_shown(part, in_average)) >= least else f"({text})"
 
-
-def as_text(formula: Formula) -> str:
+    formula = _shown(formula, in_average)
     if isinstance(formula, Number):
         return repr(float(formula.value)).removesuffix(".0")
-    if isinstance(formula, Named) and not formula.result:
+    if isinstance(formula, Named):
         return formula.name
-    if isinstance(formula, Named | Assuming):
-        return as_text(formula.formula)
+    if isinstance(formula, Pooled):
+        sign = "-" if formula.turned else ""
+        return f"pooled({formula.first}, {sign}{formula.second})"
     if not isinstance(formula, Apply):
         return str(formula)
-    function, arguments, level = formula.function, formula.arguments, _precedence(formula)
+    function = formula.function
+    arguments = formula.arguments
+    level = _precedence(formula)
     if level == _ATOM:
-        return f"{function}({', '.join(map(as_text, arguments))})"
+        texts = [as_text(each, in_average or function == "average") for each in arguments]
+        return f"{function}({', '.join(texts)})"
     if function == "negative":
-        return f"-{_operand(arguments[0], level + 1)}"
+        return f"-{operand(arguments[0], level + 1)}"
     if function == "^":
-        return f"{_operand(arguments[0], _ATOM)}^{_operand(arguments[1], _ATOM)}"
-    return f"{_operand(arguments[0], level)} {function} {_operand(arguments[1], level + 1)}"
+        return f"{operand(arguments[0], _ATOM)}^{operand(arguments[1], _ATOM)}"
+    return f"{operand(arguments[0], level)} {function} {operand(arguments[1], level + 1)}"

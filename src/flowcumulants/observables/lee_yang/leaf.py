@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ... import limits
 from ...selection.sets import REFERENCE, ParticleSets
 from ..cumulants.layout import Layout
-from ..syntax import Call, Leaf, Place, has_vectors
+from ..syntax import Call, Formula, Leaf, Place, has_vectors, whole_average
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,11 @@ class Zero(Leaf):
         return f"LYZ({self.place}, {self.harmonic})" if self.place else f"LYZ({self.harmonic})"
 
 
-def lee_yang(call: Call) -> Zero:
+def lee_yang(call: Call) -> Formula:
+    return whole_average(_zero(call))
+
+
+def _zero(call: Call) -> Zero:
     call.expect(len(call) in (1, 2), "LYZ(n) or LYZ(SELECTION(mn), n)")
     first = call.place(0)
     n = call.number(1, "a harmonic", limits.HARMONIC) if len(call) == 2 else first.harmonic

@@ -74,5 +74,5 @@ class LeeYang(Observable):
         if self._harmonics:
             zeros = Zeros(sample)
             sample.evaluators[Zero] = zeros.evaluate
-            for n in self._harmonics if sample.events else ():
+            for n in self._harmonics if sample.events and not sample.is_trial else ():
                 zeros.warn_of_acceptance(n)

@@ -8,6 +8,7 @@ from ...caching import cached_method
 from ...hints import Array
 from ...math import lee_yang
 from ...math.lee_yang import FIRST_ZERO
+from ...math.pools import established_pools
 from ...notes import warning
 from ..sample import Sample
 from ..syntax import Evaluated
@@ -41,8 +42,22 @@ class Zeros:
         self._sample = sample
 
     @cached_method
-    def _found(self, n: int, apart: bool) -> _Found:
-        groups = self._sample.narrow_classes("classes", apart)
+    def _pools(self, n: int, apart: bool) -> tuple[int, ...]:
+        """Each narrow class's pool. Sparse ones share their zero, and all do unless each pool has one."""
+        sample = self._sample
+        count = sample.partition.count
+        if not apart or count == 1:
+            return (0,) * count
+        if sample.is_older:
+            return tuple(range(count))
+        sums = np.moveaxis(sample.narrow_classes("classes").block(f"lee_yang/{n}/g"), 2, 0).mean(axis=-1)
+        fourth_power = lee_yang.fourth_power(sums / sums[0])
+        pools = tuple(established_pools(fourth_power[..., None], sums[0], sample.jackknife).tolist())
+        return pools if np.isfinite(self._found(n, pools).r[0]).all() else (0,) * count
+
+    @cached_method
+    def _found(self, n: int, pools: tuple[int, ...]) -> _Found:
+        groups = self._sample.in_pools("classes", pools)
         sums = np.moveaxis(groups.block(f"lee_yang/{n}/g"), 2, 0)
         coefficients = sums / sums[0]
         own, whole = np.moveaxis(groups.block(f"lee_yang/{n}/widths")[0] / sums[0, 0, :, :1], -1, 0)
@@ -67,27 +82,36 @@ class Zeros:
         return _Found(coefficients, np.where(trusted[:, None], r, np.nan), tuple(reasons[:1]))
 
     def evaluate(self, leaf: Zero, corrected: bool, apart: bool) -> Evaluated:
+        pools = self._pools(leaf.harmonic, apart)
+        x, established, reasons, _ = self._in_pools(leaf, pools)
+        if apart:
+            x = x[:, list(pools)]
+            established = np.asarray(established)[list(pools)]
+        if leaf.place:
+            x = self._sample.extend(leaf.place.particles, x, corrected)
+            if not reasons and np.isnan(x[0]).any():
+                reasons = (f"{leaf.place.particles} has no particle there, or its fit has failed",)
+        return Evaluated(x, established, reasons)
+
+    def _in_pools(self, leaf: Zero, pools: tuple[int, ...]) -> Evaluated:
         from scipy.special import jv
 
-        coefficients, r, reasons = self._found(leaf.harmonic, apart)
+        coefficients, r, reasons = self._found(leaf.harmonic, pools)
         established = np.isfinite(r[0, :, :1])
         if leaf.place is None:
             return Evaluated((FIRST_ZERO / r).mean(axis=-1, keepdims=True), established, reasons)
-        groups, m = self._sample.narrow_classes("classes", apart), leaf.place.harmonic // leaf.harmonic
+        groups, m = self._sample.in_pools("classes", pools), leaf.place.harmonic // leaf.harmonic
         particles = groups.block(f"lee_yang/{leaf}/particles")[..., None]
         quotients = np.moveaxis(groups.block(f"lee_yang/{leaf}/quotients"), 3, 0)
         numerator = lee_yang.evaluate(quotients, r[:, :, None]) / particles
         denominator = 1j ** (m - 1) * lee_yang.evaluate(coefficients, r, derivative=1)
         ratio = (numerator * (FIRST_ZERO / r / denominator)[:, :, None]).real.mean(axis=-1)
-        x = self._sample.extend(leaf.place.particles, ratio * jv(1, FIRST_ZERO) / jv(m, FIRST_ZERO))
-        if not reasons and np.isnan(x[0]).any():
-            reasons = (f"{leaf.place.particles} has no particle there, or its fit has failed",)
-        return Evaluated(x, established, reasons)
+        return Evaluated(ratio * jv(1, FIRST_ZERO) / jv(m, FIRST_ZERO), established, reasons)
 
     def warn_of_acceptance(self, n: int) -> None:
         """The shift is of second order in the a_k: from its own flow, and from elliptic flow that leaks in."""
         sample, fourier = self._sample, self._sample.rows["groups"].block(ACCEPTANCE)
-        flow = (FIRST_ZERO / self._found(n, False).r[:, 0]).mean(axis=-1)
+        flow = (FIRST_ZERO / self._found(n, self._pools(n, False)).r[:, 0]).mean(axis=-1)
         groups = sample.groups(fourier[:, 1:], fourier[:, :1].real.repeat(fourier.shape[1] - 1, axis=1), apart=False)
         power = groups.stands_out(groups.block(ACCEPTANCE) / groups.block(ACCEPTANCE)[..., :1].real)
         shift = power[n] + power[2 * n] / 2

@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...caching import cached_method
 from ...config import Binning
 from ...hints import Array
-from ...math.peak import Model, Peak, fit_mixture, fit_peak
-from ..sample import Sample, bin_axes
+from ...math import jackknife
+from ...math.peak import Model, Peak, fit_mixture, fit_peak, signal_share
+from ...selection.sets import REFERENCE
+from ..particles import particles_block
+from ..sample import Sample, Weighing, bin_axes
+from .unmixing import Unmixing
 
 
 def yields_block(name: str) -> str:
@@ -19,6 +24,7 @@ def yields_block(name: str) -> str:
 class Slice(NamedTuple):
     """The bins along the fit's axis that belong to one bin of another axis, or to all candidates."""
 
+    number: int  # among the slices
     title: str
     binning: Binning  # with the fit's axis last
     bins: slice
@@ -59,17 +65,54 @@ class Fits:
             total = self.yields[0, bins].sum()
             per_count = float(self.variances[bins].sum() / total) if total > 0 else 1.0
             peak = fit_peak(self.model, self.yields[:, bins] / per_count, (low, high))
-            self.slices.append(Slice(title, binning, bins, per_count, peak))
+            self.slices.append(Slice(len(self.slices), title, binning, bins, per_count, peak))
 
-    def mixture(self, each: Slice, x: Array) -> tuple[Array, Array]:
-        """As `fit_mixture`, for x (replica, any, bin along the fit's axis)."""
+    @cached_method
+    def _unmixing(self, index: int, apart: bool) -> Unmixing | None:
+        """Of one slice; None if its fit has failed."""
+        each = self.slices[index]
+        if isinstance(each.peak, str):
+            return None
+        classes = self._sample.narrow_classes(apart=apart)
+        yields = classes.block(yields_block(self.name))[:, :, each.bins, 0]
+        reference = classes.block(particles_block(REFERENCE)) if apart else np.ones((len(yields), 1, 1))
+        return Unmixing(self.model, each.peak, self.settings.flow_background, yields, reference, self._sample.jackknife)
+
+    def _mixture(self, each: Slice, x: Array, share: Array | None = None) -> tuple[Array, Array]:
+        """As `fit_mixture`, for x (replica, any, bin along the fit's axis). By default with the plain yield's share."""
         if isinstance(each.peak, str):
             return np.full((2, *x.shape[:2]), np.nan), np.full(x.shape, np.nan)
-        return fit_mixture(each.peak, self.model.centres, x, self.precision[each.bins], self.settings.flow_background)
+        share = signal_share(each.peak.parts) if share is None else share
+        distances = self.model.centres - each.peak.parameters[0, 1]
+        return fit_mixture(share, distances, x, self.precision[each.bins], self.settings.flow_background)
 
-    def extend(self, x: Array) -> Array:
-        signal, background = np.stack([self.mixture(each, x[..., each.bins])[0] for each in self.slices], axis=-1)
-        return np.concatenate([x, signal, background], axis=-1)
+    def curve(self, each: Slice, x: Array) -> Array:
+        """The fit to a result (replica, bin along the fit's axis) whose narrow classes have been averaged."""
+        sample = self._sample
+        share = None
+        if sample.partition.count > 1 and not sample.is_older and (found := self._unmixing(each.number, True)):
+            events = sample.narrow_classes().events[..., None]
+            by_combine = {"events": events, "particles": found.yields, "tuples": found.reference**2 / events}
+            share = jackknife.average(found.shares()[:, found.pools], by_combine[sample.config.events.combine])
+        return self._mixture(each, x[:, None], share)[1][:, 0]
+
+    def extend(self, x: Array, weighing: Weighing) -> Array:
+        apart = x.shape[1] > 1 and not self._sample.is_older
+        means = []
+        for index, each in enumerate(self.slices):
+            if (apart or weighing) and (found := self._unmixing(index, apart)):
+                own = [(coefficient, weights[..., each.bins]) for coefficient, weights in weighing]
+                means.append(found.means(x[..., each.bins], own))
+            else:
+                means.append(self._mixture(each, x[..., each.bins])[0])
+        return np.concatenate([x, *np.stack(means, axis=-1)], axis=-1)
+
+    def extend_weights(self, weights: Array) -> Array:
+        parts = []
+        for index, each in enumerate(self.slices):
+            found = self._unmixing(index, weights.shape[1] > 1)
+            parts.append(found.weights(weights[..., each.bins]) if found else np.zeros((2, *weights.shape[:2])))
+        return np.concatenate([weights, *np.stack(parts, axis=-1)], axis=-1)
 
     def properties(self, each: Slice) -> dict[str, Array]:
         """Replicas of what the fit of the yield says."""

@@ -48,6 +48,8 @@ class MassFit(Observable):
     def finish(self, sample: Sample, review: None) -> None:
         for fits in sample.components.values():
             assert isinstance(fits, Fits)
+            if sample.is_trial:
+                continue
             self._report(fits, sample)
             self._explain(fits, sample)
             sample.sketches += pages.sketches(fits, sample)

@@ -43,7 +43,7 @@ def _yield_layer(fits: Fits, each: Slice, centres: Array) -> Layer:
 def _flow_layer(fits: Fits, each: Slice, centres: Array, measurement: Measurement, sample: Sample) -> Layer:
     replicas, first = measurement.replicas[sample.place], each.bins.start - each.binning.start
     x = replicas.reshape(len(replicas), 1, -1)[..., first : first + len(centres)]
-    fitted = fits.mixture(each, x)[1][:, 0]  # (replica, bin)
+    fitted = fits.curve(each, x[:, 0])  # (replica, bin)
     errors, curve = sample.jackknife.error(x[:, 0]), fitted[0]
     usable = (fits.precision[each.bins] >= _FEW_CANDIDATES) & np.isfinite(curve + errors)
     curves = [Curve("data", centres, x[0, 0], errors)]

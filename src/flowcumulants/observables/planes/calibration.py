@@ -1,4 +1,4 @@
-"""Recentring, equal widths and shifting, for each class, run and vertex bin.
+"""Recentring, equal widths and shifting, for each class, run, vertex bin and narrow class.
 
 The first two come from the moments of a detector's flow vector. The shifts come from the Fourier
 coefficients of the plane after those two, so they take one more pass.
@@ -6,6 +6,7 @@ coefficients of the plane after those two, so they take one more pass.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,25 +17,48 @@ from ...math.grouping import add_rows, distinct_rows
 from ...math.widths import equalising
 from ...sums.blocks import Sheet
 from ...sums.contents import Part
+from ..correlators import mixing
 from .leaves import Plane
 
 CELL_KEYS = ("centrality", "shape", "run", "vertex")
+NARROW_CELL_KEYS = (*CELL_KEYS, "narrow")
 SHIFT_HARMONICS = 12
 MOMENTS = ["1", "W", "C", "Q", "C²", "C Q", "Q²", "|Q|²"]
 """Each is summed with the event's weight W. Q = Σ c w e^{imφ} and C = Σc."""
 
 _LEAST_EVENTS = 100
+_LEAST_IN_A_NARROW_CELL = 300  # a calibration from the same n events lowers the flow by about 0.5/n
+_PREFIXES = ("calibration/", "calibration/narrow ")
 _FALLBACKS = np.array([[1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 1, 1], [0, 0, 1, 0], [1, 1, 0, 0], [0, 0, 0, 0]])
 """The keys that stay apart when a cell has too few events of its own, in the order in which they are tried."""
 
 
-def moments_sheet(name: str, harmonic: int) -> str:
-    return f"calibration/moments of {name}({harmonic})"
+def moments_sheet(name: str, harmonic: int, by_narrow_class: bool) -> str:
+    return f"{_PREFIXES[by_narrow_class]}moments of {name}({harmonic})"
 
 
-def shifts_sheet(plane: Plane) -> str:
+def shifts_sheet(plane: Plane, by_narrow_class: bool) -> str:
     """It holds the sums of 1, W and e^{ikmΨ}."""
-    return f"calibration/shifts of {plane}"
+    return f"{_PREFIXES[by_narrow_class]}shifts of {plane}"
+
+
+def lies_on_a_line(part: Part, name: str, harmonic: int) -> bool:
+    """Whether a detector's flow vectors have no width in one direction."""
+    for by_narrow_class in (False, True):
+        if (sheet := part.sheets.get(moments_sheet(name, harmonic, by_narrow_class))) and sheet.rows:
+            sums = sheet.column("sums")[1].sum(axis=0)
+            _, square, norm = _recentred(sums)
+            return bool(sums[0].real > 10) and mixing.lies_on_a_line(complex(square), complex(norm))
+    return False
+
+
+def _recentred(moments: Array) -> tuple[Array, Array, Array]:
+    """From the MOMENTS (..., sum): the mean of Q/C, and the moments Q² and |Q|² about it."""
+    _, _, total, vector, total2, product, square, norm = np.moveaxis(moments, -1, 0)
+    mean = vector / total.real
+    square = square - 2 * mean * product + mean**2 * total2
+    norm = (norm - 2 * mean.conj() * product + np.abs(mean) ** 2 * total2).real
+    return mean, square, norm
 
 
 def calibration_sheets(part: Part) -> dict[str, Sheet]:
@@ -61,28 +85,50 @@ def shifted(direction: Array, coefficients: Callable[[int], Array]) -> Array:
     return direction * np.exp(1j * series.imag)
 
 
+def _narrow_cells(labels: Array, sums: Array) -> dict[tuple[int, ...], tuple[Array, Array]]:
+    """For each class, run and vertex bin that has events for several narrow cells: their first labels, and sums."""
+    cells, of_row = distinct_rows(labels[:, :4])
+    order = np.lexsort([labels[:, 4], of_row])
+    found = {}
+    for cell, rows in zip(cells.tolist(), np.split(order, np.cumsum(np.bincount(of_row))[:-1]), strict=True):
+        weights, squares = sums[rows, :2].real.T
+        effective = np.abs(weights) * abs(weights.sum()) / squares.sum()
+        count = min(int(effective.sum() / _LEAST_IN_A_NARROW_CELL), len(rows))
+        if count > 1:
+            middles = (np.cumsum(effective) - effective / 2) / effective.sum()
+            starts = np.unique(np.floor(middles * count), return_index=True)[1]
+            if count == len(rows) and effective.min() >= _LEAST_IN_A_NARROW_CELL:
+                starts = np.arange(count)
+            found[tuple(cell)] = labels[rows[starts], 4], np.add.reduceat(sums[rows], starts)
+    return found
+
+
 class _Table:
     """One sheet's sums for any cell, pooled with those of others where the cell has too few events."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, by_narrow_class: bool) -> None:
         labels, sums = sheet.column("sums")
-        self.runs, self._levels = set(labels[:, 2].tolist()), []
+        self.runs = set(labels[:, 2].tolist())
+        self._narrow = _narrow_cells(labels, sums) if by_narrow_class and sheet.keys == NARROW_CELL_KEYS else {}
+        self._levels = []
         for kept in _FALLBACKS:
-            cells, places = distinct_rows(labels * kept)
+            cells, places = distinct_rows(labels[:, :4] * kept)
             totals = add_rows(sums, places, len(cells))
             enough = (totals[:, 0].real ** 2 >= _LEAST_EVENTS * totals[:, 1].real) | (not kept.any())
             self._levels.append(dict(zip(map(tuple, cells[enough].tolist()), totals[enough], strict=True)))
 
+    def _sums(self, cell: Array) -> Array:
+        if len(cell) > 4 and (narrow := self._narrow.get(tuple(cell[:4].tolist()))):
+            first_labels, sums = narrow
+            return sums[max(np.searchsorted(first_labels, cell[4], side="right") - 1, 0)]
+        found = (
+            level.get(tuple((cell[:4] * kept).tolist())) for kept, level in zip(_FALLBACKS, self._levels, strict=True)
+        )
+        return next(each for each in found if each is not None)
+
     def means(self, cells: Array) -> Array:
         """(cell, sum)."""
-
-        def sums(cell: Array) -> Array:
-            found = (
-                level.get(tuple((cell * kept).tolist())) for kept, level in zip(_FALLBACKS, self._levels, strict=True)
-            )
-            return next(each for each in found if each is not None)
-
-        totals = np.array([sums(cell) for cell in cells])
+        totals = np.array([self._sums(cell) for cell in cells])
         return totals / totals[:, :1].real
 
 
@@ -94,23 +140,26 @@ class Calibrations:
     tables: dict[str, _Table]
 
     @classmethod
-    def of(cls, source: str, part: Part) -> "Calibrations":
-        return cls(source, {name: _Table(sheet) for name, sheet in calibration_sheets(part).items() if sheet.rows})
+    def of(cls, source: str, part: Part, by_narrow_class: bool) -> "Calibrations":
+        """The earlier pass's narrow classes serve only if they are those of this one."""
+        sheets = calibration_sheets(part).items()
+        return cls(source, {name: _Table(sheet, by_narrow_class) for name, sheet in sheets if sheet.rows})
+
+    def _table(self, name_of_sheet: Callable[[bool], str]) -> _Table | None:
+        """That by narrow class, if the earlier pass has it."""
+        return self.tables.get(name_of_sheet(True)) or self.tables.get(name_of_sheet(False))
 
     def equaliser(self, name: str, harmonic: int, cells: Array, of_event: Array, has_vector: Array) -> Equaliser | None:
         """`cells` (cell, key) are the labels that occur, and `of_event` is each event's place among them."""
-        table = self.tables.get(moments_sheet(name, harmonic))
+        table = self._table(partial(moments_sheet, name, harmonic))
         for run in set(cells[np.unique(of_event[has_vector]), 2].tolist()) - (table.runs if table else set()):
             raise FlowError(f"acceptance.calibration: {self.source} has no plane {name}({harmonic}) for run {run}.")
         if table is None:
             return None
-        _, _, total, vector, total2, product, square, norm = table.means(cells).T
-        mean = vector / total.real
-        square = square - 2 * mean * product + mean**2 * total2
-        norm = (norm - 2 * mean.conj() * product + np.abs(mean) ** 2 * total2).real
+        mean, square, norm = _recentred(table.means(cells))
         return Equaliser(*(each[of_event] for each in (mean, *equalising(square, norm))))
 
     def shifts(self, plane: Plane, cells: Array) -> Array | None:
         """⟨e^{ikmΨ}⟩ from k = 1, as (cell, k); None if the earlier pass had no recentring itself."""
-        table = self.tables.get(shifts_sheet(plane))
+        table = self._table(partial(shifts_sheet, plane))
         return None if table is None else table.means(cells)[:, 2:]

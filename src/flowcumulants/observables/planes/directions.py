@@ -9,7 +9,7 @@ from ...config import Calibration
 from ...hints import Array
 from ...selection.selected import Selected
 from ..syntax import has_vectors
-from .calibration import CELL_KEYS, Calibrations, Equaliser, shifted
+from .calibration import CELL_KEYS, NARROW_CELL_KEYS, Calibrations, Equaliser, shifted
 from .leaves import Plane
 
 
@@ -36,7 +36,8 @@ def _unit(vector: Array, exists: Array) -> Array:
 
 class Directions:
     def __init__(self, selected: Selected) -> None:
-        self.selected, self.cells = selected, selected.slots(CELL_KEYS)
+        self.selected = selected
+        self.cells = selected.slots(NARROW_CELL_KEYS if selected.config.events.narrow else CELL_KEYS)
         given = selected.config.acceptance.calibration
         self.calibrations: Calibrations | None = (
             selected.tables.calibrations.get(str(given.digest)) if isinstance(given, Calibration) else None

@@ -29,8 +29,13 @@ class Projection(Leaf):
     def selections(self) -> tuple[str, ...]:
         return (self.place.particles,) if self.is_selection else ()
 
+    @property
+    def order(self) -> int:
+        return 1
+
     def __str__(self) -> str:
-        return f"⟨cos {self.place.harmonic}(φ[{self.place.particles}] - Ψ[{self.plane}])⟩"
+        where = f" where {self.place.condition}" if self.place.condition else ""
+        return f"⟨cos {self.place.harmonic}(φ[{self.place.particles}{where}] - Ψ[{self.plane}])⟩"
 
 
 @dataclass(frozen=True)

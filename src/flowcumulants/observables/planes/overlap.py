@@ -1,0 +1,155 @@
+"""Particles that lie in the detector that they are held against.
+
+Each is taken out of its own flow vector, but its neighbours from jets and decays are not. So the
+gap between the two detectors then protects only the resolution.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...columns import Tally
+from ...config import Config
+from ...engine import tuples
+from ...errors import listing
+from ...expressions.evaluate import truth
+from ...notes import Notes, remark, warning
+from ...selection.selected import Selected
+from ...selection.sets import ParticleSets
+from ..base import Declarations
+from ..sample import Sample
+from ..syntax import Annotated, Formula, Place
+
+OVERLAP = warning(
+    "overlaps its detector",
+    "For {names}, {share:.0%} of the particles of {particles} overlap {detector}, the detector that they are held "
+    "against. They have no gap from it, so nonflow {effect}. {remedy}",
+)
+SIDES = remark("far sides", "For {names}, {sides}.{assumed}")
+_ASSUMED = " The detectors' cuts do not say where they lie, so the first is taken to be at the lower η."
+_USE_SUB = "Use SP_sub or EP_sub, which hold each particle against the far side."
+_USE_CUTS = "Cut the particles or the detector so that a gap in η lies between them."
+_CERTAIN = 4.0  # standard deviations
+_SUMS = ["c", "Q", "c of the other", "Q of the other", "pairs", "Q Q*", "pairs across", "Q Q* across"]
+
+
+@dataclass(frozen=True, eq=False)
+class HeldAgainst(Annotated):
+    """A flow in which these particles are held against these detectors."""
+
+    formula: Formula
+    pairs: tuple[tuple[Place, Place], ...]
+    detectors: tuple[Place, ...]  # all that the formula has
+    knows_sides: bool = True  # for the η-sub method: whether the detectors' cuts told their sides
+
+
+def _path(particles: Place, detector: Place) -> tuple[str, ...]:
+    return "in a detector", particles.particles, particles.condition, detector.particles
+
+
+def share_in(particles: Place, detector: Place, tally: Tally) -> float:
+    """Of the particles, the share that is in the detector."""
+    path = _path(particles, detector)
+    return tally[(*path, "shared")] / max(tally[(*path, "all")], 1)
+
+
+def count(nodes: list[HeldAgainst], selected: Selected) -> None:
+    pairs = {(particles, detector) for node in nodes for particles, _ in node.pairs for detector in node.detectors}
+    for particles, detector in {_path(*pair): pair for pair in pairs}.values():
+        if detector.particles not in selected.sets.named:
+            continue
+        own = selected.particles(particles.particles)
+        chosen = np.ones(own.size, bool)
+        if particles.condition:
+            chosen = truth(own.take(own.scope.particles("observables", particles.condition)))
+        inside = selected.membership(detector.particles, particles.particles)
+        shared = chosen & (inside if isinstance(inside, bool) else own.take(inside))
+        selected.tally[(*_path(particles, detector), "shared")] += int(np.count_nonzero(shared))
+        selected.tally[(*_path(particles, detector), "all")] += int(np.count_nonzero(chosen))
+
+
+def note_sides(node: HeldAgainst, names: list[str], notes: Notes) -> None:
+    if node.pairs[0][0].condition:
+        sides = (f"the particles with {place.condition} are held against {far.particles}" for place, far in node.pairs)
+        assumed = "" if node.knows_sides else _ASSUMED
+        notes.add(SIDES(names=listing(names), sides=" and ".join(sides), assumed=assumed), tuple(names))
+
+
+def _partner(node: HeldAgainst, detector: Place, sets: ParticleSets) -> Place | None:
+    """Another detector of the same list, whose flow should equal this one's."""
+    own = sets.named.get(detector.particles)
+    for place in node.detectors:
+        other = sets.named.get(place.particles)
+        if (
+            own
+            and other
+            and other is not own
+            and (own.particle_list, own.weight) == (other.particle_list, other.weight)
+        ):
+            return place
+    return None
+
+
+def _block(detector: Place, partner: Place) -> str:
+    return f"planes/nonflow within {detector} beside {partner}"
+
+
+def declare(nodes: list[HeldAgainst], sets: ParticleSets, declarations: Declarations) -> None:
+    wanted = {(detector, _partner(node, detector, sets)) for node in nodes for _, detector in node.pairs}
+    for detector, partner in sorted(pair for pair in wanted if pair[1]):
+        assert partner is not None
+        one, wave, other_one, other_wave = (
+            tuples.Place(each.name, each.correction_factors + (each.weight_factors(each.weight) if n else ()), n)
+            for each in (sets.named[detector.particles], sets.named[partner.particles])
+            for n in (0, detector.harmonic)
+        )
+        singles = [[one], [wave], [other_one], [other_wave]]
+        pairs = [[one, one], [wave, wave.conjugate()], [one, other_one], [wave, other_wave.conjugate()]]
+        values = [declarations.tuples.total(places) for places in singles + pairs]
+        declarations.total(_block(detector, partner), [("sum of", _SUMS)], values)
+
+
+def _excess(detector: Place, partner: Place, sample: Sample) -> float | None:
+    """How much more the pairs within the detector are correlated than those across the gap; 0 if not significantly."""
+    rows = sample.rows["groups"]
+    if not rows.sheet.has(name := _block(detector, partner)):
+        return None
+    sums = rows.block(name)
+    groups = sample.groups(sums[:, [1, 3]], sums[:, [0, 2]].real, apart=False)
+    total, vector, other_total, other_vector, pairs, within, pairs_across, across = np.moveaxis(
+        groups.block(name), -1, 0
+    )
+    mean = vector / total
+    within = groups.overall((within / pairs).real - np.abs(mean) ** 2)
+    across = groups.overall((across / pairs_across - mean * np.conj(other_vector / other_total)).real)
+    across = across * np.sign(across[0])
+    return float(within[0] / across[0] - 1) if sample.jackknife.sign(within - across, _CERTAIN) > 0 else 0.0
+
+
+def _is_selection(config: Config, place: Place) -> bool:
+    return place.particles in config.differential
+
+
+def warn(node: HeldAgainst, names: list[str], sets: ParticleSets, sample: Sample) -> None:
+    """For a selection always. The reference particles hold their own sub-events, so for them only if nonflow shows."""
+    for particles, detector in node.pairs:
+        if not (share := share_in(particles, detector, sample.part.tally)):
+            continue
+        partner = _partner(node, detector, sets)
+        excess = _excess(detector, partner, sample) if partner else None
+        rows = (each for key, each in sample.measurements.items() if key.name in names and key.quantity == "observable")
+        ratios = [np.abs(each.columns["value"] / each.columns["error"])[sample.place, 0] for each in rows]
+        precision = max((float(np.nan_to_num(each, posinf=0).max()) for each in ratios), default=0.0)
+        if excess:
+            size = share * excess * precision
+            effect = f"raises the result by about {share * excess:.1%}, which is {size:.1f} times its error"
+        else:
+            in_detector = sample.part.tally[(*sets.named[detector.particles].account, "used")]
+            scale = sample.part.tally["events", "used"] / in_detector
+            size = 0.0
+            effect = f"can add about {share * scale:.2g} to their correlation with it, for one close partner each"
+        if size >= 1 or excess is None or _is_selection(sample.config, particles):
+            remedy = _USE_SUB if partner and not particles.condition and len(node.detectors) == 2 else _USE_CUTS
+            values = {"particles": particles.particles, "detector": detector.particles, "effect": effect}
+            note = OVERLAP(names=listing(names, 60), share=share, remedy=remedy, **values)
+            sample.notes.add(note, tuple(names), size)
