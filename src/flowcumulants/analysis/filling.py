@@ -25,6 +25,7 @@ from ..selection.scope import Scope
 from ..selection.selected import Selected
 from ..sums.contents import NOMINAL, Contents, Part
 from .definition import Definition, definition_of, part_configs
+from .migration import NominalEvents
 
 # glibc hands freed memory back to the system unless it has seen a larger block freed, and each
 # batch's temporary arrays would then be faulted in afresh. This block is never touched.
@@ -71,6 +72,7 @@ class Filler:
         """Add the chunk's events to the contents."""
         for part in contents.parts.values():
             part.tally.update(chunk.tally)
+        variations = [self.definitions[name].config for name in self.config.variations]
         for start, stop in self._batches(chunk):
             lists = Lists(Slice(chunk, start, stop), first_event + np.arange(start, stop), len(self.definitions) > 1)
             for name, definition in self.definitions.items():
@@ -78,6 +80,10 @@ class Filler:
                 selected = Selected(lists, definition.sets, self.tables, self.backend, part.tally)
                 if selected.earlier:
                     selected.earlier.is_open &= name == NOMINAL
+                if name == NOMINAL and variations:
+                    nominal_events = NominalEvents(selected, variations)
+                elif name in self.config.variations:
+                    nominal_events.compare(selected, part.tally)
                 if selected.events:
                     with np.errstate(all="ignore"):
                         self._fill_batch(definition, selected, part, name in self.config.variations)

@@ -10,7 +10,8 @@ from ..hints import Array
 from ..math.jackknife import Jackknife
 from ..notes import Note, warning
 from ..results.measurement import Key, Measurement
-from ..sums.contents import Part
+from ..sums.contents import NOMINAL, Part
+from .variation_notes import Variation
 
 UNDEFINED_VARIATION = warning(
     "undefined variation",
@@ -77,4 +78,7 @@ def add_systematics(config: Config, measurements: dict[Key, Measurement], parts:
         count += int(is_lacking.sum())
         if nominal.sources:
             nominal.columns["systematic"] = np.sqrt(sum(each**2 for each in nominal.sources.values()))
-    return [UNDEFINED_VARIATION(count=count, names=listing(lacking))] if lacking else []
+    notes = [UNDEFINED_VARIATION(count=count, names=listing(lacking))] if lacking else []
+    for name in config.variations:
+        notes += Variation(name, config, parts[NOMINAL], parts.get(name, Part()), measurements).notes()
+    return notes

@@ -9,11 +9,13 @@ from .formulas import Formulas
 from .lee_yang import LeeYang
 from .mass_fit import MassFit
 from .meaning import Meaning
+from .placeholders import Placeholders
 from .planes import Planes
 from .sorting import Sorting
 
 OBSERVABLES: list[type[Observable]] = [
     EventCounts,
+    Placeholders,
     Cumulants,
     Meaning,  # after the cumulants, whose values it reads
     Detector,

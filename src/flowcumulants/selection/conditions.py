@@ -33,6 +33,12 @@ def conditions_in(cut: str | None) -> tuple[str, ...]:
     return tuple(condition for part in (first, *others) for condition in conditions_in(part))
 
 
+def joined(conditions: Iterable[str]) -> str:
+    """The cut that asks for all of them."""
+    bracketed = (text if parse(text).kind in ("compare", "in", "name") else f"({text})" for text in conditions)
+    return " && ".join(bracketed)
+
+
 def _subjects(text: str, keys: Particles | None) -> set[str]:
     """What an expression looks at. A key of the particles stands for its branches, and y and η for each other."""
     given = {key: names_in(branches) for key, branches in keys or () if branches and key != "cut"}

@@ -1,14 +1,14 @@
 """One batch of events after all cuts: its particle sets with their factors, as the engine asks for them."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property, reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..columns import Tally
-from ..config import Correction, Flatten, Lookup
+from ..config import Correction, Flatten
 from ..engine.backend import Backend, Slots
 from ..engine.plan import Factor
 from ..engine.vectors import flow_vectors
@@ -20,12 +20,13 @@ from ..math import random
 from ..math.grouping import distinct_rows
 from . import sieve
 from .binning import find_bins
-from .conditions import dropped_conditions
+from .conditions import dropped_conditions, joined
 from .daughters import daughter_places
 from .events import Events, cut_needs_particles
 from .factors import Factors, Tables, Values
 from .lists import Lists
 from .own_mass import WithMass
+from .placeholders import in_each_event
 from .scope import Scope
 from .sets import DRAWN, MAIN_LIST, MEASURED, REFERENCE, Balanced, FlowWeight, ParticleSet, ParticleSets, side_of
 from .sieve import Sieve, Subset, both, count_among, count_lists
@@ -36,6 +37,13 @@ PAST_THE_MAIN_CUT = "past particles.cut"
 
 def _azimuth_branches(scope: Scope) -> frozenset[str]:
     return names_in(scope.keys.phi or str(scope.keys.px))
+
+
+class Placement(NamedTuple):
+    """What became of each event of a batch, before any was left out for having too few particles."""
+
+    is_accepted: Array  # whether it passes the event cut, and lies in a vertex bin
+    event_class: Array  # its place among the config's event_classes, or -1
 
 
 class Selected:
@@ -54,6 +62,7 @@ class Selected:
         self._masks: dict[str, tuple[ParticleSet, Array | None]] = {}
         self._factors: dict[Factor, Array] = {}
         self._remembered: dict[Hashable, Any] = {}
+        self._placeholders: Tally = Counter()  # those that are tallied already
 
         self._select_reference()
         for each in sets.named.values():
@@ -158,7 +167,9 @@ class Selected:
         scope.multiplicity = count_lists(particles.mask, scope.offsets)
         if cut_needs_particles(config):
             events.apply_cut()
+        self._passes_cut = events.sieve.mask
         events.classify(scope.multiplicity)
+        self._has_class = events.sieve.mask
         self._in_kept_events(particles, scope)
         particles.mark("selected")
         counted = particles.count
@@ -251,28 +262,30 @@ class Selected:
         dropped = dropped_conditions(main.keys.cut, [scope.keys.cut, each.cut], main.keys)
         shares_branches = _azimuth_branches(main) & _azimuth_branches(scope)
         if dropped and shares_branches and np.array_equal(main.offsets, scope.offsets):
-            cut = " && ".join(f"({condition})" for condition in dropped)
+            cut = joined(dropped)
             failing = ~truth(main.particles("particles.cut", cut))
-            self.tally[PAST_THE_MAIN_CUT, each.name, " && ".join(dropped)] += count_among(failing, mask)
+            self.tally[PAST_THE_MAIN_CUT, each.name, cut] += count_among(failing, mask)
 
     def _look_for_placeholders(self) -> None:
-        config, kept = self.config, self.kept
-        self._lists.placeholders(self.scope).count(
-            config.events.expressions().values(), None, kept, self.tally, "events"
-        )
+        """In every expression of the config's tables. Those of formulas are for an observable to name."""
+        texts = self.config.events.expressions().values()
+        self._lists.placeholders(self.scope).count(texts, None, self.kept, self.tally, "events")
         for name, each in self.sets.named.items():
-            assert each.keys is not None
-            factors = [
-                *each.correction,
-                each.weight,
-                *(map(config.reference.weight_of, config.reference.harmonics) if name == REFERENCE else ()),
-            ]
-            texts = [text for _, text in each.keys if text] + [each.cut or "1"]
-            for factor in factors:
-                texts += factor.axes if isinstance(factor, Lookup) else [] if isinstance(factor, Flatten) else [factor]
-            if name in config.differential:
-                texts += [axis.value for axis in config.differential[name].axes.values()]
-            self._lists.placeholders(self._scope_of(each)).count(texts, self._masks[name][1], kept, self.tally, name)
+            self.count_placeholders(name, self.sets.expressions_of(each))
+
+    def count_placeholders(self, name: str, texts: Iterable[str]) -> None:
+        """Tally those that some expressions meet among the particles of a set."""
+        placeholders = self._lists.placeholders(self._scope_of(self.sets.named[name]).origin)
+        counts: Tally = Counter()
+        placeholders.count(texts, self._masks[name][1], self.kept, counts, name)
+        self.tally.update(counts - self._placeholders)  # a column that several expressions read counts once
+        self._placeholders |= counts
+
+    def placeholders_in_vector(self, name: str, harmonic: int) -> dict[tuple[str, float], int]:
+        """The events in which a stored vector is made from a placeholder, by term and value."""
+        is_used = self.kept & np.isfinite(self._stored_vector(name, harmonic))
+        met = self._lists.placeholders(self.scope).met_by(self.config.subevents[name].vectors[str(harmonic)])
+        return {found: count_among(in_each_event(hits), is_used) for found, hits in met.items()}
 
     def _reduced_flow_vector(self, name: str, harmonic: int) -> Array:
         """q = |Σ c e^{inφ}| / √Σc² for every event of the chunk; NaN where the set is empty."""
@@ -305,6 +318,22 @@ class Selected:
 
     def event_expression(self, key: str, text: str) -> Array:
         return self.scope.events(key, text)[self.kept]
+
+    def placement(self) -> Placement:
+        """Over all events of the batch, also those that are not used."""
+        events = self._events
+        is_accepted = both(self._passes_cut, events.vertex_bins >= 0)
+        classes = events.labels["centrality"] * len(self.config.shapes) + events.labels["shape"]
+        every = self._uncut.event_numbers
+        remaining = np.searchsorted(every, self._lists.event_numbers)
+        found = Placement(np.zeros(len(every), bool), np.full(len(every), -1))
+        found.is_accepted[remaining] = is_accepted
+        found.event_class[remaining] = classes if self._has_class is None else np.where(self._has_class, classes, -1)
+        return found
+
+    def passing_before_cut(self, condition: str) -> Array:
+        """A part of the event cut, for all events of the batch."""
+        return truth(self._uncut.scope(self.scope.keys).events("events.cut", condition))
 
     def event_value(self, name: Any) -> Array:
         """A plan's input that is no power sum is an object that knows how to get itself from here."""

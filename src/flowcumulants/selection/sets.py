@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..config import Config, Correction, Flatten, Particles, Weight
+from ..config import Config, Correction, Flatten, Lookup, Particles, Weight
 from ..config.file import plain
 from ..engine.plan import Factor, SetRelations
+from .lookups import condition
 
 MAIN_LIST = ""
 REFERENCE = "reference"
@@ -125,6 +126,24 @@ class ParticleSets:
             REFERENCE if shares_maps else name,
             has_own_mass,
         )
+
+    def expressions_of(self, each: ParticleSet) -> list[str]:
+        """All that is evaluated for a set's particles: keys, cuts, weights, corrections and axes."""
+        config = self.config
+        texts = [text for key, text in each.keys or () if text and key != "counter"]
+        texts.append(each.cut or "1")
+        factors = [*each.correction, each.weight]
+        if each is self.reference:
+            factors += map(config.reference.weight_of, config.reference.harmonics)
+        for factor in factors:
+            if isinstance(factor, Lookup):
+                texts += factor.axes
+                texts += [condition(entry) for entry in factor.entries if entry != "other"]
+            elif not isinstance(factor, Flatten):
+                texts.append(factor)
+        if each.name in config.differential:
+            texts += [axis.value for axis in config.differential[each.name].axes.values()]
+        return texts
 
     def flow_weight(self, harmonic: int) -> FlowWeight:
         """The paper's w for one harmonic."""
