@@ -12,6 +12,7 @@ class Hardship(Flag):
     NONE = 0
     STEEP = auto()  # M halves every 10%. The flow and the mean pT follow, and the background goes as M².
     FEW = auto()  # about 25 particles in an event
+    HOLE = auto()  # a dead sector of 33° that stays, so that no warning of a changing acceptance excuses a cell
     HOLES = auto()  # a dead sector of 23° that moves with run, vertex and pT
     EFFICIENCY = auto()  # it depends on pT, as the flow does
     SECTORS = auto()  # the segmented detectors have 8 sectors, not 16
@@ -24,7 +25,7 @@ class Hardship(Flag):
 
 
 NONFLOW = Hardship.CLUSTERS | Hardship.DIJETS
-EVERYTHING = ~Hardship.NONE
+EVERYTHING = ~Hardship.HOLE  # the hole that moves stands for it
 
 COLUMNS: dict[str, Hardship] = {
     "none": Hardship.NONE,
@@ -38,10 +39,9 @@ COLUMNS: dict[str, Hardship] = {
 CENTRALITY = (30, 50)
 RUNS = (1, 2)
 HARD_PT = 0.5  # the flow and the efficiency step up here
-SHAPES = (0.7, 1.3)  # a soft and a hard particle's flow, over the event's v_n
-EFFICIENCIES = (0.6, 0.9)  # likewise
+EFFICIENCIES = (0.6, 0.9)  # for soft and for hard particles
 RESPONSE = 1.0  # χ in V_4 = v_4 exp(4iΦ_4) + χ V_2²
-SIGNAL_FLOW = 0.7  # over the event's v_2
+SIGNAL_FLOW = 1.4  # over the event's v_2
 CLUSTER_SHARE = 0.3
 CLUSTER_WIDTH = 0.05
 DIJET_SHARE = 0.06
@@ -55,9 +55,15 @@ def by_pt(values: tuple[float, float]) -> str:
     return f"(pt < {HARD_PT} ? {values[0]} : {values[1]})"
 
 
+def shapes(hardships: Hardship) -> tuple[float, float]:
+    """A soft and a hard particle's flow, over the event's v_n."""
+    return (0.2, 1.5) if Hardship.HOLE in hardships else (0.7, 1.3)
+
+
 def _event_values(hardships: Hardship) -> dict[str, str]:
     """The true flow of each event. Its fluctuations are bounded, so that no density is negative."""
     is_steep = Hardship.STEEP in hardships
+    pt_width = 0.25 if Hardship.HOLE in hardships else 1
     growth = "(1 + 0.012 * (cent - 40))" if is_steep else "1"
     return {
         "size": _HALVING if is_steep else "1",
@@ -66,7 +72,7 @@ def _event_values(hardships: Hardship) -> dict[str, str]:
         "v2": f"0.14 * {growth} * (1 + 0.4 * ellipse)",
         "v3": f"0.08 * {growth} * (1 - 0.2 * ellipse + 0.2 * (2 * uniform - 1))",
         "v4": f"0.035 * {growth}",
-        "hardness": "1 + 0.04 * ellipse + 0.045 * normal",
+        "hardness": f"1 + {pt_width} * (0.04 * ellipse + 0.045 * normal)",
         "weight": "(1.2 + ellipse) * (0.5 + uniform)" if Hardship.WEIGHTS in hardships else "1",
     }
 
@@ -96,39 +102,44 @@ def _stored_vectors(hardships: Hardship) -> dict[str, Spectators]:
 
 
 def recipe(hardships: Hardship, size: float, seed: int) -> Toy:
-    """One run. At size 1 the runs have 60,000 events of 120 particles together, or 200,000 of 25."""
+    """One run.
+
+    A hole's effect on the variance of the mean pT shows only in central events: with many
+    particles, a flow that rises strongly with pT, and a mean pT that hardly fluctuates.
+    """
     is_steep = Hardship.STEEP in hardships
-    has_few = Hardship.FEW in hardships
-    multiplicity = 25 if has_few else 120
+    multiplicity = 25 if Hardship.FEW in hardships else 600 if Hardship.HOLE in hardships else 120
+    events = {25: 200_000, 120: 60_000, 600: 24_000}[multiplicity]
     segmented = Sectors(
         count=8 if Hardship.SECTORS in hardships else 16,
         hits="200 * size",
         flow={n: f"v{n}" for n in (2, 3, 4)},
     )
     return Toy(
-        events=round(size * (200_000 if has_few else 60_000) / len(RUNS)),
+        events=round(size * events / len(RUNS)),
         centrality=CENTRALITY,
         multiplicity=f"{multiplicity} * {_HALVING}" if is_steep else multiplicity,
         poisson=True,
         event_values=_event_values(hardships),
-        flow={n: f"v{n} * {by_pt(SHAPES)}" for n in (2, 3, 4)},
+        flow={n: f"v{n} * {by_pt(shapes(hardships))}" for n in (2, 3, 4)},
         nonlinear={(2, 2): RESPONSE},
         mean_pt="hardness * (0.6 + 0.03 * log(size))",
         samples=40 if Hardship.OVERSAMPLED in hardships else 1,
         cluster_share=CLUSTER_SHARE if Hardship.CLUSTERS in hardships else 0,
         cluster_width=CLUSTER_WIDTH,
         dijets=Dijets(rate=f"multiplicity * {DIJET_SHARE} / 6", size=3) if Hardship.DIJETS in hardships else None,
+        holes=[(0, 0.58)] if Hardship.HOLE in hardships else [],
         efficiency=_efficiency(hardships),
         vertex_range=10,
         spectators=_stored_vectors(hardships),
         sectors={"front": segmented, "back": segmented},
         decays=Decays(
-            signal=f"{multiplicity / 10} * size",
-            background=f"{multiplicity / 6} * size^2",
+            signal=f"{600_000 / events} * size",
+            background=f"{1_200_000 / events} * size^2",
             mass_range=MASS_RANGE,
             width=0.003,
             flow=f"{SIGNAL_FLOW} * v2",
-            background_flow="1.4 * v2",
+            background_flow="0.5 * v2",
             daughters=False,
         ),
         seed=seed,

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 from flowcumulants import Results
 from flowcumulants.notes import Note
@@ -12,6 +13,17 @@ from .columns import Hardship
 from .rows import Row
 
 ERRORS = 3.5
+
+
+class Expected(NamedTuple):
+    """A result may lie anywhere from `low` to `high` by its definition. For most, the two are equal."""
+
+    low: float
+    high: float
+    scatter: float = 0.0  # from one set of hydro events to another; an error below half of it is wrong
+
+    def nearest(self, value: float | None) -> float:
+        return min(max(value or self.low, self.low), self.high)
 
 
 class Verdict(Enum):
@@ -83,7 +95,7 @@ def concerning(results: Results, row: Row, rows: list[Row], setting: str) -> lis
 
 
 def verdict(
-    row: Row, hardships: Hardship, setting: str, found: dict, truth: float, is_warned: bool, is_full_size: bool
+    row: Row, hardships: Hardship, setting: str, found: dict, expected: Expected, is_warned: bool, is_full_size: bool
 ) -> Verdict:
     """`found` is the row of the results."""
     may_warn = setting == "defaults" or (row.incurable is not None and row.incurable in hardships)
@@ -91,10 +103,11 @@ def verdict(
         return Verdict.NOISY
     if found["value"] is None or found["error"] is None:
         return Verdict.WARNED if may_warn else Verdict.WRONG
+    truth = expected.nearest(found["value"])
     allowed = ERRORS * found["error"] + row.tolerance * abs(truth)
-    is_right = abs(found["value"] - truth) <= allowed
-    # Few particles and few hydro events leave large errors, whatever the settings.
-    must_be_precise = is_full_size and not hardships & (Hardship.FEW | Hardship.OVERSAMPLED)
+    is_right = abs(found["value"] - truth) <= allowed and found["error"] >= expected.scatter / 2
+    # Few particles, few hydro events and a wide hole leave large errors, whatever the settings.
+    must_be_precise = is_full_size and not hardships & (Hardship.FEW | Hardship.OVERSAMPLED | Hardship.HOLE)
     if must_be_precise and not may_warn and is_right and allowed > row.shows * abs(truth):
         return Verdict.COARSE
     if not found["established"]:
@@ -110,16 +123,15 @@ def judge(
     results: Results,
     row: Row,
     rows: list[Row],
-    true_value: float | tuple[float, float],
+    expected: Expected,
     column: str,
     setting: str,
     is_full_size: bool,
 ) -> Cell:
     """`rows` are all those of this analysis."""
     found = results.select(corrected=True, run=None, variation=None, **row.which)[-1]
-    low, high = true_value if isinstance(true_value, tuple) else (true_value, true_value)
-    truth = min(max(found["value"] or low, low), high)
+    truth = expected.nearest(found["value"])
     notes = concerning(results, row, rows, setting)
-    outcome = verdict(row, columns.COLUMNS[column], setting, found, truth, bool(notes), is_full_size)
+    outcome = verdict(row, columns.COLUMNS[column], setting, found, expected, bool(notes), is_full_size)
     texts = tuple(f"[{note.kind.name}] {note.text}" for note in notes)
     return Cell(row.title, column, setting, outcome, found["value"], found["error"], truth, texts)

@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import awkward as ak
+import numpy as np
 
 import flowcumulants as fc
 from flowcumulants.toy import Toy
 
 from .columns import COLUMNS, Hardship, events_of, population, recipe
-from .judging import Cell, judge
-from .rows import ROWS
+from .judging import Cell, Expected, judge
+from .rows import ROWS, Row
 from .settings import ANALYSES, SETTINGS
 from .truth import Truth
 
@@ -30,6 +31,38 @@ def _events(toy: Toy, cache: Path | None) -> ak.Array:
     return events
 
 
+class Expectations:
+    """For the events of one column, and one kind of settings."""
+
+    _PART = 5000  # events
+
+    def __init__(self, toy: Toy, events: ak.Array, hardships: Hardship, knows_efficiency: bool) -> None:
+        self.own = Truth(events, hardships, knows_efficiency)
+        self.whole = self.own
+        self.parts: list[Truth] = []
+        self.hydro_events = len(events) / toy.samples
+        if Hardship.OVERSAMPLED in hardships:
+            independent = population(toy)
+            self.whole = Truth(independent, hardships, knows_efficiency)
+            starts = range(0, 50 * self._PART, self._PART)
+            self.parts = [
+                Truth(independent[start : start + self._PART], hardships, knows_efficiency) for start in starts
+            ]
+
+    def of(self, row: Row) -> Expected:
+        if row.needs_particles:
+            return Expected(*_range(row, self.own))
+        if not self.parts:
+            return Expected(*_range(row, self.whole))
+        scatter = np.std([_range(row, part)[0] for part in self.parts], ddof=1)
+        return Expected(*_range(row, self.whole), scatter * np.sqrt(self._PART / self.hydro_events))
+
+
+def _range(row: Row, truth: Truth) -> tuple[float, float]:
+    value = row.truth(truth)
+    return value if isinstance(value, tuple) else (value, value)
+
+
 def cells_of(
     column: str,
     size: float = 1.0,
@@ -41,10 +74,8 @@ def cells_of(
     hardships = COLUMNS[column]
     toy = recipe(hardships, size, seed=1000 * seed + list(COLUMNS).index(column))
     events = _events(toy, cache)
-    independent = population(toy) if Hardship.OVERSAMPLED in hardships else events
     for setting in settings:
-        own_truth = Truth(events, hardships, knows_efficiency=setting == "advised")
-        truth = Truth(independent, hardships, knows_efficiency=setting == "advised")
+        expectations = Expectations(toy, events, hardships, knows_efficiency=setting == "advised")
         for analysis in analyses:
             rows = [row for row in ROWS if row.analysis == analysis]
             config = SETTINGS[setting](analysis, hardships)
@@ -53,5 +84,4 @@ def cells_of(
                 warnings.simplefilter("ignore", fc.FlowWarning)
                 results = fc.analyze(events, config)
             for row in rows:
-                true_value = row.truth(own_truth if row.needs_particles else truth)
-                yield judge(results, row, rows, true_value, column, setting, is_full_size=size >= 1)
+                yield judge(results, row, rows, expectations.of(row), column, setting, is_full_size=size >= 1)

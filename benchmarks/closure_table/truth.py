@@ -44,8 +44,8 @@ class Truth:
         self.mean_pt = pt_sums.sum(axis=0) / shares.sum(axis=0)
 
         # The complex flow, by harmonic: of the hard tracks, of all tracks, and of the forward detectors.
-        soft = self._track_flow(columns.SHAPES[0])
-        self.hard = self._track_flow(columns.SHAPES[1])
+        soft = self._track_flow(columns.shapes(hardships)[0])
+        self.hard = self._track_flow(columns.shapes(hardships)[1])
         self.V = {n: soft[n] + self.hard_share * (self.hard[n] - soft[n]) for n in soft}
         self.forward = self._flow(1.0)
         self.signal = columns.SIGNAL_FLOW * self.forward[2]

@@ -7,7 +7,7 @@ from typing import get_args
 
 import pytest
 from closure_table.columns import COLUMNS, Hardship
-from closure_table.judging import Verdict, judge
+from closure_table.judging import Expected, Verdict, judge
 from closure_table.rows import ROWS, formula
 from closure_table.settings import ANALYSES, defaults
 
@@ -46,7 +46,7 @@ def test_rows_and_analyses_match():
 
 def test_every_hardship_is_met_alone_and_with_all_others():
     assert set(Hardship.__members__.values()) <= set(COLUMNS.values())
-    assert all(each in COLUMNS["all"] for each in Hardship.__members__.values())
+    assert all(each in COLUMNS["all"] for each in Hardship.__members__.values() if each is not Hardship.HOLE)
 
 
 ROW = formula("stored", "v2", "SP(2, east(2), west(2))", lambda truth: 0.1, nonflow=Hardship.DIJETS)
@@ -58,6 +58,7 @@ OTHER = replace(ROW, name="v22", formula="SP(2, north(1), south(1))")
     [
         ("steep", "advised", 0.104, 0.001, None, Verdict.RIGHT),
         ("steep", "advised", 0.105, 0.001, None, Verdict.WRONG),
+        ("oversampled", "defaults", 0.1, 0.0004, None, Verdict.WRONG),
         ("steep", "advised", None, None, None, Verdict.WRONG),
         ("steep", "advised", 0.1, 0.003, None, Verdict.COARSE),
         ("steep", "advised", 0.1, 0.001, ("any", "That shifts v2."), Verdict.NOISY),
@@ -75,4 +76,7 @@ OTHER = replace(ROW, name="v22", formula="SP(2, north(1), south(1))")
 def test_verdicts(column, setting, value, error, said, expected):
     found = {"value": value, "error": error, "established": True}
     results = SimpleNamespace(select=lambda **which: [found], remarks=[warning(*said)()] if said else [])
-    assert judge(results, ROW, [ROW, OTHER], 0.1, column, setting, is_full_size=True).verdict == expected
+    assert (
+        judge(results, ROW, [ROW, OTHER], Expected(0.1, 0.1, scatter=0.001), column, setting, is_full_size=True).verdict
+        == expected
+    )
