@@ -61,7 +61,9 @@ def fill(
     skip_bad_files: bool = False,
 ) -> Sums:
     """The sums of some events. The arguments are those of `analyze`."""
-    return start(events, config, Options(backend, workers, client, skip_bad_files)).run()
+    analysis = start(events, config, Options(backend, workers, client, skip_bad_files))
+    analysis.is_whole = False
+    return analysis.run()
 
 
 def analyze(

@@ -16,6 +16,18 @@ NOT_ROTATED = warning(
 AS_MODEL = remark("as a model", "This is model output, so each event is rotated by a random angle.{weighted}")
 EMPTY_CONFIG = warning("empty config", "The config {path} is empty, so every setting has its default.")
 FROM_THE_DATA = remark("from the data", "Taken from the data: {keys}.")
+SPARSE_RUNS = warning(
+    "sparse runs",
+    "With centrality.by_run, each run's percentiles come from its own events, and the runs have too few: the limit "
+    "at {percentile:g}% scatters by {scatter:.2g}, beside a class that is {width:g} wide. Join neighbouring runs in "
+    'events.run, as in "floor(run / 100)", or drop by_run.',
+)
+ANCHOR_DRIFTS = warning(
+    "anchor drifts",
+    "centrality.anchor has one value for all runs, but {value} is {ratio:.3g} times as large in run {run} as in "
+    "all runs. The anchor is then off by about {shift:.2g} percentiles there, and the other limits in proportion. "
+    "Divide centrality.value by each run's gain, so that one anchor holds for all.",
+)
 NO_CHECKPOINT = remark("no checkpoint", "There was no checkpoint {path}, so the run started from the beginning.")
 RESUMED = remark("resumed", "Resumed from a checkpoint of {events} events.")
 FLATTENED = remark(

@@ -128,6 +128,7 @@ def fill(
     from ..run.analysis import require_settled
     from ..run.checkpoint import Checkpoint
 
+    analysis.is_whole = False
     require_settled(analysis)
     checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
     sums = analysis.run(checkpoint)

@@ -3,15 +3,25 @@
 from collections.abc import Iterator
 from typing import Any
 
-_WHOLE_VALUES = ("weight", "correction", "r0", "vectors", "calibration")
+_WHOLE_VALUES = ("weight", "correction", "r0", "vectors", "calibration", "at_by_run", "at_narrow")
 """Keys whose value may be a table, but one that only makes sense whole."""
 
+_DISPLACES = {
+    ("centrality", "anchor"): ("at", "at_by_run"),
+    ("centrality", "by_run"): ("at", "at_by_run"),
+    ("shape", "at"): ("at_narrow",),
+    ("shape", "at_narrow"): ("at",),
+}
+"""The nominal limits that a change of each key makes void. A new anchor would do nothing beside the old limits."""
 
-def overlaid(nominal: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(nominal)
+
+def overlaid(nominal: dict[str, Any], changes: dict[str, Any], table: str = "") -> dict[str, Any]:
+    changed = [key for key, value in changes.items() if value != nominal.get(key, False)]
+    void = {name for key in changed for name in _DISPLACES.get((table, key), ())}
+    merged = {key: value for key, value in nominal.items() if key not in void}
     for key, value in changes.items():
         by_key = isinstance(value, dict) and isinstance(nominal.get(key), dict) and key not in _WHOLE_VALUES
-        merged[key] = overlaid(nominal[key], value) if by_key else value
+        merged[key] = overlaid(nominal[key], value, key) if by_key else value
     return merged
 
 

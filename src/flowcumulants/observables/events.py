@@ -11,10 +11,12 @@ from ..notes import Notes, remark, warning
 from ..selection import sieve
 from ..sums.contents import Part
 from .base import Blocks, Declarations, Observable
+from .classes import centrality_of_shapes, limits, planes_of_shapes, shares
 from .sample import Sample
 
 FEW_EVENTS = 320
 _NOTICEABLE_LOSS = 0.01
+_IN_A_VARIATION = ("hints", "in a variation")
 
 NO_EVENT = warning("no event", "No event was used, so everything is undefined. The account says where the events went.")
 FEW = warning("few events", "With only {events}, errors and higher orders cannot be trusted.")
@@ -65,11 +67,15 @@ class EventCounts(Observable):
     def declare(self, declarations: Declarations) -> None:
         for name in ("count", "weight", "weight2"):
             declarations.block(f"events/{name}", {})
+        if self.config.events.shape:
+            centrality_of_shapes.declare(self.sets, declarations)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         slots = blocks.slots()
         for power, name in enumerate(("count", "weight", "weight2")):
             blocks.put(f"events/{name}", np.bincount(slots.of_event, slots.weights**power))
+        if blocks.is_variation:
+            blocks.part.tally[_IN_A_VARIATION] += blocks.selected.events
 
     def review(self, part: Part, notes: Notes) -> None:
         def counted(*path: str) -> list[tuple[tuple[str, ...], int]]:
@@ -100,6 +106,18 @@ class EventCounts(Observable):
             )
         self._review_losses(part, notes)
         self._review_eta(notes)
+        self._review_classes(part, notes)
+
+    def _review_classes(self, part: Part, notes: Notes) -> None:
+        config = self.config
+        limits.describe(config, notes)
+        if not part.tally["events", "used"]:
+            return
+        if not part.tally[_IN_A_VARIATION]:  # one may keep the nominal limits while it cuts harder
+            shares.review(config, part, notes)
+        if config.events.shape:
+            centrality_of_shapes.review(config, part, notes)
+            planes_of_shapes.review(config, part, notes)
 
     def _review_losses(self, part: Part, notes: Notes) -> None:
         sections: dict[tuple[str, ...], str] = {("events",): "events", ("particles",): "reference particles"}

@@ -1,6 +1,6 @@
 """Passes over one input: short looks that settle what the config leaves open, and whole ones."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,20 +12,20 @@ from ..analysis.filling import Filler
 from ..config import Config, variations
 from ..errors import FlowError
 from ..notes import Note
-from ..readers.base import Entries, for_several_workers
+from ..readers.base import Entries, Piece, for_several_workers
 from ..readers.root.pieces import enlarged
 from ..selection.factors import Tables
-from ..selection.selected import Selected
 from ..sums import Sums
 from ..sums.contents import NOMINAL, Contents
-from . import dask, local, settle
+from . import dask, local, percentiles, recentring, settle
 from .calibration import HOW_TO_CALIBRATE_JOBS, load_calibrations, needs_own_passes
 from .checkpoint import Checkpoint
 from .derived import for_maps
 from .flattening import load_flattening, needs_own_maps
-from .job import Job
+from .job import Adding, AnyWork, Job
 from .options import Options
 from .source import Source
+from .survey import Question, Survey, Surveyor
 from .tables import load_lookups
 
 _PIECES_IN_A_LOOK = (2, 100)
@@ -35,25 +35,33 @@ class Analysis(Source):
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         super().__init__(source, config, options)
         self.tables = Tables()
+        self.is_whole = True  # False where the sums are to be added to those of other jobs
         self.prepared_notes: list[Note] = []  # of the last `prepare`
         self._last_look: tuple[Sums, float, int] | None = None
 
     def prepare(self, config: Config | None = None) -> Config:
         """A config with its histograms read and every setting a number. Variations are settled as if run alone."""
-        whole, notes = config or self.config, list[Note]()
+        whole = config or self.config
+        notes: list[Note] = []
         given = {name: each.replace(variations=None) for name, each in part_configs(whole).items()}
-        configs = {
-            name: load_lookups(settle.settle_centrality(each, self), self.tables) for name, each in given.items()
-        }
+        configs = {name: load_lookups(each, self.tables) for name, each in given.items()}
+        # A centrality that depends on q() must wait for the corrections. Maps of hits get a rough one meanwhile.
+        waiting = {name: each.events.centrality for name, each in configs.items() if percentiles.needs_q(each)}
+        first = {name: each for name, each in configs.items() if name not in waiting or needs_own_maps(each)}
+        configs |= percentiles.settle_centrality(first, self.survey, notes, without_tables=True)
         maps = self.fill_apart(
             {name: for_maps(each) for name, each in configs.items() if needs_own_maps(each)}, "mapping the acceptance"
         )
         for name, each in configs.items():
             each = load_flattening(each, self.tables, partial(maps.pop, name), notes if name == NOMINAL else [])
-            configs[name] = settle.settle(each, self)
+            configs[name] = each.replace(events={"centrality": waiting[name]}) if name in waiting else each
+        configs |= recentring.settle_offsets(configs, self.survey, self.is_whole)
+        configs |= percentiles.settle_centrality(configs, self.survey, notes, without_tables=False)
+        configs = {name: settle.settle(each, self) for name, each in configs.items()}
+        configs |= percentiles.settle_shapes(configs, self.survey)
         configs = load_calibrations(configs, self.tables, self.fill_apart)
-        if keys := settle.open_keys(given[NOMINAL]):
-            notes.append(choices.FROM_THE_DATA(keys=" and ".join(settle.as_toml(configs[NOMINAL], keys))))
+        if keys := settle.settled_keys(given[NOMINAL], configs[NOMINAL]):
+            notes.append(choices.FROM_THE_DATA(keys=settle.in_brief(configs[NOMINAL], keys)))
         self.prepared_notes = notes
         return with_settled_variations(whole, configs)
 
@@ -73,8 +81,41 @@ class Analysis(Source):
         self._last_look = total, seen / max(sum(piece.size for piece in self.pieces), 1), events
         return self._last_look[:2]
 
-    def selections(self, config: Config) -> Iterator[Selected]:
-        return self.selected_batches(config, self.tables)
+    def survey(self, questions: dict[str, Question], label: str) -> dict[str, Any]:
+        """The answers, from one pass over all of the input; from none if there are no questions."""
+        distinct: list[Question] = []
+        for question in questions.values():
+            if question not in distinct:
+                distinct.append(question)
+        if not distinct:
+            return {}
+        surveyor = Surveyor(distinct[0].config, distinct, self.tables, self.options.backend)
+        survey = Survey(surveyor, self.options.skip_bad_files, self.visit)
+        total = survey.empty()
+        self._read(survey, self.pieces, total, label, lambda: None)
+        self.require_a_good_file(total.skipped, total.has_read)
+        return {name: total.answers[distinct.index(question)] for name, question in questions.items()}
+
+    def _read(
+        self, work: AnyWork, pieces: Sequence[Piece], total: Adding, label: str, when_whole: Callable[[], None]
+    ) -> None:
+        """Add the pieces to the total, on the workers that the options name."""
+        options = self.options
+        if options.workers > 1 or options.client is not None:
+            pieces = for_several_workers(pieces)
+        with (
+            options.progress(label, sum(piece.size for piece in pieces)) as advance,
+            dask.connect(options.client) as client,
+        ):
+
+            def added(size: int) -> None:
+                advance(size)
+                when_whole()
+
+            if client is None:
+                local.add_pieces(work, pieces, options.workers, total, added)
+            else:
+                dask.add_pieces(work, pieces, client, total, added)
 
     def _job(self, config: Config, further: dict[str, Config] | None = None) -> Job:
         filler = Filler(config, self.tables, self.options.backend, further or {})
@@ -88,29 +129,14 @@ class Analysis(Source):
         further: dict[str, Config] | None = None,
     ) -> Sums:
         """One pass over the input, for a config from `prepare`."""
-        job, options = self._job(config, further), self.options
+        job = self._job(config, further)
         total = job.empty()
         total.contents.skipped += self.skipped
         total.contents.choices += self.choices + self.prepared_notes
         pieces = checkpoint.start(total, self.pieces) if checkpoint else self.pieces
         if job.filler.early_cut and not config.input.chunk_size:
             pieces = enlarged(pieces)
-        if options.workers > 1 or options.client is not None:
-            pieces = for_several_workers(pieces)
-        with (
-            options.progress(label, sum(piece.size for piece in pieces)) as advance,
-            dask.connect(options.client) as client,
-        ):
-
-            def added(size: int) -> None:
-                advance(size)
-                if checkpoint:
-                    checkpoint.save_if_due(total)
-
-            if client is None:
-                local.add_pieces(job, pieces, options.workers, total, added)
-            else:
-                dask.add_pieces(job, pieces, client, total, added)
+        self._read(job, pieces, total, label, lambda: checkpoint.save_if_due(total) if checkpoint else None)
         self.require_a_good_file(total.contents.skipped, bool(total.contents.ledger))
         if self.pieces[0].entries is None:
             _sign_by_content(total)
@@ -137,10 +163,16 @@ class Analysis(Source):
 def with_settled_variations(given: Config, settled: dict[str, Config]) -> Config:
     """One config again, in which each variation holds all that was settled differently for it."""
     nominal = settled[NOMINAL]
-    changes = {
-        name: variations.overlaid(table, variations.difference(nominal.to_dict(True), settled[name].to_dict(True)))
-        for name, table in given.variations.items()
-    }
+    changes = {}
+    for name, table in given.variations.items():
+        own = settled[name].to_dict(True)
+        if nominal.events.offsets:
+            own["events"].setdefault("recentre", [])  # or it would inherit the nominal offsets
+        changes[name] = variations.overlaid(table, variations.difference(nominal.to_dict(True), own))
+        centrality = changes[name].get("events", {}).get("centrality", {})
+        if {"anchor", "by_run"} & set(centrality):  # these void the nominal limits, even where they are the same
+            limits = {key: value for key, value in own["events"]["centrality"].items() if key in ("at", "at_by_run")}
+            changes[name] = variations.overlaid(changes[name], {"events": {"centrality": limits}})
     return nominal.replace(variations=changes) if changes else nominal
 
 
@@ -172,11 +204,12 @@ def require_settled(analysis: Analysis) -> None:
         raise FlowError(HOW_TO_CALIBRATE_JOBS)
     if keys:
         given, settled = part_configs(analysis.config), part_configs(analysis.prepare())
-        nominal = settle.as_toml(settled[NOMINAL], settle.open_keys(given[NOMINAL]))
+        nominal = settle.as_toml(settled[NOMINAL], settle.settled_keys(given[NOMINAL], settled[NOMINAL]))
         lines = list(nominal)
-        for name in analysis.config.variations:
-            own = settle.as_toml(settled[name], settle.open_keys(given[name]))
-            lines += [f"variations.{name}.{line}" for line in own if line not in nominal]
+        for name, table in analysis.config.variations.items():
+            own = settle.as_toml(settled[name], settle.settled_keys(given[name], settled[name]))
+            inherited = [] if {"anchor", "by_run"} & set(table.get("events", {}).get("centrality", {})) else nominal
+            lines += [f"variations.{name}.{line}" for line in own if line not in inherited]
         raise FlowError(
             f"separate jobs would each take {' and '.join(keys)} from their own data, and their sums would not merge. "
             f"Give all jobs the same numbers; this input suggests {' and '.join(lines)}."

@@ -43,6 +43,7 @@ class FlowProcessor(ProcessorABC):
                 "Give numbers in the config, or pass sample=FILES to settle them once."
             )
         analysis = Analysis(sample, config, options) if keys else Analysis.without_input(config, options)
+        analysis.is_whole = False
         self._filler = Filler(analysis.prepare(), analysis.tables, backend)
         self._choices = analysis.choices + analysis.prepared_notes
 

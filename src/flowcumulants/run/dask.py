@@ -15,8 +15,7 @@ from typing import Any
 from ..errors import FlowError
 from ..readers.base import Piece
 from ..readers.urls import is_url
-from ..sums import Sums
-from .job import Job, Outcome
+from .job import Adding, AnyWork, Outcome
 
 _BRANCHING = 8
 _PIECES_PER_THREAD = 64  # in one wave; a checkpoint can be written between waves
@@ -40,11 +39,11 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def _process(job: Job, piece: Piece) -> Outcome:
+def _process(job: AnyWork, piece: Piece) -> Outcome:
     return job.process(piece)
 
 
-def _add(job: Job, whole_file: bool, *outcomes: Outcome) -> Outcome:
+def _add(job: AnyWork, whole_file: bool, *outcomes: Outcome) -> Outcome:
     total = job.add(outcomes)
     return job.absorb(total) if whole_file else total
 
@@ -97,10 +96,10 @@ def _explaining_losses() -> Iterator[None]:
         ) from None
 
 
-def add_pieces(job: Job, pieces: Sequence[Piece], client: Any, total: Sums, added: Callable[[int], None]) -> None:
+def add_pieces(job: AnyWork, pieces: Sequence[Piece], client: Any, total: Adding, added: Callable[[int], None]) -> None:
     with _explaining_losses():
         # A task rather than scattered data: the scheduler can make it again if its worker dies.
-        shared = client.submit(Job, job.filler, job.skip_bad_files, job.visit, pure=False)
+        shared = client.submit(type(job), job.filler, job.skip_bad_files, job.visit, pure=False)
         size = _PIECES_PER_THREAD * max(sum(client.nthreads().values()), 1)
     for wave in _waves(pieces, size, job.skip_bad_files):
         with _explaining_losses():

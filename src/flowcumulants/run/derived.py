@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..config import Config, Flatten, map_factors
+from ..expressions.parse import flow_vectors_in
 from ..selection.sets import ParticleSets
 
 _CHEAPEST: dict[str, Any] = {"method": "qcumulant", "orders": [2], "multiplicity": "all"} | dict.fromkeys(
@@ -13,6 +14,8 @@ _CHEAPEST: dict[str, Any] = {"method": "qcumulant", "orders": [2], "multiplicity
 def light(config: Config) -> Config:
     """The same events and reference particles, with the cheapest sums."""
     by_run = any(not isinstance(factor, str) for factor in config.factors())  # maps and histograms can be by run
+    centrality = config.events.centrality
+    by_run = by_run or bool(config.events.offsets) or bool(centrality and centrality.by_run)
     return config.replace(
         reference=_CHEAPEST,
         differential=None,
@@ -37,6 +40,18 @@ def without_files(config: Config) -> Config:
     return config
 
 
+def events_only(config: Config) -> Config:
+    """The same events in the same classes, with no set but those that their q() need."""
+    sorters = {name for text in config.events.expressions().values() for name, _ in flow_vectors_in(text)}
+    keeps_all_events = config.observables or isinstance(config.reference.multiplicity, float)
+    return config.replace(differential=None, subevents=None, observables=None, events=None).replace(
+        reference=_CHEAPEST if keeps_all_events else {"orders": [config.highest_order], "r0": None},
+        differential={name: table for name, table in config.differential.items() if name in sorters},
+        subevents={name: table for name, table in config.subevents.items() if name in sorters},
+        events=config.events,
+    )
+
+
 def for_maps(config: Config) -> Config:
     """The cheapest config that maps every particle which `config` would correct."""
     sets, subevents = ParticleSets(config).named, {}
@@ -52,6 +67,6 @@ def for_maps(config: Config) -> Config:
         },
         subevents=subevents,
         observables=None,
-        events={"narrow": None, "shape": None},
+        events={"narrow": None, "shape": None, "recentre": None},  # offsets belong to the corrected particles
         acceptance={"maps": True, "correct": False},
     )

@@ -1,63 +1,109 @@
-"""The unit of work that local and Dask workers share: one piece, filled for each config."""
+"""The unit of work that local and Dask workers share: one piece of the input, added to a total."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
 
 from ..analysis.filling import Filler
+from ..columns import Chunk
+from ..config import Config
 from ..errors import BadFileError
-from ..readers.base import Piece
+from ..readers.base import Entries, Piece
 from ..readers.files import naming
 from ..readers.root.file import begin_visit
 from ..sums import Sums
 from ..sums.ledger import Skipped
 
-Outcome = Sums | Skipped
+
+class Adding(Protocol):
+    def __iadd__(self, other: Any) -> Any: ...
+
+
+class Configured(Protocol):
+    config: Config
+    backend_name: str
+
+
+Total = TypeVar("Total", bound=Adding)
+_Filler = TypeVar("_Filler", bound=Configured)
 
 
 @dataclass
-class Job:
-    filler: Filler
+class Work(ABC, Generic[_Filler, Total]):
+    """What is done with each piece in one pass over the input."""
+
+    filler: _Filler
     skip_bad_files: bool
     visit: str  # tells a worker that an analysis is new to it
 
-    def empty(self) -> Sums:
-        return Sums.holding(self.filler.empty())
+    @abstractmethod
+    def empty(self) -> Total: ...
 
-    def process(self, piece: Piece, total: Sums | None = None) -> Outcome:
-        """The piece's sums; or `total` with them added, which a failure leaves spoilt."""
-        sums, entries = total or self.empty(), piece.entries
+    @abstractmethod
+    def take(self, chunk: Chunk, total: Total, first_event: int) -> None:
+        """Add the chunk's events to the total."""
+
+    @abstractmethod
+    def record(self, what: Entries | Skipped, total: Total) -> None:
+        """Enter a piece that was read, or a file that was skipped."""
+
+    def process(self, piece: Piece, total: Total | None = None) -> Total | Skipped:
+        """The piece's total; or `total` with it added, which a failure leaves spoilt."""
+        total = total or self.empty()
+        entries = piece.entries
         begin_visit(self.visit)
         try:
             with naming(piece.path):
                 first_event = piece.first_event
                 for chunk in piece.chunks(self.filler.config.input):
-                    self.filler.fill(chunk, sums.contents, first_event)
+                    self.take(chunk, total, first_event)
                     first_event += chunk.size
         except BadFileError as error:
             if self.skip_bad_files and entries:
                 return Skipped(entries.name, entries.location, str(error), entries.source)
             raise
         if entries:
-            sums.contents.ledger.add(entries)
-        return sums
+            self.record(entries, total)
+        return total
 
-    def add(self, outcomes: Sequence[Outcome]) -> Outcome:
+    def add(self, outcomes: Sequence[Total | Skipped]) -> Total | Skipped:
         """A new total; a failure spoils all that it is added to."""
-        total: Outcome = self.empty()
+        total: Total | Skipped = self.empty()
         for outcome in outcomes:
             total = accumulate(total, outcome)
         return total
 
-    def absorb(self, outcome: Outcome) -> Sums:
-        """A whole file's outcome as sums. A bad file gives none of its events, only its name."""
-        if isinstance(outcome, Sums):
+    def absorb(self, outcome: Total | Skipped) -> Total:
+        """A whole file's outcome as a total. A bad file gives none of its events, only its name."""
+        if not isinstance(outcome, Skipped):
             return outcome
-        sums = self.empty()
-        sums.contents.skipped.append(outcome)
-        return sums
+        total = self.empty()
+        self.record(outcome, total)
+        return total
 
 
-def accumulate(total: Outcome, more: Outcome) -> Outcome:
+AnyWork = Work[Any, Any]
+Outcome = Adding | Skipped
+
+
+class Job(Work[Filler, Sums]):
+    """Filling the sums."""
+
+    def empty(self) -> Sums:
+        return Sums.holding(self.filler.empty())
+
+    def take(self, chunk: Chunk, total: Sums, first_event: int) -> None:
+        self.filler.fill(chunk, total.contents, first_event)
+
+    def record(self, what: Entries | Skipped, total: Sums) -> None:
+        if isinstance(what, Skipped):
+            total.contents.skipped.append(what)
+        else:
+            total.contents.ledger.add(what)
+
+
+def accumulate(total: Total | Skipped, more: Total | Skipped) -> Total | Skipped:
     """Add in place."""
     if isinstance(total, Skipped):
         return total

@@ -22,8 +22,7 @@ from ..errors import FlowError
 from ..readers.arrays import ArrayChunk, as_events
 from ..readers.base import Piece
 from ..readers.root.file import close_last
-from ..sums import Sums
-from .job import Job, Outcome, accumulate
+from .job import Adding, AnyWork, Outcome, accumulate
 
 _IDLE_SECONDS = 60
 
@@ -59,7 +58,7 @@ def warm_up(backend: str) -> None:
 
 
 @lru_cache(maxsize=1)
-def _job_in(path: str) -> Job:
+def _job_in(path: str) -> AnyWork:
     """A job can hold large tables, so it reaches each worker once, through a private file."""
     with open(path, "rb") as stream:
         folder, job = pickle.load(stream)
@@ -71,7 +70,9 @@ def _process(path: str, piece: Piece) -> Outcome:
     return _job_in(path).process(piece)
 
 
-def _outcomes(job: Job, pieces: Sequence[Piece], workers: int, total: Sums | None) -> Iterator[tuple[Piece, Outcome]]:
+def _outcomes(
+    job: AnyWork, pieces: Sequence[Piece], workers: int, total: Adding | None
+) -> Iterator[tuple[Piece, Outcome]]:
     """In the order in which they are done. Only a few are under way at a time, so memory stays flat.
 
     What this process does itself goes straight into the `total`, if one is given.
@@ -109,7 +110,9 @@ def _outcomes(job: Job, pieces: Sequence[Piece], workers: int, total: Sums | Non
                 future.cancel()
 
 
-def add_pieces(job: Job, pieces: Sequence[Piece], workers: int, total: Sums, added: Callable[[int], None]) -> None:
+def add_pieces(
+    job: AnyWork, pieces: Sequence[Piece], workers: int, total: Adding, added: Callable[[int], None]
+) -> None:
     """Add to the total what is final: each piece, or each file if a later piece could still spoil it.
 
     `added` is told the size of each piece, at moments when the total is whole.

@@ -1,45 +1,47 @@
 """Turn the settings that depend on the data into numbers, from a short look at it."""
 
+import json
 import math
-from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..analysis.finishing import samples
 from ..config import Config
+from ..config.file import plain
 from ..errors import FlowError
-from ..hints import Array
 from ..math.interpolation import paper_r0
 from ..notes import Notes
 from ..observables.cumulants import momentum
 from ..observables.cumulants.generating import Generating
 from ..observables.cumulants.groups import FlowSums
 from ..observables.cumulants.layout import UNIT, Channel, Layout
-from ..selection.selected import Selected
 from ..selection.sets import ParticleSets
 from ..sums import Sums
-from .derived import light, without_files
+from .derived import light
+from .percentiles import has_open_centrality, has_open_shapes
 
 _LARGEST_REACH = 0.1  # r0·V
 _EVENTS_FOR_SIZES = 2_000  # in each class
 _EVENTS_FOR_RATIOS = 20_000
-_EVENTS_FOR_PERCENTILES = 50_000
+_LONGEST_IN_A_NOTE = 400  # characters
 
 
 class Input(Protocol):
     def look(self, config: Config, events: int) -> tuple[Sums, float]:
         """Sums of a sample with that many events in each class, and the share of the input that it is."""
 
-    def selections(self, config: Config) -> Iterator[Selected]:
-        """Batches of events from all over the input."""
-
 
 def open_keys(config: Config) -> list[str]:
-    reference, centrality, shape = config.reference, config.events.centrality, config.events.shape
+    events = config.events
+    reference = config.reference
+    centrality = events.centrality
+    centrality_key = "at_by_run" if centrality and centrality.by_run else "at"
+    shape_key = "at_narrow" if events.narrow else "at"
     is_open = {
-        "events.centrality.at": centrality and centrality.percentiles and centrality.at is None,
-        "events.shape.at": shape and shape.percentiles and shape.at is None,
+        f"events.centrality.{centrality_key}": has_open_centrality(config),
+        "events.recentre": events.recentre is True,
+        f"events.shape.{shape_key}": has_open_shapes(config),
         "reference.momentum_conservation": reference.momentum_conservation is True,
         "reference.multiplicity": isinstance(reference.multiplicity, float),
         "reference.r0": reference.method == "points" and isinstance(reference.r0, str),
@@ -47,47 +49,12 @@ def open_keys(config: Config) -> list[str]:
     return [key for key, flag in is_open.items() if flag]
 
 
-def _values(config: Config, name: str, source: Input, classes: int) -> list[tuple[Array, Array]]:
-    """An event value, and the events' weights, in each centrality class."""
-    cheap = config.replace(reference={"method": "qcumulant", "multiplicity": "all"}) if config.observables else config
-    found, counts = [], np.zeros(classes)
-    for selected in source.selections(cheap):
-        found.append((selected.labels["centrality"], selected.class_values[name], selected.weights))
-        counts += np.bincount(found[-1][0], minlength=classes)
-        if counts.min() >= _EVENTS_FOR_PERCENTILES:
-            break
-    if not counts.any():
-        raise FlowError(
-            f"the percentiles of events.{name} are to be taken from the data, but no event passes the cuts."
-        )
-    labels, values, weights = map(np.concatenate, zip(*found, strict=True))
-    return [(values[labels == place], weights[labels == place]) for place in range(classes)]
-
-
-def _at_percentiles(values: Array, weights: Array, percentiles: list[float]) -> list[float]:
-    """Each lies midway between two neighbouring values, at the step nearest to its percentile.
-    Events of equal value, such as one multiplicity, thereby stay in one class."""
-    if not len(values):
-        return [0.0] * len(percentiles)
-    distinct, places = np.unique(values, return_inverse=True)
-    below = np.append(0, np.maximum.accumulate(np.cumsum(np.bincount(places, weights) / weights.sum())))
-    between = np.concatenate(
-        [distinct[:1], (distinct[1:] + distinct[:-1]) / 2, distinct[-1:] + 1e-6 * (1 + abs(distinct[-1]))]
-    )
-    return [float(f"{between[np.abs(below - percentile / 100).argmin()]:.9g}") for percentile in percentiles]
-
-
-def settle_centrality(config: Config, source: Input) -> Config:
-    centrality = config.events.centrality
-    if "events.centrality.at" not in open_keys(config) or not (centrality and centrality.percentiles):
-        return config
-    every_event = without_files(config).replace(
-        reference={"method": "qcumulant", "multiplicity": "all"}, events={"shape": None}
-    )
-    sign = -1 if centrality.highest_first else 1
-    ((values, weights),) = _values(every_event, "centrality", source, 1)
-    at = [sign * x + 0.0 for x in _at_percentiles(sign * values, weights, centrality.percentiles)]
-    return config.replace(events={"centrality": centrality.model_copy(update={"at": at})})
+def settled_keys(given: Config, settled: Config) -> list[str]:
+    """The keys that were open, and the offsets of q() if those were found unasked."""
+    keys = open_keys(given)
+    if given.events.recentre is None and settled.events.recentre is not None:
+        keys.append("events.recentre")
+    return keys
 
 
 def _classes(config: Config, source: Input, events: int, key: str) -> tuple[list[FlowSums], float]:
@@ -100,8 +67,8 @@ def _classes(config: Config, source: Input, events: int, key: str) -> tuple[list
 
 
 def settle(config: Config, source: Input) -> Config:
-    """All but the centrality, for a config whose tables are loaded."""
-    keys, shape = open_keys(config), config.events.shape
+    """The open keys of [reference], for a config whose tables are loaded and whose centrality is settled."""
+    keys = open_keys(config)
     with np.errstate(all="ignore"):
         if (key := "reference.momentum_conservation") in keys:
             classes = _classes(config, source, _EVENTS_FOR_RATIOS, key)[0]
@@ -113,11 +80,6 @@ def settle(config: Config, source: Input) -> Config:
             config = config.replace(reference={"multiplicity": counts if config.events.centrality else counts[0]})
         if (key := "reference.r0") in keys:
             config = config.replace(reference={"r0": _r0(config, *_classes(config, source, _EVENTS_FOR_SIZES, key))})
-    if "events.shape.at" in keys and shape and shape.percentiles:
-        at = [
-            _at_percentiles(*each, shape.percentiles) for each in _values(config, "shape", source, len(config.classes))
-        ]
-        config = config.replace(events={"shape": shape.model_copy(update={"at": at})})
     return config
 
 
@@ -152,15 +114,29 @@ def _flow(sums: FlowSums, channel: Channel) -> float:
     return np.sqrt(np.abs(sums.groups.overall(Generating(sums, channel, True).cumulants())[0, 0]))
 
 
-def as_toml(config: Config, keys: list[str], prefix: str = "") -> list[str]:
-    """The settled keys as they would be typed."""
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
 
-    def typed(key: str) -> str:
+
+def as_toml(config: Config, keys: list[str]) -> list[str]:
+    """The settled keys as they would be typed."""
+    lines = []
+    for key in keys:
         value: Any = config
         for part in key.split("."):
             value = getattr(value, part)
-        return (
-            "{ " + ", ".join(f"{k} = {v}" for k, v in value.items()) + " }" if isinstance(value, dict) else str(value)
-        )
+        lines.append(f"{key} = {_inline(plain(value))}")
+    return lines
 
-    return [f"{prefix}{key} = {typed(key)}" for key in keys]
+
+def in_brief(config: Config, keys: list[str]) -> str:
+    """The settled keys for a note, which has no room for long tables."""
+    lines = zip(keys, as_toml(config, keys), strict=True)
+    return " and ".join(
+        line if len(line) <= _LONGEST_IN_A_NOTE else f"{key} (a table, kept in the results' config)"
+        for key, line in lines
+    )

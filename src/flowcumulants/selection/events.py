@@ -6,12 +6,13 @@ import numpy as np
 
 from ..columns import Tally
 from ..config import Config
-from ..config.events import Narrow
+from ..config.events import Centrality, Narrow, Shape
 from ..expressions.branches import blame
 from ..expressions.evaluate import real, truth, whole
 from ..expressions.parse import flow_vectors_in, names_in
 from ..hints import Array
-from . import narrow
+from . import narrow, percentiles, shares
+from .recentring import Recentring, vector_name
 from .scope import Scope
 from .sieve import BAD_EVENT_WEIGHT, Sieve
 
@@ -35,14 +36,6 @@ def _classes(values: Array, edges: list[float]) -> Array:
     return np.where((found < len(edges) - 1) & np.isfinite(values), found, -1)
 
 
-def _percentile_classes(values: Array, percentiles: list[float], at: list[float] | None) -> Array:
-    """Until the values `at` the percentiles are known, one class holds all events."""
-    if at is None:
-        return np.where(np.isfinite(values), 0, -1)
-    edges = [-np.inf if p == 0 else np.inf if p == 100 else x for p, x in zip(percentiles, at, strict=True)]
-    return _classes(values, edges)
-
-
 class Events:
     """All arrays are over every event of the scope's chunk, whether it is kept or not."""
 
@@ -53,6 +46,8 @@ class Events:
         self.values: dict[str, Array] = {}  # what the classes were made from
         self._zeros = np.zeros(scope.chunk.size, np.int64)
         self.labels = dict.fromkeys(("centrality", "shape", "run", "vertex", "narrow"), self._zeros)
+        self._centrality_limits: percentiles.Limits | None = None
+        self._recentring = Recentring(scope)
 
     def apply_cut(self) -> None:
         if self.settings.cut:
@@ -80,25 +75,50 @@ class Events:
         settings = self.settings
         if settings.vertex:
             self._keep_labelled("vertex", self.vertex_bins, "in no vertex bin")
-        if centrality := settings.centrality:
-            value = self._value("centrality", centrality.value)
-            if centrality.percentiles:
-                sign = -1 if centrality.highest_first else 1
-                at = centrality.at and [sign * x for x in centrality.at]
-                classes = _percentile_classes(sign * value, centrality.percentiles, at)
-            else:
-                classes = _classes(value, centrality.bounds)
-            self._keep_labelled("centrality", classes, "in no centrality class")
-            self._note_own_multiplicity(centrality.value, multiplicity)
+        if settings.centrality:
+            self._classify_by_centrality(settings.centrality)
+            self._note_own_multiplicity(settings.centrality.value, multiplicity)
         if settings.run:
             self._label("run", "events.run", settings.run, self._run_values)
         self._label_within_class(multiplicity)
         if settings.shape:
-            self._classify_shapes()
+            self._classify_by_shape(settings.shape, multiplicity)
         if settings.weight:
-            self.weights = real(self.scope.events("events.weight", settings.weight))
+            self.weights = self._given_weights
             self.sieve.keep(np.isfinite(self.weights), BAD_EVENT_WEIGHT)
             self.sieve.keep(self.weights != 0, "events.weight is 0")
+        self._recentring.require_known(self.sieve.kept)
+
+    @cached_property
+    def _given_weights(self) -> Array:
+        text = self.settings.weight
+        return real(self.scope.events("events.weight", text)) if text else self.weights
+
+    def _counting(self, values: Array) -> Array:
+        """The events among which the percentiles of a value are taken."""
+        has_weight = np.isfinite(self._given_weights) & (self._given_weights != 0)
+        counting = self.sieve.kept & has_weight & np.isfinite(values) & np.isfinite(self._run_values)
+        self._recentring.require_known(counting)
+        return counting
+
+    def _classify_by_centrality(self, centrality: Centrality) -> None:
+        value = self._value("centrality", centrality.value)
+        if centrality.edges:
+            classes = _classes(value, centrality.edges)
+            self._centrality_limits = percentiles.Limits(np.array([centrality.edges]), self._zeros)
+        elif centrality.at or centrality.at_by_run:
+            counting = self._counting(value)
+            self._centrality_limits = percentiles.centrality_limits(centrality, self.runs, counting)
+            ranked = percentiles.rank(centrality.sign * value, centrality.bounds, self._centrality_limits)
+            shares.count(self.tally, "centrality", ranked, self._zeros, self._given_weights, counting)
+            classes = ranked.classes
+            if anchor := centrality.anchor:
+                end = percentiles.Limits(np.array([[centrality.sign * anchor.value]]), self._zeros)
+                anchored = percentiles.rank(ranked.values, [anchor.percentile], end)
+                shares.count(self.tally, "anchor", anchored, self._zeros, self._given_weights, counting)
+        else:  # until the limits are known, one class holds all events
+            classes = np.where(np.isfinite(value), 0, -1)
+        self._keep_labelled("centrality", classes, "in no centrality class")
 
     def _label_within_class(self, multiplicity: Array) -> None:
         """The narrow class, or else the half of the class."""
@@ -114,29 +134,40 @@ class Events:
         elif not settings.centrality:
             self.labels["narrow"] = narrow.multiplicity_steps(multiplicity, settings)
         centrality = settings.centrality
-        if centrality and (limits := centrality.edges or centrality.at):
+        if centrality and (limits := self._centrality_limits):
             classes = self.labels["centrality"]
-            is_halved = np.array([not narrow.has_narrow_classes(settings, index) for index in range(len(limits) - 1)])
-            low, high = np.sort([np.take(limits, classes), np.take(limits, classes + 1)], axis=0)
-            halves = narrow.halves(self.values["centrality"], low, high)
+            count = len(centrality.bounds) - 1
+            is_halved = np.array([not narrow.has_narrow_classes(settings, index) for index in range(count)])
+            ends = [centrality.sign * limits.table[limits.rows, index] for index in (classes, classes + 1)]
+            halves = narrow.halves(self.values["centrality"], np.minimum(*ends), np.maximum(*ends))
             self.labels["narrow"] = np.where(is_halved[classes], halves, self.labels["narrow"])
 
     def reduced_flow_vector(self, name: str, harmonic: int, vector: Array, total: Array, squares: Array) -> Array:
-        """q = |Q| / √Σc², from a set's Q = Σ c e^{inφ}, Σc and Σc²; all are (event,). NaN where there is no Q."""
+        """q = |Q - ⟨Q⟩| / √Σc², from a set's Q = Σ c e^{inφ}, Σc and Σc²; all are (event,). NaN where there is no Q."""
         with np.errstate(all="ignore"):
+            if self.settings.recentre is True:  # the offsets are yet to be found, from these
+                self.values[vector_name(name, harmonic)] = np.column_stack([vector, total]) / np.sqrt(squares)[:, None]
+            for offsets in self.settings.offsets:
+                if (offsets.set, offsets.harmonic) == (name, harmonic):
+                    vector = vector - total * self._recentring.mean(offsets, self.runs, self.vertex_bins)
             return np.abs(vector) / np.sqrt(squares)
 
-    def _classify_shapes(self) -> None:
-        shape = self.settings.shape
-        assert shape is not None
+    def _classify_by_shape(self, shape: Shape, multiplicity: Array) -> None:
         value = self._value("shape", shape.value)
-        if shape.percentiles and shape.at:
-            classes = np.full(len(value), -1)
-            for place, at in enumerate(shape.at):
-                these = self.labels["centrality"] == place
-                classes[these] = _percentile_classes(value[these], shape.percentiles, at)
+        counting = self._counting(value)
+        centrality = self.labels["centrality"]
+        if shape.edges:
+            classes = _classes(value, shape.edges)
+        elif shape.at or shape.at_narrow:
+            labels = self._zeros
+            if shape.at_narrow:
+                labels = narrow.labels_for(shape.at_narrow.narrow, self.scope, multiplicity)
+            ranked = percentiles.rank(value, shape.bounds, percentiles.shape_limits(shape, centrality, labels))
+            shares.count(self.tally, "shape", ranked, centrality, self._given_weights, counting)
+            classes = ranked.classes
         else:
-            classes = _percentile_classes(value, [], None) if shape.percentiles else _classes(value, shape.bounds)
+            classes = np.where(np.isfinite(value), 0, -1)
+        shares.count_outside_shapes(self.tally, centrality, self.labels["narrow"], counting & (classes < 0))
         self._keep_labelled("shape", classes, "in no event-shape class")
 
     def _keep_labelled(self, name: str, labels: Array, otherwise: str) -> None:

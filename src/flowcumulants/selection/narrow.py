@@ -8,7 +8,9 @@ import math
 import numpy as np
 
 from ..config.events import Events, Narrow
+from ..expressions.evaluate import real
 from ..hints import Array
+from .scope import Scope
 
 AUTO_STEP = 0.15
 """In ln M, for narrow = "auto". The multiplicity then varies by 4% (rms) within a narrow class."""
@@ -29,6 +31,14 @@ def has_narrow_classes(settings: Events, centrality_class: int) -> bool:
 def automatic_classes(multiplicity: Array) -> Array:
     """The labels for narrow = "auto"."""
     return np.floor(np.log(np.maximum(multiplicity, 1)) / AUTO_STEP).astype(np.int64)
+
+
+def labels_for(narrow: Narrow | str, scope: Scope, multiplicity: Array) -> Array:
+    """The narrow class of each event of the scope, or 0 where it has none."""
+    if not isinstance(narrow, Narrow):
+        return automatic_classes(multiplicity)
+    steps = np.floor(real(scope.events("events.narrow.value", narrow.value)) / narrow.width)
+    return np.where(np.abs(steps) < 2**62, steps, 0).astype(np.int64)
 
 
 def halves(values: Array, low: Array, high: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Whether the classes of events hold what their names say."""
