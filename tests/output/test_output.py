@@ -80,7 +80,7 @@ def test_incomplete_and_newer_files_are_refused(jobs, files, monkeypatch):
     assert "merged incompletely" in jobs("finish", "sums0.root").err
     assert "no sums/" in jobs("finish", files[0]).err
     monkeypatch.setattr(record, "FORMAT_VERSION", 1)
-    assert "format version 2" in jobs("finish", "sums1.root").err
+    assert "format version 3" in jobs("finish", "sums1.root").err
 
 
 @pytest.mark.parametrize(

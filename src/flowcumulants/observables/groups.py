@@ -107,14 +107,17 @@ class Groups:
         pairs = distinct_rows(np.column_stack([self._of_row, self._rows.labels["subsample"]]))[0]
         return np.bincount(pairs[:, 0], minlength=self.count) == 1
 
-    @cached_property
-    def share_of_bias_left(self) -> float:
-        """What the jackknife leaves of a 1/N bias, over what it takes out. Each group has an equal share in the bias.
+    def share_of_bias_left(self, order: int) -> float:
+        """What the jackknife leaves of the 1/N bias of a correlation of that order, over what it takes out.
 
-        It misses all of the bias of a group in one subsample, and about 1/n of that of n events.
+        Each group has an equal share in the bias. All of it is missed for a group in one subsample,
+        and beyond pairs about 1/n of it for a group of n events.
         """
         seen = ~self.in_one_subsample
-        return float((self.count - seen.sum() + (1 / self.block("events/count")[0, seen]).sum()) / max(seen.sum(), 1))
+        missed = float(self.count - seen.sum())
+        if order > 2:
+            missed += (1 / self.block("events/count")[0, seen]).sum()
+        return missed / max(seen.sum(), 1)
 
     def stands_out(self, mean: Array) -> Array:
         """For complex means (replica, group, any): |mean|² averaged over the groups, less its noise.

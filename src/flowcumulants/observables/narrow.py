@@ -17,7 +17,7 @@ from .groups import Rows
 _LEAST_EVENTS = 10  # of a narrow class, in each run and vertex bin
 _LEAST_FOR_AUTO = 30
 _LEAST_SUBSAMPLES = 8
-_SECOND_ORDER = 3.0
+_SECOND_ORDER = 4.0  # times N^(1/4) events; c{4} is then off by at most a fifth of its error
 _SMALLEST_HALF = 0.05  # of the events
 
 

@@ -87,7 +87,7 @@ class Doubts:
         if groups.count == 1:
             return
         if self._sample.removes_bias:
-            bias *= groups.share_of_bias_left
+            bias *= groups.share_of_bias_left(leaf.order)
         if (size := abs(bias) / error) > 0.5:
             names = listing(self._observable.users(leaf))
             self._sample.notes.add(SMALL_GROUPS(correlator=str(leaf), bias=bias, error=error, names=names), size=size)

@@ -141,7 +141,7 @@ def _bias_of_small_groups(flow: IntegratedFlow, channel: Channel, k: int, sample
     elif best and sample.removes_bias:
         unseen = (noise**k)[groups.in_one_subsample].sum() / events * (takes_out_means or k > 1)
         seen = sample.jackknife.bias(groups.overall(flow.powers[True][channel][..., k - 1]))
-        bias = max(unseen, abs(seen) * groups.share_of_bias_left)
+        bias = max(unseen, abs(seen) * groups.share_of_bias_left(2 * k))
     else:
         bias = abs(sample.jackknife.bias(flow.power(channel, k, best)))
         if k == 1 and takes_out_means:

@@ -88,11 +88,9 @@ def _if_equal(
             return None
         is_symmetric = call.name not in ("SP", "EP")
         shift = (1 + ratio) / (2 * ratio**0.5) - 1 if is_symmetric else ratio**-0.5 - 1
-        return (
-            None
-            if is_symmetric and abs(shift) < 0.003 and not measured
-            else UNEQUAL(ratio=ratio, shift=shift, **values)
-        )
+        if measured is None and abs(shift) < _NEGLIGIBLE:
+            return None
+        return UNEQUAL(ratio=ratio, shift=shift, **values)
 
     return Assuming(formula, against(0), against(1), warn)
 
