@@ -27,14 +27,13 @@ def _other_weight(harmonic: int, weight: Weight) -> str:
 
 
 def _gap(analysis: Analysis) -> list[list[float]] | None:
-    """Two ranges of y that leave out the middle of the reference particles; None if there can be none."""
+    """Two ranges of y, or of η, that leave out the middle of the reference particles; None if there can be none."""
     config = analysis.config
     if config.reference.gap is not None or not (config.particles and config.particles.has("y")):
         return None
-    low, high = (
-        float(f"{y:.4g}")
-        for y in np.quantile(analysis.sample("y")[0], [0.5 - _SHARE_IN_THE_GAP / 2, 0.5 + _SHARE_IN_THE_GAP / 2])
-    )
+    (positions,) = analysis.sample(config.reference.gap_in)
+    ends = np.quantile(positions, [0.5 - _SHARE_IN_THE_GAP / 2, 0.5 + _SHARE_IN_THE_GAP / 2])
+    low, high = (float(f"{end:.4g}") for end in ends)
     return [[-1000.0, low], [high, 1000.0]] if low < high else None
 
 
@@ -66,7 +65,8 @@ def _variations(analysis: Analysis, base: Config, weight: str | None) -> dict[st
         found["other weight"] = settle.settle(base.replace(reference=changes), analysis)
     if gap := _gap(analysis):
         pairs = {"method": "qcumulant", "multiplicity": "all", "orders": [2]}
-        outside = f"({reference.cut or 'true'}) && (y < {gap[0][1]} || y >= {gap[1][0]})"
+        along = reference.gap_in
+        outside = f"({reference.cut or 'true'}) && ({along} < {gap[0][1]} || {along} >= {gap[1][0]})"
         found |= {"with gap": varied(**pairs, gap=gap), "without gap": varied(**pairs, gap=None, cut=outside)}
     return found
 

@@ -63,7 +63,8 @@ def for_maps(config: Config) -> Config:
     return config.replace(
         reference=reference | ({"gap": None} if config.observables else {}),  # formulas also use those inside it
         differential={
-            name: {"cut": each.cut, "particles": each.particles} for name, each in config.differential.items()
+            name: {"cut": each.cut, "particles": each.particles, "mass": each.mass}
+            for name, each in config.differential.items()
         },
         subevents=subevents,
         observables=None,

@@ -22,12 +22,14 @@ from ..readers.event_branches import named_like
 from ..readers.files import naming
 from ..readers.opening import open_reader
 from ..readers.urls import is_url, shown
+from .suggested_classes import class_lines
 
 _REFERENCE = """
 [reference]
 # cut = "0.2 < pt < 3 && abs(y) < 1"
 harmonics = [2]
 orders = [2, 4, 6]
+method = "qcumulant"
 """
 _TEMPLATE = """\
 [input]
@@ -65,7 +67,7 @@ def _events_table(reader: Reader, best: Candidate) -> str:
     if best.weight:
         lines.append(f"weight = {json.dumps(best.weight)}")
     if best.model:
-        return "\n".join([*lines, '# centrality = { value = "multiplicity", percentiles = [0, 10, 20, 40] }', ""])
+        return "\n".join([*lines, *class_lines(reader, best), ""])
     sample = None
     with suppress(FlowError):
         sample = reader.sample(Config.load({"input": best.input}).input)
@@ -78,9 +80,7 @@ def _events_table(reader: Reader, best: Candidate) -> str:
         lines.append(f"vertex = {{ value = {json.dumps(vertex[0])}, edges = [{edges}] }}")
     else:
         lines.append('# vertex = { value = "vz", edges = { bins = 10, start = -10, stop = 10 } }')
-    return "\n".join(
-        [*lines, '# cut = "abs(vz) < 10"', '# centrality = { value = "cent", edges = [0, 10, 20, 40] }', ""]
-    )
+    return "\n".join([*lines, '# cut = "abs(vz) < 10"', *class_lines(reader, best), ""])
 
 
 def inspect_file(name: str, folder: str) -> Inspection:

@@ -4,6 +4,7 @@ A q that is not recentred is largest where the flow points along the offset. Its
 select the reaction plane, and the acceptance correction takes their flow for the detector's.
 """
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -94,7 +95,9 @@ def _without_q(cut: str) -> str | None:
     tree = parse(cut)
     if tree.kind != "binary" or tree.value[0] != "&&":
         return None
-    conditions = (_without_q(cut[slice(*child.span)]) for child in tree.children)
+    first = re.sub(r"(&&|and)\s*$", "", cut[: tree.children[1].span[0]])  # the parser keeps no span for it
+    first = first.replace("(", "", first.count("(") - first.count(")"))  # brackets around the whole
+    conditions = map(_without_q, [first, *(cut[slice(*child.span)] for child in tree.children[1:])])
     return " && ".join(f"({condition})" for condition in conditions if condition) or None
 
 
