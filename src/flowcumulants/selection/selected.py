@@ -335,6 +335,11 @@ class Selected:
         """A part of the event cut, for all events of the batch."""
         return truth(self._uncut.scope(self.scope.keys).events("events.cut", condition))
 
+    @property
+    def event_numbers(self) -> Array:
+        """Each event's number in its file."""
+        return self._lists.event_numbers[self.kept]
+
     def event_value(self, name: Any) -> Array:
         """A plan's input that is no power sum is an object that knows how to get itself from here."""
         return name.of(self)

@@ -38,6 +38,11 @@ _PREFIX = "drift/"
 _RUN_LABELS = 4093  # run numbers are taken modulo this prime, so that the sums stay small whatever the branch holds
 _VERTEX_STEPS = 3.0  # labels for each unit of asinh(z), which serves centimetres and millimetres alike
 _SUMS = ["W C", "W Q", "W² C²", "W² C Q", "W² |Q|²"]  # W is the event's weight, Q = Σ c w e^{inφ} and C = Σc
+PAIR_SUMS = ["1", "q", "next q", "q conj(next q)", "|q|²"]
+AS_NEIGHBOURS_SHOW = "in the course of the input, as neighbouring events show"
+
+Watched = tuple[str, str, Array]
+"""An event value that the acceptance may follow: its role, its expression, and each event's label."""
 
 
 def _side_by_side(*columns: Array | float) -> Array:
@@ -61,8 +66,7 @@ class Watcher:
             self._branches[names] = {role: named_like(role, names) for role in ("run", "vertex")}
         return self._branches[names]
 
-    def _watched(self, selected: Selected) -> Iterator[tuple[str, str, Array]]:
-        """The role, the expression, and each event's label."""
+    def watched(self, selected: Selected) -> Iterator[Watched]:
         events = self.config.events
         if events.vertex:
             centres = np.convolve(events.vertex.edges, [0.5, 0.5], "valid")
@@ -85,37 +89,63 @@ class Watcher:
                 )
                 break
 
-    def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        selected = blocks.selected
-        total, vectors = power_sums.each(self._total).real[:, None], power_sums.each(self._vectors)
-        weighted, labels = selected.weights[:, None] * total, selected.labels
-        squares = selected.weights[:, None] * (vectors.real**2 + vectors.imag**2)
-        values = _side_by_side(total, vectors, weighted * total, weighted * vectors, squares)
-        for role, text, label in self._watched(selected):
-            keys, of_event = distinct_rows(np.array([labels["run"], labels["vertex"], label.astype(np.int64)]).T)
-            sums = power_sums.add_up(values, Slots(keys, of_event, selected.weights))
-            block = describe(
-                text, sums, [("harmonic", [str(n) for n in self.config.reference.harmonics]), ("sum of", _SUMS)]
-            )
-            blocks.add_sheet(f"{_PREFIX}{role}/{text}", Sheet.of(("run", "vertex", "label"), keys, {block: sums}))
+    def fill(self, watched: list[Watched], power_sums: PowerSums, blocks: Blocks) -> None:
+        total = power_sums.each(self._total).real[:, None]
+        vectors = power_sums.each(self._vectors)
+        axis = "harmonic", [str(n) for n in self.config.reference.harmonics]
+        for name, sheet in sheets_by_label(watched, total, vectors, axis, power_sums, blocks.selected):
+            blocks.add_sheet(_PREFIX + name, sheet)
         self._fill_neighbours(total[:, 0], vectors, power_sums, blocks)
 
     def _fill_neighbours(self, total: Array, vectors: Array, power_sums: PowerSums, blocks: Blocks) -> None:
-        names, selected = ("centrality", "shape", "run", "vertex"), blocks.selected
-        slots, filled = selected.slots(names), np.flatnonzero(total > 0)
-        order = filled[np.argsort(slots.of_event[filled], kind="stable")]
-        first, second = order[:-1], order[1:]
-        paired = slots.of_event[first] == slots.of_event[second]
-        if self.config.events.sample_of:  # samples of one event share their flow
-            paired &= selected.labels["subsample"][first] != selected.labels["subsample"][second]
-        first, second = first[paired], second[paired]
+        names = ("centrality", "shape", "run", "vertex")
+        slots = blocks.selected.slots(names)
+        first, second = neighbours(np.flatnonzero(total > 0), slots, blocks.selected)
         if len(first):
             means = vectors * (1 / total[:, None])
-            one, other = means.take(first, axis=0), means.take(second, axis=0)
-            values = _side_by_side(1, one, other, one * other.conj(), one.real**2 + one.imag**2)
+            values = pair_values(means.take(first, axis=0), means.take(second, axis=0))
             sums = power_sums.add_up(values, Slots(slots.keys, slots.of_event[first], np.ones(len(first))))
-            block = describe("pairs", sums, ["harmonic", ("sum of", ["1", "q", "next q", "q conj(next q)", "|q|²"])])
+            block = describe("pairs", sums, ["harmonic", ("sum of", PAIR_SUMS)])
             blocks.add_sheet("neighbours", Sheet.of(names, slots.keys, {block: sums}))
+
+
+def sheets_by_label(
+    watched: list[Watched],
+    totals: Array,
+    vectors: Array,
+    axis: tuple[str, list[str]],
+    power_sums: PowerSums,
+    selected: Selected,
+) -> Iterator[tuple[str, Sheet]]:
+    """A sheet and its name for each watched value. `vectors` are (event, axis), and `totals` broadcast to them."""
+    if not watched:
+        return
+    weights = selected.weights[:, None]
+    weighted = weights * totals
+    squares = weights * (vectors.real**2 + vectors.imag**2)
+    values = _side_by_side(totals, vectors, weighted * totals, weighted * vectors, squares)
+    for role, text, label in watched:
+        labels = np.array([selected.labels["run"], selected.labels["vertex"], label.astype(np.int64)])
+        keys, of_event = distinct_rows(labels.T)
+        sums = power_sums.add_up(values, Slots(keys, of_event, selected.weights))
+        block = describe(text, sums, [axis, ("sum of", _SUMS)])
+        yield f"{role}/{text}", Sheet.of(("run", "vertex", "label"), keys, {block: sums})
+
+
+def neighbours(events: Array, slots: Slots, selected: Selected) -> tuple[Array, Array]:
+    """Each of some events, and the next of them in its slot; both (pair,)."""
+    order = events[np.argsort(slots.of_event[events], kind="stable")]
+    first = order[:-1]
+    second = order[1:]
+    paired = slots.of_event[first] == slots.of_event[second]
+    if selected.config.events.sample_of:  # samples of one event share their flow
+        paired &= selected.labels["subsample"][first] != selected.labels["subsample"][second]
+    return first[paired], second[paired]
+
+
+def pair_values(one: Array, other: Array) -> Array:
+    """The terms of PAIR_SUMS, from the two events' Q/C."""
+    return _side_by_side(1, one, other, one * other.conj(), one.real**2 + one.imag**2)
 
 
 class _Excess(NamedTuple):
@@ -124,7 +154,7 @@ class _Excess(NamedTuple):
     remedy: Callable[[float], str]  # from the bias in units of the error
 
 
-def _between_labels(labels: Array, sums: Array) -> Array:
+def between_labels(labels: Array, sums: Array) -> Array:
     """The variance of the mean flow vector between the labels, beyond its noise."""
     norm, vector, norm_squares, products, squares = np.moveaxis(sums[sums[:, 0, 0] != 0], -1, 0)
     groups, places = distinct_rows(labels[sums[:, 0, 0] != 0, :2])
@@ -140,7 +170,7 @@ def _between_labels(labels: Array, sums: Array) -> Array:
     return np.where(is_significant, excess / size.sum(axis=0), 0.0)
 
 
-def _between_neighbours(sums: Array) -> Array:
+def between_neighbours(sums: Array) -> Array:
     """Their covariance. Independent events give 0, less the bias of taking out the mean."""
     count, first, second, products, squares = np.moveaxis(sums[sums[:, 0, 0].real > 3], -1, 0)
     count = count.real
@@ -149,7 +179,7 @@ def _between_neighbours(sums: Array) -> Array:
     return np.where(excess > 4 * np.sqrt((count * variance**2 / 2).sum(axis=0)), excess / count.sum(axis=0), 0.0)
 
 
-def _remedy(role: str, text: str, labels: Array, size: float) -> str:
+def remedy_for_label(role: str, text: str, labels: Array, size: float) -> str:
     if role == "run":
         return f'Set events.run = "{text}".'
     if role == "vertex half":
@@ -160,30 +190,29 @@ def _remedy(role: str, text: str, labels: Array, size: float) -> str:
     return f'Set events.vertex = {{ value = "{text}", edges = {edges} }}.'
 
 
+def remedy_for_neighbours(size: float) -> str:
+    return (
+        "Set events.run to a number that changes when the detector does. If instead several events are samples "
+        "of one collision, name that with events.sample_of."
+    )
+
+
 def _excesses(sample: Sample) -> Iterator[_Excess]:
     for name, sheet in sample.part.sheets.items():
         if match := re.match(f"{_PREFIX}([^/]+)/", name):
             text = sheet.blocks[0].name
             labels, sums = sheet.column(text)
-            yield _Excess(_between_labels(labels, sums), f"with {text}", partial(_remedy, match[1], text, labels[:, 2]))
+            yield _Excess(
+                between_labels(labels, sums), f"with {text}", partial(remedy_for_label, match[1], text, labels[:, 2])
+            )
 
 
 def warn(sample: Sample) -> None:
     found = list(_excesses(sample))
-    if neighbours := sample.part.sheets.get("neighbours"):
-        bias = _between_neighbours(neighbours.column("pairs")[1])
-        advice = (
-            "Set events.run to a number that changes when the detector does. If instead several events are samples "
-            "of one collision, name that with events.sample_of."
-        )
+    if sheet := sample.part.sheets.get("neighbours"):
+        bias = between_neighbours(sheet.column("pairs")[1])
         explained = sum((each.bias for each in found), np.zeros(len(bias))) > bias / 2
-        found.append(
-            _Excess(
-                np.where(explained, 0.0, bias),
-                "in the course of the input, as neighbouring events show",
-                lambda size: advice,
-            )
-        )
+        found.append(_Excess(np.where(explained, 0.0, bias), AS_NEIGHBOURS_SHOW, remedy_for_neighbours))
     for excess in found:
         for bias, (n, flow) in zip(excess.bias, sample.pair_flow.items(), strict=False):
             size = bias / sample.jackknife.error(flow.corrected)

@@ -1,5 +1,7 @@
 """The maps of hits, and the tests of the acceptance, as an observable."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...config import Correction, Flatten
@@ -14,19 +16,30 @@ from ...sums.contents import Part
 from ...sums.maps import map_shape, map_sheet
 from ..base import Blocks, Declarations, Observable
 from ..sample import Sample
-from . import alignment, drift, unfactorised
+from . import alignment, drift, oversampling, unfactorised
+from .other_detectors import Movement, OtherDetectors
 
-Review = tuple[alignment.Appearance | None, unfactorised.Review]
+
+class Review(NamedTuple):
+    looks: alignment.Appearance | None
+    unfactorised: unfactorised.Review
+    movements: list[Movement]
 
 
 class Detector(Observable):
     def declare(self, declarations: Declarations) -> None:
         self._watcher = drift.Watcher(self.sets, declarations.plan)
+        self._others = OtherDetectors(self.setup, declarations.plan)
+        self._neighbourhoods = oversampling.Neighbourhoods(self.sets, declarations.plan)
         unfactorised.declare(self.sets, self.config, declarations)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         if not self.config.events.rotate:
-            self._watcher.fill(power_sums, blocks)
+            watched = list(self._watcher.watched(blocks.selected))
+            self._watcher.fill(watched, power_sums, blocks)
+            self._others.fill(watched, power_sums, blocks)
+        if not blocks.is_variation:
+            self._neighbourhoods.fill(power_sums, blocks)
         for each in self.sets.named.values() if self.config.acceptance.maps else ():
             is_needed = each is self.sets.reference or not blocks.is_variation  # a variation's serve only warnings
             if is_needed and each.map_owner == each.name and blocks.selected.particles(each.name).size:
@@ -58,9 +71,12 @@ class Detector(Observable):
     def review(self, part: Part, notes: Notes) -> Review:
         looks = alignment.appearance(part)
         is_aligned = looks is not None and looks.is_like_flow
-        return looks, unfactorised.Review(False) if is_aligned else unfactorised.review(self.config, part, notes)
+        by_pt = unfactorised.Review(False) if is_aligned else unfactorised.review(self.config, part, notes)
+        return Review(looks, by_pt, self._others.review(part))
 
     def finish(self, sample: Sample, review: Review) -> None:
-        alignment.warn(sample, review[0])
-        unfactorised.warn(sample, review[1])
+        alignment.warn(sample, review.looks)
+        unfactorised.warn(sample, review.unfactorised)
         drift.warn(sample)
+        self._others.warn(sample, review.movements)
+        oversampling.warn(sample)
