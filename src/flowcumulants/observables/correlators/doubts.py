@@ -1,5 +1,6 @@
 """What can be wrong with the corrected correlators of one class."""
 
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -79,7 +80,11 @@ class Doubts:
             sectors = mixing.sectors_of(leaf.places, self._unevenness)
             names = listing(self._observable.users(leaf), 60)
             values = {"correlator": str(leaf), "value": value, "shift": shift, "size": size, "names": names}
-            note = mixing.FOLDED(**values, **sectors._asdict()) if sectors else mixing.MIXING(**values)
+            remedy = mixing.FLATTEN
+            if self._is_flattened(leaf.places):
+                highest = max(self._observable.highest_harmonic, *self._sample.config.reference.harmonics)
+                remedy = mixing.FLATTEN_FURTHER.format(harmonic=highest + 1)
+            note = mixing.FOLDED(**values, **sectors._asdict()) if sectors else mixing.MIXING(remedy=remedy, **values)
             self._sample.notes.add(note, names, size)
 
     def _on_small_groups(self, leaf: Correlator, bias: float, error: float) -> None:
@@ -116,14 +121,18 @@ class Doubts:
             sizes = {place: 0.0 if place.is_deviation else self._size(whole, place) for place in centred.as_written}
             shifts[centred] = plane_dependence.shift_of(centred.as_written, fluctuations, sizes)
         uneven = [place for place in places if fluctuations[place]]
-        corrections = (observable.sets.named[place.particles].correction for place in uneven)
-        is_flattened = all(any(isinstance(factor, Flatten) for factor in each) for each in corrections)
         note = partial(
             plane_dependence.PLANE_DEPENDENCE,
             values=listing(dict.fromkeys(place.value for place in uneven)),
-            remedy=plane_dependence.CUT if is_flattened else plane_dependence.FLATTEN,
+            remedy=plane_dependence.CUT if self._is_flattened(uneven) else plane_dependence.FLATTEN,
         )
         self._sample.doubts.append(Doubt(shifts, note))
+
+    def _is_flattened(self, places: Iterable[Place]) -> bool:
+        """Whether all of these places' uneven sets are."""
+        names = {place.particles for place in places if place.particles in self._unevenness}
+        sets = (self._observable.sets.named[name] for name in names if self._unevenness[name][1:].any())
+        return all(any(isinstance(factor, Flatten) for factor in each.correction) for each in sets)
 
     def _size(self, leaf: Correlator, place: Place) -> float:
         """About what a place gives."""

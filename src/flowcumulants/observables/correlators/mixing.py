@@ -17,7 +17,12 @@ from ..syntax import Place
 MIXING = warning(
     "mixed harmonics",
     "The uneven acceptance mixes other harmonics into {correlator} = {value:.2g}, even when it is corrected: by up to "
-    'about {shift:.2g}, which is {size:.1f} times its error. That affects {names}. correction = "flatten" removes it.',
+    "about {shift:.2g}, which is {size:.1f} times its error. That affects {names}. {remedy}",
+)
+FLATTEN = 'correction = "flatten" removes it.'
+FLATTEN_FURTHER = (
+    "Flattening reaches twice the highest harmonic that is measured, so add {harmonic} to reference.harmonics. "
+    "Where holes are too wide for that, cut away the particles that have them."
 )
 FOLDED = warning(
     "too few sectors",

@@ -103,7 +103,9 @@ class Evaluation:
             in_pools[part] = Evaluated(means, np.all(established, axis=0, keepdims=True), reasons)
         replicas, established, reasons, _ = self._put_together(formula, in_pools)
         weights = add_along(weights, pools)
-        mean = sample.unbiased(jackknife.average(replicas, weights)[:, None], self._corrected)
+        mean = jackknife.average(replicas, weights)[:, None]
+        if pools.any():  # each pool's ratio has a small bias, and they add up
+            mean = sample.unbiased(mean, self._corrected)
         everywhere = np.broadcast_to(established, replicas.shape[1:]).all(axis=0, keepdims=True)
         return Evaluated(mean, np.asarray(everywhere), reasons)
 

@@ -42,6 +42,18 @@ def shifts_sheet(plane: Plane, by_narrow_class: bool) -> str:
     return f"{_PREFIXES[by_narrow_class]}shifts of {plane}"
 
 
+SUBSAMPLES_SHEET = "calibration/subsamples"
+"""With events.sample_of: each cell's summed weights in each subsample, and their squares."""
+
+
+def events_per_collision(part: Part) -> float:
+    """How many of a cell's events share one plane. It follows from how unevenly they fill the subsamples."""
+    if not (sheet := part.sheets.get(SUBSAMPLES_SHEET)) or not sheet.rows:
+        return 1.0
+    weights, squares = np.moveaxis(sheet.column("sums")[1], -1, 0)  # each (cell, subsample)
+    return max(float(weights.var(axis=1, ddof=1).sum() / squares.mean(axis=1).sum()), 1.0)
+
+
 def lies_on_a_line(part: Part, name: str, harmonic: int) -> bool:
     """Whether a detector's flow vectors have no width in one direction."""
     for by_narrow_class in (False, True):
@@ -106,8 +118,9 @@ def _narrow_cells(labels: Array, sums: Array) -> dict[tuple[int, ...], tuple[Arr
 class _Table:
     """One sheet's sums for any cell, pooled with those of others where the cell has too few events."""
 
-    def __init__(self, sheet: Sheet, by_narrow_class: bool) -> None:
+    def __init__(self, sheet: Sheet, by_narrow_class: bool, oversampling: float) -> None:
         labels, sums = sheet.column("sums")
+        sums[:, 1] *= oversampling  # so that (ΣW)²/ΣW² counts independent events
         self.runs = set(labels[:, 2].tolist())
         self._narrow = _narrow_cells(labels, sums) if by_narrow_class and sheet.keys == NARROW_CELL_KEYS else {}
         self._levels = []
@@ -142,8 +155,10 @@ class Calibrations:
     @classmethod
     def of(cls, source: str, part: Part, by_narrow_class: bool) -> "Calibrations":
         """The earlier pass's narrow classes serve only if they are those of this one."""
-        sheets = calibration_sheets(part).items()
-        return cls(source, {name: _Table(sheet, by_narrow_class) for name, sheet in sheets if sheet.rows})
+        oversampling = events_per_collision(part)
+        sheets = {name: sheet for name, sheet in calibration_sheets(part).items() if name != SUBSAMPLES_SHEET}
+        tables = {name: _Table(sheet, by_narrow_class, oversampling) for name, sheet in sheets.items() if sheet.rows}
+        return cls(source, tables)
 
     def _table(self, name_of_sheet: Callable[[bool], str]) -> _Table | None:
         """That by narrow class, if the earlier pass has it."""

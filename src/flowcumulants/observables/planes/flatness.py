@@ -11,6 +11,7 @@ from ...notes import warning
 from ...results.labels import Label
 from ...results.sketch import Curve, Layer, Panel, Sketch
 from ..sample import Sample
+from .calibration import events_per_collision
 from .leaves import Plane
 
 ANGLE_BINS = 36
@@ -59,6 +60,7 @@ def warn(plane: Plane, names: list[str], sample: Sample) -> None:
     for cells, is_narrow in _cells(labels[here], sums[here], sample):
         cells = cells[cells[:, 0].real > 0]
         events, squares = cells[:, :2].real.T
+        squares = squares * events_per_collision(sample.part)
         noise = squares / events
         excess = (np.abs(cells[:, 2:]) ** 2 / events[:, None] - noise[:, None]).sum()
         # Events that are calibrated with the sums of other events have twice the noise.

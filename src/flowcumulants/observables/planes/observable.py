@@ -52,6 +52,8 @@ class Planes(Observable):
             return
         directions, slots = Directions(blocks.selected), blocks.slots("classes")
         self._fill_calibrations(directions, power_sums, blocks)
+        if self.config.events.sample_of:
+            self._fill_subsamples(power_sums, blocks)
         if isinstance(self.config.acceptance.calibration, Calibration) and not self.config.acceptance.correct:
             return  # only a calibrating pass is set up so, and it needs no more
         for leaf in self._alignments:
@@ -109,6 +111,14 @@ class Planes(Observable):
                 )
             keep(flatness.flatness_sheet(plane), labels[:4], [final, final**2], final != 0, narrow_cells)
             self._fill_distribution(plane, (raw, final), blocks)
+
+    def _fill_subsamples(self, power_sums: PowerSums, blocks: Blocks) -> None:
+        selected = blocks.selected
+        cells = selected.slots(calibration.CELL_KEYS)
+        in_subsample = np.eye(self.config.events.subsamples)[selected.labels["subsample"]]
+        sums = power_sums.add_up(np.stack([in_subsample, in_subsample * selected.weights[:, None]], axis=-1), cells)
+        block = describe("sums", sums, ["subsample", ("sum of", ["1", "W"])])
+        blocks.add_sheet(calibration.SUBSAMPLES_SHEET, Sheet.of(calibration.CELL_KEYS, cells.keys, {block: sums}))
 
     @staticmethod
     def _fill_distribution(plane: Plane, stages: tuple[Array, Array], blocks: Blocks) -> None:
