@@ -138,7 +138,7 @@ def _test(assumption: Assuming, evaluation: Evaluation, sample: Sample) -> None:
     if not usable.any():
         return
     first, second = first[:, usable], second[:, usable]
-    precision = 1 / errors.error(first) ** 2
+    precision = 1 / (errors.error(first) ** 2 + errors.error(second) ** 2)
     turn = np.sign((first[0] * second[0] * precision).sum())
     along = (first[0] + turn * second[0]) * precision
     one, other = first @ along, turn * second @ along
