@@ -56,3 +56,12 @@ def test_independent_events_are_quiet(order):
     events = sampled(flows, counts, rng, **({"b": b} if "with b" in order else {}))
     for chunk_size in (None, 300):
         assert "oversampled" not in kinds(measure(events, chunk_size, rotate=True))
+
+
+def test_runs_that_differ_are_not_families():
+    """Once they are declared. Each has the flow that a hole of its own would add."""
+    rng = np.random.default_rng(3)
+    flows = np.repeat(fluctuating(0.1, 0.06, 30, rng), 150)
+    events = sampled(flows, np.full(len(flows), 80), rng, period=np.arange(len(flows)) // 150)
+    assert "oversampled" in kinds(measure(events))
+    assert "oversampled" not in kinds(measure(events, run="period"))

@@ -173,3 +173,19 @@ def test_hits_that_share_an_azimuth_by_chance_are_not_tracks():
             pairs = np.cos(2 * (phi[:, :, None] - lists[name][:, None]))
             expected = (pairs.sum() - 50 * repeated) / (pairs.size - 50 * repeated)
             assert value_of(results, name, corrected=False)["value"] == pytest.approx(expected)
+
+
+def test_flattening_and_variations_see_the_own_mass(tracks):
+    """A hole that ends at a value of the protons' y, against a second list that has the mass."""
+    tracks = tracks | {"Seen": (tracks["Y"] < 0.25) | (np.cos(tracks["Phi"]) < 0.9)}
+    keys = TRACKS | {"cut": "Seen"}
+
+    def results(selection, **sections):
+        selection = selection | {"cut": "y > 0", "y": [0, 0.25, 1], "correction": "flatten"}
+        return measure(tracks, keys, differential={"p": selection}, **sections)
+
+    varied = results({"mass": 0.14}, variations={"heavy": {"differential": {"p": {"mass": PROTON}}}})
+    for variation, mass in ((None, 0.14), ("heavy", PROTON)):
+        expected = results({"particles": keys | {"mass": mass}}).select(quantity="v")
+        got = varied.select(quantity="v", variation=variation)
+        assert [row["value"] for row in got] == pytest.approx([row["value"] for row in expected])

@@ -76,37 +76,48 @@ class Neighbourhoods:
         events = np.flatnonzero((pairs > 1e-6 * squares) & (total > 0))
         if not len(events):
             return
-        sums = power_sums.each(self._vectors)[events]  # (event, harmonic, (Σ c w e^{inφ}, Σ c²w²))
-        x = (np.abs(sums[:, :, 0]) ** 2 - sums[:, :, 1].real) / pairs[events, None]
+        events, starts = self._in_order(events, slots.of_event[events], selected)
         classes = slots.of_event[events]
+        sums = power_sums.each(self._vectors).take(events, axis=0).T  # ((Σ c w e^{inφ}, Σ c²w²), harmonic, event)
+        x = (sums[0].real ** 2 + sums[0].imag ** 2 - sums[1].real) / pairs[events]
         if self._config.events.run and not self._config.events.rotate:
             x = _without_steps_between_runs(x, classes, selected.labels["run"][events])
         multiplicity = total[events] ** 2 / squares[events]
-        trends = [np.log(multiplicity), _impact_parameter(selected)[events], selected.event_numbers[events] / 1e4]
-        powers = (power for each in trends for power in (each, each * each, each * each * each))
-        table = np.column_stack([np.ones((len(x), _TRENDS.start)), *powers, x]) * multiplicity[:, None]
-        table, classes = self._by_family(table, classes, selected, events)
+        trends = np.log(multiplicity), _impact_parameter(selected)[events], selected.event_numbers[events] / 1e4
+        table = _table(multiplicity, np.array(trends), x, starts)
 
-        table[:, _ONE] = 1
-        table[:, _WEIGHT_SQUARED] = table[:, _WEIGHT] ** 2
-        x = table[:, _TRENDS.stop :]
-        table = np.hstack([table, x * table[:, [_WEIGHT]], x**2])
-        present, starts = np.unique(classes, return_index=True)
-        products = np.array([_products(each) for each in np.split(table, starts[1:])])
+        present, firsts = np.unique(classes if starts is None else classes[starts], return_index=True)
+        products = np.array([_products(each) for each in np.split(table, firsts[1:], axis=1)])
         block = describe("products", products, ["window", "column", "other column"])
         blocks.add_sheet(_SHEET, Sheet.of(_KEYS, slots.keys[present], {block: products}))
 
-    def _by_family(self, table: Array, classes: Array, selected: Selected, events: Array) -> tuple[Array, Array]:
-        """The rows and their classes, sorted by class. Events that events.sample_of joins become one row."""
+    def _in_order(self, events: Array, classes: Array, selected: Selected) -> tuple[Array, Array | None]:
+        """The events sorted by class. With events.sample_of each family is together, and its start is given too."""
         if not (text := self._config.events.sample_of):
-            order = np.argsort(classes, kind="stable")
-            return table[order], classes[order]
+            return events[np.argsort(classes, kind="stable")], None
         labels = selected.event_expression("events.sample_of", text)[events]
         _, firsts, families = np.unique(labels, return_index=True, return_inverse=True)
         keys = classes * len(events) + firsts[families]
         order = np.argsort(keys, kind="stable")
-        starts = np.unique(keys[order], return_index=True)[1]
-        return np.add.reduceat(table[order], starts), classes[order[starts]]
+        return events[order], np.unique(keys[order], return_index=True)[1]
+
+
+def _table(multiplicity: Array, trends: Array, x: Array, starts: Array | None) -> Array:
+    """The columns above, as (column, row), from `trends` (trend, event) and `x` (harmonic, event)."""
+    table = np.zeros((_TRENDS.stop + 3 * len(x), len(multiplicity)))
+    table[_WEIGHT] = multiplicity
+    term = multiplicity
+    for power in np.split(table[_TRENDS], 3):
+        term = np.multiply(term, trends, out=power)
+    table[_TRENDS.stop :][: len(x)] = multiplicity * x
+    if starts is not None:
+        table = np.add.reduceat(table, starts, axis=1)
+    table[_ONE] = 1
+    table[_WEIGHT_SQUARED] = table[_WEIGHT] ** 2
+    sums, crossed, squared = np.split(table[_TRENDS.stop :], 3)
+    crossed[:] = sums * table[_WEIGHT]
+    squared[:] = sums**2
+    return table
 
 
 def _impact_parameter(selected: Selected) -> Array:
@@ -121,11 +132,11 @@ def _impact_parameter(selected: Selected) -> Array:
 
 
 def _without_steps_between_runs(x: Array, classes: Array, runs: Array) -> Array:
-    """A detector's runs may differ in x (event, harmonic), which is corrected. Each gets its class's mean."""
+    """A detector's runs may differ in x (harmonic, event), which is corrected. Each gets its class's mean."""
 
     def means(labels: Array) -> Array:
         counts = np.maximum(np.bincount(labels), 1)
-        return np.column_stack([(np.bincount(labels, column) / counts)[labels] for column in x.T])
+        return np.array([(np.bincount(labels, each) / counts)[labels] for each in x])
 
     if runs.min() == runs.max():
         return x
@@ -134,11 +145,11 @@ def _without_steps_between_runs(x: Array, classes: Array, runs: Array) -> Array:
 
 
 def _products(table: Array) -> Array:
-    """Σ s sᵀ over windows of consecutive rows, s being a window's sum of the rows; as (window, column, column)."""
+    """Σ s sᵀ, s being the sum of a window's consecutive rows of (column, row); as (window, column, column)."""
     products = []
     for _ in range(_WINDOWS):
-        products.append(table.T @ table)
-        table = np.add.reduceat(table, np.arange(0, len(table), _STEP))
+        products.append(table @ table.T)
+        table = np.add.reduceat(table, np.arange(0, table.shape[1], _STEP), axis=1)
     return np.array(products)
 
 
