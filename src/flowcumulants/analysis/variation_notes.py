@@ -47,7 +47,8 @@ MOVED_LIMITS = warning(
 )
 MOVED_ON_PURPOSE = remark(
     "variation changes the classes",
-    _MOVES + ", since it changes how they are defined. {booked} That includes the true change of the flow with the "
+    _MOVES
+    + ", since it changes the values or the limits that define them. {booked} That includes the true change of the flow with the "
     "events.",
 )
 
@@ -124,7 +125,7 @@ class Variation:
         ]
         values: dict[str, object] = {"count": count, "share": 100 * count / events}
         if lost:
-            runs = sorted(_runs(self.part) - _runs(self.nominal_part))
+            runs = sorted(run for (run,) in _labels(self.part, "run") - _labels(self.nominal_part, "run"))
             values |= {"runs": f", with all of run {listing(runs)}" if runs else ""}
             yield self._note(DROPPED_EVENT_CUT, **values, **_restoring("events.cut", self._varied.events.cut, lost))
         elif count > _NEGLIGIBLE_ADMITTED * events:
@@ -141,12 +142,24 @@ class Variation:
             return
         kind, values = self._cause_of_moves()
         if kind is not MOVED_BY_PARTICLES and self._changes_only_the_events:
-            # Percentiles of N events are off by up to √N/2 events at each limit, by chance alone.
-            is_clear &= (shares > _NEGLIGIBLE_BY_LIMITS) & (moved > 3 * np.sqrt(stayed.sum() + moved.sum()))
+            # By chance alone, percentiles of N events in K cells are off by up to √(K N)/2 events at each limit.
+            by_chance = np.sqrt(self._cells * (stayed.sum() + moved.sum())) / 2
+            is_clear &= (shares > _NEGLIGIBLE_BY_LIMITS) & (moved > 6 * by_chance)
         if is_clear.any():
             place = int((shares * is_clear).argmax())
             where = class_label(self.nominal, place)
             yield self._note(kind, count=tally[(MOVED,)], share=shares[place], where=where, **values)
+
+    @property
+    def _cells(self) -> float:
+        """In how many parts of a class the percentiles are taken: its runs, and for shapes its narrow classes."""
+        events = self.nominal.events
+        keys = ["centrality"]
+        if events.centrality and events.centrality.by_run:
+            keys.append("run")
+        if events.shape and events.narrow:
+            keys.append("narrow")
+        return max(len(_labels(self.nominal_part, *keys)) / len(self.nominal.classes), 1)
 
     @property
     def _class_tables(self) -> list[str]:
@@ -171,7 +184,11 @@ class Variation:
             if remedy := self._remedy_for_own_particles(table, text):
                 return MOVED_BY_PARTICLES, {"key": f"events.{table}.value", "remedy": remedy}
         events = self.nominal.events
-        by_percentiles = [f"events.{table}.at" for table in self._class_tables if getattr(events, table).percentiles]
+        by_percentiles = []
+        if events.centrality and events.centrality.percentiles:
+            by_percentiles.append("events.centrality.at_by_run" if events.centrality.by_run else "events.centrality.at")
+        if events.shape and events.shape.percentiles:
+            by_percentiles.append("events.shape.at")
         if self._changes_only_the_events and by_percentiles:
             return MOVED_LIMITS, {"keys": " and ".join(by_percentiles)}
         return MOVED_ON_PURPOSE, {}
@@ -222,6 +239,7 @@ def _restoring(key: str, varied_cut: str | None, dropped: list[str]) -> dict[str
     return {"key": key, "dropped": f'"{joined(dropped)}"', "cut": json.dumps(cut, ensure_ascii=False)}
 
 
-def _runs(part: Part) -> set[int]:
+def _labels(part: Part, *keys: str) -> set[tuple[int, ...]]:
+    """The values of some of the groups' keys that have events."""
     sheet = part.sheets.get("groups")
-    return {key[sheet.keys.index("run")] for key in sheet.rows} if sheet else set()
+    return {tuple(row[sheet.keys.index(key)] for key in keys) for row in sheet.rows} if sheet else set()
