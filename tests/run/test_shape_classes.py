@@ -181,3 +181,12 @@ def test_each_variation_is_settled_as_if_alone():
         alone = fc.fill(events, given.variation(name), backend="numpy").config.events
         assert together.variation(name).events.shape == alone.shape
         assert together.variation(name).events.offsets == alone.offsets
+
+
+def test_settings_for_each_class_are_settled_beside_the_shapes():
+    events, *_ = sample(1000, offset=moving)
+    centrality = {"value": "cent", "percentiles": [0, 50, 100], "by_run": True}
+    config = fc.Config.load(settings(run="run", centrality=centrality))
+    sums = fc.fill(events, config.replace(reference={"method": "points", "multiplicity": 0.5}), backend="numpy")
+    assert len(sums.config.reference.multiplicity) == len(sums.config.events.shape.at) == 2
+    assert sums.events == 1000

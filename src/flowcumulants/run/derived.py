@@ -43,12 +43,11 @@ def without_files(config: Config) -> Config:
 def events_only(config: Config) -> Config:
     """The same events in the same classes, with no set but those that their q() need."""
     sorters = {name for text in config.events.expressions().values() for name, _ in flow_vectors_in(text)}
-    keeps_all_events = config.observables or isinstance(config.reference.multiplicity, float)
-    return config.replace(differential=None, subevents=None, observables=None, events=None).replace(
-        reference=_CHEAPEST if keeps_all_events else {"orders": [config.highest_order], "r0": None},
-        differential={name: table for name, table in config.differential.items() if name in sorters},
-        subevents={name: table for name, table in config.subevents.items() if name in sorters},
-        events=config.events,
+    return config.replace(
+        reference=_CHEAPEST if config.observables else {"orders": [config.highest_order]},  # formulas use all events
+        differential={name: None for name in config.differential if name not in sorters},
+        subevents={name: None for name in config.subevents if name not in sorters},
+        observables=None,
     )
 
 
