@@ -55,7 +55,7 @@ def integrated(analysis: str, n: int, order: int, truth: TrueValue | None = None
 def differential(analysis: str, order: int, truth: TrueValue | None = None, **more: Any) -> Row:
     which = {"quantity": "v", "harmonic": 2, "order": order} | more.pop("which", {"axis": "pt"})
     true_value = truth or (lambda t: t.hard_flow(order))
-    return Row(f"v'_2{{{order}}}", analysis, true_value, which=which, **{"shows": 0.05} | more)
+    return Row(f"v'_2/2{{{order}}}", analysis, true_value, which=which, **{"shows": 0.05} | more)
 
 
 def formula(analysis: str, name: str, text: str, truth: TrueValue, **more: Any) -> Row:
