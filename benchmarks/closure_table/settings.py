@@ -101,6 +101,8 @@ def advised(analysis: str, hardships: Hardship) -> Config:
     if Hardship.EFFICIENCY in hardships:
         corrections.insert(0, f"1 / {columns.by_pt(columns.EFFICIENCIES)}")
     advice: Config = {"events": events, "reference": {"correction": corrections}}
+    if hardships & (Hardship.HOLE | Hardship.HOLES):
+        advice["reference"]["harmonics"] = [2, 3]  # a large v_3 that is not requested leaks into the others
     if analysis == "mass":
         advice["differential"] = {"lambda": {"correction": "flatten"}}
     return merged(config, advice)
