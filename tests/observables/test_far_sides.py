@@ -6,7 +6,7 @@ import pytest
 from helpers import agrees, analyze, flat, is_off, kinds, observed, value_of, warned
 
 import flowcumulants as fc
-from flowcumulants.toy import Spectators, Toy
+from flowcumulants.toy import Sectors, Spectators, Toy
 
 PAIRS = {"orders": [2], "method": "qcumulant"}
 SIDES = {"A": {"cut": "y < -0.4"}, "B": {"cut": "y > 0.4"}}
@@ -163,3 +163,21 @@ def test_planes_of_oversampled_events_are_not_calibrated_away():
     results = fc.analyze(events, config)
     assert agrees(value_of(results, "x"), 0.15) and value_of(results, "x")["error"] < 0.002
     assert "uneven plane" not in kinds(results)
+
+
+def test_an_empty_sector_is_sound_data_and_an_unknown_amplitude_is_not():
+    detector = Sectors(count=8, hits=10, flow={2: 0.15})
+    events = Toy(events=2000, multiplicity=100, sectors={"front": detector, "back": detector}).arrays()
+    empty = int(ak.sum(events.front_amplitude == 0))
+
+    def measured(amplitude):
+        sets = {
+            name: {"particles": {"phi": f"{name}_phi"}, "correction": amplitude.format(name)}
+            for name in ("front", "back")
+        }
+        return analyze(events, reference=PAIRS, subevents=sets, observables={"sp": "SP(2, front(2), back(2))"})
+
+    sound = measured("{0}_amplitude")
+    assert sound.account["subevents"]["front"]["left out"] == {"amplitude zero": empty}
+    assert "left out" not in kinds(sound)
+    assert "left out" in kinds(measured("{0}_amplitude^2 / {0}_amplitude"))

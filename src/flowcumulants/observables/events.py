@@ -59,7 +59,9 @@ TWO_LISTS = remark(
 ETA = remark("eta", "y is the pseudorapidity η for {what}, in cuts, weights and bins alike. {advice}")
 
 _ALWAYS_TOLD = (sieve.NEGATIVE_PT, sieve.PLACEHOLDER_Y, sieve.BAD_WEIGHT, sieve.BAD_CORRECTION, sieve.BAD_EVENT_WEIGHT)
-_ASKED_FOR = re.compile(r".*\.cut|in no .*|in events .*|not drawn|not among the reference particles|" + sieve.IN_GAP)
+_ASKED_FOR = re.compile(
+    rf".*\.cut|in no .*|in events .*|not drawn|not among the reference particles|{sieve.IN_GAP}|{sieve.NO_SIGNAL}"
+)
 """Reasons that are the user's own choice, or that follow from another."""
 
 

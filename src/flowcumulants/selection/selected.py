@@ -125,6 +125,10 @@ class Selected:
         return reduce(Values.times, parts)
 
     def _correct(self, each: ParticleSet, particles: Sieve, tally: Tally) -> None:
+        if each.has_amplitudes:
+            for text in (factor for factor in each.correction if isinstance(factor, str)):
+                amplitudes = real(self._scope_of(each).particles(f"{each.key}.correction", text))
+                particles.keep(amplitudes != 0, sieve.NO_SIGNAL)
         for factor in each.correction_factors:
             found = self._corrections(each, each.correction, particles.mask, tally)
             particles.keep(found.valid, sieve.BAD_CORRECTION)
