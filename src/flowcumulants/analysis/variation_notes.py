@@ -47,9 +47,8 @@ MOVED_LIMITS = warning(
 )
 MOVED_ON_PURPOSE = remark(
     "variation changes the classes",
-    _MOVES
-    + ", since it changes the values or the limits that define them. {booked} That includes the true change of the flow with the "
-    "events.",
+    _MOVES + ", since it changes the values or the limits that define them. {booked} That includes the true "
+    "change of the flow with the events.",
 )
 
 _NEGLIGIBLE_ADMITTED = 0.001
