@@ -178,6 +178,6 @@ def test_an_empty_sector_is_sound_data_and_an_unknown_amplitude_is_not():
         return analyze(events, reference=PAIRS, subevents=sets, observables={"sp": "SP(2, front(2), back(2))"})
 
     sound = measured("{0}_amplitude")
-    assert sound.account["subevents"]["front"]["left out"] == {"amplitude zero": empty}
+    assert sound.account["subevents"]["front"]["left_out"] == {"amplitude zero": empty}
     assert "left out" not in kinds(sound)
     assert "left out" in kinds(measured("{0}_amplitude^2 / {0}_amplitude"))

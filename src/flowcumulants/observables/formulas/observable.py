@@ -131,7 +131,10 @@ class Formulas(Observable):
 
 
 def _test(assumption: Assuming, evaluation: Evaluation, sample: Sample) -> None:
-    """The ratio of the two is taken over all bins, each by its precision."""
+    """The ratio of the two is taken over all bins, each by its precision.
+
+    Bins that disagree on the ratio show another cause, such as nonflow. The error then grows by √(χ²/ndf).
+    """
     errors = sample.jackknife
     first, second = (evaluation.of(each).replicas[:, 0] for each in (assumption.first, assumption.second))
     usable = np.isfinite(first + second).all(axis=0) & (errors.error(first) > 0)
@@ -142,7 +145,10 @@ def _test(assumption: Assuming, evaluation: Evaluation, sample: Sample) -> None:
     turn = np.sign((first[0] * second[0] * precision).sum())
     along = (first[0] + turn * second[0]) * precision
     one, other = first @ along, turn * second @ along
-    if errors.sign(one - other, _CERTAIN) and abs(other[0] / one[0] - 1) > 2 * _NOTICEABLE:
+    residuals = turn * second - other[0] / one[0] * first
+    chi_square = np.nansum((residuals[0] / errors.error(residuals)) ** 2)
+    scatter = max(chi_square / max(usable.sum() - 1, 1), 1) ** 0.5
+    if errors.sign(one - other, _CERTAIN * scatter) and abs(other[0] / one[0] - 1) > 2 * _NOTICEABLE:
         note = assumption.warn(abs(other[0] / one[0]), sample.part.tally)
         if note is None:
             return
