@@ -70,3 +70,14 @@ def test_format_1_that_hadd_has_damaged_is_refused(hadd, tmp_path):
     hadd("-n", 3, tmp_path / "merged.root", *copies)
     with pytest.raises(fc.FlowError, match="hadd has lost jobs.*single files"):
         fc.finish(tmp_path / "merged.root")
+
+
+def test_a_pickle_of_results_of_format_2(tmp_path):
+    expected = json.loads(gzip.decompress((STORED / "format2_expected.json.gz").read_bytes()))
+    results = pickle.loads(gzip.decompress((STORED / "format2_results.pickle.gz").read_bytes()))
+    assert_rows_as_released(results, expected)
+    assert "V_2{2}" in str(results)
+    assert results.covariance(results.rows[:2]).shape == (2, 2)
+    assert results.plot()
+    results.write(tmp_path / "again.root")
+    assert_rows_as_released(fc.finish(tmp_path / "again.root"), expected)
