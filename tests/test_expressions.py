@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import flowcumulants as fc
-from flowcumulants import species
+from flowcumulants.core import species
 from flowcumulants.expressions.branches import Branches
 from flowcumulants.expressions.evaluate import evaluate
 from flowcumulants.readers.arrays import ArrayChunk

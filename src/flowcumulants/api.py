@@ -6,20 +6,20 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .analysis.finishing import finish_sums
-from .choices import EMPTY_CONFIG
 from .config import Config
+from .core.choices import EMPTY_CONFIG
 from .errors import FlowError, FlowWarning, listing
+from .executors.options import Options
+from .files.reading import naming
 from .notes import Note
 from .output.results_file import read_report
 from .readers import paths
 from .readers.choosing import DEFAULT_PT_EDGES
-from .readers.files import naming
 from .results import Results
 from .run.analysis import Analysis
-from .run.expected import require_all_read
-from .run.options import Options
 from .sums import Sums
 from .sums.sums import read_sums
+from .workflows.expected import require_all_read
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -140,6 +140,6 @@ def check(
 
     `weight` is the second weight under which v' is compared.
     """
-    from .run.checks import run_checks
+    from .workflows.checks import run_checks
 
     return _warned(run_checks(start(events, config, Options(backend, workers, client, skip_bad_files)), weight))

@@ -13,12 +13,13 @@ from hypothesis import strategies as st
 
 import flowcumulants as fc
 from flowcumulants.analysis import filling
-from flowcumulants.engine import numba_backend, numpy_backend
-from flowcumulants.engine.backend import Summands, Terms
+from flowcumulants.backends import numpy_backend
+from flowcumulants.backends.backend import Summands, Terms
+from flowcumulants.backends.compiled import numba_backend
 from flowcumulants.expressions.branches import Branches
 from flowcumulants.expressions.evaluate import evaluate
 from flowcumulants.math import random
-from flowcumulants.observables.sample import Sample
+from flowcumulants.observables.framework.sample import Sample
 from flowcumulants.readers.arrays import ArrayChunk
 from flowcumulants.readers.root import pieces
 from flowcumulants.selection.scope import Scope

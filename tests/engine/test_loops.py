@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from flowcumulants.engine import bin_programs, numba_backend, numpy_backend
-from flowcumulants.engine.arithmetic import ONE, ZERO, Arithmetic
-from flowcumulants.engine.backend import Slots, Summands, Terms
-from flowcumulants.engine.tiles import TILE
+from flowcumulants.backends import numpy_backend
+from flowcumulants.backends.backend import Slots, Summands, Terms
+from flowcumulants.backends.compiled import bin_programs, numba_backend
+from flowcumulants.backends.compiled.tiles import TILE
+from flowcumulants.plan.arithmetic import ONE, ZERO, Arithmetic
 
 SIZES = [0, 1, 3, 4, 5, 0, 0, 9, TILE - 23, TILE - 1, TILE, TILE + 1, 2, 2 * TILE + 7, 0]
 

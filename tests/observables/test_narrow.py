@@ -11,7 +11,7 @@ import flowcumulants as fc
 from flowcumulants.config.file import loads
 from flowcumulants.math.jackknife import Jackknife, replicas
 from flowcumulants.math.pools import established_pools
-from flowcumulants.observables.base import Observable
+from flowcumulants.observables.framework.base import Observable
 from flowcumulants.toy import Spectators, Toy
 
 PAIRS = {"orders": [2], "method": "qcumulant"}

@@ -21,7 +21,7 @@ from helpers import TOY, assert_same, write_tree
 from model_formats import make_events, text_of
 
 import flowcumulants as fc
-from flowcumulants.readers import remote
+from flowcumulants.files import remote
 
 
 class Handler(http.server.BaseHTTPRequestHandler):

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from model_formats import KINDS, WRITERS, make_events, text_of
 
 import flowcumulants as fc
-from flowcumulants import species
 from flowcumulants.config import Input
+from flowcumulants.core import species
 from flowcumulants.errors import BadFileError
 from flowcumulants.readers.opening import open_reader
 from flowcumulants.readers.text import reader

@@ -71,7 +71,7 @@ def test_weights_and_cuts_count_with_or_without_the_particles():
 
 def test_the_pass_reads_no_particles_and_serves_all_variations(monkeypatch):
     from flowcumulants.api import start
-    from flowcumulants.run.options import Options
+    from flowcumulants.executors.options import Options
 
     variations = {"a": {"reference": {"cut": "phi > 1"}}, "b": {"events": {"cut": "signal > 40"}}}
     analysis = start(sample(2000), settings(variations), Options("numpy"))

@@ -12,8 +12,8 @@ import pytest
 from helpers import assert_same, spoil_last_basket, write_tree
 
 import flowcumulants as fc
-from flowcumulants.run import local
-from flowcumulants.run.job import Job
+from flowcumulants.executors import local
+from flowcumulants.executors.job import Job
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import uproot
 from helpers import config, near, one, warned
 
 import flowcumulants as fc
-from flowcumulants.engine import power_sums
+from flowcumulants.backends import power_sums
 from flowcumulants.toy import Toy
 
 VARIATIONS = {

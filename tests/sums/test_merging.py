@@ -11,7 +11,7 @@ import uproot
 from helpers import TOY, analyze, assert_same, config, one, value_of, warned, write_tree
 
 import flowcumulants as fc
-from flowcumulants.run.checkpoint import Checkpoint
+from flowcumulants.executors.checkpoint import Checkpoint
 from flowcumulants.toy import Toy
 
 SMALL = {

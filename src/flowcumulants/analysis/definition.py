@@ -3,12 +3,12 @@
 import json
 from functools import lru_cache
 
-from .. import limits
 from ..config import Config
 from ..config.model import from_json
+from ..core import limits
 from ..errors import FlowError
-from ..observables.base import Declarations, Setup
 from ..observables.formulas import expand_formulas
+from ..observables.framework.base import Declarations, Setup
 from ..observables.listed import OBSERVABLES
 from ..selection.sets import ParticleSets
 from ..sums.blocks import check_size

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import Chunk, Slice, offsets_of
+from ..backends.backend import Backend, load_backend
+from ..backends.power_sums import PowerSums
 from ..config import Config, Particles
-from ..engine.backend import Backend, load_backend
-from ..engine.power_sums import PowerSums
+from ..core.columns import Chunk, Slice, offsets_of
+from ..core.hints import Array
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, truth
 from ..expressions.parse import names_in
-from ..hints import Array
-from ..observables.base import Blocks
+from ..observables.framework.base import Blocks
 from ..selection.events import early_cut
 from ..selection.factors import Tables
 from ..selection.lists import Lists

@@ -11,11 +11,11 @@ from ..config import Config
 from ..errors import listing
 from ..math.jackknife import Jackknife
 from ..notes import Note, Notes, remark, warning
-from ..observables.base import SHEET_KEYS, Observable
-from ..observables.groups import Rows
-from ..observables.narrow import partition_of
-from ..observables.sample import Sample
-from ..observables.width import WIDE_CLASS, WidthTest, trial_for
+from ..observables.framework.base import SHEET_KEYS, Observable
+from ..observables.framework.groups import Rows
+from ..observables.framework.narrow import partition_of
+from ..observables.framework.sample import Sample
+from ..observables.framework.width import WIDE_CLASS, WidthTest, trial_for
 from ..results import Results
 from ..results.labels import class_label
 from ..results.measurement import Key, Measurement

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..columns import Tally
 from ..config import Config
+from ..core.columns import Tally
 from ..expressions.parse import names_in
 from ..readers.event_branches import named_like
 from ..selection.conditions import conditions_in, dropped_conditions

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..config import Config
+from ..core.hints import Array
 from ..errors import listing
-from ..hints import Array
 from ..math.jackknife import Jackknife
 from ..notes import Note, warning
 from ..results.measurement import Key, Measurement

@@ -42,10 +42,10 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     """Check the config, the outputs and the inputs. `given` holds a command's arguments."""
     from ..api import notes_if_empty, start
     from ..config import Config
+    from ..executors.options import Options
+    from ..prepare.tables import files_named
     from ..readers import paths
     from ..readers.opening import is_config
-    from ..run.options import Options
-    from ..run.tables import files_named
 
     first, *rest = names = given["inputs"]
     has_config = is_config(first)
@@ -96,8 +96,8 @@ def run(
     weights = f"{os.path.splitext(output)[0]}.weights.root" if two_pass else None
     analysis = _start(locals(), [output, json, csv, weights])
     from ..analysis.finishing import finish_sums
-    from ..run.checkpoint import Checkpoint
-    from ..run.two_pass import first_checkpoint, run_two_passes
+    from ..executors.checkpoint import Checkpoint
+    from ..workflows.two_pass import first_checkpoint, run_two_passes
 
     checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
     results = run_two_passes(analysis, weights, checkpoint) if weights else finish_sums(analysis.run(checkpoint))
@@ -123,10 +123,10 @@ def fill(
 ) -> None:
     """One grid job: write only the sums, for finish or hadd."""
     analysis = _start(locals(), [output])
+    from ..executors.checkpoint import Checkpoint
     from ..output import blocks
     from ..output.terminal import print_block
     from ..run.analysis import require_settled
-    from ..run.checkpoint import Checkpoint
 
     analysis.is_whole = False
     require_settled(analysis)
@@ -189,7 +189,7 @@ def check(
 ) -> None:
     """Make the paper's consistency checks, in one reading of the data."""
     analysis = _start(locals(), [output, json])
-    from ..run.checks import run_checks
+    from ..workflows.checks import run_checks
 
     results = run_checks(analysis, weight)
     deliver(results, output, json, None, quiet)

@@ -60,7 +60,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
-    from ..writing.atomic import check_output
+    from ..files.atomic import check_output
 
     seen = set()
     for path in filter(None, outputs):

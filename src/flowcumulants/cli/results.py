@@ -52,9 +52,9 @@ def plot(
 ) -> None:
     """Draw the results."""
     from ..api import finish_quietly
+    from ..files.reading import first_bytes, naming
     from ..output.plot import compared, figures, save
     from ..output.published import read_published
-    from ..readers.files import first_bytes, naming
 
     def is_ours(path: str) -> bool:
         with naming(path):

@@ -25,10 +25,10 @@ def inspect(
     ] = None,
 ) -> None:
     """Show a file's trees and particles, and write a config that runs on it."""
+    from ..files.atomic import write_text
     from ..output.blocks import Block
     from ..output.terminal import print_block
-    from ..run.inspection import inspect_file
-    from ..writing.atomic import write_text
+    from ..workflows.inspection import inspect_file
 
     target = output or "analysis.toml"
     keep = output is None and os.path.exists(target)
@@ -62,10 +62,10 @@ def weights(
 ) -> None:
     """Turn a first result into optimal weights, or flattening ones, and write a config that uses them."""
     from ..api import finish_quietly
-    from ..readers.urls import is_url
-    from ..run.flattening_file import write_flattening
-    from ..run.two_pass import with_weights, write_weights
-    from ..writing.atomic import write_text
+    from ..files.atomic import write_text
+    from ..files.urls import is_url
+    from ..workflows.flattening_file import write_flattening
+    from ..workflows.two_pass import with_weights, write_weights
 
     second = f"{os.path.splitext(output)[0]}.toml"
     check_outputs([output, second], [first])
@@ -98,7 +98,7 @@ def _pairs(
 
 
 def _code(text: str) -> int:
-    from ..species import codes
+    from ..core.species import codes
 
     return int(text) if text.lstrip("-").isdigit() else codes(text)[0]
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .. import limits
+from ..core import limits
 from ..expressions.parse import flow_vectors_in
 from .table import Table
 from .values import Edges, Expression, Label

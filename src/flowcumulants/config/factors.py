@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .. import limits
+from ..core import limits
 from . import values
 from .table import Table
 from .values import Expressions

@@ -14,7 +14,7 @@ import numpy as np
 import tomli_w
 from pydantic import BaseModel
 
-from .. import limits
+from ..core import limits
 from ..errors import FlowError
 
 if sys.version_info >= (3, 11):

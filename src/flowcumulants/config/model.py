@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .. import limits
+from ..core import limits
 from ..errors import FlowError, suggest
 from ..expressions.parse import flow_vectors_in
 from . import file, values, variations

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .. import limits
+from ..core import limits
 from . import values
 from .factors import Corrections, Weight, one_factor, weight_by_harmonic
 from .table import Table

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from .. import limits
+from ..core import limits
 from ..expressions.parse import parse
 
 

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..columns import Chunk, Column, offsets_of
+from ..core.columns import Chunk, Column, offsets_of
+from ..core.hints import Array
 from ..errors import BadFileError, FlowError
-from ..hints import Array
 
 
 @contextmanager

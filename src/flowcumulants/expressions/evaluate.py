@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .. import species
-from ..columns import Column, sum_lists
+from ..core import species
+from ..core.columns import Column, sum_lists
+from ..core.hints import Array
 from ..errors import BadFileError, FlowError
-from ..hints import Array
 from .functions import CONSTANTS, ELEMENTWISE, REDUCTIONS
 from .parse import Node, parse
 

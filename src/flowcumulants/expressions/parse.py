@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NoReturn
 
-from .. import limits, species
+from ..core import limits, species
 from ..errors import FlowError, suggest
 from .functions import SIGNATURES, canonical
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 
 def wrapped(phi: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 from .grouping import distinct_rows
 
 MOST_ENTRIES = 2**20

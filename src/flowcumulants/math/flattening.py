@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 HIGHEST_PRICE = 3.0
 """⟨c²⟩ beyond which a region is not made exactly flat."""

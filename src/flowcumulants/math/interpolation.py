@@ -6,7 +6,7 @@ from math import factorial
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 
 def points(r0: float, p_max: int, q_max: int) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 SIGNIFICANCE = 3.0
 

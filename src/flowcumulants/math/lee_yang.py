@@ -7,7 +7,7 @@ Coefficients run along the first axis.
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from ..hints import Array
+from ..core.hints import Array
 
 FIRST_ZERO = 2.404825557695773  # of the Bessel function J_0
 _SCAN_POINTS = 400

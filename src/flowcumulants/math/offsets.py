@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 from .grouping import add_rows
 
 _SMALLEST_EIGENVALUE = 1e-9  # of terms that are scaled to a mean square of 1

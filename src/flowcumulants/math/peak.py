@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ..hints import Array
+from ..core.hints import Array
 from .unfold import solve
 
 _SIGNIFICANCE = 4.0  # the centre and the width are free, so noise often reaches 3

@@ -7,7 +7,7 @@ and roots in pools. With enough events, each narrow class is a pool of its own.
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 from .grouping import add_along
 from .jackknife import Jackknife
 

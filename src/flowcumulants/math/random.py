@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 STEP = 0x9E3779B97F4A7C15
 MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 _LARGEST_CHI = 100.0
 

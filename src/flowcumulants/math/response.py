@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 from . import series
 
 Form = Literal["linear", "whole", "tuples"]

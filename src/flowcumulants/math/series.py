@@ -10,7 +10,7 @@ from math import factorial
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 
 def product_at(x: Array, y: Array, a: int, b: int) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 _NOISE_TOLERATED = 0.2  # of the typical flow; it then costs χ about 2%
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 from . import response, series
 from .response import DifferentialResponse, Form, Sides
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 
 
 def equalising(square: Array, norm: Array) -> tuple[Array, Array]:

@@ -1,17 +1,17 @@
 """The observables, in the order in which they are finished."""
 
-from .base import Observable
 from .correlators import Correlators
 from .cumulants import Cumulants
 from .detector import Detector
-from .events import EventCounts
+from .diagnostics.events import EventCounts
+from .diagnostics.meaning import Meaning
+from .diagnostics.placeholders import Placeholders
+from .diagnostics.sorting import Sorting
 from .formulas import Formulas
+from .framework.base import Observable
 from .lee_yang import LeeYang
 from .mass_fit import MassFit
-from .meaning import Meaning
-from .placeholders import Placeholders
 from .planes import Planes
-from .sorting import Sorting
 
 OBSERVABLES: list[type[Observable]] = [
     EventCounts,

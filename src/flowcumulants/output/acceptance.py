@@ -3,7 +3,7 @@
 import boost_histogram as bh
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 from ..results import Results
 from ..results.labels import axis_label
 from ..sums.maps import as_histogram, hit_maps, hits_per_weight, map_owners

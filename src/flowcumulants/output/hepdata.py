@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..config import Config
+from ..core.hints import Array
 from ..errors import FlowError, listing
-from ..hints import Array
 from ..results import Results
 from ..results.labels import Label, axis_label, class_label, shape_label
 from ..results.measurement import Measurement

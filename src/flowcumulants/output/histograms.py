@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config import Config
 from ..config.model import Limits
-from ..hints import Array
+from ..core.hints import Array
 from ..results import Results
 from ..results.labels import Label, axis_label, class_label, shape_label
 from ..results.measurement import Measurement

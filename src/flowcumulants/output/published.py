@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config.file import read_text
+from ..core.hints import Array
 from ..errors import FlowError
-from ..hints import Array
 
 _LARGEST = 2**25
 

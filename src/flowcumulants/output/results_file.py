@@ -3,14 +3,15 @@
 import json
 from typing import Any
 
-from ..readers.files import naming, reading
-from ..readers.root.file import JOBS_TREE, RootFile
+from ..files import root_writer
+from ..files.atomic import Path
+from ..files.reading import naming, reading
+from ..files.trees import JOBS_TREE
+from ..readers.root.file import RootFile
 from ..results import Results
 from ..sums import format2
 from ..sums.record import FORMAT_VERSION
 from ..version import __version__
-from ..writing import root_writer
-from ..writing.atomic import Path
 from .acceptance import acceptance_histograms
 from .histograms import result_histograms
 from .tables import report

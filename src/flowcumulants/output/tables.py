@@ -4,10 +4,10 @@ import csv
 import json
 from typing import Any
 
+from ..files.atomic import Path, atomic
 from ..results.results import ROW_KEYS, Results
 from ..sums.record import FORMAT_VERSION
 from ..version import __version__
-from ..writing.atomic import Path, atomic
 
 
 def report(results: Results) -> dict[str, Any]:

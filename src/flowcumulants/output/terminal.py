@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .. import choices
+from ..core import choices
 from ..notes import Note
 from ..results import Results
 from ..results.measurement import Measurement

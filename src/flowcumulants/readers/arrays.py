@@ -8,8 +8,8 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from ..columns import Column, Tally, offsets_of
 from ..config import Input
+from ..core.columns import Column, Tally, offsets_of
 from ..errors import FlowError, suggest
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
-from ..columns import Chunk
 from ..config import Config, Input
+from ..core.columns import Chunk
 from ..notes import Note
 from .candidates import Candidate
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import species
-from ..columns import Chunk, Column
+from ..core import species
+from ..core.columns import Chunk, Column
 from ..errors import BadFileError, FlowError
 
 _SPELLINGS = {

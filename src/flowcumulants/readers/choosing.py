@@ -1,8 +1,8 @@
 """Choosing among the candidates for the particles, and writing the choice into the config."""
 
-from .. import choices
-from ..columns import Chunk
 from ..config import Config
+from ..core import choices
+from ..core.columns import Chunk
 from ..errors import BadFileError, FlowError, listing
 from ..notes import Note
 from .candidates import Candidate, by_names

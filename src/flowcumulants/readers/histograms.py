@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.hints import Array
 from ..errors import FlowError, listing, suggest
-from ..hints import Array
-from .files import reading
+from ..files.reading import reading
 from .root.file import RootFile
 
 _COLLECTIONS = ("TList", "THashList", "TObjArray")

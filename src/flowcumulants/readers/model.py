@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..columns import Column, Tally
 from ..config import Config
+from ..core.columns import Column, Tally
+from ..core.hints import Array
 from ..errors import BadFileError, listing, suggest
-from ..hints import Array
 from ..notes import Note
 from .candidates import Candidate
 from .choosing import apply, describe

@@ -5,12 +5,12 @@ import re
 from contextlib import suppress
 
 from ..errors import BadFileError, FlowError
+from ..files.reading import first_bytes
+from ..files.urls import is_url
 from .base import Reader
-from .files import first_bytes
 from .root.file import RootFile
 from .root.reader import RootReader
 from .text.reader import TextReader, holds_text_events
-from .urls import is_url
 
 _LIKE_TOML = re.compile(rb"^\W{0,3}\s*(\[|```|[\w.\"]+\s*=)", re.MULTILINE)
 

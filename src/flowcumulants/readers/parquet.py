@@ -11,18 +11,18 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from ..columns import Chunk, offsets_of
 from ..config import Config, Input
+from ..core.columns import Chunk, offsets_of
+from ..core.hints import Array
 from ..errors import BadFileError, FlowError, listing
-from ..hints import Array
+from ..files.reading import open_bytes, reading
+from ..files.urls import location, shown
 from ..notes import Note
 from .arrays import ArrayChunk
 from .base import Entries, content_identity
 from .candidates import Candidate, by_names
 from .choosing import apply, choose, describe, ranked
-from .files import open_bytes, reading
 from .regrouping import between_events, by_index, labels_of, ranks, thinned
-from .urls import location, shown
 
 _NUMBERS_AT_ONCE = 500_000
 _SAMPLE = 200

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ..config.file import beside, read_text
 from ..errors import FlowError
+from ..files.urls import is_url
 from .opening import is_data
-from .urls import is_url
 
 _LIST_SUFFIXES = (".txt", ".list", ".lst")
 _LARGEST_LIST = 2**28

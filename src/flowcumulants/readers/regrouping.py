@@ -4,12 +4,12 @@ from collections import Counter
 
 import numpy as np
 
-from ..columns import Chunk, Column, Tally, gather, offsets_of
 from ..config import Input
+from ..core.columns import Chunk, Column, Tally, gather, offsets_of
+from ..core.hints import Array
 from ..errors import FlowError, suggest
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, real, whole
-from ..hints import Array
 from ..math.grouping import distinct_rows
 
 

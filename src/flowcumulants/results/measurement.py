@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..hints import Array
+from ..core.hints import Array
 from .labels import Label
 
 

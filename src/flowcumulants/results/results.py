@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import boost_histogram as bh
 import numpy as np
 
+from ..core.hints import Array
 from ..errors import FlowError, listing, suggest
-from ..hints import Array
 from ..math.jackknife import Jackknife
 from ..notes import Note
 from ..sums import Sums

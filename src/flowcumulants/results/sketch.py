@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..hints import Array
+from ..core.hints import Array
 from .labels import Label
 
 

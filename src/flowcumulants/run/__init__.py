@@ -1,1 +1,1 @@
-"""Ways of calling `fill` and `+`: local workers, Dask and coffea, and the analyses built on them."""
+"""One input, prepared and then filled."""

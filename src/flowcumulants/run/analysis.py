@@ -6,27 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from .. import choices
 from ..analysis.definition import part_configs
 from ..analysis.filling import Filler
 from ..config import Config, variations
+from ..core import choices
 from ..errors import FlowError
+from ..executors import dask, local
+from ..executors.checkpoint import Checkpoint
+from ..executors.job import Adding, AnyWork, Job
+from ..executors.options import Options
 from ..notes import Note
+from ..prepare import percentiles, recentring, settle
+from ..prepare.calibration import HOW_TO_CALIBRATE_JOBS, load_calibrations, needs_own_passes
+from ..prepare.derived import for_maps
+from ..prepare.flattening import load_flattening, needs_own_maps
+from ..prepare.survey import Question, Survey, Surveyor
+from ..prepare.tables import load_lookups
 from ..readers.base import Entries, Piece, for_several_workers
 from ..readers.root.pieces import enlarged
 from ..selection.factors import Tables
 from ..sums import Sums
 from ..sums.contents import NOMINAL, Contents
-from . import dask, local, percentiles, recentring, settle
-from .calibration import HOW_TO_CALIBRATE_JOBS, load_calibrations, needs_own_passes
-from .checkpoint import Checkpoint
-from .derived import for_maps
-from .flattening import load_flattening, needs_own_maps
-from .job import Adding, AnyWork, Job
-from .options import Options
 from .source import Source
-from .survey import Question, Survey, Surveyor
-from .tables import load_lookups
 
 _PIECES_IN_A_LOOK = (2, 100)
 

@@ -7,15 +7,15 @@ from ..analysis.definition import check_config
 from ..analysis.filling import Filler
 from ..config import Config
 from ..errors import FlowError
+from ..executors.options import Options
+from ..files.reading import naming
+from ..files.urls import location, shown
 from ..readers.arrays import ArrayChunk
 from ..readers.base import Entries
-from ..readers.files import naming
 from ..readers.root import detect
 from ..readers.root.file import RootFile
-from ..readers.urls import location, shown
 from ..sums import Sums
 from .analysis import Analysis, takes_from_the_data
-from .options import Options
 
 try:
     from coffea.processor import ProcessorABC

@@ -11,25 +11,25 @@ import numpy as np
 
 from ..analysis.definition import check_config, part_configs
 from ..analysis.filling import select_only
-from ..columns import Chunk
 from ..config import Config
+from ..core.columns import Chunk
+from ..core.hints import Array
 from ..errors import BadFileError, FlowError
-from ..hints import Array
+from ..executors.options import Options
+from ..files.reading import naming
+from ..files.urls import is_url, location, shown
 from ..notes import Note
+from ..prepare.derived import without_files
 from ..readers import paths
 from ..readers.arrays import ArrayChunk, ArrayPiece, as_events
 from ..readers.base import Piece
 from ..readers.choosing import complete_arrays
-from ..readers.files import naming
 from ..readers.opening import open_reader
 from ..readers.root.file import begin_visit
-from ..readers.urls import is_url, location, shown
 from ..selection.factors import Tables
 from ..selection.selected import Selected
 from ..selection.sets import MEASURED
 from ..sums.ledger import Skipped
-from .derived import without_files
-from .options import Options
 
 _PARTICLES_IN_A_SAMPLE = 100_000
 _PIECES_IN_A_SAMPLE = 1000

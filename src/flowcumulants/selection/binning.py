@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..backends.backend import Backend
 from ..config import Selection
-from ..engine.backend import Backend
-from ..hints import Array
+from ..core.hints import Array
 
 
 def find_bins(selection: Selection, values: Callable[[str], Array], particles: int, backend: Backend) -> Array:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..core.hints import Array
 from ..errors import BadFileError
 from ..expressions.branches import blame
 from ..expressions.evaluate import whole
-from ..hints import Array
 from .scope import Scope
 from .sieve import Subset
 

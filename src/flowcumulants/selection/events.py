@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..columns import Tally
 from ..config import Config
 from ..config.events import Centrality, Narrow, Shape
+from ..core.columns import Tally
+from ..core.hints import Array
 from ..expressions.branches import blame
 from ..expressions.evaluate import real, truth, whole
 from ..expressions.parse import flow_vectors_in, names_in
-from ..hints import Array
 from . import narrow, percentiles, shares
 from .recentring import Recentring, vector_name
 from .scope import Scope

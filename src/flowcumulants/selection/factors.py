@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import Tally
+from ..backends.backend import Backend
 from ..config import Correction, Flatten, Lookup, Weight
-from ..engine.backend import Backend
+from ..core.columns import Tally
+from ..core.hints import Array
 from ..errors import FlowError
 from ..expressions.evaluate import real
-from ..hints import Array
 from .events import Events
 from .flattening import Flattening
 from .lookups import Histogram, LookedUp

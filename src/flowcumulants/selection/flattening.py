@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..backends.backend import Backend
 from ..config import Config
-from ..engine.backend import Backend
-from ..hints import Array
+from ..core.hints import Array
 from ..math.flattening import Flattened
 from ..math.grouping import distinct_rows
 from .sieve import Subset

@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from ..columns import Chunk, Picked, Tally
+from ..backends.differences import Earlier
 from ..config import Config, Particles
-from ..engine.differences import Earlier
+from ..core.columns import Chunk, Picked, Tally
+from ..core.hints import Array
 from ..expressions.evaluate import truth
-from ..hints import Array
 from .events import early_cut
 from .matching import matches
 from .own_mass import WithMass

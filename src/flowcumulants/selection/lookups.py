@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import species
-from ..columns import Tally
+from ..backends.backend import Backend
 from ..config import Lookup
-from ..engine.backend import Backend
+from ..core import species
+from ..core.columns import Tally
+from ..core.hints import Array
 from ..errors import FlowError, listing
 from ..expressions.branches import blame
 from ..expressions.evaluate import real, whole
-from ..hints import Array
 from .scope import Scope
 
 PLACE_IN_NAME = re.compile(r"\{([A-Za-z_][\w.]*)\}")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..columns import sum_lists
-from ..hints import Array
+from ..core.columns import sum_lists
+from ..core.hints import Array
 from ..math.angles import wrapped
 from .scope import Scope
 

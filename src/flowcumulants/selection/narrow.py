@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ..config.events import Events, Narrow
+from ..core.hints import Array
 from ..expressions.evaluate import real
-from ..hints import Array
 from .scope import Scope
 
 AUTO_STEP = 0.15

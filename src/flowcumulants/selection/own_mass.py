@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..config import Particles
-from ..hints import Array
+from ..core.hints import Array
 from .scope import Scope
 
 _CHANGED = ("mass", "y")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config.events import Centrality, Shape
+from ..core.hints import Array
 from ..errors import FlowError, listing
-from ..hints import Array
 
 
 class Limits(NamedTuple):

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..columns import Column, Tally
+from ..core.columns import Column, Tally
+from ..core.hints import Array
 from ..errors import FlowError
 from ..expressions.branches import Branches
 from ..expressions.evaluate import evaluate
 from ..expressions.parse import Node, parse
-from ..hints import Array
 from ..readers.candidates import quoted
 from .scope import Scope
 from .sieve import count_among, count_lists

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..config.events import ALL_RUNS, Offsets
+from ..core.hints import Array
 from ..errors import FlowError, listing
 from ..expressions.evaluate import real
-from ..hints import Array
 from .scope import Scope
 
 

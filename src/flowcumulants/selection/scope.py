@@ -8,15 +8,15 @@ from weakref import WeakMethod
 
 import numpy as np
 
-from .. import species
-from ..columns import Chunk, Column, Tally
+from ..backends.backend import Backend
 from ..config import Particles
-from ..engine.backend import Backend
+from ..core import species
+from ..core.columns import Chunk, Column, Tally
+from ..core.hints import Array
 from ..errors import BadFileError, FlowError
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, real, spread, truth, whole
 from ..expressions.parse import flow_vectors_in, names_in
-from ..hints import Array
 
 _T = TypeVar("_T")
 _ALWAYS_OURS = ("phi", "pt", "y")

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..columns import Tally
+from ..backends.backend import Backend, Slots
+from ..backends.vectors import flow_vectors
 from ..config import Correction, Flatten
-from ..engine.backend import Backend, Slots
-from ..engine.plan import Factor
-from ..engine.vectors import flow_vectors
+from ..core.columns import Tally
+from ..core.hints import Array
 from ..errors import FlowError
 from ..expressions.evaluate import real, truth
 from ..expressions.parse import names_in
-from ..hints import Array
 from ..math import random
 from ..math.grouping import distinct_rows
+from ..plan.plan import Factor
 from . import sieve
 from .binning import find_bins
 from .conditions import dropped_conditions, joined

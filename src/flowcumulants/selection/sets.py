@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..config import Config, Correction, Flatten, Lookup, Particles, Weight
 from ..config.file import plain
-from ..engine.plan import Factor, SetRelations
+from ..plan.plan import Factor, SetRelations
 from .lookups import condition
 
 MAIN_LIST = ""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns import Tally
-from ..hints import Array
+from ..core.columns import Tally
+from ..core.hints import Array
 from ..math.grouping import distinct_rows
 from .percentiles import Ranked
 

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..columns import Tally, sum_lists
-from ..engine.backend import Bins, Slots
+from ..backends.backend import Bins, Slots
+from ..core.columns import Tally, sum_lists
+from ..core.hints import Array
 from ..errors import FlowError
-from ..hints import Array
 from .scope import Scope
 
 NEGATIVE_PT = "pT is negative"

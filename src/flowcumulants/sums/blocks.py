@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
+from ..core import limits
+from ..core.hints import Array
 from ..errors import FlowError
-from ..hints import Array
 
 GROUP_KEYS = ("centrality", "shape", "run", "vertex", "narrow", "subsample")
 CLASS_KEYS = ("centrality", "shape", "narrow", "subsample")

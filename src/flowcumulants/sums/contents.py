@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..columns import Tally
 from ..config import Config
 from ..config.compare import common
+from ..core.columns import Tally
 from ..notes import Note
 from .blocks import Sheet, check_size
 from .ledger import Ledger, Skipped

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import choices
 from ..config.model import from_json
+from ..core import choices
+from ..core.hints import Array
 from ..errors import BadFileError
-from ..hints import Array
+from ..files.urls import location
 from ..notes import Note
 from ..readers import base
 from ..readers.root.file import RootFile
-from ..readers.urls import location
 from . import ledger
 from .blocks import GROUP_KEYS, MAP_KEYS, Axis, Block, Sheet, describe
 from .contents import NOMINAL, Contents, Part

@@ -16,10 +16,11 @@ import awkward as ak
 import numpy as np
 import uproot
 
+from ..core.hints import Array
 from ..errors import BadFileError
-from ..hints import Array
-from ..readers.root.file import JOBS_TREE, RootFile
-from ..writing import root_writer
+from ..files import root_writer
+from ..files.trees import JOBS_TREE
+from ..readers.root.file import RootFile
 from .blocks import Sheet
 from .contents import Contents
 from .record import empty_sheet, from_record, sheet_record, to_record

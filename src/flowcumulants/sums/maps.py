@@ -6,7 +6,7 @@ import boost_histogram as bh
 import numpy as np
 
 from ..config import Config
-from ..hints import Array
+from ..core.hints import Array
 from .blocks import MAP_KEYS, Axis, Block, Sheet
 from .contents import Part
 

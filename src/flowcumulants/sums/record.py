@@ -4,8 +4,8 @@ import json
 from collections import Counter
 from typing import Any
 
-from .. import choices
 from ..config.model import from_json
+from ..core import choices
 from ..errors import FlowError
 from ..readers.base import Entries
 from ..version import __version__

@@ -5,9 +5,9 @@ from typing import Any
 
 from ..config import Config
 from ..errors import BadFileError
-from ..readers.files import naming, reading
+from ..files import root_writer
+from ..files.reading import naming, reading
 from ..readers.root.file import RootFile
-from ..writing import root_writer
 from . import format1, format2, record
 from .contents import Contents
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.hints import Array
 from ..errors import FlowError
-from ..hints import Array
 
 
 def nonlinear_vectors(

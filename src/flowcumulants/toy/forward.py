@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import awkward as ak
 import numpy as np
 
-from ..hints import Array
+from ..core.hints import Array
 from .azimuths import check_density, nonlinear_vectors
 from .parts import Sectors, Spectators
 from .variables import Table, Variables

@@ -5,9 +5,9 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from ..columns import offsets_of
+from ..core.columns import offsets_of
+from ..core.hints import Array
 from ..errors import FlowError
-from ..hints import Array
 from .azimuths import draw_azimuths, nonlinear_vectors
 from .forward import sector_amplitudes, stored_vector
 from .parts import Decays, Dijets

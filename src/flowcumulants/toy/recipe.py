@@ -9,9 +9,9 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from .. import limits
+from ..core import limits
 from ..errors import FlowError
-from ..writing.atomic import atomic
+from ..files.atomic import atomic
 from .generating import Generator, correlation_matrix
 from .parts import Decays, Dijets, Sectors, Spectators
 from .variables import MOST_PER_EVENT

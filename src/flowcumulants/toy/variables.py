@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..columns import Column
+from ..core.columns import Column
+from ..core.hints import Array
 from ..errors import FlowError, suggest
 from ..expressions.branches import blame
 from ..expressions.evaluate import evaluate, real
-from ..hints import Array
 
 MOST_PER_EVENT = 1_000_000
 

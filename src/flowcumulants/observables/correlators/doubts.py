@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...config import Flatten
+from ...core.hints import Array
 from ...errors import listing
-from ...hints import Array
 from ...notes import warning
-from ..sample import Sample
-from ..syntax import Doubt, Leaf, Place
+from ..framework.sample import Sample
+from ..framework.syntax import Doubt, Leaf, Place
 from . import mixing, plane_dependence, pooling
 from .leaf import Centred, Correlator
 from .values import ACCEPTANCE, HIGH_ACCEPTANCE, Values

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import limits
-from ...hints import Array
+from ...core import limits
+from ...core.hints import Array
 from ...math import multisets
 from ...selection.sets import REFERENCE
-from ..syntax import Call, Formula, Leaf, Place, has_vectors
+from ..framework.syntax import Call, Formula, Leaf, Place, has_vectors
 
 Places = tuple[Place, ...]
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...notes import warning
-from ..syntax import Place
+from ..framework.syntax import Place
 
 MIXING = warning(
     "mixed harmonics",

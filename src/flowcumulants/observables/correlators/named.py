@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import cache, reduce
 from operator import mul
 
-from ... import limits
+from ...core import limits
 from ...math import multisets
 from ...selection.sets import REFERENCE
-from ..syntax import Call, Formula, Function, Place, average, leading_numbers, sqrt, whole_average
+from ..framework.syntax import Call, Formula, Function, Place, average, leading_numbers, sqrt, whole_average
 from .leaf import Places, corr, correlator
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ... import limits
-from ...engine.arithmetic import ONE
-from ...engine.power_sums import PowerSums
+from ...backends.power_sums import PowerSums
+from ...core import limits
 from ...errors import FlowError
 from ...expressions.evaluate import real
 from ...notes import Notes, remark
+from ...plan.arithmetic import ONE
 from ...selection.sets import REFERENCE
 from ...sums.contents import Part
-from ..base import Blocks, Declarations, Observable, Setup
-from ..sample import Sample
-from ..syntax import Place, has_vectors
+from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.sample import Sample
+from ..framework.syntax import Place, has_vectors
 from . import plane_dependence, pooling
 from .doubts import Doubts
 from .leaf import Centred, Correlator

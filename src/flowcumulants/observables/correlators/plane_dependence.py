@@ -10,11 +10,11 @@ from math import prod
 
 import numpy as np
 
-from ...engine import tuples
-from ...hints import Array
+from ...core.hints import Array
 from ...notes import warning
-from ..groups import Groups
-from ..syntax import Place
+from ...plan import tuples
+from ..framework.groups import Groups
+from ..framework.syntax import Place
 from .sums import Builder
 
 PLANE_DEPENDENCE = warning(

@@ -6,12 +6,12 @@ from math import prod
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...math import multisets
 from ...math.grouping import add_rows
 from ...math.widths import equalising
-from ..groups import Groups
-from ..syntax import Place
+from ..framework.groups import Groups
+from ..framework.syntax import Place
 from .leaf import Places
 from .sums import Column, CorrelatorSums
 

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine import tuples
-from ...engine.arithmetic import ONE, Value
-from ...engine.plan import BinStage
-from ...hints import Array
+from ...core.hints import Array
 from ...math import multisets
+from ...plan import tuples
+from ...plan.arithmetic import ONE, Value
+from ...plan.plan import BinStage
 from ...selection.selected import Selected
 from ...selection.sets import ParticleSets
-from ..base import Declarations
-from ..syntax import Place, has_vectors
+from ..framework.base import Declarations
+from ..framework.syntax import Place, has_vectors
 from .leaf import Correlator, Places, mirrored, written
 
 

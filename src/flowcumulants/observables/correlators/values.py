@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from ...caching import cached_method
+from ...core.caching import cached_method
+from ...core.hints import Array
 from ...errors import listing
-from ...hints import Array
 from ...selection.sets import ParticleSets
-from ..groups import Groups
-from ..sample import Sample
-from ..syntax import Evaluated
+from ..framework.groups import Groups
+from ..framework.sample import Sample
+from ..framework.syntax import Evaluated
 from . import pooling
 from .leaf import Centred, Correlator
 from .sums import CorrelatorSums

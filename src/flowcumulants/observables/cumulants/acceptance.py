@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...math import multisets, response, unfold
 from ...math.response import Detector, Sides
 from .groups import FlowSums

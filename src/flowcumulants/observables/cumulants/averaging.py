@@ -5,11 +5,11 @@ from math import factorial
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...math import jackknife, series
 from ...math.grouping import add_along
 from ...math.pools import established_pools, pool_means
-from ..sample import Sample, Weighing
+from ..framework.sample import Sample, Weighing
 from .integrated import IntegratedFlow
 from .layout import Channel
 

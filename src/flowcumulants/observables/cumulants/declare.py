@@ -7,12 +7,12 @@ one more place for the particle of interest, which is thereby never correlated w
 from math import factorial
 from typing import Any
 
-from ...engine.arithmetic import ONE, ZERO, Value
-from ...engine.plan import BinStage
-from ...engine.tuples import Place
+from ...plan.arithmetic import ONE, ZERO, Value
+from ...plan.plan import BinStage
+from ...plan.tuples import Place
 from ...selection.selected import Selected
 from ...selection.sets import MEASURED, ParticleSets, side_of
-from ..base import Declarations
+from ..framework.base import Declarations
 from .layout import EVENT_SUMS, Channel, Correlator, Layout, Spectrum
 
 

@@ -10,7 +10,7 @@ from ...math.jackknife import SIGNIFICANCE
 from ...notes import remark, warning
 from ...selection import sieve
 from ...selection.events import OWN_MULTIPLICITY
-from ..sample import PairFlow, Sample
+from ..framework.sample import PairFlow, Sample
 from . import acceptance
 from .integrated import IntegratedFlow
 from .layout import UNIT, Channel

@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from ...caching import cached_method
-from ...hints import Array
+from ...core.caching import cached_method
+from ...core.hints import Array
 from ...math import jackknife, response, series, unfold
 from ...math.response import DifferentialResponse, Sides, Size
 from ...notes import remark, warning
 from ...results.measurement import Key
 from ...selection.sieve import IN_GAP
-from ..sample import Sample
+from ..framework.sample import Sample
 from .averaging import Averaging
 from .descriptions import describe, describe_coefficient
 from .integrated import IntegratedFlow

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...math import response, series
 from ...notes import warning
 from ...results.measurement import Key
-from ..sample import Sample
+from ..framework.sample import Sample
 from .integrated import IntegratedFlow
 
 FINITE_SIZE = warning(

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import limits
+from ...core import limits
 from ...results.measurement import Key
 from ...selection.sets import REFERENCE, ParticleSets
-from ..sample import Sample
-from ..syntax import Call, Evaluated, Leaf
+from ..framework.sample import Sample
+from ..framework.syntax import Call, Evaluated, Leaf
 from .layout import Layout
 
 

@@ -10,7 +10,7 @@ from math import factorial
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...math import interpolation, series
 from .groups import FlowSums
 from .layout import TUPLES, Channel, Probe, Spectrum

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...hints import Array
-from ..sample import Sample
+from ...core.hints import Array
+from ..framework.sample import Sample
 from .layout import EVENT_SUMS, TUPLES, UNIT, Layout
 
 

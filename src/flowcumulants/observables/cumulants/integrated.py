@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...caching import cached_method
+from ...core.caching import cached_method
+from ...core.hints import Array
 from ...errors import listing
-from ...hints import Array
 from ...math import jackknife, response, series, unfold
 from ...notes import Notes, warning
 from ...results.measurement import Key, Measurement
-from ..sample import Sample
+from ..framework.sample import Sample
 from . import acceptance
 from .descriptions import describe, describe_coefficient
 from .generating import Generating

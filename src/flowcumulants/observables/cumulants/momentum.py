@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...notes import warning
 from ...selection.sets import MEASURED
 from ...selection.sieve import IN_OTHER_EVENTS
-from ..sample import Sample
+from ..framework.sample import Sample
 from .declare import Declarer
 from .groups import FlowSums
 from .integrated import IntegratedFlow

@@ -2,13 +2,13 @@
 
 from functools import partial
 
-from ...engine.power_sums import PowerSums
-from ...hints import Array
+from ...backends.power_sums import PowerSums
+from ...core.hints import Array
 from ...selection.sets import side_of
 from ...selection.sieve import count_among
-from ..base import Blocks, Declarations, Observable, Setup
-from ..particles import declare_particles
-from ..sample import Sample
+from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.particles import declare_particles
+from ..framework.sample import Sample
 from . import diagnostics, finite_size, momentum, points
 from .declare import Declarer
 from .differential import add_differential

@@ -4,12 +4,12 @@ from itertools import groupby
 
 import numpy as np
 
-from ...engine.backend import Bins, Rings, Slots
-from ...engine.power_sums import PowerSums
-from ...hints import Array
+from ...backends.backend import Bins, Rings, Slots
+from ...backends.power_sums import PowerSums
+from ...core.hints import Array
 from ...math import interpolation
 from ...selection.selected import Selected
-from ..base import Blocks
+from ..framework.base import Blocks
 from .layout import Channel, Layout, Spectrum
 
 

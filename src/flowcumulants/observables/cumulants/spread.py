@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.power_sums import PowerSums
-from ...hints import Array
+from ...backends.power_sums import PowerSums
+from ...core.hints import Array
 from ...notes import warning
 from ...selection.sets import MEASURED
-from ..base import Blocks
-from ..sample import Sample
+from ..framework.base import Blocks
+from ..framework.sample import Sample
 from .declare import Declarer
 from .integrated import IntegratedFlow
 from .layout import Channel

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends.power_sums import PowerSums
 from ...config import Correction, Flatten
-from ...engine.power_sums import PowerSums
-from ...hints import Array
+from ...core.hints import Array
 from ...notes import Notes
 from ...selection.flattening import map_keys, map_ranges
 from ...selection.selected import Selected
@@ -14,10 +14,10 @@ from ...selection.sets import ParticleSet
 from ...sums.blocks import check_size
 from ...sums.contents import Part
 from ...sums.maps import map_shape, map_sheet
-from ..base import Blocks, Declarations, Observable
-from ..sample import Sample
-from . import alignment, drift, oversampling, unfactorised
-from .other_detectors import Movement, OtherDetectors
+from ..diagnostics import alignment, drift, oversampling, unfactorised
+from ..diagnostics.other_detectors import Movement, OtherDetectors
+from ..framework.base import Blocks, Declarations, Observable
+from ..framework.sample import Sample
 
 
 class Review(NamedTuple):

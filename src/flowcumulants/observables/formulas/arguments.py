@@ -2,13 +2,13 @@
 
 from typing import NoReturn
 
-from ... import limits
 from ...config import Config, Particles
+from ...core import limits
 from ...errors import FlowError, listing, suggest
 from ...expressions.functions import SIGNATURES, canonical
 from ...expressions.parse import Node, flow_vectors_in, located, names_in, parse
 from ...selection.sets import REFERENCE
-from ..syntax import Place, has_vectors
+from ..framework.syntax import Place, has_vectors
 
 
 def set_names(config: Config) -> list[str]:

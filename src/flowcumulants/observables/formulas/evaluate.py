@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ...core.hints import Array
 from ...expressions.functions import ELEMENTWISE
-from ...hints import Array
 from ...math import jackknife
 from ...math.grouping import add_along
 from ...math.pools import established_pools, pool_means
-from ..particles import particles_in_narrow_classes
-from ..sample import Sample
-from ..syntax import Annotated, Apply, Evaluated, Formula, Leaf, Number, Pooled, WholeAverage
+from ..framework.particles import particles_in_narrow_classes
+from ..framework.sample import Sample
+from ..framework.syntax import Annotated, Apply, Evaluated, Formula, Leaf, Number, Pooled, WholeAverage
 from .printing import as_text
 from .structure import Split, highest_order_part, selection_of, split_into_polynomials
 

@@ -7,13 +7,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from ... import limits
 from ...config import Config
+from ...core import limits
 from ...errors import FlowError, listing, suggest
 from ...expressions.branches import blame
 from ...expressions.functions import CONSTANTS, ELEMENTWISE, canonical
 from ...expressions.parse import Node, located, parse
-from ..syntax import Apply, Formula, Function, Named, Number, average
+from ..framework.syntax import Apply, Formula, Function, Named, Number, average
 from .arguments import Arguments, set_names
 from .evaluate import function_named
 from .structure import selection_of

@@ -1,6 +1,6 @@
 """A formula's tree as text again."""
 
-from ..syntax import Annotated, Apply, Formula, Named, Number, Pooled
+from ..framework.syntax import Annotated, Apply, Formula, Named, Number, Pooled
 
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
 _ATOM = 5

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...config import Config
 from ...errors import FlowError
-from ..syntax import Annotated, Apply, Formula, Leaf, Number, Pooled
+from ..framework.syntax import Annotated, Apply, Formula, Leaf, Number, Pooled
 
 
 def selection_of(config: Config, formula: Formula) -> str | None:

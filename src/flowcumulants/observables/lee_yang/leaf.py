@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from ... import limits
+from ...core import limits
 from ...selection.sets import REFERENCE, ParticleSets
 from ..cumulants.layout import Layout
-from ..syntax import Call, Formula, Leaf, Place, has_vectors, whole_average
+from ..framework.syntax import Call, Formula, Leaf, Place, has_vectors, whole_average
 
 
 @dataclass(frozen=True)

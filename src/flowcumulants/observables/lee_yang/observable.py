@@ -6,13 +6,13 @@ for every r, so no range has to be chosen before the events are read.
 
 import numpy as np
 
-from ...engine.arithmetic import ONE
-from ...engine.backend import Bins, Quotients
-from ...engine.power_sums import PowerSums
-from ...hints import Array
+from ...backends.backend import Bins, Quotients
+from ...backends.power_sums import PowerSums
+from ...core.hints import Array
+from ...plan.arithmetic import ONE
 from ...selection.sets import REFERENCE
-from ..base import Blocks, Declarations, Observable, Setup
-from ..sample import Sample
+from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.sample import Sample
 from .leaf import Zero, lee_yang
 from .zeros import ACCEPTANCE, DEGREE, DIRECTIONS, Zeros
 

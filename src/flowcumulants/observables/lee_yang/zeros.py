@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...caching import cached_method
-from ...hints import Array
+from ...core.caching import cached_method
+from ...core.hints import Array
 from ...math import lee_yang
 from ...math.lee_yang import FIRST_ZERO
 from ...math.pools import established_pools
 from ...notes import warning
-from ..sample import Sample
-from ..syntax import Evaluated
+from ..framework.sample import Sample
+from ..framework.syntax import Evaluated
 from .leaf import Zero
 
 DEGREE = 32

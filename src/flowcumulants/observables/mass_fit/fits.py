@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...caching import cached_method
 from ...config import Binning
-from ...hints import Array
+from ...core.caching import cached_method
+from ...core.hints import Array
 from ...math import jackknife
 from ...math.peak import Model, Peak, fit_mixture, fit_peak, signal_share
 from ...selection.sets import REFERENCE
-from ..particles import particles_block
-from ..sample import Sample, Weighing, bin_axes
+from ..framework.particles import particles_block
+from ..framework.sample import Sample, Weighing, bin_axes
 from .unmixing import Unmixing
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from ...core.hints import Array
 from ...errors import listing
-from ...hints import Array
 from ...notes import remark
 from ...results.labels import Label
 from ...results.measurement import Description, Key
 from ...selection.selected import Selected
-from ..base import Declarations, Observable, Setup
-from ..sample import Sample, bin_axes
+from ..framework.base import Declarations, Observable, Setup
+from ..framework.sample import Sample, bin_axes
 from . import pages
 from .fits import Fits, yields_block
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...notes import warning
 from ...results.labels import Label, axis_label, class_label
 from ...results.measurement import Key, Measurement
 from ...results.sketch import Curve, Layer, Panel, Sketch
-from ..sample import Sample
+from ..framework.sample import Sample
 from .fits import Fits, Slice
 
 POOR_FIT = warning(

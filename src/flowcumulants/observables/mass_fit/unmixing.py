@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ...math.grouping import add_along
 from ...math.jackknife import Jackknife
 from ...math.peak import Model, Peak, fit_mixture, refitting, signal_share
 from ...math.pools import established_pools
-from ..sample import Weighing
+from ..framework.sample import Weighing
 
 
 @dataclass

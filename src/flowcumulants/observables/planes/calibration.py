@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.hints import Array
 from ...errors import FlowError
-from ...hints import Array
 from ...math.grouping import add_rows, distinct_rows
 from ...math.widths import equalising
 from ...sums.blocks import Sheet

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...caching import cached_method
 from ...config import Calibration
-from ...hints import Array
+from ...core.caching import cached_method
+from ...core.hints import Array
 from ...selection.selected import Selected
-from ..syntax import has_vectors
+from ..framework.syntax import has_vectors
 from .calibration import CELL_KEYS, NARROW_CELL_KEYS, Calibrations, Equaliser, shifted
 from .leaves import Plane
 

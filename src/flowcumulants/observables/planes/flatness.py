@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...core.hints import Array
 from ...errors import listing
-from ...hints import Array
 from ...math.grouping import add_rows, distinct_rows
 from ...notes import warning
 from ...results.labels import Label
 from ...results.sketch import Curve, Layer, Panel, Sketch
-from ..sample import Sample
+from ..framework.sample import Sample
 from .calibration import events_per_collision
 from .leaves import Plane
 

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ...columns import Tally
+from ...core.columns import Tally
 from ...errors import listing
 from ...math.resolution import full_resolution
 from ...notes import Note, warning
 from ..correlators import correlator
-from ..syntax import (
+from ..framework.syntax import (
     Apply,
     Assuming,
     Call,

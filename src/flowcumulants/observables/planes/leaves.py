@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..syntax import Leaf, Place
+from ..framework.syntax import Leaf, Place
 
 
 class Plane(NamedTuple):

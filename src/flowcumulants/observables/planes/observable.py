@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from ...backends.backend import Bins, Slots
+from ...backends.power_sums import PowerSums
 from ...config import Calibration
-from ...engine.arithmetic import ONE
-from ...engine.backend import Bins, Slots
-from ...engine.power_sums import PowerSums
+from ...core.hints import Array
 from ...errors import listing
 from ...expressions.evaluate import truth
-from ...hints import Array
 from ...notes import Notes
+from ...plan.arithmetic import ONE
 from ...sums.blocks import Sheet, describe
 from ...sums.contents import Part
-from ..base import Blocks, Declarations, Observable, Setup
 from ..correlators.mixing import ON_A_LINE
-from ..sample import Sample
-from ..syntax import Evaluated, Formula, Place
+from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.sample import Sample
+from ..framework.syntax import Evaluated, Formula, Place
 from . import calibration, flatness, overlap
 from .directions import Directions
 from .functions import FUNCTIONS

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...columns import Tally
 from ...config import Config
-from ...engine import tuples
+from ...core.columns import Tally
 from ...errors import listing
 from ...expressions.evaluate import truth
 from ...notes import Notes, remark, warning
+from ...plan import tuples
 from ...selection.selected import Selected
 from ...selection.sets import ParticleSets
-from ..base import Declarations
-from ..sample import Sample
-from ..syntax import Annotated, Formula, Place
+from ..framework.base import Declarations
+from ..framework.sample import Sample
+from ..framework.syntax import Annotated, Formula, Place
 
 OVERLAP = warning(
     "overlaps its detector",

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...columns import Column
 from ...config import Config, Particles
+from ...core.columns import Column
+from ...core.hints import Array
 from ...errors import FlowError
 from ...expressions.evaluate import evaluate, truth
 from ...expressions.parse import Node, names_in, parse
-from ...hints import Array
 
 _GRID = np.arange(-12_000, 12_001) / 1000
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Callable
 
 from ...errors import FlowError
+from ...files.atomic import Path, atomic
 from ...results import Results
-from ...writing.atomic import Path, atomic
 from ..published import Published
 
 try:

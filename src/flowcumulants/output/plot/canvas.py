@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...core.hints import Array
 from ...errors import FlowError, listing, suggest
-from ...hints import Array
 from ...results import Results
 from ...results.labels import Label, class_label
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...hints import Array
+from ...core.hints import Array
 from ...results.measurement import Measurement
 
 COLOURS = ("#1f5fa8", "#d1362f", "#2c8c4b", "#e08a00", "#7a3ea8", "#555555", "#17a2b8", "#b5651d")

@@ -13,8 +13,8 @@ import numpy as np
 import uproot
 import zstandard
 
-from ...columns import Column
-from ...hints import Array
+from ...core.columns import Column
+from ...core.hints import Array
 
 _KEY = struct.Struct(">6xi4xh")  # the basket's bytes when unpacked, and those of its key
 _END_OF_KEY = struct.Struct(">iix")  # its entries, and where its numbers end

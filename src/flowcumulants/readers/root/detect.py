@@ -11,10 +11,10 @@ from ...config.file import loads
 from ...config.values import as_list
 from ...errors import BadFileError, FlowError, listing
 from ...expressions.parse import names_in
+from ...files.urls import shown
 from ...notes import Note
 from ..candidates import Candidate, by_names, counters
 from ..choosing import LAYOUT_KEYS, apply, choose, describe, ranked
-from ..urls import shown
 from .file import RootFile
 from .pieces import Rows, TreePiece
 

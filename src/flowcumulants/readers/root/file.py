@@ -13,20 +13,16 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from ...columns import Column, joined
+from ...core.columns import Column, joined
+from ...core.hints import Array
 from ...errors import BadFileError, listing, suggest
-from ...hints import Array
+from ...files.reading import first_bytes, reading
+from ...files.trees import TREE_CLASSES, event_trees
+from ...files.urls import is_url
 from ..arrays import member_paths, to_column
 from ..base import content_identity
-from ..files import first_bytes, reading
-from ..urls import is_url
 from .baskets import PlainBranch
 from .source import RemoteSource
-
-JOBS_TREE = "flowcumulants_jobs"
-"""The tree in our own output. It holds no events."""
-
-TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
 
 class RootFile:
@@ -76,7 +72,7 @@ class RootFile:
 
     @cached_property
     def tree_paths(self) -> list[str]:
-        return [path for path, kind in self.classes.items() if kind in TREE_CLASSES and path != JOBS_TREE]
+        return event_trees(self.classes)
 
     def matching(self, pattern: str) -> list[str]:
         """The trees that a name or a pattern stands for. `*` does not cross a `/`."""

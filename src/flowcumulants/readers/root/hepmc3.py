@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...columns import Chunk, Column, Tally
-from ...hints import Array
+from ...core.columns import Chunk, Column, Tally
+from ...core.hints import Array
 from ..text.hepmc import heavy_ion
 from .file import Tree
 

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...columns import Chunk, Column, Tally
 from ...config import Input
+from ...core.columns import Chunk, Column, Tally
 from ...errors import BadFileError, FlowError, listing, suggest
+from ...files.urls import location, shown
 from ..base import Entries, Piece
 from ..regrouping import Regrouped, between_events, blocks_of_ids, by_index, join_entries, labels_of, ranks, thinned
-from ..urls import location, shown
 from .file import RootFile, Tree, open_again
 from .hepmc3 import HepMC3Rows, is_hepmc3
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from ...columns import Chunk
 from ...config import Config, Input
+from ...core.columns import Chunk
 from ...errors import listing
 from ...notes import Note
 from ..base import Entries

@@ -7,7 +7,7 @@ from typing import Any
 from uproot.source.chunk import Chunk, Source
 from uproot.source.futures import TrivialFuture
 
-from ..remote import open_remote
+from ...files.remote import open_remote
 
 _GAP = 2**16  # ranges that are nearer than this are fetched with one request
 _LARGEST_REQUEST = 2**25

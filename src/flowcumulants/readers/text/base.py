@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ..model import ModelEvents
 from .lines import Lines, rows_of
 

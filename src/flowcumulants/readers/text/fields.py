@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...compiling import helper, kernel
-from ...hints import Array
+from ...core.compiling import helper, kernel
+from ...core.hints import Array
 
 _NEWLINE, _RETURN, _SPACE, _HASH, _PLUS, _MINUS, _POINT, _ZERO = b"\n\r #+-.0"
 _D, _E = b"de"

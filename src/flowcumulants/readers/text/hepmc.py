@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...core.hints import Array
 from ...errors import BadFileError
-from ...hints import Array
 from ..model import ModelEvents
 from .base import Format
 from .lines import Lines, Truncated

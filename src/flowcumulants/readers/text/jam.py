@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ..model import ModelEvents
 from .base import Format, is_number, rows_under
 from .lines import Lines

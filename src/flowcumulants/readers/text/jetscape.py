@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ..model import HOLES, ModelEvents
 from .base import Format, rows_under
 from .lines import Lines

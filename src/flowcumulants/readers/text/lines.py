@@ -6,10 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from ... import limits
-from ...columns import offsets_of
+from ...core import limits
+from ...core.columns import offsets_of
+from ...core.hints import Array
 from ...errors import BadFileError
-from ...hints import Array
 
 _LINE_END = re.compile(rb"[\r\n]")
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...hints import Array
+from ...core.hints import Array
 from ..model import ModelEvents
 from .base import Format
 from .lines import Lines, Truncated, rows_of

@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from ... import limits
-from ...columns import Chunk
 from ...config import Config, Input
+from ...core import limits
+from ...core.columns import Chunk
 from ...errors import BadFileError, FlowError
+from ...files.urls import location, shown
 from ...notes import Note
 from ..base import Entries
 from ..candidates import Candidate
 from ..model import ModelEvents, complete_model, file_number, model_candidate
-from ..urls import location, shown
 from .base import Format
 from .formats import FORMATS
 from .lines import Lines, Truncated, count_lines

@@ -7,7 +7,7 @@ import lzma
 from collections.abc import Callable
 from typing import Any
 
-from ..files import open_bytes, reading, size_of
+from ...files.reading import open_bytes, reading, size_of
 
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WIDE_MARKS = {

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from ... import species
+from ...core import species
+from ...core.hints import Array
 from ...errors import BadFileError
-from ...hints import Array
 from ..model import ModelEvents
 from .base import Format
 from .lines import Lines, Truncated, rows_of

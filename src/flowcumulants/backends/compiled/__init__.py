@@ -1,0 +1,1 @@
+"""The back end in Numba and LLVM. New physics needs no change here."""

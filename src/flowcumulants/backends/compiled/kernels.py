@@ -1,0 +1,179 @@
+"""The compiled loops for power sums, and for the arithmetic on them."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.compiling import helper, kernel
+from ...core.hints import Array
+from ...plan.arithmetic import Operation
+from ..backend import COLUMNS, LANES
+from .simd import call, load, load_four, splat, store, transposed
+from .tiles import TILE, Host, piece_in_tile
+
+_INVERSE, _AT_LEAST = int(Operation.INVERSE), int(Operation.AT_LEAST)
+
+
+@helper
+def _address(array: Array) -> Any:
+    return np.int64(array.ctypes.data)
+
+
+@kernel
+def event_sums(host: Host, adder: int, room: Array, table: Array, first_column: int) -> None:
+    """`adder` is the address of `adders.for_events`."""
+    for event in range(len(host.offsets) - 1):
+        row = _address(table) + 8 * (event * table.shape[1] + first_column)
+        for start in range(host.offsets[event], host.offsets[event + 1], TILE):
+            first, last = piece_in_tile(host, event, start)
+            call(adder, (_address(host.tile_values), _address(room), row, first, last))
+
+
+@helper
+def _add_to_bins(host: Host, adder: int, event: int, table: int, touched: Array) -> None:
+    """Add one event to the table at an address. `touched` has a flag for each group of 8 bins, unless it is empty."""
+    for start in range(host.offsets[event], host.offsets[event + 1], TILE):
+        first, last = piece_in_tile(host, event, start)
+        call(adder, (_address(host.tile_values), _address(host.tile_bins), table, first, last))
+        for axis in range(len(host.bins) if touched.size else 0):
+            for j in range(np.uint64(first), np.uint64(last)):
+                touched[np.uint32(host.tile_bins[axis, j]) // np.uint32(LANES)] = True
+
+
+@helper
+def _turn(source: Array, start: int, stride: int, target: Array, place: int, step: int) -> None:
+    """Copy a block of 4 × 4, turned: target[place + j·step + i] = source[start + i·stride + j]."""
+    a, b = load_four(source, start), load_four(source, start + stride)
+    a, b, c, d = transposed(a, b, load_four(source, start + 2 * stride), load_four(source, start + 3 * stride))
+    store(target, place, a)
+    store(target, place + step, b)
+    store(target, place + 2 * step, c)
+    store(target, place + 3 * step, d)
+
+
+@helper
+def _into_memory(table: Array, start: int, width: int, memory: Array) -> None:
+    """Eight rows of a table become a vector for each column."""
+    for column in range(0, width, COLUMNS):
+        for row in range(0, LANES, COLUMNS):
+            _turn(table, start + row * width + column, width, memory, column * LANES + row, LANES)
+
+
+@helper
+def _run_steps(steps: Array, operands: Array, constants: Array, scalars: Array, memory: Array, target: int) -> None:
+    """An `arithmetic.Program` on eight events or bins. The results follow one another from `target` on.
+
+    `operands` (product, 4) has the places in `memory` of the factors' real and imaginary parts. For a
+    product with one of the event's values, `scalars` has the matrix that multiplies the other factor.
+    """
+    for step in range(np.uint64(len(steps))):
+        operation, first, middle, last = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
+        real = imaginary = more_real = more_imaginary = splat(0.0)
+        if operation in (_INVERSE, _AT_LEAST):
+            for lane in range(LANES):
+                x = memory[np.uint64(operands[first, 0] + lane)]
+                if operation == _INVERSE:
+                    memory[np.uint64(target + lane)] = 1.0 / x if x > 0 else 0.0
+                else:
+                    memory[np.uint64(target + lane)] = 1.0 if x >= constants[first, 0] else 0.0
+            real = load(memory, target)
+        else:
+            for i in range(np.uint64(first), np.uint64(middle)):
+                a, b = load(memory, operands[i, 0]), load(memory, operands[i, 1]) * constants[i, 1]
+                c = load(memory, operands[i, 2]) * constants[i, 0]
+                d = load(memory, operands[i, 3]) * (constants[i, 0] * constants[i, 2])
+                real, imaginary = real + (a * c - b * d), imaginary + (a * d + b * c)
+            for i in range(np.uint64(middle), np.uint64(last)):
+                a, b = load(memory, operands[i, 0]), load(memory, operands[i, 1])
+                real, more_real = real + a * scalars[i, 0], more_real + b * scalars[i, 1]
+                imaginary, more_imaginary = imaginary + a * scalars[i, 2], more_imaginary + b * scalars[i, 3]
+        store(memory, target, real + more_real)
+        store(memory, target + LANES, imaginary + more_imaginary)
+        target += 2 * LANES
+
+
+@kernel
+def run_events(table: Array, program: Any, memory: Array, gathered: Array, out: Array) -> None:
+    """`memory` has a vector for each column of the table, then a 1 and a 0, then the results.
+
+    The table and `out` (event, 2 × output) are padded to whole vectors both ways.
+    """
+    (steps, operands, constants, outputs, signs), width = program, table.shape[1]
+    for event in range(0, len(table), LANES):
+        _into_memory(table, event * width, width, memory)
+        _run_steps(steps, operands, constants, constants, memory, (width + 2) * LANES)
+        for column in range(0, out.shape[1], COLUMNS):
+            for lane in range(COLUMNS):
+                part = np.uint64(column + lane)
+                store(gathered, lane * LANES, load(memory, outputs[part]) * signs[part])
+            for row in range(0, LANES, COLUMNS):
+                _turn(gathered, row, LANES, out, (event + row) * out.shape[1] + column, out.shape[1])
+
+
+@helper
+def _fill_scalars(steps: Array, operands: Array, constants: Array, values: Array, scalars: Array) -> None:
+    for step in range(len(steps)):
+        for i in range(np.uint64(steps[step, 2]), np.uint64(steps[step, 3])):
+            value, sign = values[np.uint64(operands[i, 2])], constants[i, 1]
+            x, y = value.real * constants[i, 0], value.imag * (constants[i, 0] * constants[i, 2])
+            scalars[i, 0], scalars[i, 1], scalars[i, 2], scalars[i, 3] = x, -sign * y, y, sign * x
+
+
+@kernel
+def run_bins(
+    hosts: Any,
+    adders: Array,
+    rooms: Any,
+    start: Array,
+    start_rows: Array,
+    table: Array,
+    program: Any,
+    written_out: int,
+    event_values: Array,
+    slots: Array,
+    weights: Array,
+    out: Array,
+) -> None:
+    """Each event's sums in bins, the program on them, and its outputs added to `out` (slot, 8 bins, 2 × output, bin).
+
+    `adders` (host, 2) has the address of each host's `adders.for_bins`, and its first column.
+    `written_out` is the address of `bin_programs.written_out`, or 0 to interpret the program.
+    An event begins with its row of `start`, if it has one. `table` (event, bin, column) starts as zeros. It
+    keeps each event's sums; or it has room for only one, and is cleared again.
+    """
+    (steps, operands, constants, outputs, signs), (memory, scalars, touched) = program, rooms
+    width, groups, size, keeps = table.shape[2], out.shape[1], table.shape[1] * table.shape[2], len(table) > 1
+    for event in range(len(slots)):
+        first = event * size if keeps else 0
+        if start_rows.size and start_rows[event] >= 0:
+            for place in range(0, size, COLUMNS):
+                store(table, first + place, load_four(start, start_rows[event] * size + place))
+        for host in range(len(hosts)):
+            _add_to_bins(hosts[host], adders[host, 0], event, _address(table) + 8 * (first + adders[host, 1]), touched)
+        if not written_out:
+            _fill_scalars(steps, operands, constants, event_values[event], scalars)
+        for group in range(groups):
+            if touched.size:
+                if not touched[group]:
+                    continue
+                touched[group] = False
+            corner, place = first + group * LANES * width, (slots[event] * groups + group) * len(outputs) * LANES
+            if written_out:
+                sums, totals = _address(table) + 8 * corner, _address(out) + 8 * place
+                call(written_out, (sums, _address(event_values[event]), _address(weights) + 8 * event, totals))
+            else:
+                _into_memory(table, corner, width, memory)
+                _run_steps(steps, operands, constants, scalars, memory, (width + 2) * LANES)
+                for part in range(np.uint64(len(outputs))):
+                    store(out, place, load(out, place) + load(memory, outputs[part]) * (signs[part] * weights[event]))
+                    place += LANES
+            for place in range(corner, corner if keeps else corner + LANES * width, LANES):
+                store(table, place, splat(0.0))
+
+
+@kernel
+def add_by_slot(values: Array, slots: Array, weights: Array, out: Array) -> None:
+    for event in range(len(values)):
+        row, own, weight = out[slots[event]], values[event], weights[event]
+        for column in range(len(own)):
+            row[column] += weight * own[column]

@@ -1,0 +1,170 @@
+"""Vectors of four, eight and sixteen doubles, for Numba.
+
+The compiler does not vectorise sums into scattered bins by itself. With these types the kernels
+say so outright, and LLVM lowers them to whatever the processor has. Places count elements from
+the start of a contiguous float64 array, and are not checked.
+
+Numba's cache does not notice changes to this file or to `tiles.py`: touch the files of the kernels after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.extending import models, overload, register_model
+
+from ..backend import COLUMNS, LANES
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its annotations do not know
+
+
+class _VectorType(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(name=f"flowcumulants.vector{lanes}")
+
+    @property
+    def lowered(self) -> Any:
+        return ir.VectorType(ir.DoubleType(), self.lanes)
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.lowered)
+
+
+WIDE = 16
+"""So many lanes keep the processor busy in a long chain of steps that each wait for the last."""
+_EIGHT, _FOUR = _VectorType(LANES), _VectorType(COLUMNS)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
+
+
+def _pointer(context: Any, builder: Any, vector: _VectorType, kind: Any, array: Any, place: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [place]), vector.lowered.as_pointer())
+
+
+def in_all_lanes(builder: Any, number: Any, lanes: int) -> Any:
+    """A vector of one double, on LLVM's own values."""
+    first = builder.insert_element(ir.VectorType(ir.DoubleType(), lanes)(ir.Undefined), number, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * lanes)
+
+
+def _as_vector(context: Any, builder: Any, vector: _VectorType, kind: Any, value: Any) -> Any:
+    if kind == vector:
+        return value
+    return in_all_lanes(builder, context.cast(builder, value, kind, types.float64), vector.lanes)
+
+
+def _is_doubles(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+
+
+def _loader(vector: _VectorType) -> Any:
+    @intrinsic
+    def load(typing: Any, array: Any, place: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(_pointer(context, builder, vector, array, *arguments), align=8)
+
+        return (vector(array, types.int64), generate) if _is_doubles(array) else None
+
+    return load
+
+
+load, load_four, load_wide = _loader(_EIGHT), _loader(_FOUR), _loader(_VectorType(WIDE))
+
+
+@intrinsic
+def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(context, builder, value, array, *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.int64, value), generate) if _is_doubles(array) else None
+
+
+def _addressing(kind: Any) -> Any:
+    @intrinsic
+    def at(typing: Any, address: Any) -> Any:
+        """An address as a pointer: a way to pass any number of arrays uncopied."""
+        pointer = types.CPointer(kind)
+        return pointer(types.int64), lambda context, builder, _, arguments: builder.inttoptr(
+            arguments[0], context.get_value_type(pointer)
+        )
+
+    return at
+
+
+doubles_at, singles_at, bytes_at = map(_addressing, (types.float64, types.float32, types.uint8))
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """The same number in all eight lanes."""
+    return _EIGHT(value), lambda context, builder, _, arguments: _as_vector(context, builder, _EIGHT, value, *arguments)
+
+
+@intrinsic
+def call(typing: Any, address: Any, arguments: Any) -> Any:
+    """Run the `machine_code` at an address, on a tuple of whole numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        numbers = [builder.extract_value(given[1], place) for place in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [number.type for number in numbers])
+        builder.call(builder.inttoptr(given[0], kind.as_pointer()), numbers)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.UniTuple(types.int64, len(arguments))), generate
+
+
+def transposed_values(builder: Any, rows: Any) -> Any:
+    """`transposed`, on LLVM's own values."""
+    for bit in (1, 2):  # swap that bit between the row's number and the lane's
+        low = [COLUMNS + j - bit if j & bit else j for j in range(COLUMNS)]
+        high = [COLUMNS + j if j & bit else j + bit for j in range(COLUMNS)]
+        rows = [_shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low) for i in range(COLUMNS)]
+    return rows
+
+
+@intrinsic
+def transposed(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """The columns of the matrix that has these four rows."""
+
+    def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
+        return context.make_tuple(builder, signature.return_type, transposed_values(builder, rows))
+
+    return types.UniTuple(_FOUR, COLUMNS)(*[_FOUR] * COLUMNS), generate
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def lanewise(typing: Any, x: Any, y: Any) -> Any:
+        vector = x if isinstance(x, _VectorType) else y
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            operands = (_as_vector(context, builder, vector, *pair) for pair in zip((x, y), arguments, strict=True))
+            return getattr(builder, instruction)(*operands, flags=("contract",))
+
+        return vector(x, y), generate
+
+    @overload(symbol, jit_options={"forceinline": True})
+    def implement(x: Any, y: Any) -> Any:
+        def operate(x: Any, y: Any) -> Any:
+            return lanewise(x, y)
+
+        return operate if isinstance(x, _VectorType) or isinstance(y, _VectorType) else None
+
+
+for _symbol, _instruction in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
+    _define(_symbol, _instruction)

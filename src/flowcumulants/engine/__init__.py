@@ -1,1 +1,0 @@
-"""Power sums over particles, and the arithmetic on them, in two back ends."""

@@ -1,0 +1,1 @@
+"""Ways of calling `fill` and `+`: in local processes or on Dask, with checkpoints."""

@@ -1,0 +1,1 @@
+"""Bytes in and out: local, remote and atomic."""

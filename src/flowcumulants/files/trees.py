@@ -1,0 +1,13 @@
+"""Which objects of a ROOT file are trees of events."""
+
+from collections.abc import Mapping
+
+TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+
+JOBS_TREE = "flowcumulants_jobs"
+"""The tree in which sums keep a record of each job. It holds no events."""
+
+
+def event_trees(classes: Mapping[str, str]) -> list[str]:
+    """Their paths, from the class of each object in a file."""
+    return [path for path, kind in classes.items() if kind in TREE_CLASSES and path != JOBS_TREE]

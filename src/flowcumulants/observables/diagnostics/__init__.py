@@ -1,0 +1,1 @@
+"""Observables that only count or warn."""

@@ -1,0 +1,1 @@
+"""Which sums are wanted, and the recursion over tuples. No event is seen here."""

@@ -1,0 +1,1 @@
+"""Passes that turn a config's open settings into numbers and tables."""
