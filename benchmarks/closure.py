@@ -20,14 +20,20 @@ LAMBDA = {
 HALVES = {"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}}
 
 
-def show(title: str, recipe: dict[str, Any], config: dict[str, Any], truths: dict[str, tuple[str, float]]) -> None:
+def show(
+    title: str, recipe: dict[str, Any], config: dict[str, Any], truths: dict[str, tuple[str, float]]
+) -> None:
     """Three runs of the toy. `truths` has each formula and its true value, by name."""
-    config = config | {"particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y"}, "events": {"run": "run"}}
+    config = config | {
+        "particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y"},
+        "events": {"run": "run"},
+    }
     with tempfile.TemporaryDirectory() as folder:
         for run in (1, 2, 3):
             Toy(**recipe, run=run).write(f"{folder}/{run}.root")
         results = fc.analyze(
-            f"{folder}/*.root", config | {"observables": {name: text for name, (text, _) in truths.items()}}
+            f"{folder}/*.root",
+            config | {"observables": {name: text for name, (text, _) in truths.items()}},
         )
     for name, (text, truth) in truths.items():
         row = results.select(name=name, corrected=True, axis=None)[0]
@@ -42,7 +48,12 @@ if __name__ == "__main__":
     print("| toy | formula | off by, in % |", "|---|---|---|", sep="\n")
     show(
         "miscalibrated spectators",
-        {"events": 150_000, "multiplicity": 60, "flow": {1: "0.3 * y", 2: 0.12}, "spectators": DETECTORS},
+        {
+            "events": 150_000,
+            "multiplicity": 60,
+            "flow": {1: "0.3 * y", 2: 0.12},
+            "spectators": DETECTORS,
+        },
         {
             "subevents": {name: {"vectors": {1: [f"{name}_x", f"{name}_y"]}} for name in DETECTORS},
             "differential": {"forward": {"cut": "y > 0"}},
@@ -65,18 +76,34 @@ if __name__ == "__main__":
             "events": 200_000,
             "multiplicity": 60,
             "flow": {2: 0.15},
-            "decays": Decays(signal=4, background=4, background_flow="0.08 + 1.5 * (mass - 1.1157)"),
+            "decays": Decays(
+                signal=4, background=4, background_flow="0.08 + 1.5 * (mass - 1.1157)"
+            ),
         },
-        {"reference": {"method": "qcumulant", "orders": [2, 4]}, "differential": {"lambda": LAMBDA}},
+        {
+            "reference": {"method": "qcumulant", "orders": [2, 4]},
+            "differential": {"lambda": LAMBDA},
+        },
         # The pairs of daughters are nonflow in the reference's own V{2}, but not in its V{4}.
         {"signal": ("corr(lambda(2), -2) / flow(2, 4)", 0.15)},
     )
     show(
         "strong nonflow",
-        {"events": 20_000, "flow": {2: 0.1}, "cluster_share": 0.8, "cluster_size": 3, "cluster_width": 0.01},
+        {
+            "events": 20_000,
+            "flow": {2: 0.1},
+            "cluster_share": 0.8,
+            "cluster_size": 3,
+            "cluster_width": 0.01,
+        },
         {"reference": {"method": "qcumulant", "orders": [2, 8]}, "differential": {"all": {}}},
         {
             name: (text, 0.1)
-            for name, text in {"a": "flow(2, 2)", "b": "flow(2, 8)", "c": "LYZ(2)", "d": "LYZ(all(2), 2)"}.items()
+            for name, text in {
+                "a": "flow(2, 2)",
+                "b": "flow(2, 8)",
+                "c": "LYZ(2)",
+                "d": "LYZ(all(2), 2)",
+            }.items()
         },
     )

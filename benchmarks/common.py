@@ -28,10 +28,17 @@ STANDARD: dict[str, Any] = {
 
 def real_analysis(folder: Path) -> fc.Config:
     """Harmonics 2 and 3 by Q-cumulants, with different cuts for the reference and the bins, and an efficiency."""
-    pt, y = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 20]), np.linspace(-1, 1, 21)
+    pt, y = (
+        np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 20]),
+        np.linspace(-1, 1, 21),
+    )
     with uproot.recreate(folder / "efficiency.root") as file:
         file["tracking"] = np.outer(0.9 - 0.4 * np.exp(-2 * pt[1:]), 1 - 0.1 * y[1:] ** 2), pt, y
-    efficiency = {"file": str(folder / "efficiency.root"), "efficiency": "tracking", "axes": ["pt", "y"]}
+    efficiency = {
+        "file": str(folder / "efficiency.root"),
+        "efficiency": "tracking",
+        "axes": ["pt", "y"],
+    }
     reference = {"harmonics": [2, 3], "method": "qcumulant", "cut": "0.2 < pt < 3 && abs(y) < 0.8"}
     return fc.Config.load(STANDARD).replace(
         reference=reference | {"correction": efficiency},
@@ -41,7 +48,10 @@ def real_analysis(folder: Path) -> fc.Config:
 
 def many_observables() -> fc.Config:
     """c_2, c_3 and c_4 to order 8, and two SC, each with and without sub-events; and three correlators in bins."""
-    calls = [f"cumulant({n}, {order}" for n in (2, 3, 4) for order in (2, 4, 6, 8)] + ["SC(2, 3", "SC(2, 4"]
+    calls = [f"cumulant({n}, {order}" for n in (2, 3, 4) for order in (2, 4, 6, 8)] + [
+        "SC(2, 3",
+        "SC(2, 4",
+    ]
     formulas = [call + end for call in calls for end in (")", ", A, B)")]
     formulas += ["corr(all(2), -2)", "corr(all(3), -3)", "corr(all(2), 2, -2, -2)"]
     return fc.Config.load(STANDARD).replace(
@@ -60,10 +70,20 @@ def write_events(path: Path, events: int, multiplicity: int, runs: int = 1) -> P
             count = min(step, events - first)
             flow = {1: 0.06, 2: "min(0.04 + 0.08 * pt, 0.3)"}
             toy = Toy(
-                events=count, multiplicity=multiplicity, spread=0.1, flow=flow, vertex_range=10, seed=first
+                events=count,
+                multiplicity=multiplicity,
+                spread=0.1,
+                flow=flow,
+                vertex_range=10,
+                seed=first,
             ).arrays()
             tracks = ak.zip({"phi": toy.trk_phi, "pt": toy.trk_pt, "eta": toy.trk_y})
-            batch = {"trk": tracks, "cent": toy.cent, "vz": toy.vz, "run": ak.Array(rng.integers(runs, size=count))}
+            batch = {
+                "trk": tracks,
+                "cent": toy.cent,
+                "vz": toy.vz,
+                "run": ak.Array(rng.integers(runs, size=count)),
+            }
             if not first:
                 file.mktree("events", {name: values.type.content for name, values in batch.items()})
             file["events"].extend(batch)
@@ -76,7 +96,11 @@ def rewritten_by_root(path: Path) -> Path:
 
     target = path.with_suffix(".by_root.root")
     with ROOT.TFile(str(target), "recreate") as file:
-        tree, count, arrays = ROOT.TTree("events", ""), np.zeros(1, np.int32), np.zeros((3, 10_000), np.float32)
+        tree, count, arrays = (
+            ROOT.TTree("events", ""),
+            np.zeros(1, np.int32),
+            np.zeros((3, 10_000), np.float32),
+        )
         tree.Branch("n", count, "n/I")
         for name, array in zip(BRANCHES, arrays, strict=True):
             tree.Branch(name, array, f"{name}[n]/F")
@@ -114,13 +138,25 @@ def in_a_process(*arguments: object, **environment: str) -> tuple[float, float]:
         "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    command = [sys.executable, "-c", report, sys.executable, "-m", "flowcumulants", *map(str, arguments)]
+    command = [
+        sys.executable,
+        "-c",
+        report,
+        sys.executable,
+        "-m",
+        "flowcumulants",
+        *map(str, arguments),
+    ]
     seconds, peak = subprocess.check_output(command, env=os.environ | environment).split()
     return float(seconds), float(peak) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    names = (
+        [line for line in info.read_text().splitlines() if "model name" in line]
+        if info.exists()
+        else []
+    )
     processor = names[0].partition(":")[2].strip() if names else platform.processor()
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, uproot {uproot.__version__}"

@@ -17,7 +17,9 @@ os.environ["NUMBA_CACHE_DIR"] = FOLDER = tempfile.mkdtemp()
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 # Numba cannot compile instrumented code, so `fields` is left out.
-with atheris.instrument_imports(include=["flowcumulants.readers.text"], exclude=["flowcumulants.readers.text.fields"]):
+with atheris.instrument_imports(
+    include=["flowcumulants.readers.text"], exclude=["flowcumulants.readers.text.fields"]
+):
     from model_formats import WRITERS, make_events, text_of
 
     from flowcumulants.config import Input
@@ -32,7 +34,9 @@ def read(data: bytes) -> None:
             for chunk in piece.chunks(Input()):
                 for name in chunk.names():
                     column = chunk.get(name)
-                    assert len(column.values) == (chunk.size if column.offsets is None else column.offsets[-1])
+                    assert len(column.values) == (
+                        chunk.size if column.offsets is None else column.offsets[-1]
+                    )
                 assert np.isfinite(chunk.get("px").values).all()
 
 

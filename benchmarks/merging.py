@@ -10,7 +10,10 @@ import flowcumulants as fc
 from flowcumulants.toy import Toy
 
 JOBS, EVENTS_EACH = 2000, 5
-CONFIG = {"particles": {"phi": "trk_phi", "pt": "trk_pt"}, "differential": {"all": {"pt": [0, 0.5, 1, 3]}}}
+CONFIG = {
+    "particles": {"phi": "trk_phi", "pt": "trk_pt"},
+    "differential": {"all": {"pt": [0, 0.5, 1, 3]}},
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.FlowWarning)
@@ -23,7 +26,9 @@ if __name__ == "__main__":
         for count in (JOBS // 4, JOBS):
             start = time.perf_counter()
             subprocess.run(
-                ["hadd", "-f", merged := Path(folder, "merged.root"), *files[:count]], check=True, capture_output=True
+                ["hadd", "-f", merged := Path(folder, "merged.root"), *files[:count]],
+                check=True,
+                capture_output=True,
             )
             between = time.perf_counter()
             found = fc.finish(merged).events

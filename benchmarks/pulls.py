@@ -28,12 +28,20 @@ EXACT = {"method": "qcumulant", "orders": [2, 4]}
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "series": (PLAIN, BINS),
     "holes": (PLAIN | {"holes": [(0, 0.9)]}, BINS),
-    "runs": (PLAIN | {"efficiency": "abs(phi - (cent < 50)) > 0.4"}, BINS | {"events": {"run": "cent < 50"}}),
+    "runs": (
+        PLAIN | {"efficiency": "abs(phi - (cent < 50)) > 0.4"},
+        BINS | {"events": {"run": "cent < 50"}},
+    ),
     "gap": (PLAIN, BINS | {"reference": EXACT | {"gap": 0.2}}),
     "qcumulant": (PLAIN | {"spread": 0.3}, BINS | {"reference": EXACT}),
     "event weights": (PLAIN, BINS | {"events": {"weight": "exp(cent / 50) - 1.2"}}),
     "formulas": (
-        {"events": 3000, "multiplicity": 250, "flow": {2: 0.13, 3: 0.08, 4: 0.02}, "nonlinear": {(2, 2): 1.0}}
+        {
+            "events": 3000,
+            "multiplicity": 250,
+            "flow": {2: 0.13, 3: 0.08, 4: 0.02},
+            "nonlinear": {(2, 2): 1.0},
+        }
         | {"own_fluctuations": {2: 0.22, 3: 0.2}, "correlations": {(2, 3): -0.6}}
         | {"mean_pt_slope": 0.15, "mean_pt_fluctuation": 0.04},
         {
@@ -74,14 +82,28 @@ def one_toy(case: str, seed: int) -> dict[str, tuple[float, float]]:
     results = fc.analyze(events, {"particles": PARTICLES, "acceptance": {"maps": False}} | config)
     if case == "variations":
         rows = results.select(quantity="V", corrected=True)
-        return {row["variation"]: (row["difference"], row["difference_error"]) for row in rows if row["variation"]}
+        return {
+            row["variation"]: (row["difference"], row["difference_error"])
+            for row in rows
+            if row["variation"]
+        }
     rows = results.select(run=None, axis=None)
     if case == "mass fit":
-        rows = [row for row in rows if (row["quantity"], row["corrected"]) in (("v", True), ("yield", False))]
-        return {f"{row['quantity']} of the {row['component']}": (row["value"], row["error"]) for row in rows}
+        rows = [
+            row
+            for row in rows
+            if (row["quantity"], row["corrected"]) in (("v", True), ("yield", False))
+        ]
+        return {
+            f"{row['quantity']} of the {row['component']}": (row["value"], row["error"])
+            for row in rows
+        }
     wanted = ("observable",) if case == "formulas" else ("V", "v")
     rows = [row for row in rows if row["corrected"] and row["quantity"] in wanted]
-    return {row["name"] or f"{row['quantity']}{{{row['order']}}}": (row["value"], row["error"]) for row in rows}
+    return {
+        row["name"] or f"{row['quantity']}{{{row['order']}}}": (row["value"], row["error"])
+        for row in rows
+    }
 
 
 if __name__ == "__main__":

@@ -12,7 +12,14 @@ import flowcumulants as fc
 EXAMPLE = Path(__file__).parent.parent / "examples" / "urqmd.toml"
 TEN_OBSERVABLES = [
     *(f"cumulant({n}, {order}, A, B)" for n in (2, 3) for order in (2, 4)),
-    *("SC(2, 3)", "SC(2, 4)", "NSC(2, 3)", "nonlinear_chi(4, 2, 2)", "rho_pt(2)", "flow(2, 4) / flow(2, 2)"),
+    *(
+        "SC(2, 3)",
+        "SC(2, 4)",
+        "NSC(2, 3)",
+        "nonlinear_chi(4, 2, 2)",
+        "rho_pt(2)",
+        "flow(2, 4) / flow(2, 2)",
+    ),
 ]
 
 
@@ -28,7 +35,9 @@ def many_groups() -> fc.Config:
             },
             "reference": {"correction": "flatten"},
             "subevents": {"A": {"cut": "y < -0.4"}, "B": {"cut": "y > 0.4"}},
-            "observables": {f"o{number}": formula for number, formula in enumerate(TEN_OBSERVABLES)},
+            "observables": {
+                f"o{number}": formula for number, formula in enumerate(TEN_OBSERVABLES)
+            },
         }
     )
 
@@ -42,7 +51,9 @@ def groups_apart(folder: Path) -> dict[str, str]:
     config = config.replace(reference={"cut": "abs(phi - vz / 4) > 0.15"})
     maps, sums = folder / "maps.root", folder / "sums.root"
     fc.fill(path, config.replace(reference={"correction": None}, observables=None)).write(maps)
-    (folder / "many.toml").write_text(config.replace(reference={"correction": {"flatten": str(maps)}}).to_toml())
+    (folder / "many.toml").write_text(
+        config.replace(reference={"correction": {"flatten": str(maps)}}).to_toml()
+    )
     filling = in_a_process("fill", folder / "many.toml", path, "-o", sums)
     finishing = in_a_process("finish", sums, "-o", folder / "flow.root")
     return {
@@ -64,7 +75,10 @@ def more_events(folder: Path) -> dict[str, str]:
     seconds = timings(jobs | {"reading": lambda: read(large, 1000)}, rounds=3)
     reading = seconds["reading"]
     cut = np.median(seconds["cut"] / (0.85 * reading + 0.15 * seconds["large"]))
-    peaks = [in_a_process("run", folder / "real.toml", path, "-o", folder / "flow.root")[1] for path in (small, large)]
+    peaks = [
+        in_a_process("run", folder / "real.toml", path, "-o", folder / "flow.root")[1]
+        for path in (small, large)
+    ]
     return {
         "ten times the events: time": f"{np.median(seconds['large'] / seconds['small']):.1f}× | ≤ 11×",
         "ten times the events: peak memory": f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB | 1 GB",
@@ -77,7 +91,9 @@ def more_events(folder: Path) -> dict[str, str]:
 
 def starting(folder: Path) -> dict[str, str]:
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    first, *later = (in_a_process("run", EXAMPLE, "-o", folder / "flow.root", **cache)[0] for _ in range(6))
+    first, *later = (
+        in_a_process("run", EXAMPLE, "-o", folder / "flow.root", **cache)[0] for _ in range(6)
+    )
     return {
         "the UrQMD example": f"{np.median(later):.1f} s |",
         "compiling, once": f"{first - np.median(later):.0f} s |",
@@ -90,4 +106,8 @@ if __name__ == "__main__":
     print(hardware(), "", "| | measured | target |", "|---|---|---|", sep="\n")
     for measure in (more_events, groups_apart, starting):
         with tempfile.TemporaryDirectory() as temporary:
-            print(*(f"| {name} | {cells} |" for name, cells in measure(Path(temporary)).items()), sep="\n", flush=True)
+            print(
+                *(f"| {name} | {cells} |" for name, cells in measure(Path(temporary)).items()),
+                sep="\n",
+                flush=True,
+            )

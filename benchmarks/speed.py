@@ -9,7 +9,16 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from common import STANDARD, hardware, many_observables, read, real_analysis, rewritten_by_root, timings, write_events
+from common import (
+    STANDARD,
+    hardware,
+    many_observables,
+    read,
+    real_analysis,
+    rewritten_by_root,
+    timings,
+    write_events,
+)
 
 import flowcumulants as fc
 
@@ -33,8 +42,13 @@ def write_oscar(path: Path, events: int = 2000, multiplicity: int = 500) -> Path
     with open(path, "w") as stream:
         stream.write("#!OSCAR2013 particle_lists t x y z mass p0 px py pz pdg ID charge\n")
         for event in range(events):
-            position, p = rng.normal(0, 40, (multiplicity, 3)), rng.normal(0, 0.5, (multiplicity, 3))
-            rows = np.column_stack([position, np.sqrt((p**2).sum(axis=1) + 0.138**2), p, np.arange(multiplicity)])
+            position, p = (
+                rng.normal(0, 40, (multiplicity, 3)),
+                rng.normal(0, 0.5, (multiplicity, 3)),
+            )
+            rows = np.column_stack(
+                [position, np.sqrt((p**2).sum(axis=1) + 0.138**2), p, np.arange(multiplicity)]
+            )
             stream.write(f"# event {event} out {multiplicity}\n")
             np.savetxt(stream, rows, "200 %g %g %g 0.138 %.9g %.9g %.9g %.9g 211 %d 1")
             stream.write(f"# event {event} end 0 impact   5.000 scattering_projectile_target yes\n")
@@ -44,16 +58,23 @@ def write_oscar(path: Path, events: int = 2000, multiplicity: int = 500) -> Path
 def jobs_in(folder: Path) -> dict[str, Callable[[], object]]:
     path, small = (write_events(folder / f"{m}.root", PARTICLES // m, m) for m in (500, 30))
     standard, real = fc.Config.load(STANDARD), real_analysis(folder)
-    cuts = {f"v{i}": {"reference": {"cut": f"{0.205 + 0.005 * i:.3f} < pt < 3 && abs(y) < 0.8"}} for i in range(20)}
+    cuts = {
+        f"v{i}": {"reference": {"cut": f"{0.205 + 0.005 * i:.3f} < pt < 3 && abs(y) < 0.8"}}
+        for i in range(20)
+    }
     jobs = {
         "reading": partial(read, path, 1000),
         "the standard job": partial(fc.analyze, path, standard),
         REAL: partial(fc.analyze, path, real),
         "31 observables": partial(fc.analyze, path, many_observables()),
         "events of 30 particles": partial(fc.analyze, small, real),
-        "an event cut that keeps 10%": partial(fc.analyze, path, real.replace(events={"cut": "cent < 10"})),
+        "an event cut that keeps 10%": partial(
+            fc.analyze, path, real.replace(events={"cut": "cent < 10"})
+        ),
         "20 variations of a cut": partial(fc.analyze, path, real.replace(variations=cuts)),
-        "points": partial(fc.analyze, path, standard.replace(reference={"method": "points", "r0": 1.0})),
+        "points": partial(
+            fc.analyze, path, standard.replace(reference={"method": "points", "r0": 1.0})
+        ),
         "NumPy back end": partial(fc.analyze, path, real, backend="numpy"),
         "OSCAR text": partial(fc.analyze, write_oscar(folder / "events.oscar")),
     }
@@ -70,7 +91,13 @@ def main(folder: Path, rounds: int) -> None:
     seconds = timings(jobs_in(folder), rounds)
     seconds["reading + 15% of the rest"] = 0.85 * seconds["reading"] + 0.15 * seconds[REAL]
     comparisons = COMPARISONS | {"an event cut that keeps 10%": ("reading + 15% of the rest", "1")}
-    print(hardware(), "", "| job | ns a particle | against | ratio | target |", "|---" * 5 + "|", sep="\n")
+    print(
+        hardware(),
+        "",
+        "| job | ns a particle | against | ratio | target |",
+        "|---" * 5 + "|",
+        sep="\n",
+    )
     for name, time in seconds.items():
         other, target = comparisons.get(name, ("", ""))
         ratio = f"{np.median(time / seconds[other]):.2f}" if other else ""

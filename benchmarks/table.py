@@ -18,14 +18,22 @@ from closure_table.settings import ANALYSES, SETTINGS
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("columns", nargs="*", help=f"any of {', '.join(COLUMNS)}; by default all of them")
-    parser.add_argument("--analyses", nargs="+", choices=ANALYSES, default=list(ANALYSES), help="only their rows")
+    parser.add_argument(
+        "columns", nargs="*", help=f"any of {', '.join(COLUMNS)}; by default all of them"
+    )
+    parser.add_argument(
+        "--analyses", nargs="+", choices=ANALYSES, default=list(ANALYSES), help="only their rows"
+    )
     parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=list(SETTINGS))
     parser.add_argument("--size", type=float, default=1.0, help="a factor on the number of events")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--cache", type=Path, help="a folder in which to keep the toys")
-    parser.add_argument("--verbose", action="store_true", help="give the numbers of every cell, not only of failures")
+    parser.add_argument(
+        "--verbose",
+        action="store_true",
+        help="give the numbers of every cell, not only of failures",
+    )
     arguments = parser.parse_args()
     for name in arguments.columns:
         if name not in COLUMNS:
@@ -39,7 +47,12 @@ def run_column(arguments: argparse.Namespace, column: str) -> list[Cell]:
     cells = []
     shown: set[str] = set()
     for cell in cells_of(
-        column, arguments.size, arguments.seed, arguments.analyses, arguments.settings, arguments.cache
+        column,
+        arguments.size,
+        arguments.seed,
+        arguments.analyses,
+        arguments.settings,
+        arguments.cache,
     ):
         cells.append(cell)
         if arguments.verbose or not cell.verdict.passes:
@@ -57,7 +70,10 @@ def markdown(cells: list[Cell]) -> str:
     for title in dict.fromkeys(cell.row for cell in cells):
         own = [cell for cell in cells if cell.row == title]
         error = f"{100 * own[0].error / abs(own[0].truth):.1f}" if own[0].error else ""
-        marks = [" ".join(cell.verdict.value for cell in own if cell.column == column) for column in columns]
+        marks = [
+            " ".join(cell.verdict.value for cell in own if cell.column == column)
+            for column in columns
+        ]
         lines.append(f"| {title} | {error} | {' | '.join(marks)} |")
     return "\n".join(lines)
 

@@ -8,7 +8,9 @@ from coffea.nanoevents import BaseSchema
 import flowcumulants as fc
 
 HERE = Path(__file__).resolve().parent
-FILESET = {"urqmd": {"files": [str(HERE.parent / "data" / "urqmd_auau.root")], "treename": "events"}}
+FILESET = {
+    "urqmd": {"files": [str(HERE.parent / "data" / "urqmd_auau.root")], "treename": "events"}
+}
 
 
 class Protons(processor.ProcessorABC):
@@ -16,7 +18,11 @@ class Protons(processor.ProcessorABC):
 
     def process(self, events):
         chosen = (events.trk_pid == 2212) & (abs(events.trk_y) < 1)
-        particles = {"phi": events.trk_phi[chosen], "pt": events.trk_pt[chosen], "y": events.trk_y[chosen]}
+        particles = {
+            "phi": events.trk_phi[chosen],
+            "pt": events.trk_pt[chosen],
+            "y": events.trk_y[chosen],
+        }
         return {"flow": fc.fill(particles, {"reference": {"harmonics": [1], "weight": "y"}})}
 
     def postprocess(self, accumulator):
@@ -24,7 +30,9 @@ class Protons(processor.ProcessorABC):
 
 
 if __name__ == "__main__":
-    run = processor.Runner(processor.IterativeExecutor(status=False), schema=BaseSchema, chunksize=500)
+    run = processor.Runner(
+        processor.IterativeExecutor(status=False), schema=BaseSchema, chunksize=500
+    )
     ready = run(FILESET, processor_instance=fc.FlowProcessor(HERE / "urqmd.toml"))["urqmd"]
     own = run(FILESET, processor_instance=Protons())["flow"]
     for name, sums in (("ready processor", ready), ("own processor", own)):

@@ -25,7 +25,10 @@ CONFIG = {
 
 if __name__ == "__main__":
     flow = {1: "0.2 * y", 2: -0.05}  # so v_1 is 0.1 at y > 0
-    toys = [Toy(events=8000, multiplicity=100, flow=flow, spectators=DETECTORS, run=run) for run in (1, 2, 3)]
+    toys = [
+        Toy(events=8000, multiplicity=100, flow=flow, spectators=DETECTORS, run=run)
+        for run in (1, 2, 3)
+    ]
     results = fc.analyze(ak.concatenate([toy.arrays() for toy in toys]), CONFIG)
     print(results)
     results.plot("fixed_target.pdf")

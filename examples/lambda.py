@@ -11,7 +11,13 @@ CONFIG = {
             "particles": {"phi": "v0_phi", "pt": "v0_pt", "y": "v0_y", "mass": "v0_m"},
             "daughters": ["v0_pos", "v0_neg"],
             "pt": [0, 0.7, 1.4, 5],
-            "axes": {"mass": {"value": "mass", "edges": {"bins": 40, "start": 1.09, "stop": 1.15}, "label": "m (GeV)"}},
+            "axes": {
+                "mass": {
+                    "value": "mass",
+                    "edges": {"bins": 40, "start": 1.09, "stop": 1.15},
+                    "label": "m (GeV)",
+                }
+            },
             "fit": {"axis": "mass", "peak": [1.110, 1.122]},
         }
     },
@@ -19,6 +25,8 @@ CONFIG = {
 
 if __name__ == "__main__":
     decays = Decays(flow=0.15, background_flow="0.08 + 1.5 * (mass - 1.1157)")
-    results = fc.analyze(Toy(events=40_000, multiplicity=70, flow={2: 0.15}, decays=decays).arrays(), CONFIG)
+    results = fc.analyze(
+        Toy(events=40_000, multiplicity=70, flow={2: 0.15}, decays=decays).arrays(), CONFIG
+    )
     print(results)
     results.plot("lambda.pdf")

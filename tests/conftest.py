@@ -13,7 +13,9 @@ from hypothesis import settings
 from flowcumulants.cli import main
 from flowcumulants.toy import Toy
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the test workers, which already fill the cores
+os.environ.setdefault(
+    "OPENBLAS_NUM_THREADS", "1"
+)  # for the test workers, which already fill the cores
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -64,7 +66,9 @@ def events():
         "species": {211: 2, 2212: 1},
         "holes": [(0, 0.5)],
     }
-    return ak.concatenate([Toy(**recipe, flow={1: "0.3 * y", 2: 0.15}, run=run).arrays() for run in (7, 9)])
+    return ak.concatenate(
+        [Toy(**recipe, flow={1: "0.3 * y", 2: 0.15}, run=run).arrays() for run in (7, 9)]
+    )
 
 
 @pytest.fixture(scope="session")
@@ -73,8 +77,20 @@ def full_config():
     return config(
         input={"tree": "events"},
         events={"run": "run", "centrality": {"value": "cent", "edges": [0, 50, 95]}},
-        reference={"cut": "pt > 0.1", "harmonics": [1, 2], "weight": {1: "y", 2: "pt"}, "multiplicity": 100},
-        differential={"protons": {"cut": "species == proton", "pt": [0, 0.5, 3], "y": [-1, 0, 1], "grid": True}},
+        reference={
+            "cut": "pt > 0.1",
+            "harmonics": [1, 2],
+            "weight": {1: "y", 2: "pt"},
+            "multiplicity": 100,
+        },
+        differential={
+            "protons": {
+                "cut": "species == proton",
+                "pt": [0, 0.5, 3],
+                "y": [-1, 0, 1],
+                "grid": True,
+            }
+        },
     )
 
 
@@ -83,10 +99,15 @@ def files(events, tmp_path_factory):
     """The same events in three files of several baskets."""
     folder = tmp_path_factory.mktemp("files")
     parts = (events[:500], events[500:900], events[900:])
-    return [write_tree(folder / f"part{i}.root", {"events": part}, basket=100) for i, part in enumerate(parts)]
+    return [
+        write_tree(folder / f"part{i}.root", {"events": part}, basket=100)
+        for i, part in enumerate(parts)
+    ]
 
 
 @pytest.fixture(scope="session")
 def hadd(root):
     program = shutil.which("hadd") or Path(root.__file__).parent / "bin" / "hadd"
-    return lambda *arguments: subprocess.run([program, *map(str, arguments)], check=True, capture_output=True)
+    return lambda *arguments: subprocess.run(
+        [program, *map(str, arguments)], check=True, capture_output=True
+    )

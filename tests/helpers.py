@@ -44,7 +44,10 @@ def one(results, quantity, order, harmonic=2, **where):
     """The one row of all runs together; corrected, if that exists."""
     corrected = results.config.acceptance.correct and quantity not in ("c", "d")
     (row,) = results.select(
-        **{"corrected": corrected, "run": None, **where}, quantity=quantity, order=order, harmonic=harmonic
+        **{"corrected": corrected, "run": None, **where},
+        quantity=quantity,
+        order=order,
+        harmonic=harmonic,
     )
     return row
 
@@ -54,7 +57,9 @@ def flat(array):
 
 
 def agrees(row, truth, sigmas=3, relative=0.0):
-    return row["value"] is not None and abs(row["value"] - truth) <= max(sigmas * row["error"], relative * abs(truth))
+    return row["value"] is not None and abs(row["value"] - truth) <= max(
+        sigmas * row["error"], relative * abs(truth)
+    )
 
 
 _truths = {}  # of the latest toy; many rows share one
@@ -65,9 +70,18 @@ def truth_of(row, events, weight=None, among=None):
     if _truths.get("layout") is not events.layout:
         _truths.clear()
         _truths["layout"] = events.layout
-    key = repr([row.get(name) for name in ("harmonic", "axis", "bin")]), row["selection"] is None, id(weight), id(among)
+    key = (
+        repr([row.get(name) for name in ("harmonic", "axis", "bin")]),
+        row["selection"] is None,
+        id(weight),
+        id(among),
+    )
     if key not in _truths:
-        _truths[key] = _mean_flow(row, events, weight, among), weight, among  # kept, so that no other gets their ids
+        _truths[key] = (
+            _mean_flow(row, events, weight, among),
+            weight,
+            among,
+        )  # kept, so that no other gets their ids
     return _truths[key][0]
 
 
@@ -75,7 +89,9 @@ def _mean_flow(row, events, weight, among):
     v, chosen = flat(events[f"trk_v{row['harmonic']}"]), True if among is None else flat(among) > 0
     if row["selection"] is None:
         return np.mean(v * (1 if weight is None else flat(weight)), where=chosen)
-    for axis, (low, high) in zip(row["axis"].split("_"), np.reshape(row["bin"], (-1, 2)), strict=True):
+    for axis, (low, high) in zip(
+        row["axis"].split("_"), np.reshape(row["bin"], (-1, 2)), strict=True
+    ):
         x = flat(events[f"trk_{axis}"])
         chosen = chosen & (x >= low) & (x < high)
     return v[chosen].mean()
@@ -95,7 +111,11 @@ def assert_same(first, second, of_an_error=1e-8):
 
 def maps_of(results):
     part = results.sums.contents.nominal
-    maps = {(owner, key): hits.tobytes() for owner in map_owners(part) for key, hits in hit_maps(part, owner).items()}
+    maps = {
+        (owner, key): hits.tobytes()
+        for owner in map_owners(part)
+        for key, hits in hit_maps(part, owner).items()
+    }
     assert maps
     return maps
 
@@ -104,12 +124,21 @@ def write_tree(path, trees, basket=None):
     """TTrees from `{name: arrays}`, where arrays is an awkward array of records or a dict."""
     with uproot.recreate(path) as file:
         for name, arrays in trees.items():
-            columns = dict(arrays) if isinstance(arrays, dict) else {key: arrays[key] for key in arrays.fields}
+            columns = (
+                dict(arrays)
+                if isinstance(arrays, dict)
+                else {key: arrays[key] for key in arrays.fields}
+            )
             columns = {key: ak.Array(values) for key, values in columns.items()}
             tree = file.mktree(name, {key: values.type.content for key, values in columns.items()})
             entries = len(next(iter(columns.values())))
             for start in range(0, entries, basket or max(entries, 1)):
-                tree.extend({key: values[start : start + (basket or entries)] for key, values in columns.items()})
+                tree.extend(
+                    {
+                        key: values[start : start + (basket or entries)]
+                        for key, values in columns.items()
+                    }
+                )
     return str(path)
 
 
@@ -126,7 +155,9 @@ def spoil_last_basket(path, branch="trk_phi"):
 
 def observed(results, name, **where):
     """The rows of one formula; corrected, if that exists."""
-    return results.select(**{"corrected": results.config.acceptance.correct, "variation": None, **where}, name=name)
+    return results.select(
+        **{"corrected": results.config.acceptance.correct, "variation": None, **where}, name=name
+    )
 
 
 def value_of(results, name, **where):

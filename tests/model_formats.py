@@ -2,7 +2,12 @@
 
 import numpy as np
 
-KINDS = {211: (0.138, 101, 2, 1), -211: (0.138, 101, -2, -1), 2212: (0.938, 1, 1, 1), -321: (0.494, -106, -1, -1)}
+KINDS = {
+    211: (0.138, 101, 2, 1),
+    -211: (0.138, 101, -2, -1),
+    2212: (0.938, 1, 1, 1),
+    -321: (0.494, -106, -1, -1),
+}
 """By PDG code: the mass, and UrQMD's ityp, 2 I_3 and charge."""
 
 
@@ -25,7 +30,10 @@ EARLIER = [(2212, 9.0, 9.0, 9.0, 15.62, 0.938)] * 2  # what a reader must not ta
 def oscar2013(events):
     def block(number, what, rows):
         yield f"# event {number // 2} ensemble {number % 2} {what} {len(rows)}"
-        yield from (f"200 1.5 -2.5 3.5 {m} {e} {x} {y} {z} {code} 7 {KINDS[code][3]}" for code, x, y, z, e, m in rows)
+        yield from (
+            f"200 1.5 -2.5 3.5 {m} {e} {x} {y} {z} {code} 7 {KINDS[code][3]}"
+            for code, x, y, z, e, m in rows
+        )
 
     yield "#!OSCAR2013 particle_lists t x y z mass p0 px py pz pdg ID charge"
     yield "# Units: fm fm fm fm GeV GeV GeV GeV GeV none none e"
@@ -43,7 +51,10 @@ def custom_columns(events):
     yield "# Units: none MeV fm MeV MeV"
     for number, event in enumerate(events):
         yield f"# event {number} out {len(event['rows'])}"
-        yield from (f"{code} {1000 * z:.0f} 44.0 {1000 * y:.0f} {1000 * x:.0f}" for code, x, y, z, *_ in event["rows"])
+        yield from (
+            f"{code} {1000 * z:.0f} 44.0 {1000 * y:.0f} {1000 * x:.0f}"
+            for code, x, y, z, *_ in event["rows"]
+        )
         yield f"# event {number} end 0 impact {event['b']} scattering_projectile_target yes"
 
 
@@ -62,7 +73,11 @@ def oscar1999(events):
     for number, event in enumerate(events, 1):
         yield from (f"0 2 {number} {event['b']} {event['psi']}", *rows(EARLIER))
         yield from ("2 0 17 1 1.695 2.7 43.1 29.8 0.14", *rows(EARLIER))
-        yield from (f"{len(event['rows'])} 0 {number} {event['b']} {event['psi']}", *rows(event["rows"]), "0 0")
+        yield from (
+            f"{len(event['rows'])} 0 {number} {event['b']} {event['psi']}",
+            *rows(event["rows"]),
+            "0 0",
+        )
 
 
 def urqmd(events):
@@ -80,14 +95,19 @@ def urqmd(events):
 def ampt(events):
     for number, event in enumerate(events, 1):
         yield f"{number} 1 {len(event['rows'])} {event['b']} 194 190 4 190 5 185 {event['psi']}"
-        yield from (f"{code} {x} {y} {z} {m} 1.0 2.0 3.0 4.0" for code, x, y, z, _, m in event["rows"])
+        yield from (
+            f"{code} {x} {y} {z} {m} 1.0 2.0 3.0 4.0" for code, x, y, z, _, m in event["rows"]
+        )
 
 
 def jam(events):
     yield f"# {len(events)} 2.08957 0.96984 4.10259 2"
     for number, event in enumerate(events, 1):
         yield f"# {number} {len(event['rows']) + 1} 416 18 {event['b']} 11 14 11"
-        for status, (code, x, y, z, e, m) in [(11, EARLIER[0]), *((1, row) for row in event["rows"])]:
+        for status, (code, x, y, z, e, m) in [
+            (11, EARLIER[0]),
+            *((1, row) for row in event["rows"]),
+        ]:
             yield f"{status} {code} 1 {m} {x} {y} {z} {e} 1.0 2.0 3.0 4.0 4.0"
 
 
@@ -96,7 +116,10 @@ def jetscape(events):
     for number, event in enumerate(events, 1):
         count = len(event["rows"]) + 1
         yield f"#\tEvent\t{number}\tweight\t{event['weight']}\tEPangle\t{event['psi']}\tN_hadrons\t{count}"
-        for status, (code, x, y, z, e, _) in [(-1, EARLIER[0]), *((83, row) for row in event["rows"])]:
+        for status, (code, x, y, z, e, _) in [
+            (-1, EARLIER[0]),
+            *((83, row) for row in event["rows"]),
+        ]:
             yield f"0 {code} {status} {e} {x} {y} {z}"
     yield "#\tsigmaGen\t39.3\tsigmaErr\t12.9"
 
@@ -117,9 +140,18 @@ def hepmc2(events):
 
 
 def hepmc3(events):
-    yield from ("HepMC::Version 3.02.06", "HepMC::Asciiv3-START_EVENT_LISTING", "W 7\\|other", "T model\\|1.0\\|")
+    yield from (
+        "HepMC::Version 3.02.06",
+        "HepMC::Asciiv3-START_EVENT_LISTING",
+        "W 7\\|other",
+        "T model\\|1.0\\|",
+    )
     for number, event in enumerate(events):
-        yield from (f"E {number} 1 {len(event['rows']) + 1}", "U MEV MM", f"W {event['weight']} 99.0")
+        yield from (
+            f"E {number} 1 {len(event['rows']) + 1}",
+            "U MEV MM",
+            f"W {event['weight']} 99.0",
+        )
         yield f"A 0 GenHeavyIon v0 1 20 21 40 3 4 5 6 7 {event['b']} {event['psi']} 0.2 70.0 -1 -1 -1 -1 -1 -1 0 0"
         yield from (f"P 1 0 {line}" for line in _in_mev(event))
     yield "HepMC::Asciiv3-END_EVENT_LISTING"
@@ -127,7 +159,18 @@ def hepmc3(events):
 
 WRITERS = {
     each.__name__: each
-    for each in (oscar2013, custom_columns, oscar1997, oscar1999, urqmd, ampt, jam, jetscape, hepmc2, hepmc3)
+    for each in (
+        oscar2013,
+        custom_columns,
+        oscar1997,
+        oscar1999,
+        urqmd,
+        ampt,
+        jam,
+        jetscape,
+        hepmc2,
+        hepmc3,
+    )
 }
 
 

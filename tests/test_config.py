@@ -9,7 +9,10 @@ from flowcumulants.analysis.definition import check_config
     ("settings", "message"),
     [
         ({"referenc": {}}, "unknown key 'referenc'. Did you mean 'reference'"),
-        ({"reference": {"harmonic": 2}}, "reference: unknown key 'harmonic'. Did you mean 'harmonics'"),
+        (
+            {"reference": {"harmonic": 2}},
+            "reference: unknown key 'harmonic'. Did you mean 'harmonics'",
+        ),
         (
             {"reference": {"orders": [2, 3]}},
             "reference.orders: expected even whole numbers from 2 to 12.*got 3",
@@ -17,7 +20,10 @@ from flowcumulants.analysis.definition import check_config
         ({"reference": {"orders": [14]}}, "reference.orders"),
         ({"reference": {"orders": []}}, "reference.orders"),
         ({"reference": {"harmonics": ["2"]}}, "reference.harmonics"),
-        ({"reference": {"method": "Series"}}, "reference.method: expected 'series', 'points' or 'qcumulant'"),
+        (
+            {"reference": {"method": "Series"}},
+            "reference.method: expected 'series', 'points' or 'qcumulant'",
+        ),
         ({"reference": {"cut": "pt >"}}, "reference.cut: expected a value"),
         ({"reference": {"cut": True}}, "reference.cut: expected an expression"),
         ({"reference": {"weight": {1: "y"}}}, "harmonic 1, which is not in harmonics"),
@@ -33,7 +39,10 @@ from flowcumulants.analysis.definition import check_config
         ({"reference": {"method": "points", "p_max": 2}}, "p_max = 2 is too small"),
         ({"reference": 2}, "reference: expected a table"),
         ({"events": {"rotate": "yes"}}, "events.rotate: expected a valid boolean"),
-        ({"events": {"centrality": {"value": "c"}}}, "events.centrality: give either edges or percentiles"),
+        (
+            {"events": {"centrality": {"value": "c"}}},
+            "events.centrality: give either edges or percentiles",
+        ),
         ({"particles": {"pt": "pt"}}, "give phi, or px and py"),
         ({"input": {"time": "t"}}, "time needs event_id"),
         (
@@ -44,11 +53,16 @@ from flowcumulants.analysis.definition import check_config
         ({"differential": {"x": {"pt": [0, 1], "grid": True}}}, "both pt and y"),
         ({"differential": {"../x": {"pt": [0, 1]}}}, "cannot name a selection"),
         ({"differential": {"[b]$x$": {"pt": [0, 1]}}}, "cannot name a selection"),
-        ({"particles": {"phi": "phi"}, "differential": {"x": {"y": [0, 1]}}}, "differential.x.y needs y"),
+        (
+            {"particles": {"phi": "phi"}, "differential": {"x": {"y": [0, 1]}}},
+            "differential.x.y needs y",
+        ),
         (
             {
                 "reference": {"harmonics": [12], "orders": [12]},
-                "differential": {"x": {"pt": list(range(141)), "y": list(range(141)), "grid": True}},
+                "differential": {
+                    "x": {"pt": list(range(141)), "y": list(range(141)), "grid": True}
+                },
             },
             "the limit is 16 MB",
         ),
@@ -59,7 +73,9 @@ def test_a_mistake_names_its_key(settings, message):
         check_config(fc.Config.load({"particles": TOY} | settings))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(tmp_path, encoding, newline):
     text = "# φ and η\n" + (REPOSITORY / "examples" / "urqmd.toml").read_text()
@@ -70,7 +86,11 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"\n# \xe9\n", "line 2, is not UTF-8"), (b"a = b", "not valid TOML.*line 1"), (b"#" * 2**21, "limit")],
+    [
+        (b"\n# \xe9\n", "line 2, is not UTF-8"),
+        (b"a = b", "not valid TOML.*line 1"),
+        (b"#" * 2**21, "limit"),
+    ],
     ids=["code page", "syntax", "size"],
 )
 def test_unreadable_files(tmp_path, content, message):
@@ -81,9 +101,17 @@ def test_unreadable_files(tmp_path, content, message):
 
 def test_toml_round_trip(full_config, tmp_path):
     (tmp_path / "a.toml").write_text(full_config.to_toml())
-    assert fc.Config.load(tmp_path / "a.toml") == full_config == fc.Config.load(full_config.to_dict(defaults=True))
+    assert (
+        fc.Config.load(tmp_path / "a.toml")
+        == full_config
+        == fc.Config.load(full_config.to_dict(defaults=True))
+    )
 
 
 def test_even_edges_are_the_round_numbers():
-    edges = fc.Config.load({"differential": {"x": {"y": {"bins": 10, "start": -1, "stop": 1}}}}).differential["x"].y
+    edges = (
+        fc.Config.load({"differential": {"x": {"y": {"bins": 10, "start": -1, "stop": 1}}}})
+        .differential["x"]
+        .y
+    )
     assert edges == [-1, -0.8, -0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.6, 0.8, 1]

@@ -30,8 +30,13 @@ def printed(cli, capsys):
 
 
 def follow(cli, name):
-    commands = re.findall(r"^(?:#|//) +flowcumulants (.+)$", (EXAMPLES / name).read_text("utf-8"), re.MULTILINE)
-    outcomes = [cli(*(word.replace("examples", str(EXAMPLES)) for word in shlex.split(line))) for line in commands]
+    commands = re.findall(
+        r"^(?:#|//) +flowcumulants (.+)$", (EXAMPLES / name).read_text("utf-8"), re.MULTILINE
+    )
+    outcomes = [
+        cli(*(word.replace("examples", str(EXAMPLES)) for word in shlex.split(line)))
+        for line in commands
+    ]
     assert [outcome.status for outcome in outcomes] == [0] * len(commands)
     return outcomes[-1].out
 
@@ -56,14 +61,17 @@ def test_hole(printed):
     values = printed("hole.py")
     for n, truth in ((1, 0.08), (2, 0.12)):
         raw, corrected = (
-            abs(value - truth) / error for value, error in (values[f"V_{n}{{2}} {k}"] for k in ("raw", "corrected"))
+            abs(value - truth) / error
+            for value, error in (values[f"V_{n}{{2}} {k}"] for k in ("raw", "corrected"))
         )
         assert corrected < 3 < raw
     assert Path("hole.pdf").stat().st_size
 
 
 def test_fixed_target(printed, monkeypatch):
-    monkeypatch.setattr(fc.Results, "plot", lambda self, path: None)  # slow, and test_planes.py draws them
+    monkeypatch.setattr(
+        fc.Results, "plot", lambda self, path: None
+    )  # slow, and test_planes.py draws them
     values = printed("fixed_target.py")
     for name, truth in (("v1_scalar", 0.1), ("v1_plane", 0.1), ("v2_plane", -0.05)):
         assert abs(values[name][0] - truth) < 3 * values[name][1] < 0.006
@@ -82,7 +90,13 @@ def test_paper(cli, monkeypatch):
     assert outcome.status == 0 and len(outcome.out.splitlines()) < 70
     results = fc.finish("flow.root")
     (row,) = results.select(
-        quantity="V", harmonic=2, order=2, corrected=True, run=None, variation=None, centrality=[20, 30]
+        quantity="V",
+        harmonic=2,
+        order=2,
+        corrected=True,
+        run=None,
+        variation=None,
+        centrality=[20, 30],
     )
     pt = np.random.default_rng(0).gamma(2, 0.3, 100_000)
     truth = (
@@ -106,14 +120,20 @@ def test_root_macro(cli, root):
     root.gROOT.Macro(f'{EXAMPLES / "draw.C"}("flow.root")')
     flow = fc.finish("flow.root").histogram("v", 1, 4)
     y, weights = flow.axes[0].centers, flow.variances() ** -0.5
-    slope = np.linalg.lstsq(np.array([y * weights, y**3 * weights]).T, flow.values() * weights, rcond=None)[0][0]
+    slope = np.linalg.lstsq(
+        np.array([y * weights, y**3 * weights]).T, flow.values() * weights, rcond=None
+    )[0][0]
     assert root.gROOT.GetFunction("curve").GetParameter(0) == pytest.approx(slope, rel=1e-3)
     assert Path("v1.png").stat().st_size
 
 
 def test_every_config_in_the_docs_is_valid():
     pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]
-    blocks = [block for page in pages for block in re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)]
+    blocks = [
+        block
+        for page in pages
+        for block in re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    ]
     assert len([fc.Config.load(fc.config.file.loads(block)) for block in blocks]) > 5
 
 
@@ -124,19 +144,28 @@ def test_every_key_is_in_the_config_reference():
     text, keys = (REPOSITORY / "docs" / "config.md").read_text("utf-8"), set()
     for table in tables(Table):
         keys |= set(table.model_fields)
-    assert len(keys) > 70 and [key for key in keys if not re.search(rf"[`.\[]{key}[`.\] ]", text)] == []
+    assert (
+        len(keys) > 70
+        and [key for key in keys if not re.search(rf"[`.\[]{key}[`.\] ]", text)] == []
+    )
 
 
 def test_the_observable_in_the_architecture_page(monkeypatch, events):
     (code,) = re.findall(
-        r"```python\n(.*?)```", (REPOSITORY / "docs" / "architecture.md").read_text("utf-8"), re.DOTALL
+        r"```python\n(.*?)```",
+        (REPOSITORY / "docs" / "architecture.md").read_text("utf-8"),
+        re.DOTALL,
     )
     exec(code, names := {"__name__": __name__})
     monkeypatch.setattr(definition, "OBSERVABLES", [names["Counts"], *definition.OBSERVABLES])
-    settings = config(subevents={"A": {"cut": "y < 0"}}, observables={"n": "count(A)"}, events={"weight": "run"})
+    settings = config(
+        subevents={"A": {"cut": "y < 0"}}, observables={"n": "count(A)"}, events={"weight": "run"}
+    )
     results = fc.analyze(events, settings)
     (row,) = results.select(name="n", corrected=True)
     counts = np.asarray(np.sum(events.trk_y < 0, axis=1))
-    assert row["value"] == pytest.approx(np.average(counts, weights=np.asarray(events.run)), rel=1e-12)
+    assert row["value"] == pytest.approx(
+        np.average(counts, weights=np.asarray(events.run)), rel=1e-12
+    )
     assert row["error"] == pytest.approx(counts.std() / np.sqrt(len(counts)), rel=3 * 0.13)
     assert results.histogram("observable", name="n").values() == [row["value"]]

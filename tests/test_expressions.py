@@ -72,7 +72,9 @@ def sample(tmp_path_factory):
     return write_tree(tmp_path_factory.mktemp("cuts") / "cuts.root", {"t": columns})
 
 
-@pytest.mark.parametrize(("ours", "roots"), [*zip(AS_IN_ROOT, AS_IN_ROOT, strict=True), *SPELLED_OTHERWISE.items()])
+@pytest.mark.parametrize(
+    ("ours", "roots"), [*zip(AS_IN_ROOT, AS_IN_ROOT, strict=True), *SPELLED_OTHERWISE.items()]
+)
 def test_counts_equal_those_of_tree_draw(root, sample, ours, roots):
     file = root.TFile.Open(sample)
     expected = file.Get("t").Draw("phi", f"({roots}) != 0", "goff")
@@ -83,7 +85,9 @@ def test_counts_equal_those_of_tree_draw(root, sample, ours, roots):
 
 
 def value(text, **columns):
-    return evaluate(text, Branches(ArrayChunk(ak.Array(columns or {"x": [[1.0, 2.0]]})))).values.tolist()
+    return evaluate(
+        text, Branches(ArrayChunk(ak.Array(columns or {"x": [[1.0, 2.0]]})))
+    ).values.tolist()
 
 
 @pytest.mark.parametrize(
@@ -127,7 +131,19 @@ def test_long_and_huge_expressions_are_plain_arithmetic():
 
 @given(
     st.lists(
-        st.sampled_from([*"x10.5()[]+-*/%^&|<>!~?:, `'", "==", "&&", " in ", "not ", "abs(", "sum(", "pion", "<<"]),
+        st.sampled_from(
+            [
+                *"x10.5()[]+-*/%^&|<>!~?:, `'",
+                "==",
+                "&&",
+                " in ",
+                "not ",
+                "abs(",
+                "sum(",
+                "pion",
+                "<<",
+            ]
+        ),
         max_size=9,
     )
 )
@@ -146,11 +162,16 @@ def test_any_text_gives_a_value_or_a_flow_error(tokens):
 def test_small_integers_do_not_overflow_and_large_ones_stay_exact():
     assert value("abs(x) * x", x=np.array([-128], np.int8)) == [-16384]
     assert value("x == 9007199254740993", x=np.array([2**53, 2**53 + 1])) == [False, True]
-    assert value("(x & 0x8000000000000000) != 0", x=np.array([2**63, 1], np.uint64)) == [True, False]
+    assert value("(x & 0x8000000000000000) != 0", x=np.array([2**63, 1], np.uint64)) == [
+        True,
+        False,
+    ]
 
 
 def test_a_missing_element_passes_no_comparison():
-    assert [value(f"x[1] {symbol} 5", x=[[1], [1, 2]]) for symbol in ("<", "!=")] == [[False, True]] * 2
+    assert [value(f"x[1] {symbol} 5", x=[[1], [1, 2]]) for symbol in ("<", "!=")] == [
+        [False, True]
+    ] * 2
 
 
 def test_species_by_name():

@@ -10,13 +10,19 @@ from flowcumulants.toy import Decays, Dijets, Sectors, Spectators, Toy
 
 class Hardship(Flag):
     NONE = 0
-    STEEP = auto()  # M halves every 10%. The flow and the mean pT follow, and the background goes as M².
+    STEEP = (
+        auto()
+    )  # M halves every 10%. The flow and the mean pT follow, and the background goes as M².
     FEW = auto()  # about 25 particles in an event
-    HOLE = auto()  # a dead sector of 33° that stays, so that no warning of a changing acceptance excuses a cell
+    HOLE = (
+        auto()
+    )  # a dead sector of 33° that stays, so that no warning of a changing acceptance excuses a cell
     HOLES = auto()  # a dead sector of 23° that moves with run, vertex and pT
     EFFICIENCY = auto()  # it depends on pT, as the flow does
     SECTORS = auto()  # the segmented detectors have 8 sectors, not 16
-    OFFSETS = auto()  # the stored vectors have offsets that follow run and multiplicity, and unequal gains
+    OFFSETS = (
+        auto()
+    )  # the stored vectors have offsets that follow run and multiplicity, and unequal gains
     MISSING = auto()  # each stored vector holds -999 in 3% of the events
     CLUSTERS = auto()  # 30% of the particles come in close pairs
     DIJETS = auto()  # 6% more particles come in dijets
@@ -80,7 +86,9 @@ def _event_values(hardships: Hardship) -> dict[str, str]:
 def _efficiency(hardships: Hardship) -> str:
     factors = ["1"]
     if Hardship.HOLES in hardships:
-        factors.append(f"(abs(phi + 2 - 0.9 * run - 0.6 * (vz > 0) - 0.4 * (pt >= {HARD_PT})) > 0.2)")
+        factors.append(
+            f"(abs(phi + 2 - 0.9 * run - 0.6 * (vz > 0) - 0.4 * (pt >= {HARD_PT})) > 0.2)"
+        )
     if Hardship.EFFICIENCY in hardships:
         factors.append(by_pt(EFFICIENCIES))
     return " * ".join(factors)
@@ -127,7 +135,9 @@ def recipe(hardships: Hardship, size: float, seed: int) -> Toy:
         samples=40 if Hardship.OVERSAMPLED in hardships else 1,
         cluster_share=CLUSTER_SHARE if Hardship.CLUSTERS in hardships else 0,
         cluster_width=CLUSTER_WIDTH,
-        dijets=Dijets(rate=f"multiplicity * {DIJET_SHARE} / 6", size=3) if Hardship.DIJETS in hardships else None,
+        dijets=Dijets(rate=f"multiplicity * {DIJET_SHARE} / 6", size=3)
+        if Hardship.DIJETS in hardships
+        else None,
         holes=[(0, 0.58)] if Hardship.HOLE in hardships else [],
         efficiency=_efficiency(hardships),
         vertex_range=10,
@@ -161,4 +171,6 @@ def population(toy: Toy) -> ak.Array:
     """
     values = {**toy.event_values, "emitted": toy.multiplicity}
     bare = {"spectators": {}, "sectors": {}, "decays": None, "dijets": None}
-    return replace(toy, events=400_000, samples=1, multiplicity=1, event_values=values, run=0, **bare).arrays()
+    return replace(
+        toy, events=400_000, samples=1, multiplicity=1, event_values=values, run=0, **bare
+    ).arrays()

@@ -20,7 +20,9 @@ class Expected(NamedTuple):
 
     low: float
     high: float
-    scatter: float = 0.0  # from one set of hydro events to another; an error below half of it is wrong
+    scatter: float = (
+        0.0  # from one set of hydro events to another; an error below half of it is wrong
+    )
 
     def nearest(self, value: float | None) -> float:
         return min(max(value or self.low, self.low), self.high)
@@ -63,8 +65,17 @@ class Cell:
 
 # Kinds of warning that plainly concern more than the results that they name.
 _OF_ALL_RESULTS = {"oversampled", "few subsamples", "few events"}
-_OF_A_DETECTOR = {"changing acceptance", "placeholder", "uneven plane", "unfactorised", "uneven in pT"}
-_OF_WEAK_SIGNALS = {"not established", "observable not established"}  # the rows' own mark tells that
+_OF_A_DETECTOR = {
+    "changing acceptance",
+    "placeholder",
+    "uneven plane",
+    "unfactorised",
+    "uneven in pT",
+}
+_OF_WEAK_SIGNALS = {
+    "not established",
+    "observable not established",
+}  # the rows' own mark tells that
 _DETECTORS = (*columns.STORED, "front", "back", "lambda")
 
 
@@ -80,14 +91,21 @@ def names(note: Note, row: Row) -> bool:
     if note.kind.name in _OF_A_DETECTOR:
         detectors = [name for name in _DETECTORS if re.search(rf"\b{name}", text)]
         if detectors:
-            return any(name in (row.formula or "") or (name, row.analysis) == ("lambda", "mass") for name in detectors)
+            return any(
+                name in (row.formula or "") or (name, row.analysis) == ("lambda", "mass")
+                for name in detectors
+            )
         return True  # it is about the tracks
     return note.kind.name in _OF_ALL_RESULTS
 
 
 def concerning(results: Results, row: Row, rows: list[Row], setting: str) -> list[Note]:
     """With the advised settings, a warning that names none of the analysis' rows counts against all."""
-    notes = [note for note in results.remarks if note.is_warning and note.kind.name not in _OF_WEAK_SIGNALS]
+    notes = [
+        note
+        for note in results.remarks
+        if note.is_warning and note.kind.name not in _OF_WEAK_SIGNALS
+    ]
     named = [note for note in notes if names(note, row)]
     if setting == "defaults" or row.incurable is Hardship.NONE:
         return named
@@ -95,7 +113,13 @@ def concerning(results: Results, row: Row, rows: list[Row], setting: str) -> lis
 
 
 def verdict(
-    row: Row, hardships: Hardship, setting: str, found: dict, expected: Expected, is_warned: bool, is_full_size: bool
+    row: Row,
+    hardships: Hardship,
+    setting: str,
+    found: dict,
+    expected: Expected,
+    is_warned: bool,
+    is_full_size: bool,
 ) -> Verdict:
     """`found` is the row of the results."""
     may_warn = setting == "defaults" or (row.incurable is not None and row.incurable in hardships)
@@ -107,7 +131,9 @@ def verdict(
     allowed = ERRORS * found["error"] + row.tolerance * abs(truth)
     is_right = abs(found["value"] - truth) <= allowed and found["error"] >= expected.scatter / 2
     # Few particles, few hydro events and a wide hole leave large errors, whatever the settings.
-    must_be_precise = is_full_size and not hardships & (Hardship.FEW | Hardship.OVERSAMPLED | Hardship.HOLE)
+    must_be_precise = is_full_size and not hardships & (
+        Hardship.FEW | Hardship.OVERSAMPLED | Hardship.HOLE
+    )
     if must_be_precise and not may_warn and is_right and allowed > row.shows * abs(truth):
         return Verdict.COARSE
     if not found["established"]:
@@ -132,6 +158,8 @@ def judge(
     found = results.select(corrected=True, run=None, variation=None, **row.which)[-1]
     truth = expected.nearest(found["value"])
     notes = concerning(results, row, rows, setting)
-    outcome = verdict(row, columns.COLUMNS[column], setting, found, expected, bool(notes), is_full_size)
+    outcome = verdict(
+        row, columns.COLUMNS[column], setting, found, expected, bool(notes), is_full_size
+    )
     texts = tuple(f"[{note.kind.name}] {note.text}" for note in notes)
     return Cell(row.title, column, setting, outcome, found["value"], found["error"], truth, texts)

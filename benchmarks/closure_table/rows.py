@@ -21,11 +21,15 @@ class Row:
     analysis: str
     truth: TrueValue  # a number, or the range in which the result lies by its definition
     formula: str | None = None
-    which: dict[str, Any] = field(default_factory=dict)  # picks the result; of several bins, the last is taken
+    which: dict[str, Any] = field(
+        default_factory=dict
+    )  # picks the result; of several bins, the last is taken
     tolerance: float = FLOW_TOLERANCE
     shows: float = 0.1  # a bias of this relative size must fail, in a table of full size
     nonflow: Hardship = NONFLOW  # the kinds that it measures by definition
-    incurable: Hardship | None = None  # where no setting helps, and a warning is the answer; NONE: everywhere
+    incurable: Hardship | None = (
+        None  # where no setting helps, and a warning is the answer; NONE: everywhere
+    )
     needs_particles: bool = False  # whether its truth does
 
     @property
@@ -45,10 +49,16 @@ _TITLES = {
 }
 
 
-def integrated(analysis: str, n: int, order: int, truth: TrueValue | None = None, **more: Any) -> Row:
+def integrated(
+    analysis: str, n: int, order: int, truth: TrueValue | None = None, **more: Any
+) -> Row:
     which = {"quantity": "V", "harmonic": n, "order": order} | more.pop("which", {})
     return Row(
-        f"V_{n}{{{order}}}", analysis, truth or (lambda t: t.flow(n, order)), which=which, **{"shows": 0.05} | more
+        f"V_{n}{{{order}}}",
+        analysis,
+        truth or (lambda t: t.flow(n, order)),
+        which=which,
+        **{"shows": 0.05} | more,
     )
 
 
@@ -59,7 +69,9 @@ def differential(analysis: str, order: int, truth: TrueValue | None = None, **mo
 
 
 def formula(analysis: str, name: str, text: str, truth: TrueValue, **more: Any) -> Row:
-    which = {"quantity": "observable", "name": name} | more.pop("which", {"axis": "pt" if "all(" in text else None})
+    which = {"quantity": "observable", "name": name} | more.pop(
+        "which", {"axis": "pt" if "all(" in text else None}
+    )
     return Row(name, analysis, truth, text, which, **more)
 
 

@@ -36,7 +36,9 @@ class Expectations:
 
     _PART = 5000  # events
 
-    def __init__(self, toy: Toy, events: ak.Array, hardships: Hardship, knows_efficiency: bool) -> None:
+    def __init__(
+        self, toy: Toy, events: ak.Array, hardships: Hardship, knows_efficiency: bool
+    ) -> None:
         self.own = Truth(events, hardships, knows_efficiency)
         self.whole = self.own
         self.parts: list[Truth] = []
@@ -46,7 +48,8 @@ class Expectations:
             self.whole = Truth(independent, hardships, knows_efficiency)
             starts = range(0, 50 * self._PART, self._PART)
             self.parts = [
-                Truth(independent[start : start + self._PART], hardships, knows_efficiency) for start in starts
+                Truth(independent[start : start + self._PART], hardships, knows_efficiency)
+                for start in starts
             ]
 
     def of(self, row: Row) -> Expected:
@@ -84,4 +87,12 @@ def cells_of(
                 warnings.simplefilter("ignore", fc.FlowWarning)
                 results = fc.analyze(events, config)
             for row in rows:
-                yield judge(results, row, rows, expectations.of(row), column, setting, is_full_size=size >= 1)
+                yield judge(
+                    results,
+                    row,
+                    rows,
+                    expectations.of(row),
+                    column,
+                    setting,
+                    is_full_size=size >= 1,
+                )

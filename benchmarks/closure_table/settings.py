@@ -36,7 +36,11 @@ ANALYSES: dict[str, Config] = {
     "series": {"reference": {"method": "series", "orders": [2, 4]}, "differential": _SPECTRUM},
     "points": {"reference": {"method": "points", "orders": [2, 4]}, "differential": _SPECTRUM},
     "gap": {"reference": {"gap": 0.4, "orders": [2, 4]}, "differential": _SPECTRUM},
-    "particles": {"events": {"combine": "particles"}, "reference": _PAIRS, "differential": _SPECTRUM_BY_PAIRS},
+    "particles": {
+        "events": {"combine": "particles"},
+        "reference": _PAIRS,
+        "differential": _SPECTRUM_BY_PAIRS,
+    },
     "tuples": {"events": {"combine": "tuples"}, "reference": {"orders": [2, 4]}},
     "shape": {
         "events": {"shape": {"value": "q(S, 2)", "percentiles": [0, 100 - 100 * TOP_SHARE, 100]}},
@@ -55,7 +59,10 @@ ANALYSES: dict[str, Config] = {
         "subevents": {name: _stored(name) for name in columns.STORED},
         "differential": _SPECTRUM_BY_PAIRS,
     },
-    "segmented": {"reference": _PAIRS, "subevents": {name: _segmented(name) for name in ("front", "back")}},
+    "segmented": {
+        "reference": _PAIRS,
+        "subevents": {name: _segmented(name) for name in ("front", "back")},
+    },
     "mass": {
         "reference": _PAIRS,
         "subevents": {name: _segmented(name) for name in ("front", "back")},
@@ -102,7 +109,10 @@ def advised(analysis: str, hardships: Hardship) -> Config:
         corrections.insert(0, f"1 / {columns.by_pt(columns.EFFICIENCIES)}")
     advice: Config = {"events": events, "reference": {"correction": corrections}}
     if hardships & (Hardship.HOLE | Hardship.HOLES):
-        advice["reference"]["harmonics"] = [2, 3]  # a large v_3 that is not requested leaks into the others
+        advice["reference"]["harmonics"] = [
+            2,
+            3,
+        ]  # a large v_3 that is not requested leaks into the others
     if analysis == "mass":
         advice["differential"] = {"lambda": {"correction": "flatten"}}
     return merged(config, advice)

@@ -56,7 +56,10 @@ class Truth:
 
     def _flow(self, shape: float) -> dict[int, Array]:
         planes = {2: "psi_rp", 3: "psi_3", 4: "psi_4"}
-        flow = {n: shape * self._branch(f"v{n}") * np.exp(1j * n * self._branch(planes[n])) for n in planes}
+        flow = {
+            n: shape * self._branch(f"v{n}") * np.exp(1j * n * self._branch(planes[n]))
+            for n in planes
+        }
         flow[4] += columns.RESPONSE * flow[2] ** 2
         return flow
 
@@ -65,7 +68,9 @@ class Truth:
         flow = self._flow(shape)
         for n in flow:
             if Hardship.CLUSTERS in self.hardships:
-                flow[n] *= 1 - columns.CLUSTER_SHARE * (1 - np.exp(-((n * columns.CLUSTER_WIDTH) ** 2) / 2))
+                flow[n] *= 1 - columns.CLUSTER_SHARE * (
+                    1 - np.exp(-((n * columns.CLUSTER_WIDTH) ** 2) / 2)
+                )
             if Hardship.DIJETS in self.hardships:
                 flow[n] /= 1 + columns.DIJET_SHARE
         return flow
@@ -93,12 +98,18 @@ class Truth:
 
     def moment(self, *harmonics: int) -> Array:
         """⟨∏ v_n²⟩."""
-        return self.mean(np.prod([abs(self.V[n]) ** 2 for n in harmonics], axis=0), 2 * len(harmonics))
+        return self.mean(
+            np.prod([abs(self.V[n]) ** 2 for n in harmonics], axis=0), 2 * len(harmonics)
+        )
 
     def power(self, n: int, order: int) -> Array:
         """V{order}^order."""
         second, fourth, sixth = (self.moment(*[n] * k) for k in (1, 2, 3))
-        return {2: second, 4: 2 * second**2 - fourth, 6: (sixth - 9 * fourth * second + 12 * second**3) / 4}[order]
+        return {
+            2: second,
+            4: 2 * second**2 - fourth,
+            6: (sixth - 9 * fourth * second + 12 * second**3) / 4,
+        }[order]
 
     def differential(self, order: int) -> Array:
         """v'{order} V{order}^(order - 1) of the hard particles, in harmonic 2."""
@@ -106,7 +117,9 @@ class Truth:
         second = self.mean(pair, 2, self.hard_share)
         if order == 2:
             return second
-        return 2 * second * self.moment(2) - self.mean(pair * abs(self.V[2]) ** 2, 4, self.hard_share)
+        return 2 * second * self.moment(2) - self.mean(
+            pair * abs(self.V[2]) ** 2, 4, self.hard_share
+        )
 
     def symmetric(self) -> Array:
         """SC(2, 3)."""
@@ -142,7 +155,9 @@ class Truth:
 
     def event_plane(self, particles: Array, detector: Array) -> tuple[float, float]:
         """It lies between the mean flow, for a perfect resolution, and the scalar product, for a poor one."""
-        return self.scalar_product(particles, detector / abs(detector)), self.scalar_product(particles, detector)
+        return self.scalar_product(particles, detector / abs(detector)), self.scalar_product(
+            particles, detector
+        )
 
     def lee_yang(self, particles: Array) -> float:
         """V ⟨v' J1(r V)⟩ / ⟨V J1(r V)⟩, with V = 2.405 / r from the first zero of ⟨J0(r V)⟩.
@@ -163,11 +178,15 @@ class Truth:
         is_top = np.zeros(len(q))
         for label in range(self.label.max() + 1):
             falling = np.flatnonzero(self.label == label)[np.argsort(-q[self.label == label])]
-            is_top[falling] = np.cumsum(self.weight[falling]) <= TOP_SHARE * self.weight[falling].sum()
+            is_top[falling] = (
+                np.cumsum(self.weight[falling]) <= TOP_SHARE * self.weight[falling].sum()
+            )
         return self.average(self.mean(abs(self.V[2]) ** 2, 2, is_top)) ** 0.5
 
     def _recentred_q(self) -> Array:
-        phi, pt, y = (np.asarray(ak.flatten(self.events[f"trk_{name}"])) for name in ("phi", "pt", "y"))
+        phi, pt, y = (
+            np.asarray(ak.flatten(self.events[f"trk_{name}"])) for name in ("phi", "pt", "y")
+        )
         event = np.repeat(np.arange(len(self.label)), np.asarray(ak.num(self.events.trk_phi)))
         sorts = y > SORTER_EDGE
         corrections = np.ones(sorts.sum())
@@ -177,7 +196,9 @@ class Truth:
         def summed(values: Array | float) -> Array:
             return np.bincount(event[sorts], corrections * values, len(self.label))
 
-        group = (self.label * (max(columns.RUNS) + 1) + self._branch("run")) * 2 + (self._branch("vz") > 0)
+        group = (self.label * (max(columns.RUNS) + 1) + self._branch("run")) * 2 + (
+            self._branch("vz") > 0
+        )
         count = summed(1.0)
         squares = np.zeros(len(count))
         for wave in (np.cos, np.sin):

@@ -29,14 +29,22 @@ def notes_if_empty(config: Config, path: str, has_input: bool) -> list[Note]:
     if config.model_fields_set:
         return []
     if not has_input:
-        raise FlowError(f"the config {path} is empty. `flowcumulants inspect FILE -o {path}` writes one.")
+        raise FlowError(
+            f"the config {path} is empty. `flowcumulants inspect FILE -o {path}` writes one."
+        )
     return [EMPTY_CONFIG(path=path)]
 
 
-def start(source: Any, config: ConfigLike, options: Options, default_spectrum: bool = False) -> Analysis:
+def start(
+    source: Any, config: ConfigLike, options: Options, default_spectrum: bool = False
+) -> Analysis:
     """With no config at all, the flow against pT is included."""
     loaded = Config.load(config)
-    notes = notes_if_empty(loaded, str(config), source is not None) if isinstance(config, str | os.PathLike) else []
+    notes = (
+        notes_if_empty(loaded, str(config), source is not None)
+        if isinstance(config, str | os.PathLike)
+        else []
+    )
     analysis = Analysis(source, loaded, options)
     analysis.choices += notes
     particles = analysis.config.particles
@@ -86,11 +94,15 @@ def analyze(
         client: A Dask client, or a scheduler's address.
         skip_bad_files: Go on without the files that cannot be read, and list them.
     """
-    return _warned(finish_sums(start(events, config, Options(backend, workers, client, skip_bad_files)).run()))
+    return _warned(
+        finish_sums(start(events, config, Options(backend, workers, client, skip_bad_files)).run())
+    )
 
 
 def finish(
-    sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, Sums]", *, expect: Any = None
+    sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, Sums]",
+    *,
+    expect: Any = None,
 ) -> Results:
     """Results from sums, from ROOT files that hold sums, or from a list of either.
 
@@ -102,23 +114,31 @@ def finish(
 def finish_quietly(sums: Any, expect: Any = None) -> Results:
     if isinstance(sums, Mapping):
         if len(sums) != 1:
-            raise FlowError(f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add them.")
+            raise FlowError(
+                f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add them."
+            )
         sums = list(sums.values())
     if not isinstance(sums, Sums | str | os.PathLike | Iterable):
         raise FlowError(f"finish takes Sums or file names, not {type(sums).__name__}.")
     items = [sums] if isinstance(sums, Sums | str | os.PathLike) else list(sums)
-    files = [name.path for name in paths.expand(item for item in items if not isinstance(item, Sums))]
+    files = [
+        name.path for name in paths.expand(item for item in items if not isinstance(item, Sums))
+    ]
     given = [item for item in items if isinstance(item, Sums)]
     if not items:
         raise FlowError("there are no sums to finish.")
-    total = sum(given[1:], given[0] + Sums(given[0].config) if files else given[0]) if given else None
+    total = (
+        sum(given[1:], given[0] + Sums(given[0].config) if files else given[0]) if given else None
+    )
     for path in files:
         more = read_sums(path)
         with naming(path):
             total = more if total is None else total.__iadd__(more)
     assert total is not None
     if expect is not None:
-        require_all_read(total, [os.fspath(expect)] if isinstance(expect, str | os.PathLike) else expect)
+        require_all_read(
+            total, [os.fspath(expect)] if isinstance(expect, str | os.PathLike) else expect
+        )
     results = finish_sums(total)
     if len(files) == 1 and not given:
         report = read_report(files[0])
@@ -142,4 +162,6 @@ def check(
     """
     from .workflows.checks import run_checks
 
-    return _warned(run_checks(start(events, config, Options(backend, workers, client, skip_bad_files)), weight))
+    return _warned(
+        run_checks(start(events, config, Options(backend, workers, client, skip_bad_files)), weight)
+    )

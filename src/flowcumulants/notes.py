@@ -35,7 +35,9 @@ class Note:
     kind: Kind
     values: dict[str, Any]
     size: float = 0.0  # the bias in units of the error, where that is known
-    classes: list[str] = field(default_factory=list)  # those that it concerns; the values are the first one's
+    classes: list[str] = field(
+        default_factory=list
+    )  # those that it concerns; the values are the first one's
     variation: str | None = None
 
     @property
@@ -62,7 +64,9 @@ class Notes:
 
     def add(self, note: Note, about: object = None, size: Any = 0.0) -> None:
         """Notes of one kind are told apart by what they are `about`."""
-        new = Note(note.kind, note.values, float(size), [self.current_class] if self.current_class else [])
+        new = Note(
+            note.kind, note.values, float(size), [self.current_class] if self.current_class else []
+        )
         old = self._notes.setdefault((note.kind, about), new)
         worse, other = (new, old) if new.size > old.size else (old, new)
         worse.classes = list(dict.fromkeys(worse.classes + other.classes))

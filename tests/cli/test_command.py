@@ -20,10 +20,15 @@ def test_help_imports_nothing_heavy():
 
 
 def test_compiling_is_announced_once_and_an_ascii_terminal_is_no_obstacle(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONIOENCODING": "ascii"}
+    environment = os.environ | {
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+        "PYTHONIOENCODING": "ascii",
+    }
     command = [sys.executable, "-m", "flowcumulants", "run", DATA / "small_toy.root"]
     first, second = (
-        subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
+        subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
+        )
         for _ in range(2)
     )
     assert (first.stderr.count("compiling"), second.stderr) == (1, "")

@@ -19,7 +19,10 @@ CONFIGS = [fc.Config.load(defaults(name, Hardship.NONE)) for name in {row.analys
 
 
 def test_every_function_has_a_row():
-    offered = {name for observable in OBSERVABLES for name in observable.functions} | {"average", "delta"}
+    offered = {name for observable in OBSERVABLES for name in observable.functions} | {
+        "average",
+        "delta",
+    }
     tested = {name for row in ROWS for name in re.findall(r"(\w+)\(", row.formula or "")}
     assert len(offered) > 10
     assert offered - tested == set(), "add a line to ROWS in benchmarks/closure_table/rows.py"
@@ -46,7 +49,11 @@ def test_rows_and_analyses_match():
 
 def test_every_hardship_is_met_alone_and_with_all_others():
     assert set(Hardship.__members__.values()) <= set(COLUMNS.values())
-    assert all(each in COLUMNS["all"] for each in Hardship.__members__.values() if each is not Hardship.HOLE)
+    assert all(
+        each in COLUMNS["all"]
+        for each in Hardship.__members__.values()
+        if each is not Hardship.HOLE
+    )
 
 
 ROW = formula("stored", "v2", "SP(2, east(2), west(2))", lambda truth: 0.1, nonflow=Hardship.DIJETS)
@@ -75,8 +82,18 @@ OTHER = replace(ROW, name="v22", formula="SP(2, north(1), south(1))")
 )
 def test_verdicts(column, setting, value, error, said, expected):
     found = {"value": value, "error": error, "established": True}
-    results = SimpleNamespace(select=lambda **which: [found], remarks=[warning(*said)()] if said else [])
+    results = SimpleNamespace(
+        select=lambda **which: [found], remarks=[warning(*said)()] if said else []
+    )
     assert (
-        judge(results, ROW, [ROW, OTHER], Expected(0.1, 0.1, scatter=0.001), column, setting, is_full_size=True).verdict
+        judge(
+            results,
+            ROW,
+            [ROW, OTHER],
+            Expected(0.1, 0.1, scatter=0.001),
+            column,
+            setting,
+            is_full_size=True,
+        ).verdict
         == expected
     )

@@ -26,12 +26,17 @@ def test_a_seed_gives_the_events_that_it_gave_in_the_release():
         spectators={"east": Spectators()},
         decays=Decays(),
     ).arrays()
-    sums = [ak.sum(ak.values_astype(events[name], float)) for name in ("trk_phi", "trk_pt", "v0_m", "east_y")]
+    sums = [
+        ak.sum(ak.values_astype(events[name], float))
+        for name in ("trk_phi", "trk_pt", "v0_m", "east_y")
+    ]
     assert sums == pytest.approx([71.5156548, 619.5734533, 63.68055, -3.2746282], rel=1e-6)
 
 
 def test_the_multiplicity_and_the_mean_pt_follow_the_centrality():
-    toy = Toy(events=4000, centrality=(40, 60), multiplicity="cent / 4", poisson=True, mean_pt="cent / 80")
+    toy = Toy(
+        events=4000, centrality=(40, 60), multiplicity="cent / 4", poisson=True, mean_pt="cent / 80"
+    )
     events = toy.arrays()
     assert 40 <= ak.min(events.cent) < 40.1 and 59.9 < ak.max(events.cent) < 60
     pulls = (ak.num(events.trk_pt) - events.cent / 4) / np.sqrt(events.cent / 4)
@@ -43,7 +48,13 @@ def test_the_multiplicity_and_the_mean_pt_follow_the_centrality():
 
 
 def test_event_values_are_the_true_flow():
-    values = {"a": "uniform", "b": "uniform", "c": "normal", "v2": "0.3 * a", "emitted": "multiplicity"}
+    values = {
+        "a": "uniform",
+        "b": "uniform",
+        "c": "normal",
+        "v2": "0.3 * a",
+        "emitted": "multiplicity",
+    }
     events = Toy(events=3000, multiplicity=40, event_values=values, flow={2: "v2"}).arrays()
     assert_mean((events.a - 0.5) * (events.b - 0.5), 0)
     assert_mean(events.c**2, 1)
@@ -54,9 +65,18 @@ def test_event_values_are_the_true_flow():
 def test_the_samples_of_a_hydro_event_share_all_but_their_particles():
     """With so many particles, the events are made in several batches."""
     recipe = {"flow": {2: 0.1, 3: 0.05}, "fluctuation": 0.2, "mean_pt_fluctuation": 0.05}
-    events = Toy(events=60, multiplicity=10_000, samples=3, event_values={"a": "normal"}, **recipe).arrays()
+    events = Toy(
+        events=60, multiplicity=10_000, samples=3, event_values={"a": "normal"}, **recipe
+    ).arrays()
     assert events.hydro.tolist() == np.repeat(range(20), 3).tolist()
-    for values in (events.cent, events.psi_rp, events.psi_3, events.a, events.mean_pt, events.trk_v2[:, 0]):
+    for values in (
+        events.cent,
+        events.psi_rp,
+        events.psi_3,
+        events.a,
+        events.mean_pt,
+        events.trk_v2[:, 0],
+    ):
         by_hydro = np.asarray(values).reshape(20, 3)
         assert (by_hydro == by_hydro[:, :1]).all()
         assert len(set(by_hydro[:, 0])) == 20
@@ -65,17 +85,23 @@ def test_the_samples_of_a_hydro_event_share_all_but_their_particles():
 
 @pytest.mark.parametrize("n", [2, 3])
 def test_dijets_are_back_to_back_at_any_distance(n):
-    events = Toy(events=20_000, multiplicity=2, flow={}, dijets=Dijets(rate=0.5, size=2, width=0.1)).arrays()
+    events = Toy(
+        events=20_000, multiplicity=2, flow={}, dijets=Dijets(rate=0.5, size=2, width=0.1)
+    ).arrays()
     assert_mean(ak.num(events.trk_phi), 2 + 0.5 * 4)
     left = ak.sum(np.exp(1j * n * events.trk_phi[events.trk_y < -0.5]), axis=1)
     right = ak.sum(np.exp(-1j * n * events.trk_phi[events.trk_y > 0.5]), axis=1)
     # Either jet may be the left one, and a quarter of the particles lie on each side.
-    assert_mean(np.real(left * right), 0.5 * 2 * (2 / 4) ** 2 * (-1) ** n * np.exp(-((0.1 * n) ** 2)))
+    assert_mean(
+        np.real(left * right), 0.5 * 2 * (2 / 4) ** 2 * (-1) ** n * np.exp(-((0.1 * n) ** 2))
+    )
 
 
 def test_eight_sectors_count_the_hits_of_a_flowing_distribution():
     detector = Sectors(count=8, hits="2 * cent", flow={2: 0.2, 3: 0.1})
-    events = Toy(events=3000, multiplicity=1, flow={2: 0, 3: 0}, sectors={"front": detector}).arrays()
+    events = Toy(
+        events=3000, multiplicity=1, flow={2: 0, 3: 0}, sectors={"front": detector}
+    ).arrays()
     assert_mean(ak.sum(events.front_amplitude, axis=1) - 2 * events.cent, 0)
     for n, plane, flow in ((2, events.psi_rp, 0.2), (3, events.psi_3, 0.1)):
         along = ak.sum(events.front_amplitude * np.cos(n * (events.front_phi - plane)), axis=1)

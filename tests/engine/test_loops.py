@@ -16,7 +16,10 @@ def particles(picked, bins=0, seed=0):
     """Factors of each precision. Those particles that are not `picked` have values that would spoil any sum."""
     rng, offsets = np.random.default_rng(seed), np.cumsum([0, *SIZES])
     size = offsets[-1] * (2 if picked else 1)
-    phi, factors = rng.uniform(-7, 7, size), [rng.normal(size=size), rng.random(size, "f4"), rng.random(size) < 0.7]
+    phi, factors = (
+        rng.uniform(-7, 7, size),
+        [rng.normal(size=size), rng.random(size, "f4"), rng.random(size) < 0.7],
+    )
     places = np.sort(rng.choice(size, offsets[-1], replace=False)) if picked else None
     if picked:
         phi[np.setdiff1d(np.arange(size), places)] = np.nan
@@ -31,12 +34,16 @@ def by_loop(summands, event, product, k, in_bin=None):
     for j in range(summands.offsets[event], summands.offsets[event + 1]):
         j = j if summands.places is None else summands.places[j]
         if in_bin is None or in_bin in summands.bins[:, j].tolist():
-            total += np.prod([float(summands.factors[f][j]) for f in product]) * np.exp(1j * k * summands.phi[j])
+            total += np.prod([float(summands.factors[f][j]) for f in product]) * np.exp(
+                1j * k * summands.phi[j]
+            )
     return summands.sign * total
 
 
 @pytest.mark.parametrize("backend", [numba_backend, numpy_backend])
-@pytest.mark.parametrize(("picked", "sign", "harmonics"), [(False, 1.0, [3]), (True, -1.0, range(13))])
+@pytest.mark.parametrize(
+    ("picked", "sign", "harmonics"), [(False, 1.0, [3]), (True, -1.0, range(13))]
+)
 def test_event_sums_around_the_size_of_a_tile(backend, picked, sign, harmonics):
     summands = particles(picked)._replace(sign=sign, first_column=4)
     wanted = [(product, k) for product in ([], [0], [1, 2], [0, 0, 1]) for k in harmonics]
@@ -46,7 +53,9 @@ def test_event_sums_around_the_size_of_a_tile(backend, picked, sign, harmonics):
     assert (table[:, :4] == 1).all() and (table[:, -4:] == 1).all()
     for (product, k), (real, imaginary) in zip(wanted, columns, strict=True):
         found = table[:, 4 + real] - 1 + (1j * (table[:, 4 + imaginary] - 1) if k else 0)
-        np.testing.assert_allclose(found, [by_loop(summands, e, product, k) for e in range(len(SIZES))], atol=1e-10)
+        np.testing.assert_allclose(
+            found, [by_loop(summands, e, product, k) for e in range(len(SIZES))], atol=1e-10
+        )
 
 
 def test_an_events_sums_do_not_depend_on_its_neighbours_even_in_rounding():
@@ -55,9 +64,14 @@ def test_an_events_sums_do_not_depend_on_its_neighbours_even_in_rounding():
     together = np.zeros((len(SIZES), summands.terms.width))
     numba_backend.event_sums(summands, together)
     for event, size in enumerate(SIZES):
-        places, alone = summands.places[summands.offsets[event] :][:size], np.zeros((1, summands.terms.width))
+        places, alone = (
+            summands.places[summands.offsets[event] :][:size],
+            np.zeros((1, summands.terms.width)),
+        )
         if size:
-            numba_backend.event_sums(summands._replace(offsets=np.array([0, size]), places=places), alone)
+            numba_backend.event_sums(
+                summands._replace(offsets=np.array([0, size]), places=places), alone
+            )
         assert alone[0].tolist() == together[event].tolist()
 
 
@@ -74,15 +88,30 @@ def test_every_operation_in_bins(how, bins, harmonics, monkeypatch):
     places["q"] = [first.terms.width + column for column in second.terms.add([1, 2], 3)]
 
     write = Arithmetic()
-    count, p, q, absent = (write.input(name, True, name == "count") for name in ("count", "p", "q", "absent"))
+    count, p, q, absent = (
+        write.input(name, True, name == "count") for name in ("count", "p", "q", "absent")
+    )
     z, bar = write.input("z"), write.conjugate
-    mixed = write.add([(2.5, p, bar(q)), (-1, bar(p), z), (1, q, bar(z)), (3, count, ONE), (7, absent, p)])
-    outputs = [bar(mixed), write.product(mixed, write.inverse(count)), write.at_least(count, 3), absent, ZERO, bar(q)]
+    mixed = write.add(
+        [(2.5, p, bar(q)), (-1, bar(p), z), (1, q, bar(z)), (3, count, ONE), (7, absent, p)]
+    )
+    outputs = [
+        bar(mixed),
+        write.product(mixed, write.inverse(count)),
+        write.at_least(count, 3),
+        absent,
+        ZERO,
+        bar(q),
+    ]
     program = write.program(outputs, {})
-    columns = np.array([[-1 if column is None else column for column in places[name]] for name in program.inputs])
+    columns = np.array(
+        [[-1 if column is None else column for column in places[name]] for name in program.inputs]
+    )
     rng = np.random.default_rng(2)
     zs = rng.normal(size=(len(SIZES), 2)).view(complex)
-    slots = Slots(np.arange(3)[:, None], rng.integers(3, size=len(SIZES)), rng.normal(size=len(SIZES)))
+    slots = Slots(
+        np.arange(3)[:, None], rng.integers(3, size=len(SIZES)), rng.normal(size=len(SIZES))
+    )
     backend = numpy_backend if how == "numpy" else numba_backend
     found, _ = backend.run_bins(program, [first, second], columns, zs, bins, slots)
 

@@ -32,7 +32,12 @@ def tuple_sum(u, a, b, left, right):
 @pytest.mark.parametrize("correction", [[], ["c"]])
 def test_series_coefficients(backend, role, correction):
     events = small_events([6, 7, 8])
-    cut = {"always": "pt > 0.2", "sometimes": "pt > 0", "never": "pt <= 0.2", "another detector": "pt > 0"}[role]
+    cut = {
+        "always": "pt > 0.2",
+        "sometimes": "pt > 0",
+        "never": "pt <= 0.2",
+        "another detector": "pt > 0",
+    }[role]
     events[0]["pt"][:2], events[1]["pt"][0], events[2]["pt"][:3] = 0.15, 0.12, 0.11
     selection = {"cut": cut, "y": [-1, 1], "multiples": [1, 2], "correction": correction}
     if role == "another detector":
@@ -44,10 +49,16 @@ def test_series_coefficients(backend, role, correction):
         "weight": "pt * y",
         "correction": correction,
     }
-    sums = fc.fill(ak.Array(events), {"reference": reference, "differential": {"x": selection}}, backend=backend)
+    sums = fc.fill(
+        ak.Array(events),
+        {"reference": reference, "differential": {"x": selection}},
+        backend=backend,
+    )
     sheet = sums.contents.nominal.sheets["groups"]
     assert sums.events == 3
-    g = sheet.column("cumulants/G")[1].sum(axis=0)[sheet.block("cumulants/G").axes[0].labels.index("n=2 w=1")]
+    g = sheet.column("cumulants/G")[1].sum(axis=0)[
+        sheet.block("cumulants/G").axes[0].labels.index("n=2 w=1")
+    ]
 
     expected_g, expected = (
         np.zeros((3, 3), complex),
@@ -59,13 +70,24 @@ def test_series_coefficients(backend, role, correction):
         u = c * event["pt"] * event["y"] * np.exp(2j * event["phi"]) / c[used].sum()
         for a, b in np.ndindex(3, 3):
             expected_g[a, b] += tuple_sum(u, a, b, used, used) / factorial(a) / factorial(b)
-        for j in [j for j in range(len(c)) if {"always": j in used, "never": j not in used}.get(role, True)]:
+        for j in [
+            j
+            for j in range(len(c))
+            if {"always": j in used, "never": j not in used}.get(role, True)
+        ]:
             separate = role == "another detector"
-            others, psi = [i for i in used if separate or i != j], event["other" if separate else "phi"][j]
+            others, psi = (
+                [i for i in used if separate or i != j],
+                event["other" if separate else "phi"][j],
+            )
             for m, box in expected.items():
                 for a, b in np.ndindex(*box.shape):
                     box[a, b] += (
-                        c[j] * np.exp(2j * m * psi) * tuple_sum(u, a, b, others, others) / factorial(a) / factorial(b)
+                        c[j]
+                        * np.exp(2j * m * psi)
+                        * tuple_sum(u, a, b, others, others)
+                        / factorial(a)
+                        / factorial(b)
                     )
     np.testing.assert_allclose(g[:3, :3], expected_g, atol=1e-14)
     for m, box in expected.items():
@@ -91,13 +113,17 @@ def test_q_cumulants_with_corrections(backend, gap):
         totals = np.zeros(2, complex)
         for event in events:
             c, y = event["c"], event["y"]
-            left, right = (np.flatnonzero(side) for side in ((y < -0.1, y > 0.1) if gap else (y < 9, y < 9)))
+            left, right = (
+                np.flatnonzero(side) for side in ((y < -0.1, y > 0.1) if gap else (y < 9, y < 9))
+            )
             for place, wave in enumerate((np.exp(2j * event["phi"]), np.ones(len(c)))):
                 u = c * wave * (1 if place else event["pt"])
                 if not differential:
                     totals[place] += tuple_sum(u, k, k, left, right)
                 for j in left[y[left] < 0] if differential else ():
-                    totals[place] += c[j] * wave[j] * tuple_sum(u, k - 1, k, left[left != j], right[right != j])
+                    totals[place] += (
+                        c[j] * wave[j] * tuple_sum(u, k - 1, k, left[left != j], right[right != j])
+                    )
         return (totals[0] / totals[1]).real
 
     two, four = mean(1, False), mean(2, False)
@@ -117,7 +143,10 @@ def test_q_cumulants_with_corrections(backend, gap):
 def test_a_particle_that_was_not_drawn_is_not_divided_out(backend):
     """With all at one angle, d{2}'s numerator is (M - 1)/M for the drawn and 1 for the rest."""
     events = {"phi": [[0.3] * 10] * 4, "pt": [[1.0] * 10] * 4}
-    settings = {"reference": {"orders": [2], "multiplicity": 4}, "differential": {"x": {"pt": [0, 2]}}}
+    settings = {
+        "reference": {"orders": [2], "multiplicity": 4},
+        "differential": {"x": {"pt": [0, 2]}},
+    }
     d = one(fc.analyze(events, settings, backend=backend), "d", 2)["value"]
     assert d + 1 == pytest.approx((4 * 3 / 4 + 6) / 10)
 
@@ -128,5 +157,8 @@ def test_orders_without_a_tuple_are_undefined(backend):
         "differential": {"x": {"y": [-1, 1]}},
     }
     results = fc.analyze(ak.Array(small_events([3] * 20)), settings, backend=backend)
-    defined = {key: one(results, *key)["value"] is not None for key in [("c", 2), ("c", 4), ("d", 2), ("d", 4)]}
+    defined = {
+        key: one(results, *key)["value"] is not None
+        for key in [("c", 2), ("c", 4), ("d", 2), ("d", 4)]
+    }
     assert defined == {("c", 2): True, ("c", 4): False, ("d", 2): True, ("d", 4): False}

@@ -45,17 +45,24 @@ def test_d(case):
     c = np.conj
 
     def form(first, x, second, y):
-        return (first * x * (abs(x) ** 2 + 2 * abs(y) ** 2) + second * y * (2 * abs(x) ** 2 + abs(y) ** 2)).real
+        return (
+            first * x * (abs(x) ** 2 + 2 * abs(y) ** 2)
+            + second * y * (2 * abs(x) ** 2 + abs(y) ** 2)
+        ).real
 
     printed = {
-        (1, 1, 1): -form(1, p, c(b[2]), q) * v1 * big1**3 - form(b[1], c(r), c(b[3]), s) * v2 * big2**3,
-        (2, 1, 1): -form(1, t, c(b[4]), u) * v2 * big2**3 - form(c(b[1]), r, c(b[3]), s) * v1 * big1**3,
+        (1, 1, 1): -form(1, p, c(b[2]), q) * v1 * big1**3
+        - form(b[1], c(r), c(b[3]), s) * v2 * big2**3,
+        (2, 1, 1): -form(1, t, c(b[4]), u) * v2 * big2**3
+        - form(c(b[1]), r, c(b[3]), s) * v1 * big1**3,
         (1, 0, 2): (p**2 + c(b[4]) * q**2).real * v2 * big1**2
         + 2 * (c(b[1]) * c(r) * q + c(b[3]) * s * p).real * v1 * big1 * big2,
     }
     flow = np.array([big1, big2])
     for (n, k, m), expected in printed.items():
-        model = DifferentialResponse(sides, n, k, m, (flow, flow), b[None], "linear", Size(np.zeros(()), np.zeros(1)))
+        model = DifferentialResponse(
+            sides, n, k, m, (flow, flow), b[None], "linear", Size(np.zeros(()), np.zeros(1))
+        )
         assert model(np.array([[v1, v2]]))[0][0] == pytest.approx(expected, rel=1e-12)
 
 
@@ -63,7 +70,10 @@ def test_d(case):
 @pytest.mark.parametrize("top", [2, 3, 4])
 def test_a_perfect_detector_gives_the_published_factors(form, top):
     flat = np.eye(1, 2 * top + 1, dtype=complex)[0]
-    sides, flow = (Detector(flat, flat, flat, np.ones(1)),) * 2, np.array([0.1, 0.2, 0.05, 0.03])[:top]
+    sides, flow = (
+        (Detector(flat, flat, flat, np.ones(1)),) * 2,
+        np.array([0.1, 0.2, 0.05, 0.03])[:top],
+    )
     for k, factor in enumerate([1, -1, 4, -33, 456, -9460], 1):
         found = response.cumulants(sides, k, (flow, flow), form, np.array(1 / 300))[top - 1]
         assert found == pytest.approx(factor * flow[-1] ** (2 * k), rel=1e-9)

@@ -25,7 +25,9 @@ def test_flow_factors_are_the_published_ones():
 def test_exp_and_log_of_a_linear_series(x, y, rows, columns):
     linear = np.zeros((rows, columns), complex)
     linear[1, 0], linear[0, 1] = x, y
-    expected = np.array([[x**a * y**b / factorial(a) / factorial(b) for b in range(columns)] for a in range(rows)])
+    expected = np.array(
+        [[x**a * y**b / factorial(a) / factorial(b) for b in range(columns)] for a in range(rows)]
+    )
     np.testing.assert_allclose(series.exp(linear), expected, atol=1e-12)
     np.testing.assert_allclose(series.log(expected), linear, atol=1e-11)
 
@@ -35,12 +37,23 @@ def test_the_papers_interpolation_formulas():
     r0, f = 1.3, Fraction
     printed_c = {1: [3, f(-3, 2), f(1, 3)], 2: [-10, 8, -2], 3: [18, -18, 6]}
     for k, coefficients in printed_c.items():
-        found = [interpolation.cumulant(np.outer(ring, np.ones(8)), r0, k) * r0 ** (2 * k) for ring in np.eye(3)]
+        found = [
+            interpolation.cumulant(np.outer(ring, np.ones(8)), r0, k) * r0 ** (2 * k)
+            for ring in np.eye(3)
+        ]
         assert found == pytest.approx(coefficients, rel=1e-14)
-    printed_d = {(0, 1): [2, f(-1, 2)], (1, 1): [-2, 1], (0, 2): [4, f(-1, 2)], (1, 2): [-6, f(3, 2)]}
+    printed_d = {
+        (0, 1): [2, f(-1, 2)],
+        (1, 1): [-2, 1],
+        (0, 2): [4, f(-1, 2)],
+        (1, 2): [-6, f(3, 2)],
+    }
     for (k, m), coefficients in printed_d.items():
         unit_rings = np.diag((r0 * np.sqrt([1, 2])) ** -m)  # D_p = 1
-        found = [interpolation.differential_cumulant(np.outer(ring, np.ones(8)), r0, k, m) for ring in unit_rings]
+        found = [
+            interpolation.differential_cumulant(np.outer(ring, np.ones(8)), r0, k, m)
+            for ring in unit_rings
+        ]
         assert np.multiply(found, r0 ** (2 * (k + m))) == pytest.approx(coefficients, rel=1e-14)
 
 
@@ -67,4 +80,6 @@ def test_taming_keeps_precise_cells_and_mends_noisy_and_empty_ones():
     values, counts = truth.copy(), np.full(truth.shape, 1e5)
     values[2, 2], counts[2, 2], values[4, 1], counts[4, 1] = -3.0, 1, np.nan, 0
     np.testing.assert_allclose(tame(values, counts, 1.0), truth, atol=1e-5)
-    assert tame(np.random.default_rng(0).normal(size=(6, 5)) / 100, np.full((6, 5), 1e4), 1.0) is None
+    assert (
+        tame(np.random.default_rng(0).normal(size=(6, 5)) / 100, np.full((6, 5), 1e4), 1.0) is None
+    )

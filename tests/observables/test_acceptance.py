@@ -16,7 +16,9 @@ BINS = {"x": {"y": [0, 1], "orders": [2, 4, 6]}}
 
 
 def toy(**recipe):
-    return Toy(**{"events": 20_000, "multiplicity": 440, "flow": FLOW, "holes": QUARTER} | recipe).arrays()
+    return Toy(
+        **{"events": 20_000, "multiplicity": 440, "flow": FLOW, "holes": QUARTER} | recipe
+    ).arrays()
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +44,9 @@ def assert_closure(results, events, weights=None, among=None, signs=None):
 )
 def test_a_quarter_missing(quarter, reference):
     results = analyze(quarter, reference={"harmonics": [1, 2], **reference}, differential=BINS)
-    assert_closure(results, quarter, dict.fromkeys((1, 2), quarter.trk_pt) if "weight" in reference else None)
+    assert_closure(
+        results, quarter, dict.fromkeys((1, 2), quarter.trk_pt) if "weight" in reference else None
+    )
 
 
 def test_the_linear_model_is_the_papers_and_falls_short_as_expected(quarter):
@@ -73,7 +77,9 @@ def test_other_detectors(recipe):
 def test_weight_y(v2):
     """Also with squeeze-out. At order 6 the equations once had a false root, with V_2 = 0.03 under w = y."""
     events = toy(flow={1: "0.2 * y + 0.02", 2: v2})
-    results = analyze(events, reference={"harmonics": [1, 2], "weight": {1: "y"}}, differential=BINS)
+    results = analyze(
+        events, reference={"harmonics": [1, 2], "weight": {1: "y"}}, differential=BINS
+    )
     assert_closure(results, events, {1: events.trk_y}, signs={2: np.sign(v2)})
 
 
@@ -112,9 +118,14 @@ def test_a_small_v3_beside_a_large_v2():
 
 def test_two_runs_with_opposite_holes():
     events = ak.concatenate(
-        [toy(events=14_000, run=1), toy(events=6000, run=2, holes=[(np.pi, 1.5 * np.pi)], multiplicity=500)]
+        [
+            toy(events=14_000, run=1),
+            toy(events=6000, run=2, holes=[(np.pi, 1.5 * np.pi)], multiplicity=500),
+        ]
     )
-    results = analyze(events, events={"run": "run"}, reference={"harmonics": [1, 2]}, differential=BINS)
+    results = analyze(
+        events, events={"run": "run"}, reference={"harmonics": [1, 2]}, differential=BINS
+    )
     assert_closure(results, events)
     for run in (1, 2):
         assert agrees(one(results, "V", 4, run=run), flat(events.trk_v2).mean(), relative=0.01)
@@ -128,7 +139,9 @@ def test_two_runs_with_opposite_holes():
 
 def test_a_run_with_a_negative_power_stays_in_the_average():
     fluctuating = toy(events=1000, holes=[], flow={2: "cent < 10 ? 0.2 : 0"}, run=1)
-    results = analyze(ak.concatenate([fluctuating, toy(events=3000, holes=[], run=2)]), events={"run": "run"})
+    results = analyze(
+        ak.concatenate([fluctuating, toy(events=3000, holes=[], run=2)]), events={"run": "run"}
+    )
     first, second = (one(results, "V_power", 4, run=run)["value"] for run in (1, 2))
     assert first < 0 < second and one(results, "V", 4, run=1)["value"] is None
     assert one(results, "V", 4)["value"] == pytest.approx(((first + 3 * second) / 4) ** 0.25)
@@ -150,16 +163,28 @@ def test_one_narrow_arm_gives_a_message_and_no_number():
             {"events": {"centrality": {"value": "multiplicity", "edges": [0, 999]}}},
             "independent detector",
         ),
-        ({}, {"events": {"centrality": {"value": "sum(pt > 1)", "edges": [0, 999]}}}, "independent detector"),
-        ({}, {"events": {"centrality": {"value": "n / 10", "edges": [0, 999]}}}, "independent detector"),
+        (
+            {},
+            {"events": {"centrality": {"value": "sum(pt > 1)", "edges": [0, 999]}}},
+            "independent detector",
+        ),
+        (
+            {},
+            {"events": {"centrality": {"value": "n / 10", "edges": [0, 999]}}},
+            "independent detector",
+        ),
         ({}, {"acceptance": {"correct": False}}, "correct is off"),
     ],
 )
-def test_what_defeats_the_correction_is_warned_of_only_on_an_uneven_detector(recipe, settings, message):
+def test_what_defeats_the_correction_is_warned_of_only_on_an_uneven_detector(
+    recipe, settings, message
+):
     for holes in (QUARTER, []):
         events = toy(events=1000, holes=holes, **recipe)
         events["n"] = ak.num(events.trk_pt)
-        assert any(message in warning for warning in analyze(events, **settings).warnings) == bool(holes)
+        assert any(message in warning for warning in analyze(events, **settings).warnings) == bool(
+            holes
+        )
 
 
 def test_an_independent_centrality_is_not_warned_of(quarter):
@@ -172,7 +197,10 @@ def test_small_runs_are_warned_of(size):
     events = toy(events=4000, holes=[])[: 400 * size]
     events["run"] = np.arange(len(events)) // size
     results = analyze(
-        events, events={"run": "run"}, reference={"orders": [2]}, acceptance={"maps": False, "correct": False}
+        events,
+        events={"run": "run"},
+        reference={"orders": [2]},
+        acceptance={"maps": False, "correct": False},
     )
     assert any("1/N bias" in warning for warning in results.warnings) == (size < 100)
 
@@ -185,24 +213,41 @@ def test_the_maps_coefficients_agree_with_the_exact_ones(quarter, tmp_path):
     with uproot.open(tmp_path / "flow.root") as file:
 
         def read(name):
-            return file[f"acceptance/{name}_real"].values() + 1j * file[f"acceptance/{name}_imag"].values()
+            return (
+                file[f"acceptance/{name}_real"].values()
+                + 1j * file[f"acceptance/{name}_imag"].values()
+            )
 
         assert file["acceptance/reference/species_211/map"].values().sum() == len(phi)
         for k in range(1, 5):
             exact = np.exp(-1j * k * phi).mean()
             assert read("reference/a_k_weight2")[k - 1] == pytest.approx(exact, abs=1e-12)
-            assert read("x/a_k_y")[0, k - 1] == pytest.approx(np.exp(-1j * k * phi[y >= 0]).mean(), abs=1e-12)
-            noise = k * (2 * np.pi / 360) / np.sqrt(12 * len(phi))  # from each particle's place within its bin
-            assert read(f"reference/species_211/A{k}").sum() / len(phi) == pytest.approx(exact, abs=4 * noise)
+            assert read("x/a_k_y")[0, k - 1] == pytest.approx(
+                np.exp(-1j * k * phi[y >= 0]).mean(), abs=1e-12
+            )
+            noise = (
+                k * (2 * np.pi / 360) / np.sqrt(12 * len(phi))
+            )  # from each particle's place within its bin
+            assert read(f"reference/species_211/A{k}").sum() / len(phi) == pytest.approx(
+                exact, abs=4 * noise
+            )
 
 
 def test_wide_holes_at_low_pt_are_flattened_or_warned_of():
-    events = Toy(events=5000, multiplicity=800, flow={2: "min(0.35 * pt, 0.4)", 4: "min(0.07 * pt, 0.08)"}).arrays()
+    events = Toy(
+        events=5000, multiplicity=800, flow={2: "min(0.35 * pt, 0.4)", 4: "min(0.07 * pt, 0.08)"}
+    ).arrays()
 
     def measured(half_width, correction, everywhere=False):
         """Whether V_4{2} is that of the particles that are left, and the warnings."""
         cut = f"abs(phi) > {half_width}" + " || pt > 0.6" * (not everywhere)
-        reference = {"harmonics": [2, 4], "orders": [2], "method": "qcumulant", "cut": cut, "correction": correction}
+        reference = {
+            "harmonics": [2, 4],
+            "orders": [2],
+            "method": "qcumulant",
+            "cut": cut,
+            "correction": correction,
+        }
         results = analyze(events, reference=reference)
         left = (abs(events.trk_phi) > half_width) | ((events.trk_pt > 0.6) & (not everywhere))
         is_right = agrees(one(results, "V", 2, 4), flat(events.trk_v4[left]).mean())

@@ -65,7 +65,11 @@ def small_events(seed, most):
     ranges = {"phi": (-3, 3), "pt": (0, 1), "y": (-1, 1), "c": (0.5, 2)}
     return [
         {name: rng.uniform(*limits, count).tolist() for name, limits in ranges.items()}
-        | {"W": rng.uniform(0.5, 2), "zx": rng.normal() if count % 4 else np.nan, "zy": rng.normal()}
+        | {
+            "W": rng.uniform(0.5, 2),
+            "zx": rng.normal() if count % 4 else np.nan,
+            "zy": rng.normal(),
+        }
         for count in rng.integers(0, most + 1, 8)
     ]
 
@@ -73,7 +77,10 @@ def small_events(seed, most):
 def nested_loops(events, places, upper_bin):
     numerator = denominator = 0.0
     for event in events:
-        particles = [{name: event[name][i] for name in ("phi", "pt", "y", "c")} for i in range(len(event["phi"]))]
+        particles = [
+            {name: event[name][i] for name in ("phi", "pt", "y", "c")}
+            for i in range(len(event["phi"]))
+        ]
         options = []
         for name, what in places:
             if name == "Z":
@@ -95,7 +102,11 @@ def nested_loops(events, places, upper_bin):
 
 @settings(max_examples=40)
 @given(
-    st.lists(st.tuples(st.sampled_from(list(SETS)), st.sampled_from([-3, -2, 0, 1, 2, "pt"])), min_size=1, max_size=5),
+    st.lists(
+        st.tuples(st.sampled_from(list(SETS)), st.sampled_from([-3, -2, 0, 1, 2, "pt"])),
+        min_size=1,
+        max_size=5,
+    ),
     st.sampled_from([[], [], [("Z", 1)], [("Z", -1)]]),
     st.integers(0, 1000),
     st.sampled_from(["numba", "numpy"]),
@@ -120,7 +131,9 @@ def test_twelve_places_in_an_event_of_twelve():
     signs = np.array([each for each in product((1, -1), repeat=12) if not sum(each)])
     config = {"particles": {"phi": "phi"}, "observables": {"x": f"corr({'2, ' * 6}{'-2, ' * 6})"}}
     results = fc.analyze({"phi": [phi, phi[:11]]}, config)
-    assert value_of(results, "x", corrected=False)["value"] == pytest.approx(np.cos(2 * signs @ phi).mean(), abs=1e-9)
+    assert value_of(results, "x", corrected=False)["value"] == pytest.approx(
+        np.cos(2 * signs @ phi).mean(), abs=1e-9
+    )
 
 
 def test_deviations_use_the_same_tuples():
@@ -128,7 +141,9 @@ def test_deviations_use_the_same_tuples():
     config = {"observables": {"x": "corr(2, -2, delta(pt), delta(pt))"}}
     mean = np.mean([pt for event in events for pt in event["pt"]])
     terms = [
-        np.cos(2 * (event["phi"][a] - event["phi"][b])) * (event["pt"][c] - mean) * (event["pt"][d] - mean)
+        np.cos(2 * (event["phi"][a] - event["phi"][b]))
+        * (event["pt"][c] - mean)
+        * (event["pt"][d] - mean)
         for event in events
         for a, b, c, d in permutations(range(len(event["pt"])), 4)
     ]
@@ -139,7 +154,11 @@ def test_deviations_use_the_same_tuples():
 def test_sub_events_take_out_the_nonflow_of_pythia():
     config = {
         "subevents": {"A": {"cut": "eta < 0"}, "B": {"cut": "eta > 0"}}
-        | {"L": {"cut": "eta < -0.83"}, "M": {"cut": "abs(eta) <= 0.83"}, "R": {"cut": "eta > 0.83"}},
+        | {
+            "L": {"cut": "eta < -0.83"},
+            "M": {"cut": "abs(eta) <= 0.83"},
+            "R": {"cut": "eta > 0.83"},
+        },
         "observables": {"all": "cumulant(2, 2)", "two": "cumulant(2, 2, A, B)"}
         | {"four": "cumulant(2, 4)", "three": "cumulant(2, 4, M, L, R)"},
     }
@@ -152,11 +171,15 @@ def test_sub_events_take_out_the_nonflow_of_pythia():
 @pytest.fixture(scope="module")
 def moving_hole():
     recipe = {"events": 4000, "multiplicity": 200, "flow": {2: 0.1, 3: 0.03}}
-    return ak.concatenate([Toy(**recipe, holes=[(run, run + 0.7)], run=run).arrays() for run in (1, 2)])
+    return ak.concatenate(
+        [Toy(**recipe, holes=[(run, run + 0.7)], run=run).arrays() for run in (1, 2)]
+    )
 
 
 def test_a_corrected_pair_is_recentred_in_each_run(moving_hole):
-    results = analyze(moving_hole, events={"run": "run"}, subevents=HALVES, observables={"x": "corr(A(2), B(-2))"})
+    results = analyze(
+        moving_hole, events={"run": "run"}, subevents=HALVES, observables={"x": "corr(A(2), B(-2))"}
+    )
     numerator = denominator = 0
     noise_of_the_bias = 3 * 0.25 / 4000  # the jackknife knows the 1/N bias to about a quarter
     for run in (1, 2):
@@ -169,7 +192,9 @@ def test_a_corrected_pair_is_recentred_in_each_run(moving_hole):
         mean_a, mean_b = (a * n).sum() / (m * n).sum(), (b * m).sum() / (m * n).sum()
         numerator += ((a - m * mean_a) * (b - n * mean_b).conj()).sum().real * len(a) / (len(a) - 1)
         denominator += (m * n).sum()
-    assert value_of(results, "x")["value"] == pytest.approx(numerator / denominator, rel=noise_of_the_bias)
+    assert value_of(results, "x")["value"] == pytest.approx(
+        numerator / denominator, rel=noise_of_the_bias
+    )
     assert is_off(value_of(results, "x", corrected=False), 0.01, at_least=0.5)
 
 
@@ -179,8 +204,12 @@ def test_mixing_is_warned_of_and_flattening_removes_it():
     recentred = analyze(events, **formulas)
     assert is_off(value_of(recentred, "x"), 0.02**2, at_least=0.4)
     (note,) = (note for note in recentred.remarks if note.kind.name == "mixed harmonics")
-    assert note.values["shift"] == pytest.approx(value_of(recentred, "x")["value"] - 0.02**2, rel=0.4)
-    flattened = analyze(events, **formulas | {"reference": {"orders": [2], "correction": "flatten"}})
+    assert note.values["shift"] == pytest.approx(
+        value_of(recentred, "x")["value"] - 0.02**2, rel=0.4
+    )
+    flattened = analyze(
+        events, **formulas | {"reference": {"orders": [2], "correction": "flatten"}}
+    )
     assert agrees(value_of(flattened, "x"), 0.02**2) and not flattened.warnings
 
 
@@ -188,7 +217,9 @@ def test_rare_particles_in_many_runs_are_not_biased_by_the_correction():
     events = Toy(events=8000, multiplicity=150, flow={2: 0.15}).arrays()
     events["run"] = np.arange(len(events)) // 400
     sections = {"events": {"run": "run"}, "differential": {"rare": {"pt": [2.7, 9]}}}
-    results = analyze(events, **sections, observables={"x": "corr(rare(2), -2)", "both": "corr(rare(2, -2))"})
+    results = analyze(
+        events, **sections, observables={"x": "corr(rare(2), -2)", "both": "corr(rare(2, -2))"}
+    )
     raw, corrected = (value_of(results, "x", corrected=flag) for flag in (False, True))
     assert abs(raw["value"] - corrected["value"]) < 0.3 * raw["error"]
     assert not any("corr(rare(2), -2)" in text for text in results.warnings)
@@ -196,7 +227,11 @@ def test_rare_particles_in_many_runs_are_not_biased_by_the_correction():
 
 def test_small_runs_lose_their_bias_and_runs_of_one_event_are_warned_of():
     events = Toy(events=4000, multiplicity=150, flow={2: 0.15}).arrays()
-    sections = {"events": {"run": "run"}, "reference": {"orders": [2]}, "observables": {"x": "corr(2, -2)"}}
+    sections = {
+        "events": {"run": "run"},
+        "reference": {"orders": [2]},
+        "observables": {"x": "corr(2, -2)"},
+    }
     events["run"] = np.arange(len(events)) // 10  # which takes a tenth off a plain recentred pair
     results = analyze(events, **sections)
     assert agrees(value_of(results, "x"), 0.15**2) and not warned(results, "correcting each")
@@ -208,12 +243,18 @@ def test_small_runs_lose_their_bias_and_runs_of_one_event_are_warned_of():
 
 def test_harmonics_that_do_not_add_to_zero_show_the_detector(moving_hole):
     results = analyze(moving_hole[:4000], observables={"x": "corr(1)"})
-    assert agrees(value_of(results, "x", corrected=False), (np.sin(1) - np.sin(1.7)) / (2 * np.pi - 0.7))
-    assert value_of(results, "x")["value"] == 0 and any("shows the detector" in note for note in results.notes)
+    assert agrees(
+        value_of(results, "x", corrected=False), (np.sin(1) - np.sin(1.7)) / (2 * np.pi - 0.7)
+    )
+    assert value_of(results, "x")["value"] == 0 and any(
+        "shows the detector" in note for note in results.notes
+    )
 
 
 def test_event_shapes_by_percentile_in_each_class():
-    events = Toy(events=6000, multiplicity=300, flow={2: "0.05 + 0.001 * cent"}, fluctuation=0.35).arrays()
+    events = Toy(
+        events=6000, multiplicity=300, flow={2: "0.05 + 0.001 * cent"}, fluctuation=0.35
+    ).arrays()
     sections = {
         "events": {
             "centrality": {"value": "cent", "edges": [0, 50, 100]},
@@ -230,7 +271,9 @@ def test_event_shapes_by_percentile_in_each_class():
     rows = observed(results, "x")
     assert len(rows) == 4
     for row in rows:
-        in_class = ak.to_numpy((events.cent >= row["centrality"][0]) & (events.cent < row["centrality"][1]))
+        in_class = ak.to_numpy(
+            (events.cent >= row["centrality"][0]) & (events.cent < row["centrality"][1])
+        )
         is_low = q < np.quantile(q[in_class], 0.2)
         assert agrees(row, squares[in_class & (is_low == (row["shape"] == [0, 20]))].mean())
     assert warned(analyze(events, **sections), "50% of reference")

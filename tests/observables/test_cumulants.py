@@ -11,12 +11,16 @@ from flowcumulants.toy import Toy
 @pytest.fixture(scope="module")
 def flowing():
     flow = {1: "0.25 * y", 2: "(species == 2212 ? 0.06 : 0.1) + 0.05 * min(pt, 2)", 4: 0.0}
-    return Toy(events=10_000, multiplicity=500, spread=0.1, flow=flow, species={211: 3, 2212: 1}).arrays()
+    return Toy(
+        events=10_000, multiplicity=500, spread=0.1, flow=flow, species={211: 3, 2212: 1}
+    ).arrays()
 
 
 def test_the_toy_has_the_flow_that_it_records(flowing):
     for n, weight in ((1, flowing.trk_y), (2, flowing.trk_pt)):
-        difference = flat(weight * (np.cos(n * (flowing.trk_phi - flowing.psi_rp)) - flowing[f"trk_v{n}"]))
+        difference = flat(
+            weight * (np.cos(n * (flowing.trk_phi - flowing.psi_rp)) - flowing[f"trk_v{n}"])
+        )
         assert abs(difference.mean()) < 3 * difference.std() / np.sqrt(len(difference))
 
 
@@ -31,7 +35,13 @@ def test_the_toy_has_the_flow_that_it_records(flowing):
 )
 def test_true_flow_at_every_order(flowing, reference):
     orders = reference.get("orders", [2, 4])
-    protons = {"cut": "species == proton", "pt": [0, 0.6, 9], "y": [-1, 0, 1], "grid": True, "orders": orders}
+    protons = {
+        "cut": "species == proton",
+        "pt": [0, 0.6, 9],
+        "y": [-1, 0, 1],
+        "grid": True,
+        "orders": orders,
+    }
     results = analyze(
         flowing,
         reference={"harmonics": [1, 2], "weight": {1: "y", 2: "pt"}, **reference},
@@ -39,7 +49,10 @@ def test_true_flow_at_every_order(flowing, reference):
     )
     for row in results.select(quantity="V"):
         assert agrees(
-            row, truth_of(row, flowing, flowing.trk_y if row["harmonic"] == 1 else flowing.trk_pt), 4, 0.01
+            row,
+            truth_of(row, flowing, flowing.trk_y if row["harmonic"] == 1 else flowing.trk_pt),
+            4,
+            0.01,
         ), row
     rows, is_proton = results.select(quantity="v"), flowing.trk_pid == 2212
     assert {row["order"] for row in rows} == {order + extra for order in orders for extra in (0, 1)}
@@ -55,8 +68,13 @@ def test_other_multiples_lie_in_the_reference_plane():
         np.cos(4 * (events.trk_phi - events.psi_rp))
     )
     events["keep"] = ak.unflatten(keep, ak.num(events.trk_phi))
-    results = analyze(events, differential={"x": {"cut": "keep", "y": [-1, 1], "multiples": [1, 2]}})
-    assert all(agrees(one(results, "v", order, 4, reference_harmonic=2), 0.05, relative=0.01) for order in (3, 5))
+    results = analyze(
+        events, differential={"x": {"cut": "keep", "y": [-1, 1], "multiples": [1, 2]}}
+    )
+    assert all(
+        agrees(one(results, "v", order, 4, reference_harmonic=2), 0.05, relative=0.01)
+        for order in (3, 5)
+    )
 
 
 def test_chi_and_the_papers_scales(flowing):
@@ -73,11 +91,15 @@ def test_chi_and_the_papers_scales(flowing):
 
 
 def test_nonflow_biases_v2_but_not_v4_nor_a_gap():
-    events = Toy(events=12_000, multiplicity=300, flow={2: 0.1}, cluster_share=0.5, cluster_width=0.05).arrays()
+    events = Toy(
+        events=12_000, multiplicity=300, flow={2: 0.1}, cluster_share=0.5, cluster_width=0.05
+    ).arrays()
     truth, results = flat(events.trk_v2).mean(), analyze(events)
     assert one(results, "V", 2)["value"] > truth + 10 * one(results, "V", 2)["error"]
     assert agrees(one(results, "V", 4), truth)
-    gapped = analyze(events, reference={"method": "qcumulant", "gap": 0.5}, differential={"x": {"y": [-1, 0, 1]}})
+    gapped = analyze(
+        events, reference={"method": "qcumulant", "gap": 0.5}, differential={"x": {"y": [-1, 0, 1]}}
+    )
     for row in gapped.select(quantity="V") + gapped.select(quantity="v"):
         assert agrees(row, truth), row
     assert gapped.account["selections"]["x"]["left_out"] == {
@@ -86,14 +108,21 @@ def test_nonflow_biases_v2_but_not_v4_nor_a_gap():
     assert not gapped.warnings
 
 
-@pytest.mark.parametrize(("flow", "message"), [("0.1 + 0.05 * y", "sub-events differ"), ("0.2 * y", "anticorrelated")])
+@pytest.mark.parametrize(
+    ("flow", "message"), [("0.1 + 0.05 * y", "sub-events differ"), ("0.2 * y", "anticorrelated")]
+)
 def test_unequal_sub_events_are_warned_of(flow, message):
-    results = analyze(Toy(events=2000, flow={2: flow}).arrays(), reference={"method": "qcumulant", "gap": 0.4})
+    results = analyze(
+        Toy(events=2000, flow={2: flow}).arrays(), reference={"method": "qcumulant", "gap": 0.4}
+    )
     assert any(message in warning for warning in results.warnings)
 
 
 def test_fluctuations_raise_v2_and_lower_v4():
-    results = analyze(Toy(events=10_000, flow={2: 0.1}, fluctuation=0.3).arrays(), reference={"method": "qcumulant"})
+    results = analyze(
+        Toy(events=10_000, flow={2: 0.1}, fluctuation=0.3).arrays(),
+        reference={"method": "qcumulant"},
+    )
     assert agrees(one(results, "V", 2), 0.1 * np.sqrt(1 + 0.3**2))
     assert agrees(one(results, "V", 4), 0.1 * (1 - 2 * 0.3**2 - 0.3**4) ** 0.25)
 
@@ -134,7 +163,9 @@ def test_pulls_have_unit_width(case):
     sections = sections | {"reference": {"orders": [2, 4]} | sections.get("reference", {})}
     for seed in range(100):
         events = Toy(events=800, multiplicity=120, flow={2: 0.2}, seed=seed, **recipe).arrays()
-        results = analyze(events, **sections, differential={"x": {"y": [0, 0.4]}}, acceptance={"maps": False})
+        results = analyze(
+            events, **sections, differential={"x": {"y": [0, 0.4]}}, acceptance={"maps": False}
+        )
         rows = [one(results, quantity, order) for quantity in "Vv" for order in (2, 4)]
         pulls.append([(row["value"] - 0.2) / row["error"] for row in rows])
     widths = np.std(pulls, axis=0)
@@ -145,16 +176,23 @@ def test_fifteen_particles_an_event():
     events = Toy(events=200_000, multiplicity=15, flow={2: 0.25}).arrays()
     exact, paper = analyze(events, reference={"method": "qcumulant"}), analyze(events)
     assert all(agrees(one(exact, "V", order), 0.25) for order in (2, 4, 6))
-    assert agrees(one(paper, "c", 2), (1 - 1 / 15) * 0.25**2) and is_off(one(paper, "V", 2), 0.25, at_least=0.03)
+    assert agrees(one(paper, "c", 2), (1 - 1 / 15) * 0.25**2) and is_off(
+        one(paper, "V", 2), 0.25, at_least=0.03
+    )
     assert any("qcumulant" in warning for warning in paper.warnings) and not exact.warnings
 
 
 def test_narrow_classes_remove_the_spread_of_flow_across_a_wide_class():
     """The spread of V² over the class would enter c{4} like a fluctuation."""
     flows = {150: 0.2, 300: 0.1}
-    events = ak.concatenate([Toy(events=5000, multiplicity=m, flow={2: v}, seed=m).arrays() for m, v in flows.items()])
+    events = ak.concatenate(
+        [Toy(events=5000, multiplicity=m, flow={2: v}, seed=m).arrays() for m, v in flows.items()]
+    )
     settings = {"reference": {"method": "qcumulant"}, "differential": {"x": {"y": [-1, 1]}}}
-    wide, narrow = analyze(events, **settings), analyze(events, **settings, events={"narrow": {"width": 50}})
+    wide, narrow = (
+        analyze(events, **settings),
+        analyze(events, **settings, events={"narrow": {"width": 50}}),
+    )
     truth = np.mean([v**4 for v in flows.values()])
     assert agrees(one(narrow, "V_power", 4), truth) and agrees(one(narrow, "v", 4), truth**0.25)
     assert one(wide, "V_power", 4)["value"] < 0.5 * truth
@@ -168,20 +206,33 @@ def test_centrality_classes():
     assert agrees(one(results, "V", 4, centrality=[0, 30]), 0.06) and agrees(
         one(results, "V", 4, centrality=[30, 80]), 0.12
     )
-    assert results.account["events"]["left_out"] == {"in no centrality class": ak.sum(events.cent >= 80)}
+    assert results.account["events"]["left_out"] == {
+        "in no centrality class": ak.sum(events.cent >= 80)
+    }
     assert any("-5 to 0: No event" in warning for warning in results.warnings)
 
 
 def test_settings_from_the_data():
-    events = ak.concatenate([Toy(events=1500, multiplicity=m, flow={2: 0.1}, run=m).arrays() for m in (200, 400)])
+    events = ak.concatenate(
+        [Toy(events=1500, multiplicity=m, flow={2: 0.1}, run=m).arrays() for m in (200, 400)]
+    )
     classes = {"centrality": {"value": "run", "edges": [0, 300, 500]}}
-    assert analyze(events, events=classes, reference={"multiplicity": 0.8}).config.reference.multiplicity == [
+    assert analyze(
+        events, events=classes, reference={"multiplicity": 0.8}
+    ).config.reference.multiplicity == [
         160,
         320,
     ]
-    auto, paper = (analyze(events, reference={"method": "points", "r0": r0}) for r0 in ("auto", "paper"))
+    auto, paper = (
+        analyze(events, reference={"method": "points", "r0": r0}) for r0 in ("auto", "paper")
+    )
     assert auto.config.reference.r0 * one(auto, "V", 2)["value"] == pytest.approx(0.1, rel=0.03)
-    assert paper.config.reference.r0 == pytest.approx((1e-16 * 3000**1.5 * 300) ** (1 / 8) * 300**0.5, rel=1e-3)
+    assert paper.config.reference.r0 == pytest.approx(
+        (1e-16 * 3000**1.5 * 300) ** (1 / 8) * 300**0.5, rel=1e-3
+    )
     for r0, message in ((3.0, "truncation"), (0.003, "rounding")):
-        assert any(message in text for text in analyze(events, reference={"method": "points", "r0": r0}).warnings)
+        assert any(
+            message in text
+            for text in analyze(events, reference={"method": "points", "r0": r0}).warnings
+        )
     assert not auto.warnings

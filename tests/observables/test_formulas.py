@@ -22,12 +22,21 @@ SETS = {
 @pytest.mark.parametrize(
     ("formulas", "message"),
     [
-        ({"x": "corr(kaon(2), -2)"}, r"no sub-event or selection 'kaon', at character 6.*Did you mean 'kaons'"),
-        ({"x": "SC(2, 3, A, C)"}, r"no sub-event or selection 'C', at character 13.*sets are reference, A"),
+        (
+            {"x": "corr(kaon(2), -2)"},
+            r"no sub-event or selection 'kaon', at character 6.*Did you mean 'kaons'",
+        ),
+        (
+            {"x": "SC(2, 3, A, C)"},
+            r"no sub-event or selection 'C', at character 13.*sets are reference, A",
+        ),
         ({"x": "cor(2, -2)"}, r"no function 'cor'.*Did you mean 'corr'"),
         ({"pair": "corr(2, -2)", "x": "2 * pari"}, r"no observable 'pari', at character 5.*'pair'"),
         ({"x": "1 + y", "y": "z", "z": "x"}, r"circle \(x → y → z → x\)"),
-        ({"x": "corr(kaons(2), -2) - corr(pions(2), -2)"}, "kaons and pions are combined bin by bin"),
+        (
+            {"x": "corr(kaons(2), -2) - corr(pions(2), -2)"},
+            "kaons and pions are combined bin by bin",
+        ),
         ({"x": f"corr({'1, ' * 13})"}, "from 1 to 12 places, but this has 13"),
         ({"x": "corr()"}, "this has 0"),
         ({"x": "corr(2.5, -2)"}, "a harmonic is a whole number"),
@@ -48,7 +57,10 @@ SETS = {
         ({"x": "1 / 0"}, "not a finite number"),
         ({"x": "corr(2, -2)", "x_raw": "1"}, "both write a histogram x_raw"),
         ({"x": "__import__('pion')"}, "no function"),
-        ({f"x{n}": f"corr({n}, 1, 2, 3, 4, 5, 6, -1, -2, -3, -4, -5)" for n in (7, 8)}, "limit is 1,000,000"),
+        (
+            {f"x{n}": f"corr({n}, 1, 2, 3, 4, 5, 6, -1, -2, -3, -4, -5)" for n in (7, 8)},
+            "limit is 1,000,000",
+        ),
         ({f"x{n}": f"x{n + 1} + 1" for n in range(999)} | {"x999": "corr(2)"}, "limit of 200"),
     ],
 )
@@ -75,16 +87,25 @@ def test_undefined_values_say_why(events):
 
 
 def test_a_value_that_is_not_finite_is_refused(events):
-    with pytest.raises(fc.FlowError, match=r"log\(y\) is not finite for some particles of reference"):
+    with pytest.raises(
+        fc.FlowError, match=r"log\(y\) is not finite for some particles of reference"
+    ):
         analyze(events, observables={"x": "corr(log(y))"})
 
 
 def test_the_error_goes_through_the_whole_formula(events):
-    formulas = {"a": "corr(2, -2)", "b": "corr(2, 2, -2, -2)", "same": "a / corr(-2, 2)", "sum": "a - 20 * b"}
+    formulas = {
+        "a": "corr(2, -2)",
+        "b": "corr(2, 2, -2, -2)",
+        "same": "a / corr(-2, 2)",
+        "sum": "a - 20 * b",
+    }
     results = analyze(events, observables=formulas | {"own": "flow(2, 4)"})
     assert value_of(results, "same")["error"] == 0
     matrix = results.covariance([value_of(results, name) for name in "ab"])
-    assert value_of(results, "sum")["error"] ** 2 == pytest.approx(np.array([1, -20]) @ matrix @ [1, -20])
+    assert value_of(results, "sum")["error"] ** 2 == pytest.approx(
+        np.array([1, -20]) @ matrix @ [1, -20]
+    )
     assert [value_of(results, "own")[key] for key in ("value", "error")] == [
         one(results, "V", 4)[key] for key in ("value", "error")
     ]
@@ -92,7 +113,12 @@ def test_the_error_goes_through_the_whole_formula(events):
 
 def test_an_expansion_gives_the_same_as_its_name(events):
     sets = {"A": {"cut": "y < 0"}, "B-side": {"cut": "y > 0"}}
-    named = {"a": "rho_pt(2)", "b": "NSC(1, 2, A, `B-side`)", "c": "-cumulant(2, 6) / (2 - 3^-1)", "d": "SC(1, 2, 3)"}
+    named = {
+        "a": "rho_pt(2)",
+        "b": "NSC(1, 2, A, `B-side`)",
+        "c": "-cumulant(2, 6) / (2 - 3^-1)",
+        "d": "SC(1, 2, 3)",
+    }
     first = analyze(events, subevents=sets, observables=named)
     second = analyze(events, subevents=sets, observables=first.formulas)
     assert second.select(quantity="observable") == first.select(quantity="observable")
@@ -102,10 +128,18 @@ def test_average_takes_out_the_spread_of_a_wide_class():
     events = Toy(events=6000, multiplicity=300, flow={2: "0.04 + 0.001 * cent"}).arrays()
     variance = "corr(2, 2, -2, -2) - corr(2, -2)^2"
     narrow = {"narrow": {"value": "cent", "width": 10}}
-    results = analyze(events, events=narrow, observables={"pooled": variance, "within": f"average({variance})"})
-    squares, classes = (0.04 + 0.001 * ak.to_numpy(events.cent)) ** 2, ak.to_numpy(events.cent) // 10
+    results = analyze(
+        events, events=narrow, observables={"pooled": variance, "within": f"average({variance})"}
+    )
+    squares, classes = (
+        (0.04 + 0.001 * ak.to_numpy(events.cent)) ** 2,
+        ak.to_numpy(events.cent) // 10,
+    )
     assert agrees(value_of(results, "pooled"), squares.var())
-    assert agrees(value_of(results, "within"), np.mean([squares[classes == place].var() for place in range(10)]))
+    assert agrees(
+        value_of(results, "within"),
+        np.mean([squares[classes == place].var() for place in range(10)]),
+    )
     assert value_of(results, "within")["value"] < 0.2 * value_of(results, "pooled")["value"]
 
 
@@ -129,7 +163,8 @@ def cookbook_toy(**changes):
 
 def recipes():
     first, *others = map(
-        loads, re.findall(r"```toml\n(.*?)```", (REPOSITORY / "docs/observables.md").read_text(), re.S)
+        loads,
+        re.findall(r"```toml\n(.*?)```", (REPOSITORY / "docs/observables.md").read_text(), re.S),
     )
     return [first, *(overlaid(first | {"observables": {}}, each) for each in others)]
 
@@ -140,7 +175,9 @@ def truths():
     events = cookbook_toy()
 
     def by_event(values, among=None):
-        return ak.to_numpy(ak.mean(ak.values_astype(values if among is None else values[among], float), axis=1))
+        return ak.to_numpy(
+            ak.mean(ak.values_astype(values if among is None else values[among], float), axis=1)
+        )
 
     v2, v3, pt = by_event(events.trk_v2), by_event(events.trk_v3), ak.to_numpy(events.mean_pt)
     turned = 4 * (events.trk_psi_4 - events.psi_rp)
@@ -184,18 +221,25 @@ def check_against_truth(results):
         assert rows
         for row in rows:
             # The mean pT follows the flow, so a bin of pT sees a slightly other mix of events.
-            assert agrees(row, truths()[name], sigmas=3.5, relative=0.05 * (row["axis"] == "pt")), (row, truths()[name])
+            assert agrees(row, truths()[name], sigmas=3.5, relative=0.05 * (row["axis"] == "pt")), (
+                row,
+                truths()[name],
+            )
 
 
 @pytest.mark.parametrize("recipe", recipes(), ids=lambda recipe: next(iter(recipe["observables"])))
 def test_each_recipe_of_the_cookbook_gives_the_truth(recipe):
     if "shape" in recipe.get("events", {}):
         recipe = recipe | {"differential": {}}
-    results = fc.analyze(cookbook_toy(), overlaid(recipe, {"particles": TOY, "reference": {"method": "qcumulant"}}))
+    results = fc.analyze(
+        cookbook_toy(), overlaid(recipe, {"particles": TOY, "reference": {"method": "qcumulant"}})
+    )
     if "shape" in recipe.get("events", {}):
         low, middle, high = (row["value"] for row in observed(results, "v2_by_shape"))
         assert low + 0.01 < middle < high - 0.01 and not results.warnings
-        assert np.sqrt(0.2 * low**2 + 0.6 * middle**2 + 0.2 * high**2) == pytest.approx(truths()["v2"], rel=0.01)
+        assert np.sqrt(0.2 * low**2 + 0.6 * middle**2 + 0.2 * high**2) == pytest.approx(
+            truths()["v2"], rel=0.01
+        )
     else:
         check_against_truth(results)
         assert not [text for text in results.warnings if not text.startswith("Not established")]
@@ -207,7 +251,10 @@ def test_the_named_formulas_close_behind_dead_sectors_after_flattening():
     for recipe in recipes()[:5]:
         merged = overlaid(merged, recipe)
     results = fc.analyze(cookbook_toy(efficiency=sectors), merged)
-    for name in ("mean_pt", "pt_variance"):  # flattening keeps each cell's yield, and does not restore the lost ones
+    for name in (
+        "mean_pt",
+        "pt_variance",
+    ):  # flattening keeps each cell's yield, and does not restore the lost ones
         del results.config.observables[name]
     check_against_truth(results)
     assert not warned(results, "mixes other harmonics")

@@ -29,7 +29,11 @@ def toy(events=20_000, seed=0, **changes):
 
 
 def measure(events, backend="numba", method="qcumulant", formulas=FORMULAS, **changes):
-    sections = {"subevents": HALVES, "observables": formulas, "reference": {"method": method, "orders": [2, 4]}}
+    sections = {
+        "subevents": HALVES,
+        "observables": formulas,
+        "reference": {"method": method, "orders": [2, 4]},
+    }
     return analyze(events, backend, differential={"lambda": LAMBDA | changes}, **sections)
 
 
@@ -47,13 +51,22 @@ def fitted(decays):
 def test_the_flow_of_the_peak_and_of_the_background(fitted, component, truth):
     rows = fitted.select(quantity="v", corrected=True, component=component)
     rows += fitted.select(quantity="observable", corrected=True, component=component)
-    assert {(row["axis"], tuple(row["bin"] or ())) for row in rows} == {(None, ()), ("pt", (0, 1)), ("pt", (1, 9))}
-    assert len(rows) == 18 and all(agrees(row, truth, sigmas=3.5) and row["error"] < 0.03 for row in rows), rows
+    assert {(row["axis"], tuple(row["bin"] or ())) for row in rows} == {
+        (None, ()),
+        ("pt", (0, 1)),
+        ("pt", (1, 9)),
+    }
+    assert len(rows) == 18 and all(
+        agrees(row, truth, sigmas=3.5) and row["error"] < 0.03 for row in rows
+    ), rows
     assert "poor fit" not in kinds(fitted)
 
 
 def test_yield_purity_and_chi2(decays, fitted):
-    found = {row["quantity"]: row for row in fitted.select(component="signal", axis=None, corrected=False)}
+    found = {
+        row["quantity"]: row
+        for row in fitted.select(component="signal", axis=None, corrected=False)
+    }
     mass, is_signal = ak.flatten(decays.v0_m), ak.flatten(decays.v0_signal)
     assert agrees(found["yield"], ak.sum(is_signal))
     assert agrees(found["purity"], ak.mean(is_signal[(mass > 1.110) & (mass < 1.122)]))
@@ -83,30 +96,43 @@ def test_a_candidate_sees_its_event_without_its_daughters(method, backend):
     events = events[ak.num(events.v0_phi) == 1]
     places, without = ak.local_index(events.trk_phi), ak.Array(events)
     for name in (name for name in events.fields if name.startswith("trk_")):
-        without[name] = events[name][(places != events.v0_pos[:, 0]) & (places != events.v0_neg[:, 0])]
+        without[name] = events[name][
+            (places != events.v0_pos[:, 0]) & (places != events.v0_neg[:, 0])
+        ]
     formulas = {"x": "corr(lambda(2), A(2), -2, B(-2))", "z": "corr(lambda(2), -2)"}
     first = measure(events, backend, method, formulas, fit=None, axes={})
     second = measure(without, backend, method, formulas, fit=None, axes={}, daughters=[])
     for name in formulas:
-        own, theirs = ([row["value"] for row in observed(each, name, corrected=False)] for each in (first, second))
+        own, theirs = (
+            [row["value"] for row in observed(each, name, corrected=False)]
+            for each in (first, second)
+        )
         assert own == pytest.approx(theirs, abs=1e-12)
-    for own, theirs in zip(*(each.select(quantity="d", order=2) for each in (first, second)), strict=True):
+    for own, theirs in zip(
+        *(each.select(quantity="d", order=2) for each in (first, second)), strict=True
+    ):
         assert own["value"] == pytest.approx(theirs["value"], abs=0.1 * own["error"])
 
 
 def test_no_peak_is_undefined_and_says_so():
     results = measure(toy(3000, signal=0), formulas={})
     assert {row["value"] for row in results.select(component="signal")} == {None}
-    assert any("The signal of lambda is undefined for all candidates" in note for note in results.notes)
+    assert any(
+        "The signal of lambda is undefined for all candidates" in note for note in results.notes
+    )
 
 
 def test_poor_fits_are_warned_of_and_the_remedies_work():
     events = ak.concatenate([toy(8000, seed, signal=3, width=0.001 * seed) for seed in (1, 4)])
     assert warned(measure(events, formulas={}), "fit.gaussians = 2")
-    assert "poor fit" not in kinds(measure(events, formulas={}, fit=LAMBDA["fit"] | {"gaussians": 2}))
+    assert "poor fit" not in kinds(
+        measure(events, formulas={}, fit=LAMBDA["fit"] | {"gaussians": 2})
+    )
     events = toy(8000, background=8, background_flow="400 * (mass - 1.12)^2")
     assert warned(measure(events, formulas={}), "Raise fit.flow_background")
-    assert "poor fit" not in kinds(measure(events, formulas={}, fit=LAMBDA["fit"] | {"flow_background": 2}))
+    assert "poor fit" not in kinds(
+        measure(events, formulas={}, fit=LAMBDA["fit"] | {"flow_background": 2})
+    )
 
 
 def test_an_index_outside_the_list_is_refused_by_event():

@@ -30,7 +30,9 @@ def advised_narrow(note):
 @pytest.fixture(scope="module")
 def falling():
     """The multiplicity falls by a factor of 7, the flow doubles, and the mean pT falls by a fifth."""
-    events = Toy(events=12_000, multiplicity="300 * exp(-cent / 50)", flow={2: "0.1 + 0.001 * cent"}).arrays()
+    events = Toy(
+        events=12_000, multiplicity="300 * exp(-cent / 50)", flow={2: "0.1 + 0.001 * cent"}
+    ).arrays()
     return ak.with_field(events, events.trk_pt * (1 - 0.002 * events.cent), "trk_pt")
 
 
@@ -50,7 +52,9 @@ def test_narrow_classes_are_combined_as_asked(falling, combine):
         observables=formulas,
     )
     v, m = true_flow(falling)
-    pairs, quadruplets = ({"events": m**0, "particles": m, "tuples": m**order}[combine] for order in (2, 4))
+    pairs, quadruplets = (
+        {"events": m**0, "particles": m, "tuples": m**order}[combine] for order in (2, 4)
+    )
     square = np.average(v**2, weights=pairs)
     assert agrees(one(results, "V_power", 2), square) and agrees(value_of(results, "pair"), square)
     assert agrees(one(results, "V_power", 4), np.average(v**4, weights=quadruplets))
@@ -63,7 +67,11 @@ def test_narrow_classes_are_combined_as_asked(falling, combine):
 def test_raw_rows_are_the_weighted_means_of_the_narrow_classes_run_alone(falling):
     """The classes hold 30%, 30%, 30% and 10% of the events."""
     sections = {"reference": PAIRS, "subevents": HALVES}
-    sections["observables"] = {"sp": "SP(2, A(2), B(2))", "ep": "EP(2, A(2), B(2))", "c4": "cumulant(2, 4)"}
+    sections["observables"] = {
+        "sp": "SP(2, A(2), B(2))",
+        "ep": "EP(2, A(2), B(2))",
+        "c4": "cumulant(2, 4)",
+    }
     sections["acceptance"] = {"correct": False}
     together = analyze(falling, events={"narrow": {"value": "cent", "width": 30}}, **sections)
     edges = [0, 30, 60, 90, 120]
@@ -71,14 +79,23 @@ def test_raw_rows_are_the_weighted_means_of_the_narrow_classes_run_alone(falling
     sizes = np.histogram(falling.cent, edges)[0]
     for name in sections["observables"]:
         values = [row["value"] for row in apart.select(name=name)]
-        assert value_of(together, name)["value"] == pytest.approx(np.average(values, weights=sizes), rel=1e-9)
+        assert value_of(together, name)["value"] == pytest.approx(
+            np.average(values, weights=sizes), rel=1e-9
+        )
 
 
 def test_tuples_give_the_pooled_pair(falling):
     formulas = {"pooled": "corr(2, -2)", "averaged": "average(corr(2, -2))"}
-    results = analyze(falling, events={"narrow": "auto", "combine": "tuples"}, reference=PAIRS, observables=formulas)
+    results = analyze(
+        falling,
+        events={"narrow": "auto", "combine": "tuples"},
+        reference=PAIRS,
+        observables=formulas,
+    )
     pooled = value_of(results, "pooled", corrected=False)["value"]
-    assert value_of(results, "averaged", corrected=False)["value"] == pytest.approx(pooled, rel=1e-9)
+    assert value_of(results, "averaged", corrected=False)["value"] == pytest.approx(
+        pooled, rel=1e-9
+    )
     assert one(results, "c", 2)["value"] == pytest.approx(pooled, rel=1e-9)
 
 
@@ -91,7 +108,11 @@ def test_the_width_test_gives_the_size_and_a_width_that_does(falling):
     assert note.values["name"] == "V_2{2}" and is_off(one(wide, "V", 2), truth, at_least=0.1)
     assert note.values["shift"] == pytest.approx(one(wide, "V", 2)["value"] / truth - 1, rel=0.15)
     mended = analyze(falling, events={"centrality": WHOLE} | advised_narrow(note), **sections)
-    assert agrees(value_of(mended, "variance"), 0) and agrees(one(mended, "V", 2), truth) and not mended.warnings
+    assert (
+        agrees(value_of(mended, "variance"), 0)
+        and agrees(one(mended, "V", 2), truth)
+        and not mended.warnings
+    )
 
 
 @pytest.mark.parametrize(
@@ -107,8 +128,13 @@ def test_every_kind_of_class_is_tested(falling, events):
     sections = {"reference": PAIRS, "observables": {"variance": "corr(delta(pt), delta(pt))"}}
     wide = analyze(falling, events=events, **sections)
     note = note_of(wide, "wide class")
-    assert "variance" in note.text and value_of(wide, "variance")["value"] > 3 * value_of(wide, "variance")["error"]
-    assert "wide class" not in kinds(analyze(falling, events=events | advised_narrow(note), **sections))
+    assert (
+        "variance" in note.text
+        and value_of(wide, "variance")["value"] > 3 * value_of(wide, "variance")["error"]
+    )
+    assert "wide class" not in kinds(
+        analyze(falling, events=events | advised_narrow(note), **sections)
+    )
 
 
 def test_a_new_observable_is_covered_without_a_line_of_its_own(falling, monkeypatch):
@@ -119,7 +145,9 @@ def test_a_new_observable_is_covered_without_a_line_of_its_own(falling, monkeypa
     class Dispersion(Observable):
         def declare(self, declarations):
             count = declarations.plan.power_sum(["reference"])
-            declarations.total("moments", ["power"], [count, declarations.plan.power(count, 2)], is_complex=False)
+            declarations.total(
+                "moments", ["power"], [count, declarations.plan.power(count, 2)], is_complex=False
+            )
 
         def finish(self, sample, review):
             classes = sample.narrow_classes()
@@ -134,22 +162,34 @@ def test_a_new_observable_is_covered_without_a_line_of_its_own(falling, monkeypa
 
 def test_a_ratio_outside_average_is_warned_of(falling):
     ratio = "corr(2, 2, -2, -2) / corr(2, -2)^2"
-    formulas = {"pooled": ratio, "within": f"average({ratio})", "linear": "sqrt(2 * corr(2, -2) - corr(3, -3))"}
+    formulas = {
+        "pooled": ratio,
+        "within": f"average({ratio})",
+        "linear": "sqrt(2 * corr(2, -2) - corr(3, -3))",
+    }
     events = {"centrality": WHOLE, "narrow": {"value": "cent", "width": 5}, "combine": "particles"}
     results = analyze(falling, events=events, reference=PAIRS, observables=formulas)
     assert note_of(results, "outside average").values["names"] == "pooled"
-    assert agrees(value_of(results, "within"), 1) and is_off(value_of(results, "pooled"), 1, at_least=0.1)
+    assert agrees(value_of(results, "within"), 1) and is_off(
+        value_of(results, "pooled"), 1, at_least=0.1
+    )
 
 
 def test_halves_by_multiplicity_do_not_mistake_a_hole_for_a_wide_class():
-    events = Toy(events=8000, multiplicity=300, spread=0.2, flow={2: 0.2}, holes=[(0, 1.5)]).arrays()
+    events = Toy(
+        events=8000, multiplicity=300, spread=0.2, flow={2: 0.2}, holes=[(0, 1.5)]
+    ).arrays()
     assert not analyze(events, reference=PAIRS).warnings
 
 
 def test_unit_classes_have_no_bias_in_corrected_rows():
-    events = Toy(events=12_000, multiplicity=220, spread=0.9, flow={2: 0.15}, mean_pt_fluctuation=0.1).arrays()
+    events = Toy(
+        events=12_000, multiplicity=220, spread=0.9, flow={2: 0.15}, mean_pt_fluctuation=0.1
+    ).arrays()
     formulas = {"variance": "corr(delta(pt), delta(pt))"}
-    results = analyze(events, events={"narrow": {"width": 1}}, reference=PAIRS, observables=formulas)
+    results = analyze(
+        events, events={"narrow": {"width": 1}}, reference=PAIRS, observables=formulas
+    )
     assert agrees(one(results, "V_power", 2), 0.15**2) and not results.warnings
     raw, corrected = (value_of(results, "variance", corrected=flag) for flag in (False, True))
     classes = note_of(results, "joined").values["count"]
@@ -160,11 +200,16 @@ def test_unit_classes_have_no_bias_in_corrected_rows():
 
 
 def test_the_mean_pt_of_each_run_and_vertex_bin_is_no_fluctuation():
-    runs = [Toy(events=1500, multiplicity=150, vertex_range=10, mean_pt=0.5 + 0.05 * run, run=run) for run in (1, 2)]
+    runs = [
+        Toy(events=1500, multiplicity=150, vertex_range=10, mean_pt=0.5 + 0.05 * run, run=run)
+        for run in (1, 2)
+    ]
     events = ak.concatenate([toy.arrays() for toy in runs])
     events = ak.with_field(events, events.trk_pt * (1 + 0.1 * (events.vz > 0)), "trk_pt")
     groups = {"run": "run", "vertex": {"value": "vz", "edges": np.linspace(-10, 10, 21)}}
-    results = analyze(events, events=groups, reference=PAIRS, observables={"x": "corr(delta(pt), delta(pt))"})
+    results = analyze(
+        events, events=groups, reference=PAIRS, observables={"x": "corr(delta(pt), delta(pt))"}
+    )
     assert agrees(value_of(results, "x"), 0) and value_of(results, "x")["error"] < 5e-5
     assert agrees(value_of(results, "x", corrected=False), ak.var(np.outer([0.55, 0.6], [1, 1.1])))
 
@@ -189,7 +234,9 @@ def test_offsets_that_follow_the_class_are_calibrated_in_narrow_classes():
         "observables": {name: f"{name}(1, east(1), west(1))" for name in ("SP", "EP")},
     }
     wide = analyze(events, events={"centrality": WHOLE}, **sections)
-    narrow = analyze(events, events={"centrality": WHOLE, "narrow": {"value": "cent", "width": 5}}, **sections)
+    narrow = analyze(
+        events, events={"centrality": WHOLE, "narrow": {"value": "cent", "width": 5}}, **sections
+    )
     for name in ("SP", "EP"):
         assert is_off(value_of(wide, name), 0.1, at_least=0.1) and warned(wide, name)
         assert agrees(value_of(narrow, name), 0.1) and not warned(narrow, name)
@@ -209,18 +256,23 @@ def mesons():
             phi = even - flow * np.sin(2 * phi)
         return ak.unflatten(phi + np.repeat(plane, counts), counts)
 
-    tracks, signal, background = (rng.poisson(mean) for mean in (80 * size, 15 * size, 60 * size**2))
+    tracks, signal, background = (
+        rng.poisson(mean) for mean in (80 * size, 15 * size, 60 * size**2)
+    )
     masses = [rng.normal(1.02, 0.003, signal.sum()), rng.uniform(0.99, 1.05, background.sum())]
     return {
         "phi": azimuths(tracks, 0.2),
         "cent": cent,
         "c_phi": ak.concatenate([azimuths(signal, 0.1), azimuths(background, 0.2)], axis=1),
-        "c_mass": ak.concatenate([ak.unflatten(masses[0], signal), ak.unflatten(masses[1], background)], axis=1),
+        "c_mass": ak.concatenate(
+            [ak.unflatten(masses[0], signal), ak.unflatten(masses[1], background)], axis=1
+        ),
     }
 
 
 @pytest.mark.parametrize(
-    "more", [{}, {"narrow": {"value": "cent", "width": 1}}, {"narrow": "auto", "combine": "particles"}]
+    "more",
+    [{}, {"narrow": {"value": "cent", "width": 1}}, {"narrow": "auto", "combine": "particles"}],
 )
 def test_a_mass_fit_weighs_the_signal_as_the_flow_does(mesons, more):
     meson = {
@@ -244,12 +296,18 @@ def test_a_mass_fit_weighs_the_signal_as_the_flow_does(mesons, more):
 
 
 def test_lee_yang_zeros_in_narrow_classes():
-    events = Toy(events=8000, multiplicity="500 - 3 * cent", flow={2: "0.1 + 0.001 * cent"}).arrays()
+    events = Toy(
+        events=8000, multiplicity="500 - 3 * cent", flow={2: "0.1 + 0.001 * cent"}
+    ).arrays()
     sections = {"reference": PAIRS, "observables": {"x": "LYZ(2)"}}
-    narrow = analyze(events, events={"centrality": WHOLE, "narrow": {"value": "cent", "width": 1}}, **sections)
+    narrow = analyze(
+        events, events={"centrality": WHOLE, "narrow": {"value": "cent", "width": 1}}, **sections
+    )
     wide = analyze(events, events={"centrality": WHOLE}, **sections)
     assert agrees(value_of(narrow, "x"), 0.1 + 0.001 * ak.mean(events.cent)) and not narrow.warnings
-    assert not agrees(value_of(wide, "x"), 0.15) and "x" in note_of(wide, "wide class").values["names"]
+    assert (
+        not agrees(value_of(wide, "x"), 0.15) and "x" in note_of(wide, "wide class").values["names"]
+    )
 
 
 def test_narrow_classes_do_not_depend_on_how_the_input_is_split(falling):
@@ -268,11 +326,15 @@ def test_narrow_classes_do_not_depend_on_how_the_input_is_split(falling):
 
 def test_pools_are_as_fine_as_the_events_allow():
     errors = Jackknife(np.ones(32, bool))
-    noise = np.random.default_rng(0).normal(size=(32, 40, 1)) * np.sqrt(32)  # a class's mean then has the error 1
+    noise = np.random.default_rng(0).normal(size=(32, 40, 1)) * np.sqrt(
+        32
+    )  # a class's mean then has the error 1
     weights = replicas(np.ones((32, 40)))
 
     def pools(means):
-        return established_pools(replicas(noise + np.reshape(means, (-1, 1))) / weights[..., None], weights, errors)
+        return established_pools(
+            replicas(noise + np.reshape(means, (-1, 1))) / weights[..., None], weights, errors
+        )
 
     assert pools([30] * 40).tolist() == list(range(40))
     assert not pools([1] * 40).any()

@@ -25,13 +25,22 @@ def events_that_move(branch):
     psi = ak.to_numpy(events.psi_rp)
     rng = np.random.default_rng(4)
     for name in "AB":
-        q = np.exp(2j * psi) + 0.8 * np.exp(2j * angle) + rng.normal(size=EVENTS) + 1j * rng.normal(size=EVENTS)
+        q = (
+            np.exp(2j * psi)
+            + 0.8 * np.exp(2j * angle)
+            + rng.normal(size=EVENTS)
+            + 1j * rng.normal(size=EVENTS)
+        )
         phi = start = rng.uniform(-np.pi, np.pi, (EVENTS, 60))
         for _ in range(6):
             phi = start - 0.15 * np.sin(2 * phi)
         phi = phi + psi[:, None]
         is_seen = np.cos(phi - angle[:, None]) < 0.92
-        columns = {"x": q.real.copy(), "y": q.imag.copy(), "phi": ak.unflatten(phi[is_seen], is_seen.sum(axis=1))}
+        columns = {
+            "x": q.real.copy(),
+            "y": q.imag.copy(),
+            "phi": ak.unflatten(phi[is_seen], is_seen.sum(axis=1)),
+        }
         for suffix, values in columns.items():
             events = ak.with_field(events, values, name + suffix)
     return events
@@ -39,7 +48,9 @@ def events_that_move(branch):
 
 def measure(source, subevents, **sections):
     formulas = {"v2": "SP(2, A(2), B(2))", "tracks": "corr(2, -2)"}
-    return analyze(source, "numpy", reference=PAIRS, subevents=subevents, observables=formulas, **sections)
+    return analyze(
+        source, "numpy", reference=PAIRS, subevents=subevents, observables=formulas, **sections
+    )
 
 
 def notes_of(results):
@@ -65,7 +76,9 @@ def test_neighbouring_events_show_it_without_a_branch():
 
 
 def test_a_selection_in_another_list():
-    results = analyze(events_that_move("run"), "numpy", reference=PAIRS, differential={"hits": HITS["A"]})
+    results = analyze(
+        events_that_move("run"), "numpy", reference=PAIRS, differential={"hits": HITS["A"]}
+    )
     (note,) = notes_of(results)
     assert note.values["users"] == "v' of hits"
 

@@ -37,13 +37,19 @@ def test_samples_are_noticed_however_they_are_turned(is_turned, chunk_size):
     (note,) = (note for note in results.remarks if note.kind.name == "oversampled")
     right = np.std(np.abs(surfaces) ** 2, ddof=1) / np.sqrt(50)
     # The errors of the jackknife and of the note's factor are 13% and about 20%.
-    assert note.values["factor"] * one(results, "V_power", 2)["error"] == pytest.approx(right, rel=0.5)
+    assert note.values["factor"] * one(results, "V_power", 2)["error"] == pytest.approx(
+        right, rel=0.5
+    )
     assert 50 < note.values["samples"] < 200
     assert not measure(events, chunk_size, rotate=not is_turned, sample_of="surface").warnings
-    assert "oversampled" in kinds(measure(events, chunk_size, rotate=True, sample_of="floor(sum(phi) * 1e6)"))
+    assert "oversampled" in kinds(
+        measure(events, chunk_size, rotate=True, sample_of="floor(sum(phi) * 1e6)")
+    )
 
 
-@pytest.mark.parametrize("order", ["aligned", "by b", "in shuffled slices", "in slices with b alone", "by flow alone"])
+@pytest.mark.parametrize(
+    "order", ["aligned", "by b", "in shuffled slices", "in slices with b alone", "by flow alone"]
+)
 def test_independent_events_are_quiet(order):
     rng = np.random.default_rng(2)
     b = np.sort(14 * np.sqrt(rng.random(6000)))

@@ -28,8 +28,13 @@ def test_alices_cumulants(backend, method, tolerance):
     results = fc.analyze(DATA / "small_toy.root", settings, backend=backend)
     for quantity, key in (("c", "c"), ("V", "V"), ("d", "d_pt"), ("v", "v_pt")):
         for order, expected in theirs.get(key, {}).items():
-            found = [row["value"] for row in results.select(quantity=quantity, order=int(order), corrected=False)]
-            np.testing.assert_allclose(found, expected, rtol=tolerance, err_msg=f"{quantity}{{{order}}}")
+            found = [
+                row["value"]
+                for row in results.select(quantity=quantity, order=int(order), corrected=False)
+            ]
+            np.testing.assert_allclose(
+                found, expected, rtol=tolerance, err_msg=f"{quantity}{{{order}}}"
+            )
 
 
 def test_urqmd_directed_flow_is_that_about_the_stored_reaction_plane():
@@ -57,7 +62,11 @@ def test_aligned_events_are_warned_of_and_rotation_restores_their_flow():
 
 def test_a_gap_lowers_the_nonflow_of_pythia():
     plain, gapped = (
-        one(fc.analyze(DATA / "pythia_pp.root", {"reference": {"method": "qcumulant", "gap": gap}}), "c", 2)
+        one(
+            fc.analyze(DATA / "pythia_pp.root", {"reference": {"method": "qcumulant", "gap": gap}}),
+            "c",
+            2,
+        )
         for gap in (None, 1.0)
     )
     assert plain["value"] - gapped["value"] > 5 * np.hypot(plain["error"], gapped["error"])

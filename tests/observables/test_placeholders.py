@@ -33,15 +33,29 @@ def events():
 
 
 @pytest.mark.parametrize(
-    "vector", [["cos(2 * psi@)", "sin(2 * psi@)"], ["cos(2 * psis[@])", "sin(2 * psis[@])"], ["x@ / 100", "y@ / 100"]]
+    "vector",
+    [
+        ["cos(2 * psi@)", "sin(2 * psi@)"],
+        ["cos(2 * psis[@])", "sin(2 * psis[@])"],
+        ["x@ / 100", "y@ / 100"],
+    ],
 )
 def test_in_a_stored_vector(events, vector):
     def results(vectors):
         subevents = {name: {"vectors": {2: texts}} for name, texts in vectors.items()}
-        return analyze(events, "numpy", reference=PAIRS, subevents=subevents, observables={"v": "SP(2, A(2), B(2))"})
+        return analyze(
+            events,
+            "numpy",
+            reference=PAIRS,
+            subevents=subevents,
+            observables={"v": "SP(2, A(2), B(2))"},
+        )
 
     spoilt = results(
-        {name: [text.replace("@", side) for text in vector] for name, side in zip("AB", "01", strict=True)}
+        {
+            name: [text.replace("@", side) for text in vector]
+            for name, side in zip("AB", "01", strict=True)
+        }
     )
     notes = [note for note in spoilt.remarks if note.kind.name == "placeholder in a vector"]
     assert len(notes) == 2 and all(f"in {MISSING.sum()} events" in note.text for note in notes)
@@ -52,10 +66,14 @@ def test_in_a_stored_vector(events, vector):
 
 
 def test_in_an_element_and_in_the_value_of_a_formula(events):
-    assert warned(analyze(events, "numpy", reference=PAIRS, events={"cut": "xs[1] < 0"}), "xs[1] is -999")
+    assert warned(
+        analyze(events, "numpy", reference=PAIRS, events={"cut": "xs[1] < 0"}), "xs[1] is -999"
+    )
     events = ak.with_field(events, ak.where(events.trk_pt < 0.1, -999.0, events.trk_y), "dca")
     words = f"dca is -999 for {ak.sum(events.trk_pt < 0.1)} particles"
     formula = {"observables": {"mean": "corr(reference(dca))"}}
     assert warned(analyze(events, "numpy", reference=PAIRS, **formula), words)
     assert warned(analyze(events, "numpy", reference=PAIRS | {"cut": "dca < 5"}, **formula), words)
-    assert not warned(analyze(events, "numpy", reference=PAIRS | {"cut": "dca != -999"}, **formula), "placeholder")
+    assert not warned(
+        analyze(events, "numpy", reference=PAIRS | {"cut": "dca != -999"}, **formula), "placeholder"
+    )

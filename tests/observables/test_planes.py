@@ -3,7 +3,18 @@
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import TOY, agrees, analyze, assert_same, config, is_off, kinds, observed, value_of, warned
+from helpers import (
+    TOY,
+    agrees,
+    analyze,
+    assert_same,
+    config,
+    is_off,
+    kinds,
+    observed,
+    value_of,
+    warned,
+)
 
 import flowcumulants as fc
 from flowcumulants.math.resolution import full_resolution, resolution
@@ -28,11 +39,18 @@ FIXED_TARGET = {
 @pytest.fixture(scope="module")
 def spectators():
     detectors = {
-        "east": Spectators(signal=1.5, gains=(1.4, 0.7), offsets=("0.8 * run - 1", "0.5 - 0.4 * run")),
+        "east": Spectators(
+            signal=1.5, gains=(1.4, 0.7), offsets=("0.8 * run - 1", "0.5 - 0.4 * run")
+        ),
         "west": Spectators(signal=-1.5, gains=(1.5, 2.2), offsets=("-0.7 * run", 0.6)),
         "third": Spectators(signal=0.9, offsets=(0.3, "0.2 * run")),
     }
-    recipe = {"events": 15_000, "multiplicity": 60, "flow": {1: "0.3 * y", 2: 0.12}, "spectators": detectors}
+    recipe = {
+        "events": 15_000,
+        "multiplicity": 60,
+        "flow": {1: "0.3 * y", 2: 0.12},
+        "spectators": detectors,
+    }
     return ak.concatenate([Toy(**recipe, holes=[(0, 0.6)], run=run).arrays() for run in (1, 2, 3)])
 
 
@@ -78,15 +96,25 @@ def test_jobs_take_the_calibration_from_an_earlier_output(spectators, cli, tmp_p
     assert "acceptance.calibration" in cli("fill", "a.toml", files[0]).err
     earlier, warnings = "none", []
     for step in range(3):
-        (tmp_path / "a.toml").write_text(given.replace(acceptance={"calibration": earlier}).to_toml())
-        assert [cli("fill", "a.toml", name, "-o", f"sums{job}.root").status for job, name in enumerate(files)] == [0, 0]
+        (tmp_path / "a.toml").write_text(
+            given.replace(acceptance={"calibration": earlier}).to_toml()
+        )
+        assert [
+            cli("fill", "a.toml", name, "-o", f"sums{job}.root").status
+            for job, name in enumerate(files)
+        ] == [0, 0]
         results = fc.finish(["sums0.root", "sums1.root"])
         results.write(earlier := f"round{step}.root")
         warnings.append(warned(results, "is not flat"))
     assert warnings[0] and not warnings[2]
     assert_same(results, fc.analyze(files, given), of_an_error=1e-6)
     with pytest.raises(fc.FlowError, match=r"has no plane east\(1\) for run 11"):
-        fc.analyze(files, given.replace(events={"run": "run + 10 * (run == 1)"}, acceptance={"calibration": earlier}))
+        fc.analyze(
+            files,
+            given.replace(
+                events={"run": "run + 10 * (run == 1)"}, acceptance={"calibration": earlier}
+            ),
+        )
 
 
 def test_unequal_detectors_ask_for_a_third(spectators):
@@ -102,7 +130,9 @@ def test_unequal_detectors_ask_for_a_third(spectators):
 def test_with_fluctuations_sp_is_the_root_mean_square_and_ep_below_it():
     events = Toy(events=12_000, multiplicity=500, flow={2: 0.09}, fluctuation=0.4).arrays()
     formulas = {function: f"{function}(2, A(2), B(2))" for function in ("SP", "EP")}
-    results = analyze(events, subevents={"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}}, observables=formulas)
+    results = analyze(
+        events, subevents={"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}}, observables=formulas
+    )
     v = np.abs(ak.to_numpy(events.trk_v2[:, 0]))
     scalar, plane = (value_of(results, name) for name in formulas)
     assert agrees(scalar, np.sqrt(np.mean(v**2)), sigmas=2)
@@ -114,24 +144,48 @@ def test_raw_planes_equal_loops_without_the_particle_itself(backend):
     events = Toy(events=60, multiplicity=7, spread=0.9, flow={2: 0.4}).arrays()
     events["tile_phi"], events["nmip"] = events.trk_phi + 0.05, 1 + events.trk_pt
     events["W"] = 1 + events.cent / 100
-    sets = {"A": {"cut": "y < 0.3", "weight": "pt"}, "epd": {"particles": {"phi": "tile_phi"}, "correction": "nmip"}}
-    sections = {"events": {"weight": "W"}, "subevents": sets, "differential": {"all": {"pt": [0, 9]}}}
+    sets = {
+        "A": {"cut": "y < 0.3", "weight": "pt"},
+        "epd": {"particles": {"phi": "tile_phi"}, "correction": "nmip"},
+    }
+    sections = {
+        "events": {"weight": "W"},
+        "subevents": sets,
+        "differential": {"all": {"pt": [0, 9]}},
+    }
     results = analyze(events, backend, **sections, observables={"x": "EP(all(4), A(2), epd(2))"})
     projections, alignments = [], []
     for event in events.tolist():
-        phi, pt, inside = np.array(event["trk_phi"]), np.array(event["trk_pt"]), np.array(event["trk_y"]) < 0.3
-        terms, tiles = inside * pt * np.exp(2j * phi), np.dot(event["nmip"], np.exp(2j * np.array(event["tile_phi"])))
+        phi, pt, inside = (
+            np.array(event["trk_phi"]),
+            np.array(event["trk_pt"]),
+            np.array(event["trk_y"]) < 0.3,
+        )
+        terms, tiles = (
+            inside * pt * np.exp(2j * phi),
+            np.dot(event["nmip"], np.exp(2j * np.array(event["tile_phi"]))),
+        )
         if inside.any():
             alignments.append((np.cos(2 * np.angle(terms.sum() / tiles)), event["W"]))
         for i in range(len(phi)):
             if np.delete(inside, i).any():
-                projections.append((np.cos(4 * phi[i] - 2 * np.angle(np.delete(terms, i).sum())), event["W"]))
-    projection, alignment = (np.average(x[:, 0], weights=x[:, 1]) for x in map(np.array, (projections, alignments)))
-    assert value_of(results, "x", corrected=False)["value"] == pytest.approx(projection / np.sqrt(alignment), rel=1e-9)
+                projections.append(
+                    (np.cos(4 * phi[i] - 2 * np.angle(np.delete(terms, i).sum())), event["W"])
+                )
+    projection, alignment = (
+        np.average(x[:, 0], weights=x[:, 1]) for x in map(np.array, (projections, alignments))
+    )
+    assert value_of(results, "x", corrected=False)["value"] == pytest.approx(
+        projection / np.sqrt(alignment), rel=1e-9
+    )
 
 
 def test_stored_vectors_turn_with_the_event(spectators):
     recipe = {name: Spectators(signal=2) for name in STORED}
     events = Toy(events=3000, multiplicity=60, flow={1: "0.3 * y"}, spectators=recipe).arrays()
     results = fc.analyze(events, FIXED_TARGET | {"particles": TOY, "events": {"rotate": True}})
-    assert all(agrees(row, 0.15) for name in ("SP12", "EP12", "EP_full12") for row in observed(results, name))
+    assert all(
+        agrees(row, 0.15)
+        for name in ("SP12", "EP12", "EP_full12")
+        for row in observed(results, name)
+    )

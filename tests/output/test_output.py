@@ -49,7 +49,9 @@ def test_finish_after_real_hadd(jobs, hadd, results):
 
 
 @pytest.mark.parametrize("merged", [False, True])
-def test_different_configs_and_repeated_input_are_refused(jobs, files, full_config, request, merged):
+def test_different_configs_and_repeated_input_are_refused(
+    jobs, files, full_config, request, merged
+):
     Path("b.toml").write_text(full_config.replace(reference={"cut": "pt > 0.2"}).to_toml())
     jobs("fill", "b.toml", files[1], "-o", "other.root")
     jobs("fill", "a.toml", files[1], files[0], "-o", "overlapping.root")
@@ -133,7 +135,9 @@ def test_json_csv_root_and_histograms_tell_the_same(results, tmp_path):
     assert document["rows"] == results.rows and document["events"] == results.events
     with open(tmp_path / "flow.csv") as stream:
         lines = list(csv.DictReader(stream))
-    assert [float(line["value"]) if line["value"] else None for line in lines] == [row["value"] for row in results.rows]
+    assert [float(line["value"]) if line["value"] else None for line in lines] == [
+        row["value"] for row in results.rows
+    ]
     assert {(line["pt_high"], line["y_low"]) for line in lines if line["axis"] == "pt_y"} == {
         (p, y) for p in ("0.5", "3.0") for y in ("-1.0", "0.0")
     }
@@ -143,7 +147,10 @@ def test_json_csv_root_and_histograms_tell_the_same(results, tmp_path):
     handed = hist.Hist(results.histogram("v", 2, 3, **where))[1, 0]
     assert (handed.value, handed.variance) == (row["value"], row["error"] ** 2)
     with uproot.open(tmp_path / "flow.root") as file:
-        assert file["results/differential/protons/centrality_50_95/v2over1_order3_pt_y"].values()[1, 0] == row["value"]
+        assert (
+            file["results/differential/protons/centrality_50_95/v2over1_order3_pt_y"].values()[1, 0]
+            == row["value"]
+        )
         by_run = file["results/runs/integrated/centrality_0_50/V2_order4"]
         assert by_run.axis().labels() == ["7", "9"]
         assert by_run.values()[1] == one(results, "V", 4, run=9, centrality=[0, 50])["value"]
@@ -170,13 +177,24 @@ def test_real_root_draws_every_kind_of_histogram(root, results, tmp_path, capfd)
         histogram = file.Get(name)
         histogram.Draw()
         canvas.Update()
-        assert histogram.ClassName() == kind and histogram.GetTitle() and not histogram.FindObject("stats")
-        assert histogram.GetXaxis().GetTitle().startswith(x) and histogram.GetYaxis().GetTitle().startswith(y)
+        assert (
+            histogram.ClassName() == kind
+            and histogram.GetTitle()
+            and not histogram.FindObject("stats")
+        )
+        assert histogram.GetXaxis().GetTitle().startswith(
+            x
+        ) and histogram.GetYaxis().GetTitle().startswith(y)
         assert not histogram.GetYaxis().TestBit(root.TAxis.kTickPlus)
         assert np.isfinite([canvas.GetUymin(), canvas.GetUymax()]).all()
     flow, row = file.Get("results/integrated/V2_order4"), one(results, "V", 4, centrality=[50, 95])
-    assert (flow.GetBinContent(2), flow.GetBinError(2)) == pytest.approx((row["value"], row["error"]), rel=1e-14)
-    assert file.Get("results/runs/integrated/centrality_0_50/V2_order2").GetXaxis().GetBinLabel(2) == "9"
+    assert (flow.GetBinContent(2), flow.GetBinError(2)) == pytest.approx(
+        (row["value"], row["error"]), rel=1e-14
+    )
+    assert (
+        file.Get("results/runs/integrated/centrality_0_50/V2_order2").GetXaxis().GetBinLabel(2)
+        == "9"
+    )
     file.Close()
     assert not capfd.readouterr().err
 
@@ -205,12 +223,17 @@ def test_plots(results, cli):
     } <= set(pages)
     drawn = pages["V2"].axes[0].containers[1].lines[0].get_ydata()
     assert list(drawn) == [
-        row["value"] for row in results.select(quantity="V", harmonic=2, order=4, corrected=True, run=None)
+        row["value"]
+        for row in results.select(quantity="V", harmonic=2, order=4, corrected=True, run=None)
     ]
     cli("toy", "--events", 50, "--multiplicity", 50, "--v2", 0)
     Path("a.toml").write_text("[differential.x]\npt = [0, 1, 50, 60]")
     cli("run", "a.toml", "toy.root")
-    assert "undefined" in [text.get_text() for text in fc.finish("flow.root").plot()["x_v2_pt"].legends[0].get_texts()]
+    assert "undefined" in [
+        text.get_text() for text in fc.finish("flow.root").plot()["x_v2_pt"].legends[0].get_texts()
+    ]
     assert cli("plot", "flow.root").status == cli("plot", "flow.root", "-o", "p.png").status == 0
-    assert Path("flow.pdf").read_bytes().startswith(b"%PDF") and Path("p_V2.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("flow.pdf").read_bytes().startswith(b"%PDF") and Path(
+        "p_V2.png"
+    ).read_bytes().startswith(b"\x89PNG")
     assert cli("plot", "flow.root", "-o", "p.gif").status == 2

@@ -16,7 +16,9 @@ from flowcumulants.sums import format2
 
 @pytest.fixture
 def setup(cli):
-    Path("a.toml").write_text(config(input={"tree": "events"}, differential={"x": {"pt": [0, 1, 50, 60]}}).to_toml())
+    Path("a.toml").write_text(
+        config(input={"tree": "events"}, differential={"x": {"pt": [0, 1, 50, 60]}}).to_toml()
+    )
     return cli
 
 
@@ -30,9 +32,14 @@ def spoil(kind, good, events):
     elif kind == "no tree":
         write_tree("bad.root", {"Events": events[:5]})
     elif kind == "no branch":
-        write_tree("bad.root", {"events": {key.replace("_phi", "Phi"): events[key][:5] for key in TOY.values()}})
+        write_tree(
+            "bad.root",
+            {"events": {key.replace("_phi", "Phi"): events[key][:5] for key in TOY.values()}},
+        )
     elif kind == "unequal":
-        write_tree("bad.root", {"events": ak.with_field(events[:5], events.trk_pt[:5, 1:], "trk_pt")})
+        write_tree(
+            "bad.root", {"events": ak.with_field(events[:5], events.trk_pt[:5, 1:], "trk_pt")}
+        )
 
 
 @pytest.mark.parametrize(
@@ -51,10 +58,22 @@ def spoil(kind, good, events):
 def test_a_bad_file_stops_the_run_or_is_skipped_whole(setup, files, events, kind, message):
     spoil(kind, files[0], events)
     outcome = setup("run", "a.toml", files[1], "bad.root")
-    assert outcome.status == 2 and outcome.err.startswith("Error: bad.root: ") and message in outcome.err
+    assert (
+        outcome.status == 2
+        and outcome.err.startswith("Error: bad.root: ")
+        and message in outcome.err
+    )
     assert not os.path.exists("flow.root")
     outcome = setup(
-        "run", "a.toml", "bad.root", files[1], "--skip-bad-files", "--chunk-size", 100, "--json", "flow.json"
+        "run",
+        "a.toml",
+        "bad.root",
+        files[1],
+        "--skip-bad-files",
+        "--chunk-size",
+        100,
+        "--json",
+        "flow.json",
     )
     assert outcome.status == 0 and "bad.root" in outcome.out
     assert list(json.loads(Path("flow.json").read_text())["skipped_files"]) == ["bad.root"]
@@ -78,7 +97,8 @@ def test_particles_without_an_azimuth_are_counted(events):
         "trk_pid": [211] * 5,
     }
     spoiled = {
-        key: ak.concatenate([events[key], ak.Array([values] * len(events))], axis=1) for key, values in bad.items()
+        key: ak.concatenate([events[key], ak.Array([values] * len(events))], axis=1)
+        for key, values in bad.items()
     }
     results = analyze(spoiled)
     assert_same(results, analyze(events))
@@ -89,9 +109,16 @@ def test_particles_without_an_azimuth_are_counted(events):
 
 
 def test_the_account_adds_up(events, full_config):
-    account = fc.fill(events, full_config.replace(reference={"multiplicity": 120, "weight": "sqrt(y + 0.9)"})).account
+    account = fc.fill(
+        events, full_config.replace(reference={"multiplicity": 120, "weight": "sqrt(y + 0.9)"})
+    ).account
     for section in (account["events"], account["particles"], account["selections"]["protons"]):
-        assert section["read"] == section["used"] + sum(section["left_out"].values()) > section["used"] > 0
+        assert (
+            section["read"]
+            == section["used"] + sum(section["left_out"].values())
+            > section["used"]
+            > 0
+        )
     assert account["particles"]["used"] == 120 * account["events"]["used"]
 
 
@@ -99,7 +126,9 @@ def test_degrees_are_refused_with_the_fix(events):
     degrees = ak.with_field(events, events.trk_phi * 180 / np.pi, "trk_phi")
     with pytest.raises(fc.FlowError, match=r'degrees, write phi = "radians\(trk_phi\)"'):
         analyze(degrees)
-    assert fc.analyze(degrees, config().replace(particles={"phi": "radians(trk_phi)"})).events == len(events)
+    assert fc.analyze(
+        degrees, config().replace(particles={"phi": "radians(trk_phi)"})
+    ).events == len(events)
 
 
 def test_weights_that_overflow(events):
@@ -113,10 +142,15 @@ def test_emptiness_gives_notes_and_never_a_nan(setup, events, full_config, metho
     lists = {key: events[key][:, :0] if "trk" in key else events[key] for key in events.fields}
     write_tree(
         "f.root",
-        {"events": {"no event": events[:0], "empty events": lists, "one event": events[:1]}.get(kept, events)},
+        {
+            "events": {"no event": events[:0], "empty events": lists, "one event": events[:1]}.get(
+                kept, events
+            )
+        },
     )
     settings = full_config.replace(
-        reference={"method": method, "r0": 1.0, "multiplicity": "all"}, differential={"x": {"pt": [50, 60]}}
+        reference={"method": method, "r0": 1.0, "multiplicity": "all"},
+        differential={"x": {"pt": [50, 60]}},
     )
     Path("b.toml").write_text(settings.to_toml())
     outcome = setup("run", "b.toml", "f.root", "--json", "flow.json")
@@ -125,7 +159,9 @@ def test_emptiness_gives_notes_and_never_a_nan(setup, events, full_config, metho
     assert {row["value"] for row in rows if row["selection"] == "x"} == {None}
     with uproot.open("flow.root") as file:
         for name in file.keys(filter_classname="TH*"):
-            assert np.isfinite(file[name].values()).all() and ("sums" in name or np.isfinite(file[name].errors()).all())
+            assert np.isfinite(file[name].values()).all() and (
+                "sums" in name or np.isfinite(file[name].errors()).all()
+            )
 
 
 def test_outputs_are_checked_first_and_never_replace_input(setup, files):
@@ -151,7 +187,9 @@ def test_outputs_are_checked_first_and_never_replace_input(setup, files):
     ("accident", "status"),
     [(OSError(errno.ENOSPC, "No space left on device"), 2), (KeyboardInterrupt(), 130)],
 )
-def test_an_accident_while_writing_leaves_the_older_file_whole(setup, files, monkeypatch, accident, status):
+def test_an_accident_while_writing_leaves_the_older_file_whole(
+    setup, files, monkeypatch, accident, status
+):
     setup("run", "a.toml", files[0])
     before = Path("flow.root").read_bytes()
 
@@ -173,13 +211,20 @@ def test_unknown_codes_are_warned_of(events):
 
 @pytest.mark.parametrize(
     ("reference", "message"),
-    [({"weight": 0}, "is 0 for every particle"), ({"cut": "pt < 0", "method": "qcumulant"}, "No reference particle")],
+    [
+        ({"weight": 0}, "is 0 for every particle"),
+        ({"cut": "pt < 0", "method": "qcumulant"}, "No reference particle"),
+    ],
 )
 def test_nothing_to_measure_is_explained(events, reference, message):
     results = analyze(events, reference=reference)
-    assert message in results.warnings[0] and {row["value"] for row in results.select(quantity="V")} == {None}
+    assert message in results.warnings[0] and {
+        row["value"] for row in results.select(quantity="V")
+    } == {None}
 
 
 def test_an_unknown_name_lists_the_derived_ones(events):
-    with pytest.raises(fc.FlowError, match="no field 'eta'.*you can use phi, pt, y, mass, species, charge"):
+    with pytest.raises(
+        fc.FlowError, match="no field 'eta'.*you can use phi, pt, y, mass, species, charge"
+    ):
         analyze(events, reference={"cut": "abs(eta) < 1"})

@@ -16,7 +16,10 @@ def write(path, compression):
     """Baskets of 50, 1 and 49 entries. The second has only an empty list."""
     rng = np.random.default_rng(0)
     counts = np.where(np.arange(100) == 50, 0, rng.poisson(20, 100))
-    numbers = {kind: rng.integers(3, size=counts.sum()).astype(kind) for kind in ("bool", "i1", "i2", "f4", "f8")}
+    numbers = {
+        kind: rng.integers(3, size=counts.sum()).astype(kind)
+        for kind in ("bool", "i1", "i2", "f4", "f8")
+    }
     columns = {f"list_{kind}": ak.unflatten(values, counts) for kind, values in numbers.items()}
     columns |= {"one": ak.Array(counts), "three": ak.Array(numbers["f4"][:300].reshape(100, 3))}
     with uproot.recreate(path, compression=compression) as file:
@@ -27,7 +30,10 @@ def write(path, compression):
 
 
 def assert_as_uproot_reads(branch, start, stop):
-    column, expected = PlainBranch.of(branch).read(start, stop), branch.array(entry_start=start, entry_stop=stop)
+    column, expected = (
+        PlainBranch.of(branch).read(start, stop),
+        branch.array(entry_start=start, entry_stop=stop),
+    )
     assert column.values.dtype.isnative
     if column.offsets is not None:
         assert column.offsets.tolist() == [0, *np.cumsum(ak.num(expected))]
@@ -48,7 +54,10 @@ def test_another_compression_is_left_to_uproot(tmp_path):
     with RootFile(str(tmp_path / "a.root")) as file:
         branch = file.top["t"]["list_f8"]
         assert PlainBranch.of(branch).read(0, 100) is None
-        assert file.tree("t").read("list_f8", 0, 100).values.tolist() == ak.flatten(branch.array()).tolist()
+        assert (
+            file.tree("t").read("list_f8", 0, 100).values.tolist()
+            == ak.flatten(branch.array()).tolist()
+        )
 
 
 @pytest.mark.parametrize("compression", ["zlib", "zstd"])
@@ -58,9 +67,14 @@ def test_a_basket_that_does_not_have_its_stated_size(tmp_path, compression, chan
     with uproot.open(path) as file:
         place = file["t"]["list_f8"].member("fBasketSeek")[0] + 6
     data = bytearray(path.read_bytes())
-    data[place : place + 4] = (int.from_bytes(data[place : place + 4], "big") + change).to_bytes(4, "big")
+    data[place : place + 4] = (int.from_bytes(data[place : place + 4], "big") + change).to_bytes(
+        4, "big"
+    )
     path.write_bytes(data)
-    with RootFile(str(path)) as file, pytest.raises(BadFileError, match="cannot read the branch list_f8"):
+    with (
+        RootFile(str(path)) as file,
+        pytest.raises(BadFileError, match="cannot read the branch list_f8"),
+    ):
         file.tree("t").read("list_f8", 0, 50)
 
 

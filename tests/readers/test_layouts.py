@@ -15,14 +15,20 @@ from flowcumulants.toy import Toy
 
 BINS = {"x": {"pt": [0, 0.5, 9], "y": [-1, 0, 1]}}
 SETTINGS = fc.Config.load(
-    {"events": {"cut": "b < 80", "rotate": False}, "differential": BINS, "reference": {"method": "qcumulant"}}
+    {
+        "events": {"cut": "b < 80", "rotate": False},
+        "differential": BINS,
+        "reference": {"method": "qcumulant"},
+    }
 )
 MASSES = {211: 0.13957039, 2212: 0.93827208943}
 
 
 @pytest.fixture(scope="module")
 def sample():
-    toy = Toy(events=120, multiplicity=30, spread=1, flow={2: 0.25}, species={211: 1, 2212: 1}, seed=4).arrays()
+    toy = Toy(
+        events=120, multiplicity=30, spread=1, flow={2: 0.25}, species={211: 1, 2212: 1}, seed=4
+    ).arrays()
     phi, pt, y = (ak.values_astype(toy[f"trk_{name}"], float) for name in ("phi", "pt", "y"))
     mass = ak.where(toy.trk_pid == 211, MASSES[211], MASSES[2212])
     columns = {
@@ -34,7 +40,11 @@ def sample():
         "mass": mass,
         "pdg": toy.trk_pid,
     }
-    columns |= {"pz": np.hypot(pt, mass) * np.sinh(y), "e": np.hypot(pt, mass) * np.cosh(y), "b": toy.cent}
+    columns |= {
+        "pz": np.hypot(pt, mass) * np.sinh(y),
+        "e": np.hypot(pt, mass) * np.cosh(y),
+        "b": toy.cent,
+    }
     assert ak.any(ak.num(phi) == 0)
     return ak.Array(columns)
 
@@ -42,7 +52,9 @@ def sample():
 def check(source, sample, settings=SETTINGS, **changes):
     expected = fc.analyze(sample[["phi", "pt", "y", "b"]], SETTINGS)
     for chunk_size in (None, 7):
-        results = fc.analyze(source, settings.replace(**changes).replace(input={"chunk_size": chunk_size}))
+        results = fc.analyze(
+            source, settings.replace(**changes).replace(input={"chunk_size": chunk_size})
+        )
         assert_same(results, expected, 1e-6)
     return results
 
@@ -94,9 +106,12 @@ def test_vectors_rvecs_structs_and_leaf_lists_written_by_root(root, sample, tmp_
 
 def test_padded_arrays_need_their_counter(sample, tmp_path):
     padded = {
-        key: ak.to_numpy(ak.fill_none(ak.pad_none(sample[key], 64, clip=True), 0.5)) for key in ("phi", "pt", "y")
+        key: ak.to_numpy(ak.fill_none(ak.pad_none(sample[key], 64, clip=True), 0.5))
+        for key in ("phi", "pt", "y")
     }
-    path = write_tree(tmp_path / "f.root", {"t": padded | {"nTracks": ak.num(sample.phi), "b": sample.b}})
+    path = write_tree(
+        tmp_path / "f.root", {"t": padded | {"nTracks": ak.num(sample.phi), "b": sample.b}}
+    )
     check(path, sample)
     with pytest.raises(fc.FlowError, match="Set particles.counter.*nTracks"):
         fc.analyze(path, {"particles": {"phi": "phi"}})
@@ -108,17 +123,26 @@ def test_picodst_with_event_values_of_length_one(sample, tmp_path):
     eta_as_y = sample.pt * np.sinh(sample.y)
     not_primary = ak.Array([[0.0]] * len(sample))
     momenta = zip("XYZ", (sample.px, sample.py, eta_as_y), strict=True)
-    columns = {f"Track.mPMomentum{axis}": ak.concatenate([p, not_primary], axis=1) for axis, p in momenta}
+    columns = {
+        f"Track.mPMomentum{axis}": ak.concatenate([p, not_primary], axis=1) for axis, p in momenta
+    }
     columns["Track.mNHitsFit"] = ak.ones_like(columns["Track.mPMomentumX"], dtype=np.int8)
-    path = write_tree(tmp_path / "f.root", {"PicoDst": columns | {"Event.b": ak.singletons(sample.b)}})
+    path = write_tree(
+        tmp_path / "f.root", {"PicoDst": columns | {"Event.b": ak.singletons(sample.b)}}
+    )
     results = check(path, sample, with_cut("Event.b"), reference={"cut": "charge * Event.b > 0"})
     few = results.account["events"]["left_out"].get("fewer particles than the highest order", 0)
-    assert results.account["particles"]["left_out"]["pT = 0 or a value not finite"] == results.events + few
+    assert (
+        results.account["particles"]["left_out"]["pT = 0 or a value not finite"]
+        == results.events + few
+    )
 
 
 def test_mcpicodst_is_rotated(sample, tmp_path):
     names = {"momx": "px", "momy": "py", "momz": "pz", "ene": "e", "pdg": "pdg", "b": "b"}
-    path = write_tree(tmp_path / "f.root", {"mctree": {theirs: sample[ours] for theirs, ours in names.items()}})
+    path = write_tree(
+        tmp_path / "f.root", {"mctree": {theirs: sample[ours] for theirs, ours in names.items()}}
+    )
     check(path, sample)
     assert fc.analyze(path).config.events.rotate
 
@@ -149,14 +173,18 @@ def test_ao2d(sample, tmp_path, shuffled):
         trees[f"DF_{frame}/O2trackextra_001"] = {"fFlags": np.full(len(rows["pt"]), 2)}
         trees[f"DF_{frame}/O2collision_001"] = {"fFlags": part.b}
     path = write_tree(tmp_path / "f.root", trees)
-    results = check(path, sample, with_cut("O2collision.fFlags"), reference={"cut": "fFlags & 2 && charge < 0"})
+    results = check(
+        path, sample, with_cut("O2collision.fFlags"), reference={"cut": "fFlags & 2 && charge < 0"}
+    )
     assert results.account["particles"]["left_out"]["negative event index"] == 4
 
 
 def test_rows_with_event_numbers_and_repeated_event_values(sample, tmp_path):
     sample = sample[ak.num(sample.phi) > 0]
     rows = {key: values[2:] for key, values in rows_of(sample).items()}
-    hashes = np.random.default_rng(0).integers(-(2**31), 2**31, len(sample))  # half of them are negative
+    hashes = np.random.default_rng(0).integers(
+        -(2**31), 2**31, len(sample)
+    )  # half of them are negative
     rows |= {"b": ak.to_numpy(sample.b)[rows["index"]], "evt": hashes[rows.pop("index")]}
     path = write_tree(tmp_path / "f.root", {"t": rows})
     check(path, sample)
@@ -169,7 +197,10 @@ def test_an_index_beyond_the_event_table(sample, tmp_path):
     with pytest.raises(fc.FlowError, match="index reaches 119, but e has 50 rows"):
         fc.analyze(
             path,
-            {"input": {"tree": "t", "event_index": "index", "event_tree": "e"}, "particles": {"phi": "phi"}},
+            {
+                "input": {"tree": "t", "event_index": "index", "event_tree": "e"},
+                "particles": {"phi": "phi"},
+            },
         )
 
 
@@ -179,7 +210,9 @@ def test_smash_with_times_ensembles_and_split_entries(sample, tmp_path):
         for time in (0, 1):
             for ensemble in (0, 1):
                 event = sample[2 * number + ensemble] if time else other
-                for part in (slice(0, 20), slice(20, None)) if len(event.px) > 20 else (slice(None),):
+                for part in (
+                    (slice(0, 20), slice(20, None)) if len(event.px) > 20 else (slice(None),)
+                ):
                     lists = {
                         "px": event.px,
                         "py": event.py,
@@ -194,8 +227,14 @@ def test_smash_with_times_ensembles_and_split_entries(sample, tmp_path):
                         "tcounter": time,
                         "impact_b": event.b if time else -1.0,
                     }
-                    entries.append({key: values[part].tolist() for key, values in lists.items()} | scalars)
-    results = check(write_tree(tmp_path / "f.root", {"particles": ak.Array(entries)}), sample, with_cut("impact_b"))
+                    entries.append(
+                        {key: values[part].tolist() for key, values in lists.items()} | scalars
+                    )
+    results = check(
+        write_tree(tmp_path / "f.root", {"particles": ak.Array(entries)}),
+        sample,
+        with_cut("impact_b"),
+    )
     assert any("earlier time" in note for note in results.notes)
 
 
@@ -203,7 +242,9 @@ def test_smash_with_times_ensembles_and_split_entries(sample, tmp_path):
 def test_unigen_with_time_steps_and_with_one_number_for_all_events(sample, tmp_path, steps):
     repeated = sample[np.repeat(np.arange(len(sample)), steps)]
     step = np.tile(np.arange(steps), len(sample))
-    columns = {f"fParticles.f{name.title()}": repeated[name] for name in ("px", "py", "pz", "e", "pdg")}
+    columns = {
+        f"fParticles.f{name.title()}": repeated[name] for name in ("px", "py", "pz", "e", "pdg")
+    }
     columns["fParticles.fPx"] = repeated.px * np.where(step == steps - 1, 1, 3)
     check(
         write_tree(
@@ -217,7 +258,11 @@ def test_unigen_with_time_steps_and_with_one_number_for_all_events(sample, tmp_p
 def test_a_parallel_tree(sample, tmp_path):
     path = write_tree(
         tmp_path / "f.root",
-        {"a/tracks": sample[["phi", "pt", "y"]], "b/info": {"b": sample.b}, "short": {"c": sample.b[1:]}},
+        {
+            "a/tracks": sample[["phi", "pt", "y"]],
+            "b/info": {"b": sample.b},
+            "short": {"c": sample.b[1:]},
+        },
     )
     check(path, sample, input={"friends": ["b/info"]})
     with pytest.raises(fc.FlowError, match="b/info has one: add that tree to input.friends"):
@@ -231,13 +276,17 @@ def test_patterns_lists_and_urls(sample, tmp_path):
     folder.mkdir()
     for name, part in (("a", sample[:70]), ("b", sample[70:])):
         write_tree(folder / f"{name}.root", {"t": part})
-    (folder / "files.txt").write_bytes("# two files\r\na.root\r\n\r\n b*.root \r\n".encode("utf-16"))
+    (folder / "files.txt").write_bytes(
+        "# two files\r\na.root\r\n\r\n b*.root \r\n".encode("utf-16")
+    )
     (folder / "analysis.toml").write_text(SETTINGS.replace(input={"files": ["*.root"]}).to_toml())
     check(folder / "files.txt", sample)
     check(tmp_path / "*" / "?.root", sample)
     check(None, sample, fc.Config.load(folder / "analysis.toml"))
 
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Ranges, directory=folder)) as server:
+    with http.server.ThreadingHTTPServer(
+        ("127.0.0.1", 0), functools.partial(Ranges, directory=folder)
+    ) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             address = f"http://127.0.0.1:{server.server_port}"
@@ -280,4 +329,7 @@ def test_arrays_of_every_shape(sample):
     check(ak.Array({"Track": records, "b": sample.b}), sample)
     check({key: sample[key].tolist() for key in ("phi", "pt", "y", "b")}, sample)
     with_missing = ak.Array({"Track": ak.pad_none(records, 40), "b": sample.b})
-    assert check(with_missing, sample).account["particles"]["left_out"]["pT = 0 or a value not finite"] > 0
+    assert (
+        check(with_missing, sample).account["particles"]["left_out"]["pT = 0 or a value not finite"]
+        > 0
+    )

@@ -46,7 +46,16 @@ def test_a_leaf_list_with_hashes_as_event_ids(cli, root):
             tree = root.TTree(name, "")
             tree.Branch(branch, row.view(np.int32), "mass/F:e:px:py:pz:decayed/I:pid:eventid")
             for phi, pt, event in zip(flat(toy.trk_phi), flat(toy.trk_pt), ids, strict=True):
-                row[0] = 0.14, np.hypot(pt, 0.14), pt * np.cos(phi), pt * np.sin(phi), 0, 0, 211, event
+                row[0] = (
+                    0.14,
+                    np.hypot(pt, 0.14),
+                    pt * np.cos(phi),
+                    pt * np.sin(phi),
+                    0,
+                    0,
+                    211,
+                    event,
+                )
                 tree.Fill()
             file.Write()
         assert cli("inspect", f"{name}.root", "-o", "a.toml").status == 0
@@ -57,7 +66,16 @@ def test_a_leaf_list_with_hashes_as_event_ids(cli, root):
 def test_inspect_switches_run_and_vertex_on_and_explains_eta(cli):
     toy = Toy(events=300, multiplicity=20, vertex_range=12).arrays()
     write_tree(
-        "a.root", {"t": {"phi": toy.trk_phi, "pt": toy.trk_pt, "eta": toy.trk_y, "fRunNumber": toy.run, "PV_z": toy.vz}}
+        "a.root",
+        {
+            "t": {
+                "phi": toy.trk_phi,
+                "pt": toy.trk_pt,
+                "eta": toy.trk_y,
+                "fRunNumber": toy.run,
+                "PV_z": toy.vz,
+            }
+        },
     )
     assert "For the rapidity, add mass" in cli("inspect", "a.root").out
     config = fc.Config.load("analysis.toml")
@@ -68,16 +86,30 @@ def test_inspect_switches_run_and_vertex_on_and_explains_eta(cli):
 def test_mev_a_generator_record_and_no_particles_at_all(cli, events):
     status = ak.where(events.trk_y > 0.5, 1, 2)
     write_tree(
-        "a.root", {"t": {"phi": events.trk_phi, "pt": 1000 * events.trk_pt, "pdgId": events.trk_pid, "status": status}}
+        "a.root",
+        {
+            "t": {
+                "phi": events.trk_phi,
+                "pt": 1000 * events.trk_pt,
+                "pdgId": events.trk_pid,
+                "status": status,
+            }
+        },
     )
     text = cli("inspect", "a.root").out
-    assert 'pt = "pt / 1000"' in text and 'cut = "status == 1"' in text and "PDG codes in pdgId" in text
+    assert (
+        'pt = "pt / 1000"' in text
+        and 'cut = "status == 1"' in text
+        and "PDG codes in pdgId" in text
+    )
     assert warned(fc.analyze("a.root"), "look like MeV")
     write_tree("b.root", {"t": {"angle": events.trk_phi}})
     assert "inspect b.root" in cli("run", "b.root").err
     outcome = cli("inspect", "b.root", "-o", "b.toml")
     Path("b.toml").write_text(
-        outcome.out[outcome.out.index("[input]") : outcome.out.index('\npt = "')].replace('phi = "…"', 'phi = "angle"')
+        outcome.out[outcome.out.index("[input]") : outcome.out.index('\npt = "')].replace(
+            'phi = "…"', 'phi = "angle"'
+        )
     )
     assert outcome.status == 2 and cli("run", "b.toml").status == 0
 
@@ -89,11 +121,18 @@ def test_real_files_that_need_a_word(public, cli):
     assert fc.fill(None, "analysis.toml").account["particles"]["left_out"]["particles.cut"] > 0
     for name in ("ampt_hadrons", "ampt_partons_leaflist"):
         assert fc.fill(public / f"{name}.root").config.events.rotate
-    assert fc.fill(public / "models/hepmc3_io7.root", {"events": {"cut": "isnan(b) && weight == 1"}}).events > 0
+    assert (
+        fc.fill(
+            public / "models/hepmc3_io7.root", {"events": {"cut": "isnan(b) && weight == 1"}}
+        ).events
+        > 0
+    )
 
 
 def test_any_loss_of_over_one_percent_is_a_warning(events):
-    events = ak.with_field(events, np.where(np.arange(len(events)) % 30, events.cent, np.nan), "cent")
+    events = ak.with_field(
+        events, np.where(np.arange(len(events)) % 30, events.cent, np.nan), "cent"
+    )
     classes = {"centrality": {"value": "cent", "edges": [0, 50]}}
     (text,) = warned(fc.analyze(events, {"particles": TOY, "events": classes}), "were left out")
     assert text.startswith("40 events") and "events.centrality.value has no value" in text

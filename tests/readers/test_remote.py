@@ -72,7 +72,11 @@ def test_a_passing_fault_is_retried(server, fault):
 
 @pytest.mark.parametrize(
     ("fault", "attempts", "message"),
-    [(503, 5, "gave up after 5 attempts.*503"), ("stall", 3, "did not answer within"), (403, 1, "access is refused")],
+    [
+        (503, 5, "gave up after 5 attempts.*503"),
+        ("stall", 3, "did not answer within"),
+        (403, 1, "access is refused"),
+    ],
 )
 def test_a_lasting_fault_makes_a_bad_file(server, fault, attempts, message):
     server.fault = lambda number: fault
@@ -97,7 +101,9 @@ def test_secrets_reach_no_output_and_no_message(server, cli):
     lookup = {"file": f"{host}/w.root{query}", "histogram": "w", "axes": ["pt"]}
     files = [f"{host}/a.root:events{query}", f"{host}/missing.root{query}"]
     Path("a.toml").write_text(
-        fc.Config.load({"input": {"files": files}, "particles": TOY, "reference": {"weight": lookup}}).to_toml()
+        fc.Config.load(
+            {"input": {"files": files}, "particles": TOY, "reference": {"weight": lookup}}
+        ).to_toml()
     )
     outcomes = [
         cli("run", "a.toml", "--skip-bad-files", "--json", "flow.json"),
@@ -106,19 +112,31 @@ def test_secrets_reach_no_output_and_no_message(server, cli):
         cli("inspect", files[0]),
         cli("finish", "flow.root", "-o", "again.root", "--expect", files[1]),
     ]
-    assert [outcome.status for outcome in outcomes] == [0, 2, 2, 0, 2] and f"/a.root{query}" in server.requests
+    assert [outcome.status for outcome in outcomes] == [
+        0,
+        2,
+        2,
+        0,
+        2,
+    ] and f"/a.root{query}" in server.requests
     texts = [outcome.out + outcome.err for outcome in outcomes] + [
         Path(name).read_text() for name in ("flow.json", "analysis.toml")
     ]
     with uproot.open("flow.root") as file:
         texts += [str(file[key]) for key in ("config", "report")]
-        texts += [zlib.decompress(file["flowcumulants_jobs/record"].array(library="np")[0].tobytes()).decode()]
+        texts += [
+            zlib.decompress(
+                file["flowcumulants_jobs/record"].array(library="np")[0].tobytes()
+            ).decode()
+        ]
     texts.append(str(pickle.dumps(fc.fill(None, "a.toml", skip_bad_files=True))))
     assert not [text for text in texts if "SECRET" in text]
 
 
 def test_files_that_differ_only_in_the_query_are_not_confused(server):
-    results = fc.analyze([f"{server.url}/get?file={name}" for name in ("gone.root", "a.root")], skip_bad_files=True)
+    results = fc.analyze(
+        [f"{server.url}/get?file={name}" for name in ("gone.root", "a.root")], skip_bad_files=True
+    )
     assert results.events == 1200 and len(results.skipped_files) == 1
 
 
@@ -136,11 +154,20 @@ def test_xrootd(events):
         Path(folder, "config").write_text(
             f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\nxrd.allow host localhost\n"
         )
-        command = ["xrootd", "-p", str(port), "-c", f"{folder}/config", *["-R", "nobody"] * (os.getuid() == 0)]
+        command = [
+            "xrootd",
+            "-p",
+            str(port),
+            "-c",
+            f"{folder}/config",
+            *["-R", "nobody"] * (os.getuid() == 0),
+        ]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=folder) as process:
             try:
                 assert "completed" in next(
-                    line for line in process.stderr if re.search(r"xrootd \S+:\d+ initialization", line)
+                    line
+                    for line in process.stderr
+                    if re.search(r"xrootd \S+:\d+ initialization", line)
                 )
                 url = f"root://127.0.0.1:{port}/{folder}"
                 assert_same(fc.analyze(f"{url}/a.root?authz=x"), fc.analyze(path))

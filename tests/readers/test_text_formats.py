@@ -32,7 +32,10 @@ def read(path, names=("species", "px", "py", "pz")):
     events = []
     for piece in open_reader(str(path)).pieces(Input(), lambda chunk: None):
         for chunk in piece.chunks(Input()):
-            rows, offsets = np.column_stack([chunk.get(name).values for name in names]), chunk.get("px").offsets
+            rows, offsets = (
+                np.column_stack([chunk.get(name).values for name in names]),
+                chunk.get("px").offsets,
+            )
             for place in range(chunk.size):
                 values = {name: chunk.get(name).values[place] for name in ("b", "psi_rp", "weight")}
                 events.append(values | {"rows": rows[offsets[place] : offsets[place + 1]]})
@@ -43,7 +46,9 @@ def assert_read(path, events):
     found = read(path)
     assert len(found) == len(events)
     for own, written in zip(found, events, strict=True):
-        np.testing.assert_allclose(own["rows"], np.reshape(written["rows"], (-1, 6))[:, :4], rtol=1e-12)
+        np.testing.assert_allclose(
+            own["rows"], np.reshape(written["rows"], (-1, 6))[:, :4], rtol=1e-12
+        )
 
 
 @pytest.fixture
@@ -63,11 +68,17 @@ def test_only_the_final_state_in_gev_with_its_event_values(name, tmp_path):
         assert np.isnan(own["b"]) if name == "jetscape" else own["b"] == written["b"]
         assert own["psi_rp"] == written["psi"] * stored["psi"]
         assert own["weight"] == (written["weight"] if stored["weight"] else 1)
-    results = fc.analyze(path, {"reference": {"cut": "charge > 0 && y > 0.3", "method": "qcumulant", "orders": [2]}})
+    results = fc.analyze(
+        path, {"reference": {"cut": "charge > 0 && y > 0.3", "method": "qcumulant", "orders": [2]}}
+    )
     rows = [row for event in events for row in event["rows"]]
-    assert results.account["particles"]["used"] == sum(KINDS[r[0]][3] > 0 and r[3] / r[4] > np.tanh(0.3) for r in rows)
+    assert results.account["particles"]["used"] == sum(
+        KINDS[r[0]][3] > 0 and r[3] / r[4] > np.tanh(0.3) for r in rows
+    )
     assert results.config.events.rotate and bool(results.config.events.weight) == stored["weight"]
-    assert any("rotated" in note and ("weights" in note) == stored["weight"] for note in results.notes)
+    assert any(
+        "rotated" in note and ("weights" in note) == stored["weight"] for note in results.notes
+    )
 
 
 def as_fortran(match):
@@ -103,11 +114,14 @@ def test_spelling_compression_and_blocks_change_nothing(name, tmp_path, small_bl
 
 
 @given(
-    st.lists(st.floats(-1e90, 1e90, allow_subnormal=False), min_size=1), st.sampled_from(["r", ".6e", ".17E", ".4f"])
+    st.lists(st.floats(-1e90, 1e90, allow_subnormal=False), min_size=1),
+    st.sampled_from(["r", ".6e", ".17E", ".4f"]),
 )
 def test_numbers_are_read_as_python_reads_them(numbers, style):
     words = [repr(each) if style == "r" else format(each, style) for each in numbers]
-    assert Lines(" ".join(words).encode()).numbers(0) == pytest.approx(list(map(float, words)), rel=1e-15, abs=1e-290)
+    assert Lines(" ".join(words).encode()).numbers(0) == pytest.approx(
+        list(map(float, words)), rel=1e-15, abs=1e-290
+    )
 
 
 def test_fortran_numbers():
@@ -132,7 +146,9 @@ def test_faults_are_refused_with_their_line(name, tmp_path, small_blocks):
     assert "truncated" in message and row - 20 < line <= row
     line, message = refusal([*lines[:row], " ".join(lines[row].split()[:3]), *lines[row + 1 :]])
     assert line == row + 1 and "short" in message
-    line, message = refusal([*lines[:row], re.sub(r"7\.?777\S*", "NaN", lines[row]), *lines[row + 1 :]])
+    line, message = refusal(
+        [*lines[:row], re.sub(r"7\.?777\S*", "NaN", lines[row]), *lines[row + 1 :]]
+    )
     assert line == row + 1 and "pz, is not a finite number" in message
 
 
@@ -140,7 +156,9 @@ def test_faults_are_refused_with_their_line(name, tmp_path, small_blocks):
 @given(
     st.sampled_from(list(WRITERS)),
     st.lists(
-        st.tuples(st.floats(0, 1), st.integers(0, 30), st.text("0189-.#E P\n", max_size=4)), min_size=1, max_size=3
+        st.tuples(st.floats(0, 1), st.integers(0, 30), st.text("0189-.#E P\n", max_size=4)),
+        min_size=1,
+        max_size=3,
     ),
 )
 def test_any_damage_gives_finite_particles_or_one_clear_error(tmp_path_factory, name, edits):
@@ -156,7 +174,9 @@ def test_limits_and_missing_columns(tmp_path):
     header, path = "#!OSCAR2013 particle_lists px py pz\n", tmp_path / "a"
     cases = {
         header + "# event 0 out 1\n" + "1" * 2**23: "line 3: it is longer than the limit",
-        header + "# event 0 out 999999999\n" + "1 1 1\n" * 2**20: "line 2: the event has more particles than the limit",
+        header
+        + "# event 0 out 999999999\n"
+        + "1 1 1\n" * 2**20: "line 2: the event has more particles than the limit",
         header.replace(" py", ""): "line 1: the column py is missing",
         header.replace("particle_lists", "full_event_history"): "not a file of particle lists",
         "1 2 3\n": "not a ROOT file, nor Parquet, nor text of OSCAR2013",
@@ -187,7 +207,18 @@ def test_urqmd_that_stops_before_its_last_time(tmp_path):
 
 
 def test_ityp_against_the_masses_of_urqmd():
-    masses = {1: 0.938, 2: 1.44, 4: 1.535, 17: 1.232, 26: 1.93, 27: 1.116, 29: 1.52, 40: 1.192, 41: 1.384, 49: 1.315}
+    masses = {
+        1: 0.938,
+        2: 1.44,
+        4: 1.535,
+        17: 1.232,
+        26: 1.93,
+        27: 1.116,
+        29: 1.52,
+        40: 1.192,
+        41: 1.384,
+        49: 1.315,
+    }
     masses |= {
         50: 1.532,
         101: 0.138,
@@ -201,8 +232,28 @@ def test_ityp_against_the_masses_of_urqmd():
     }
     for ityp, mass in masses.items():
         assert species.mass(pdg_code(ityp, 0)) == pytest.approx(mass, rel=0.025), ityp
-    charged = [(-1, -1), (-40, 1), (55, -1), (-106, -1), (-106, 0), (17, 2), (101, -1), (100, 0), (-5122, 0)]
-    assert [pdg_code(*each) for each in charged] == [-2212, -3112, 3334, -321, -311, 2224, -211, 22, -4122]
+    charged = [
+        (-1, -1),
+        (-40, 1),
+        (55, -1),
+        (-106, -1),
+        (-106, 0),
+        (17, 2),
+        (101, -1),
+        (100, 0),
+        (-5122, 0),
+    ]
+    assert [pdg_code(*each) for each in charged] == [
+        -2212,
+        -3112,
+        3334,
+        -321,
+        -311,
+        2224,
+        -211,
+        22,
+        -4122,
+    ]
 
 
 def test_jobs_workers_resuming_and_counting_twice(cli, small_blocks, monkeypatch):
@@ -222,7 +273,11 @@ def test_jobs_workers_resuming_and_counting_twice(cli, small_blocks, monkeypatch
     assert list(skipping.skipped_files) == ["bad.txt"]
     with monkeypatch.context() as patched:
         whole = reader.TextPiece.chunks
-        patched.setattr(reader.TextPiece, "chunks", lambda *given: 1 / 0 if given[0].start > 5000 else whole(*given))
+        patched.setattr(
+            reader.TextPiece,
+            "chunks",
+            lambda *given: 1 / 0 if given[0].start > 5000 else whole(*given),
+        )
         with pytest.raises(ZeroDivisionError):
             cli("run", "1.txt", "2.txt", "--checkpoint-every", 0)
     assert "Resumed from a checkpoint" in cli("run", "1.txt", "2.txt", "--resume").out
@@ -230,7 +285,9 @@ def test_jobs_workers_resuming_and_counting_twice(cli, small_blocks, monkeypatch
 
 
 def test_classes_by_percentile_and_samples_of_one_surface(tmp_path):
-    (path := tmp_path / "a").write_text(text_of("ampt", events := make_events(4, count=400, most=200)))
+    (path := tmp_path / "a").write_text(
+        text_of("ampt", events := make_events(4, count=400, most=200))
+    )
     classes = {"value": "multiplicity", "percentiles": [0, 10, 30]}
     results = fc.analyze(path, {"events": {"centrality": classes}})
     counts = np.sort([len(event["rows"]) for event in events])[::-1]
@@ -238,27 +295,40 @@ def test_classes_by_percentile_and_samples_of_one_surface(tmp_path):
         results.events == pytest.approx(120, abs=3)
         and results.account["particles"]["used"] == counts[: results.events].sum()
     )
-    by_b = fc.analyze(path, {"events": {"centrality": {"value": "b", "percentiles": [0, 25], "highest_first": False}}})
+    by_b = fc.analyze(
+        path,
+        {"events": {"centrality": {"value": "b", "percentiles": [0, 25], "highest_first": False}}},
+    )
     assert by_b.config.events.centrality.at[1] == pytest.approx(
         np.quantile([event["b"] for event in events], 0.25), abs=0.03
     )
     shared = fc.analyze(path, {"events": {"sample_of": "floor((event - 1) / 100)"}})
-    assert shared.jackknives[0].filled.sum() <= 4 and any("fall into only" in text for text in shared.warnings)
+    assert shared.jackknives[0].filled.sum() <= 4 and any(
+        "fall into only" in text for text in shared.warnings
+    )
 
 
 def test_the_check_values_of_real_files(public):
     listed = json.loads((public / "models/MANIFEST.json").read_text())["files"]
     reference = {"cut": "0.3 < pt < 3 && abs(eta) < 1", "method": "qcumulant", "orders": [2]}
     for entry in (entry for entry in listed if entry.get("check")):
-        results = fc.analyze(public / "models" / entry["file"], {"events": {"weight": 1}, "reference": reference})
+        results = fc.analyze(
+            public / "models" / entry["file"], {"events": {"weight": 1}, "reference": reference}
+        )
         assert results.account["events"]["read"] == entry["n_events"]
         assert results.account["particles"]["used"] == entry["check"]["n_selected"]
-        assert one(results, "c", 2)["value"] == pytest.approx(entry["check"]["c2_2"], rel=1e-9), entry["file"]
+        assert one(results, "c", 2)["value"] == pytest.approx(entry["check"]["c2_2"], rel=1e-9), (
+            entry["file"]
+        )
     custom = public / "models/smash_custom_columns.oscar"
     assert fc.fill(custom).account["particles"]["read"] == 485
     with pytest.raises(fc.FlowError, match="Line 1 names no pz"):
         fc.fill(custom, {"reference": reference})
     for name in ("urqmd13_auau25.f14", "urqmd34_afterburner.f13"):
-        codes, masses = np.vstack([event["rows"] for event in read(public / "models" / name, ("species", "mass"))]).T
+        codes, masses = np.vstack(
+            [event["rows"] for event in read(public / "models" / name, ("species", "mass"))]
+        ).T
         free = ~np.isin(codes, (2112, 2212))  # spectators are bound, and lighter
-        assert masses[free] == pytest.approx([species.mass(int(code)) for code in codes[free]], abs=0.02)
+        assert masses[free] == pytest.approx(
+            [species.mass(int(code)) for code in codes[free]], abs=0.02
+        )

@@ -19,7 +19,9 @@ from flowcumulants.executors.job import Job
 @pytest.fixture(scope="module")
 def settings(full_config):
     """With a fraction of ⟨M⟩, which must be settled once for all workers."""
-    return full_config.replace(input={"chunk_size": 50}, reference={"multiplicity": 0.7}, events={"rotate": True})
+    return full_config.replace(
+        input={"chunk_size": 50}, reference={"multiplicity": 0.7}, events={"rotate": True}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +31,9 @@ def expected(files, settings):
 
 @pytest.fixture
 def corrupt(events, tmp_path):
-    spoil_last_basket(path := write_tree(tmp_path / "bad.root", {"events": events[:300]}, basket=50))
+    spoil_last_basket(
+        path := write_tree(tmp_path / "bad.root", {"events": events[:300]}, basket=50)
+    )
     return path
 
 
@@ -50,7 +54,9 @@ def test_local_workers(files, events, settings, expected, corrupt, monkeypatch):
     assert len(here) < 24  # the other process took some of the pieces
     monkeypatch.undo()
     assert_same(fc.analyze(events, expected.config, workers=2), expected)
-    assert_same(fc.analyze([corrupt, *files], expected.config, workers=2, skip_bad_files=True), expected)
+    assert_same(
+        fc.analyze([corrupt, *files], expected.config, workers=2, skip_bad_files=True), expected
+    )
     with pytest.raises(fc.FlowError, match="bad.root"):
         fc.analyze([corrupt, *files], expected.config, workers=2)
 
@@ -58,7 +64,12 @@ def test_local_workers(files, events, settings, expected, corrupt, monkeypatch):
 @pytest.fixture
 def client():
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         yield client
 
@@ -67,11 +78,21 @@ def test_dask(client, files, settings, expected, corrupt, cli):
     assert_same(fc.analyze(files, settings, client=client), expected)
     Path("a.toml").write_text(expected.config.to_toml())
     assert (
-        cli("run", "a.toml", "bad.root", *files, "--scheduler", client.scheduler.address, "--skip-bad-files").status
+        cli(
+            "run",
+            "a.toml",
+            "bad.root",
+            *files,
+            "--scheduler",
+            client.scheduler.address,
+            "--skip-bad-files",
+        ).status
         == 0
     )
     assert_same(fc.finish("flow.root"), expected)
-    assert "bad.root" in cli("run", "a.toml", "bad.root", "--scheduler", client.scheduler.address).err
+    assert (
+        "bad.root" in cli("run", "a.toml", "bad.root", "--scheduler", client.scheduler.address).err
+    )
 
 
 def test_a_dask_worker_dies_mid_run(client, files, settings, expected, tmp_path):
@@ -98,11 +119,19 @@ def test_a_dask_worker_dies_mid_run(client, files, settings, expected, tmp_path)
 
 @pytest.mark.parametrize(
     ("executor", "schema"),
-    [("Iterative", "BaseSchema"), ("Iterative", "NanoAODSchema"), ("Futures", "NanoAODSchema"), ("Dask", "BaseSchema")],
+    [
+        ("Iterative", "BaseSchema"),
+        ("Iterative", "NanoAODSchema"),
+        ("Futures", "NanoAODSchema"),
+        ("Dask", "BaseSchema"),
+    ],
 )
 @pytest.mark.filterwarnings("ignore:Missing cross-reference", "ignore:Missing event_ids")
 def test_coffea(executor, schema, events, settings, expected, tmp_path, request):
-    processor, nanoevents = pytest.importorskip("coffea.processor"), pytest.importorskip("coffea.nanoevents")
+    processor, nanoevents = (
+        pytest.importorskip("coffea.processor"),
+        pytest.importorskip("coffea.nanoevents"),
+    )
     tracks = ak.zip({name: events[f"trk_{name}"] for name in ("phi", "pt", "y", "pid")})
     columns = {
         "trk": tracks,
@@ -132,13 +161,17 @@ def test_coffea(executor, schema, events, settings, expected, tmp_path, request)
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_files_that_coffea_skips_are_listed(files, expected, tmp_path):
-    processor, nanoevents = pytest.importorskip("coffea.processor"), pytest.importorskip("coffea.nanoevents")
+    processor, nanoevents = (
+        pytest.importorskip("coffea.processor"),
+        pytest.importorskip("coffea.nanoevents"),
+    )
     runner = processor.Runner(
         processor.IterativeExecutor(status=False), schema=nanoevents.BaseSchema, skipbadfiles=True
     )
     names = [*files, str(tmp_path / "gone.root")]
     output = runner(
-        {"toy": {"files": names, "treename": "events"}}, processor_instance=fc.FlowProcessor(expected.config)
+        {"toy": {"files": names, "treename": "events"}},
+        processor_instance=fc.FlowProcessor(expected.config),
     )
     with pytest.raises(fc.FlowError, match=r"(?s)1 of the 4 expected.*gone.root: not read"):
         fc.finish(output, expect=names)

@@ -25,7 +25,9 @@ def sample(count=6000, seed=0, slope=0.0, width=0.03, hole=0.0, offset=None):
     cent = rng.uniform(0, 10, count)
     run = rng.integers(1, 3, count)
     vz = rng.uniform(-1, 1, count)
-    flow = (0.15 + slope * (cent - 5) + width * noise(rng, count)) * np.exp(2j * np.pi * rng.random(count))
+    flow = (0.15 + slope * (cent - 5) + width * noise(rng, count)) * np.exp(
+        2j * np.pi * rng.random(count)
+    )
     event = np.repeat(np.arange(count), 160)
     phi = rng.uniform(0, 2 * np.pi, len(event))
     kept = 1.7 * rng.random(len(event)) < 1 + 2 * (flow[event] * np.exp(-2j * phi)).real
@@ -34,7 +36,10 @@ def sample(count=6000, seed=0, slope=0.0, width=0.03, hole=0.0, offset=None):
     vector = flow + 0.02 * noise(rng, count)
     shifted = vector + (offset(run, vz, cent) if offset else 0)
     columns = {"cent": cent, "run": run, "vz": vz, "x": shifted.real, "y": shifted.imag}
-    tracks = {"phi": ak.unflatten(phi[kept], sizes), "side": ak.unflatten(rng.random(kept.sum()), sizes)}
+    tracks = {
+        "phi": ak.unflatten(phi[kept], sizes),
+        "side": ak.unflatten(rng.random(kept.sum()), sizes),
+    }
     return ak.Array(columns | tracks), flow, vector
 
 
@@ -42,8 +47,16 @@ def settings(stored=True, variations=None, **events):
     return {
         "particles": {"phi": "phi"},
         "events": {"shape": SHAPE, **events},
-        "reference": {"orders": [2], "method": "qcumulant", "cut": None if stored else "side < 0.5"},
-        "subevents": {"S": {"vectors": {"2": ["x", "y"]}} if stored else {"cut": "side >= 0.5", "within": "all"}},
+        "reference": {
+            "orders": [2],
+            "method": "qcumulant",
+            "cut": None if stored else "side < 0.5",
+        },
+        "subevents": {
+            "S": {"vectors": {"2": ["x", "y"]}}
+            if stored
+            else {"cut": "side >= 0.5", "within": "all"}
+        },
         "acceptance": {"maps": False},
         "variations": variations,
     }
@@ -79,19 +92,29 @@ def test_percentiles_within_narrow_classes_do_not_sort_by_centrality():
     low, _, high = flows(results)
     assert abs(high["value"] - low["value"]) < 3.5 * np.hypot(low["error"], high["error"])
     assert not kinds(results) & ON_SHAPES
-    given = analyze(events, settings(centrality=centrality, narrow=narrow, shape=wide.config.events.shape))
+    given = analyze(
+        events, settings(centrality=centrality, narrow=narrow, shape=wide.config.events.shape)
+    )
     assert warned(given, "drop shape.at")
 
 
 def test_sparse_narrow_classes_borrow_and_unknown_ones_take_the_nearest():
     events, *_ = sample(2000, slope=0.012, width=0)
-    config = fc.fill(events, settings(narrow={"value": "cent", "width": 0.005}), backend="numpy").config
+    config = fc.fill(
+        events, settings(narrow={"value": "cent", "width": 0.005}), backend="numpy"
+    ).config
     others, _, vector = sample(2000, seed=1, slope=0.012, width=0)
-    labels, counts = fc.fill(others, config, backend="numpy").contents.nominal.sheets["groups"].column("events/count")
+    labels, counts = (
+        fc.fill(others, config, backend="numpy")
+        .contents.nominal.sheets["groups"]
+        .column("events/count")
+    )
     for shape, share in enumerate([0.2, 0.6, 0.2]):
         own = labels[:, 1] == shape
         # Limits from 25 events each are off by up to one of them, and both samples scatter.
-        assert counts[own].sum() / 2000 == pytest.approx(share, abs=1 / 25 + 3.5 * np.sqrt(2 * 0.24 / 2000))
+        assert counts[own].sum() / 2000 == pytest.approx(
+            share, abs=1 / 25 + 3.5 * np.sqrt(2 * 0.24 / 2000)
+        )
         mean = 0.005 * np.average(labels[own, 4], weights=counts[own])
         assert mean == pytest.approx(5, abs=3.5 * 2.9 * np.sqrt(2 / counts[own].sum()))
 
@@ -109,7 +132,9 @@ DETECTOR = {
 
 def test_a_stored_vector_is_recentred_by_run_vertex_and_centrality():
     events, flow, vector = sample(offset=moving)
-    assert warned(analyze(events, settings(recentre=False, **DETECTOR)), "select the reaction plane")
+    assert warned(
+        analyze(events, settings(recentre=False, **DETECTOR)), "select the reaction plane"
+    )
     results = analyze(events, settings(**DETECTOR))
     assert_sorted_like(results, flow, abs(vector))
     assert not kinds(results) & ON_SHAPES
@@ -129,7 +154,9 @@ def test_tracks_behind_a_moving_hole():
     results = analyze(events, settings(stored=False, run="run"))
     assert_sorted_like(results, flow, abs(vectors - sizes * acceptance) / np.sqrt(sizes))
     assert not kinds(results) & ON_SHAPES
-    assert "shapes select the plane" in kinds(analyze(events, settings(stored=False, run="run", recentre=False)))
+    assert "shapes select the plane" in kinds(
+        analyze(events, settings(stored=False, run="run", recentre=False))
+    )
 
 
 def test_an_even_detector_and_rotated_events_are_left_alone():
@@ -152,11 +179,18 @@ def test_jobs_with_fixed_edges_merge_and_are_told(cli):
     assert whole.config.events.offsets and not kinds(whole) & ON_SHAPES
 
     write_tree("a.root", {"t": events})
-    Path("a.toml").write_text(config.replace(events={"recentre": True}, input={"tree": "t"}).to_toml())
+    Path("a.toml").write_text(
+        config.replace(events={"recentre": True}, input={"tree": "t"}).to_toml()
+    )
     outcome = cli("fill", "a.toml", "a.root", "--backend", "numpy")
     pasted = loads(re.search(r"suggests (.*)\.$", outcome.err, re.DOTALL)[1])["events"]
-    jobs = [fc.fill(part, config.replace(events=pasted), backend="numpy") for part in (events[:1000], events[1000:])]
-    assert [row["value"] for row in flows(fc.finish(jobs))] == pytest.approx([row["value"] for row in flows(whole)])
+    jobs = [
+        fc.fill(part, config.replace(events=pasted), backend="numpy")
+        for part in (events[:1000], events[1000:])
+    ]
+    assert [row["value"] for row in flows(fc.finish(jobs))] == pytest.approx(
+        [row["value"] for row in flows(whole)]
+    )
 
 
 def test_q_in_a_cut_is_recentred_only_when_asked():
@@ -165,7 +199,9 @@ def test_q_in_a_cut_is_recentred_only_when_asked():
     assert fc.fill(events, config, backend="numpy").config.events.recentre is None
     config["events"]["recentre"] = True
     expected = np.sum((abs(vector) > 0.18) & (events.run == 1))
-    assert fc.fill(events, config, backend="numpy").events == pytest.approx(expected, abs=3.5 * np.sqrt(expected))
+    assert fc.fill(events, config, backend="numpy").events == pytest.approx(
+        expected, abs=3.5 * np.sqrt(expected)
+    )
 
 
 def test_each_variation_is_settled_as_if_alone():
@@ -187,6 +223,8 @@ def test_settings_for_each_class_are_settled_beside_the_shapes():
     events, *_ = sample(1000, offset=moving)
     centrality = {"value": "cent", "percentiles": [0, 50, 100], "by_run": True}
     config = fc.Config.load(settings(run="run", centrality=centrality))
-    sums = fc.fill(events, config.replace(reference={"method": "points", "multiplicity": 0.5}), backend="numpy")
+    sums = fc.fill(
+        events, config.replace(reference={"method": "points", "multiplicity": 0.5}), backend="numpy"
+    )
     assert len(sums.config.reference.multiplicity) == len(sums.config.events.shape.at) == 2
     assert sums.events == 1000

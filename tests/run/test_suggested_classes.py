@@ -36,7 +36,11 @@ def test_placeholders_are_counted(cli, toy):
 
 @pytest.mark.parametrize("kind", ["fraction", "bin number", "half percent"])
 def test_other_scales_get_only_advice(cli, toy, kind):
-    values = {"fraction": toy.cent / 100, "bin number": toy.cent // 10, "half percent": np.floor(1.6 * toy.cent)}
+    values = {
+        "fraction": toy.cent / 100,
+        "bin number": toy.cent // 10,
+        "half percent": np.floor(1.6 * toy.cent),
+    }
     config, text = inspected(cli, toy, centrality=values[kind])
     assert config.events.centrality is None and config.events.narrow is None
     assert "# narrow = " in text
@@ -46,7 +50,15 @@ def test_other_scales_get_only_advice(cli, toy, kind):
 def test_models_of_small_multiplicity_get_unit_classes(cli, count, width):
     rng = np.random.default_rng(0)
     px, py, pz = (list(rng.normal(size=(20, count))) for _ in range(3))
-    columns = {"momx": px, "momy": py, "momz": pz, "ene": np.full((20, count), 9.0), "pdg": np.full((20, count), 211)}
-    write_tree("a.root", {"mctree": {name: ak.from_iter(values) for name, values in columns.items()}})
+    columns = {
+        "momx": px,
+        "momy": py,
+        "momz": pz,
+        "ene": np.full((20, count), 9.0),
+        "pdg": np.full((20, count), 211),
+    }
+    write_tree(
+        "a.root", {"mctree": {name: ak.from_iter(values) for name, values in columns.items()}}
+    )
     assert cli("inspect", "a.root").status == 0
     assert getattr(fc.Config.load("analysis.toml").events.narrow, "width", None) == width

@@ -20,7 +20,14 @@ def events():
     """The flow rises as the multiplicity falls. Run 3 has lost it. nhits has nothing to do with it."""
 
     def of_run(run, flow):
-        toy = Toy(events=2500, multiplicity="130 - cent", flow={2: flow}, vertex_range=10, run=run, seed=run)
+        toy = Toy(
+            events=2500,
+            multiplicity="130 - cent",
+            flow={2: flow},
+            vertex_range=10,
+            run=run,
+            seed=run,
+        )
         return toy.arrays()
 
     found = ak.concatenate([of_run(1, "0.05 + cent / 400"), of_run(3, 0.0)])
@@ -31,7 +38,13 @@ def events():
 
 def said(source, variation, reference=(), **sections):
     """The notes that name the variation, and the largest systematic error in units of the statistical one."""
-    results = analyze(source, "numpy", reference=PAIRS | dict(reference), variations={"tried": variation}, **sections)
+    results = analyze(
+        source,
+        "numpy",
+        reference=PAIRS | dict(reference),
+        variations={"tried": variation},
+        **sections,
+    )
     rows = results.select(quantity="V", corrected=True, run=None, variation=None)
     notes = [note for note in results.remarks if "The variation tried" in note.text]
     return notes, max(row["systematic"] / row["error"] for row in rows if row["error"])
@@ -44,7 +57,9 @@ def advised(note):
 @pytest.mark.parametrize("cut", ["abs(vz) < 7", "abs(vz) < 7 && run != 17"])
 @pytest.mark.parametrize("chunk_size", [None, 900])
 def test_a_dropped_veto(events, cut, chunk_size):
-    (note,), size = said(events, {"events": {"cut": cut}}, events=VETO, input={"chunk_size": chunk_size})
+    (note,), size = said(
+        events, {"events": {"cut": cut}}, events=VETO, input={"chunk_size": chunk_size}
+    )
     assert note.is_warning and "run 3" in note.text
     assert note.values["count"] == ak.sum((events.run == 3) & (abs(events.vz) < 7))
     assert note.size == pytest.approx(size) and size > 10
@@ -53,7 +68,9 @@ def test_a_dropped_veto(events, cut, chunk_size):
 
 
 def test_a_looser_cut_gets_a_note(events):
-    (note,), _ = said(events, {"events": {"cut": "abs(vz) < 10 && run not in (3, 17)"}}, events=VETO)
+    (note,), _ = said(
+        events, {"events": {"cut": "abs(vz) < 10 && run not in (3, 17)"}}, events=VETO
+    )
     assert not note.is_warning
     assert note.values["count"] == ak.sum((events.run == 1) & (abs(events.vz) >= 9))
 
@@ -61,11 +78,18 @@ def test_a_looser_cut_gets_a_note(events):
 def test_a_track_cut_that_moves_the_classes(events):
     def tried(centrality):
         tight = {"reference": {"cut": "nhits > 85"}}
-        return said(events, tight, {"cut": "nhits > 70"}, events={"cut": "run == 1", "centrality": centrality})
+        return said(
+            events,
+            tight,
+            {"cut": "nhits > 70"},
+            events={"cut": "run == 1", "centrality": centrality},
+        )
 
     (note,), size = tried(BY_MULTIPLICITY)
     nhits = events.nhits[events.run == 1]
-    before, after = (np.digitize(ak.sum(nhits > least, axis=1), [30, 60, 90]) % 3 for least in (70, 85))
+    before, after = (
+        np.digitize(ak.sum(nhits > least, axis=1), [30, 60, 90]) % 3 for least in (70, 85)
+    )
     assert note.is_warning and size > 4
     assert note.values["count"] == ak.sum(before != after)
     notes, size = tried(BY_MULTIPLICITY | {"value": advised(note)})
@@ -76,7 +100,9 @@ def test_a_track_cut_that_moves_the_event_shapes(events):
     def notes(**sorter):
         shape = {"value": "q(S, 2)", "edges": [0, 1, 99]}
         tight = {"reference": {"cut": "nhits > 85"}}
-        return said(events, tight, events={"shape": shape}, subevents={"S": {"cut": "y < 0"} | sorter})[0]
+        return said(
+            events, tight, events={"shape": shape}, subevents={"S": {"cut": "y < 0"} | sorter}
+        )[0]
 
     (note,) = notes()
     assert note.is_warning and 'within = "all"' in note.text
@@ -85,11 +111,15 @@ def test_a_track_cut_that_moves_the_event_shapes(events):
 
 def test_percentiles_move_only_if_the_cut_follows_the_centrality(events):
     centrality = {"value": "multiplicity", "percentiles": [0, 10, 40, 100]}
-    assert not said(events, {"events": {"cut": "abs(vz) < 5"}}, events={"centrality": centrality})[0]
+    assert not said(events, {"events": {"cut": "abs(vz) < 5"}}, events={"centrality": centrality})[
+        0
+    ]
     central_lost = {"events": {"cut": "cent > 20 || vz > 5"}}
     (note,), _ = said(events, central_lost, events={"centrality": centrality})
     assert note.is_warning and "events.centrality.at" in note.text
-    assert not said(events, central_lost, events={"centrality": centrality | {"at": [131, 120, 90, 29]}})[0]
+    assert not said(
+        events, central_lost, events={"centrality": centrality | {"at": [131, 120, 90, 29]}}
+    )[0]
 
 
 def test_another_estimator_gets_a_note(events):

@@ -25,7 +25,11 @@ NOMINAL = {
     "reference": {"cut": "pt > 0.2", "orders": [2, 4], "correction": "1 + pt / 9"},
     "differential": {"protons": {"cut": "species == proton", "pt": [0, 0.18, 0.5, 3, 50, 60]}},
     "subevents": {"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}},
-    "observables": {"x": "NSC(1, 2, A, B)", "z": "corr(protons(2), A(-2))", "e": "EP(protons(2), A(2), B(2))"},
+    "observables": {
+        "x": "NSC(1, 2, A, B)",
+        "z": "corr(protons(2), A(-2))",
+        "e": "EP(protons(2), A(2), B(2))",
+    },
 }
 
 
@@ -33,7 +37,9 @@ NOMINAL = {
 def test_each_equals_the_same_config_run_alone(events, backend, monkeypatch):
     given, shortcuts, differing = config(**NOMINAL, variations=VARIATIONS), [], power_sums.differing
     monkeypatch.setattr(
-        power_sums, "differing", lambda *each: shortcuts.append(each[1].bins is None) or differing(*each)
+        power_sums,
+        "differing",
+        lambda *each: shortcuts.append(each[1].bins is None) or differing(*each),
     )
     together = fc.analyze(events, given, backend=backend)
     assert set(shortcuts) == {True, False}  # sums of events and of bins were made from differences
@@ -52,15 +58,21 @@ def test_barlows_test_and_the_sources(tmp_path):
     given = config(reference={"cut": "pt > 0.2", "orders": [2]}, variations=variations)
     for threshold in (0, 4):
         results = fc.analyze(events, given.replace(systematics={"threshold": threshold}))
-        nominal, low, high, y = (one(results, "V", 2, variation=name) for name in (None, *variations))
+        nominal, low, high, y = (
+            one(results, "V", 2, variation=name) for name in (None, *variations)
+        )
         assert low["difference"] == pytest.approx(low["value"] - nominal["value"])
         assert abs(y["difference"]) < 4 * y["difference_error"] < 4 * nominal["error"]
-        expected = np.hypot(max(abs(low["difference"]), abs(high["difference"])), y["difference"] * (not threshold))
+        expected = np.hypot(
+            max(abs(low["difference"]), abs(high["difference"])), y["difference"] * (not threshold)
+        )
         assert nominal["systematic"] == pytest.approx(expected)
     results.write(tmp_path / "flow.root")
     with uproot.open(tmp_path / "flow.root") as file:
         assert file["results/integrated/V2_order2_systematic"].errors() == pytest.approx([expected])
-        assert file["results/variations/low/integrated/V2_order2"].values() == pytest.approx([low["value"]])
+        assert file["results/variations/low/integrated/V2_order2"].values() == pytest.approx(
+            [low["value"]]
+        )
     assert "tracking" in str(results)
 
 
@@ -69,8 +81,14 @@ def test_barlows_test_and_the_sources(tmp_path):
     [
         ({"reference": {"cut": "pt > 0.2"}}, "variations.odd changes nothing"),
         ({"source": "only"}, "variations.odd changes nothing"),
-        ({"differential": {"protons": {"pt": [0, 1]}}}, "variations.odd changes differential.protons.pt"),
-        ({"events": {"centrality": {"value": "cent", "edges": [0, 9]}}}, "variations.odd changes events.centrality"),
+        (
+            {"differential": {"protons": {"pt": [0, 1]}}},
+            "variations.odd changes differential.protons.pt",
+        ),
+        (
+            {"events": {"centrality": {"value": "cent", "edges": [0, 9]}}},
+            "variations.odd changes events.centrality",
+        ),
         ({"reference": {"cutt": "1"}}, "variations.odd: reference: unknown key 'cutt'"),
         ({"input": {"tree": "t"}}, "share one reading"),
     ],

@@ -15,7 +15,11 @@ def histograms(tmp_path):
     path = tmp_path / "factors.root"
     with uproot.recreate(path) as file:
         file["pt"] = np.array([1.0, 3.0]), np.array([0.1, 0.5, 1.0])
-        file["two"] = np.array([[1.0, 2.0], [3.0, 4.0]]), np.array([0, 0.5, 99]), np.array([-1.0, 0, 1])
+        file["two"] = (
+            np.array([[1.0, 2.0], [3.0, 4.0]]),
+            np.array([0, 0.5, 99]),
+            np.array([-1.0, 0, 1]),
+        )
         file["dir/three"] = (
             np.arange(1.0, 9).reshape(2, 2, 2),
             np.array([0, 0.5, 99]),
@@ -45,16 +49,25 @@ def histograms(tmp_path):
 )
 def test_a_histogram_weighs_like_the_same_expression(events, histograms, lookup, expression):
     bins = {"x": {"y": [-1, 0, 1]}}
-    looked_up = analyze(events, reference={"weight": {"file": histograms, **lookup}}, differential=bins)
+    looked_up = analyze(
+        events, reference={"weight": {"file": histograms, **lookup}}, differential=bins
+    )
     assert_same(looked_up, analyze(events, reference={"weight": expression}, differential=bins))
     assert any("nearest bin" in note for note in looked_up.notes) == (lookup["histogram"] == "pt")
 
 
 def test_outside_an_efficiency_histogram_particles_are_left_out_and_counted(events, histograms):
-    results = analyze(events, reference={"correction": {"file": histograms, "efficiency": "pt", "axes": "pt"}})
-    assert_same(results, analyze(events, reference={"cut": "0.1 <= pt < 1", "correction": "pt < 0.5 ? 1 : 1/3"}))
+    results = analyze(
+        events, reference={"correction": {"file": histograms, "efficiency": "pt", "axes": "pt"}}
+    )
+    assert_same(
+        results,
+        analyze(events, reference={"cut": "0.1 <= pt < 1", "correction": "pt < 0.5 ? 1 : 1/3"}),
+    )
     pt = flat(events.trk_pt)
-    assert f"{((pt < 0.1) | (pt >= 1)).sum()} reference particles were left out" in " ".join(results.warnings)
+    assert f"{((pt < 0.1) | (pt >= 1)).sum()} reference particles were left out" in " ".join(
+        results.warnings
+    )
 
 
 @pytest.mark.parametrize(
@@ -97,7 +110,11 @@ def test_an_efficiency_correction_gives_the_emitted_flow(method):
     )
     reference, bins = {"harmonics": [1, 2], "method": method}, {"x": {"y": [-1, 1]}}
     plain = analyze(seen, reference=reference)
-    weighted = analyze(seen, reference=reference | {"correction": f"1 / ({EFFICIENCY.format(0)})"}, differential=bins)
+    weighted = analyze(
+        seen,
+        reference=reference | {"correction": f"1 / ({EFFICIENCY.format(0)})"},
+        differential=bins,
+    )
     assert is_off(one(plain, "V", 4), flat(emitted.trk_v2).mean(), at_least=0.05)
     assert any("changes with pT" in warning for warning in plain.warnings)
     for corrected in (False, True):
@@ -109,7 +126,13 @@ def test_an_efficiency_correction_gives_the_emitted_flow(method):
 
 def test_flattening_run_by_run(tmp_path):
     runs = [
-        Toy(events=4000, multiplicity=1000, flow=FLOW, efficiency=EFFICIENCY.format(3 * run), run=run).arrays()
+        Toy(
+            events=4000,
+            multiplicity=1000,
+            flow=FLOW,
+            efficiency=EFFICIENCY.format(3 * run),
+            run=run,
+        ).arrays()
         for run in (1, 2)
     ]
     seen = ak.concatenate(runs)
@@ -127,7 +150,9 @@ def test_flattening_run_by_run(tmp_path):
         assert agrees(row, truth_of(row, seen), relative=0.01), str(row)
 
     plain.write(tmp_path / "first.root")
-    from_file = settings.replace(reference={"correction": {"flatten": str(tmp_path / "first.root")}})
+    from_file = settings.replace(
+        reference={"correction": {"flatten": str(tmp_path / "first.root")}}
+    )
     assert_same(flattened, fc.analyze(seen, from_file))
     with pytest.raises(fc.FlowError, match="no acceptance map of reference for run 3"):
         fc.analyze(Toy(events=10, run=3).arrays(), from_file)

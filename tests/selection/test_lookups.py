@@ -22,22 +22,35 @@ def corrected_by(events, correction):
         ([0, 180, 360], [2, 1.25], "degrees(phi)"),
         ([-4, -3.2, 0, 3.2, 4], [0, 1.25, 2, 0], "phi"),
         ([-7, -0.001, np.pi, 6.29, 7], [1, 2, 1.25, 1], "phi"),
-        ([-np.pi, 0, 1e-9, 0.4, np.pi], [1.25, np.nan, np.inf, 2], "phi"),  # the detector has a hole there
+        (
+            [-np.pi, 0, 1e-9, 0.4, np.pi],
+            [1.25, np.nan, np.inf, 2],
+            "phi",
+        ),  # the detector has a hole there
     ],
 )
 def test_an_azimuthal_axis_of_any_range(events, tmp_path, edges, values, axis):
     with uproot.recreate(path := str(tmp_path / "w.root")) as file:
         file["w"] = np.array(values, float), np.array(edges, float)
     cut = {"cut": "abs(phi) > 0.01", "orders": [2]}
-    found = analyze(events, reference=cut | {"correction": {"file": path, "histogram": "w", "axes": [axis]}})
+    found = analyze(
+        events, reference=cut | {"correction": {"file": path, "histogram": "w", "axes": [axis]}}
+    )
     assert_same(found, analyze(events, reference=cut | {"correction": STEP}))
 
 
 def test_lists_efficiencies_and_five_axes(events, root, tmp_path):
     with root.TFile(path := str(tmp_path / "w.root"), "recreate"):
-        plain, passed, total = (root.TH1D(name, "", 2, -np.pi, np.pi) for name in ("w", "passed", "total"))
+        plain, passed, total = (
+            root.TH1D(name, "", 2, -np.pi, np.pi) for name in ("w", "passed", "total")
+        )
         many = root.THnD(
-            "many", "", 5, np.int32([1, 1, 2, 1, 1]), np.r_[-9e3, -9, -np.pi, -9, 0], np.r_[9e3, 99, np.pi, 9, 100]
+            "many",
+            "",
+            5,
+            np.int32([1, 1, 2, 1, 1]),
+            np.r_[-9e3, -9, -np.pi, -9, 0],
+            np.r_[9e3, 99, np.pi, 9, 100],
         )
         for place, (weight, seen) in enumerate(((1.25, 8), (2, 5)), 1):
             for histogram, content in ((plain, weight), (passed, seen), (total, 10)):
@@ -64,10 +77,21 @@ def test_a_histogram_for_each_run(events, tmp_path):
             file[f"nua_{run}"] = np.array([1.0, run]), np.array([0, 1, 99.0])
         file["short"] = np.array([1.0]), np.array([0, 2.0])
     lookup = {"file": path, "axes": ["pt"]}
-    assert_same(corrected_by(events, lookup | {"histogram": "nua_{run}"}), corrected_by(events, "pt >= 1 ? run : 1"))
-    assert warned(corrected_by(events, lookup | {"histogram": {"7": "nua_7", "other": 1}}), "'7' for the histograms")
-    assert warned(corrected_by(events, lookup | {"histogram": "short"}), "outside the axis pt, which runs from 0 to 2")
+    assert_same(
+        corrected_by(events, lookup | {"histogram": "nua_{run}"}),
+        corrected_by(events, "pt >= 1 ? run : 1"),
+    )
+    assert warned(
+        corrected_by(events, lookup | {"histogram": {"7": "nua_7", "other": 1}}),
+        "'7' for the histograms",
+    )
+    assert warned(
+        corrected_by(events, lookup | {"histogram": "short"}),
+        "outside the axis pt, which runs from 0 to 2",
+    )
     with pytest.raises(fc.FlowError, match="no histogram 'nua_10'"):
         analyze(
-            events, events={"run": "run + (run > 8)"}, reference={"correction": lookup | {"histogram": "nua_{run}"}}
+            events,
+            events={"run": "run + (run > 8)"},
+            reference={"correction": lookup | {"histogram": "nua_{run}"}},
         )

@@ -29,14 +29,20 @@ def tracks():
     phi = start = rng.uniform(-np.pi, np.pi, shape)
     for _ in range(20):
         phi = start - np.where(dca < 1, 0.25, 0) * np.sin(2 * phi)
-    found = {"Phi": phi + rng.uniform(-np.pi, np.pi, (EVENTS, 1)), "Dca": dca, "NSigma": rng.normal(0, 3, shape)}
+    found = {
+        "Phi": phi + rng.uniform(-np.pi, np.pi, (EVENTS, 1)),
+        "Dca": dca,
+        "NSigma": rng.normal(0, 3, shape),
+    }
     found |= {"Pt": rng.uniform(0.3, 2, shape), "Eta": rng.uniform(-1, 1, shape)}
     return found | {"Y": rapidity(found, PROTON)}
 
 
 def measure(tracks, particles=TRACKS, **sections):
     events = {name: ak.from_regular(ak.Array(values)) for name, values in tracks.items()}
-    return fc.analyze(events, {"particles": particles, "reference": PAIRS} | sections, backend="numpy")
+    return fc.analyze(
+        events, {"particles": particles, "reference": PAIRS} | sections, backend="numpy"
+    )
 
 
 @pytest.mark.parametrize(
@@ -44,14 +50,20 @@ def measure(tracks, particles=TRACKS, **sections):
     [
         (TRACKS, {}),
         ({"phi": "Phi", "pt": "Pt", "y": "Eta"}, {"gap": [[-1, 0.2], [0.4, 1]]}),
-        ({"px": "Pt * cos(Phi)", "py": "Pt * sin(Phi)", "pz": "Pt * sinh(Eta)", "mass": 0.14}, {"gap": 0.4}),
+        (
+            {"px": "Pt * cos(Phi)", "py": "Pt * sin(Phi)", "pz": "Pt * sinh(Eta)", "mass": 0.14},
+            {"gap": 0.4},
+        ),
     ],
 )
 def test_a_mass_changes_y_and_nothing_else(tracks, keys, more):
     """Against a branch that holds the rapidity. The main list's cut and correction are in the main list's y."""
 
     def results(y, **mass):
-        selection = {"cut": f"abs(NSigma) < 2 && abs({y}) < 0.6", "axes": {"r": {"value": y, "edges": [-1, 0.3, 1]}}}
+        selection = {
+            "cut": f"abs(NSigma) < 2 && abs({y}) < 0.6",
+            "axes": {"r": {"value": y, "edges": [-1, 0.3, 1]}},
+        }
         return measure(
             tracks,
             keys | {"cut": "Dca < 1 && y < 0.8"},
@@ -59,7 +71,11 @@ def test_a_mass_changes_y_and_nothing_else(tracks, keys, more):
             reference=PAIRS | {"correction": "2 + y", "orders": [2, 4]} | more,
             differential={"p": selection | mass},
             subevents={"A": {"cut": f"{y} > 0.2", "weight": y} | mass, "B": {"cut": "y < 0"}},
-            observables={"x": "corr(p(2), A(2), -2, -2)", "m": f"corr(p({y}))", "e": "EP(p(2), A(2), B(2))"},
+            observables={
+                "x": "corr(p(2), A(2), -2, -2)",
+                "m": f"corr(p({y}))",
+                "e": "EP(p(2), A(2), B(2))",
+            },
         )
 
     own = results("y", mass=PROTON)
@@ -95,7 +111,9 @@ def test_what_cannot_be_had_is_refused(sections, words):
 
 def test_a_second_list_that_drops_the_cut(tracks):
     def results(**selection):
-        return measure(tracks, TRACKS | {"cut": "Dca < 1 && abs(eta) < 2"}, differential={"p": selection})
+        return measure(
+            tracks, TRACKS | {"cut": "Dca < 1 && abs(eta) < 2"}, differential={"p": selection}
+        )
 
     second = TRACKS | {"mass": PROTON}
     dropped = results(particles=second)
@@ -114,24 +132,39 @@ def test_a_second_list_that_drops_the_cut(tracks):
 
 def test_another_range_of_the_same_branches_is_no_dropped_cut(tracks):
     forward = {"F": {"particles": TRACKS | {"cut": "Eta > 0.5"}}}
-    assert "second list without the cut" not in kinds(measure(tracks, TRACKS | {"cut": "y < 0"}, subevents=forward))
+    assert "second list without the cut" not in kinds(
+        measure(tracks, TRACKS | {"cut": "y < 0"}, subevents=forward)
+    )
 
 
 def test_the_conditions_of_a_cut():
-    cut = "(abs(z) < 1 and run not in (3, 4)) && (a || b && c) && ((x > 1) & (land < 2)) && flags & 4"
-    assert conditions_in(cut) == ("abs(z) < 1", "run not in (3, 4)", "a || b && c", "x > 1", "land < 2", "flags & 4")
+    cut = (
+        "(abs(z) < 1 and run not in (3, 4)) && (a || b && c) && ((x > 1) & (land < 2)) && flags & 4"
+    )
+    assert conditions_in(cut) == (
+        "abs(z) < 1",
+        "run not in (3, 4)",
+        "a || b && c",
+        "x > 1",
+        "land < 2",
+        "flags & 4",
+    )
 
 
 @pytest.mark.parametrize(
     ("gap_in", "branch", "words"), [("y", "Y", "in the rapidity"), ("eta", "Eta", "in the pseudo")]
 )
 def test_the_gap_is_in_the_variable_that_is_named(tracks, gap_in, branch, words):
-    results = measure(tracks, TRACKS | {"mass": PROTON}, reference=PAIRS | {"gap": 0.8, "gap_in": gap_in})
+    results = measure(
+        tracks, TRACKS | {"mass": PROTON}, reference=PAIRS | {"gap": 0.8, "gap_in": gap_in}
+    )
     waves = np.exp(2j * tracks["Phi"])
     below = tracks[branch] < -0.4
     above = tracks[branch] > 0.4
     pairs = ((waves * below).sum(axis=1) * (waves * above).sum(axis=1).conj()).real.sum()
-    assert one(results, "c", 2)["value"] == pytest.approx(pairs / (below.sum(axis=1) @ above.sum(axis=1)))
+    assert one(results, "c", 2)["value"] == pytest.approx(
+        pairs / (below.sum(axis=1) @ above.sum(axis=1))
+    )
     assert any(f"The gap is {words}" in note for note in results.notes)
 
 
@@ -184,7 +217,9 @@ def test_flattening_and_variations_see_the_own_mass(tracks):
         selection = selection | {"cut": "y > 0", "y": [0, 0.25, 1], "correction": "flatten"}
         return measure(tracks, keys, differential={"p": selection}, **sections)
 
-    varied = results({"mass": 0.14}, variations={"heavy": {"differential": {"p": {"mass": PROTON}}}})
+    varied = results(
+        {"mass": 0.14}, variations={"heavy": {"differential": {"p": {"mass": PROTON}}}}
+    )
     for variation, mass in ((None, 0.14), ("heavy", PROTON)):
         expected = results({"particles": keys | {"mass": mass}}).select(quantity="v")
         got = varied.select(quantity="v", variation=variation)

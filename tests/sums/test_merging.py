@@ -66,7 +66,9 @@ def test_expect_names_what_no_job_read(cli, files):
     fc.fill(files[:2]).write("sums.root")
     assert cli("finish", "sums.root", "--expect", *files[:2]).status == 0
     outcome = cli("finish", "sums.root", "-o", "other.root", "--expect", *files)
-    assert outcome.status == 2 and "part2.root: not read" in outcome.err and "part1" not in outcome.err
+    assert (
+        outcome.status == 2 and "part2.root: not read" in outcome.err and "part1" not in outcome.err
+    )
 
 
 def test_a_checkpoint_is_never_taken_for_a_whole_job(cli, files, hadd):
@@ -104,12 +106,17 @@ def test_whole_weights_act_as_repeated_events(events, method):
     }
     repeated = analyze(events[np.arange(len(events)).repeat(times)], **sections)
     for scale in (1, 1e-9):
-        weighted = analyze(ak.with_field(events, times * scale, "W"), events={"weight": "W"}, **sections)
+        weighted = analyze(
+            ak.with_field(events, times * scale, "W"), events={"weight": "W"}, **sections
+        )
         for own, theirs in zip(weighted.rows, repeated.rows, strict=True):
             assert [own["value"], own["error"]] == pytest.approx(
                 [theirs["value"], theirs["error"]], rel=1e-6, abs=1e-14
             )
-        maps = [sum(each.sums.contents.nominal.sheets["hits/reference"].rows.values()) for each in (weighted, repeated)]
+        maps = [
+            sum(each.sums.contents.nominal.sheets["hits/reference"].rows.values())
+            for each in (weighted, repeated)
+        ]
         assert maps[0] / scale == pytest.approx(maps[1])
 
 
@@ -117,9 +124,15 @@ def test_negative_weights_subtract_and_bad_ones_are_counted(events):
     weights = np.r_[np.ones(1200), -np.ones(200), np.nan, np.inf]
     sections = {"events": {"weight": "W"}, "reference": {"orders": [2]}}
     results = analyze(ak.with_field(events[np.r_[:1200, :202]], weights, "W"), **sections)
-    assert one(results, "V", 2)["value"] == pytest.approx(one(analyze(events[200:]), "V", 2)["value"], rel=1e-9)
-    assert results.effective_events == pytest.approx(1000**2 / 1400) and warned(results, "2 events were left out")
-    assert warned(analyze(ak.with_field(events, np.exp(events.cent / 8), "W"), **sections), "effective events")
+    assert one(results, "V", 2)["value"] == pytest.approx(
+        one(analyze(events[200:]), "V", 2)["value"], rel=1e-9
+    )
+    assert results.effective_events == pytest.approx(1000**2 / 1400) and warned(
+        results, "2 events were left out"
+    )
+    assert warned(
+        analyze(ak.with_field(events, np.exp(events.cent / 8), "W"), **sections), "effective events"
+    )
 
 
 def test_subsample_and_rotation_come_before_any_cut():
@@ -127,7 +140,10 @@ def test_subsample_and_rotation_come_before_any_cut():
     events = Toy(events=2000, multiplicity=200).arrays()
     results = [
         analyze(
-            events, events={"rotate": True, "subsamples": 200}, reference={"cut": cut}, observables={"x": "corr(2)"}
+            events,
+            events={"rotate": True, "subsamples": 200},
+            reference={"cut": cut},
+            observables={"x": "corr(2)"},
         )
         for cut in ("pt > 0.2", "pt > 0.21")
     ]
@@ -138,13 +154,22 @@ def test_subsample_and_rotation_come_before_any_cut():
 def test_the_covariance_of_any_rows(events):
     classes = {"centrality": {"value": "cent", "edges": [0, 50, 100]}, "run": "run"}
     results = analyze(events, events=classes, observables={"x": "flow(2, 2) - flow(2, 4)"})
-    rows = [one(results, "V", order, centrality=limits) for limits in ([0, 50], [50, 100]) for order in (2, 4)]
+    rows = [
+        one(results, "V", order, centrality=limits)
+        for limits in ([0, 50], [50, 100])
+        for order in (2, 4)
+    ]
     matrix = results.covariance([*rows, one(results, "V", 2, centrality=[0, 50], run=7)])
-    assert np.diag(matrix)[:4] == pytest.approx([row["error"] ** 2 for row in rows]) and not matrix[:2, 2:4].any()
+    assert (
+        np.diag(matrix)[:4] == pytest.approx([row["error"] ** 2 for row in rows])
+        and not matrix[:2, 2:4].any()
+    )
     assert matrix[0, 0] + matrix[1, 1] - 2 * matrix[0, 1] == pytest.approx(
         value_of(results, "x", centrality=[0, 50])["error"] ** 2
     )
-    assert 0.3 < matrix[0, 4] / np.sqrt(matrix[0, 0] * matrix[4, 4]) < 0.95  # the run has half of the events
+    assert (
+        0.3 < matrix[0, 4] / np.sqrt(matrix[0, 0] * matrix[4, 4]) < 0.95
+    )  # the run has half of the events
 
 
 def test_pickles_hold_no_class_but_sums(events):

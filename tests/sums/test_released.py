@@ -49,24 +49,33 @@ def test_every_row_of_format_2():
     expected = json.loads(gzip.decompress((STORED / "format2_expected.json.gz").read_bytes()))
     assert_rows_as_released(fc.finish(STORED / "format2.root"), expected)
     assert_rows_as_released(
-        fc.finish(pickle.loads(gzip.decompress((STORED / "format2.pickle.gz").read_bytes()))), expected
+        fc.finish(pickle.loads(gzip.decompress((STORED / "format2.pickle.gz").read_bytes()))),
+        expected,
     )
 
 
 @pytest.mark.parametrize("name", ["job", "qcumulant", "gap", "narrow", "points"])
 def test_old_and_new_sums_finish_together(name, tmp_path):
     old = fc.finish(STORED / f"format1_{name}.root")
-    again = write_tree(tmp_path / "again.root", {"events": uproot.open(STORED / "events.root")["events"].arrays()})
+    again = write_tree(
+        tmp_path / "again.root", {"events": uproot.open(STORED / "events.root")["events"].arrays()}
+    )
     (new := fc.fill(again, old.config)).write(tmp_path / "new.root")
     both = fc.finish([STORED / f"format1_{name}.root", tmp_path / "new.root"])
     assert both.events == old.events + new.events > old.events
-    if name == "job":  # it was made from the same events, so its blocks must have been added to their own kind
-        for own, theirs in zip(both.select(corrected=False), old.select(corrected=False), strict=True):
+    if (
+        name == "job"
+    ):  # it was made from the same events, so its blocks must have been added to their own kind
+        for own, theirs in zip(
+            both.select(corrected=False), old.select(corrected=False), strict=True
+        ):
             assert own["value"] == near(theirs["value"], 1e-6 * (theirs["error"] or 0))
 
 
 def test_format_1_that_hadd_has_damaged_is_refused(hadd, tmp_path):
-    copies = [shutil.copy(STORED / "format1_job.root", tmp_path / f"{number}.root") for number in range(5)]
+    copies = [
+        shutil.copy(STORED / "format1_job.root", tmp_path / f"{number}.root") for number in range(5)
+    ]
     hadd("-n", 3, tmp_path / "merged.root", *copies)
     with pytest.raises(fc.FlowError, match="hadd has lost jobs.*single files"):
         fc.finish(tmp_path / "merged.root")

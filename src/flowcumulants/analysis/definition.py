@@ -20,14 +20,20 @@ _LARGEST_HISTOGRAM = 2**29  # bytes; ROOT cannot write an object of twice that
 class Definition:
     def __init__(self, config: Config) -> None:
         self.config, self.sets = config, ParticleSets(config)
-        functions = {name: function for kind in OBSERVABLES for name, function in kind.functions.items()}
+        functions = {
+            name: function for kind in OBSERVABLES for name, function in kind.functions.items()
+        }
         setup = Setup(config, self.sets, expand_formulas(config, functions))
         self.observables = [kind(setup) for kind in OBSERVABLES]
         self.declarations = Declarations(self.sets)
         for observable in self.observables:
             observable.declare(self.declarations)
-        self.row_bytes = 8 * sum(block.doubles for blocks in self.declarations.blocks.values() for block in blocks)
-        if self.row_bytes > (most := min(limits.ROW_BYTES, _LARGEST_HISTOGRAM // config.events.subsamples)):
+        self.row_bytes = 8 * sum(
+            block.doubles for blocks in self.declarations.blocks.values() for block in blocks
+        )
+        if self.row_bytes > (
+            most := min(limits.ROW_BYTES, _LARGEST_HISTOGRAM // config.events.subsamples)
+        ):
             raise FlowError(
                 f"the sums would take {self.row_bytes / 2**20:.0f} MB for each subsample; the limit is "
                 f"{most // 2**20} MB. Use fewer differential bins, harmonics or orders."

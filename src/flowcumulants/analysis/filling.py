@@ -50,7 +50,10 @@ class Filler:
 
     @cached_property
     def definitions(self) -> dict[str, Definition]:
-        return {name: definition_of(config) for name, config in (part_configs(self.config) | self.further).items()}
+        return {
+            name: definition_of(config)
+            for name, config in (part_configs(self.config) | self.further).items()
+        }
 
     @cached_property
     def early_cut(self) -> str | None:
@@ -74,7 +77,11 @@ class Filler:
             part.tally.update(chunk.tally)
         variations = [self.definitions[name].config for name in self.config.variations]
         for start, stop in self._batches(chunk):
-            lists = Lists(Slice(chunk, start, stop), first_event + np.arange(start, stop), len(self.definitions) > 1)
+            lists = Lists(
+                Slice(chunk, start, stop),
+                first_event + np.arange(start, stop),
+                len(self.definitions) > 1,
+            )
             for name, definition in self.definitions.items():
                 part = contents.parts[name]
                 selected = Selected(lists, definition.sets, self.tables, self.backend, part.tally)
@@ -90,7 +97,9 @@ class Filler:
                     if name == NOMINAL:
                         contents.fingerprint = (contents.fingerprint + selected.fingerprint) % 2**64
 
-    def _fill_batch(self, definition: Definition, selected: Selected, part: Part, is_variation: bool) -> None:
+    def _fill_batch(
+        self, definition: Definition, selected: Selected, part: Part, is_variation: bool
+    ) -> None:
         declarations = definition.declarations
         power_sums = PowerSums(declarations.plan, selected, self.backend)
         blocks = Blocks(declarations, selected, part, is_variation)
@@ -107,16 +116,33 @@ class Filler:
     def _batches(self, chunk: Chunk) -> Iterator[tuple[int, int]]:
         """Ranges of events: large enough that Python's share of the time is small, and yet of bounded memory."""
         assert self.config.particles is not None
-        events, nominal, looked_at = self.config.events, self.definitions[NOMINAL], min(chunk.size, 64)
+        events, nominal, looked_at = (
+            self.config.events,
+            self.definitions[NOMINAL],
+            min(chunk.size, 64),
+        )
         particles = Scope(Slice(chunk, 0, looked_at), self.config.particles, "particles").size
         per_event = nominal.row_bytes if events.run or events.vertex or events.narrow else 0
         per_event += 32 * len(nominal.declarations.plan.programs.for_events.outputs)
         step = max(
-            1, min(_EVENTS_AT_ONCE, _BYTES_AT_ONCE // per_event, _PARTICLES_AT_ONCE * looked_at // max(particles, 1))
+            1,
+            min(
+                _EVENTS_AT_ONCE,
+                _BYTES_AT_ONCE // per_event,
+                _PARTICLES_AT_ONCE * looked_at // max(particles, 1),
+            ),
         )
-        load = offsets_of(self._kept_early(chunk) if chunk.size > step else np.ones(chunk.size, bool))
+        load = offsets_of(
+            self._kept_early(chunk) if chunk.size > step else np.ones(chunk.size, bool)
+        )
         count = max(1, round(load[-1] / step))
-        return pairwise([0, *np.searchsorted(load, load[-1] * np.arange(1, count) // count).tolist(), chunk.size])
+        return pairwise(
+            [
+                0,
+                *np.searchsorted(load, load[-1] * np.arange(1, count) // count).tolist(),
+                chunk.size,
+            ]
+        )
 
     def _kept_early(self, chunk: Chunk) -> Array:
         """The events that will cost any work; all of them, unless the event branches alone tell otherwise."""
@@ -137,5 +163,9 @@ def _is_event_branch(name: str, chunk: Chunk) -> bool:
 def select_only(chunk: Chunk, config: Config, tables: Tables, backend: str = "numpy") -> Selected:
     """The selection alone, for a look at some events. Nothing is counted."""
     return Selected(
-        Lists(chunk, np.arange(chunk.size)), definition_of(config).sets, tables, load_backend(backend), Counter()
+        Lists(chunk, np.arange(chunk.size)),
+        definition_of(config).sets,
+        tables,
+        load_backend(backend),
+        Counter(),
     )

@@ -68,9 +68,13 @@ def samples(config: Config, part: Part, notes: Notes, is_older: bool = False) ->
             labels = np.array(keys, np.int64).reshape(len(keys), len(sheet.keys))
             table = np.array([sheet.rows[key] for key in keys]).reshape(len(keys), sheet.doubles)
             rows[name] = Rows(sheet, dict(zip(sheet.keys, labels.T, strict=True)), table)
-        notes.current_class = class_label(config, place) if config.events.centrality or config.events.shape else None
+        notes.current_class = (
+            class_label(config, place) if config.events.centrality or config.events.shape else None
+        )
         partition = partition_of(config, place, rows["groups"], is_older)
-        if has_narrow_classes(config.events, place // len(config.shapes)) and partition.count < len(partition.labels):
+        if has_narrow_classes(config.events, place // len(config.shapes)) and partition.count < len(
+            partition.labels
+        ):
             notes.add(JOINED(count=partition.count, labels=len(partition.labels)))
         yield Sample(config, part, place, rows, runs, measurements, notes, partition, is_older)
 
@@ -87,7 +91,9 @@ def _finish_class(sample: Sample, observables: list[Observable], reviews: list[A
     sample.components = {}
 
 
-def finish_part(config: Config, part: Part, is_older: bool = False, tests_width: bool = False) -> Finished:
+def finish_part(
+    config: Config, part: Part, is_older: bool = False, tests_width: bool = False
+) -> Finished:
     observables = definition_of(config).observables
     notes = Notes()
     jackknives = []
@@ -103,7 +109,9 @@ def finish_part(config: Config, part: Part, is_older: bool = False, tests_width:
                 tried = sample.trial(trial.partition, width_test.measurements)
                 _finish_class(tried, observables, reviews)
                 width_test.compare(sample, tried, trial)
-        too_wide = width_test.note(has_classes=bool(config.events.centrality or config.events.shape))
+        too_wide = width_test.note(
+            has_classes=bool(config.events.centrality or config.events.shape)
+        )
     collected = notes.collected()
     if too_wide:  # it says more than the straight line of cumulants/spread.py
         collected = [too_wide, *(note for note in collected if note.kind.name != WIDE_CLASS.name)]
@@ -127,13 +135,21 @@ def finish_sums(sums: Sums) -> Results:
     nominal = finish_part(contents.config, contents.parts[NOMINAL], is_older, tests_width=True)
     notes = _on_input(contents) + nominal.notes
     for name in contents.config.variations:
-        varied = finish_part(contents.config.variation(name), contents.parts.get(name, Part()), is_older)
+        varied = finish_part(
+            contents.config.variation(name), contents.parts.get(name, Part()), is_older
+        )
         systematics.add_variation(
             name, varied.measurements, varied.jackknives, nominal.measurements, nominal.jackknives
         )
         known = {note.kind for note in notes}  # a variation repeats most of the nominal's
-        notes += [replace(note, variation=name) for note in varied.notes if note.is_warning and note.kind not in known]
+        notes += [
+            replace(note, variation=name)
+            for note in varied.notes
+            if note.is_warning and note.kind not in known
+        ]
     if contents.config.variations:
         notes += systematics.add_systematics(contents.config, nominal.measurements, contents.parts)
     notes.sort(key=lambda note: (-note.kind.severity, -note.size))
-    return Results(sums, nominal.runs, nominal.measurements, nominal.jackknives, notes, nominal.sketches)
+    return Results(
+        sums, nominal.runs, nominal.measurements, nominal.jackknives, notes, nominal.sketches
+    )

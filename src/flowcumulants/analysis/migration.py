@@ -42,7 +42,11 @@ class NominalEvents:
     def __init__(self, selected: Selected, variations: Iterable[Config]) -> None:
         self._config = selected.config
         self._placement = selected.placement()
-        lost = {condition for varied in variations for condition in lost_conditions(self._config, varied)}
+        lost = {
+            condition
+            for varied in variations
+            for condition in lost_conditions(self._config, varied)
+        }
         self._passing = {condition: selected.passing_before_cut(condition) for condition in lost}
 
     def compare(self, selected: Selected, tally: Tally) -> None:

@@ -22,7 +22,9 @@ UNDEFINED_VARIATION = warning(
 
 def _replicas(measurement: Measurement, runs: list[int]) -> Array:
     """(class, replica, 1 + run, *bins) for these runs; undefined for one that the measurement lacks."""
-    every = np.full((*measurement.replicas.shape[:2], 1 + len(runs), *measurement.replicas.shape[2:]), np.nan)
+    every = np.full(
+        (*measurement.replicas.shape[:2], 1 + len(runs), *measurement.replicas.shape[2:]), np.nan
+    )
     every[:, :, 0] = measurement.replicas
     if measurement.run_shifts is not None and runs == measurement.runs:
         values = measurement.columns["value"][:, None, 1:]
@@ -47,15 +49,21 @@ def add_variation(
     nominal: list[Jackknife],
 ) -> None:
     """Add one variation's measurements to the nominal ones."""
-    either = [Jackknife(one.filled | other.filled) for one, other in zip(jackknives, nominal, strict=True)]
+    either = [
+        Jackknife(one.filled | other.filled) for one, other in zip(jackknives, nominal, strict=True)
+    ]
     for key, measurement in varied.items():
         if measurement.description.in_rows:
-            measurements[key._replace(variation=name)] = added = replace(measurement, key=key._replace(variation=name))
+            measurements[key._replace(variation=name)] = added = replace(
+                measurement, key=key._replace(variation=name)
+            )
             if key in measurements:
                 _compare(added, measurements[key], either)
 
 
-def add_systematics(config: Config, measurements: dict[Key, Measurement], parts: dict[str, Part]) -> list[Note]:
+def add_systematics(
+    config: Config, measurements: dict[Key, Measurement], parts: dict[str, Part]
+) -> list[Note]:
     """Within a source the largest difference that passes Barlow's test; the sources in quadrature."""
     lacking, count = dict[str, None](), 0
     for key, nominal in measurements.items():
@@ -67,18 +75,29 @@ def add_systematics(config: Config, measurements: dict[Key, Measurement], parts:
             if varied is None:
                 continue
             runs = slice(None) if varied.runs == nominal.runs else slice(0, 1)
-            size, error = np.abs(varied.columns["difference"][:, runs]), varied.columns["difference_error"][:, runs]
-            largest = nominal.sources.setdefault(str(table.get("source", name)), np.where(np.isnan(value), np.nan, 0.0))
+            size, error = (
+                np.abs(varied.columns["difference"][:, runs]),
+                varied.columns["difference_error"][:, runs],
+            )
+            largest = nominal.sources.setdefault(
+                str(table.get("source", name)), np.where(np.isnan(value), np.nan, 0.0)
+            )
             largest[:, runs] = np.maximum(
                 largest[:, runs], np.where(size > config.systematics.threshold * error, size, 0.0)
             )
-            if (missing := np.isnan(size[:, 0]) & (nominal.columns["established"][:, 0] == 1)).any():
+            if (
+                missing := np.isnan(size[:, 0]) & (nominal.columns["established"][:, 0] == 1)
+            ).any():
                 is_lacking[:, 0] |= missing
                 lacking[name] = None
         count += int(is_lacking.sum())
         if nominal.sources:
-            nominal.columns["systematic"] = np.sqrt(sum(each**2 for each in nominal.sources.values()))
+            nominal.columns["systematic"] = np.sqrt(
+                sum(each**2 for each in nominal.sources.values())
+            )
     notes = [UNDEFINED_VARIATION(count=count, names=listing(lacking))] if lacking else []
     for name in config.variations:
-        notes += Variation(name, config, parts[NOMINAL], parts.get(name, Part()), measurements).notes()
+        notes += Variation(
+            name, config, parts[NOMINAL], parts.get(name, Part()), measurements
+        ).notes()
     return notes

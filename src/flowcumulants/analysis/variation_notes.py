@@ -21,7 +21,9 @@ from ..sums.contents import Part
 from .migration import ADMITTED, ADMITTED_AGAINST, MOVED, STAYED, is_run_veto
 
 _REPLACES = "A variation's cut replaces the nominal one. To keep the rest, set variations.{name}.{key} = {cut}."
-_MOVES = "The variation {name} moves {count:,} events between classes, {share:.0%} of those in {where}"
+_MOVES = (
+    "The variation {name} moves {count:,} events between classes, {share:.0%} of those in {where}"
+)
 
 DROPPED_EVENT_CUT = warning(
     "variation drops an event cut",
@@ -33,21 +35,26 @@ LOOSER_EVENT_CUT = remark(
     "The variation {name} admits {count:,} events ({share:.2g}% of its own) that the nominal cut rejects. {booked} "
     "If those events are not sound, only tighten the cut.",
 )
-_DROPPED_PARTICLE_CUT = "The variation {name} drops {dropped} from {key}, and so measures other particles. {booked} "
+_DROPPED_PARTICLE_CUT = (
+    "The variation {name} drops {dropped} from {key}, and so measures other particles. {booked} "
+)
 DROPPED_RANGE = warning("variation drops a range", _DROPPED_PARTICLE_CUT + _REPLACES)
 DROPPED_PARTICLE_CUT = remark("variation drops a particle cut", _DROPPED_PARTICLE_CUT + _REPLACES)
 MOVED_BY_PARTICLES = warning(
     "variation moves classes",
-    _MOVES + ", since it changes the particles that {key} is made from. So it measures other events. {booked} {remedy}",
+    _MOVES
+    + ", since it changes the particles that {key} is made from. So it measures other events. {booked} {remedy}",
 )
 MOVED_LIMITS = warning(
     "variation moves percentiles",
-    _MOVES + ", since it takes the percentiles from its own events. So it measures other events. {booked} "
+    _MOVES
+    + ", since it takes the percentiles from its own events. So it measures other events. {booked} "
     "Give the nominal limits in the config, as {keys}: variations then keep them.",
 )
 MOVED_ON_PURPOSE = remark(
     "variation changes the classes",
-    _MOVES + ", since it changes the values or the limits that define them. {booked} That includes the true "
+    _MOVES
+    + ", since it changes the values or the limits that define them. {booked} That includes the true "
     "change of the flow with the events.",
 )
 
@@ -87,7 +94,9 @@ class Variation:
         yield from self._on_particles()
 
     def _note(self, kind: Kind, **values: object) -> Note:
-        return Note(kind, {"name": self.name, "booked": self._booked.sentence, **values}, self._booked.size)
+        return Note(
+            kind, {"name": self.name, "booked": self._booked.sentence, **values}, self._booked.size
+        )
 
     @cached_property
     def _booked(self) -> _Booked:
@@ -98,13 +107,18 @@ class Variation:
             if key.variation or varied is None or not is_best:
                 continue
             difference = np.abs(varied.columns["difference"][:, 0])  # (class, *bins)
-            counts = difference > self.nominal.systematics.threshold * varied.columns["difference_error"][:, 0]
+            counts = (
+                difference
+                > self.nominal.systematics.threshold * varied.columns["difference_error"][:, 0]
+            )
             error = nominal.columns["error"][:, 0]
             counts &= (nominal.columns["established"][:, 0] == 1) & (error > 0)
             sizes = np.divide(difference, error, out=np.zeros(error.shape), where=counts)
             index = np.unravel_index(sizes.argmax(), sizes.shape)
             if sizes[index] > worst.size:
-                result = nominal.description.symbol.text + (f" of {key.selection}" if key.selection else "")
+                result = nominal.description.symbol.text + (
+                    f" of {key.selection}" if key.selection else ""
+                )
                 worst = _Booked(
                     f"It books a systematic error of {difference[index]:.2g} on {result} = "
                     f"{nominal.columns['value'][:, 0][index]:.3g} in {class_label(self.nominal, int(index[0]))}, "
@@ -120,13 +134,20 @@ class Variation:
         lost = [
             condition
             for (condition,), against in self.part.counts_under(ADMITTED_AGAINST).items()
-            if against > (0 if is_run_veto(condition, self.nominal) else _NEGLIGIBLE_ADMITTED * events)
+            if against
+            > (0 if is_run_veto(condition, self.nominal) else _NEGLIGIBLE_ADMITTED * events)
         ]
         values: dict[str, object] = {"count": count, "share": 100 * count / events}
         if lost:
-            runs = sorted(run for (run,) in _labels(self.part, "run") - _labels(self.nominal_part, "run"))
+            runs = sorted(
+                run for (run,) in _labels(self.part, "run") - _labels(self.nominal_part, "run")
+            )
             values |= {"runs": f", with all of run {listing(runs)}" if runs else ""}
-            yield self._note(DROPPED_EVENT_CUT, **values, **_restoring("events.cut", self._varied.events.cut, lost))
+            yield self._note(
+                DROPPED_EVENT_CUT,
+                **values,
+                **_restoring("events.cut", self._varied.events.cut, lost),
+            )
         elif count > _NEGLIGIBLE_ADMITTED * events:
             yield self._note(LOOSER_EVENT_CUT, **values)
 
@@ -147,7 +168,9 @@ class Variation:
         if is_clear.any():
             place = int((shares * is_clear).argmax())
             where = class_label(self.nominal, place)
-            yield self._note(kind, count=tally[(MOVED,)], share=shares[place], where=where, **values)
+            yield self._note(
+                kind, count=tally[(MOVED,)], share=shares[place], where=where, **values
+            )
 
     @property
     def _cells(self) -> float:
@@ -168,14 +191,22 @@ class Variation:
     def _unchanged_values(self) -> dict[str, str]:
         """The expressions that classes are made from, by table, where the variation has the same."""
         texts = {table: getattr(self.nominal.events, table).value for table in self._class_tables}
-        return {table: text for table, text in texts.items() if text == getattr(self._varied.events, table).value}
+        return {
+            table: text
+            for table, text in texts.items()
+            if text == getattr(self._varied.events, table).value
+        }
 
     @property
     def _changes_only_the_events(self) -> bool:
         """Whether the classes differ only by what was taken from the data."""
         nominal = self.nominal.events
         varied = self._varied.events
-        has_other_events = (nominal.cut, nominal.weight, nominal.vertex) != (varied.cut, varied.weight, varied.vertex)
+        has_other_events = (nominal.cut, nominal.weight, nominal.vertex) != (
+            varied.cut,
+            varied.weight,
+            varied.vertex,
+        )
         return has_other_events and list(self._unchanged_values) == self._class_tables
 
     def _cause_of_moves(self) -> tuple[Kind, dict[str, str]]:
@@ -185,7 +216,11 @@ class Variation:
         events = self.nominal.events
         by_percentiles = []
         if events.centrality and events.centrality.percentiles:
-            by_percentiles.append("events.centrality.at_by_run" if events.centrality.by_run else "events.centrality.at")
+            by_percentiles.append(
+                "events.centrality.at_by_run"
+                if events.centrality.by_run
+                else "events.centrality.at"
+            )
         if events.shape and events.shape.percentiles:
             by_percentiles.append("events.shape.at")
         if self._changes_only_the_events and by_percentiles:
@@ -195,10 +230,16 @@ class Variation:
     def _remedy_for_own_particles(self, table: str, text: str) -> str | None:
         """None unless the variation changes the particles that a class's value is made from."""
         nominal = self.nominal
-        if "multiplicity" in names_in(text) and _cuts(nominal, "reference") != _cuts(self._varied, "reference"):
-            conditions = [condition for cut in _cuts(nominal, "reference") for condition in conditions_in(cut)]
+        if "multiplicity" in names_in(text) and _cuts(nominal, "reference") != _cuts(
+            self._varied, "reference"
+        ):
+            conditions = [
+                condition for cut in _cuts(nominal, "reference") for condition in conditions_in(cut)
+            ]
             count = f"sum({joined(conditions)})" if conditions else "length(phi)"
-            fixed = json.dumps(re.sub(r"\bmultiplicity\b", lambda _: count, text), ensure_ascii=False)
+            fixed = json.dumps(
+                re.sub(r"\bmultiplicity\b", lambda _: count, text), ensure_ascii=False
+            )
             return f"Set events.{table}.value = {fixed}, which no variation of a track cut changes."
         for name, _ in sorted(flow_vectors_in(text)):
             if _cuts(nominal, name) != _cuts(self._varied, name):
@@ -210,7 +251,9 @@ class Variation:
 
     def _on_particles(self) -> Iterator[Note]:
         varied_sets = ParticleSets(self._varied).named
-        cuts: dict[str, tuple[str | None, str | None, ParticleSet]] = {}  # nominal, varied, and whose they are
+        cuts: dict[
+            str, tuple[str | None, str | None, ParticleSet]
+        ] = {}  # nominal, varied, and whose they are
         for name, each in ParticleSets(self.nominal).named.items():
             if (varied := varied_sets.get(name)) and each.keys and varied.keys:
                 list_key = f"{each.key}.particles.cut" if each.particle_list else "particles.cut"
@@ -235,10 +278,18 @@ def _cuts(config: Config, name: str) -> list[str | None]:
 def _restoring(key: str, varied_cut: str | None, dropped: list[str]) -> dict[str, str]:
     """A note's values for the cut that has the dropped conditions again."""
     cut = joined([*conditions_in(varied_cut), *dropped])
-    return {"key": key, "dropped": f'"{joined(dropped)}"', "cut": json.dumps(cut, ensure_ascii=False)}
+    return {
+        "key": key,
+        "dropped": f'"{joined(dropped)}"',
+        "cut": json.dumps(cut, ensure_ascii=False),
+    }
 
 
 def _labels(part: Part, *keys: str) -> set[tuple[int, ...]]:
     """The values of some of the groups' keys that have events."""
     sheet = part.sheets.get("groups")
-    return {tuple(row[sheet.keys.index(key)] for key in keys) for row in sheet.rows} if sheet else set()
+    return (
+        {tuple(row[sheet.keys.index(key)] for key in keys) for row in sheet.rows}
+        if sheet
+        else set()
+    )

@@ -28,8 +28,12 @@ class Terms:
     """
 
     def __init__(self) -> None:
-        self._products: dict[tuple[int, int], int] = {(0, -1): 0}  # an earlier product × a factor; the first is 1
-        self._columns: dict[tuple[int, int], int] = {}  # by product and wave: cos kφ is 2k, and sin kφ is 2k + 1
+        self._products: dict[tuple[int, int], int] = {
+            (0, -1): 0
+        }  # an earlier product × a factor; the first is 1
+        self._columns: dict[
+            tuple[int, int], int
+        ] = {}  # by product and wave: cos kφ is 2k, and sin kφ is 2k + 1
 
     def add(self, factors: Iterable[int], k: int) -> tuple[int, int | None]:
         """The columns of the real and the imaginary part."""
@@ -37,7 +41,9 @@ class Terms:
         for factor in factors:
             product = self._products.setdefault((product, factor), len(self._products))
         real = self._columns.setdefault((product, 2 * k), len(self._columns))
-        return real, self._columns.setdefault((product, 2 * k + 1), len(self._columns)) if k else None
+        return real, self._columns.setdefault(
+            (product, 2 * k + 1), len(self._columns)
+        ) if k else None
 
     @cached_property
     def products(self) -> Array:
@@ -48,7 +54,9 @@ class Terms:
     def columns(self) -> Array:
         """(column, 2): the product and the wave. The padding is sin 0φ."""
         last = list(self._columns)[-1][0]
-        return np.array([*self._columns, *[(last, 1)] * (self.width - len(self._columns))], np.int64)
+        return np.array(
+            [*self._columns, *[(last, 1)] * (self.width - len(self._columns))], np.int64
+        )
 
     @property
     def width(self) -> int:
@@ -130,7 +138,12 @@ class Backend(Protocol):
         """The places at which a mask is true, and the offsets of the events among them."""
 
     def find_bins(
-        self, values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None
+        self,
+        values: Array,
+        edges: tuple[float, ...],
+        start: int,
+        outside: int,
+        out: Array | None = None,
     ) -> Array:
         """start + each value's bin; `outside` beyond the edges, and for NaN."""
 
@@ -184,20 +197,31 @@ class Backend(Protocol):
         That is the part of the numerator which the real part of z̄^m D needs.
         """
 
-    def symmetric_polynomials(self, u: Array, offsets: Array, directions: Array, degree: int) -> Array:
+    def symmetric_polynomials(
+        self, u: Array, offsets: Array, directions: Array, degree: int
+    ) -> Array:
         """The coefficients of x^k in ∏ (1 + x Re(u e^{-iθ})), as (event, k, direction). `directions` holds e^{iθ}."""
 
-    def bin_polynomials(self, quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
+    def bin_polynomials(
+        self, quotients: Quotients, directions: Array, bins: Bins, slots: Slots
+    ) -> Array:
         """Σ over particles of their wave times their quotient's coefficients, as (slot, bin, k, direction)."""
 
-    def map_cells(self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
+    def map_cells(
+        self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]
+    ) -> Array:
         """Each particle's place in a flat map (y, pT, φ), with under- and overflow in y and pT. NaN is underflow.
 
         `ranges` holds the start and the width of the pT axis, and then of the y axis.
         """
 
     def count_hits(
-        self, cells: Array, places: Array | None, weights: Array | None, which: Array | None, maps: Sequence[Array]
+        self,
+        cells: Array,
+        places: Array | None,
+        weights: Array | None,
+        which: Array | None,
+        maps: Sequence[Array],
     ) -> None:
         """Add the particles at some places of a list to the map `which` of the flat `maps`."""
 

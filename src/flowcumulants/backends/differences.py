@@ -51,7 +51,9 @@ class Earlier:
 
 def differing(earlier: Kept, own: Summands, mask: Array | None) -> tuple[Array, Array] | None:
     """The masks of the particles to take out of the earlier sums, and to put in; None if they are too many."""
-    before, after = (np.ones(len(own.phi), bool) if each is None else each for each in (earlier.mask, mask))
+    before, after = (
+        np.ones(len(own.phi), bool) if each is None else each for each in (earlier.mask, mask)
+    )
     changed = before ^ after
     for theirs, ours in zip(earlier.summands.factors, own.factors, strict=True):
         if ours is not theirs:  # membership of another set

@@ -24,7 +24,9 @@ def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
     return places, np.searchsorted(places, offsets)
 
 
-def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None) -> Array:
+def find_bins(
+    values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None
+) -> Array:
     bins = np.searchsorted(edges, np.asarray(values, float), side="right") - 1
     out = np.empty(len(values), np.int32) if out is None else out
     out[:] = np.where((bins >= 0) & (bins < len(edges) - 1), start + bins, outside)
@@ -51,11 +53,15 @@ def _columns(summands: Summands, particles: Array | slice) -> Iterator[tuple[int
 
 
 def event_sums(summands: Summands, table: Array) -> None:
-    for place, values in _columns(summands, slice(None) if summands.places is None else summands.places):
+    for place, values in _columns(
+        summands, slice(None) if summands.places is None else summands.places
+    ):
         table[:, place] += sum_lists(values, summands.offsets)
 
 
-def _outputs(program: Program, table: Array, columns: Array, event_values: Array | None = None) -> Array:
+def _outputs(
+    program: Program, table: Array, columns: Array, event_values: Array | None = None
+) -> Array:
     """`table` is (..., column), and the result (..., output)."""
     zero = np.zeros(table.shape[:-1])
 
@@ -65,7 +71,11 @@ def _outputs(program: Program, table: Array, columns: Array, event_values: Array
     def signed(value: Array, sign: float) -> Array:
         return value if sign > 0 else value.conj()
 
-    registers = [zero + 1, zero, *(part(real) + 1j * part(imaginary) for real, imaginary in columns)]
+    registers = [
+        zero + 1,
+        zero,
+        *(part(real) + 1j * part(imaginary) for real, imaginary in columns),
+    ]
     for operation, first, middle, last in program.steps.tolist():
         x = registers[program.operands[first, 0]].real
         if operation == Operation.INVERSE:
@@ -75,19 +85,32 @@ def _outputs(program: Program, table: Array, columns: Array, event_values: Array
         else:
             result = zero
             for i in range(first, last):
-                (left, right), (constant, left_sign, right_sign) = program.operands[i], program.constants[i]
-                factor = registers[right] if event_values is None or i < middle else event_values[:, right, None]
-                result = result + signed(registers[left], left_sign) * (constant * signed(factor, right_sign))
+                (left, right), (constant, left_sign, right_sign) = (
+                    program.operands[i],
+                    program.constants[i],
+                )
+                factor = (
+                    registers[right]
+                    if event_values is None or i < middle
+                    else event_values[:, right, None]
+                )
+                result = result + signed(registers[left], left_sign) * (
+                    constant * signed(factor, right_sign)
+                )
         registers.append(result)
     outputs = np.empty((len(program.outputs), *zero.shape), complex)
-    for place, (register, sign) in enumerate(zip(program.outputs, program.output_signs, strict=True)):
+    for place, (register, sign) in enumerate(
+        zip(program.outputs, program.output_signs, strict=True)
+    ):
         outputs[place] = signed(registers[register], sign)
     return np.ascontiguousarray(np.moveaxis(outputs, 0, -1))
 
 
 def run(program: Program, table: Array, columns: Array) -> Array:
     step = max(1, 4 * _NUMBERS_AT_ONCE // program.registers)
-    return np.concatenate([_outputs(program, table[i : i + step], columns) for i in range(0, len(table), step)])
+    return np.concatenate(
+        [_outputs(program, table[i : i + step], columns) for i in range(0, len(table), step)]
+    )
 
 
 def _histogram(cells: Array, values: Array, size: int) -> Array:
@@ -102,10 +125,16 @@ def _bin_table(summands: Sequence[Summands], events: slice, bins: int, width: in
     for each in summands:
         assert each.bins is not None
         bounds = each.offsets[events.start : events.start + count + 1]
-        particles = slice(bounds[0], bounds[-1]) if each.places is None else each.places[bounds[0] : bounds[-1]]
+        particles = (
+            slice(bounds[0], bounds[-1])
+            if each.places is None
+            else each.places[bounds[0] : bounds[-1]]
+        )
         cells = each.bins[:, particles] + np.repeat(np.arange(count) * (bins + 1), np.diff(bounds))
         for place, values in _columns(each, particles):
-            table[:, :, place] += _histogram(cells, values, count * (bins + 1)).reshape(count, bins + 1)[:, :-1]
+            table[:, :, place] += _histogram(cells, values, count * (bins + 1)).reshape(
+                count, bins + 1
+            )[:, :-1]
     return table
 
 
@@ -126,11 +155,15 @@ def run_bins(
         events = slice(first, first + step)
         table = _bin_table(summands, events, bins, width)
         if start is not None:
-            table = table + np.where(start.rows[events, None, None] >= 0, start.table[start.rows[events]], 0)
+            table = table + np.where(
+                start.rows[events, None, None] >= 0, start.table[start.rows[events]], 0
+            )
         kept += [table] * keep
         outputs = _outputs(program, table, columns, event_values[events])
         present, places = np.unique(slots.of_event[events], return_inverse=True)
-        total[present] += add_rows(outputs * slots.weights[events, None, None], places, len(present))
+        total[present] += add_rows(
+            outputs * slots.weights[events, None, None], places, len(present)
+        )
     return total, np.concatenate(kept) if keep else None
 
 
@@ -140,7 +173,9 @@ def add_by_slot(values: Array, slots: Slots) -> Array:
 
 def _factors(phi: Array, offsets: Array, rings: Rings) -> Iterator[Array]:
     """1 + z̄u + zū for each particle, point by point."""
-    size = 2 * np.repeat(rings.scale, np.diff(offsets)) * (1 if rings.factor is None else rings.factor)
+    size = (
+        2 * np.repeat(rings.scale, np.diff(offsets)) * (1 if rings.factor is None else rings.factor)
+    )
     x, y = size * np.cos(rings.harmonic * phi), size * np.sin(rings.harmonic * phi)
     return (1 + z.real * x + z.imag * y for z in rings.points)
 
@@ -154,7 +189,14 @@ def products(phi: Array, offsets: Array, rings: Rings) -> Array:
 
 
 def bin_quotients(
-    phi: Array, offsets: Array, rings: Rings, g: Array, c: Array | None, multiples: list[int], bins: Bins, slots: Slots
+    phi: Array,
+    offsets: Array,
+    rings: Rings,
+    g: Array,
+    c: Array | None,
+    multiples: list[int],
+    bins: Bins,
+    slots: Slots,
 ) -> Array:
     counts, width = np.diff(offsets), bins.size + 1
     cells = bins.places + np.repeat(slots.of_event * width, counts)
@@ -178,16 +220,24 @@ def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: i
     polynomials[:, 0] = 1
     for place in range(counts.max(initial=0)):
         events = np.flatnonzero(counts > place)
-        polynomials[events, 1:] += projected[offsets[events] + place, None] * polynomials[events, :-1]
+        polynomials[events, 1:] += (
+            projected[offsets[events] + place, None] * polynomials[events, :-1]
+        )
     return polynomials
 
 
 def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
     polynomials, width = quotients.polynomials, bins.size + 1
     events = np.repeat(np.arange(len(polynomials)), np.diff(quotients.offsets))
-    cells, removed = bins.places + slots.of_event[events] * width, _along(quotients.removed, directions)
+    cells, removed = (
+        bins.places + slots.of_event[events] * width,
+        _along(quotients.removed, directions),
+    )
     waves = _along(quotients.waves * slots.weights[events], directions**quotients.multiple)
-    total, previous = np.zeros((len(slots.keys) * width, *polynomials.shape[1:])), np.zeros(removed.shape)
+    total, previous = (
+        np.zeros((len(slots.keys) * width, *polynomials.shape[1:])),
+        np.zeros(removed.shape),
+    )
     for k in range(polynomials.shape[1]):
         coefficient = polynomials[events, k]
         for place, u in enumerate(removed):
@@ -207,13 +257,21 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
     (ys, pts, phis), turns = shape, np.asarray(phi, float) * (0.5 / np.pi) + 0.5
     with np.errstate(invalid="ignore"):
         column = floored((turns - np.floor(turns)) * phis, 0, phis - 1)
-    return (regular(y, ranges[2], ranges[3], ys - 2) * pts + regular(pt, ranges[0], ranges[1], pts - 2)) * phis + column
+    return (
+        regular(y, ranges[2], ranges[3], ys - 2) * pts + regular(pt, ranges[0], ranges[1], pts - 2)
+    ) * phis + column
 
 
 def count_hits(
-    cells: Array, places: Array | None, weights: Array | None, which: Array | None, maps: Sequence[Array]
+    cells: Array,
+    places: Array | None,
+    weights: Array | None,
+    which: Array | None,
+    maps: Sequence[Array],
 ) -> None:
     size, cells = maps[0].size, cells if places is None else cells[places]
-    counts = np.bincount(cells if which is None else which * size + cells, weights, len(maps) * size)
+    counts = np.bincount(
+        cells if which is None else which * size + cells, weights, len(maps) * size
+    )
     for hits, more in zip(maps, counts.reshape(len(maps), size), strict=True):
         hits += more

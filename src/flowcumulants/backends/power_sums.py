@@ -103,9 +103,14 @@ class _Inputs:
             host, *others = each.sets
             if all(holds_all[name, host] is not False for name in others):
                 numbers = factors.setdefault((host, each.binnings), {})
-                names: list[Factor | str] = [*(name for name in others if holds_all[name, host] is None), *each.factors]
+                names: list[Factor | str] = [
+                    *(name for name in others if holds_all[name, host] is None),
+                    *each.factors,
+                ]
                 product = [numbers.setdefault(name, len(numbers)) for name in names]
-                found[each] = terms.setdefault((host, each.binnings), Terms()).add(product, each.harmonic)
+                found[each] = terms.setdefault((host, each.binnings), Terms()).add(
+                    product, each.harmonic
+                )
         hosts, width = {}, 0
         for key, own in terms.items():
             hosts[key] = _Host(*key, list(factors[key]), own, width)
@@ -117,13 +122,17 @@ class _Inputs:
                 width += 2
             elif each in found:
                 first = hosts[each.sets[0], each.binnings].first_column
-                columns[place] = [-1 if column is None else first + column for column in found[each]]
+                columns[place] = [
+                    -1 if column is None else first + column for column in found[each]
+                ]
         return _Table(list(hosts.values()), event_values, columns, padded(max(width, 1), COLUMNS))
 
 
 @lru_cache(maxsize=512)
 def _inputs_of(plan: Plan, stage: BinStage | None) -> _Inputs:
-    return _Inputs((plan.programs.for_events if stage is None else plan.programs.for_bins[stage]).inputs)
+    return _Inputs(
+        (plan.programs.for_events if stage is None else plan.programs.for_bins[stage]).inputs
+    )
 
 
 class PowerSums:
@@ -143,7 +152,13 @@ class PowerSums:
         bins = self.batch.bins(host.name, *host.binnings) if host.binnings else None
         factors = [values(name) for name in host.factors]
         return Summands(
-            particles.every_phi, particles.offsets, factors, host.terms, host.first_column, bins, places=particles.index
+            particles.every_phi,
+            particles.offsets,
+            factors,
+            host.terms,
+            host.first_column,
+            bins,
+            places=particles.index,
         )
 
     def _from_earlier(self, host: _Host, own: Summands) -> tuple[list[Summands], Start] | None:
@@ -154,14 +169,20 @@ class PowerSums:
             return None
         gone, come = (batch.subset(host.name, mask) for mask in masks)
         changes = [
-            found.summands._replace(offsets=gone.offsets, places=gone.index, sign=-1.0, first_column=own.first_column),
+            found.summands._replace(
+                offsets=gone.offsets, places=gone.index, sign=-1.0, first_column=own.first_column
+            ),
             own._replace(offsets=come.offsets, places=come.index),
         ]
-        return changes, Start(found.table, np.where(found.events, np.cumsum(found.events) - 1, -1)[batch.kept])
+        return changes, Start(
+            found.table, np.where(found.events, np.cumsum(found.events) - 1, -1)[batch.kept]
+        )
 
     def _keep(self, host: _Host, own: Summands, table: Array) -> None:
         if self.batch.earlier and self.batch.earlier.is_open:
-            self.batch.earlier.keep(host.name, Kept(own, self.batch.mask(host.name), self.batch.kept, table))
+            self.batch.earlier.keep(
+                host.name, Kept(own, self.batch.mask(host.name), self.batch.kept, table)
+            )
 
     @cached_property
     def _table(self) -> Array:
@@ -194,7 +215,11 @@ class PowerSums:
     def total(self, request: Request, slots: Slots) -> Array:
         """The values added up with the events' weights, as (slot, *shape) or (slot, bin, *shape)."""
         if (key := (request.stage, id(slots))) not in self._totals:
-            whole = self._run_stage(request.stage, slots) if request.stage else self.add_up(self._event_values, slots)
+            whole = (
+                self._run_stage(request.stage, slots)
+                if request.stage
+                else self.add_up(self._event_values, slots)
+            )
             self._totals[key] = slots, whole
         total = self._totals[key][1]
         columns = request.columns if request.stage else self.plan.event_columns(request)
@@ -207,7 +232,10 @@ class PowerSums:
         return total.view(flat.dtype).reshape(len(total), *values.shape[1:])
 
     def _run_stage(self, stage: BinStage, slots: Slots) -> Array:
-        layout, program = _inputs_of(self.plan, stage).table(self.batch), self.plan.programs.for_bins[stage]
+        layout, program = (
+            _inputs_of(self.plan, stage).table(self.batch),
+            self.plan.programs.for_bins[stage],
+        )
         summands = [self._summands(host, self.batch.particles(host.name)) for host in layout.hosts]
         if not any(each.offsets[-1] for each in summands):
             return np.zeros((len(slots.keys), stage.bins, len(program.outputs)), complex)
@@ -219,13 +247,19 @@ class PowerSums:
                 self._without_daughters(stage.candidates, events),
             )
             slots = Slots(slots.keys, slots.of_event[events], slots.weights[events])
-        elif self.batch.earlier and len(summands) == 1 and own.offsets[-1] > 2 * stage.bins * self.batch.events:
+        elif (
+            self.batch.earlier
+            and len(summands) == 1
+            and own.offsets[-1] > 2 * stage.bins * self.batch.events
+        ):
             # With fewer particles, copying an event's bins costs more than filling them.
             keep, (summands, start) = (
                 self.batch.earlier.is_open,
                 self._from_earlier(layout.hosts[0], own) or ([own], None),
             )
-        total, table = self.backend.run_bins(program, summands, layout.columns, values, stage.bins, slots, start, keep)
+        total, table = self.backend.run_bins(
+            program, summands, layout.columns, values, stage.bins, slots, start, keep
+        )
         if table is not None:
             self._keep(layout.hosts[0], own, table)
         return total

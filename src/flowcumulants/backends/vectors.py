@@ -24,6 +24,9 @@ def flow_vectors(
     terms, columns = _terms(c is not None, w is not None, harmonic)
     table = np.zeros((len(particles.offsets) - 1, terms.width))
     factors = [factor for factor in (c, w) if factor is not None]
-    backend.event_sums(Summands(particles.every_phi, particles.offsets, factors, terms, places=particles.index), table)
+    backend.event_sums(
+        Summands(particles.every_phi, particles.offsets, factors, terms, places=particles.index),
+        table,
+    )
     real, imaginary, total, squares = table.T[columns]
     return real + 1j * imaginary, total, squares

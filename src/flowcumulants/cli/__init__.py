@@ -17,5 +17,8 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        print("Error: out of memory. Use a smaller --chunk-size, fewer workers, or fewer bins.", file=sys.stderr)
+        print(
+            "Error: out of memory. Use a smaller --chunk-size, fewer workers, or fewer bins.",
+            file=sys.stderr,
+        )
         sys.exit(2)

@@ -27,15 +27,25 @@ Inputs = Annotated[
 ]
 Backend = Annotated[BackendName, typer.Option(help="Both give the same numbers; numba is faster.")]
 Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Processes on this machine.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
-Skip = Annotated[bool, typer.Option("--skip-bad-files", help="Go on without unreadable files, and list them.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Skip = Annotated[
+    bool, typer.Option("--skip-bad-files", help="Go on without unreadable files, and list them.")
+]
 ChunkSize = Annotated[int | None, typer.Option(min=1, metavar="N", help="Entries read at a time.")]
 Tree = Annotated[str | None, typer.Option(metavar="NAME", help="Replaces input.tree.")]
 Rotate = Annotated[
-    bool | None, typer.Option("--rotate/--no-rotate", help="Replaces events.rotate.", show_default=False)
+    bool | None,
+    typer.Option("--rotate/--no-rotate", help="Replaces events.rotate.", show_default=False),
 ]
-Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the checkpoint of a run that was killed.")]
-Every = Annotated[float, typer.Option("--checkpoint-every", min=0, metavar="SECONDS", help="Time between checkpoints.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Carry on from the checkpoint of a run that was killed.")
+]
+Every = Annotated[
+    float,
+    typer.Option("--checkpoint-every", min=0, metavar="SECONDS", help="Time between checkpoints."),
+]
 
 
 def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
@@ -55,7 +65,9 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
         "input": {key: given[key] for key in ("tree", "chunk_size")},
         "events": {"rotate": given["rotate"]},
     }
-    config = config.replace(**{s: {k: v for k, v in keys.items() if v is not None} for s, keys in changes.items()})
+    config = config.replace(
+        **{s: {k: v for k, v in keys.items() if v is not None} for s, keys in changes.items()}
+    )
     files = files or config.input.files
     read = [
         first,
@@ -64,7 +76,9 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
         *(name.path for name in paths.expand(files)),
     ]
     check_outputs(outputs, read)
-    options = Options(given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"])
+    options = Options(
+        given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"]
+    )
     if not given["quiet"] and sys.stderr.isatty():
         options.progress = progress_bar
     analysis = start(files, config, options, default_spectrum=not has_config)
@@ -100,7 +114,11 @@ def run(
     from ..workflows.two_pass import first_checkpoint, run_two_passes
 
     checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
-    results = run_two_passes(analysis, weights, checkpoint) if weights else finish_sums(analysis.run(checkpoint))
+    results = (
+        run_two_passes(analysis, weights, checkpoint)
+        if weights
+        else finish_sums(analysis.run(checkpoint))
+    )
     deliver(results, output, json, csv, quiet)
     checkpoint.remove()
     first_checkpoint(checkpoint).remove()
@@ -139,7 +157,10 @@ def fill(
     if not quiet:
         print_block(console(), blocks.account(sums.account))
         print(
-            *(f"{'Warning' if note.is_warning else 'Note'}: {note.text}" for note in sums.contents.choices),
+            *(
+                f"{'Warning' if note.is_warning else 'Note'}: {note.text}"
+                for note in sums.contents.choices
+            ),
             f"Wrote {output}.",
             sep="\n",
         )
@@ -147,13 +168,18 @@ def fill(
 
 @app.command()
 def finish(
-    sums: Annotated[list[str], typer.Argument(metavar="SUMS.root...", help="From fill, from hadd, or from run.")],
+    sums: Annotated[
+        list[str], typer.Argument(metavar="SUMS.root...", help="From fill, from hadd, or from run.")
+    ],
     output: Output = "flow.root",
     json: Json = None,
     csv: Csv = None,
     expect: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILES", help="The input that the jobs were to read. Stop, and name it, if any was not."),
+        typer.Option(
+            metavar="FILES",
+            help="The input that the jobs were to read. Stop, and name it, if any was not.",
+        ),
     ] = None,
     quiet: Quiet = False,
 ) -> None:
@@ -167,7 +193,10 @@ def finish(
         inputs = [name for name in sums if holds_events(name)]
         sums, expect = [name for name in sums if name not in inputs], expect + inputs
     named = [*sums, *(expect or [])]
-    check_outputs([output, json, csv], [*paths.lists_among(named), *(name.path for name in paths.expand(named))])
+    check_outputs(
+        [output, json, csv],
+        [*paths.lists_among(named), *(name.path for name in paths.expand(named))],
+    )
     deliver(finish_quietly(sums, expect or None), output, json, csv, quiet)
 
 
@@ -176,8 +205,12 @@ def check(
     inputs: Inputs,
     output: Output = "check.root",
     json: Json = None,
-    weight: Annotated[str | None, typer.Option(metavar="EXPRESSION", help="The second weight for v'.")] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 if a check fails.")] = False,
+    weight: Annotated[
+        str | None, typer.Option(metavar="EXPRESSION", help="The second weight for v'.")
+    ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with status 1 if a check fails.")
+    ] = False,
     backend: Backend = BackendName.numba,
     workers: Workers = 1,
     scheduler: Scheduler = None,
@@ -195,7 +228,11 @@ def check(
     deliver(results, output, json, None, quiet)
     verdicts = [row["verdict"] for row in results.checks]
     print(
-        "Checks: " + ", ".join(f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "undecided") if v in verdicts) + "."
+        "Checks: "
+        + ", ".join(
+            f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "undecided") if v in verdicts
+        )
+        + "."
     )
     if strict and "fail" in verdicts:
         raise typer.Exit(1)

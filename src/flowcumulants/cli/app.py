@@ -24,8 +24,12 @@ app = typer.Typer(
 )
 
 Output = Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="The file to write.")]
-Json = Annotated[str | None, typer.Option("--json", metavar="FILE", help="Also write the rows as JSON.")]
-Csv = Annotated[str | None, typer.Option("--csv", metavar="FILE", help="Also write the rows as CSV.")]
+Json = Annotated[
+    str | None, typer.Option("--json", metavar="FILE", help="Also write the rows as JSON.")
+]
+Csv = Annotated[
+    str | None, typer.Option("--csv", metavar="FILE", help="Also write the rows as CSV.")
+]
 Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Print only warnings and errors.")]
 
 
@@ -37,7 +41,9 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Print the version.")
+    ] = False,
 ) -> None:
     """Anisotropic flow from multi-particle cumulants: ROOT trees in, ROOT histograms out."""
 
@@ -46,7 +52,11 @@ def console() -> "Console":
     from rich.console import Console
 
     terminal = Console(markup=False, highlight=False, emoji=False)
-    return terminal if terminal.is_terminal else Console(markup=False, highlight=False, emoji=False, width=130)
+    return (
+        terminal
+        if terminal.is_terminal
+        else Console(markup=False, highlight=False, emoji=False, width=130)
+    )
 
 
 @contextmanager
@@ -70,7 +80,9 @@ def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
         seen.add(os.path.realpath(path))
 
 
-def deliver(results: "Results", root: str | None, json: str | None, csv: str | None, quiet: bool) -> None:
+def deliver(
+    results: "Results", root: str | None, json: str | None, csv: str | None, quiet: bool
+) -> None:
     """Write the files, and print the table even if that fails."""
     from ..output.terminal import print_page, summary
 

@@ -8,23 +8,39 @@ import typer
 from ..errors import FlowError
 from .app import app, check_outputs, console
 
-ResultsFile = Annotated[str, typer.Argument(metavar="FLOW.root", help="The output of run, finish or check.")]
+ResultsFile = Annotated[
+    str, typer.Argument(metavar="FLOW.root", help="The output of run, finish or check.")
+]
 
 
 @app.command()
 def show(
     results: ResultsFile,
-    centrality: Annotated[float | None, typer.Option(metavar="VALUE", help="Only the class that holds it.")] = None,
-    quantity: Annotated[str | None, typer.Option(metavar="NAME", help="V, v, c, d, observable, ...")] = None,
+    centrality: Annotated[
+        float | None, typer.Option(metavar="VALUE", help="Only the class that holds it.")
+    ] = None,
+    quantity: Annotated[
+        str | None, typer.Option(metavar="NAME", help="V, v, c, d, observable, ...")
+    ] = None,
     harmonic: Annotated[int | None, typer.Option(metavar="N")] = None,
     order: Annotated[int | None, typer.Option(metavar="K")] = None,
     selection: Annotated[str | None, typer.Option(metavar="NAME")] = None,
-    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this observable.")] = None,
-    variation: Annotated[str | None, typer.Option(metavar="NAME", help="In the place of the nominal results.")] = None,
-    run: Annotated[int | None, typer.Option(metavar="NUMBER", help="In the place of all runs together.")] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Only this observable.")
+    ] = None,
+    variation: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In the place of the nominal results.")
+    ] = None,
+    run: Annotated[
+        int | None, typer.Option(metavar="NUMBER", help="In the place of all runs together.")
+    ] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Without the acceptance correction.")] = False,
-    formulas: Annotated[bool, typer.Option("--formulas", help="What the observables were expanded to.")] = False,
-    sources: Annotated[bool, typer.Option("--sources", help="The systematic errors by source.")] = False,
+    formulas: Annotated[
+        bool, typer.Option("--formulas", help="What the observables were expanded to.")
+    ] = False,
+    sources: Annotated[
+        bool, typer.Option("--sources", help="The systematic errors by source.")
+    ] = False,
 ) -> None:
     """Print every table and note, or some of them."""
     from ..api import finish_quietly
@@ -39,16 +55,26 @@ def show(
 def plot(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FLOW.root [OTHERS]...", help="Further results, or tables from HEPData, are overlaid."),
+        typer.Argument(
+            metavar="FLOW.root [OTHERS]...",
+            help="Further results, or tables from HEPData, are overlaid.",
+        ),
     ],
     output: Annotated[
         str | None,
         typer.Option(
-            "-o", "--output", metavar="FILE", help="A .pdf; or a .png, for one file a page. [default: FLOW.pdf]"
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="A .pdf; or a .png, for one file a page. [default: FLOW.pdf]",
         ),
     ] = None,
-    style: Annotated[str | None, typer.Option(metavar="NAME", help="One of mplhep's: ALICE, ATLAS, CMS, ...")] = None,
-    result: Annotated[str | None, typer.Option(metavar="NAME", help="The one result to overlay, as V2_order4.")] = None,
+    style: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of mplhep's: ALICE, ATLAS, CMS, ...")
+    ] = None,
+    result: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The one result to overlay, as V2_order4.")
+    ] = None,
 ) -> None:
     """Draw the results."""
     from ..api import finish_quietly
@@ -69,7 +95,9 @@ def plot(
         pages = figures(finish_quietly(files[0]), style)
     else:
         tables = {name: read_published(name) for name in files if name not in ours}
-        pages = compared({name: finish_quietly(name) for name in ours}, tables, result, style, print)
+        pages = compared(
+            {name: finish_quietly(name) for name in ours}, tables, result, style, print
+        )
     print(f"Wrote {len(pages)} page(s): {', '.join(save(pages, output, style))}.")
 
 
@@ -88,4 +116,6 @@ def export(
         f"it."
     )
     if doubtful:
-        print(f"Warning: {doubtful} of them have points that are not established. Their descriptions say which.")
+        print(
+            f"Warning: {doubtful} of them have points that are not established. Their descriptions say which."
+        )

@@ -21,7 +21,12 @@ def inspect(
     file: Annotated[str, typer.Argument(metavar="FILE")],
     output: Annotated[
         str | None,
-        typer.Option("-o", "--output", metavar="FILE", help="The config to write. [default: analysis.toml, if new]"),
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="The config to write. [default: analysis.toml, if new]",
+        ),
     ] = None,
 ) -> None:
     """Show a file's trees and particles, and write a config that runs on it."""
@@ -58,7 +63,9 @@ def inspect(
 def weights(
     first: ResultsFile,
     output: Output = "weights.root",
-    flatten: Annotated[bool, typer.Option("--flatten", help="Write the weights that flatten phi instead.")] = False,
+    flatten: Annotated[
+        bool, typer.Option("--flatten", help="Write the weights that flatten phi instead.")
+    ] = False,
 ) -> None:
     """Turn a first result into optimal weights, or flattening ones, and write a config that uses them."""
     from ..api import finish_quietly
@@ -72,7 +79,9 @@ def weights(
     if os.path.exists(second):
         with open(second, "rb") as stream:
             if stream.readline().strip().decode(errors="replace") not in _HEADERS:
-                raise FlowError(f"{second} exists and is not from this command. Choose another name with -o.")
+                raise FlowError(
+                    f"{second} exists and is not from this command. Choose another name with -o."
+                )
     results = finish_quietly(first)
     if flatten:
         config, remarks = write_flattening(results.sums.contents, output)
@@ -94,7 +103,9 @@ def _pairs(
     except FlowError:
         raise
     except ValueError:
-        raise FlowError(f"{option} is written as in {option} {example}, not as {' '.join(texts)}.") from None
+        raise FlowError(
+            f"{option} is written as in {option} {example}, not as {' '.join(texts)}."
+        ) from None
 
 
 def _code(text: str) -> int:
@@ -104,32 +115,45 @@ def _code(text: str) -> int:
 
 
 def _flow(n: int) -> Any:
-    return typer.Option(f"--v{n}", metavar="EXPRESSION", help=f"v_{n} as a function of pt, y, species and cent.")
+    return typer.Option(
+        f"--v{n}", metavar="EXPRESSION", help=f"v_{n} as a function of pt, y, species and cent."
+    )
 
 
 @app.command()
 def toy(
-    file: Annotated[str | None, typer.Argument(metavar="[FILE.root]", help="The same as -o.")] = None,
+    file: Annotated[
+        str | None, typer.Argument(metavar="[FILE.root]", help="The same as -o.")
+    ] = None,
     output: Output = "toy.root",
     events: int = 10_000,
     multiplicity: Annotated[int, typer.Option(help="Particles emitted in an event.")] = 500,
-    spread: Annotated[float, typer.Option(help="The multiplicity is uniform within 1 ± this.")] = 0.0,
+    spread: Annotated[
+        float, typer.Option(help="The multiplicity is uniform within 1 ± this.")
+    ] = 0.0,
     v1: Annotated[str | None, _flow(1)] = None,
     v2: Annotated[str, _flow(2)] = "0.1",
     v3: Annotated[str | None, _flow(3)] = None,
     v4: Annotated[str | None, _flow(4)] = None,
-    fluctuation: Annotated[float, typer.Option(help="Relative Gaussian width of each event's flow.")] = 0.0,
+    fluctuation: Annotated[
+        float, typer.Option(help="Relative Gaussian width of each event's flow.")
+    ] = 0.0,
     species: Annotated[
-        list[str] | None, typer.Option(metavar="CODE=SHARE", help="Repeat for each species. [default: 211=1]")
+        list[str] | None,
+        typer.Option(metavar="CODE=SHARE", help="Repeat for each species. [default: 211=1]"),
     ] = None,
-    cluster_share: Annotated[float, typer.Option(help="Nonflow: the share of particles in clusters.")] = 0.0,
+    cluster_share: Annotated[
+        float, typer.Option(help="Nonflow: the share of particles in clusters.")
+    ] = 0.0,
     cluster_size: int = 2,
     cluster_width: Annotated[float, typer.Option(help="In phi and y.")] = 0.1,
     hole: Annotated[
         list[str] | None,
         typer.Option(metavar="FROM:TO", help="A blind range of phi, in radians. May be repeated."),
     ] = None,
-    efficiency: Annotated[str, typer.Option(metavar="EXPRESSION", help="Of phi, pt, y, species and cent.")] = "1",
+    efficiency: Annotated[
+        str, typer.Option(metavar="EXPRESSION", help="Of phi, pt, y, species and cent.")
+    ] = "1",
     mean_pt: float = 0.6,
     y_max: float = 1.0,
     run: int = 1,

@@ -9,7 +9,15 @@ from .model import Config
 _NO_PART_IN_THE_SUMS = ("input.files", "input.chunk_size", "systematics")
 _FOUND_IN_THE_FILE = ("input.tree", "input.friends")
 """These only say where the branches are. Events from coffea or from memory have none."""
-_FROM_THE_DATA = ("r0", "multiplicity", "momentum_conservation", "at", "at_by_run", "at_narrow", "recentre")
+_FROM_THE_DATA = (
+    "r0",
+    "multiplicity",
+    "momentum_conservation",
+    "at",
+    "at_by_run",
+    "at_narrow",
+    "recentre",
+)
 
 
 def _settings(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -23,7 +31,9 @@ def _settings(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[st
         return
     for name, each in value.items():
         inner = (*path, str(name))
-        if ".".join(inner) not in _NO_PART_IN_THE_SUMS and not (name in ("file", "flatten") and "digest" in value):
+        if ".".join(inner) not in _NO_PART_IN_THE_SUMS and not (
+            name in ("file", "flatten") and "digest" in value
+        ):
             yield from _settings(each, inner)
 
 
@@ -42,7 +52,9 @@ def common(first: Config, second: Config) -> Config:
         return first
     one, other = settings(first), settings(second)
     paths = [path for path in {**one, **other} if one.get(path) != other.get(path)]
-    paths = [p for p in paths if ".".join(p) not in _FOUND_IN_THE_FILE or (one.get(p) and other.get(p))]
+    paths = [
+        p for p in paths if ".".join(p) not in _FOUND_IN_THE_FILE or (one.get(p) and other.get(p))
+    ]
     if not paths:
         return first if first.input.tree or not second.input.tree else second
     shown = "; ".join(
@@ -51,5 +63,9 @@ def common(first: Config, second: Config) -> Config:
         for path in paths[:5]
     )
     from_data = any(part in _FROM_THE_DATA for path in paths for part in path)
-    advice = " Sums that are made separately need these as the same numbers in the config." if from_data else ""
+    advice = (
+        " Sums that are made separately need these as the same numbers in the config."
+        if from_data
+        else ""
+    )
     raise FlowError(f"sums from different configs cannot be added: {shown}.{advice}")

@@ -58,15 +58,23 @@ class Centrality(Classes):
     highest_first: bool = True  # whether percentile 0 is the highest value
     by_run: bool = False  # whether each run has percentiles of its own
     anchor: Anchor | None = None
-    at: list[float] | None = None  # the value at each percentile; taken from the data if it is not given
-    at_by_run: Annotated[dict[str, list[float]], Field(min_length=1)] | None = None  # the same, with by_run
+    at: list[float] | None = (
+        None  # the value at each percentile; taken from the data if it is not given
+    )
+    at_by_run: Annotated[dict[str, list[float]], Field(min_length=1)] | None = (
+        None  # the same, with by_run
+    )
 
     @model_validator(mode="after")
     def _found(self) -> "Centrality":
         if self.edges and (self.by_run or self.anchor):
-            raise ValueError("by_run and anchor say how percentiles are taken, so they do not go with edges.")
+            raise ValueError(
+                "by_run and anchor say how percentiles are taken, so they do not go with edges."
+            )
         if self.by_run and self.at is not None:
-            raise ValueError("at holds for all runs. With by_run, drop it, or give at_by_run instead.")
+            raise ValueError(
+                "at holds for all runs. With by_run, drop it, or give at_by_run instead."
+            )
         if self.at_by_run and not self.by_run:
             raise ValueError("at_by_run needs by_run = true.")
         _check_runs(self.at_by_run or ())
@@ -144,15 +152,22 @@ class Offsets(Table):
     harmonic: int
     terms: Annotated[list[Expression], Field(min_length=1)]
     vertex_edges: Edges | None = None  # if the offsets depend on the vertex
-    xy: Annotated[dict[str, list[list[float]]], Field(min_length=1)]  # by run or ALL_RUNS: (vertex bin, x and y)
+    xy: Annotated[
+        dict[str, list[list[float]]], Field(min_length=1)
+    ]  # by run or ALL_RUNS: (vertex bin, x and y)
 
     @model_validator(mode="after")
     def _complete(self) -> "Offsets":
         if list(self.xy) != [ALL_RUNS]:
             _check_runs(self.xy)
         bins = len(self.vertex_edges) - 1 if self.vertex_edges else 1
-        if any([len(numbers) for numbers in of_run] != [2 * len(self.terms)] * bins for of_run in self.xy.values()):
-            raise ValueError(f"xy needs {bins} list(s) for each run, with an x and a y for each of the terms.")
+        if any(
+            [len(numbers) for numbers in of_run] != [2 * len(self.terms)] * bins
+            for of_run in self.xy.values()
+        ):
+            raise ValueError(
+                f"xy needs {bins} list(s) for each run, with an x and a y for each of the terms."
+            )
         if any(map(flow_vectors_in, self.terms)):
             raise ValueError("the terms cannot use q().")
         return self
@@ -162,7 +177,9 @@ def _recentre(value: Any) -> Any:
     if isinstance(value, bool):
         return value
     if not isinstance(value, list):
-        raise ValueError(f"expected true or false, or the list that true was settled to, got {value!r:.80}.")
+        raise ValueError(
+            f"expected true or false, or the list that true was settled to, got {value!r:.80}."
+        )
     return [Offsets.checked(each) for each in value]
 
 
@@ -174,12 +191,16 @@ class Events(Table):
     rotate: bool = False
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     subsamples: Annotated[int, Field(ge=2, le=limits.SUBSAMPLES)] = 32
-    sample_of: Expression | None = None  # events with one value are not independent, and share a subsample
+    sample_of: Expression | None = (
+        None  # events with one value are not independent, and share a subsample
+    )
     centrality: Centrality | None = None
     shape: Shape | None = None
     narrow: Annotated[Any, BeforeValidator(_narrow)] = None
     combine: Literal["events", "particles", "tuples"] = "events"  # how narrow classes are averaged
-    recentre: Annotated[Any, BeforeValidator(_recentre)] = None  # of q(): true, false, or a list of Offsets
+    recentre: Annotated[Any, BeforeValidator(_recentre)] = (
+        None  # of q(): true, false, or a list of Offsets
+    )
 
     @model_validator(mode="after")
     def _shapes_of_each_class(self) -> "Events":
@@ -187,7 +208,9 @@ class Events(Table):
         if self.shape and self.shape.at is not None and len(self.shape.at) != classes:
             raise ValueError(f"shape.at needs a list for each of the {classes} centrality classes.")
         if self.shape and self.shape.at_narrow and len(self.shape.at_narrow.at) != classes:
-            raise ValueError(f"shape.at_narrow needs lists for each of the {classes} centrality classes.")
+            raise ValueError(
+                f"shape.at_narrow needs lists for each of the {classes} centrality classes."
+            )
         if self.centrality and self.centrality.by_run and not self.run:
             raise ValueError('centrality.by_run needs to know the run. Add run = "BRANCH".')
         return self
@@ -201,7 +224,9 @@ class Events(Table):
             )
         for offsets in self.offsets:
             if ALL_RUNS not in offsets.xy and not self.run:
-                raise ValueError("the offsets in recentre are by run. Add run, or take new ones with recentre = true.")
+                raise ValueError(
+                    "the offsets in recentre are by run. Add run, or take new ones with recentre = true."
+                )
             if offsets.vertex_edges and offsets.vertex_edges != (self.vertex and self.vertex.edges):
                 raise ValueError(
                     f"the offsets in recentre are for the vertex edges {offsets.vertex_edges}. Use those, or take "
@@ -217,5 +242,9 @@ class Events(Table):
         """Every expression here, by its key."""
         tables = {name: getattr(self, name) for name in ("vertex", "centrality", "shape", "narrow")}
         texts = {name: getattr(self, name) for name in ("cut", "weight", "run", "sample_of")}
-        texts |= {f"{name}.value": table.value for name, table in tables.items() if isinstance(table, Table)}  # type: ignore[attr-defined]
+        texts |= {
+            f"{name}.value": table.value
+            for name, table in tables.items()
+            if isinstance(table, Table)
+        }  # type: ignore[attr-defined]
         return {f"events.{key}": text for key, text in texts.items() if text}

@@ -24,8 +24,12 @@ class Lookup(Table):
     def _names(self) -> "Lookup":
         if (self.histogram is None) == (self.efficiency is None):
             raise ValueError("give either histogram (the factor) or efficiency (its inverse).")
-        if not self.entries or not all(isinstance(v, str) or values.is_number(v) for v in self.entries.values()):
-            raise ValueError('expected a histogram\'s name, or one per species, as { 211 = "pions" }.')
+        if not self.entries or not all(
+            isinstance(v, str) or values.is_number(v) for v in self.entries.values()
+        ):
+            raise ValueError(
+                'expected a histogram\'s name, or one per species, as { 211 = "pions" }.'
+            )
         return self
 
     @property
@@ -60,7 +64,11 @@ def _corrections(value: Any) -> list[Correction]:
     def one(item: Any) -> Correction:
         if item == "flatten":
             return Flatten()
-        return Flatten.checked(item) if isinstance(item, dict) and set(item) & {"flatten"} else one_factor(item)
+        return (
+            Flatten.checked(item)
+            if isinstance(item, dict) and set(item) & {"flatten"}
+            else one_factor(item)
+        )
 
     return [one(item) for item in values.as_list(value)]
 

@@ -51,7 +51,9 @@ def read_text(path: str | os.PathLike[str], most: int) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise FlowError(f"{path}, line {line}, is not {encoding.upper()} text. Save the file as UTF-8.") from None
+        raise FlowError(
+            f"{path}, line {line}, is not {encoding.upper()} text. Save the file as UTF-8."
+        ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -93,7 +95,11 @@ def beside(name: str, folder: str, pattern: bool = False) -> str:
         return "@" + beside(name[1:], folder)
     name = os.path.expanduser(name)
     literal = os.path.join(folder, name)
-    return os.path.join(glob.escape(folder), name) if pattern and not os.path.exists(literal) else literal
+    return (
+        os.path.join(glob.escape(folder), name)
+        if pattern and not os.path.exists(literal)
+        else literal
+    )
 
 
 def _anchor(value: Any, key: str, folder: str) -> Any:
@@ -104,7 +110,8 @@ def _anchor(value: Any, key: str, folder: str) -> Any:
     if isinstance(value, list):
         return [_anchor(each, key, folder) for each in value]
     if isinstance(value, str) and (
-        key in ("files", "file", "flatten") or (key == "calibration" and value not in ("auto", "none"))
+        key in ("files", "file", "flatten")
+        or (key == "calibration" and value not in ("auto", "none"))
     ):
         return beside(value, folder, pattern=key == "files")
     return value
@@ -121,7 +128,11 @@ def keyed(table: Any, defaults: bool = False) -> dict[str, Any]:
 def plain(value: Any, defaults: bool = False) -> Any:
     """Only what TOML has: text keys, lists, Python numbers, and no None."""
     if isinstance(value, Mapping | BaseModel):
-        return {key: plain(each, defaults) for key, each in keyed(value, defaults).items() if each is not None}
+        return {
+            key: plain(each, defaults)
+            for key, each in keyed(value, defaults).items()
+            if each is not None
+        }
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):

@@ -40,11 +40,17 @@ class Input(Table):
     @model_validator(mode="after")
     def _one_layout(self) -> "Input":
         if bool(self.event_index) != (self.rows == "particles"):
-            raise ValueError('event_index goes with layout = "particles", and that layout needs it.')
+            raise ValueError(
+                'event_index goes with layout = "particles", and that layout needs it.'
+            )
         if self.event_tree and len(self.event_index) != 1:
-            raise ValueError("event_tree needs one event_index: the branch that holds a row number of that tree.")
+            raise ValueError(
+                "event_tree needs one event_index: the branch that holds a row number of that tree."
+            )
         if self.event_id and self.rows != "events":
-            raise ValueError("event_id joins entries that hold lists; with a row per particle use event_index.")
+            raise ValueError(
+                "event_id joins entries that hold lists; with a row per particle use event_index."
+            )
         if self.time and not self.event_id:
             raise ValueError("time needs event_id, to tell which entries belong to one event.")
         return self
@@ -92,7 +98,9 @@ class Acceptance(Table):
     @model_validator(mode="after")
     def _size(self) -> "Acceptance":
         if self.cells > limits.CELLS_PER_MAP:
-            raise ValueError(f"a map may have {limits.CELLS_PER_MAP} cells at most. Use fewer bins.")
+            raise ValueError(
+                f"a map may have {limits.CELLS_PER_MAP} cells at most. Use fewer bins."
+            )
         return self
 
     @property
@@ -101,7 +109,9 @@ class Acceptance(Table):
 
 
 class Systematics(Table):
-    threshold: Annotated[float, Field(ge=0)] = 1.0  # a difference counts if it exceeds this many of its errors
+    threshold: Annotated[float, Field(ge=0)] = (
+        1.0  # a difference counts if it exceeds this many of its errors
+    )
 
 
 _NAME = r"[A-Za-z][A-Za-z0-9_+\-]{0,59}"
@@ -127,18 +137,34 @@ class Config(Table):
         self._check_columns()
         counts = self.reference.multiplicity
         if isinstance(counts, list) and len(counts) != len(self.classes):
-            raise ValueError(f"reference.multiplicity needs one number for each of the {len(self.classes)} classes.")
-        if any(values.is_whole(count) and count < self.highest_order for count in values.as_list(counts)):
-            raise ValueError(f"reference.multiplicity must be at least the highest order, {self.highest_order}.")
-        balance, sides = self.reference.momentum_conservation, 1 if self.reference.gap is None else 2
-        if isinstance(balance, list) and [len(each) for each in balance] != [sides] * len(self.classes):
+            raise ValueError(
+                f"reference.multiplicity needs one number for each of the {len(self.classes)} classes."
+            )
+        if any(
+            values.is_whole(count) and count < self.highest_order
+            for count in values.as_list(counts)
+        ):
+            raise ValueError(
+                f"reference.multiplicity must be at least the highest order, {self.highest_order}."
+            )
+        balance, sides = (
+            self.reference.momentum_conservation,
+            1 if self.reference.gap is None else 2,
+        )
+        if isinstance(balance, list) and [len(each) for each in balance] != [sides] * len(
+            self.classes
+        ):
             raise ValueError(
                 f"reference.momentum_conservation needs a list of {sides} number(s), one for each side, "
                 f"for each of the {len(self.classes)} classes."
             )
         if self.events.rotate and any(isinstance(factor, Flatten) for factor in self.factors()):
-            raise ValueError("events.rotate leaves nothing to flatten. Drop it, or the flattening correction.")
-        nominal: dict[str, Any] = self.to_dict(defaults=True) | {"variations": {}} if self.variations else {}
+            raise ValueError(
+                "events.rotate leaves nothing to flatten. Drop it, or the flattening correction."
+            )
+        nominal: dict[str, Any] = (
+            self.to_dict(defaults=True) | {"variations": {}} if self.variations else {}
+        )
         for name in self.variations:
             self._check_variation(name, nominal)
         return self
@@ -163,7 +189,9 @@ class Config(Table):
         for key, text in self.events.expressions().items():
             for name, _ in flow_vectors_in(text):
                 if name not in known:
-                    raise ValueError(f"{key}: q() names no set {name!r}.{suggest(name, known)} Add it to [subevents].")
+                    raise ValueError(
+                        f"{key}: q() names no set {name!r}.{suggest(name, known)} Add it to [subevents]."
+                    )
                 if key in ("events.run", "events.vertex.value"):
                     raise ValueError(f"{key} cannot use q(), whose corrections depend on it.")
 
@@ -172,7 +200,9 @@ class Config(Table):
             particles = selection.particles or self.particles
             for axis in ("pt", "y"):
                 if particles and getattr(selection, axis) and not particles.has(axis):
-                    raise ValueError(f"differential.{name}.{axis} needs {axis} among the particles' keys.")
+                    raise ValueError(
+                        f"differential.{name}.{axis} needs {axis} among the particles' keys."
+                    )
         self._check_gap()
         self._check_masses()
         if self.reference.momentum_conservation and self.particles and not self.particles.has("pt"):
@@ -181,10 +211,15 @@ class Config(Table):
     def _check_gap(self) -> None:
         lists = {"particles": self.particles}
         if self.reference.gap is not None:
-            lists |= {f"differential.{name}.particles": each.particles for name, each in self.differential.items()}
+            lists |= {
+                f"differential.{name}.particles": each.particles
+                for name, each in self.differential.items()
+            }
         for key, particles in lists.items():
             if particles and self.reference.gap_in == "eta" and not particles.has("eta"):
-                raise ValueError(f'reference.gap_in = "eta" needs eta, or pz and pt, among the keys of {key}.')
+                raise ValueError(
+                    f'reference.gap_in = "eta" needs eta, or pz and pt, among the keys of {key}.'
+                )
             if particles and self.reference.gap is not None and not particles.has("y"):
                 raise ValueError("reference.gap needs y among the particles' keys.")
 
@@ -202,16 +237,24 @@ class Config(Table):
     def _check_variation(self, name: str, nominal: dict[str, Any]) -> None:
         changes = self.variations[name]
         if not re.fullmatch(r"[^\x00-\x1f]{1,60}", source := str(changes.get("source", name))):
-            raise ValueError(f"variations.{name}.source = {source!r:.80} is not a name of up to 60 characters.")
+            raise ValueError(
+                f"variations.{name}.source = {source!r:.80} is not a name of up to 60 characters."
+            )
         for table in {"input", "variations", "systematics"} & set(changes):
-            raise ValueError(f"variations.{name}: all variations share one reading, so none can change [{table}].")
+            raise ValueError(
+                f"variations.{name}: all variations share one reading, so none can change [{table}]."
+            )
         try:
             varied = self.variation(name).to_dict(defaults=True)
         except FlowError as error:
             raise ValueError(f"variations.{name}: {error}") from None
         if varied == nominal and (self.particles or "particles" not in changes):
-            raise ValueError(f"variations.{name} changes nothing. Give it a key that differs from the nominal one.")
-        for (key, own), (_, theirs) in zip(variations.layout(varied), variations.layout(nominal), strict=False):
+            raise ValueError(
+                f"variations.{name} changes nothing. Give it a key that differs from the nominal one."
+            )
+        for (key, own), (_, theirs) in zip(
+            variations.layout(varied), variations.layout(nominal), strict=False
+        ):
             if own != theirs:
                 raise ValueError(
                     f"variations.{name} changes {key}, but a variation must leave the bins, the classes "
@@ -221,8 +264,12 @@ class Config(Table):
     def variation(self, name: str) -> "Config":
         """The config of one variation, as if it were run alone."""
         changes = {key: value for key, value in self.variations[name].items() if key != "source"}
-        nominal = file.plain({key: value for key, value in file.keyed(self).items() if key != "variations"})
-        if self.particles is None:  # they are yet to be found in the file, and changes to them must wait for that
+        nominal = file.plain(
+            {key: value for key, value in file.keyed(self).items() if key != "variations"}
+        )
+        if (
+            self.particles is None
+        ):  # they are yet to be found in the file, and changes to them must wait for that
             changes.pop("particles", None)
         return from_json(json.dumps(variations.overlaid(nominal, changes), default=str))
 
@@ -234,7 +281,9 @@ class Config(Table):
         if source is None or isinstance(source, Mapping):
             return cls.checked(file.plain(source or {}))
         if not isinstance(source, str | PathLike):
-            raise FlowError(f"a config is a dict or the path of a TOML file, not {type(source).__name__}.")
+            raise FlowError(
+                f"a config is a dict or the path of a TOML file, not {type(source).__name__}."
+            )
         data = file.read(source)
         try:
             return cls.checked(data)
@@ -252,7 +301,9 @@ class Config(Table):
         """A copy with some keys changed: `config.replace(reference={"orders": [2]})`. None drops a key."""
         data = self.to_dict()
         for section, changes in sections.items():
-            data[section] = None if changes is None else {**data.get(section, {}), **file.keyed(changes)}
+            data[section] = (
+                None if changes is None else {**data.get(section, {}), **file.keyed(changes)}
+            )
         return Config.load(data)
 
     @property
@@ -276,7 +327,9 @@ class Config(Table):
 
     @property
     def highest_order(self) -> int:
-        return max(self.reference.orders + [max(s.orders or [2]) for s in self.differential.values()])
+        return max(
+            self.reference.orders + [max(s.orders or [2]) for s in self.differential.values()]
+        )
 
     def table_of(self, name: str) -> Selection | Subevent:
         return self.differential[name] if name in self.differential else self.subevents[name]
@@ -300,7 +353,9 @@ class Config(Table):
     def factors(self) -> list[Correction]:
         """Every weight and correction."""
         found: list[Correction] = [self.reference.weight_of(n) for n in self.reference.harmonics]
-        found += [subevent.weight for subevent in self.subevents.values()] + self.reference.correction
+        found += [
+            subevent.weight for subevent in self.subevents.values()
+        ] + self.reference.correction
         tables: list[Selection | Subevent] = [*self.differential.values(), *self.subevents.values()]
         return found + [factor for table in tables for factor in table.correction or []]
 
@@ -325,7 +380,11 @@ def map_factors(
     def changed(table: Any) -> Any:
         update = {"correction": corrections(table.correction)} if table.correction else {}
         if weight and (given := getattr(table, "weight", "1")) != "1":
-            update["weight"] = {n: weight(w) for n, w in given.items()} if isinstance(given, dict) else weight(given)  # type: ignore[assignment]
+            update["weight"] = (
+                {n: weight(w) for n, w in given.items()}
+                if isinstance(given, dict)
+                else weight(given)
+            )  # type: ignore[assignment]
         return table.model_copy(update=update)
 
     return config.replace(

@@ -88,15 +88,21 @@ class Reference(Table):
     def _consistent(self) -> "Reference":
         for key in self.weight if isinstance(self.weight, dict) else ():
             if key not in map(str, self.harmonics):
-                raise ValueError(f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}.")
+                raise ValueError(
+                    f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}."
+                )
         if self.gap is not None and self.method != "qcumulant":
             raise ValueError('gap needs method = "qcumulant".')
         if self.momentum_conservation and 1 not in self.harmonics:
-            raise ValueError("momentum_conservation changes the weight of harmonic 1, which is not in harmonics.")
+            raise ValueError(
+                "momentum_conservation changes the weight of harmonic 1, which is not in harmonics."
+            )
         if isinstance(self.r0, dict):
             needed = {*map(str, self.harmonics)}
             if not needed <= set(self.r0) <= {*needed, "unit"}:
-                raise ValueError(f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".')
+                raise ValueError(
+                    f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".'
+                )
         return self
 
     def weight_of(self, harmonic: int) -> Weight:
@@ -107,7 +113,9 @@ class Reference(Table):
 
 def _check_mass(mass: str | None, particles: Particles | None) -> None:
     if mass and particles:
-        raise ValueError("mass is for particles of the main list. A list of its own takes mass among its keys.")
+        raise ValueError(
+            "mass is for particles of the main list. A list of its own takes mass among its keys."
+        )
 
 
 class Subevent(Table):
@@ -119,15 +127,29 @@ class Subevent(Table):
     correction: Corrections | None = None
     mass: Mass | None = None
     particles: Particles | None = None
-    vectors: dict[str, Annotated[Expressions, Field(min_length=2, max_length=2)]] = {}  # x and y, by harmonic
+    vectors: dict[
+        str, Annotated[Expressions, Field(min_length=2, max_length=2)]
+    ] = {}  # x and y, by harmonic
 
     @model_validator(mode="after")
     def _one_kind(self) -> "Subevent":
-        if wrong := [key for key in self.vectors if key not in map(str, range(1, limits.HARMONIC + 1))]:
-            raise ValueError(f'vectors are given by harmonic, as {{ 1 = ["qx", "qy"] }}, not by {wrong[0]!r}.')
-        others = self.cut or self.particles or self.correction or self.weight != "1" or self.within != "reference"
+        if wrong := [
+            key for key in self.vectors if key not in map(str, range(1, limits.HARMONIC + 1))
+        ]:
+            raise ValueError(
+                f'vectors are given by harmonic, as {{ 1 = ["qx", "qy"] }}, not by {wrong[0]!r}.'
+            )
+        others = (
+            self.cut
+            or self.particles
+            or self.correction
+            or self.weight != "1"
+            or self.within != "reference"
+        )
         if self.vectors and (others or self.mass):
-            raise ValueError("stored vectors have no particles to cut or weigh, so vectors goes with no other key.")
+            raise ValueError(
+                "stored vectors have no particles to cut or weigh, so vectors goes with no other key."
+            )
         _check_mass(self.mass, self.particles)
         return self
 
@@ -193,8 +215,14 @@ class Selection(Table):
     def _consistent(self) -> "Selection":
         _check_mass(self.mass, self.particles)
         for name in self.axes:
-            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,29}", name) or name in ("centrality", "shape", "raw"):
-                raise ValueError(f"{name!r} cannot name an axis. Use up to 30 letters, digits and _.")
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,29}", name) or name in (
+                "centrality",
+                "shape",
+                "raw",
+            ):
+                raise ValueError(
+                    f"{name!r} cannot name an axis. Use up to 30 letters, digits and _."
+                )
             if name in ("pt", "y") and getattr(self, name):
                 raise ValueError(f"{name} has edges both as {name} and as axes.{name}. Keep one.")
         if self.grid and not (self.pt and self.y) and len(self.all_axes) != 2:
@@ -202,21 +230,31 @@ class Selection(Table):
         if self.fit:
             self._check_fit(self.fit)
         if any(prod(binning.shape) > limits.BINS_PER_SELECTION for binning in self.binnings):
-            raise ValueError(f"the grid has more cells than the limit of {limits.BINS_PER_SELECTION}.")
+            raise ValueError(
+                f"the grid has more cells than the limit of {limits.BINS_PER_SELECTION}."
+            )
         if len({binning.name for binning in self.binnings}) < len(self.binnings):
             raise ValueError("an axis has the name of a grid of two others. Rename it.")
         return self
 
     def _check_fit(self, fit: Fit) -> None:
         if fit.axis not in self.all_axes:
-            raise ValueError(f"fit.axis = {fit.axis!r} is none of this selection's axes: {list(self.all_axes)}.")
+            raise ValueError(
+                f"fit.axis = {fit.axis!r} is none of this selection's axes: {list(self.all_axes)}."
+            )
         if self.grid:
-            raise ValueError("a fit is made in the bins of each other axis, and does not go with grid = true.")
+            raise ValueError(
+                "a fit is made in the bins of each other axis, and does not go with grid = true."
+            )
         edges = self.all_axes[fit.axis].edges
         if not edges[0] < fit.peak[0] < fit.peak[1] < edges[-1]:
-            raise ValueError(f"fit.peak must lie inside the axis {fit.axis}, from {edges[0]:g} to {edges[-1]:g}.")
+            raise ValueError(
+                f"fit.peak must lie inside the axis {fit.axis}, from {edges[0]:g} to {edges[-1]:g}."
+            )
         if len(edges) - 1 < (needed := fit.background + 2 * fit.gaussians + 4):
-            raise ValueError(f"this fit needs {needed} or more bins of {fit.axis}, not {len(edges) - 1}.")
+            raise ValueError(
+                f"this fit needs {needed} or more bins of {fit.axis}, not {len(edges) - 1}."
+            )
 
     @property
     def all_axes(self) -> dict[str, Axis]:

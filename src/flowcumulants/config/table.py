@@ -17,7 +17,10 @@ class Table(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
-                hint = suggest(key, cls.model_fields) or f" The keys here are {', '.join(cls.model_fields)}."
+                hint = (
+                    suggest(key, cls.model_fields)
+                    or f" The keys here are {', '.join(cls.model_fields)}."
+                )
                 raise ValueError(f"unknown key {key!r}.{hint}")
         return data
 
@@ -39,7 +42,9 @@ class Table(BaseModel):
             problem = f"expected {most} {bound}, got {len(error['input'])}."
         else:
             wanted = "a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
-            problem = f"expected {wanted.removeprefix('Input should be ')}, got {error['input']!r:.80}."
+            problem = (
+                f"expected {wanted.removeprefix('Input should be ')}, got {error['input']!r:.80}."
+            )
         raise FlowError(f"{key}: {problem}" if key else problem)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:

@@ -20,7 +20,11 @@ def overlaid(nominal: dict[str, Any], changes: dict[str, Any], table: str = "") 
     void = {name for key in changed for name in _DISPLACES.get((table, key), ())}
     merged = {key: value for key, value in nominal.items() if key not in void}
     for key, value in changes.items():
-        by_key = isinstance(value, dict) and isinstance(nominal.get(key), dict) and key not in _WHOLE_VALUES
+        by_key = (
+            isinstance(value, dict)
+            and isinstance(nominal.get(key), dict)
+            and key not in _WHOLE_VALUES
+        )
         merged[key] = overlaid(nominal[key], value, key) if by_key else value
     return merged
 
@@ -30,7 +34,11 @@ def difference(nominal: dict[str, Any], varied: dict[str, Any]) -> dict[str, Any
     changes = {}
     for key, value in varied.items():
         if value != nominal.get(key):
-            by_key = isinstance(value, dict) and isinstance(nominal.get(key), dict) and key not in _WHOLE_VALUES
+            by_key = (
+                isinstance(value, dict)
+                and isinstance(nominal.get(key), dict)
+                and key not in _WHOLE_VALUES
+            )
             changes[key] = difference(nominal[key], value) if by_key else value
     return changes
 
@@ -39,9 +47,17 @@ def layout(config: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """The settings that decide which bins and classes the results have, from a config with its defaults."""
     events = config["events"]
     for name in ("centrality", "shape"):
-        yield from ((f"events.{name}.{key}", events.get(name, {}).get(key)) for key in ("edges", "percentiles"))
+        yield from (
+            (f"events.{name}.{key}", events.get(name, {}).get(key))
+            for key in ("edges", "percentiles")
+        )
     yield from ((f"events.{key}", events[key]) for key in ("subsamples", "seed"))
     yield "the selections", sorted(config["differential"])
     for name, selection in config["differential"].items():
-        yield from ((f"differential.{name}.{key}", selection.get(key)) for key in ("pt", "y", "grid"))
-        yield f"differential.{name}.axes", {axis: table["edges"] for axis, table in selection["axes"].items()}
+        yield from (
+            (f"differential.{name}.{key}", selection.get(key)) for key in ("pt", "y", "grid")
+        )
+        yield (
+            f"differential.{name}.axes",
+            {axis: table["edges"] for axis, table in selection["axes"].items()},
+        )

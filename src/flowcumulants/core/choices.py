@@ -13,8 +13,12 @@ NOT_ROTATED = warning(
     "{format} is model output, whose events are aligned to one reaction plane unless the generator turned them. "
     "The flow is then removed as if it were acceptance. Set events.rotate = true.",
 )
-AS_MODEL = remark("as a model", "This is model output, so each event is rotated by a random angle.{weighted}")
-EMPTY_CONFIG = warning("empty config", "The config {path} is empty, so every setting has its default.")
+AS_MODEL = remark(
+    "as a model", "This is model output, so each event is rotated by a random angle.{weighted}"
+)
+EMPTY_CONFIG = warning(
+    "empty config", "The config {path} is empty, so every setting has its default."
+)
 FROM_THE_DATA = remark("from the data", "Taken from the data: {keys}.")
 SPARSE_RUNS = warning(
     "sparse runs",
@@ -28,7 +32,9 @@ ANCHOR_DRIFTS = warning(
     "all runs. The anchor is then off by about {shift:.2g} percentiles there, and the other limits in proportion. "
     "Divide centrality.value by each run's gain, so that one anchor holds for all.",
 )
-NO_CHECKPOINT = remark("no checkpoint", "There was no checkpoint {path}, so the run started from the beginning.")
+NO_CHECKPOINT = remark(
+    "no checkpoint", "There was no checkpoint {path}, so the run started from the beginning."
+)
 RESUMED = remark("resumed", "Resumed from a checkpoint of {events} events.")
 FLATTENED = remark(
     "flattened",

@@ -77,7 +77,9 @@ class Picked(Slice):
     def __init__(self, whole: Chunk, kept: Array) -> None:
         self._events = np.flatnonzero(kept)
         super().__init__(whole, 0, len(self._events))
-        self._gathered: list[tuple[Array, Array, Array]] = []  # the offsets before and after, and the items kept
+        self._gathered: list[
+            tuple[Array, Array, Array]
+        ] = []  # the offsets before and after, and the items kept
 
     def _pick(self, name: str) -> Column:
         column = self._whole.get(name)
@@ -103,7 +105,8 @@ def joined(parts: list[Column]) -> Column:
         return parts[0]
     counts = [np.diff(part.offsets) for part in parts if part.offsets is not None]
     return Column(
-        np.concatenate([part.values for part in parts]), offsets_of(np.concatenate(counts)) if counts else None
+        np.concatenate([part.values for part in parts]),
+        offsets_of(np.concatenate(counts)) if counts else None,
     )
 
 

@@ -54,7 +54,9 @@ def kernel(function: Callable[..., Any]) -> Any:
         try:
             return compiled(*arguments)
         except OSError as error:  # the cache is full or unreadable; a kernel itself touches no file
-            announcer.say(f"Numba's cache cannot be used ({error.strerror}), so each run will compile again.")
+            announcer.say(
+                f"Numba's cache cannot be used ({error.strerror}), so each run will compile again."
+            )
             if not compiled.signatures:
                 compiled = uncached
             return compiled(*arguments)

@@ -37,12 +37,16 @@ class Checkpoint:
         for piece in pieces:
             entries = piece.entries
             done = saved.contents.ledger.overlapping(entries) if entries else []
-            if entries and any(old.start <= entries.start and entries.stop <= old.stop for old in done):
+            if entries and any(
+                old.start <= entries.start and entries.stop <= old.stop for old in done
+            ):
                 covered += entries.stop - entries.start
             else:
                 left.append(piece)
         if covered != sum(entries.stop - entries.start for entries in saved.contents.ledger):
-            raise FlowError(f"{self.path} was made from other files, or with another chunk size. {afresh}")
+            raise FlowError(
+                f"{self.path} was made from other files, or with another chunk size. {afresh}"
+            )
         saved.contents.skipped.clear()  # those files get another chance
         saved.contents.unfinished.clear()
         total += saved
@@ -58,7 +62,9 @@ class Checkpoint:
         if started >= self._due:
             self.save(total)
             now = time.monotonic()
-            self._due = now + max(self.seconds, 10 * (now - started))  # large sums are saved less often
+            self._due = now + max(
+                self.seconds, 10 * (now - started)
+            )  # large sums are saved less often
 
     def remove(self) -> None:
         if os.path.exists(self.path):

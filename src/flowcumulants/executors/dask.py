@@ -30,7 +30,9 @@ def connect(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise FlowError("a scheduler needs Dask: install flowcumulants with the extra [dask].") from None
+        raise FlowError(
+            "a scheduler needs Dask: install flowcumulants with the extra [dask]."
+        ) from None
     try:
         client = Client(scheduler, set_as_default=False, timeout=20)
     except (OSError, ValueError) as error:
@@ -68,7 +70,11 @@ def _waves(pieces: Sequence[Piece], size: int, whole_files: bool) -> Iterator[li
 
 def _for_workers(piece: Any) -> Piece:
     """Workers have their own working directory."""
-    return piece if piece.entries is None or is_url(piece.path) else replace(piece, path=os.path.abspath(piece.path))
+    return (
+        piece
+        if piece.entries is None or is_url(piece.path)
+        else replace(piece, path=os.path.abspath(piece.path))
+    )
 
 
 @contextmanager
@@ -78,7 +84,9 @@ def _explaining_losses() -> Iterator[None]:
     try:
         yield
     except KilledWorker as error:
-        raise FlowError(f"Dask workers keep dying on one task; they may need more memory. {error}") from None
+        raise FlowError(
+            f"Dask workers keep dying on one task; they may need more memory. {error}"
+        ) from None
     except FlowError:
         raise
     except Exception as error:
@@ -96,7 +104,9 @@ def _explaining_losses() -> Iterator[None]:
         ) from None
 
 
-def add_pieces(job: AnyWork, pieces: Sequence[Piece], client: Any, total: Adding, added: Callable[[int], None]) -> None:
+def add_pieces(
+    job: AnyWork, pieces: Sequence[Piece], client: Any, total: Adding, added: Callable[[int], None]
+) -> None:
     with _explaining_losses():
         # A task rather than scattered data: the scheduler can make it again if its worker dies.
         shared = client.submit(type(job), job.filler, job.skip_bad_files, job.visit, pure=False)
@@ -107,7 +117,10 @@ def add_pieces(job: AnyWork, pieces: Sequence[Piece], client: Any, total: Adding
                 _tree(
                     client,
                     shared,
-                    [client.submit(_process, shared, _for_workers(piece), pure=False) for piece in of_one_file],
+                    [
+                        client.submit(_process, shared, _for_workers(piece), pure=False)
+                        for piece in of_one_file
+                    ],
                 )
                 for _, of_one_file in groupby(wave, lambda piece: piece.path)
             ]

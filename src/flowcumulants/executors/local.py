@@ -83,7 +83,9 @@ def _outcomes(
         return
     from loky import get_reusable_executor
 
-    pool = get_reusable_executor(helpers, timeout=_IDLE_SECONDS, initializer=_serve, initargs=(os.getpid(),))
+    pool = get_reusable_executor(
+        helpers, timeout=_IDLE_SECONDS, initializer=_serve, initargs=(os.getpid(),)
+    )
     waiting, running = deque(pieces), dict[Future[Outcome], Piece]()
     with tempfile.TemporaryDirectory(prefix="flowcumulants-") as folder:
         with open(path := os.path.join(folder, "job"), "wb") as stream:
@@ -96,7 +98,9 @@ def _outcomes(
                 while len(running) < min(3, len(waiting)) * ready:
                     piece = waiting.popleft()
                     running[pool.submit(_process, path, piece)] = piece
-                done = wait(running, timeout=0 if waiting else None, return_when=FIRST_COMPLETED).done
+                done = wait(
+                    running, timeout=0 if waiting else None, return_when=FIRST_COMPLETED
+                ).done
                 yield from ((running.pop(future), future.result()) for future in done)
                 if waiting and not done:
                     piece = waiting.popleft()
@@ -120,7 +124,9 @@ def add_pieces(
     left = Counter(piece.path for piece in pieces)
     staged: dict[str, Outcome] = {}
     try:
-        for piece, outcome in _outcomes(job, pieces, workers, None if job.skip_bad_files else total):
+        for piece, outcome in _outcomes(
+            job, pieces, workers, None if job.skip_bad_files else total
+        ):
             left[piece.path] -= 1
             if piece.path in staged:
                 outcome = accumulate(staged.pop(piece.path), outcome)

@@ -32,8 +32,12 @@ def per_event(column: Column, chunk: Chunk) -> Array:
     first = column.values[column.offsets[:-1][filled]]
     if counts.max(initial=0) > 1:
         repeated = np.repeat(first, counts[filled])
-        if not (chunk.rows_are_particles and np.array_equal(repeated, column.values, equal_nan=True)):
-            raise FlowError("one value per event is needed, but this has several. Pick one with x[0], or use sum(x).")
+        if not (
+            chunk.rows_are_particles and np.array_equal(repeated, column.values, equal_nan=True)
+        ):
+            raise FlowError(
+                "one value per event is needed, but this has several. Pick one with x[0], or use sum(x)."
+            )
     if filled.all():
         return first
     values = np.full(chunk.size, np.nan)
@@ -61,5 +65,9 @@ class Branches:
         if self.counts is None or size == 1:
             return Column(column.values.ravel(), np.arange(events + 1) * size)
         if self.counts.max(initial=0) > size:
-            raise BadFileError(f"the counter reaches {self.counts.max()}, but the array holds only {size} values.")
-        return Column(column.values[np.arange(size) < self.counts[:, None]], offsets_of(self.counts))
+            raise BadFileError(
+                f"the counter reaches {self.counts.max()}, but the array holds only {size} values."
+            )
+        return Column(
+            column.values[np.arange(size) < self.counts[:, None]], offsets_of(self.counts)
+        )

@@ -47,7 +47,9 @@ def whole(values: Array, what: str) -> Array:
         return values.astype(np.int64, copy=False)
     wrong = (values != np.floor(values)) | (np.abs(values) > 2**53)
     if wrong.any():
-        raise FlowError(f"{what} needs whole numbers, but got {values[wrong].flat[0]:g}. Round with floor().")
+        raise FlowError(
+            f"{what} needs whole numbers, but got {values[wrong].flat[0]:g}. Round with floor()."
+        )
     return values.astype(np.int64)
 
 
@@ -55,7 +57,9 @@ def spread(column: Column, offsets: Array) -> Array:
     """The column's value for each item of the lists that `offsets` describes."""
     if column.values.ndim == 0:
         return column.values
-    if column.offsets is not None and (column.offsets is offsets or np.array_equal(column.offsets, offsets)):
+    if column.offsets is not None and (
+        column.offsets is offsets or np.array_equal(column.offsets, offsets)
+    ):
         return column.values
     counts = np.diff(offsets)
     if column.offsets is not None and not _one_each(column.offsets):
@@ -109,7 +113,10 @@ def _bitwise(function: Callable[..., Array], symbol: str) -> Callable[[Array, Ar
 
 def _comparison(function: Callable[..., Array]) -> Callable[[Array, Array], Array]:
     def compare(x: Array, y: Array) -> Array:
-        if "f" not in (x.dtype.kind, y.dtype.kind):  # event numbers and bit fields exceed a double's 53 bits
+        if "f" not in (
+            x.dtype.kind,
+            y.dtype.kind,
+        ):  # event numbers and bit fields exceed a double's 53 bits
             return function(x, y)
         if function in _ROUNDS_UP and x.dtype == np.float32 and not y.ndim:
             return function(x, _in_single_precision(y, _ROUNDS_UP[function]))
@@ -120,14 +127,23 @@ def _comparison(function: Callable[..., Array]) -> Callable[[Array, Array], Arra
     return compare
 
 
-_ROUNDS_UP: dict[Any, bool] = {np.less: True, np.greater_equal: True, np.greater: False, np.less_equal: False}
+_ROUNDS_UP: dict[Any, bool] = {
+    np.less: True,
+    np.greater_equal: True,
+    np.greater: False,
+    np.less_equal: False,
+}
 """Which way a bound on the right can go to single precision, and leave every outcome as it is in double."""
 
 
 def _in_single_precision(bound: Array, upwards: bool) -> Any:
     single = np.float32(bound)
     is_on_its_side = float(single) >= float(bound) if upwards else float(single) <= float(bound)
-    return single if is_on_its_side else np.nextafter(single, np.float32(np.inf if upwards else -np.inf))
+    return (
+        single
+        if is_on_its_side
+        else np.nextafter(single, np.float32(np.inf if upwards else -np.inf))
+    )
 
 
 _OPERATORS: dict[str, Callable[[Array, Array], Array]] = {
@@ -172,7 +188,9 @@ def _is_among(subject: Node, options: tuple[Node, ...], negated: bool, names: Na
     targets = []
     for option in options:
         codes = _species(option, names)
-        targets += [Column(np.asarray(code)) for code in codes] if codes else [_evaluate(option, names)]
+        targets += (
+            [Column(np.asarray(code)) for code in codes] if codes else [_evaluate(option, names)]
+        )
     test, join = ("!=", "&&") if negated else ("==", "||")
     tests = (_apply(_OPERATORS[test], column, target) for target in targets)
     return reduce(lambda x, y: _apply(_OPERATORS[join], x, y), tests, Column(np.asarray(negated)))
@@ -219,12 +237,16 @@ def _index(node: Node, names: Names) -> Column:
     values, offsets = column.values, column.offsets
     depth = values.ndim - 1 + (offsets is not None)
     if len(indices) > depth:
-        raise FlowError(f"{name} has {max(depth, 0)} dimension(s) within an event, but {len(indices)} indices.")
+        raise FlowError(
+            f"{name} has {max(depth, 0)} dimension(s) within an event, but {len(indices)} indices."
+        )
     outer, *inner = (None,) * (depth - len(indices)) + indices if depth else (None,)
     fixed = inner if offsets is not None or not depth else [outer, *inner]
     for size, index in zip(values.shape[1:], fixed, strict=True):
         if index is not None and index >= size:
-            raise FlowError(f"{name} has {size} elements, so pick one of {name}[0] to {name}[{size - 1}].")
+            raise FlowError(
+                f"{name} has {size} elements, so pick one of {name}[0] to {name}[{size - 1}]."
+            )
     values = values[(slice(None), *(slice(None) if index is None else index for index in fixed))]
     if offsets is None or outer is None:
         return Column(values, offsets)
@@ -239,7 +261,11 @@ def _index(node: Node, names: Names) -> Column:
 def _leaf(node: Node, names: Names) -> Column:
     if node.kind == "name" and node.value in CONSTANTS and not names.knows(node.value):
         return Column(np.asarray(CONSTANTS[node.value]))
-    column = _index(node, names) if node.kind == "index" else names.column(node.value, node.kind == "branch")
+    column = (
+        _index(node, names)
+        if node.kind == "index"
+        else names.column(node.value, node.kind == "branch")
+    )
     if column.values.ndim > (2 if column.offsets is None else 1):
         name = (node.children[0] if node.kind == "index" else node).value
         raise FlowError(f"{name} packs several numbers per particle. Pick one, as in {name}[][0].")
@@ -268,7 +294,9 @@ def _evaluate(node: Node, names: Names) -> Column:
             arguments = [_evaluate(child, names) for child in node.children]
             if node.value in REDUCTIONS:
                 return _reduce(node.value, arguments[0])
-            if node.value in ("abs", "fabs") and arguments[0].values.dtype.kind == "f":  # exact in any precision
+            if (
+                node.value in ("abs", "fabs") and arguments[0].values.dtype.kind == "f"
+            ):  # exact in any precision
                 return _apply(np.abs, *arguments)
             return _apply(_in_doubles(ELEMENTWISE[node.value, len(arguments)]), *arguments)
     return _leaf(node, names)

@@ -36,7 +36,9 @@ ELEMENTWISE: dict[tuple[str, int], Callable[..., Any]] = {
     ("degtorad", 0): lambda: math.pi / 180,
     ("radtodeg", 0): lambda: 180 / math.pi,
     ("clip", 3): np.clip,
-    ("where", 3): lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no)),
+    ("where", 3): lambda test, yes, no: np.where(
+        np.isnan(test), np.nan, np.where(test != 0, yes, no)
+    ),
 }
 REDUCTIONS = ("sum", "length", "any", "all")
 SIGNATURES = {*ELEMENTWISE, *((name, 1) for name in REDUCTIONS)}

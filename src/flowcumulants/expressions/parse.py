@@ -54,7 +54,9 @@ _PRECEDENCE = {
 @lru_cache(maxsize=1024)
 def parse(text: str, formula: bool = False) -> Node:
     if len(text) > limits.EXPRESSION_LENGTH:
-        raise FlowError(f"the expression has {len(text)} characters; the limit is {limits.EXPRESSION_LENGTH}.")
+        raise FlowError(
+            f"the expression has {len(text)} characters; the limit is {limits.EXPRESSION_LENGTH}."
+        )
     parser = _Parser(text, formula)
     tree = parser.conditional()
     if parser.kind != "end":
@@ -75,7 +77,9 @@ def flow_vectors_in(text: str) -> frozenset[tuple[str, int]]:
 
 def located(text: str, start: int, problem: str, advice: str = "") -> FlowError:
     start += len(text[start:]) - len(text[start:].lstrip())
-    return FlowError(f"{problem}, at character {start + 1} of {text[max(0, start - 40) : start + 40]!r}.{advice}")
+    return FlowError(
+        f"{problem}, at character {start + 1} of {text[max(0, start - 40) : start + 40]!r}.{advice}"
+    )
 
 
 class _Parser:
@@ -96,7 +100,9 @@ class _Parser:
         match = _TOKEN.match(self.text, self.end)
         if match is None or match.lastgroup is None:
             rest = self.text[self.end :].lstrip()
-            self.fail(f"cannot read {rest[:10]!r}", " To compare, write ==." if rest[0] == "=" else "")
+            self.fail(
+                f"cannot read {rest[:10]!r}", " To compare, write ==." if rest[0] == "=" else ""
+            )
         self.kind, self.token, self.end = match.lastgroup, match[match.lastgroup], match.end()
         if self.token in _SYNONYMS:
             self.kind, self.token = "operator", _SYNONYMS[self.token]
@@ -115,7 +121,9 @@ class _Parser:
     def deeper(self) -> None:
         self.depth += 1
         if self.depth > limits.EXPRESSION_DEPTH:
-            self.fail(f"the expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}")
+            self.fail(
+                f"the expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}"
+            )
 
     def conditional(self) -> Node:
         start, test = self.start, self.binary(1)
@@ -190,7 +198,9 @@ class _Parser:
             return replace(inner, bracketed=True)
         kind = self.kind
         if kind in ("operator", "end"):
-            self.fail("expected a value" + (f" before {self.token!r}" if kind == "operator" else ""))
+            self.fail(
+                "expected a value" + (f" before {self.token!r}" if kind == "operator" else "")
+            )
         start, token = self.start, self.advance()
         if kind == "number":
             return Node("number", self.number(token))
@@ -228,10 +238,15 @@ class _Parser:
         name = canonical(written)
         counts = sorted(count for known, count in SIGNATURES if known == name)
         if not counts:
-            self.fail(f"there is no function {written!r}", suggest(name, {known for known, _ in SIGNATURES}))
+            self.fail(
+                f"there is no function {written!r}",
+                suggest(name, {known for known, _ in SIGNATURES}),
+            )
         arguments = self.arguments(")")
         if len(arguments) not in counts:
-            self.fail(f"{written} takes {' or '.join(map(str, counts))} argument(s), not {len(arguments)}")
+            self.fail(
+                f"{written} takes {' or '.join(map(str, counts))} argument(s), not {len(arguments)}"
+            )
         return Node("call", name, tuple(arguments))
 
     def flow_vector(self) -> Node:

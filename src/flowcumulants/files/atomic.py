@@ -25,9 +25,13 @@ def check_output(path: Path, inputs: Iterable[Path] = (), unless: str | None = N
         if not os.path.isfile(name):
             raise FlowError(f"cannot write {name}: it is a folder or a device. Give a file name.")
         if any(os.path.exists(each) and os.path.samefile(each, name) for each in inputs):
-            raise FlowError(f"{name} is an input, and will not be overwritten. Choose another output.")
+            raise FlowError(
+                f"{name} is an input, and will not be overwritten. Choose another output."
+            )
         if _holds_trees(name, unless):
-            raise FlowError(f"{name} holds trees of events, and will not be overwritten. Choose another output.")
+            raise FlowError(
+                f"{name} holds trees of events, and will not be overwritten. Choose another output."
+            )
     if not os.path.isdir(folder):
         raise FlowError(f"cannot write {name}: there is no folder {folder}.")
     try:

@@ -23,7 +23,9 @@ def reading(what: str) -> Iterator[None]:
     except FileNotFoundError:
         raise BadFileError("no such file.") from None
     except ImportError as error:
-        raise FlowError(f"a package is missing for this kind of file: {' '.join(str(error).split())}") from None
+        raise FlowError(
+            f"a package is missing for this kind of file: {' '.join(str(error).split())}"
+        ) from None
     except Exception as error:
         detail = " ".join(str(error).split())[:150]
         raise BadFileError(
@@ -45,7 +47,9 @@ def open_bytes(path: str) -> BinaryIO:
         if is_url(path):
             return io.BufferedReader(open_remote(path), _REMOTE_BUFFER)
         if os.path.isdir(path):
-            raise BadFileError(f"this is a folder. For the files in it, write {os.path.join(path, '*.root')}.")
+            raise BadFileError(
+                f"this is a folder. For the files in it, write {os.path.join(path, '*.root')}."
+            )
         return open(path, "rb")
 
 

@@ -69,7 +69,9 @@ class Remote(io.RawIOBase):
         if whence == io.SEEK_END and self.size is None:
             self.read_range(0, 1)
             if self.size is None:
-                raise BadFileError("the server does not tell the file's size, which this format needs.")
+                raise BadFileError(
+                    "the server does not tell the file's size, which this format needs."
+                )
         self._position = offset + (0, self._position, self.size or 0)[whence]
         return self._position
 
@@ -96,28 +98,38 @@ class _Http(Remote):
             return self._copy.read(stop - start)
         headers = {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"}
         try:
-            with self._session.get(self._url, headers=headers, timeout=TIMEOUT, stream=True) as reply:
+            with self._session.get(
+                self._url, headers=headers, timeout=TIMEOUT, stream=True
+            ) as reply:
                 return self._content(reply, start, stop)
         except requests.exceptions.SSLError:
-            raise BadFileError("the server's certificate is not trusted. Name its CA in REQUESTS_CA_BUNDLE.") from None
+            raise BadFileError(
+                "the server's certificate is not trusted. Name its CA in REQUESTS_CA_BUNDLE."
+            ) from None
         except (ValueError, requests.TooManyRedirects) as error:
             if isinstance(error, BadFileError):
                 raise
             raise BadFileError(f"this URL cannot be read ({type(error).__name__}).") from None
         except requests.RequestException as error:
             if isinstance(error, requests.Timeout) or "timed out" in str(error):
-                raise _Passing(f"the server did not answer within {TIMEOUT:g} s", is_timeout=True) from None
+                raise _Passing(
+                    f"the server did not answer within {TIMEOUT:g} s", is_timeout=True
+                ) from None
             raise _Passing(f"the connection failed or broke off ({type(error).__name__})") from None
 
     def _content(self, reply: Any, start: int, stop: int) -> bytes:
         status, promised = reply.status_code, reply.headers.get("Content-Length", "")
         if status in (408, 429) or status >= 500:
             wait = reply.headers.get("Retry-After", "")
-            raise _Passing(f"the server answers with status {status}", float(wait) if wait.isdigit() else 0.0)
+            raise _Passing(
+                f"the server answers with status {status}", float(wait) if wait.isdigit() else 0.0
+            )
         if status == 416:  # beyond the end
             return b""
         if status not in (200, 206):
-            cause = {401: "access is refused", 403: "access is refused", 404: "no such file"}.get(status, "no data")
+            cause = {401: "access is refused", 403: "access is refused", 404: "no such file"}.get(
+                status, "no data"
+            )
             raise BadFileError(f"{cause}: the server answers with status {status}.")
         if status == 200:
             copy = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as this file)
@@ -127,12 +139,16 @@ class _Http(Remote):
             self._copy, self.size = copy, size
             return self._attempt(start, stop)
         data = reply.content
-        if told := re.fullmatch(r"bytes (\d+)-(\d+)/(\d+|\*)", reply.headers.get("Content-Range", "").strip()):
+        if told := re.fullmatch(
+            r"bytes (\d+)-(\d+)/(\d+|\*)", reply.headers.get("Content-Range", "").strip()
+        ):
             if int(told[1]) != start:
                 raise _Passing("it sent another range than was asked for")
             self.size = int(told[3]) if told[3] != "*" else self.size
         wanted = stop - start if self.size is None else min(stop, self.size) - start
-        is_short = len(data) < (wanted if self.size is not None else int(promised) if promised.isdigit() else 0)
+        is_short = len(data) < (
+            wanted if self.size is not None else int(promised) if promised.isdigit() else 0
+        )
         if is_short or len(data) > wanted:
             raise _Passing("its reply broke off, or has the wrong length")
         return data
@@ -157,8 +173,14 @@ class _OtherProtocol(Remote):
                 options = {"timeout": int(TIMEOUT)} if self._url.startswith("root") else {}
                 system, path = fsspec.core.url_to_fs(self._url, **options)
                 # The query is the server's business, and fsspec-xrootd would drop it.
-                query = self._url.partition("?")[2] if self._url.startswith("root") and "?" not in path else ""
-                self._file = system.open(f"{path}?{query}" if query else path, "rb", cache_type="none")
+                query = (
+                    self._url.partition("?")[2]
+                    if self._url.startswith("root") and "?" not in path
+                    else ""
+                )
+                self._file = system.open(
+                    f"{path}?{query}" if query else path, "rb", cache_type="none"
+                )
                 self.size = self._file.seek(0, io.SEEK_END)
             self._file.seek(start)
             return self._file.read(stop - start)
@@ -166,10 +188,16 @@ class _OtherProtocol(Remote):
             self._file, text = None, str(error).lower()
             if isinstance(error, FileNotFoundError) or "no such file" in text:
                 raise BadFileError("no such file.") from None
-            if isinstance(error, PermissionError) or "permission denied" in text or "auth failed" in text:
+            if (
+                isinstance(error, PermissionError)
+                or "permission denied" in text
+                or "auth failed" in text
+            ):
                 raise BadFileError("access is refused.") from None
             if isinstance(error, TimeoutError) or "expired" in text or "timeout" in text:
-                raise _Passing(f"the server did not answer within {TIMEOUT:g} s", is_timeout=True) from None
+                raise _Passing(
+                    f"the server did not answer within {TIMEOUT:g} s", is_timeout=True
+                ) from None
             raise _Passing("the connection failed or broke off") from None
 
 

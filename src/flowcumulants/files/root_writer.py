@@ -32,7 +32,8 @@ def put(file: Any, folder: str, objects: Iterable[tuple[str, bh.Histogram | str]
     for inner, group in groupby(objects, lambda item: item[0].rpartition("/")[0]):
         directory = file.mkdir(f"{folder}/{inner}".strip("/"))
         directory.update(
-            (name.rpartition("/")[2], item if isinstance(item, str) else to_root(item)) for name, item in group
+            (name.rpartition("/")[2], item if isinstance(item, str) else to_root(item))
+            for name, item in group
         )
 
 
@@ -48,7 +49,16 @@ def plain_histogram(values: Array, underflow: float) -> Any:
     data = np.zeros(len(values) + 2, ">f8")
     data[0], data[1:-1] = underflow, values
     return identify.to_TH1x(
-        None, "", data, 1.0, 0.0, 0.0, 0.0, 0.0, None, identify.to_TAxis("xaxis", "", len(values), 0, len(values))
+        None,
+        "",
+        data,
+        1.0,
+        0.0,
+        0.0,
+        0.0,
+        0.0,
+        None,
+        identify.to_TAxis("xaxis", "", len(values), 0, len(values)),
     )
 
 
@@ -58,16 +68,23 @@ def _axis(name: str, axis: Any) -> Any:
         texts = [identify.to_TObjString(text) for text in axis]
         for number, text in enumerate(texts, 1):
             text.bases[0].members["@fUniqueID"] = number  # ROOT finds a label's bin by this
-        return identify.to_TAxis(name, label, len(texts), 0, len(texts), fLabels=identify.to_THashList(texts))
+        return identify.to_TAxis(
+            name, label, len(texts), 0, len(texts), fLabels=identify.to_THashList(texts)
+        )
     edges = axis.edges if isinstance(axis, bh.axis.Variable) else None
     low, high = axis.value(0), axis.value(axis.size)
-    return identify.to_TAxis(name, label, axis.size, low, high, fXbins=edges, fTitleOffset=_TITLE_OFFSETS[name])
+    return identify.to_TAxis(
+        name, label, axis.size, low, high, fXbins=edges, fTitleOffset=_TITLE_OFFSETS[name]
+    )
 
 
 def _cells(histogram: bh.Histogram, values: Array) -> Array:
     """With the under- and overflow that ROOT has on every axis, in ROOT's order."""
     cells = np.zeros([axis.size + 2 for axis in histogram.axes][::-1], ">f8")
-    places = [slice(not axis.traits.underflow, axis.size + 1 + axis.traits.overflow) for axis in histogram.axes]
+    places = [
+        slice(not axis.traits.underflow, axis.size + 1 + axis.traits.overflow)
+        for axis in histogram.axes
+    ]
     cells.T[tuple(places)] = values
     return cells.ravel()
 
@@ -82,8 +99,12 @@ def to_root(histogram: bh.Histogram) -> Any:
     if count == 1:  # beside a colour scale there is no room for it; the title says the same
         label = getattr(histogram, "label", "")
         label += " " * label.endswith("}")  # or JSROOT takes the braces of V_{2}{4} for a group
-        axes.append(identify.to_TAxis("yaxis", label, 1, 0, 1, fTitleOffset=_TITLE_OFFSETS["yaxis"]))
-    make, moments = [(identify.to_TH1x, 4), (identify.to_TH2x, 7), (identify.to_TH3x, 11)][count - 1]
+        axes.append(
+            identify.to_TAxis("yaxis", label, 1, 0, 1, fTitleOffset=_TITLE_OFFSETS["yaxis"])
+        )
+    make, moments = [(identify.to_TH1x, 4), (identify.to_TH2x, 7), (identify.to_TH3x, 11)][
+        count - 1
+    ]
     # With no entries, hadd would drop a histogram whose bins add up to zero. With its moments
     # at zero, ROOT computes them from the bins.
     entries = max(np.count_nonzero(data), 1)

@@ -10,7 +10,9 @@ def is_url(name: str) -> bool:
 
 def shown(name: str) -> str:
     """A name as it may be printed and stored."""
-    return re.sub(r"(?<=://)[^/]*@", "", re.split(r"[?#]", name)[0], count=1) if is_url(name) else name
+    return (
+        re.sub(r"(?<=://)[^/]*@", "", re.split(r"[?#]", name)[0], count=1) if is_url(name) else name
+    )
 
 
 def location(name: str) -> str:

@@ -88,7 +88,9 @@ class Distribution:
         low = _flipped(keys).view(float)
         high = _flipped(keys + (2**self._dropped_bits - 1)).view(float)
         mantissa, exponent = np.frexp(weights)
-        weights = np.ldexp(np.round(mantissa * 2**30), exponent - 30)  # hides the order in which they were added
+        weights = np.ldexp(
+            np.round(mantissa * 2**30), exponent - 30
+        )  # hides the order in which they were added
         whole = Histogram(low, high, weights, events)
         starts = [0, *(np.flatnonzero(np.diff(groups, axis=0).any(axis=1)) + 1)]
         for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
@@ -110,8 +112,12 @@ def values_at(histogram: Histogram, shares: Sequence[float]) -> list[float]:
     range of values it is interpolated.
     """
     low, high, weights, _ = histogram
-    below = np.append(0, np.maximum.accumulate(np.cumsum(weights / weights.sum())))  # weights may be negative
-    steps = np.concatenate([low[:1], (low[1:] + high[:-1]) / 2, high[-1:] + 1e-6 * (1 + abs(high[-1]))])
+    below = np.append(
+        0, np.maximum.accumulate(np.cumsum(weights / weights.sum()))
+    )  # weights may be negative
+    steps = np.concatenate(
+        [low[:1], (low[1:] + high[:-1]) / 2, high[-1:] + 1e-6 * (1 + abs(high[-1]))]
+    )
     found = []
     for share in shares:
         entry = int(np.searchsorted(below, share)) - 1

@@ -12,7 +12,9 @@ HIGHEST_PRICE = 3.0
 _DAMPED_PRICE = 2.0  # what is spent on such a region instead
 _DAMPINGS = np.append(0, np.geomspace(1e-5, 1e3, 49))
 _HITS_PER_COEFFICIENT = 20  # fitting then adds 5% to the price
-_PLENTY = 10  # times as many, with which a region is split whether or not its halves are seen to differ
+_PLENTY = (
+    10  # times as many, with which a region is split whether or not its halves are seen to differ
+)
 _ENOUGH_PER_PHI_BIN = 50
 
 
@@ -30,7 +32,9 @@ def fewest_hits(order: int) -> int:
 def _waves(bins: int, order: int) -> Array:
     """1, cos φ, sin φ, cos 2φ, ... at the centres of the bins, as (bin, wave)."""
     angles = np.outer((np.arange(bins) + 0.5) * 2 * np.pi / bins - np.pi, np.arange(order + 1))
-    return np.delete(np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(bins, -1), 1, axis=1)
+    return np.delete(
+        np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(bins, -1), 1, axis=1
+    )
 
 
 def harmonic_weights(hits: Array, order: int) -> tuple[Array, Array]:
@@ -42,19 +46,25 @@ def harmonic_weights(hits: Array, order: int) -> tuple[Array, Array]:
     Also returns which regions are exactly flat.
     """
     shares = hits / hits.sum(axis=1, keepdims=True)
-    waves = _waves(hits.shape[1], order) * np.append(1, np.full(2 * order, np.sqrt(2)))  # orthonormal
+    waves = _waves(hits.shape[1], order) * np.append(
+        1, np.full(2 * order, np.sqrt(2))
+    )  # orthonormal
     eigenvalues, vectors = np.linalg.eigh((waves.T * shares[:, None, :]) @ waves)
     eigenvalues, constant = np.maximum(eigenvalues, 1e-14)[:, None], vectors[:, None, 0]
     tried = constant / (eigenvalues + _DAMPINGS[:, None])  # (region, damping, eigenvector)
     tried /= (tried * eigenvalues * constant).sum(axis=2, keepdims=True)
-    affordable = (tried**2 * eigenvalues).sum(axis=2) <= np.where(_DAMPINGS, _DAMPED_PRICE, HIGHEST_PRICE)
+    affordable = (tried**2 * eigenvalues).sum(axis=2) <= np.where(
+        _DAMPINGS, _DAMPED_PRICE, HIGHEST_PRICE
+    )
     affordable[:, 0] &= eigenvalues[:, 0, 0] > 1e-12
     affordable[:, -1] = True
     least = affordable.argmax(axis=1)
     weights = np.einsum("rqe,re->rq", vectors, tried[np.arange(len(hits)), least]) @ waves.T
     # Inside a hole the series is huge. Other events may have a stray particle there.
     seen = np.where(hits != 0, weights, np.nan)
-    return np.clip(weights, np.nanmin(seen, axis=1, keepdims=True), np.nanmax(seen, axis=1, keepdims=True)), least == 0
+    return np.clip(
+        weights, np.nanmin(seen, axis=1, keepdims=True), np.nanmax(seen, axis=1, keepdims=True)
+    ), least == 0
 
 
 def regions(hits: Array, order: int) -> Array:
@@ -109,14 +119,20 @@ def inverse(hits: Array) -> Flattened:
     """
     counts = hits.T
     overall = np.maximum(counts.sum(axis=(1, 2), keepdims=True), 1)
-    borrowed = _pooled(counts.sum(axis=2))[:, :, None] * _pooled(counts.sum(axis=1))[:, None, :] / overall
+    borrowed = (
+        _pooled(counts.sum(axis=2))[:, :, None] * _pooled(counts.sum(axis=1))[:, None, :] / overall
+    )
     shape = np.where(counts.mean(axis=0) >= _ENOUGH_PER_PHI_BIN, counts, borrowed)
     inverted = np.divide(1.0, shape, out=np.zeros(shape.shape), where=shape > 0)
     weighted, total = (inverted * counts).sum(axis=0), counts.sum(axis=0)
     typical = shape.sum(axis=0) / np.maximum((shape > 0).sum(axis=0), 1)
-    weights = (inverted * np.divide(total, weighted, out=typical, where=weighted > 0)).T.reshape(-1, hits.shape[2])
+    weights = (inverted * np.divide(total, weighted, out=typical, where=weighted > 0)).T.reshape(
+        -1, hits.shape[2]
+    )
     return Flattened(
-        np.arange(len(weights), dtype=np.int32).reshape(hits.shape[:2]), weights, np.zeros(len(weights), bool)
+        np.arange(len(weights), dtype=np.int32).reshape(hits.shape[:2]),
+        weights,
+        np.zeros(len(weights), bool),
     )
 
 
@@ -125,5 +141,7 @@ def _pooled(slices: Array) -> Array:
     distances = np.abs(np.subtract.outer(*[np.arange(slices.shape[1])] * 2))
     pooled = slices
     for radius in range(1, len(distances)):
-        pooled = np.where(pooled.mean(axis=0) >= _ENOUGH_PER_PHI_BIN, pooled, slices @ (distances <= radius))
+        pooled = np.where(
+            pooled.mean(axis=0) >= _ENOUGH_PER_PHI_BIN, pooled, slices @ (distances <= radius)
+        )
     return pooled

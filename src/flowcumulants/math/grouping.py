@@ -9,11 +9,19 @@ def distinct_rows(labels: Array) -> tuple[Array, Array]:
     """The distinct rows of an integer array (row, label), in rising order, and each row's place among them."""
     if not len(labels):
         return labels, np.zeros(0, np.int64)
-    combined, size = np.zeros(len(labels), np.int64), 1  # the labels so far as one number, and its range
+    combined, size = (
+        np.zeros(len(labels), np.int64),
+        1,
+    )  # the labels so far as one number, and its range
     columns = np.ascontiguousarray(labels.T)
-    for column, low, high in zip(columns, columns.min(axis=1).tolist(), columns.max(axis=1).tolist(), strict=True):
+    for column, low, high in zip(
+        columns, columns.min(axis=1).tolist(), columns.max(axis=1).tolist(), strict=True
+    ):
         if high - low >= len(labels):
-            combined, size = combined * len(labels) + np.unique(column, return_inverse=True)[1], size * len(labels)
+            combined, size = (
+                combined * len(labels) + np.unique(column, return_inverse=True)[1],
+                size * len(labels),
+            )
         elif high > low:
             combined, size = combined * (high - low + 1) + (column - low), size * (high - low + 1)
         if size > 8 * len(labels):

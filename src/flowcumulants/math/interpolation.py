@@ -40,7 +40,9 @@ def cumulant(c: Array, r0: float, k: int) -> Array:
 
 def differential_cumulant(d: Array, r0: float, k: int, m: int) -> Array:
     """d{2k+m+1} from Re(e^{-imθ} D) at the points z_pq = r_p e^{iθ}, given with shape (p_max, q_max, ...)."""
-    weights = np.array(ring_weights(len(d), m)[k], dtype=float) * np.abs(points(r0, len(d), 1)[:, 0]) ** m
+    weights = (
+        np.array(ring_weights(len(d), m)[k], dtype=float) * np.abs(points(r0, len(d), 1)[:, 0]) ** m
+    )
     return factorial(k) * factorial(k + m) * _over_rings(weights, d) / r0 ** (2 * (k + m))
 
 

@@ -17,7 +17,9 @@ _ITERATIONS = 30
 
 def evaluate(coefficients: Array, r: Array, derivative: int = 0) -> Array:
     """The series at ir, or its derivative by ir."""
-    return polyval(1j * r, polyder(coefficients, derivative) if derivative else coefficients, tensor=False)
+    return polyval(
+        1j * r, polyder(coefficients, derivative) if derivative else coefficients, tensor=False
+    )
 
 
 def first_minimum(coefficients: Array, highest: Array) -> Array:
@@ -25,14 +27,21 @@ def first_minimum(coefficients: Array, highest: Array) -> Array:
 
     The full sample is scanned. From there each replica finds its own minimum by Newton's method.
     """
-    grid = np.multiply.outer(np.linspace(0, 1, _SCAN_POINTS), np.broadcast_to(highest, coefficients.shape[2:]))
+    grid = np.multiply.outer(
+        np.linspace(0, 1, _SCAN_POINTS), np.broadcast_to(highest, coefficients.shape[2:])
+    )
     size = np.abs(evaluate(coefficients[:, :1], grid))
     is_minimum = (size[1:] > size[:-1]) & (size[:-1] < _DEEP_ENOUGH)
-    r = np.where(is_minimum.any(axis=0), is_minimum.argmax(axis=0) * grid[1], np.nan) + 0 * coefficients[0]
+    r = (
+        np.where(is_minimum.any(axis=0), is_minimum.argmax(axis=0) * grid[1], np.nan)
+        + 0 * coefficients[0]
+    )
     for _ in range(_ITERATIONS):
         g, slope, curvature = (1j**order * evaluate(coefficients, r, order) for order in range(3))
         steepness = np.abs(slope) ** 2
-        step = (g.conj() * slope).real / np.maximum(steepness + (g.conj() * curvature).real, steepness / 2)
+        step = (g.conj() * slope).real / np.maximum(
+            steepness + (g.conj() * curvature).real, steepness / 2
+        )
         r = r - np.clip(step, -r / 10, r / 10)
     return r
 

@@ -14,7 +14,9 @@ from typing import Any, TypeVar
 _Member = TypeVar("_Member", bound=Hashable)
 
 
-def parts(members: tuple[_Member, ...]) -> Iterator[tuple[int, tuple[_Member, ...], tuple[_Member, ...]]]:
+def parts(
+    members: tuple[_Member, ...],
+) -> Iterator[tuple[int, tuple[_Member, ...], tuple[_Member, ...]]]:
     """Each sub-multiset with the number of ways to pick it, and the rest; both keep the order."""
     counts = Counter(members)
     for taken in product(*(range(count + 1) for count in counts.values())):
@@ -28,7 +30,9 @@ def parts(members: tuple[_Member, ...]) -> Iterator[tuple[int, tuple[_Member, ..
         yield ways, part, rest
 
 
-def splits(members: tuple[_Member, ...]) -> Iterator[tuple[int, tuple[_Member, ...], tuple[_Member, ...]]]:
+def splits(
+    members: tuple[_Member, ...],
+) -> Iterator[tuple[int, tuple[_Member, ...], tuple[_Member, ...]]]:
     """Like `parts`, for the parts that hold the first member."""
     return ((ways, members[:1] + part, rest) for ways, part, rest in parts(members[1:]))
 
@@ -59,6 +63,10 @@ def moments(cumulant: Callable[[Any], Any], counts: Callable[[Any], bool]) -> Ca
     def moment(members: tuple[Hashable, ...]) -> Any:
         if not members:
             return 1.0
-        return sum(ways * cumulant(part) * moment(rest) for ways, part, rest in splits(members) if counts(part))
+        return sum(
+            ways * cumulant(part) * moment(rest)
+            for ways, part, rest in splits(members)
+            if counts(part)
+        )
 
     return moment

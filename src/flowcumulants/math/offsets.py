@@ -21,7 +21,9 @@ class Moments(NamedTuple):
     squares: Array  # Σ |Q|², (cell,)
     projections: Array  # Σ f_j Q, (cell, term)
     products: Array  # Σ f_j f_k, (cell, term, term)
-    noise: Array  # Σ f_j f_k |Q|², likewise: the covariance of the projections if there is no offset
+    noise: (
+        Array  # Σ f_j f_k |Q|², likewise: the covariance of the projections if there is no offset
+    )
 
     def of_terms(self, terms: list[int]) -> "Moments":
         products, noise = (matrix[:, terms][:, :, terms] for matrix in (self.products, self.noise))
@@ -35,7 +37,13 @@ def moments_of(cells: Array, vectors: Array, terms: Array) -> Moments:
     """From each event's cell and vector (event,), and its terms (event, term)."""
     squares = np.abs(vectors) ** 2
     products = terms[:, :, None] * terms[:, None, :]
-    each = Moments(np.ones(len(cells)), squares, terms * vectors[:, None], products, products * squares[:, None, None])
+    each = Moments(
+        np.ones(len(cells)),
+        squares,
+        terms * vectors[:, None],
+        products,
+        products * squares[:, None, None],
+    )
     return each.grouped(cells)
 
 
@@ -77,7 +85,9 @@ def _needed_terms(moments: Moments, groupings: list[Array], variance: float) -> 
 
     grouped = [moments.grouped(labels) for labels in groupings]
     terms = [0]
-    while gains := {new: gain(terms, new) for new in range(moments.products.shape[1]) if new not in terms}:
+    while gains := {
+        new: gain(terms, new) for new in range(moments.products.shape[1]) if new not in terms
+    }:
         if not max(gains.values()):
             break
         terms.append(max(gains, key=lambda new: gains[new]))
@@ -96,7 +106,9 @@ def _variance(moments: Moments, groupings: list[Array]) -> float:
     return float(max(total - explained, 1e-12 * total) / max(events - freedom, 1))
 
 
-def fit_offsets(moments: Moments, runs: Array, vertex_bins: Array) -> tuple[list[int], Array] | None:
+def fit_offsets(
+    moments: Moments, runs: Array, vertex_bins: Array
+) -> tuple[list[int], Array] | None:
     """The terms that are needed, and their β as (cell, needed term). None if no offset is significant.
 
     `runs` and `vertex_bins` number each cell's from 0. Cells may be empty.
@@ -108,7 +120,9 @@ def fit_offsets(moments: Moments, runs: Array, vertex_bins: Array) -> tuple[list
     scale = np.where(scale > 0, scale, 1.0)
     square = np.outer(scale, scale)
     moments = moments._replace(
-        projections=moments.projections / scale, products=moments.products / square, noise=moments.noise / square
+        projections=moments.projections / scale,
+        products=moments.products / square,
+        noise=moments.noise / square,
     )
     groupings = [np.zeros_like(runs), vertex_bins, runs, np.arange(len(runs))]
     if not _shows_an_offset(moments, groupings):
@@ -128,5 +142,8 @@ def fit_offsets(moments: Moments, runs: Array, vertex_bins: Array) -> tuple[list
         if _is_significant(explained / variance, freedom):
             # Empirical Bayes: the scatter between the groups says for how many events the fit so far counts.
             prior_events = len(terms) * events / (explained / variance - freedom)
-            offsets = offsets + _solve(groups.products + prior_events * of_one_event, groups.projections)[labels]
+            offsets = (
+                offsets
+                + _solve(groups.products + prior_events * of_one_event, groups.projections)[labels]
+            )
     return terms, offsets / scale[terms]

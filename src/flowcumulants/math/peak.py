@@ -41,15 +41,22 @@ class Model:
 
         size, centre, width = parameters[:3]
         share, wider = parameters[3:5] if self.gaussians == 2 else (0.0, 1.0)
-        narrow, wide = (np.diff(ndtr((self.edges - centre) / each)) for each in (width, width * wider))
+        narrow, wide = (
+            np.diff(ndtr((self.edges - centre) / each)) for each in (width, width * wider)
+        )
         return np.array(
-            [size * ((1 - share) * narrow + share * wide), self.polynomials @ parameters[-self.degree - 1 :]]
+            [
+                size * ((1 - share) * narrow + share * wide),
+                self.polynomials @ parameters[-self.degree - 1 :],
+            ]
         )
 
     def slopes(self, parameters: Array) -> Array:
         """The derivatives of `parts`, as (2, bin, parameter)."""
         steps = 1e-6 * (np.abs(parameters) + 0.01)
-        differences = [self.parts(parameters + step) - self.parts(parameters - step) for step in np.diag(steps)]
+        differences = [
+            self.parts(parameters + step) - self.parts(parameters - step) for step in np.diag(steps)
+        ]
         return np.stack(differences, axis=-1) / (2 * steps)
 
 
@@ -66,7 +73,10 @@ def _start(model: Model, counts: Array, window: tuple[float, float]) -> Array:
     background = np.linalg.lstsq(model.polynomials[beside], counts[beside], rcond=None)[0]
     excess = np.maximum(counts - model.polynomials @ background, 0) * inside + 1e-9
     centre = np.average(model.centres, weights=excess**2)
-    width = max(np.sqrt(np.average((model.centres - centre) ** 2, weights=excess)), np.diff(model.edges).min() / 2)
+    width = max(
+        np.sqrt(np.average((model.centres - centre) ** 2, weights=excess)),
+        np.diff(model.edges).min() / 2,
+    )
     return np.array([excess.sum(), centre, width, *[0.3, 2.0] * (model.gaussians - 1), *background])
 
 
@@ -81,7 +91,12 @@ def fit_peak(model: Model, counts: Array, window: tuple[float, float]) -> Peak |
     start = _start(model, counts[0], window)
     if counts[0].sum() < 2 * len(start):
         return "it has too few candidates"
-    bounds = [(0, np.inf), window, (np.diff(model.edges).min() / 4, 0.5), *[(0, 1), (1.2, 6)] * (model.gaussians - 1)]
+    bounds = [
+        (0, np.inf),
+        window,
+        (np.diff(model.edges).min() / 4, 0.5),
+        *[(0, 1), (1.2, 6)] * (model.gaussians - 1),
+    ]
     low, high = np.array(bounds + [(-np.inf, np.inf)] * (model.degree + 1)).T
     parameters, sigmas = np.clip(start, low + 1e-9, high - 1e-9), np.sqrt(np.maximum(counts[0], 1))
     for _ in range(_REWEIGHTINGS):
@@ -123,7 +138,9 @@ def refitting(model: Model, peak: Peak) -> Array:
     The first parameter scales the signal, and the others are the background's coefficients.
     """
     polynomials = np.broadcast_to(model.polynomials, (len(peak.parts), *model.polynomials.shape))
-    design = np.concatenate([peak.parts[:, 0, :, None], polynomials], axis=-1)  # (replica, bin, parameter)
+    design = np.concatenate(
+        [peak.parts[:, 0, :, None], polynomials], axis=-1
+    )  # (replica, bin, parameter)
     sigmas = np.sqrt(np.maximum(peak.parts[0].sum(axis=0), 0.5))
     design = np.nan_to_num(design) / sigmas[:, None]
     norms = np.maximum(np.linalg.norm(design[0], axis=0), 1e-300)
@@ -136,7 +153,9 @@ def signal_share(parts: Array) -> Array:
     return np.where(total > 0, parts[..., 0, :] / total, 0.0)
 
 
-def fit_mixture(share: Array, distances: Array, x: Array, precision: Array, degree: int) -> tuple[Array, Array]:
+def fit_mixture(
+    share: Array, distances: Array, x: Array, precision: Array, degree: int
+) -> tuple[Array, Array]:
     """Fit x = f x_signal + (1 - f) x_background to replicas (replica, any, bin), whose bins have that `precision`.
 
     `share` (replica, bin) is f, and `distances` are those of the bins from the peak's centre.

@@ -15,7 +15,9 @@ WELL_KNOWN = 10.0
 """In standard deviations. The inverse of such a mean is biased by 1%, and its root by 0.1%."""
 
 
-def established_pools(values: Array, weights: Array, errors: Jackknife, sigmas: float = WELL_KNOWN) -> Array:
+def established_pools(
+    values: Array, weights: Array, errors: Jackknife, sigmas: float = WELL_KNOWN
+) -> Array:
     """Each narrow class's pool, as (class,), such that all values have significant means in every pool.
 
     `values` are (replica, class, value), and `weights` (replica, class). A range of classes is cut

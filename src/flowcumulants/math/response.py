@@ -94,8 +94,15 @@ def _planes(top: int, degree: int, form: Form) -> list[_Plane]:
     spare = (20, 5) if form == "whole" else (1, 1)
     shared = _circle(2 * degree + spare[0])
     phi, own = (grid.ravel() for grid in np.meshgrid(shared, _circle(degree + spare[1])))
-    grids = [(3 - top, {1: shared, 2: 2 * shared}), *((1, {1: phi, 2: 2 * phi, p: own}) for p in range(3, top + 1))]
-    return [_Plane(times, grid, _both_signs(list(grid)), _waves(list(grid.values()))) for times, grid in grids if times]
+    grids = [
+        (3 - top, {1: shared, 2: 2 * shared}),
+        *((1, {1: phi, 2: 2 * phi, p: own}) for p in range(3, top + 1)),
+    ]
+    return [
+        _Plane(times, grid, _both_signs(list(grid)), _waves(list(grid.values())))
+        for times, grid in grids
+        if times
+    ]
 
 
 def _on_grid(coefficients: Array, waves: Array) -> Array:
@@ -105,19 +112,30 @@ def _on_grid(coefficients: Array, waves: Array) -> Array:
 
 def _density(detector: Detector, unit_flow: Array, plane: _Plane) -> Array:
     """Δ(Φ): the multiplicity, over its mean."""
-    return 1 + _on_grid(at(detector.unit, plane.p) * unit_flow[..., np.abs(plane.p) - 1], plane.waves).real
+    return (
+        1
+        + _on_grid(
+            at(detector.unit, plane.p) * unit_flow[..., np.abs(plane.p) - 1], plane.waves
+        ).real
+    )
 
 
-def _field(detector: Detector, n: int, flows: tuple[Array, Array], plane: _Plane, form: Form) -> Array:
+def _field(
+    detector: Detector, n: int, flows: tuple[Array, Array], plane: _Plane, form: Form
+) -> Array:
     """U(Φ), or for tuples its numerator."""
     amplitudes = flows[0][..., np.abs(plane.p) - 1]
     if form == "linear":
         return _on_grid(detector.linear(n, plane.p) * amplitudes, plane.waves)
-    numerator = detector.mean[..., n, None] + _on_grid(at(detector.a, plane.p - n) * amplitudes, plane.waves)
+    numerator = detector.mean[..., n, None] + _on_grid(
+        at(detector.a, plane.p - n) * amplitudes, plane.waves
+    )
     return numerator if form == "tuples" else numerator / _density(detector, flows[1], plane)
 
 
-def _on_each_side(sides: Sides, function: Callable[..., Array], *arguments: object) -> tuple[Array, Array]:
+def _on_each_side(
+    sides: Sides, function: Callable[..., Array], *arguments: object
+) -> tuple[Array, Array]:
     left = function(sides[0], *arguments)
     return left, left if sides[1] is sides[0] else function(sides[1], *arguments)
 
@@ -130,14 +148,18 @@ def _powers(x: Array, count: int) -> Array:
     return out
 
 
-def _moments(left: Array, right: Array, rows: int, columns: int, waves: Array | None = None) -> Array:
+def _moments(
+    left: Array, right: Array, rows: int, columns: int, waves: Array | None = None
+) -> Array:
     """⟨left^a conj(right)^b⟩ as (a, b, ...), or times each wave as (a, b, ..., wave)."""
     first = _powers(left, rows)
     second = _powers(right.conj(), columns).swapaxes(-1, -2) / left.shape[-1]
     if waves is None:
         return np.moveaxis(first @ second, (-2, -1), (0, 1))
     return np.moveaxis(
-        _on_grid(first[..., None, :] * second.swapaxes(-1, -2)[..., None, :, :], waves.T), (-3, -2), (0, 1)
+        _on_grid(first[..., None, :] * second.swapaxes(-1, -2)[..., None, :, :], waves.T),
+        (-3, -2),
+        (0, 1),
     )
 
 
@@ -152,23 +174,36 @@ def _among_m_particles(moments: Array, inverse: Array) -> Array:
     leave v'_{2/1} 2% low behind a quarter's hole at M = 350, and fake a V_1{6} from V_2.
     """
     rows, columns = moments.shape[:2]
-    falling = np.cumprod([np.ones_like(inverse), *(1 - i * inverse for i in range(rows + columns - 2))], axis=0)
+    falling = np.cumprod(
+        [np.ones_like(inverse), *(1 - i * inverse for i in range(rows + columns - 2))], axis=0
+    )
     return moments * falling[np.add.outer(np.arange(rows), np.arange(columns))]
 
 
 def _finite_cumulant(moments: Array, k: int, inverse: Array) -> Array:
-    return series.cumulant(series.exp(inverse * _log_generating(_among_m_particles(moments, inverse))), k) / inverse
+    return (
+        series.cumulant(
+            series.exp(inverse * _log_generating(_among_m_particles(moments, inverse))), k
+        )
+        / inverse
+    )
 
 
-def cumulants(sides: Sides, k: int, flows: tuple[Array, Array], form: Form, inverse: Array) -> Array:
+def cumulants(
+    sides: Sides, k: int, flows: tuple[Array, Array], form: Form, inverse: Array
+) -> Array:
     """c_n{2k} as (..., n), for the signed amplitudes V_p under the weight and under unit weight. `inverse` is ⟨1/M⟩."""
     total: Array = np.zeros(())
     top, inverse = flows[0].shape[-1], inverse[..., None]
     for plane in _planes(top, 2 * k, form):
-        by_harmonic = (_on_each_side(sides, _field, n, flows, plane, form) for n in range(1, top + 1))
+        by_harmonic = (
+            _on_each_side(sides, _field, n, flows, plane, form) for n in range(1, top + 1)
+        )
         moments = np.stack([_moments(*both, k + 1, k + 1) for both in by_harmonic], axis=-1)
         if form == "tuples":
-            moments /= _moments(*_on_each_side(sides, _density, flows[1], plane), k + 1, k + 1)[..., None]
+            moments /= _moments(*_on_each_side(sides, _density, flows[1], plane), k + 1, k + 1)[
+                ..., None
+            ]
         if form == "whole":
             total = total + plane.times * _finite_cumulant(moments, k, inverse)
         else:
@@ -176,7 +211,11 @@ def cumulants(sides: Sides, k: int, flows: tuple[Array, Array], form: Form, inve
     if form != "whole":
         return total
     # The terms in 1/M that a perfect detector has belong to the estimator, and stay in V.
-    return total * series.flow_factor(k) / _finite_cumulant(series.lift(np.eye(k + 1), moments), k, inverse)
+    return (
+        total
+        * series.flow_factor(k)
+        / _finite_cumulant(series.lift(np.eye(k + 1), moments), k, inverse)
+    )
 
 
 def _alone(sides: Sequence[Sides], points: int, function: Callable[[Array, Array], Array]) -> Array:
@@ -185,9 +224,14 @@ def _alone(sides: Sequence[Sides], points: int, function: Callable[[Array, Array
     `sides[n - 1]` is for harmonic n. The function is given each side's U as (row, point), and returns (row, any).
     """
     p, waves = np.outer(np.arange(1, len(sides) + 1), [1, -1]).ravel(), _waves([_circle(points)])
-    terms = np.stack([_on_each_side(both, Detector.linear, n, p) for n, both in enumerate(sides, 1)], axis=-2)
+    terms = np.stack(
+        [_on_each_side(both, Detector.linear, n, p) for n, both in enumerate(sides, 1)], axis=-2
+    )
     rows = terms.reshape(2, -1, 2)  # (side, row, sign of p)
-    parts = [function(*_on_grid(rows[:, i : i + _AT_ONCE], waves)) for i in range(0, rows.shape[1], _AT_ONCE)]
+    parts = [
+        function(*_on_grid(rows[:, i : i + _AT_ONCE], waves))
+        for i in range(0, rows.shape[1], _AT_ONCE)
+    ]
     return np.concatenate(parts).reshape(*terms.shape[1:-1], len(sides), -1)
 
 
@@ -212,13 +256,20 @@ def pair_matrix(first: Detector, second: Detector, top: int) -> Array:
         return (first.linear(n, both) * second.linear(n, both).conj()).sum(axis=-1).real
 
     harmonics = range(1, top + 1)
-    return np.stack([np.stack([element(n, p) for p in harmonics], axis=-1) for n in harmonics], axis=-2)
+    return np.stack(
+        [np.stack([element(n, p) for p in harmonics], axis=-1) for n in harmonics], axis=-2
+    )
 
 
 def _projector(moments: Array, k: int, m: int, exponent: Array | float = 1.0) -> Array:
     """W in d{2k+m+1} = Re Σ_ab W[a, b] ⟨P U^a Ū^b⟩, from the moments ⟨U^a Ū^b⟩."""
     inverse = series.exp(-exponent * _log_generating(moments))[::-1, ::-1]
-    return factorial(k) * factorial(k + m) * inverse / series.lift(series.factorials(k + 1, k + m + 1), inverse)
+    return (
+        factorial(k)
+        * factorial(k + m)
+        * inverse
+        / series.lift(series.factorials(k + 1, k + m + 1), inverse)
+    )
 
 
 def _with_finite_size(moments: Array, k: int, m: int, size: Size) -> Array:
@@ -284,16 +335,22 @@ class DifferentialResponse:
             if n in plane.angles:
                 angles[m * n] = m * plane.angles[n]
             waves = _with_constant(_waves(list(angles.values())))
-            moments = _moments(*_on_each_side(sides, _field, n, flows, plane, form), k + 1, k + m + 1, waves)
+            moments = _moments(
+                *_on_each_side(sides, _field, n, flows, plane, form), k + 1, k + m + 1, waves
+            )
             p = np.array([0, *_both_signs(list(angles))])
             if form != "tuples":
                 if kept is None:
-                    projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(axis=(0, 1))[..., None, :]
+                    projected = (_projector(moments[..., 0], k, m)[..., None] * moments).sum(
+                        axis=(0, 1)
+                    )[..., None, :]
                 else:
                     projected = _with_finite_size(moments, k, m, size) / kept
                 upper, lower = _fold(projected[None], at(own, p - m * n)), None
             else:
-                norms = _moments(*_on_each_side(sides, _density, flows[1], plane), k + 1, k + m + 1, waves)
+                norms = _moments(
+                    *_on_each_side(sides, _density, flows[1], plane), k + 1, k + m + 1, waves
+                )
                 projector = _projector(moments[..., 0] / norms[..., 0], k, m)
                 upper = _fold(_by_bin(projector[..., None] * moments), at(own, p - m * n))
                 lower = _fold(_by_bin(norms), at(own, p))
@@ -329,7 +386,9 @@ def _fold(terms: Array, acceptance: Array) -> Array:
     half = terms.shape[-1] // 2
     out = np.zeros((1 + half, *np.broadcast_shapes(terms.shape, acceptance.shape)[:-1]))
     for wave in range(terms.shape[-1]):
-        out[wave if wave <= half else wave - half] += (terms[..., wave] * acceptance[..., wave]).real
+        out[wave if wave <= half else wave - half] += (
+            terms[..., wave] * acceptance[..., wave]
+        ).real
     return out
 
 

@@ -61,7 +61,9 @@ def log(g: Array) -> Array:
 @cache
 def factorials(rows: int, columns: int) -> Array:
     """The table a! b!."""
-    return np.outer([factorial(a) for a in range(rows)], [factorial(b) for b in range(columns)]) * 1.0
+    return (
+        np.outer([factorial(a) for a in range(rows)], [factorial(b) for b in range(columns)]) * 1.0
+    )
 
 
 def cumulant(c: Array, k: int) -> Array:

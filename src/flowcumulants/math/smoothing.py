@@ -29,7 +29,9 @@ def tame(values: Array, counts: Array, noise: float) -> Array | None:
 
 
 def _window_sums(x: Array, radius: int) -> Array:
-    rows, columns = (np.abs(np.subtract.outer(np.arange(n), np.arange(n))) <= radius for n in x.shape)
+    rows, columns = (
+        np.abs(np.subtract.outer(np.arange(n), np.arange(n))) <= radius for n in x.shape
+    )
     return rows @ x @ columns
 
 
@@ -37,4 +39,6 @@ def quantile_edges(values: Array, bins: int) -> list[float]:
     """Rounded edges of bins that hold about equal shares."""
     inner = np.quantile(values, np.linspace(0, 1, bins + 1)[1:-1])
     margin = 0.01 * (np.ptp(values) or 1.0)
-    return sorted({float(f"{edge:.3g}") for edge in (values.min() - margin, *inner, values.max() + margin)})
+    return sorted(
+        {float(f"{edge:.3g}") for edge in (values.min() - margin, *inner, values.max() + margin)}
+    )

@@ -33,7 +33,9 @@ def ill_conditioned(matrix: Array, k: int) -> Array:
     Responses shrink with the order even for a usable detector, and so does the threshold.
     """
     finite: Array = np.asarray(np.isfinite(matrix).all(axis=(-2, -1)))
-    weakest = np.linalg.norm(np.where(finite[..., None, None], matrix, 0.0), -2, (-2, -1))  # the least singular value
+    weakest = np.linalg.norm(
+        np.where(finite[..., None, None], matrix, 0.0), -2, (-2, -1)
+    )  # the least singular value
     return finite & (weakest < _WEAKEST_RESPONSE / 2 ** (k - 1))
 
 
@@ -69,7 +71,9 @@ class Equations(NamedTuple):
         return self.linear - (predicted - flow ** (2 * self.k))
 
 
-def self_consistent(equations: Equations, signs: Array, unit_flow: Array | None, typical: float) -> Array:
+def self_consistent(
+    equations: Equations, signs: Array, unit_flow: Array | None, typical: float
+) -> Array:
     """The V^{2k} that reproduce themselves in the whole model; NaN where they do not settle.
 
     A harmonic whose sign is 0 counts as having no flow. `typical` is a typical size of V.
@@ -85,7 +89,9 @@ def self_consistent(equations: Equations, signs: Array, unit_flow: Array | None,
         unit = None if unit_flow is None else flat(unit_flow)[rows]
         return every.map(lambda x: x[rows]).powers(signs * amplitudes(powers, k), unit) - powers
 
-    return _iterate(step, every.linear, np.abs(every.linear).max(axis=-1) + typical ** (2 * k)).reshape(shape)
+    return _iterate(
+        step, every.linear, np.abs(every.linear).max(axis=-1) + typical ** (2 * k)
+    ).reshape(shape)
 
 
 def _iterate(step: Callable[[Array, Array], Array], start: Array, scale: Array) -> Array:
@@ -110,7 +116,11 @@ def _iterate(step: Callable[[Array, Array], Array], start: Array, scale: Array) 
 
 
 def differential_flow(
-    equations: Sequence[DifferentialResponse], measured: Array, v: Array, unknown: Sequence[int], form: Form
+    equations: Sequence[DifferentialResponse],
+    measured: Array,
+    v: Array,
+    unknown: Sequence[int],
+    form: Form,
 ) -> Array:
     """The amplitudes v (..., bin, p), with those at the places `unknown` solved for.
 
@@ -120,10 +130,15 @@ def differential_flow(
     v, last = v.copy(), np.zeros(())
     for _ in range(8):
         predicted, slopes = zip(*(equation(v) for equation in equations), strict=True)
-        change = solve(np.stack(slopes, axis=-2)[..., unknown], measured - np.stack(predicted, axis=-1))
+        change = solve(
+            np.stack(slopes, axis=-2)[..., unknown], measured - np.stack(predicted, axis=-1)
+        )
         v[..., unknown] += change
         step = np.abs(change).max(axis=-1, keepdims=True)
-        moving, last = (step > 1e-9) & (step**2 > 1e-9 * last), step  # the next step shrinks at least as this one has
+        moving, last = (
+            (step > 1e-9) & (step**2 > 1e-9 * last),
+            step,
+        )  # the next step shrinks at least as this one has
         if form != "tuples" or not moving.any():
             return v
     return np.where(moving, np.nan, v)

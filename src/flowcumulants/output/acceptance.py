@@ -13,14 +13,18 @@ from .histograms import Named, bin_axes, centrality_axis, labelled, range_folder
 def acceptance_histograms(results: Results) -> Named:
     part = results.sums.contents.nominal
     together = {owner: hit_maps(part, owner, by=("species",)) for owner in map_owners(part)}
-    by_run = {owner: hit_maps(part, owner, by=("run", "species")) for owner in together if results.runs}
+    by_run = {
+        owner: hit_maps(part, owner, by=("run", "species")) for owner in together if results.runs
+    }
     for place, run in enumerate([None, *results.runs]):
         folder, remark = ("", "") if run is None else (f"runs/{run}/", f", run {run}")
         for name, histogram in _coefficients(results, place, remark):
             yield folder + name, histogram
         for owner in together:
             maps = (
-                together[owner] if run is None else {key: hits for key, hits in by_run[owner].items() if key[0] == run}
+                together[owner]
+                if run is None
+                else {key: hits for key, hits in by_run[owner].items() if key[0] == run}
             )
             for key, hits in maps.items():
                 for name, histogram in _map_views(results, owner, key[-1], hits, remark):
@@ -35,7 +39,8 @@ def _coefficients(results: Results, run: int, remark: str) -> Named:
             continue
         for place, shape in enumerate(config.shapes):
             columns = (
-                measurement.columns[name][place :: len(config.shapes), run, ..., 1:] for name in ("value", "error")
+                measurement.columns[name][place :: len(config.shapes), run, ..., 1:]
+                for name in ("value", "error")
             )
             values, errors = (np.moveaxis(column, 0, -1) for column in columns)
             axes = [
@@ -49,10 +54,17 @@ def _coefficients(results: Results, run: int, remark: str) -> Named:
             label = measurement.description.symbol.root
             name = "_".join(
                 filter(
-                    None, ["a_k", key.axis if key.selection else f"weight{key.harmonic}", measurement.description.stem]
+                    None,
+                    [
+                        "a_k",
+                        key.axis if key.selection else f"weight{key.harmonic}",
+                        measurement.description.stem,
+                    ],
                 )
             )
-            title = f"{label}, {key.selection or f'with the weight of harmonic {key.harmonic}'}{remark}"
+            title = (
+                f"{label}, {key.selection or f'with the weight of harmonic {key.harmonic}'}{remark}"
+            )
             yield (
                 f"{key.selection or 'reference'}/{range_folder('shape', shape)}{name}",
                 with_errors(axes, values, errors, title, label),
@@ -75,9 +87,14 @@ def _map_views(results: Results, owner: str, species: int, counts: Array, remark
         return np.sqrt(np.abs(weighted / per_weight))
 
     by_phi = counts.sum(axis=(0, 1))
-    yield folder + "phi", with_errors(hits.axes[:1], by_phi, errors(by_phi), f"hits, {title}", "particles")
+    yield (
+        folder + "phi",
+        with_errors(hits.axes[:1], by_phi, errors(by_phi), f"hits, {title}", "particles"),
+    )
     for k in range(min(2 * max(2, *config.reference.harmonics), hits.axes[0].size // 2) + 1):
-        waves = np.exp(-1j * k * hits.axes[0].centers) / np.sinc(k / hits.axes[0].size)  # bins shrink A_k by the sinc
+        waves = np.exp(-1j * k * hits.axes[0].centers) / np.sinc(
+            k / hits.axes[0].size
+        )  # bins shrink A_k by the sinc
         for part, wave in (("real", waves.real), ("imag", waves.imag))[: 1 + (k > 0)]:
             values, variances = np.tensordot([wave, wave**2], hits.view(), 1)
             label = f"{part[:2].title()} A_{{{k}}}"

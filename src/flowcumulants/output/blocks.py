@@ -38,8 +38,14 @@ def with_error(value: float | None, error: float | None, systematic: float | Non
 
 def cell(measurement: Measurement, *index: int, with_systematic: bool = True) -> str:
     columns = {name: column[index] for name, column in measurement.columns.items()}
-    text = with_error(columns["value"], columns["error"], columns.get("systematic") if with_systematic else None)
-    return text if columns["established"] or math.isnan(columns["value"]) else f"{text} {NOT_ESTABLISHED}"
+    text = with_error(
+        columns["value"], columns["error"], columns.get("systematic") if with_systematic else None
+    )
+    return (
+        text
+        if columns["established"] or math.isnan(columns["value"])
+        else f"{text} {NOT_ESTABLISHED}"
+    )
 
 
 def heading(measurement: Measurement, with_selection: bool = False) -> str:
@@ -49,21 +55,33 @@ def heading(measurement: Measurement, with_selection: bool = False) -> str:
 
 
 def _state(measurements: Sequence[Measurement]) -> str:
-    key, has_systematic = measurements[0].key, any("systematic" in each.columns for each in measurements)
-    parts = ["corrected" if key.corrected else "raw", key.variation and f"variation {key.variation}"]
+    key, has_systematic = (
+        measurements[0].key,
+        any("systematic" in each.columns for each in measurements),
+    )
+    parts = [
+        "corrected" if key.corrected else "raw",
+        key.variation and f"variation {key.variation}",
+    ]
     return ", ".join(filter(None, [*parts, "± statistical ± systematic" * has_systematic]))
 
 
-def integrated_flow(results: Results, place: int, measurements: list[Measurement], run: int = 0) -> Block:
+def integrated_flow(
+    results: Results, place: int, measurements: list[Measurement], run: int = 0
+) -> Block:
     """For measurements of V."""
     rows, first = [], measurements[0]
     for each in measurements:
         raw, c = (
-            results.measurements[each.key._replace(quantity=quantity, corrected=False)] for quantity in ("V", "c")
+            results.measurements[each.key._replace(quantity=quantity, corrected=False)]
+            for quantity in ("V", "c")
         )
         cells = [
             cell(each, place, run),
-            *(cell(other, place, run, with_systematic=False) for other in [raw] * each.key.corrected + [c]),
+            *(
+                cell(other, place, run, with_systematic=False)
+                for other in [raw] * each.key.corrected + [c]
+            ),
         ]
         sizes = (c.columns["nonflow_scale"][place, run], each.columns["chi"][place, run])
         rows.append(
@@ -74,9 +92,19 @@ def integrated_flow(results: Results, place: int, measurements: list[Measurement
                 each.description.weight or "1",
             ]
         )
-    header = ["", *["corrected"] * first.key.corrected, "raw", "cumulant c", "nonflow", "χ", "weight w"]
+    header = [
+        "",
+        *["corrected"] * first.key.corrected,
+        "raw",
+        "cumulant c",
+        "nonflow",
+        "χ",
+        "weight w",
+    ]
     columns = len(header) if any(each.description.weight for each in measurements) else -1
-    more = f" ({_state(measurements)})" if first.key.variation or "systematic" in first.columns else ""
+    more = (
+        f" ({_state(measurements)})" if first.key.variation or "systematic" in first.columns else ""
+    )
     return Block(
         f"Integrated flow, {class_label(results.config, place)}{more}",
         header[:columns],
@@ -84,7 +112,9 @@ def integrated_flow(results: Results, place: int, measurements: list[Measurement
     )
 
 
-def single_values(results: Results, place: int, measurements: list[Measurement], run: int = 0) -> Block:
+def single_values(
+    results: Results, place: int, measurements: list[Measurement], run: int = 0
+) -> Block:
     """For measurements without bins."""
     rows = [
         [
@@ -95,11 +125,15 @@ def single_values(results: Results, place: int, measurements: list[Measurement],
         for each in measurements
     ]
     return Block(
-        f"Observables, {class_label(results.config, place)} ({_state(measurements)})", ["", "value", "formula"], rows
+        f"Observables, {class_label(results.config, place)} ({_state(measurements)})",
+        ["", "value", "formula"],
+        rows,
     )
 
 
-def in_bins(results: Results, place: int, measurements: list[Measurement], run: int = 0) -> Iterator[Block]:
+def in_bins(
+    results: Results, place: int, measurements: list[Measurement], run: int = 0
+) -> Iterator[Block]:
     def family(each: Measurement) -> tuple[str, ...]:
         return (
             each.key.quantity != "v" and "Observables" or "Differential flow",
@@ -121,9 +155,20 @@ def in_bins(results: Results, place: int, measurements: list[Measurement], run: 
                         *(cell(each, place, run, *index) for each in shown),
                     ]
                 )
-            header = [", ".join(axis.label.text for axis in axes), *(each.description.label.text for each in shown)]
+            header = [
+                ", ".join(axis.label.text for axis in axes),
+                *(each.description.label.text for each in shown),
+            ]
             what = ", ".join(
-                filter(None, [selection, component, class_label(results.config, place), shown[0].description.remark])
+                filter(
+                    None,
+                    [
+                        selection,
+                        component,
+                        class_label(results.config, place),
+                        shown[0].description.remark,
+                    ],
+                )
             )
             yield Block(f"{kind} of {what} ({_state(shown)})", header, rows)
 
@@ -134,7 +179,10 @@ def by_class(results: Results, title: str, measurements: list[Measurement]) -> I
     for first in range(0, len(measurements), _CLASS_COLUMNS_AT_ONCE):
         shown = measurements[first : first + _CLASS_COLUMNS_AT_ONCE]
         rows = [
-            [class_label(config, place), *(cell(each, place, 0, with_systematic=False) for each in shown)]
+            [
+                class_label(config, place),
+                *(cell(each, place, 0, with_systematic=False) for each in shown),
+            ]
             for place in range(len(config.event_classes))
         ]
         common = rows[0][0].split(" ")[0] + " "
@@ -147,7 +195,9 @@ def by_class(results: Results, title: str, measurements: list[Measurement]) -> I
         )
 
 
-def sources(results: Results, measurements: list[Measurement], places: Sequence[int]) -> Iterator[Block]:
+def sources(
+    results: Results, measurements: list[Measurement], places: Sequence[int]
+) -> Iterator[Block]:
     """Each source's systematic error in percent of the value: its range over the established classes and bins."""
     every = [each for each in measurements if each.sources]
     names = list(dict.fromkeys(name for each in every for name in each.sources))
@@ -155,7 +205,9 @@ def sources(results: Results, measurements: list[Measurement], places: Sequence[
     def spread(measurement: Measurement, errors: Any) -> str:
         if errors is None:
             return ""
-        value, established = (measurement.columns[name][list(places), 0] for name in ("value", "established"))
+        value, established = (
+            measurement.columns[name][list(places), 0] for name in ("value", "established")
+        )
         with np.errstate(all="ignore"):
             shares = 100 * np.abs(errors[list(places), 0] / value)[established == 1]
         ends = (
@@ -175,7 +227,11 @@ def sources(results: Results, measurements: list[Measurement], places: Sequence[
             ]
             for each in every
         ]
-        yield Block("Systematic errors by source, in % of the value", ["", *shown, "all sources", "statistical"], rows)
+        yield Block(
+            "Systematic errors by source, in % of the value",
+            ["", *shown, "all sources", "statistical"],
+            rows,
+        )
 
 
 def account(counts: dict[str, Any]) -> Block:
@@ -186,7 +242,8 @@ def account(counts: dict[str, Any]) -> Block:
     for name, each in sections.items():
         reasons = [f"{count:,}: {reason}" for reason, count in each["left_out"].items()]
         reasons += [
-            f"{count:,} of those used: outside the {axis} bins" for axis, count in each.get("outside_bins", {}).items()
+            f"{count:,} of those used: outside the {axis} bins"
+            for axis, count in each.get("outside_bins", {}).items()
         ]
         reasons = reasons or [""]
         rows.append([name, f"{each['read']:,}", f"{each['used']:,}", reasons[0]])
@@ -195,9 +252,18 @@ def account(counts: dict[str, Any]) -> Block:
 
 
 def checks(results: Results) -> Iterator[Block]:
-    for (check, place), group in groupby(results.checks, lambda row: (row["check"], results.config.place_of(row))):
-        rows = [[row["compared"], with_error(row["difference"], row["error"]), row["verdict"]] for row in group]
-        yield Block(f"Check: {check}, {class_label(results.config, place)}", ["", "difference", "verdict"], rows)
+    for (check, place), group in groupby(
+        results.checks, lambda row: (row["check"], results.config.place_of(row))
+    ):
+        rows = [
+            [row["compared"], with_error(row["difference"], row["error"]), row["verdict"]]
+            for row in group
+        ]
+        yield Block(
+            f"Check: {check}, {class_label(results.config, place)}",
+            ["", "difference", "verdict"],
+            rows,
+        )
 
 
 def passes(results: Results) -> Block:

@@ -34,7 +34,10 @@ class Filters:
             ("variation", "quantity", "selection", "name", "harmonic", "order"),
         )
         for key in keys:
-            wanted, known = getattr(self, key), dict.fromkeys(getattr(each.key, key) for each in found)
+            wanted, known = (
+                getattr(self, key),
+                dict.fromkeys(getattr(each.key, key) for each in found),
+            )
             if wanted is not None and wanted not in known:
                 raise _unknown(key, wanted, list(known))
             if wanted is not None or key == "variation":
@@ -62,7 +65,9 @@ class Filters:
             if value is None or (limits and limits[0] <= value < limits[1])
         ]
         if not found:
-            raise FlowError(f"no centrality class holds {value:g}. The classes are: {listing(config.classes, 20)}.")
+            raise FlowError(
+                f"no centrality class holds {value:g}. The classes are: {listing(config.classes, 20)}."
+            )
         return found
 
 
@@ -73,9 +78,14 @@ def _unknown(key: str, wanted: Any, known: list[Any]) -> FlowError:
     )
 
 
-def _differences(results: Results, measurements: list[Measurement], place: int, run: int) -> Iterator[Block]:
+def _differences(
+    results: Results, measurements: list[Measurement], place: int, run: int
+) -> Iterator[Block]:
     rows = [
-        [blocks.heading(each, True), blocks.with_error(*(each.columns[key][place, run] for key in _DIFFERENCE))]
+        [
+            blocks.heading(each, True),
+            blocks.with_error(*(each.columns[key][place, run] for key in _DIFFERENCE)),
+        ]
         for each in measurements
         if not each.axes and "difference" in each.columns
     ]
@@ -83,22 +93,36 @@ def _differences(results: Results, measurements: list[Measurement], place: int, 
         yield Block("Difference from the nominal value", ["", "difference"], rows)
 
 
-def details(results: Results, filters: Filters, formulas: bool = False, sources: bool = False) -> Page:
+def details(
+    results: Results, filters: Filters, formulas: bool = False, sources: bool = False
+) -> Page:
     """The tables of each class. Or, if they are asked for, only the formulas and the sources of errors."""
-    measurements, places, found = filters.measurements(results), filters.places(results), list[Block]()
+    measurements, places, found = (
+        filters.measurements(results),
+        filters.places(results),
+        list[Block](),
+    )
     if formulas:
         expanded = {str(each.key.name): each.description.formula for each in measurements}
         found.append(
-            Block("Formulas, expanded", ["", "formula"], [[name, text] for name, text in expanded.items() if text])
+            Block(
+                "Formulas, expanded",
+                ["", "formula"],
+                [[name, text] for name, text in expanded.items() if text],
+            )
         )
     if sources:
         if not results.config.variations:
-            raise FlowError("these results have no systematic errors. Add [variations] to the config.")
+            raise FlowError(
+                "these results have no systematic errors. Add [variations] to the config."
+            )
         found += blocks.sources(results, measurements, places)
     if found:
         return Page(found, [])
     for place in places:
-        for run in {0 if filters.run is None else 1 + each.runs.index(filters.run) for each in measurements}:
+        for run in {
+            0 if filters.run is None else 1 + each.runs.index(filters.run) for each in measurements
+        }:
             found += in_detail(results, measurements, place, run)
             found += _differences(results, measurements, place, run)
     if filters == Filters():

@@ -25,7 +25,9 @@ try:
         import hepdata_lib
         import yaml
 except ImportError:
-    raise FlowError("a HEPData record needs hepdata_lib: install flowcumulants with the extra [hepdata].") from None
+    raise FlowError(
+        "a HEPData record needs hepdata_lib: install flowcumulants with the extra [hepdata]."
+    ) from None
 
 _MARK = "Made with flowcumulants"
 _DIGITS = 8
@@ -37,7 +39,9 @@ def _text(words: str) -> str:
 
 
 def _variable(name: str, values: list[Any], **options: Any) -> Any:
-    variable = hepdata_lib.Variable(name, values=values, zero_uncertainties_warning=False, **options)
+    variable = hepdata_lib.Variable(
+        name, values=values, zero_uncertainties_warning=False, **options
+    )
     variable.digits = _DIGITS
     return variable
 
@@ -57,11 +61,15 @@ def _independent(config: Config, measurement: Measurement) -> Iterator[Any]:
     cells = list(product(*(pairwise(axis.edges) for axis in measurement.axes)))
     for place, axis in enumerate(measurement.axes):
         name, _, unit = axis.label.text.removesuffix(")").partition(" (")
-        name, unit = {"pT": ("PT", "GEV"), "y": ("YRAP", ""), "η": ("ETARAP", "")}.get(axis.label.text, (name, unit))
+        name, unit = {"pT": ("PT", "GEV"), "y": ("YRAP", ""), "η": ("ETARAP", "")}.get(
+            axis.label.text, (name, unit)
+        )
         yield _variable(_text(name), [cell[place] for cell in cells], units=_text(unit))
 
 
-def _qualifiers(config: Config, measurement: Measurement, place: int) -> Iterator[tuple[str, str, str]]:
+def _qualifiers(
+    config: Config, measurement: Measurement, place: int
+) -> Iterator[tuple[str, str, str]]:
     (centrality, shape), key = config.event_classes[place], measurement.key
     yield "RESULT", result_name(measurement), ""
     if centrality and measurement.axes:
@@ -71,7 +79,8 @@ def _qualifiers(config: Config, measurement: Measurement, place: int) -> Iterato
         "EVENT SHAPE": shape_label(config, shape),
         "EVENT CUT": config.events.cut,
         "REFERENCE PARTICLES": config.reference.cut,
-        "PARTICLES OF INTEREST": key.selection and (config.differential[key.selection].cut or "all"),
+        "PARTICLES OF INTEREST": key.selection
+        and (config.differential[key.selection].cut or "all"),
         "WEIGHT": measurement.description.weight,
         "COMPONENT": key.component,
     }
@@ -84,12 +93,21 @@ def _dependent(config: Config, measurement: Measurement, place: int) -> Any:
     value, error = (measurement.columns[name][classes, 0].ravel() for name in ("value", "error"))
 
     def where_defined(column: Array, otherwise: Any) -> list[Any]:
-        return [x if x == x else otherwise for x in np.where(np.isfinite(value + error), column, np.nan).tolist()]
+        return [
+            x if x == x else otherwise
+            for x in np.where(np.isfinite(value + error), column, np.nan).tolist()
+        ]
 
     variable = _variable(
-        measurement.description.symbol.math, where_defined(value, "-"), is_independent=False, is_binned=False
+        measurement.description.symbol.math,
+        where_defined(value, "-"),
+        is_independent=False,
+        is_binned=False,
     )
-    systematic = {f"sys,{_text(source)}": each[classes, 0].ravel() for source, each in measurement.sources.items()}
+    systematic = {
+        f"sys,{_text(source)}": each[classes, 0].ravel()
+        for source, each in measurement.sources.items()
+    }
     for label, column in ({"stat": error} | systematic).items():
         uncertainty = hepdata_lib.Uncertainty(label)
         uncertainty.values = where_defined(column, 0.0)
@@ -102,22 +120,33 @@ def _dependent(config: Config, measurement: Measurement, place: int) -> Any:
 def _not_established(config: Config, measurement: Measurement) -> list[str]:
     columns = measurement.columns
     weak = np.isfinite(columns["value"][:, 0]) & (columns["established"][:, 0] != 1)
-    return [class_label(config, int(place)) for place in np.flatnonzero(weak.reshape(len(weak), -1).any(axis=1))]
+    return [
+        class_label(config, int(place))
+        for place in np.flatnonzero(weak.reshape(len(weak), -1).any(axis=1))
+    ]
 
 
 def _table(config: Config, measurement: Measurement, number: int) -> Any:
     """It is named by its number, since the name becomes that of a file."""
-    table, key, description = hepdata_lib.Table(f"Table {number}"), measurement.key, measurement.description
+    table, key, description = (
+        hepdata_lib.Table(f"Table {number}"),
+        measurement.key,
+        measurement.description,
+    )
     formula, weak = config.observables.get(str(key.name)), _not_established(config, measurement)
     against = ", ".join(axis.label.math for axis in measurement.axes)
     parts = [
-        description.label.math + f" = {_text(str(formula))}" * bool(formula) + f" against {against}" * bool(against),
+        description.label.math
+        + f" = {_text(str(formula))}" * bool(formula)
+        + f" against {against}" * bool(against),
         *map(_text, filter(None, [key.selection, key.component, description.remark])),
         "corrected for acceptance" if key.corrected else "not corrected for acceptance",
     ]
     table.description = ", ".join(parts) + "."
     if weak:
-        table.description += f" Not established, a root or a divisor being near zero: {_text(listing(weak, 100))}."
+        table.description += (
+            f" Not established, a root or a divisor being near zero: {_text(listing(weak, 100))}."
+        )
     table.location = "Not yet in a publication"
     table.keywords["observables"] = [f"V{key.harmonic}" if key.harmonic else "CORR"]
     for variable in _independent(config, measurement):
@@ -135,18 +164,24 @@ def _replaceable(folder: str) -> list[str]:
         raise FlowError(f"{folder} is a file, but the record needs a folder.")
     names = os.listdir(folder)
     if "submission.yaml" in names:
-        with open(os.path.join(folder, "submission.yaml"), encoding="utf-8", errors="replace") as stream:
+        with open(
+            os.path.join(folder, "submission.yaml"), encoding="utf-8", errors="replace"
+        ) as stream:
             if _MARK in stream.read(2000):
                 return [name for name in names if name.startswith(("table_", "submission.yaml"))]
     if names:
-        raise FlowError(f"{folder} is not empty, and holds no record of this command. Choose another folder.")
+        raise FlowError(
+            f"{folder} is not empty, and holds no record of this command. Choose another folder."
+        )
     return []
 
 
 def write_record(results: Results, folder: str) -> tuple[int, int]:
     """Returns the number of tables, and of those with points that are not established."""
     config = results.config
-    measurements = [each for each in usual(results) if np.isfinite(each.columns["error"][:, 0]).any()]
+    measurements = [
+        each for each in usual(results) if np.isfinite(each.columns["error"][:, 0]).any()
+    ]
     if not measurements:
         raise FlowError("no result is defined, so there is nothing to export.")
     try:

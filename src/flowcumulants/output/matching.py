@@ -10,7 +10,11 @@ from .histograms import result_name
 from .published import Published, number_range
 from .terminal import usual
 
-_AXES = {"centrality": r"cent", "pt": r"p_?t(?![a-z])|pperp", "y": r"y(rap)?(?![a-z])|(pseudo)?rap|eta"}
+_AXES = {
+    "centrality": r"cent",
+    "pt": r"p_?t(?![a-z])|pperp",
+    "y": r"y(rap)?(?![a-z])|(pseudo)?rap|eta",
+}
 
 
 def comparable(results: Results) -> dict[str, Measurement]:
@@ -31,8 +35,12 @@ def _alike(column: Published, every: dict[str, Measurement]) -> list[str]:
     found = []
     for label, each in every.items():
         key = each.key
-        is_this_flow = flow and key.harmonic == int(flow[1]) and key.order == int(flow[2] or key.order or 0)
-        if (key.axis or "centrality") == axis and (is_this_flow or (key.name or "").lower() == name):
+        is_this_flow = (
+            flow and key.harmonic == int(flow[1]) and key.order == int(flow[2] or key.order or 0)
+        )
+        if (key.axis or "centrality") == axis and (
+            is_this_flow or (key.name or "").lower() == name
+        ):
             found.append(label)
     return found
 
@@ -41,7 +49,11 @@ def _place(column: Published, results: Results) -> int | None:
     config = results.config
     if len(config.event_classes) == 1:
         return 0
-    told = {number_range(text) for key, text in column.qualifiers.items() if key not in ("YRAP", "ETARAP", "PT")}
+    told = {
+        number_range(text)
+        for key, text in column.qualifiers.items()
+        if key not in ("YRAP", "ETARAP", "PT")
+    }
     classes = (centrality for centrality, _ in config.event_classes)
     return next((place for place, limits in enumerate(classes) if limits and limits in told), None)
 
@@ -52,13 +64,17 @@ def matched(
     """Each column with its result's name, or None if we have none, and its class. What is unclear is refused."""
     every = comparable(results)
     if wanted is not None and wanted not in every:
-        raise FlowError(f"there is no result {wanted!r}.{suggest(wanted, every)} There are {listing(every, 30)}.")
+        raise FlowError(
+            f"there is no result {wanted!r}.{suggest(wanted, every)} There are {listing(every, 30)}."
+        )
     any_matched = False
     for column in columns:
         named = wanted or column.qualifiers.get("RESULT")
         names = [named] if named in every else _alike(column, every)
         if len(names) > 1:
-            raise FlowError(f"{path}: {column.name} could be any of {listing(names, 30)}. Name one with --result.")
+            raise FlowError(
+                f"{path}: {column.name} could be any of {listing(names, 30)}. Name one with --result."
+            )
         place = _place(column, results) if names and every[str(names[0])].axes else 0
         any_matched |= bool(names) and place is not None
         yield column, names[0] if names and place is not None else None, place or 0

@@ -50,7 +50,9 @@ def _column(name: str, x_name: str, qualifiers: dict[str, Any], points: list[Poi
     """An asymmetric error counts with its larger side. One that is not labelled systematic counts as statistical."""
     rows = []
     for x, y in points:
-        edges = (_number(x["low"]), _number(x["high"])) if "low" in x else number_range(str(x["value"]))
+        edges = (
+            (_number(x["low"]), _number(x["high"])) if "low" in x else number_range(str(x["value"]))
+        )
         value, squares = _number(y["value"]), [0.0, 0.0]
         for error in y.get("errors", []):
             sides = error["asymerror"].values() if "asymerror" in error else [error["symerror"]]
@@ -65,7 +67,9 @@ def _column(name: str, x_name: str, qualifiers: dict[str, Any], points: list[Poi
 
 def _one_axis(count: int) -> None:
     if count != 1:
-        raise FlowError(f"it has {count} independent variables, and only a table with one can be drawn.")
+        raise FlowError(
+            f"it has {count} independent variables, and only a table with one can be drawn."
+        )
 
 
 def _from_yaml(table: dict[str, Any]) -> Iterator[Published]:
@@ -74,7 +78,10 @@ def _from_yaml(table: dict[str, Any]) -> Iterator[Published]:
     for y in table["dependent_variables"]:
         qualifiers = {each["name"]: each["value"] for each in y.get("qualifiers", [])}
         yield _column(
-            y["header"]["name"], x["header"]["name"], qualifiers, list(zip(x["values"], y["values"], strict=True))
+            y["header"]["name"],
+            x["header"]["name"],
+            qualifiers,
+            list(zip(x["values"], y["values"], strict=True)),
         )
 
 
@@ -88,7 +95,9 @@ def _from_json(table: dict[str, Any]) -> Iterator[Published]:
     qualifiers = {key: spread(cells, "value") for key, cells in table.get("qualifiers", {}).items()}
     for place, name in enumerate(names):
         own = {key: values[place] for key, values in qualifiers.items() if place < len(values)}
-        yield _column(name, x_name, own, [(row["x"][0], row["y"][place]) for row in table["values"]])
+        yield _column(
+            name, x_name, own, [(row["x"][0], row["y"][place]) for row in table["values"]]
+        )
 
 
 def _from_csv(text: str) -> Iterator[Published]:
@@ -102,13 +111,18 @@ def _from_csv(text: str) -> Iterator[Published]:
         elif row:
             blocks[-1][1].append(row)
     for qualifiers, (header, *rows) in (block for block in blocks if block[1]):
-        first = next((place for place, name in enumerate(header) if name.endswith(" +")), len(header))
+        first = next(
+            (place for place, name in enumerate(header) if name.endswith(" +")), len(header)
+        )
         has_bins = header[1].endswith(" LOW")
         _one_axis(first - 1 - 2 * sum(name.endswith(" LOW") for name in header))
         points = []
         for row in rows:
             sides = zip(header[first::2], row[first::2], row[first + 1 :: 2], strict=False)
-            errors = [{"label": label, "asymerror": {"plus": plus, "minus": minus}} for label, plus, minus in sides]
+            errors = [
+                {"label": label, "asymerror": {"plus": plus, "minus": minus}}
+                for label, plus, minus in sides
+            ]
             x = {"low": row[1], "high": row[2]} if has_bins else {"value": row[0]}
             points.append((x, {"value": row[first - 1], "errors": errors}))
         yield _column(header[first - 1], header[0], qualifiers, points)
@@ -123,7 +137,9 @@ def _columns(text: str) -> Iterator[Published]:
     if not re.search(r"^dependent_variables\s*:", text, re.MULTILINE):
         return _from_csv(text)
     try:
-        tables = [each for each in yaml.safe_load_all(text) if each and "dependent_variables" in each]
+        tables = [
+            each for each in yaml.safe_load_all(text) if each and "dependent_variables" in each
+        ]
     except yaml.YAMLError as error:
         raise ValueError(error) from None
     return (column for table in tables for column in _from_yaml(table))
@@ -138,5 +154,7 @@ def read_published(path: str) -> list[Published]:
     except (ValueError, LookupError, TypeError, AttributeError, csv.Error, RecursionError):
         found = []
     if not found:
-        raise FlowError(f"{path} is neither our ROOT file, nor a table of numbers from HEPData as YAML, JSON or CSV.")
+        raise FlowError(
+            f"{path} is neither our ROOT file, nor a table of numbers from HEPData as YAML, JSON or CSV."
+        )
     return found

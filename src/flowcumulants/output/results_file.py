@@ -26,7 +26,11 @@ def write_results(results: Results, path: Path) -> None:
         root_writer.put(file, "results", sorted(result_histograms(results), key=_by_folder))
         root_writer.put(file, "acceptance", acceptance_histograms(results))
         format2.put(file, results.sums.contents)
-        strings = {"config": results.config.to_toml(), "version": __version__, "format_version": str(FORMAT_VERSION)}
+        strings = {
+            "config": results.config.to_toml(),
+            "version": __version__,
+            "format_version": str(FORMAT_VERSION),
+        }
         file.update(strings | {"report": json.dumps(report(results))})
 
 

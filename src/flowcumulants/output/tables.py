@@ -31,8 +31,15 @@ def report(results: Results) -> dict[str, Any]:
 def write_json(results: Results, path: Path) -> None:
     """One row to a line, and never all rows in memory: there can be a million."""
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as stream:
-        stream.write(json.dumps(report(results), indent=1, allow_nan=False).removesuffix("\n}") + ',\n "rows": [')
-        rows = (row for measurement in results.matching(variation=...) for row in results.rows_of(measurement))
+        stream.write(
+            json.dumps(report(results), indent=1, allow_nan=False).removesuffix("\n}")
+            + ',\n "rows": ['
+        )
+        rows = (
+            row
+            for measurement in results.matching(variation=...)
+            for row in results.rows_of(measurement)
+        )
         for number, row in enumerate(rows):
             stream.write(("," if number else "") + "\n  " + json.dumps(row))
         stream.write("\n ]\n}\n")
@@ -41,12 +48,23 @@ def write_json(results: Results, path: Path) -> None:
 def write_csv(results: Results, path: Path) -> None:
     """Each pair of edges becomes two columns; an undefined value is an empty cell."""
     measurements = results.matching(variation=...)
-    other_axes = dict.fromkeys(axis.name for each in measurements for axis in each.axes if axis.name not in ("pt", "y"))
-    pairs = {"centrality": ["centrality"], "shape": ["shape"], "bin": ["pt", "y"], "other axes": list(other_axes)}
+    other_axes = dict.fromkeys(
+        axis.name for each in measurements for axis in each.axes if axis.name not in ("pt", "y")
+    )
+    pairs = {
+        "centrality": ["centrality"],
+        "shape": ["shape"],
+        "bin": ["pt", "y"],
+        "other axes": list(other_axes),
+    }
     header = [
         name
         for key in (*ROW_KEYS, "other axes")
-        for name in ([f"{pair}_{end}" for pair in pairs[key] for end in ("low", "high")] if key in pairs else [key])
+        for name in (
+            [f"{pair}_{end}" for pair in pairs[key] for end in ("low", "high")]
+            if key in pairs
+            else [key]
+        )
     ]
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as stream:
         writer = csv.DictWriter(stream, header, extrasaction="ignore")

@@ -114,8 +114,12 @@ class Arithmetic:
         factors = [self.nodes[value.node] for product in kept for value in product[1:]]
         binned = any(node.binned for node in factors)
         if binned:  # the left factor of each product must then have bins, or be ONE
-            kept = [p if self.is_binned(p[1]) else (p[0], ONE, self.product(p[1], p[2])) for p in kept]
-        return self._value(Node(Operation.SUM, tuple(kept), binned, all(node.real for node in factors)))
+            kept = [
+                p if self.is_binned(p[1]) else (p[0], ONE, self.product(p[1], p[2])) for p in kept
+            ]
+        return self._value(
+            Node(Operation.SUM, tuple(kept), binned, all(node.real for node in factors))
+        )
 
     def _binned_first(self, constant: float, left: Value, right: Value) -> Product:
         if (self.is_binned(left), left) < (self.is_binned(right), right):
@@ -130,13 +134,19 @@ class Arithmetic:
 
     def inverse(self, value: Value) -> Value:
         """1/x for a positive x, and 0 otherwise."""
-        return self._value(Node(Operation.INVERSE, ((1.0, value, ONE),), self.is_binned(value), True))
+        return self._value(
+            Node(Operation.INVERSE, ((1.0, value, ONE),), self.is_binned(value), True)
+        )
 
     def at_least(self, count: Value, least: int) -> Value:
         """1 where a count of particles is `least` or more, and 0 otherwise."""
-        return self._value(Node(Operation.AT_LEAST, ((least - 0.5, count, ONE),), self.is_binned(count), True))
+        return self._value(
+            Node(Operation.AT_LEAST, ((least - 0.5, count, ONE),), self.is_binned(count), True)
+        )
 
-    def program(self, outputs: Sequence[Value], event_columns: dict[Value, int] | None = None) -> Program:
+    def program(
+        self, outputs: Sequence[Value], event_columns: dict[Value, int] | None = None
+    ) -> Program:
         """The steps for some values of events; or, given `event_columns`, for values of bins.
 
         The event values that those need are added to `event_columns`.
@@ -152,10 +162,17 @@ class Arithmetic:
                 needed.add(node)
                 if self.nodes[node].operation != Operation.INPUT:
                     products = self.nodes[node].arguments
-                    waiting += [value.node for product in products for value in product[1:] if not is_column(value)]
+                    waiting += [
+                        value.node
+                        for product in products
+                        for value in product[1:]
+                        if not is_column(value)
+                    ]
         inputs = sorted(node for node in needed if self.nodes[node].operation == Operation.INPUT)
         computed = sorted(needed.difference(inputs))
-        register = {node: place for place, node in enumerate([ONE.node, ZERO.node, *inputs, *computed])}
+        register = {
+            node: place for place, node in enumerate([ONE.node, ZERO.node, *inputs, *computed])
+        }
 
         steps, operands, constants = [], list[tuple[int, int]](), []
         for node in computed:

@@ -76,8 +76,12 @@ class Plan(Arithmetic):
         if any(self.sets[name].apart & implied for name in implied):
             return ZERO
         narrowest = given.difference(*(self.sets[name].within for name in given))
-        ordered = sorted((name for name in self.sets if name in narrowest), key=lambda name: name not in binnings)
-        power_sum = PowerSum(tuple(ordered), tuple(sorted(factors)), abs(harmonic), tuple(sorted(set(binnings))))
+        ordered = sorted(
+            (name for name in self.sets if name in narrowest), key=lambda name: name not in binnings
+        )
+        power_sum = PowerSum(
+            tuple(ordered), tuple(sorted(factors)), abs(harmonic), tuple(sorted(set(binnings)))
+        )
         value = self.input(power_sum, binned=bool(binnings), real=harmonic == 0)
         return self.conjugate(value) if harmonic < 0 else value
 
@@ -95,7 +99,9 @@ class Plan(Arithmetic):
     @property
     def numbers_per_row(self) -> int:
         """The complex numbers that one subsample of one group of events gives."""
-        return len(self._event_values) + sum(stage.bins * len(stage.values) for stage in self.stages)
+        return len(self._event_values) + sum(
+            stage.bins * len(stage.values) for stage in self.stages
+        )
 
     @cached_property
     def programs(self) -> Programs:

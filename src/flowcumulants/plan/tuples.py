@@ -50,10 +50,16 @@ class Tuples:
         """
         places, plan = ordered(places), self.plan
         if not (places and places[0].binning):
-            return plan.product(self._sum(places), plan.product(self.exists(places), times), constant)
+            return plan.product(
+                self._sum(places), plan.product(self.exists(places), times), constant
+            )
         if (key := (places, times, constant)) not in self._in_bins:
             self._in_bins[key] = plan.add(
-                (constant * ways * _coincidence_factor(together), self._power_sum(together), self.total(rest, times))
+                (
+                    constant * ways * _coincidence_factor(together),
+                    self._power_sum(together),
+                    self.total(rest, times),
+                )
                 for ways, together, rest in splits(places)
             )
         return self._in_bins[key]
@@ -66,9 +72,12 @@ class Tuples:
                 value = self.plan.conjugate(self._sum(mirrored))
             else:
                 terms = (
-                    (ways * _coincidence_factor(one), self._power_sum(one), rest) for ways, one, rest in splits(places)
+                    (ways * _coincidence_factor(one), self._power_sum(one), rest)
+                    for ways, one, rest in splits(places)
                 )
-                value = self.plan.add((constant, power_sum, self._sum(rest)) for constant, power_sum, rest in terms)
+                value = self.plan.add(
+                    (constant, power_sum, self._sum(rest)) for constant, power_sum, rest in terms
+                )
             self._unchecked[places] = value
         return self._unchecked[places]
 
@@ -90,7 +99,9 @@ class Tuples:
             wanted, value = Counter(bare), ONE
             for size in range(1, len(wanted) + 1):
                 for sets in combinations(wanted, size):
-                    enough = self.plan.at_least(self._union(sets), sum(wanted[each] for each in sets))
+                    enough = self.plan.at_least(
+                        self._union(sets), sum(wanted[each] for each in sets)
+                    )
                     value = self.plan.product(value, enough)
             self._exists[bare] = value
         return self._exists[bare]
@@ -98,7 +109,9 @@ class Tuples:
     def _union(self, sets: Places) -> Value:
         """The number of particles in any of the sets, by inclusion and exclusion."""
         shared = (common for size in range(1, len(sets) + 1) for common in combinations(sets, size))
-        return self.plan.add(((-1) ** (len(common) + 1), self._power_sum(common), ONE) for common in shared)
+        return self.plan.add(
+            ((-1) ** (len(common) + 1), self._power_sum(common), ONE) for common in shared
+        )
 
 
 def _coincidence_factor(together: Places) -> int:

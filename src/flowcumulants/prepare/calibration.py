@@ -25,9 +25,16 @@ FillApart = Callable[[dict[str, Config], str], dict[str, Contents]]
 
 def _is_calibrated(config: Config) -> bool:
     """Rotated events have flat planes already."""
-    has_planes = any(isinstance(each, Planes) and each.planes for each in definition_of(config).observables)
+    has_planes = any(
+        isinstance(each, Planes) and each.planes for each in definition_of(config).observables
+    )
     settings = config.acceptance
-    return has_planes and settings.correct and settings.calibration != "none" and not config.events.rotate
+    return (
+        has_planes
+        and settings.correct
+        and settings.calibration != "none"
+        and not config.events.rotate
+    )
 
 
 def needs_own_passes(config: Config) -> bool:
@@ -36,16 +43,24 @@ def needs_own_passes(config: Config) -> bool:
 
 def _cells(config: Config) -> dict[str, object]:
     events = config.events
-    return {"centrality": config.classes, "shape": config.shapes, "vertex": events.vertex and events.vertex.edges}
+    return {
+        "centrality": config.classes,
+        "shape": config.shapes,
+        "vertex": events.vertex and events.vertex.edges,
+    }
 
 
 def _calibrated(config: Config, file: str, source: Contents, tables: Tables) -> Config:
     sheets = calibration_sheets(source.nominal)
     if file and not sheets:
-        raise FlowError(f"acceptance.calibration: {file} holds no event planes. It must come from the same formulas.")
+        raise FlowError(
+            f"acceptance.calibration: {file} holds no event planes. It must come from the same formulas."
+        )
     for key, own in _cells(config).items():
         if own != (theirs := _cells(source.config)[key]):
-            raise FlowError(f"acceptance.calibration: {file} was made with events.{key} as {theirs}. Use the same.")
+            raise FlowError(
+                f"acceptance.calibration: {file} was made with events.{key} as {theirs}. Use the same."
+            )
     # Single precision hides the rounding that depends on the order in which jobs were added.
     digest = digest_of(
         array
@@ -56,24 +71,34 @@ def _calibrated(config: Config, file: str, source: Contents, tables: Tables) -> 
     same_narrow_classes = source.config.events.narrow == config.events.narrow
     if not same_narrow_classes and any(sheet.keys[-1] == "narrow" for sheet in sheets.values()):
         digest += "-whole"
-    tables.calibrations[digest] = Calibrations.of(file or "the pass before", source.nominal, same_narrow_classes)
+    tables.calibrations[digest] = Calibrations.of(
+        file or "the pass before", source.nominal, same_narrow_classes
+    )
     return config.replace(acceptance={"calibration": Calibration(file=file, digest=digest)})
 
 
-def load_calibrations(configs: dict[str, Config], tables: Tables, fill_apart: FillApart) -> dict[str, Config]:
+def load_calibrations(
+    configs: dict[str, Config], tables: Tables, fill_apart: FillApart
+) -> dict[str, Config]:
     """Add the configs' calibrations to the tables. Returns the configs with their digests."""
     configs = dict(configs)
     passes = {
-        name: each.replace(acceptance={"calibration": Calibration(digest="none"), "correct": False, "maps": False})
+        name: each.replace(
+            acceptance={"calibration": Calibration(digest="none"), "correct": False, "maps": False}
+        )
         for name, each in configs.items()
         if needs_own_passes(each)
     }
     for label in ("recentring the event planes", "flattening the event planes"):
         sources = fill_apart(passes, label)
-        passes = {name: _calibrated(each, "", sources[name], tables) for name, each in passes.items()}
+        passes = {
+            name: _calibrated(each, "", sources[name], tables) for name, each in passes.items()
+        }
     for name, each in configs.items():
         if name in passes:
-            configs[name] = each.replace(acceptance={"calibration": passes[name].acceptance.calibration})
+            configs[name] = each.replace(
+                acceptance={"calibration": passes[name].acceptance.calibration}
+            )
         elif _is_calibrated(each):
             with never_skipped():
                 file = each.acceptance.calibration.file

@@ -42,19 +42,33 @@ def maps_for(config: Config, source: Contents) -> Maps:
         raise FlowError(
             "flattening needs acceptance maps, but there are none: no event was used, or acceptance.maps was off."
         )
-    if config.particles and earlier.particles and bool(config.particles.species) != bool(earlier.particles.species):
-        raise FlowError("flattening needs maps that were made with particles.species as it is now: set, or not set.")
-    if earlier.events.vertex and earlier.events.vertex.edges != (config.events.vertex and config.events.vertex.edges):
+    if (
+        config.particles
+        and earlier.particles
+        and bool(config.particles.species) != bool(earlier.particles.species)
+    ):
+        raise FlowError(
+            "flattening needs maps that were made with particles.species as it is now: set, or not set."
+        )
+    if earlier.events.vertex and earlier.events.vertex.edges != (
+        config.events.vertex and config.events.vertex.edges
+    ):
         raise FlowError(
             f"the maps for flattening were made in the vertex bins {earlier.events.vertex.edges}. Give "
             "events.vertex the same."
         )
     theirs, maps = ParticleSets(earlier).named, {}
     for name, each in ParticleSets(config).named.items():
-        if each.map_owner == name and name in theirs and (found := hit_maps(part, theirs[name].map_owner)):
+        if (
+            each.map_owner == name
+            and name in theirs
+            and (found := hit_maps(part, theirs[name].map_owner))
+        ):
             scale = hits_per_weight(part)
             if theirs[name].has_amplitudes:  # whose unit is arbitrary
-                scale = part.tally[(*theirs[name].account, "used")] / sum(hits.sum() for hits in found.values())
+                scale = part.tally[(*theirs[name].account, "used")] / sum(
+                    hits.sum() for hits in found.values()
+                )
             maps[name] = found if scale == 1 else {key: hits * scale for key, hits in found.items()}
     return maps
 
@@ -67,14 +81,21 @@ def _with_neighbours(maps: dict[MapKey, Array], least: int) -> Iterator[tuple[Ma
         if sizes[place] >= least:
             yield key, hits
             continue
-        nearest = np.lexsort([(keys[:, 2:] != key[2:]).any(axis=1), abs(keys[:, 1] - key[1]), abs(runs - runs[place])])
+        nearest = np.lexsort(
+            [
+                (keys[:, 2:] != key[2:]).any(axis=1),
+                abs(keys[:, 1] - key[1]),
+                abs(runs - runs[place]),
+            ]
+        )
         enough = np.searchsorted(np.maximum.accumulate(np.cumsum(sizes[nearest])), least) + 1
         yield key, np.sum([every[other] for other in nearest[:enough]], axis=0)
 
 
 def harmonic_weights(maps: dict[MapKey, Array], order: int) -> dict[MapKey, flattening.Flattened]:
     return {
-        key: flattening.harmonic(hits, order) for key, hits in _with_neighbours(maps, flattening.fewest_hits(order))
+        key: flattening.harmonic(hits, order)
+        for key, hits in _with_neighbours(maps, flattening.fewest_hits(order))
     }
 
 
@@ -87,9 +108,13 @@ def price_notes(
         squares += (maps[key] * factors[regions] ** 2).sum()
         damped += maps[key][~is_flat[regions]].sum()
     particles = "the reference particles" if owner == REFERENCE else f"the particles of {owner}"
-    notes = [choices.FLATTENED(particles=particles, highest=order, price=round(float(squares / hits), 4))]
+    notes = [
+        choices.FLATTENED(particles=particles, highest=order, price=round(float(squares / hits), 4))
+    ]
     if damped > 0.005 * hits:
-        notes.append(choices.FLATTENED_LESS(particles=particles, share=round(float(damped / hits), 4)))
+        notes.append(
+            choices.FLATTENED_LESS(particles=particles, share=round(float(damped / hits), 4))
+        )
     return notes
 
 
@@ -107,11 +132,18 @@ def _load(config: Config, file: str, source: Contents, tables: Tables, notes: li
             for key, hits in maps[owner].items()
             for array in (np.array(key[::2]), hits.T)
         )
-        weights = {owner: {key: flattening.inverse(hits) for key, hits in own.items()} for owner, own in maps.items()}
+        weights = {
+            owner: {key: flattening.inverse(hits) for key, hits in own.items()}
+            for owner, own in maps.items()
+        }
         notes.append(choices.INVERSE_MAPS(file=shown(file)))
     else:
         order, sets = highest_harmonic(config, source.config), ParticleSets(config).named.values()
-        flattened = {each.map_owner for each in sets if any(isinstance(factor, Flatten) for factor in each.correction)}
+        flattened = {
+            each.map_owner
+            for each in sets
+            if any(isinstance(factor, Flatten) for factor in each.correction)
+        }
         maps = {owner: own for owner, own in maps.items() if owner in flattened}
         # Single precision hides the rounding that depends on the order in which weighted jobs were added.
         hashed = (
@@ -124,14 +156,20 @@ def _load(config: Config, file: str, source: Contents, tables: Tables, notes: li
         if digest in tables.flattening and set(maps) <= set(tables.flattening[digest]):
             return digest
         weights = {owner: harmonic_weights(own, order) for owner, own in maps.items()}
-        notes += [note for owner in maps for note in price_notes(owner, maps[owner], weights[owner], order)]
+        notes += [
+            note
+            for owner in maps
+            for note in price_notes(owner, maps[owner], weights[owner], order)
+        ]
     tables.flattening.setdefault(digest, {}).update(
         {owner: Flattening(own, ranges, by_vertex) for owner, own in weights.items()}
     )
     return digest
 
 
-def load_flattening(config: Config, tables: Tables, own_maps: Callable[[], Contents], notes: list[Note]) -> Config:
+def load_flattening(
+    config: Config, tables: Tables, own_maps: Callable[[], Contents], notes: list[Note]
+) -> Config:
     """Add the config's flattening weights to the tables. Returns the config with their digests."""
     digests: dict[str, str] = {}
 
@@ -140,7 +178,9 @@ def load_flattening(config: Config, tables: Tables, own_maps: Callable[[], Conte
             return factor
         if (file := factor.flatten) not in digests:
             with never_skipped():
-                digests[file] = _load(config, file, read_sums(file).contents if file else own_maps(), tables, notes)
+                digests[file] = _load(
+                    config, file, read_sums(file).contents if file else own_maps(), tables, notes
+                )
         return factor.model_copy(update={"digest": digests[file], "flatten": shown(file)})
 
     if not any(isinstance(factor, Flatten) for factor in config.factors()):

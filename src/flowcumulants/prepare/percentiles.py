@@ -21,14 +21,18 @@ from ..sums.contents import NOMINAL
 from .derived import events_only, without_files
 from .survey import Ask, Batch, Question
 
-_EVENTS_IN_A_SHAPE_CLASS = 5  # a narrow class borrows from its neighbours until its smallest has so many
+_EVENTS_IN_A_SHAPE_CLASS = (
+    5  # a narrow class borrows from its neighbours until its smallest has so many
+)
 _FEWEST_EVENTS = 20
 _ANCHOR_TOLERANCE = 1.0  # percentiles
 
 
 def has_open_centrality(config: Config) -> bool:
     centrality = config.events.centrality
-    return bool(centrality and centrality.percentiles and not (centrality.at or centrality.at_by_run))
+    return bool(
+        centrality and centrality.percentiles and not (centrality.at or centrality.at_by_run)
+    )
 
 
 def has_open_shapes(config: Config) -> bool:
@@ -115,7 +119,9 @@ class _ShapeValues:
         labels = np.zeros(selected.events, np.int64)
         if setting := self.config.events.narrow:
             assert selected.scope.multiplicity is not None
-            labels = narrow.labels_for(setting, selected.scope, selected.scope.multiplicity)[selected.kept]
+            labels = narrow.labels_for(setting, selected.scope, selected.scope.multiplicity)[
+                selected.kept
+            ]
         groups = np.column_stack([selected.labels["centrality"], labels])
         answer.fill(groups, selected.class_values["shape"], selected.weights)
 
@@ -127,7 +133,9 @@ def _groups(distribution: Distribution, name: str) -> dict[tuple[int, ...], Hist
             f"the percentiles of events.{name} are to be taken from the data, but no event passes the cuts."
         )
     if not sum(histogram.weights.sum() for histogram in groups.values()) > 0:
-        raise FlowError(f"events.{name} has no percentiles, because the events' weights do not add to more than 0.")
+        raise FlowError(
+            f"events.{name} has no percentiles, because the events' weights do not add to more than 0."
+        )
     return groups
 
 
@@ -146,9 +154,16 @@ def _centrality_at(centrality: Centrality, histogram: Histogram) -> list[float]:
         end = centrality.sign * anchor.value
         inside = [p for p in centrality.bounds if p < anchor.percentile]
         seen = _anchored(centrality, histogram)
-        at = values_at(seen, [p / anchor.percentile for p in inside]) if seen.weights.sum() else [end] * len(inside)
+        at = (
+            values_at(seen, [p / anchor.percentile for p in inside])
+            if seen.weights.sum()
+            else [end] * len(inside)
+        )
         at = [min(value, end) for value in at]
-        at += [max(end, *_at(histogram, [100])) if p == 100 else end for p in centrality.bounds[len(inside) :]]
+        at += [
+            max(end, *_at(histogram, [100])) if p == 100 else end
+            for p in centrality.bounds[len(inside) :]
+        ]
     return [centrality.sign * value + 0.0 for value in at]
 
 
@@ -185,7 +200,9 @@ def _on_a_drifting_anchor(centrality: Centrality, runs: dict[int, Histogram]) ->
         squares = histogram.low**2
         weights = histogram.weights * squares
         mean = (weights * squares).sum() / weights.sum()
-        variance = (weights**2 / histogram.events * (squares - mean) ** 2).sum() / weights.sum() ** 2
+        variance = (
+            weights**2 / histogram.events * (squares - mean) ** 2
+        ).sum() / weights.sum() ** 2
         return np.sqrt(mean), np.sqrt(variance / mean) / 2
 
     every = pooled(list(runs.values()))
@@ -199,17 +216,30 @@ def _on_a_drifting_anchor(centrality: Centrality, runs: dict[int, Histogram]) ->
         # The share of the events between the anchor and where the gain would put it, on the side that is complete.
         factor = max(own / overall, overall / own)
         seen = _anchored(centrality, every)
-        shift = anchor.percentile * seen.weights[-seen.low < anchor.value * factor].sum() / seen.weights.sum()
+        shift = (
+            anchor.percentile
+            * seen.weights[-seen.low < anchor.value * factor].sum()
+            / seen.weights.sum()
+        )
         if abs(own - overall) > 5 * error and shift > largest:
             largest = float(shift)
-            worst = [choices.ANCHOR_DRIFTS(value=centrality.value, ratio=float(own / overall), run=run, shift=largest)]
+            worst = [
+                choices.ANCHOR_DRIFTS(
+                    value=centrality.value, ratio=float(own / overall), run=run, shift=largest
+                )
+            ]
     return worst
 
 
 def _for_centrality(config: Config, without_tables: bool) -> Config:
     """Variations that differ only in what the centrality does not depend on give equal configs."""
     config = events_only(config.replace(events={"shape": None, "narrow": None, "sample_of": None}))
-    reference: dict[str, Any] = {"method": "qcumulant", "multiplicity": "all", "orders": [2], "harmonics": [2]}
+    reference: dict[str, Any] = {
+        "method": "qcumulant",
+        "multiplicity": "all",
+        "orders": [2],
+        "harmonics": [2],
+    }
     reference |= dict.fromkeys(("weight", "gap", "momentum_conservation", "p_max", "q_max"))
     if not needs_q(config):
         return config.replace(reference=reference | {"correction": None}, events={"recentre": None})
@@ -231,17 +261,25 @@ def settle_centrality(
         centrality = configs[name].events.centrality
         assert centrality is not None
         runs = {run: histogram for (run,), histogram in _groups(distribution, "centrality").items()}
-        if centrality.anchor and not any(_anchored(centrality, each).events.sum() for each in runs.values()):
+        if centrality.anchor and not any(
+            _anchored(centrality, each).events.sum() for each in runs.values()
+        ):
             side = "above" if centrality.highest_first else "below"
             raise FlowError(
                 f"events.centrality.anchor: no event has {centrality.value} {side} {centrality.anchor.value:g}."
             )
-        limits = {str(run): _centrality_at(centrality, histogram) for run, histogram in runs.items()}
+        limits = {
+            str(run): _centrality_at(centrality, histogram) for run, histogram in runs.items()
+        }
         found = {"at_by_run": limits} if centrality.by_run else {"at": limits["0"]}
-        settled[name] = configs[name].replace(events={"centrality": centrality.model_copy(update=found)})
+        settled[name] = configs[name].replace(
+            events={"centrality": centrality.model_copy(update=found)}
+        )
         if name == NOMINAL and centrality.by_run:
             more = _on_sparse_runs(centrality, runs) + _on_a_drifting_anchor(centrality, runs)
-            notes[:] = [note for note in notes if note.kind not in {each.kind for each in more}] + more
+            notes[:] = [
+                note for note in notes if note.kind not in {each.kind for each in more}
+            ] + more
     return settled
 
 
@@ -255,14 +293,18 @@ def _with_neighbours(classes: dict[int, Histogram], least: float) -> list[Histog
         distances = np.abs(labels - label)
         nearest = np.argsort(distances, kind="stable")
         last = nearest[min(int(np.searchsorted(np.cumsum(sizes[nearest]), least)), len(labels) - 1)]
-        found.append(pooled([histograms[index] for index in np.flatnonzero(distances <= distances[last])]))
+        found.append(
+            pooled([histograms[index] for index in np.flatnonzero(distances <= distances[last])])
+        )
     return found
 
 
 def settle_shapes(configs: dict[str, Config], ask: Ask) -> dict[str, Config]:
     """Those of the configs whose percentiles were open, with their limits: in each narrow class, if there are any."""
     questions: dict[str, Question] = {
-        name: _ShapeValues(events_only(config)) for name, config in configs.items() if has_open_shapes(config)
+        name: _ShapeValues(events_only(config))
+        for name, config in configs.items()
+        if has_open_shapes(config)
     }
     settled = {}
     for name, distribution in ask(questions, "finding the event-shape percentiles").items():
@@ -275,7 +317,9 @@ def settle_shapes(configs: dict[str, Config], ask: Ask) -> dict[str, Config]:
         labels = []
         limits = []
         for index in range(len(config.classes)):
-            classes = {label: histogram for (own, label), histogram in groups.items() if own == index}
+            classes = {
+                label: histogram for (own, label), histogram in groups.items() if own == index
+            }
             at = [_at(histogram, shape.bounds) for histogram in _with_neighbours(classes, least)]
             labels.append(list(classes) or [0])
             limits.append(at or [[0.0] * len(shape.bounds)])

@@ -29,7 +29,9 @@ def vectors_to_recentre(config: Config, is_whole: bool) -> list[Vector]:
     """Unless asked, only where no other job's sums have to be sorted alike."""
     events = config.events
     if events.recentre is True:
-        return sorted({vector for text in events.expressions().values() for vector in flow_vectors_in(text)})
+        return sorted(
+            {vector for text in events.expressions().values() for vector in flow_vectors_in(text)}
+        )
     if events.recentre is not None or events.rotate or not events.shape:
         return []
     is_free = has_open_shapes(config) or (is_whole and events.shape.edges)
@@ -78,7 +80,10 @@ class _VectorMoments:
         labels = np.column_stack([selected.labels["run"], selected.labels["vertex"]])
         for vector in self.vectors:
             q, total = selected.class_values[vector_name(*vector)].T
-            values = [selected.event_expression("events.recentre", text) for text in _terms(self.config, vector[0])]
+            values = [
+                selected.event_expression("events.recentre", text)
+                for text in _terms(self.config, vector[0])
+            ]
             terms = np.column_stack([real(each) for each in values]) * total.real[:, None]
             usable = np.isfinite(q) & np.isfinite(terms).all(axis=1)
             if usable.any():
@@ -95,7 +100,9 @@ def _without_q(cut: str) -> str | None:
     tree = parse(cut)
     if tree.kind != "binary" or tree.value[0] != "&&":
         return None
-    first = re.sub(r"(&&|and)\s*$", "", cut[: tree.children[1].span[0]])  # the parser keeps no span for it
+    first = re.sub(
+        r"(&&|and)\s*$", "", cut[: tree.children[1].span[0]]
+    )  # the parser keeps no span for it
     first = first.replace("(", "", first.count("(") - first.count(")"))  # brackets around the whole
     conditions = map(_without_q, [first, *(cut[slice(*child.span)] for child in tree.children[1:])])
     return " && ".join(f"({condition})" for condition in conditions if condition) or None
@@ -136,7 +143,9 @@ def _offsets(config: Config, vector: Vector, cells: _Cells) -> dict[str, Any] | 
     if fit is None:
         return None
     terms, coefficients = fit
-    rounded = [float(f"{number:.5g}") for number in np.ascontiguousarray(coefficients).view(float).ravel()]
+    rounded = [
+        float(f"{number:.5g}") for number in np.ascontiguousarray(coefficients).view(float).ravel()
+    ]
     table = np.reshape(rounded, (len(runs), bins, -1))
     follows_vertex = vertex and (table != table[:, :1]).any()
     table = table if follows_vertex else table[:, :1]
@@ -155,7 +164,9 @@ def settle_offsets(configs: dict[str, Config], ask: Ask, is_whole: bool) -> dict
     """Those of the configs that asked for offsets, or that need some, with them."""
     wanted = {name: vectors_to_recentre(config, is_whole) for name, config in configs.items()}
     questions: dict[str, Question] = {
-        name: _VectorMoments(_unsorted(configs[name], vectors), vectors) for name, vectors in wanted.items() if vectors
+        name: _VectorMoments(_unsorted(configs[name], vectors), vectors)
+        for name, vectors in wanted.items()
+        if vectors
     }
     answers = ask(questions, "recentring q")
     settled = {}

@@ -61,9 +61,13 @@ def _classes(config: Config, source: Input, events: int, key: str) -> tuple[list
     cheap = light(config)
     sums, share = source.look(cheap, events)
     if not sums.contents.nominal.tally["particles", "used"]:
-        raise FlowError(f"{key} is to be taken from the data, but no particle passes the cuts. Give a number.")
+        raise FlowError(
+            f"{key} is to be taken from the data, but no particle passes the cuts. Give a number."
+        )
     layout = Layout(ParticleSets(cheap))
-    return [FlowSums(layout, sample) for sample in samples(cheap, sums.contents.nominal, Notes())], share
+    return [
+        FlowSums(layout, sample) for sample in samples(cheap, sums.contents.nominal, Notes())
+    ], share
 
 
 def settle(config: Config, source: Input) -> Config:
@@ -72,14 +76,24 @@ def settle(config: Config, source: Input) -> Config:
     with np.errstate(all="ignore"):
         if (key := "reference.momentum_conservation") in keys:
             classes = _classes(config, source, _EVENTS_FOR_RATIOS, key)[0]
-            ratios = [[float(f"{ratio:.6g}") for ratio in np.nan_to_num(momentum.ratios(each))] for each in classes]
+            ratios = [
+                [float(f"{ratio:.6g}") for ratio in np.nan_to_num(momentum.ratios(each))]
+                for each in classes
+            ]
             config = config.replace(reference={"momentum_conservation": ratios})
         if (key := "reference.multiplicity") in keys:
             sizes = _sizes(_classes(config, source, _EVENTS_FOR_SIZES, key)[0], "total")
-            counts = [max(round(config.reference.multiplicity * size), config.highest_order) for size in sizes]
-            config = config.replace(reference={"multiplicity": counts if config.events.centrality else counts[0]})
+            counts = [
+                max(round(config.reference.multiplicity * size), config.highest_order)
+                for size in sizes
+            ]
+            config = config.replace(
+                reference={"multiplicity": counts if config.events.centrality else counts[0]}
+            )
         if (key := "reference.r0") in keys:
-            config = config.replace(reference={"r0": _r0(config, *_classes(config, source, _EVENTS_FOR_SIZES, key))})
+            config = config.replace(
+                reference={"r0": _r0(config, *_classes(config, source, _EVENTS_FOR_SIZES, key))}
+            )
     return config
 
 
@@ -92,7 +106,11 @@ def _sizes(classes: list[FlowSums], moment: str) -> list[float]:
 def _r0(config: Config, classes: list[FlowSums], share: float) -> float | dict[str, float]:
     """For each weight, the smallest that any class and harmonic asks for."""
     layout, by_weight, fixed = Layout(ParticleSets(config)), {}, config.reference.multiplicity
-    sizes = _sizes(classes, "effective") if fixed == "all" else np.broadcast_to(fixed, len(classes)).tolist()
+    sizes = (
+        _sizes(classes, "effective")
+        if fixed == "all"
+        else np.broadcast_to(fixed, len(classes)).tolist()
+    )
     for weight in {channel.weight for channel in layout.measured}:
         bounds = []
         for sums, size in zip(classes, sizes, strict=True):
@@ -100,7 +118,11 @@ def _r0(config: Config, classes: list[FlowSums], share: float) -> float | dict[s
                 mean_w2 = sums.block("w2")[0, :, weight].sum() / sums.particles[0].sum()
                 bounds.append(paper_r0(sums.effective_events()[0] / share, size, mean_w2))
                 if config.reference.r0 == "auto":
-                    bounds += [_LARGEST_REACH / _flow(sums, c) for c in layout.measured if c.weight == weight]
+                    bounds += [
+                        _LARGEST_REACH / _flow(sums, c)
+                        for c in layout.measured
+                        if c.weight == weight
+                    ]
         least = min((bound for bound in bounds if 0 < bound < math.inf), default=1.0)
         digit = 10.0 ** (math.floor(math.log10(least)) - 3)
         by_weight[weight] = float(f"{math.floor(least / digit) * digit:.4g}")

@@ -36,7 +36,13 @@ class Batch:
         return Lists(self.chunk, self._first_event + np.arange(self.chunk.size))
 
     def selected(self, config: Config) -> Selected:
-        return Selected(self._lists, ParticleSets(config), self._tables, load_backend(self._backend_name), Counter())
+        return Selected(
+            self._lists,
+            ParticleSets(config),
+            self._tables,
+            load_backend(self._backend_name),
+            Counter(),
+        )
 
 
 class Question(Protocol):

@@ -21,9 +21,17 @@ from ..selection.lookups import PLACE_IN_NAME, Histogram
 
 
 def files_named(config: Config) -> list[str]:
-    named = [item for each in part_configs(config).values() for item in (*each.factors(), each.acceptance.calibration)]
+    named = [
+        item
+        for each in part_configs(config).values()
+        for item in (*each.factors(), each.acceptance.calibration)
+    ]
     names = [item.flatten for item in named if isinstance(item, Flatten)]
-    return [name for name in names + [item.file for item in named if isinstance(item, Lookup | Calibration)] if name]
+    return [
+        name
+        for name in names + [item.file for item in named if isinstance(item, Lookup | Calibration)]
+        if name
+    ]
 
 
 def digest_of(arrays: Iterable[Array]) -> str:
@@ -49,8 +57,12 @@ def load_lookups(config: Config, tables: Tables) -> Config:
         if not isinstance(factor, Lookup):
             return factor
         histograms = dict(sorted(_histograms(factor).items()))
-        arrays = [np.array(array) for each in histograms.values() for array in (*each.edges, each.values)]
-        if any(PLACE_IN_NAME.search(str(target)) for target in factor.entries.values()):  # the names then matter too
+        arrays = [
+            np.array(array) for each in histograms.values() for array in (*each.edges, each.values)
+        ]
+        if any(
+            PLACE_IN_NAME.search(str(target)) for target in factor.entries.values()
+        ):  # the names then matter too
             arrays += [np.frombuffer(name.encode(), np.uint8) for name in histograms]
         digest = digest_of(arrays)
         tables.histograms[digest] = tables.histograms.get(digest, {}) | histograms
@@ -67,7 +79,9 @@ def _histograms(lookup: Lookup) -> dict[str, Histogram]:
     with naming(lookup.file), RootFile(lookup.file) as file:
         source = HistogramFile(file)
         for target in (target for target in lookup.entries.values() if isinstance(target, str)):
-            for name in source.matching(target, r"-?\d+".join(map(re.escape, PLACE_IN_NAME.split(target)[::2]))):
+            for name in source.matching(
+                target, r"-?\d+".join(map(re.escape, PLACE_IN_NAME.split(target)[::2]))
+            ):
                 edges, values = source.read(name)
                 if values.ndim != len(lookup.axes):
                     raise FlowError(

@@ -16,14 +16,20 @@ from ..errors import FlowError, suggest
 def to_column(array: ak.Array, name: str) -> Column:
     """A missing number becomes NaN, and a missing list an empty one."""
     layout = array.layout
-    if isinstance(layout, ak.contents.ListOffsetArray) and isinstance(layout.content, ak.contents.NumpyArray):
+    if isinstance(layout, ak.contents.ListOffsetArray) and isinstance(
+        layout.content, ak.contents.NumpyArray
+    ):
         offsets, values = np.asarray(layout.offsets.data, np.int64), np.asarray(layout.content.data)
         return Column(_numbers(values[offsets[0] : offsets[-1]], name), offsets - offsets[0])
     if array.fields:
         raise FlowError(f"{name} holds objects. Name a member, such as {name}.{array.fields[0]}.")
     if "string" in str(array.type) or "bytes" in str(array.type):
         raise FlowError(f"{name} holds text, not numbers.")
-    array = ak.fill_none(ak.without_parameters(array), [], axis=0) if array.ndim > 1 and layout.is_option else array
+    array = (
+        ak.fill_none(ak.without_parameters(array), [], axis=0)
+        if array.ndim > 1 and layout.is_option
+        else array
+    )
     try:
         if array.ndim == 1 or array.layout.purelist_isregular:
             return Column(_numbers(ak.to_numpy(array), name))
@@ -106,7 +112,9 @@ class ArrayChunk:
                 raise FlowError(f"the events have no field {name!r}.{suggest(name, self._paths)}")
             column = to_column(self.field(self._aliases.get(name) or self._counters[name]), name)
             if name not in self._aliases:
-                column = Column(np.ones(self.size, int) if column.offsets is None else np.diff(column.offsets))
+                column = Column(
+                    np.ones(self.size, int) if column.offsets is None else np.diff(column.offsets)
+                )
             self._columns[name] = column
         return self._columns[name]
 

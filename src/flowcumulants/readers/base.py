@@ -107,7 +107,9 @@ def for_several_workers(pieces: Iterable[Piece]) -> list[Piece]:
             groups[-1].append(piece)
         else:
             groups.append([piece])
-    return [group[0] if len(group) == 1 else Adjoining(tuple(group), group[0].path) for group in groups]
+    return [
+        group[0] if len(group) == 1 else Adjoining(tuple(group), group[0].path) for group in groups
+    ]
 
 
 def content_identity(size: int, read: Callable[[int, int], bytes]) -> str:

@@ -17,7 +17,17 @@ _SPELLINGS = {
     "eta": ("eta", "pseudorapidity"),
     "energy": ("e", "energy", "ene", "p0"),
     "mass": ("mass", "m"),
-    "species": ("pdgid", "pdg", "pdgcode", "pdg_id", "pdg_code", "pid", "species", "particle_id", "id"),
+    "species": (
+        "pdgid",
+        "pdg",
+        "pdgcode",
+        "pdg_id",
+        "pdg_code",
+        "pid",
+        "species",
+        "particle_id",
+        "id",
+    ),
     "charge": ("charge", "sign"),
 }
 _AZIMUTH = re.compile(r"(.*)phi([^a-z]*)")
@@ -26,7 +36,9 @@ _OF_AMPT = re.compile(r"(.*\.)?(nelp|ninp|nesp|ninesp|npartp)")
 """Its counts of elastic and inelastic participants."""
 _MEV_ABOVE = 100  # the median pT; in GeV, not even jets are that hard
 _COUNTER = re.compile(r"^f?n|mult|count|size")
-_EVENT_INDEX = re.compile(r"[fi]?_?(ev|evt|event)_?(id|no|nr|num|number|index|idx)?|findex\w*collisions")
+_EVENT_INDEX = re.compile(
+    r"[fi]?_?(ev|evt|event)_?(id|no|nr|num|number|index|idx)?|findex\w*collisions"
+)
 
 
 @dataclass
@@ -44,7 +56,11 @@ class Candidate:
     def __str__(self) -> str:
         keys = {**self.input, **self.particles}
         text = ", ".join(f"{key} = {value!r}" for key, value in keys.items() if value != [])
-        return (f"{self.format}: " if self.format else "") + text + (f" ({self.doubt})" if self.doubt else "")
+        return (
+            (f"{self.format}: " if self.format else "")
+            + text
+            + (f" ({self.doubt})" if self.doubt else "")
+        )
 
 
 def quoted(name: str) -> str:
@@ -77,7 +93,9 @@ def _holds_pdg_codes(column: Column) -> bool:
         counts[np.isin(np.abs(codes), (211, 2212))].sum() > 0.05 * counts.sum()
     ):
         return True
-    return bool(counts[[np.isfinite(species.mass(int(code))) for code in codes]].sum() > 0.9 * counts.sum())
+    return bool(
+        counts[[np.isfinite(species.mass(int(code))) for code in codes]].sum() > 0.9 * counts.sum()
+    )
 
 
 def _names_pdg_codes(name: str, names: dict[str, str], prefix: str) -> bool:
@@ -90,16 +108,27 @@ def _look_at_record(
 ) -> None:
     """Notice a generator's record, of which only some rows are final, and momenta in MeV."""
     column = _column(chunk, status) if status else None
-    if status and column and _alike(anchor, column) and "species" in keys and len(np.unique(column.values)) > 1:
-        candidate.remark = (
-            f"This looks like a generator's record, with PDG codes in {keys['species']} and a status in {status}."
-        )
+    if (
+        status
+        and column
+        and _alike(anchor, column)
+        and "species" in keys
+        and len(np.unique(column.values)) > 1
+    ):
+        candidate.remark = f"This looks like a generator's record, with PDG codes in {keys['species']} and a status in {status}."
         if (final := column.values == 1).any():
             candidate.particles["cut"] = f"{quoted(status)} == 1"
             candidate.remark += f" Only status 1 is taken as final: {final.mean():.0%} of the rows."
-    momenta = [_column(chunk, keys[key]) for key in ("pt", "px", "py") if key in keys and anchor.values.ndim == 1]
+    momenta = [
+        _column(chunk, keys[key])
+        for key in ("pt", "px", "py")
+        if key in keys and anchor.values.ndim == 1
+    ]
     pt = np.hypot.reduce(
-        [np.zeros(anchor.values.shape), *(each.values for each in momenta if each and _alike(anchor, each))]
+        [
+            np.zeros(anchor.values.shape),
+            *(each.values for each in momenta if each and _alike(anchor, each)),
+        ]
     )
     if (pt > 0).any() and (median := np.median(pt[pt > 0])) > _MEV_ABOVE:
         key = "pt" if "pt" in keys else "px"
@@ -118,7 +147,9 @@ def _families(names: dict[str, str]) -> Iterator[tuple[dict[str, str], str, str]
             yield {"phi": name}, match[1], match[2]
     for lower in names:
         if (match := _MOMENTUM.fullmatch(lower)) and (match[1], match[3]) not in taken:
-            parts = {f"p{axis}": names.get(f"{match[1]}{match[2]}{axis}{match[3]}") for axis in "xyz"}
+            parts = {
+                f"p{axis}": names.get(f"{match[1]}{match[2]}{axis}{match[3]}") for axis in "xyz"
+            }
             if parts["py"]:
                 yield {key: name for key, name in parts.items() if name}, match[1], match[3]
 
@@ -130,7 +161,12 @@ def counters(chunk: Chunk, size: int) -> list[str]:
         column = _column(chunk, name) if _COUNTER.search(name.lower().rpartition(".")[2]) else None
         if column is not None and column.offsets is None and column.values.ndim == 1:
             values = column.values
-            if values.dtype.kind in "iu" and len(values) and values.min() >= 0 and 0 < values.max() <= size:
+            if (
+                values.dtype.kind in "iu"
+                and len(values)
+                and values.min() >= 0
+                and 0 < values.max() <= size
+            ):
                 found.append(name)
     return found
 
@@ -152,7 +188,11 @@ def by_names(chunk: Chunk, one_of_many: bool = False) -> Iterator[Candidate]:
                     name
                     and column
                     and _alike(anchor, column)
-                    and (role != "species" or _holds_pdg_codes(column) or _names_pdg_codes(name, names, prefix))
+                    and (
+                        role != "species"
+                        or _holds_pdg_codes(column)
+                        or _names_pdg_codes(name, names, prefix)
+                    )
                 ):
                     keys[role] = name
                     break
@@ -161,7 +201,9 @@ def by_names(chunk: Chunk, one_of_many: bool = False) -> Iterator[Candidate]:
         candidate.model = "px" in keys and "species" in keys and any(map(_OF_AMPT.fullmatch, names))
         candidate.format = "AMPT" if candidate.model else None
         candidate.multiplicity = anchor.values.size / max(chunk.size, 1)
-        if anchor.offsets is not None or _explain_shape(candidate, chunk, anchor, names, one_of_many):
+        if anchor.offsets is not None or _explain_shape(
+            candidate, chunk, anchor, names, one_of_many
+        ):
             yield candidate
 
 
@@ -171,7 +213,11 @@ def _explain_shape(
     """Complete a candidate that is not a list per event. False if it is no set of particles."""
     section: dict[str, Any]
     if anchor.values.ndim == 2:
-        options, key, section = counters(chunk, anchor.values.shape[1]), "counter", candidate.particles
+        options, key, section = (
+            counters(chunk, anchor.values.shape[1]),
+            "counter",
+            candidate.particles,
+        )
     elif len(candidate.particles) < 2:
         return False
     elif one_of_many:
@@ -180,13 +226,26 @@ def _explain_shape(
     else:
         options, key, section = [], "event_index", candidate.input
         for lower, name in names.items():
-            column = _column(chunk, name) if _EVENT_INDEX.fullmatch(lower.rpartition(".")[2]) else None
-            if column is not None and _alike(anchor, column) and len(np.unique(column.values)) < 0.7 * chunk.size:
+            column = (
+                _column(chunk, name) if _EVENT_INDEX.fullmatch(lower.rpartition(".")[2]) else None
+            )
+            if (
+                column is not None
+                and _alike(anchor, column)
+                and len(np.unique(column.values)) < 0.7 * chunk.size
+            ):
                 options.append(name)
         if not options:
             return False
-        if runs := [name for lower, name in names.items() if re.fullmatch(r"(.*\.)?f?run_?(id|no|nr|number)?", lower)]:
-            section[key] = [quoted(runs[0]), quoted(options[0])]  # event numbers start again in each run
+        if runs := [
+            name
+            for lower, name in names.items()
+            if re.fullmatch(r"(.*\.)?f?run_?(id|no|nr|number)?", lower)
+        ]:
+            section[key] = [
+                quoted(runs[0]),
+                quoted(options[0]),
+            ]  # event numbers start again in each run
     if options:
         section.setdefault(key, quoted(options[0]))
     if len(options) > 1:

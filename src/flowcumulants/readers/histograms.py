@@ -23,7 +23,9 @@ def _members(path: str, collection: Any) -> Iterator[tuple[str, Any]]:
     for member in collection:
         if hasattr(member, "has_member") and member.has_member("fName"):
             inner = f"{path}/{member.member('fName')}"
-            yield from _members(inner, member) if member.classname in _COLLECTIONS else [(inner, member)]
+            yield from (
+                _members(inner, member) if member.classname in _COLLECTIONS else [(inner, member)]
+            )
 
 
 def _of_many_axes(source: Any) -> Contents:
@@ -37,7 +39,9 @@ def _of_many_axes(source: Any) -> Contents:
 
 def _contents(source: Any) -> Contents:
     if source.classname == "TEfficiency":
-        (edges, passed), (_, total) = (_contents(source.member(f"f{part}Histogram")) for part in ("Passed", "Total"))
+        (edges, passed), (_, total) = (
+            _contents(source.member(f"f{part}Histogram")) for part in ("Passed", "Total")
+        )
         with np.errstate(all="ignore"):
             return edges, passed / total
     if source.classname.startswith("THn"):
@@ -60,24 +64,38 @@ class HistogramFile:
         return found
 
     def _classes(self, look_in_lists: bool) -> dict[str, str]:
-        inner = {path: each.classname for path, each in self._in_lists.items()} if look_in_lists else {}
+        inner = (
+            {path: each.classname for path, each in self._in_lists.items()} if look_in_lists else {}
+        )
         return self._file.classes | inner
 
     def _missing(self, name: str) -> FlowError:
         known = [path for path, kind in self._classes(True).items() if kind.startswith(_HISTOGRAMS)]
-        return FlowError(f"there is no histogram {name!r}.{suggest(name, known) or f' It has: {listing(known)}.'}")
+        return FlowError(
+            f"there is no histogram {name!r}.{suggest(name, known) or f' It has: {listing(known)}.'}"
+        )
 
     def matching(self, name: str, pattern: str) -> list[str]:
         """The names that a regular expression matches; `name` is how the user wrote it."""
         for look_in_lists in (False, True):
-            if found := [path for path in self._classes(look_in_lists) if re.fullmatch(pattern, path)]:
+            if found := [
+                path for path in self._classes(look_in_lists) if re.fullmatch(pattern, path)
+            ]:
                 return found
         raise self._missing(name)
 
     def read(self, name: str) -> Contents:
         kind = self._classes(name not in self._file.classes)[name]
         if not kind.startswith(_HISTOGRAMS) or "Sparse" in kind or "Poly" in kind:
-            inside = f" Name one inside it, as {name}/NAME." if kind in (*_COLLECTIONS, "TDirectory") else ""
-            raise FlowError(f"{name} is a {kind}, but a TH1, TH2, TH3, THn, TProfile or TEfficiency is needed.{inside}")
+            inside = (
+                f" Name one inside it, as {name}/NAME."
+                if kind in (*_COLLECTIONS, "TDirectory")
+                else ""
+            )
+            raise FlowError(
+                f"{name} is a {kind}, but a TH1, TH2, TH3, THn, TProfile or TEfficiency is needed.{inside}"
+            )
         with reading(f"the {kind} {name}"):
-            return _contents(self._file.top[name] if name in self._file.classes else self._in_lists[name])
+            return _contents(
+                self._file.top[name] if name in self._file.classes else self._in_lists[name]
+            )

@@ -32,8 +32,12 @@ def _derivable(stored: set[str]) -> dict[str, Callable[[Callable[[str], Array]],
         recipes["eta"] = lambda own: np.arcsinh(own("pz") / own("pt"))
     if "pz" in stored and {"mass", "energy"} & stored:
         # From the mass, y stays finite where the printed digits of E and pz are equal.
-        recipes["y"] = lambda own: np.arcsinh(own("pz") / np.sqrt(own("pt") ** 2 + own("mass") ** 2))
-        recipes["mass"] = lambda own: np.sqrt(np.maximum(own("energy") ** 2 - own("pt") ** 2 - own("pz") ** 2, 0))
+        recipes["y"] = lambda own: np.arcsinh(
+            own("pz") / np.sqrt(own("pt") ** 2 + own("mass") ** 2)
+        )
+        recipes["mass"] = lambda own: np.sqrt(
+            np.maximum(own("energy") ** 2 - own("pt") ** 2 - own("pz") ** 2, 0)
+        )
         recipes["energy"] = lambda own: np.sqrt(own("mass") ** 2 + own("pt") ** 2 + own("pz") ** 2)
     return recipes
 
@@ -48,7 +52,11 @@ class ModelEvents:
     rows_are_particles = False
 
     def __init__(
-        self, particles: dict[str, Array], offsets: Array, events: dict[str, Array], lacking: str = ""
+        self,
+        particles: dict[str, Array],
+        offsets: Array,
+        events: dict[str, Array],
+        lacking: str = "",
     ) -> None:
         self.size, self._offsets, self._lacking = len(offsets) - 1, offsets, lacking
         self.tally: Tally = Counter()
@@ -72,15 +80,25 @@ class ModelEvents:
     def get(self, name: str) -> Column:
         if not self.has(name):
             hint = self._lacking or suggest(name, self.names())
-            raise BadFileError(f"there is no column {name!r}.{hint} There are {listing(self.names(), 30)}.")
-        return Column(self.events[name]) if name in self.events else Column(self._values(name), self._offsets)
+            raise BadFileError(
+                f"there is no column {name!r}.{hint} There are {listing(self.names(), 30)}."
+            )
+        return (
+            Column(self.events[name])
+            if name in self.events
+            else Column(self._values(name), self._offsets)
+        )
 
     def keep(self, final: Array, otherwise: str | None = None) -> "ModelEvents":
         """Without some particles. With a reason, they are counted as left out."""
         offsets = np.searchsorted(np.flatnonzero(final), self._offsets)
-        kept = ModelEvents({name: each[final] for name, each in self._particles.items()}, offsets, self.events)
+        kept = ModelEvents(
+            {name: each[final] for name, each in self._particles.items()}, offsets, self.events
+        )
         if otherwise and (count := int((~final).sum())):
-            kept.tally.update({("particles", "read"): count, ("particles", "left out", otherwise): count})
+            kept.tally.update(
+                {("particles", "read"): count, ("particles", "left out", otherwise): count}
+            )
         return kept
 
 
@@ -88,7 +106,9 @@ def model_candidate(name: str, sample: ModelEvents, has_weights: bool) -> Candid
     keys = {key: key for key in ("px", "py", "pz", "y", "species", "charge") if sample.has(key)}
     candidate = Candidate(keys, format=name, model=True, weight="weight" if has_weights else None)
     if missing := [key for key in ("pz", "species") if key not in keys]:
-        candidate.remark = f"The file has no column for {' or '.join(missing)}, so nothing can depend on that."
+        candidate.remark = (
+            f"The file has no column for {' or '.join(missing)}, so nothing can depend on that."
+        )
     return candidate
 
 

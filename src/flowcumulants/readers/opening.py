@@ -23,7 +23,9 @@ def open_reader(path: str) -> Reader:
         try:
             from .parquet import ParquetReader
         except ImportError:
-            raise FlowError("Parquet needs pyarrow: install flowcumulants with the extra [parquet].") from None
+            raise FlowError(
+                "Parquet needs pyarrow: install flowcumulants with the extra [parquet]."
+            ) from None
         return ParquetReader(path)
     return TextReader(path)
 
@@ -31,7 +33,9 @@ def open_reader(path: str) -> Reader:
 def is_data(path: str) -> bool:
     """Whether a local file is in one of the formats that hold events."""
     with suppress(BadFileError):
-        return os.path.isfile(path) and (first_bytes(path, 4) in (b"root", b"PAR1") or holds_text_events(path))
+        return os.path.isfile(path) and (
+            first_bytes(path, 4) in (b"root", b"PAR1") or holds_text_events(path)
+        )
     return False
 
 

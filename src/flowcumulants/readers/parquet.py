@@ -36,9 +36,14 @@ class _File:
         with reading("the Parquet file"):
             self.parquet = parquet.ParquetFile(self.stream, buffer_size=2**20, pre_buffer=False)
             self.empty = ak.from_arrow(self.parquet.schema_arrow.remove_metadata().empty_table())
-        groups = [self.parquet.metadata.row_group(place) for place in range(self.parquet.num_row_groups)]
+        groups = [
+            self.parquet.metadata.row_group(place) for place in range(self.parquet.num_row_groups)
+        ]
         self.bounds = offsets_of(np.array([group.num_rows for group in groups], np.int64))
-        numbers = sum(max(group.column(place).num_values for place in range(group.num_columns)) for group in groups)
+        numbers = sum(
+            max(group.column(place).num_values for place in range(group.num_columns))
+            for group in groups
+        )
         self.step = max(1, int(_NUMBERS_AT_ONCE * self.bounds[-1] / max(numbers, 1)))  # in rows
         self._cursors: dict[str, tuple[Iterator[Any], Any, int]] = {}
 
@@ -53,7 +58,11 @@ class _File:
         if name not in self._cursors or self._cursors[name][2] > start:
             first = int(np.searchsorted(self.bounds, start, side="right")) - 1
             groups = range(first, len(self.bounds) - 1)
-            self._cursors[name] = self.parquet.iter_batches(self.step, groups, [name], False), None, self.bounds[first]
+            self._cursors[name] = (
+                self.parquet.iter_batches(self.step, groups, [name], False),
+                None,
+                self.bounds[first],
+            )
         (batches, batch, place), parts = self._cursors[name], []
         with reading(f"the column {name}"):
             while True:
@@ -63,7 +72,9 @@ class _File:
                         break
                 place, batch = place + (0 if batch is None else len(batch)), next(batches)
             self._cursors[name] = batches, batch, place
-            return ak.from_arrow(pa.Table.from_batches(parts).replace_schema_metadata().combine_chunks())
+            return ak.from_arrow(
+                pa.Table.from_batches(parts).replace_schema_metadata().combine_chunks()
+            )
 
 
 class _Rows(ArrayChunk):
@@ -98,7 +109,14 @@ class ParquetPiece:
 
     @property
     def entries(self) -> Entries:
-        return Entries(self.identity, _ROWS, self.cuts[0], max(self.cuts[-1], 1), shown(self.path), location(self.path))
+        return Entries(
+            self.identity,
+            _ROWS,
+            self.cuts[0],
+            max(self.cuts[-1], 1),
+            shown(self.path),
+            location(self.path),
+        )
 
     def chunks(self, settings: Input) -> Iterator[Chunk]:
         file = _File(self.path)
@@ -137,7 +155,11 @@ class ParquetReader:
         found = ranked(list(by_names(sample)))
         for candidate in (each for each in found if {"px", "species"} <= set(each.particles)):
             candidate.model, candidate.format = True, "model output in Parquet"
-            if sample.has("weight") and sample.get("weight").offsets is None and not candidate.input:
+            if (
+                sample.has("weight")
+                and sample.get("weight").offsets is None
+                and not candidate.input
+            ):
                 candidate.weight = "weight"
             if sample.has("particle_ID") and sample.has("status"):
                 candidate.format, candidate.particles["cut"] = "JETSCAPE in Parquet", "status >= 0"
@@ -146,20 +168,26 @@ class ParquetReader:
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
         if config.input.event_id or config.input.event_tree or config.input.friends:
-            raise FlowError("input.event_id, event_tree and friends are for ROOT files. Drop them for Parquet.")
+            raise FlowError(
+                "input.event_id, event_tree and friends are for ROOT files. Drop them for Parquet."
+            )
         if config.particles is not None:
             return config, []
         advice = f"Name them under [particles]. The columns are {listing(self.sample(Input()).names(), 20)}."
         candidate = choose(self.candidates(), advice)
         return (completed := apply(config, candidate)), describe(config, completed, candidate)
 
-    def pieces(self, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[ParquetPiece]:
+    def pieces(
+        self, settings: Input, rehearse: Callable[[Chunk], object]
+    ) -> Iterator[ParquetPiece]:
         """A piece is about a row group, since reading can start only at one."""
         file, step = self._file, settings.chunk_size or self._file.step
         rehearse(_events(file, 0, 0, settings))
         allowed: Array = np.union1d(np.arange(0, self._rows, step), file.bounds)
         if settings.event_index:
-            labels = labels_of(_Rows(file, 0, self._rows), "input.event_index", settings.event_index)
+            labels = labels_of(
+                _Rows(file, 0, self._rows), "input.event_index", settings.event_index
+            )
             allowed = between_events(ranks(labels))[0]
         cuts = np.array([0, *allowed[thinned(allowed, step, self._rows)], self._rows])
         firsts = np.unique(np.searchsorted(cuts[:-1], [0, *file.bounds])).tolist()

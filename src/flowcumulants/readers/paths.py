@@ -37,20 +37,28 @@ def lists_among(names: Iterable[str]) -> list[str]:
 
 
 def _is_list(name: str) -> bool:
-    return name.startswith("@") or (name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and not is_data(name))
+    return name.startswith("@") or (
+        name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and not is_data(name)
+    )
 
 
 def _expand(name: str, lists: bool) -> list[FileName]:
     if lists and _is_list(name):
         path = name.removeprefix("@")
         lines = [line.strip().strip("\"'") for line in read_text(path, _LARGEST_LIST).splitlines()]
-        entries = [beside(line, os.path.dirname(path), True) for line in lines if line and not line.startswith("#")]
+        entries = [
+            beside(line, os.path.dirname(path), True)
+            for line in lines
+            if line and not line.startswith("#")
+        ]
         if not entries:
             raise FlowError(f"the list {path} names no files.")
         return [file for entry in entries for file in _expand(entry, lists=False)]
     tree = None
     name, mark, query = name.partition("?") if is_url(name) else (name, "", "")
-    if not os.path.exists(name) and (split := re.fullmatch(r"(.+\.root(?:\.[^:/]*)?):([^:@]+)", name)):
+    if not os.path.exists(name) and (
+        split := re.fullmatch(r"(.+\.root(?:\.[^:/]*)?):([^:@]+)", name)
+    ):
         name, tree = split.groups()
     name += mark + query
     name = os.path.expanduser(name)

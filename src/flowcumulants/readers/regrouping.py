@@ -16,7 +16,9 @@ from ..math.grouping import distinct_rows
 class Regrouped:
     """`owners` gives each row's event, or -1 to leave it out. `table` has a row for each event."""
 
-    def __init__(self, rows: Chunk, owners: Array, size: int, particles: bool, table: Chunk | None = None) -> None:
+    def __init__(
+        self, rows: Chunk, owners: Array, size: int, particles: bool, table: Chunk | None = None
+    ) -> None:
         self._rows, self._table, self.size, self.rows_are_particles = rows, table, size, particles
         kept = np.flatnonzero(owners >= 0)
         self._order = kept[np.argsort(owners[kept], kind="stable")]
@@ -48,8 +50,12 @@ class Regrouped:
         if self.rows_are_particles:
             return Column(values, self._offsets)
         first = values[self._offsets[:-1]]
-        if not np.array_equal(np.repeat(first, np.diff(self._offsets), axis=0), values, equal_nan=True):
-            raise FlowError(f"{name} differs between the entries of one event. To count particles, use length(x).")
+        if not np.array_equal(
+            np.repeat(first, np.diff(self._offsets), axis=0), values, equal_nan=True
+        ):
+            raise FlowError(
+                f"{name} differs between the entries of one event. To count particles, use length(x)."
+            )
         return Column(first)
 
 
@@ -91,7 +97,9 @@ def between_events(index: Array) -> tuple[Array, Array]:
 def thinned(allowed: Array, step: int, entries: int) -> list[int]:
     """The places, among the allowed cuts, of some that are at least `step` apart."""
     picked, last = [], 0
-    while (place := int(np.searchsorted(allowed, last + step))) < len(allowed) and allowed[place] < entries:
+    while (place := int(np.searchsorted(allowed, last + step))) < len(allowed) and allowed[
+        place
+    ] < entries:
         picked.append(place)
         last = int(allowed[place])
     return picked
@@ -106,7 +114,11 @@ def join_entries(rows: Chunk, settings: Input) -> Regrouped:
     """Entries with one id are one event, of which only the last time is kept."""
     labels = labels_of(rows, "input.event_id", settings.event_id)
     labels[0] = np.cumsum(np.diff(labels[0], prepend=labels[0, :1]) != 0)
-    time = real(_evaluated(rows, "input.time", settings.time)) if settings.time else np.zeros(rows.size)
+    time = (
+        real(_evaluated(rows, "input.time", settings.time))
+        if settings.time
+        else np.zeros(rows.size)
+    )
     events = ranks(labels)
     order = np.argsort(events, kind="stable")
     step = np.diff(time[order], prepend=np.inf)
@@ -119,5 +131,7 @@ def join_entries(rows: Chunk, settings: Input) -> Regrouped:
     earlier = time < latest[owners]
     chunk = Regrouped(rows, np.where(earlier, -1, owners), len(latest), particles=False)
     chunk.tally["reading", "entries of an earlier time were left out"] = int(earlier.sum())
-    chunk.tally["reading", "entries continued an event, and were joined to it"] = int((~earlier).sum()) - len(latest)
+    chunk.tally["reading", "entries continued an event, and were joined to it"] = int(
+        (~earlier).sum()
+    ) - len(latest)
     return chunk

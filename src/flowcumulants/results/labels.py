@@ -16,11 +16,15 @@ class Label(NamedTuple):
     def plain(cls, text: str) -> "Label":
         """A user's words, which must not be read as markup."""
         text = " ".join(text.split())
-        harmless = re.sub(r"[#\\;]", "", text).replace("{", "(").replace("}", ")").replace("^", "**")
+        harmless = (
+            re.sub(r"[#\\;]", "", text).replace("{", "(").replace("}", ")").replace("^", "**")
+        )
         return cls(text, text.replace("\\", "").replace("$", r"\$"), harmless)
 
     def followed_by(self, text: str) -> "Label":
-        return Label(*(f"{own} {more}".strip() for own, more in zip(self, Label.plain(text), strict=True)))
+        return Label(
+            *(f"{own} {more}".strip() for own, more in zip(self, Label.plain(text), strict=True))
+        )
 
 
 def flow_symbol(letter: str, index: str, order: int, power: bool = False) -> Label:
@@ -31,7 +35,9 @@ def flow_symbol(letter: str, index: str, order: int, power: bool = False) -> Lab
         return f"({text})^{{{order}}}" if power else text
 
     math = typeset("\\{", "\\}")
-    return Label(f"{letter}_{index}{{{order}}}" + f"^{order}" * power, f"${math}$", typeset("{", "}"))
+    return Label(
+        f"{letter}_{index}{{{order}}}" + f"^{order}" * power, f"${math}$", typeset("{", "}")
+    )
 
 
 def axis_label(config: Config, axis: str, particles: str | None = None) -> Label:
@@ -41,7 +47,9 @@ def axis_label(config: Config, axis: str, particles: str | None = None) -> Label
         return Label.plain(selection.axes[axis].label or axis)
     if axis == "centrality":
         centrality = config.events.centrality
-        unit = " (%)" if centrality and centrality.percentiles and "(" not in centrality.label else ""
+        unit = (
+            " (%)" if centrality and centrality.percentiles and "(" not in centrality.label else ""
+        )
         return Label.plain(centrality.label + unit if centrality else "")
     if axis == "pt":
         return Label("pT", "$p_T$ (GeV/$c$)", "p_{T} (GeV/#it{c})")

@@ -54,6 +54,12 @@ class Measurement:
     axes: tuple[BinAxis, ...]
     runs: list[int]  # those that have values of their own
     replicas: Array  # (class, replica, *bins), of all runs together
-    run_shifts: Array | None  # (class, subsample, run, *bins): each replica less the full sample's value
-    columns: dict[str, Array] = field(default_factory=dict)  # each (class, 1 + run, *bins), all runs first
-    sources: dict[str, Array] = field(default_factory=dict)  # the systematic error from each source, as a column
+    run_shifts: (
+        Array | None
+    )  # (class, subsample, run, *bins): each replica less the full sample's value
+    columns: dict[str, Array] = field(
+        default_factory=dict
+    )  # each (class, 1 + run, *bins), all runs first
+    sources: dict[str, Array] = field(
+        default_factory=dict
+    )  # the systematic error from each source, as a column

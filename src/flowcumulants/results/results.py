@@ -77,7 +77,11 @@ class Results:
     @property
     def formulas(self) -> dict[str, str]:
         """What each observable was expanded to."""
-        return {str(each.key.name): each.description.formula for each in self.matching() if each.description.formula}
+        return {
+            str(each.key.name): each.description.formula
+            for each in self.matching()
+            if each.description.formula
+        }
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -91,7 +95,8 @@ class Results:
                 raise FlowError(f"rows have no key {name!r}.{suggest(name, ROW_KEYS)}")
         where = {name: np.asarray(value).tolist() for name, value in where.items()}
         found = self.matching(
-            **{"variation": ...} | {name: value for name, value in where.items() if name in Key._fields}
+            **{"variation": ...}
+            | {name: value for name, value in where.items() if name in Key._fields}
         )
         rows = (row for each in found for row in self.rows_of(each))
         return [row for row in rows if all(row[name] == value for name, value in where.items())]
@@ -100,7 +105,9 @@ class Results:
         """The statistical covariance of any rows, as (row, row). It is NaN where a row has no error."""
         found = [self._shifts(row) for row in rows]
         classes = np.array([place for place, _ in found], int)
-        shifts = np.array([each for _, each in found]).reshape(len(found), self.config.events.subsamples)
+        shifts = np.array([each for _, each in found]).reshape(
+            len(found), self.config.events.subsamples
+        )
         matrix = np.zeros((len(found), len(found)))  # different classes have different events
         for place in np.unique(classes):
             matrix[np.ix_(classes == place, classes == place)] = self.jackknives[place].covariance(
@@ -115,12 +122,16 @@ class Results:
             measurement = self.measurements[Key(*(row.get(name) for name in Key._fields))]  # type: ignore[arg-type]
             place = self.config.place_of(row)
             cell = np.reshape(row["bin"] or [], (-1, 2))
-            bins = tuple(axis.edges.index(low) for axis, (low, _) in zip(measurement.axes, cell, strict=True))
+            bins = tuple(
+                axis.edges.index(low) for axis, (low, _) in zip(measurement.axes, cell, strict=True)
+            )
             if row["run"] is None:
                 replicas = np.moveaxis(measurement.replicas[place], 0, -1)[bins]
                 return place, replicas[1:] - replicas[0]
             assert measurement.run_shifts is not None
-            return place, np.moveaxis(measurement.run_shifts[place], 0, -1)[measurement.runs.index(row["run"])][bins]
+            return place, np.moveaxis(measurement.run_shifts[place], 0, -1)[
+                measurement.runs.index(row["run"])
+            ][bins]
         except (AttributeError, KeyError, TypeError, ValueError):
             raise FlowError(
                 f"covariance takes rows of these results, as `select` gives them, not {row!r:.200}."
@@ -150,15 +161,21 @@ class Results:
         """
         from ..output.histograms import flow_histogram
 
-        given = Key(quantity, False, harmonic, reference_harmonic, order, selection, axis, name, component)._asdict()
-        where = {key: value for key, value in given.items() if value is not None and key != "corrected"} | {
-            "variation": variation
-        }
-        found = self.best(**where) if corrected is None else self.matching(**where, corrected=corrected)
+        given = Key(
+            quantity, False, harmonic, reference_harmonic, order, selection, axis, name, component
+        )._asdict()
+        where = {
+            key: value for key, value in given.items() if value is not None and key != "corrected"
+        } | {"variation": variation}
+        found = (
+            self.best(**where) if corrected is None else self.matching(**where, corrected=corrected)
+        )
         found = [each for each in found if each.key.reference_harmonic == harmonic] or found
         found = [each for each in found if each.key.component == component] or found
         if len(found) != 1:
-            options = listing((tuple(each.key[2:8]) for each in found or self.best(quantity=quantity)), 12)
+            options = listing(
+                (tuple(each.key[2:8]) for each in found or self.best(quantity=quantity)), 12
+            )
             quantities = listing(dict.fromkeys(each.key.quantity for each in self.matching()))
             raise FlowError(
                 f"{'several' if found else 'no'} results match. As (harmonic, reference_harmonic, order, selection, "
@@ -167,15 +184,26 @@ class Results:
         (measurement,), config = found, self.config
         if centrality is None and (len(config.classes) == 1 or not measurement.axes):
             centrality = config.classes[0]
-        for key, wanted, known in (("centrality", centrality, config.classes), ("shape", shape, config.shapes)):
+        for key, wanted, known in (
+            ("centrality", centrality, config.classes),
+            ("shape", shape, config.shapes),
+        ):
             if (wanted and tuple(wanted)) not in known:
                 raise FlowError(f"give {key} as one of {listing(known, 20)}.")
         if run is not None and run not in measurement.runs:
-            raise FlowError(f"there is no run {run}. The runs are: {listing(measurement.runs) or 'not told apart'}.")
+            raise FlowError(
+                f"there is no run {run}. The runs are: {listing(measurement.runs) or 'not told apart'}."
+            )
         place = config.event_classes.index(
             (centrality and (centrality[0], centrality[1]), shape and (shape[0], shape[1]))
         )
-        return flow_histogram(config, measurement, place, 0 if run is None else 1 + measurement.runs.index(run), "math")
+        return flow_histogram(
+            config,
+            measurement,
+            place,
+            0 if run is None else 1 + measurement.runs.index(run),
+            "math",
+        )
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write the ROOT file: results, acceptance, sums and config."""
@@ -193,7 +221,9 @@ class Results:
 
         write_csv(self, path)
 
-    def plot(self, path: str | PathLike[str] | None = None, *, style: str | None = None) -> "dict[str, Figure]":
+    def plot(
+        self, path: str | PathLike[str] | None = None, *, style: str | None = None
+    ) -> "dict[str, Figure]":
         """The figures, by name. With a path, also write them: one PDF, or a PNG for each."""
         from ..output.plot import plot
 
@@ -214,9 +244,15 @@ class Results:
     def matching(self, **where: Any) -> list[Measurement]:
         """The measurements that have rows, and these values in their keys. They are the nominal ones,
         unless `variation` names another, or is ... for all."""
-        wanted = {name: value for name, value in ({"variation": None} | where).items() if value is not ...}
+        wanted = {
+            name: value for name, value in ({"variation": None} | where).items() if value is not ...
+        }
         every = (each for each in self.measurements.values() if each.description.in_rows)
-        return [each for each in every if all(getattr(each.key, name) == value for name, value in wanted.items())]
+        return [
+            each
+            for each in every
+            if all(getattr(each.key, name) == value for name, value in wanted.items())
+        ]
 
     def best(self, **where: Any) -> list[Measurement]:
         """Like `matching`, without the raw twins of corrected measurements."""
@@ -230,13 +266,19 @@ class Results:
         columns = measurement.columns
         cells = product(*(map(list, pairwise(axis.edges)) for axis in measurement.axes))
         bins = [None if not cell else cell[0] if len(cell) == 1 else list(cell) for cell in cells]
-        template = dict.fromkeys(ROW_KEYS) | measurement.key._asdict() | {"weight": measurement.description.weight}
+        template = (
+            dict.fromkeys(ROW_KEYS)
+            | measurement.key._asdict()
+            | {"weight": measurement.description.weight}
+        )
         numbers = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
         places = product(self.config.event_classes, [None, *measurement.runs], bins)
         for ((centrality, shape), run, cell), values in zip(places, numbers, strict=True):
             row: dict[str, Any] = template | {"run": run, "bin": cell}
             row.update(centrality=centrality and list(centrality), shape=shape and list(shape))
-            row.update((name, value) for name, value in zip(columns, values, strict=True) if value == value)
+            row.update(
+                (name, value) for name, value in zip(columns, values, strict=True) if value == value
+            )
             row["established"] = bool(row["established"])
             if row["particles"] is not None:
                 row["particles"] = round(row["particles"])

@@ -47,15 +47,28 @@ class Analysis(Source):
         given = {name: each.replace(variations=None) for name, each in part_configs(whole).items()}
         configs = {name: load_lookups(each, self.tables) for name, each in given.items()}
         # A centrality that depends on q() must wait for the corrections. Maps of hits get a rough one meanwhile.
-        waiting = {name: each.events.centrality for name, each in configs.items() if percentiles.needs_q(each)}
-        first = {name: each for name, each in configs.items() if name not in waiting or needs_own_maps(each)}
+        waiting = {
+            name: each.events.centrality
+            for name, each in configs.items()
+            if percentiles.needs_q(each)
+        }
+        first = {
+            name: each
+            for name, each in configs.items()
+            if name not in waiting or needs_own_maps(each)
+        }
         configs |= percentiles.settle_centrality(first, self.survey, notes, without_tables=True)
         maps = self.fill_apart(
-            {name: for_maps(each) for name, each in configs.items() if needs_own_maps(each)}, "mapping the acceptance"
+            {name: for_maps(each) for name, each in configs.items() if needs_own_maps(each)},
+            "mapping the acceptance",
         )
         for name, each in configs.items():
-            each = load_flattening(each, self.tables, partial(maps.pop, name), notes if name == NOMINAL else [])
-            configs[name] = each.replace(events={"centrality": waiting[name]}) if name in waiting else each
+            each = load_flattening(
+                each, self.tables, partial(maps.pop, name), notes if name == NOMINAL else []
+            )
+            configs[name] = (
+                each.replace(events={"centrality": waiting[name]}) if name in waiting else each
+            )
         configs |= recentring.settle_offsets(configs, self.survey, self.is_whole)
         configs |= percentiles.settle_centrality(configs, self.survey, notes, without_tables=False)
         configs = {name: settle.settle(each, self) for name, each in configs.items()}
@@ -75,7 +88,9 @@ class Analysis(Source):
         for count, piece in enumerate(self.spread_pieces()[: _PIECES_IN_A_LOOK[1]], 1):
             local.add_pieces(job, [piece], 1, total, lambda done: None)
             seen += piece.size
-            if count >= _PIECES_IN_A_LOOK[0] and (sheet := total.contents.nominal.sheets.get("groups")):
+            if count >= _PIECES_IN_A_LOOK[0] and (
+                sheet := total.contents.nominal.sheets.get("groups")
+            ):
                 labels, counts = sheet.column("events/count")
                 if np.bincount(labels[:, 0], counts, len(config.classes)).min() >= events:
                     break
@@ -95,10 +110,17 @@ class Analysis(Source):
         total = survey.empty()
         self._read(survey, self.pieces, total, label, lambda: None)
         self.require_a_good_file(total.skipped, total.has_read)
-        return {name: total.answers[distinct.index(question)] for name, question in questions.items()}
+        return {
+            name: total.answers[distinct.index(question)] for name, question in questions.items()
+        }
 
     def _read(
-        self, work: AnyWork, pieces: Sequence[Piece], total: Adding, label: str, when_whole: Callable[[], None]
+        self,
+        work: AnyWork,
+        pieces: Sequence[Piece],
+        total: Adding,
+        label: str,
+        when_whole: Callable[[], None],
     ) -> None:
         """Add the pieces to the total, on the workers that the options name."""
         options = self.options
@@ -137,7 +159,9 @@ class Analysis(Source):
         pieces = checkpoint.start(total, self.pieces) if checkpoint else self.pieces
         if job.filler.early_cut and not config.input.chunk_size:
             pieces = enlarged(pieces)
-        self._read(job, pieces, total, label, lambda: checkpoint.save_if_due(total) if checkpoint else None)
+        self._read(
+            job, pieces, total, label, lambda: checkpoint.save_if_due(total) if checkpoint else None
+        )
         self.require_a_good_file(total.contents.skipped, bool(total.contents.ledger))
         if self.pieces[0].entries is None:
             _sign_by_content(total)
@@ -146,7 +170,9 @@ class Analysis(Source):
     def fill_apart(self, configs: dict[str, Config], label: str) -> dict[str, Contents]:
         """The sums of some configs without variations, from one pass; from none if there are no configs."""
         distinct: Sequence[Config] = [
-            each for i, each in enumerate(configs.values()) if each not in list(configs.values())[:i]
+            each
+            for i, each in enumerate(configs.values())
+            if each not in list(configs.values())[:i]
         ]
         if not distinct:
             return {}
@@ -169,10 +195,18 @@ def with_settled_variations(given: Config, settled: dict[str, Config]) -> Config
         own = settled[name].to_dict(True)
         if nominal.events.offsets:
             own["events"].setdefault("recentre", [])  # or it would inherit the nominal offsets
-        changes[name] = variations.overlaid(table, variations.difference(nominal.to_dict(True), own))
+        changes[name] = variations.overlaid(
+            table, variations.difference(nominal.to_dict(True), own)
+        )
         centrality = changes[name].get("events", {}).get("centrality", {})
-        if {"anchor", "by_run"} & set(centrality):  # these void the nominal limits, even where they are the same
-            limits = {key: value for key, value in own["events"]["centrality"].items() if key in ("at", "at_by_run")}
+        if {"anchor", "by_run"} & set(
+            centrality
+        ):  # these void the nominal limits, even where they are the same
+            limits = {
+                key: value
+                for key, value in own["events"]["centrality"].items()
+                if key in ("at", "at_by_run")
+            }
             changes[name] = variations.overlaid(changes[name], {"events": {"centrality": limits}})
     return nominal.replace(variations=changes) if changes else nominal
 
@@ -182,7 +216,9 @@ def _sign_by_content(sums: Sums) -> None:
     contents = sums.contents
     if contents.nominal.tally["particles", "used"] >= 20:
         source = f"content {contents.fingerprint:016x}"
-        contents.ledger.add(Entries(source, "", 0, 1, f"the same {sums.events} events in memory", source))
+        contents.ledger.add(
+            Entries(source, "", 0, 1, f"the same {sums.events} events in memory", source)
+        )
 
 
 def takes_from_the_data(config: Config) -> list[str]:
@@ -205,11 +241,17 @@ def require_settled(analysis: Analysis) -> None:
         raise FlowError(HOW_TO_CALIBRATE_JOBS)
     if keys:
         given, settled = part_configs(analysis.config), part_configs(analysis.prepare())
-        nominal = settle.as_toml(settled[NOMINAL], settle.settled_keys(given[NOMINAL], settled[NOMINAL]))
+        nominal = settle.as_toml(
+            settled[NOMINAL], settle.settled_keys(given[NOMINAL], settled[NOMINAL])
+        )
         lines = list(nominal)
         for name, table in analysis.config.variations.items():
             own = settle.as_toml(settled[name], settle.settled_keys(given[name], settled[name]))
-            inherited = [] if {"anchor", "by_run"} & set(table.get("events", {}).get("centrality", {})) else nominal
+            inherited = (
+                []
+                if {"anchor", "by_run"} & set(table.get("events", {}).get("centrality", {}))
+                else nominal
+            )
             lines += [f"variations.{name}.{line}" for line in own if line not in inherited]
         raise FlowError(
             f"separate jobs would each take {' and '.join(keys)} from their own data, and their sums would not merge. "

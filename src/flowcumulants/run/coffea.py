@@ -20,7 +20,9 @@ from .analysis import Analysis, takes_from_the_data
 try:
     from coffea.processor import ProcessorABC
 except ImportError:
-    raise ImportError("FlowProcessor needs coffea: install flowcumulants with the extra [coffea].") from None
+    raise ImportError(
+        "FlowProcessor needs coffea: install flowcumulants with the extra [coffea]."
+    ) from None
 
 
 class FlowProcessor(ProcessorABC):
@@ -42,18 +44,26 @@ class FlowProcessor(ProcessorABC):
                 f"each chunk would take {' and '.join(keys)} from its own events. "
                 "Give numbers in the config, or pass sample=FILES to settle them once."
             )
-        analysis = Analysis(sample, config, options) if keys else Analysis.without_input(config, options)
+        analysis = (
+            Analysis(sample, config, options) if keys else Analysis.without_input(config, options)
+        )
         analysis.is_whole = False
         self._filler = Filler(analysis.prepare(), analysis.tables, backend)
         self._choices = analysis.choices + analysis.prepared_notes
 
     def process(self, events: Any) -> dict[str, Sums]:
         about = events.metadata
-        name, tree, identity = about["filename"], about["treename"].strip("/"), str(about["fileuuid"])
+        name, tree, identity = (
+            about["filename"],
+            about["treename"].strip("/"),
+            str(about["fileuuid"]),
+        )
         config, choices = self._filler.config.replace(input={"tree": tree}), list(self._choices)
         with naming(name):
             has_no_uuid = not uuid.UUID(identity).int
-            if has_no_uuid or config.particles is None:  # chosen as `fill` would, so that their sums add
+            if (
+                has_no_uuid or config.particles is None
+            ):  # chosen as `fill` would, so that their sums add
                 with RootFile(name) as file:
                     identity = file.identity
                     if config.particles is None:
@@ -64,7 +74,9 @@ class FlowProcessor(ProcessorABC):
             filler.fill(ArrayChunk(events), contents, about["entrystart"])
         contents.choices += choices
         contents.ledger.add(
-            Entries(identity, tree, about["entrystart"], about["entrystop"], shown(name), location(name))
+            Entries(
+                identity, tree, about["entrystart"], about["entrystop"], shown(name), location(name)
+            )
         )
         return {about["dataset"]: Sums.holding(contents)}
 

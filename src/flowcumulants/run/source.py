@@ -40,7 +40,11 @@ _S = TypeVar("_S", bound="Source")
 def _file_names(source: Any) -> list[str] | None:
     """None if the source is events in memory."""
     names = source if isinstance(source, list | tuple) else [source]
-    return [os.fspath(name) for name in names] if all(isinstance(name, str | os.PathLike) for name in names) else None
+    return (
+        [os.fspath(name) for name in names]
+        if all(isinstance(name, str | os.PathLike) for name in names)
+        else None
+    )
 
 
 class Source:
@@ -49,7 +53,9 @@ class Source:
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         self.config, self.options, self.visit = config, options, uuid.uuid4().hex
         if any(map(is_url, config.input.files)):
-            self.config = config.replace(input={"files": [shown(name) for name in config.input.files]})
+            self.config = config.replace(
+                input={"files": [shown(name) for name in config.input.files]}
+            )
         check_config(config)
         self.choices: list[Note] = []
         self.skipped: list[Skipped] = []
@@ -62,7 +68,9 @@ class Source:
         elif not names:
             raise FlowError("there is no input. Name the files, or set input.files in the config.")
         else:
-            begin_visit(self.visit)  # an earlier analysis may have left open a file that has since been replaced
+            begin_visit(
+                self.visit
+            )  # an earlier analysis may have left open a file that has since been replaced
             self._plan_files(names)
 
     @classmethod
@@ -73,7 +81,11 @@ class Source:
     def _plan_arrays(self, source: Any) -> None:
         events = as_events(source)
         self.config, self.choices = complete_arrays(self.config, ArrayChunk(events))
-        shares = 1 if self.options.workers == 1 and self.options.client is None else 4 * max(self.options.workers, 4)
+        shares = (
+            1
+            if self.options.workers == 1 and self.options.client is None
+            else 4 * max(self.options.workers, 4)
+        )
         step = self.config.input.chunk_size or max(1, -(-len(events) // shares))
         self.pieces = [
             ArrayPiece(events if step >= len(events) else events[i : i + step], i)
@@ -81,7 +93,10 @@ class Source:
         ]
 
     def _plan_files(self, names: list[str]) -> None:
-        files, given = paths.expand(names), self.config.replace(input={"files": [shown(name) for name in names]})
+        files, given = (
+            paths.expand(names),
+            self.config.replace(input={"files": [shown(name) for name in names]}),
+        )
         self._bad: list[str] = []
         self._locations = Counter(location(name.path) for name in files)
         for path, tree in files:
@@ -90,7 +105,10 @@ class Source:
                     given.replace(input={"tree": tree}) if tree else given
                 )
                 break
-        rehearsals = [without_files(each.replace(variations=None)) for each in part_configs(self.config).values()]
+        rehearsals = [
+            without_files(each.replace(variations=None))
+            for each in part_configs(self.config).values()
+        ]
 
         def rehearse(chunk: Chunk) -> None:
             for config in rehearsals:
@@ -105,7 +123,10 @@ class Source:
                         with naming(path):
                             reader, settings = open_reader(path), self.config.input
                             pieces = list(
-                                reader.pieces(settings.model_copy(update={"tree": tree or settings.tree}), rehearse)
+                                reader.pieces(
+                                    settings.model_copy(update={"tree": tree or settings.tree}),
+                                    rehearse,
+                                )
                             )
                         if seen.setdefault(reader.identity, path) != path:
                             raise FlowError(
@@ -131,11 +152,16 @@ class Source:
     @staticmethod
     def require_a_good_file(skipped: list[Skipped], found: bool) -> None:
         if skipped and not found:
-            raise FlowError(f"every file is bad, so there is nothing to analyse. The first: {skipped[0].reason}")
+            raise FlowError(
+                f"every file is bad, so there is nothing to analyse. The first: {skipped[0].reason}"
+            )
 
     def spread_pieces(self) -> list[Piece]:
         """In an order whose every beginning is spread over the whole input."""
-        return [self.pieces[place] for place in np.argsort(np.arange(len(self.pieces)) * 0.6180339887 % 1)]
+        return [
+            self.pieces[place]
+            for place in np.argsort(np.arange(len(self.pieces)) * 0.6180339887 % 1)
+        ]
 
     def selected_batches(self, config: Config, tables: Tables) -> Iterator[Selected]:
         """A bad file is passed over here if it may be; the whole pass will list it."""
@@ -151,7 +177,9 @@ class Source:
     def sample(self, *names: str) -> list[Array]:
         """Quantities of some reference particles, from which to choose bins."""
         found, count = [], 0
-        for selected in self.selected_batches(without_files(self.config.replace(variations=None)), Tables()):
+        for selected in self.selected_batches(
+            without_files(self.config.replace(variations=None)), Tables()
+        ):
             particles = selected.particles(MEASURED)
             found.append([particles[name] for name in names])
             if (count := count + particles.size) >= _PARTICLES_IN_A_SAMPLE:

@@ -9,7 +9,9 @@ from ..config import Selection
 from ..core.hints import Array
 
 
-def find_bins(selection: Selection, values: Callable[[str], Array], particles: int, backend: Backend) -> Array:
+def find_bins(
+    selection: Selection, values: Callable[[str], Array], particles: int, backend: Backend
+) -> Array:
     """(binning, particle), from each axis' `values`. The number of all bins stands for none."""
     count, alone = selection.bins, {}
     places = np.empty((len(selection.binnings), particles), np.int32)
@@ -21,6 +23,8 @@ def find_bins(selection: Selection, values: Callable[[str], Array], particles: i
             alone[binning.axes[0]] = row, binning.start
         else:
             (first, first_start), (second, second_start) = (alone[axis] for axis in binning.axes)
-            cell = binning.start + (first - first_start) * binning.shape[1] + (second - second_start)
+            cell = (
+                binning.start + (first - first_start) * binning.shape[1] + (second - second_start)
+            )
             row[:] = np.where((first < count) & (second < count), cell, count)
     return places

@@ -35,7 +35,10 @@ def conditions_in(cut: str | None) -> tuple[str, ...]:
 
 def joined(conditions: Iterable[str]) -> str:
     """The cut that asks for all of them."""
-    bracketed = (text if parse(text).kind in ("compare", "in", "name") else f"({text})" for text in conditions)
+    bracketed = (
+        text if parse(text).kind in ("compare", "in", "name") else f"({text})"
+        for text in conditions
+    )
     return " && ".join(bracketed)
 
 
@@ -49,7 +52,11 @@ def _subjects(text: str, keys: Particles | None) -> set[str]:
     return subjects
 
 
-def dropped_conditions(cut: str | None, others: Iterable[str | None], keys: Particles | None) -> list[str]:
+def dropped_conditions(
+    cut: str | None, others: Iterable[str | None], keys: Particles | None
+) -> list[str]:
     """The conditions of a cut that the other cuts do not restate, with whatever numbers."""
     restated = set[str]().union(*(_subjects(other, keys) for other in others if other))
-    return [condition for condition in conditions_in(cut) if not _subjects(condition, keys) <= restated]
+    return [
+        condition for condition in conditions_in(cut) if not _subjects(condition, keys) <= restated
+    ]

@@ -59,7 +59,9 @@ class Events:
 
     @cached_property
     def _run_values(self) -> Array:
-        return self.scope.events("events.run", self.settings.run) if self.settings.run else self._zeros
+        return (
+            self.scope.events("events.run", self.settings.run) if self.settings.run else self._zeros
+        )
 
     @cached_property
     def runs(self) -> Array:
@@ -68,7 +70,9 @@ class Events:
     @cached_property
     def vertex_bins(self) -> Array:
         vertex = self.settings.vertex
-        return _classes(self._value("vertex", vertex.value), vertex.edges) if vertex else self._zeros
+        return (
+            _classes(self._value("vertex", vertex.value), vertex.edges) if vertex else self._zeros
+        )
 
     def classify(self, multiplicity: Array) -> None:
         """Corrections need runs and vertex bins, so those come before what may use q()."""
@@ -97,7 +101,9 @@ class Events:
     def _counting(self, values: Array) -> Array:
         """The events among which the percentiles of a value are taken."""
         has_weight = np.isfinite(self._given_weights) & (self._given_weights != 0)
-        counting = self.sieve.kept & has_weight & np.isfinite(values) & np.isfinite(self._run_values)
+        counting = (
+            self.sieve.kept & has_weight & np.isfinite(values) & np.isfinite(self._run_values)
+        )
         self._recentring.require_known(counting)
         return counting
 
@@ -109,13 +115,19 @@ class Events:
         elif centrality.at or centrality.at_by_run:
             counting = self._counting(value)
             self._centrality_limits = percentiles.centrality_limits(centrality, self.runs, counting)
-            ranked = percentiles.rank(centrality.sign * value, centrality.bounds, self._centrality_limits)
-            shares.count(self.tally, "centrality", ranked, self._zeros, self._given_weights, counting)
+            ranked = percentiles.rank(
+                centrality.sign * value, centrality.bounds, self._centrality_limits
+            )
+            shares.count(
+                self.tally, "centrality", ranked, self._zeros, self._given_weights, counting
+            )
             classes = ranked.classes
             if anchor := centrality.anchor:
                 end = percentiles.Limits(np.array([[centrality.sign * anchor.value]]), self._zeros)
                 anchored = percentiles.rank(ranked.values, [anchor.percentile], end)
-                shares.count(self.tally, "anchor", anchored, self._zeros, self._given_weights, counting)
+                shares.count(
+                    self.tally, "anchor", anchored, self._zeros, self._given_weights, counting
+                )
         else:  # until the limits are known, one class holds all events
             classes = np.where(np.isfinite(value), 0, -1)
         self._keep_labelled("centrality", classes, "in no centrality class")
@@ -137,19 +149,30 @@ class Events:
         if centrality and (limits := self._centrality_limits):
             classes = self.labels["centrality"]
             count = len(centrality.bounds) - 1
-            is_halved = np.array([not narrow.has_narrow_classes(settings, index) for index in range(count)])
-            ends = [centrality.sign * limits.table[limits.rows, index] for index in (classes, classes + 1)]
+            is_halved = np.array(
+                [not narrow.has_narrow_classes(settings, index) for index in range(count)]
+            )
+            ends = [
+                centrality.sign * limits.table[limits.rows, index]
+                for index in (classes, classes + 1)
+            ]
             halves = narrow.halves(self.values["centrality"], np.minimum(*ends), np.maximum(*ends))
             self.labels["narrow"] = np.where(is_halved[classes], halves, self.labels["narrow"])
 
-    def reduced_flow_vector(self, name: str, harmonic: int, vector: Array, total: Array, squares: Array) -> Array:
+    def reduced_flow_vector(
+        self, name: str, harmonic: int, vector: Array, total: Array, squares: Array
+    ) -> Array:
         """q = |Q - ⟨Q⟩| / √Σc², from a set's Q = Σ c e^{inφ}, Σc and Σc²; all are (event,). NaN where there is no Q."""
         with np.errstate(all="ignore"):
             if self.settings.recentre is True:  # the offsets are yet to be found, from these
-                self.values[vector_name(name, harmonic)] = np.column_stack([vector, total]) / np.sqrt(squares)[:, None]
+                self.values[vector_name(name, harmonic)] = (
+                    np.column_stack([vector, total]) / np.sqrt(squares)[:, None]
+                )
             for offsets in self.settings.offsets:
                 if (offsets.set, offsets.harmonic) == (name, harmonic):
-                    vector = vector - total * self._recentring.mean(offsets, self.runs, self.vertex_bins)
+                    vector = vector - total * self._recentring.mean(
+                        offsets, self.runs, self.vertex_bins
+                    )
             return np.abs(vector) / np.sqrt(squares)
 
     def _classify_by_shape(self, shape: Shape, multiplicity: Array) -> None:
@@ -162,12 +185,16 @@ class Events:
             labels = self._zeros
             if shape.at_narrow:
                 labels = narrow.labels_for(shape.at_narrow.narrow, self.scope, multiplicity)
-            ranked = percentiles.rank(value, shape.bounds, percentiles.shape_limits(shape, centrality, labels))
+            ranked = percentiles.rank(
+                value, shape.bounds, percentiles.shape_limits(shape, centrality, labels)
+            )
             shares.count(self.tally, "shape", ranked, centrality, self._given_weights, counting)
             classes = ranked.classes
         else:
             classes = np.where(np.isfinite(value), 0, -1)
-        shares.count_outside_shapes(self.tally, centrality, self.labels["narrow"], counting & (classes < 0))
+        shares.count_outside_shapes(
+            self.tally, centrality, self.labels["narrow"], counting & (classes < 0)
+        )
         self._keep_labelled("shape", classes, "in no event-shape class")
 
     def _keep_labelled(self, name: str, labels: Array, otherwise: str) -> None:
@@ -190,6 +217,8 @@ class Events:
                 own |= (column.values == np.diff(scope.offsets)) | (column.values == multiplicity)
             elif column.offsets is not None and not scope.chunk.rows_are_particles:
                 own |= np.array_equal(column.offsets, scope.offsets)
-            is_stars_reference_multiplicity = "refmult" in name.lower()  # counted in the TPC, as the tracks are
+            is_stars_reference_multiplicity = (
+                "refmult" in name.lower()
+            )  # counted in the TPC, as the tracks are
             own |= is_stars_reference_multiplicity
         self.tally[OWN_MULTIPLICITY] += int((own & self.sieve.kept).sum())

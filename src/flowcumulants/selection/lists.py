@@ -16,11 +16,15 @@ from .own_mass import WithMass
 from .placeholders import Placeholders
 from .scope import Scope
 
-_WORTH_PICKING = 0.7  # with a larger share of the events kept, copying them costs more than masking the rest
+_WORTH_PICKING = (
+    0.7  # with a larger share of the events kept, copying them costs more than masking the rest
+)
 
 
 class Lists:
-    def __init__(self, chunk: Chunk, event_numbers: Array, shared: bool = False, uncut: "Lists | None" = None) -> None:
+    def __init__(
+        self, chunk: Chunk, event_numbers: Array, shared: bool = False, uncut: "Lists | None" = None
+    ) -> None:
         self.earlier = Earlier() if shared else None
         self.chunk, self.event_numbers = chunk, event_numbers
         self._uncut = uncut and weakref.proxy(uncut)  # a cycle would keep the batch in memory
@@ -58,7 +62,11 @@ class Lists:
             )
         remaining = self._cut[cut, keys] or self
         if dropped := self.chunk.size - remaining.chunk.size:
-            tally.update(Counter({("events", "read"): dropped, ("events", "left out", "events.cut"): dropped}))
+            tally.update(
+                Counter(
+                    {("events", "read"): dropped, ("events", "left out", "events.cut"): dropped}
+                )
+            )
         return remaining
 
     def dropped_particles(self, keys: Particles) -> int:

@@ -36,7 +36,9 @@ class Histogram:
         if inverse not in self._tables:
             with np.errstate(divide="ignore"):
                 values = 1 / self.values if inverse else self.values
-            self._tables[inverse] = np.pad(values, [(0, 1)] * values.ndim, constant_values=np.nan).ravel()
+            self._tables[inverse] = np.pad(
+                values, [(0, 1)] * values.ndim, constant_values=np.nan
+            ).ravel()
         return self._tables[inverse]
 
     def filled_range(self, axis: int) -> tuple[float, float]:
@@ -77,7 +79,9 @@ def _into_range(angles: Array, histogram: Histogram, axis: int, circle: float) -
     return (
         angles
         if inside.all()
-        else np.where(inside, angles, np.clip((angles - start) % circle + start, low, np.nextafter(high, low)))
+        else np.where(
+            inside, angles, np.clip((angles - start) % circle + start, low, np.nextafter(high, low))
+        )
     )
 
 
@@ -104,16 +108,25 @@ class LookedUp:
         nearest: bool,
     ) -> None:
         self._key, self._lookup, self._labels = key, lookup, labels
-        self._scope: Scope = weakref.proxy(scope)  # which remembers this; a cycle would keep the batch in memory
+        self._scope: Scope = weakref.proxy(
+            scope
+        )  # which remembers this; a cycle would keep the batch in memory
         self._backend, self._nearest = backend, nearest
         self._outside: list[_Outside] = []
-        self._missing: dict[str, Array] = {}  # the particles whose histogram the file does not have, by its name
+        self._missing: dict[
+            str, Array
+        ] = {}  # the particles whose histogram the file does not have, by its name
         self._matched: dict[str, Array] = {}
         self._unmatched: Array | None = None
         parts = []
         for target, index in self._targets():
             if not isinstance(target, str):
-                parts.append((index, np.float64(target) if lookup.efficiency is None else np.divide(1.0, target)))
+                parts.append(
+                    (
+                        index,
+                        np.float64(target) if lookup.efficiency is None else np.divide(1.0, target),
+                    )
+                )
             elif target in histograms:
                 parts.append((index, self._from(histograms[target], index)))
             else:
@@ -133,7 +146,9 @@ class LookedUp:
             if entry != "other":
                 fits = self._scope.passing(self._key, condition(entry))
                 assert fits is not None
-                mask, waiting = (fits, ~fits) if waiting is None else (waiting & fits, waiting & ~fits)
+                mask, waiting = (
+                    (fits, ~fits) if waiting is None else (waiting & fits, waiting & ~fits)
+                )
                 self._matched[entry] = mask
             index, target = None if mask is None else np.flatnonzero(mask), entries[entry]
             if isinstance(target, str) and PLACE_IN_NAME.search(target):
@@ -152,12 +167,16 @@ class LookedUp:
             with blame(self._key, pattern):
                 return whole(np.where(np.isfinite(values), values, -1), f"{{{name}}}")
 
-        distinct, of_event = np.unique(np.column_stack([labels(name) for name in names]), axis=0, return_inverse=True)
+        distinct, of_event = np.unique(
+            np.column_stack([labels(name) for name in names]), axis=0, return_inverse=True
+        )
         index = np.arange(scope.size) if index is None else index
         groups = np.repeat(of_event.ravel(), np.diff(scope.offsets))[index]
         order = np.argsort(groups, kind="stable")
         for row, members in zip(
-            distinct, np.split(index[order], np.searchsorted(groups[order], np.arange(1, len(distinct)))), strict=False
+            distinct,
+            np.split(index[order], np.searchsorted(groups[order], np.arange(1, len(distinct)))),
+            strict=False,
         ):
             name = pattern
             for value in row:
@@ -212,13 +231,17 @@ class LookedUp:
 
         for name, index in self._missing.items():
             if used(index):
-                raise FlowError(f"{key}: {self._lookup.file} has no histogram {name!r}. Add it, or cut those events.")
+                raise FlowError(
+                    f"{key}: {self._lookup.file} has no histogram {name!r}. Add it, or cut those events."
+                )
         if self._unmatched is not None and used(index := np.flatnonzero(self._unmatched)):
             self._refuse_unmatched(key, index if among is None else index[among[index]])
         for where, index in self._outside:
             tally["nearest" if self._nearest else "outside", key, where] += used(index)
         for entry, mask in self._matched.items():
-            tally["matched", self._lookup.file, entry] += int(np.count_nonzero(mask if among is None else mask & among))
+            tally["matched", self._lookup.file, entry] += int(
+                np.count_nonzero(mask if among is None else mask & among)
+            )
 
     def _refuse_unmatched(self, key: str, index: Array) -> None:
         scope, entries = self._scope, list(self._matched)
@@ -226,7 +249,9 @@ class LookedUp:
             what = f"species {listing(np.unique(scope['species'][index]).astype(int))}"
         else:
             names = scope.names_in(condition(entry) for entry in entries)
-            what = "a particle with " + ", ".join(f"{n} = {scope.particles(key, n)[index[0]]:.10g}" for n in names)
+            what = "a particle with " + ", ".join(
+                f"{n} = {scope.particles(key, n)[index[0]]:.10g}" for n in names
+            )
         raise FlowError(
             f'{key} has no histogram for {what}. Its keys are {listing(entries)}. Add one, or an entry "other".'
         )

@@ -27,7 +27,9 @@ def matches(own: Scope, other: Scope) -> Array:
     Among many hits and tracks some share a φ by chance, so φ alone counts only where many do.
     """
     found = np.full(own.size, -1)
-    shared = next((name for name in ("pt", "y") if own.keys.has(name) and other.keys.has(name)), None)
+    shared = next(
+        (name for name in ("pt", "y") if own.keys.has(name) and other.keys.has(name)), None
+    )
     if not other.size or not (shared or own.keys.has("pt") or other.keys.has("pt")):
         return found
     theirs, wanted = _positions(other), _positions(own)
@@ -39,7 +41,9 @@ def matches(own: Scope, other: Scope) -> Array:
         waiting, places = waiting[near], places[near]
         same = np.ones(len(waiting), bool)
         if shared:
-            same = np.isclose(own[shared][waiting], other[shared][order[places]], _SAME_MOMENTUM, _SAME_ANGLE)
+            same = np.isclose(
+                own[shared][waiting], other[shared][order[places]], _SAME_MOMENTUM, _SAME_ANGLE
+            )
         found[waiting[same]] = order[places[same]]
         waiting, places = waiting[~same], places[~same] + 1
     if (found >= 0).any():

@@ -22,7 +22,12 @@ def has_narrow_classes(settings: Events, centrality_class: int) -> bool:
     """False without events.narrow, and for a centrality class that lies within one narrow class."""
     narrow = settings.narrow
     centrality = settings.centrality
-    if not (isinstance(narrow, Narrow) and centrality and centrality.edges and centrality.value == narrow.value):
+    if not (
+        isinstance(narrow, Narrow)
+        and centrality
+        and centrality.edges
+        and centrality.value == narrow.value
+    ):
         return narrow is not None
     low, high = centrality.edges[centrality_class : centrality_class + 2]
     return math.ceil(high / narrow.width - 1e-9) - math.floor(low / narrow.width + 1e-9) > 1

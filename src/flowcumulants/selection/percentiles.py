@@ -69,4 +69,6 @@ def rank(values: Array, percentiles: list[float], limits: Limits) -> Ranked:
         for column in table.T[1:-1]:
             positions += values >= column[limits.rows]
     classes = np.where(np.isfinite(values) & (positions < len(percentiles)), positions - 1, -1)
-    return Ranked(classes, positions, values, table[limits.rows, positions], table[limits.rows, positions + 1])
+    return Ranked(
+        classes, positions, values, table[limits.rows, positions], table[limits.rows, positions + 1]
+    )

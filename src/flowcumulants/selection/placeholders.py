@@ -48,7 +48,9 @@ def _repeated_among_fractions(values: Array) -> list[float]:
     """An unnormalised flow vector has real values around -999 too, but does not hit it twice."""
     values = values[np.isfinite(values) & (values != 0)]
     distinct, counts = np.unique(values[values == np.floor(values)], return_counts=True)
-    suspects = np.array([abs(value) >= 99 and _looks_like_one(value, False) for value in distinct.tolist()], bool)
+    suspects = np.array(
+        [abs(value) >= 99 and _looks_like_one(value, False) for value in distinct.tolist()], bool
+    )
     suspects &= counts >= 2
     if counts[~suspects].sum() >= _FEW_WHOLE * (len(values) - counts[suspects].sum()):
         return []
@@ -57,7 +59,11 @@ def _repeated_among_fractions(values: Array) -> list[float]:
 
 def _deals_with(text: str, value: float) -> bool:
     """Whether an expression holds something against a number that large, as in `tof == -999 || abs(tof) < 3`."""
-    tests = (node for node in parse(text).walk() if node.kind in ("compare", "in") or node.value in _BOUNDING)
+    tests = (
+        node
+        for node in parse(text).walk()
+        if node.kind in ("compare", "in") or node.value in _BOUNDING
+    )
     numbers = (abs(node.value) for test in tests for node in test.walk() if node.kind == "number")
     return any(0.09 * abs(value) <= number <= 1.1 * abs(value) for number in numbers)
 
@@ -90,11 +96,15 @@ class Placeholders:
             return []
         try:
             column = evaluate(term, Branches(scope.chunk, scope.counts))
-        except FlowError:  # the name means a key of the particles here, whose branches are looked at by themselves
+        except (
+            FlowError
+        ):  # the name means a key of the particles here, whose branches are looked at by themselves
             return []
         values = _placeholders(column.values, scope)
         if column.offsets is None and column.values.ndim == 1 and column.values.dtype.kind == "f":
-            values += [value for value in _repeated_among_fractions(column.values) if value not in values]
+            values += [
+                value for value in _repeated_among_fractions(column.values) if value not in values
+            ]
         return [(column, value) for value in values]
 
     def met_by(self, texts: Iterable[str]) -> dict[tuple[str, float], Column]:
@@ -109,7 +119,9 @@ class Placeholders:
                         met[term, value] = Column(column.values == value, column.offsets)
         return met
 
-    def count(self, texts: Iterable[str], particles: Array | None, events: Array, tally: Tally, owner: str) -> None:
+    def count(
+        self, texts: Iterable[str], particles: Array | None, events: Array, tally: Tally, owner: str
+    ) -> None:
         """Tally the placeholders that these expressions meet among the particles and events used."""
         for (term, value), hits in self.met_by(texts).items():
             path = "placeholder", term, as_typed(value)

@@ -19,7 +19,9 @@ class Recentring:
 
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
-        self._lacking: list[tuple[Offsets, Array, Array]] = []  # the events' runs, and which have no offsets
+        self._lacking: list[
+            tuple[Offsets, Array, Array]
+        ] = []  # the events' runs, and which have no offsets
 
     def mean(self, offsets: Offsets, runs: Array, vertex_bins: Array) -> Array:
         """⟨Q⟩/Σc. It is 0 in a run that has no offsets, whose events may yet be cut away."""
@@ -29,8 +31,12 @@ class Recentring:
             is_lacking = np.array([each is None for each in found])
             self._lacking.append((offsets, runs, is_lacking[run_of_event]))
         none = np.zeros_like(next(iter(offsets.xy.values())), float)
-        table = np.array([each or none for each in found] or [none], float).view(complex)  # (run, vertex bin, term)
-        coefficients = table[run_of_event, np.maximum(vertex_bins, 0) if offsets.vertex_edges else 0]
+        table = np.array([each or none for each in found] or [none], float).view(
+            complex
+        )  # (run, vertex bin, term)
+        coefficients = table[
+            run_of_event, np.maximum(vertex_bins, 0) if offsets.vertex_edges else 0
+        ]
         terms = [real(self._scope.events("events.recentre", text)) for text in offsets.terms]
         return (coefficients * np.column_stack(terms)).sum(axis=1)
 

@@ -30,12 +30,16 @@ class Scope(Branches):
         counts = None
         if keys.counter:
             with blame(f"{section}.counter", keys.counter):
-                counts = whole(per_event(evaluate(keys.counter, Branches(chunk)), chunk), "a counter")
+                counts = whole(
+                    per_event(evaluate(keys.counter, Branches(chunk)), chunk), "a counter"
+                )
                 if counts.min(initial=0) < 0:
                     raise BadFileError(f"the counter is negative: {counts.min()}.")
         super().__init__(chunk, counts)
         self.keys, self.section = keys, section
-        self.unknown: Tally = Counter()  # the particles whose mass or charge their code does not tell
+        self.unknown: Tally = (
+            Counter()
+        )  # the particles whose mass or charge their code does not tell
         self.multiplicity: Array | None = None
         self._flow_vector: Callable[[], Callable[[str, int], Array] | None] = lambda: None
         self._quantities: dict[str, Array] = {}
@@ -49,7 +53,9 @@ class Scope(Branches):
                     "For a tree with one row per particle, set input.event_index."
                 )
             if counts is not None and not np.array_equal(np.diff(column.offsets), counts):
-                raise BadFileError(f"branches of unequal length: the lists differ from the counter {keys.counter}.")
+                raise BadFileError(
+                    f"branches of unequal length: the lists differ from the counter {keys.counter}."
+                )
         self.offsets: Array = column.offsets
         self.size = int(self.offsets[-1])
         self._as_read = {anchor: column.values}
@@ -61,7 +67,10 @@ class Scope(Branches):
 
     def begin(self, flow_vector: Callable[[str, int], Array]) -> None:
         """Start on a config. `multiplicity` and q() are its own; all else can serve several."""
-        self.multiplicity, self._flow_vector = None, WeakMethod(flow_vector)  # a cycle would keep the batch in memory
+        self.multiplicity, self._flow_vector = (
+            None,
+            WeakMethod(flow_vector),
+        )  # a cycle would keep the batch in memory
 
     def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
         if (flow_vector := self._flow_vector()) is None:
@@ -88,7 +97,9 @@ class Scope(Branches):
             try:
                 return super().column(name, quoted)
             except FlowError as error:
-                raise type(error)(f"{error} Besides branches, you can use {', '.join(ours)}.") from None
+                raise type(error)(
+                    f"{error} Besides branches, you can use {', '.join(ours)}."
+                ) from None
         if quoted or not self._is_ours(name):
             return super().column(name, quoted)
         if name == "multiplicity" and self.multiplicity is not None:
@@ -96,9 +107,15 @@ class Scope(Branches):
         return Column(self.as_read(name) if name in _ALWAYS_OURS else self[name], self.offsets)
 
     def _is_ours(self, name: str) -> bool:
-        if name in Particles.model_fields and name not in ("cut", "counter") and getattr(self.keys, name):
+        if (
+            name in Particles.model_fields
+            and name not in ("cut", "counter")
+            and getattr(self.keys, name)
+        ):
             return True
-        derivable = (name == "multiplicity" and self.multiplicity is not None) or self._recipe(name) is not None
+        derivable = (name == "multiplicity" and self.multiplicity is not None) or self._recipe(
+            name
+        ) is not None
         return derivable and (name in _ALWAYS_OURS or not self.chunk.has(name))
 
     def __getitem__(self, name: str) -> Array:
@@ -122,7 +139,9 @@ class Scope(Branches):
             return self.as_read("eta") if name == "y" and self.keys.y_is_eta else self[name]
         if name not in self._as_read:
             with blame(f"{self.section}.{name}", text):
-                self._as_read[name] = self._per_particle(evaluate(text, Branches(self.chunk, self.counts)))
+                self._as_read[name] = self._per_particle(
+                    evaluate(text, Branches(self.chunk, self.counts))
+                )
         return self._as_read[name]
 
     def extremes(self, values: Array) -> tuple[float, float]:
@@ -151,7 +170,9 @@ class Scope(Branches):
             case "y" if along_beam and (keys.mass or keys.species):
                 return lambda: np.arcsinh(self["pz"] / np.hypot(self["pt"], self["mass"]))
             case "y" if keys.eta and keys.mass and keys.has("pt"):
-                return lambda: np.arcsinh(self["pt"] * np.sinh(self["eta"]) / np.hypot(self["pt"], self["mass"]))
+                return lambda: np.arcsinh(
+                    self["pt"] * np.sinh(self["eta"]) / np.hypot(self["pt"], self["mass"])
+                )
             case "y" if along_beam or keys.eta:
                 return lambda: self["eta"]
             case "mass" | "charge" if keys.species:
@@ -177,7 +198,11 @@ class Scope(Branches):
     @cached_property
     def usable(self) -> Array | None:
         """The particles that have an azimuth; None if all have."""
-        ranges = {"phi": (-np.inf, np.inf), "pt": (0, np.inf), "y": (-_LARGEST_RAPIDITY, _LARGEST_RAPIDITY)}
+        ranges = {
+            "phi": (-np.inf, np.inf),
+            "pt": (0, np.inf),
+            "y": (-_LARGEST_RAPIDITY, _LARGEST_RAPIDITY),
+        }
         usable = None
         for name, (low, high) in ranges.items():
             if name == "phi" or self.keys.has(name):
@@ -212,7 +237,9 @@ class Scope(Branches):
         values = self.particles(key, text)
         if text in _ALWAYS_OURS and self.usable is None:
             return values
-        return self.remembered(("finite", text), [text], lambda: np.nan_to_num(real(values), posinf=0, neginf=0))
+        return self.remembered(
+            ("finite", text), [text], lambda: np.nan_to_num(real(values), posinf=0, neginf=0)
+        )
 
     def map_cells(self, ranges: Array, shape: tuple[int, ...], backend: Backend) -> Array:
         """Each particle's place in a flat map of hits."""

@@ -28,7 +28,17 @@ from .lists import Lists
 from .own_mass import WithMass
 from .placeholders import in_each_event
 from .scope import Scope
-from .sets import DRAWN, MAIN_LIST, MEASURED, REFERENCE, Balanced, FlowWeight, ParticleSet, ParticleSets, side_of
+from .sets import (
+    DRAWN,
+    MAIN_LIST,
+    MEASURED,
+    REFERENCE,
+    Balanced,
+    FlowWeight,
+    ParticleSet,
+    ParticleSets,
+    side_of,
+)
 from .sieve import Sieve, Subset, both, count_among, count_lists
 
 _T = TypeVar("_T")
@@ -53,9 +63,20 @@ class Selected:
     are kept for the formulas; `for_cumulants` then marks the others.
     """
 
-    def __init__(self, lists: Lists, sets: ParticleSets, tables: Tables, backend: Backend, tally: Tally) -> None:
-        self.sets, self.config, self.tables, self.backend, self.tally = sets, sets.config, tables, backend, tally
-        self._uncut, self._lists = lists, lists.after_cut(self.config, tally)  # the second needs the first alive
+    def __init__(
+        self, lists: Lists, sets: ParticleSets, tables: Tables, backend: Backend, tally: Tally
+    ) -> None:
+        self.sets, self.config, self.tables, self.backend, self.tally = (
+            sets,
+            sets.config,
+            tables,
+            backend,
+            tally,
+        )
+        self._uncut, self._lists = (
+            lists,
+            lists.after_cut(self.config, tally),
+        )  # the second needs the first alive
         self.scope, self.earlier = self._scope_of(sets.reference), self._lists.earlier
         self.scope.begin(self._reduced_flow_vector)
         self._events = Events(self.scope, self.config, tally)
@@ -69,17 +90,23 @@ class Selected:
             if each is not sets.reference:
                 self._select(each)
         self._look_for_placeholders()
-        for scope in {id(scope): scope for scope in map(self._scope_of, sets.named.values())}.values():
+        for scope in {
+            id(scope): scope for scope in map(self._scope_of, sets.named.values())
+        }.values():
             tally.update(scope.unknown)
 
     def _scope_of(self, particles: ParticleSet) -> Scope:
         assert particles.keys is not None
         if particles.has_own_mass:
             return self._lists.with_mass(self.scope, particles.keys, particles.key)
-        section = "particles" if particles.particle_list == MAIN_LIST else f"{particles.key}.particles"
+        section = (
+            "particles" if particles.particle_list == MAIN_LIST else f"{particles.key}.particles"
+        )
         return self._lists.scope(particles.keys, section)
 
-    def _in_kept_events(self, particles: Sieve, scope: Scope, otherwise: str = sieve.IN_OTHER_EVENTS) -> None:
+    def _in_kept_events(
+        self, particles: Sieve, scope: Scope, otherwise: str = sieve.IN_OTHER_EVENTS
+    ) -> None:
         if self._events.sieve.mask is not None:
             particles.keep(np.repeat(self._events.sieve.mask, np.diff(scope.offsets)), otherwise)
 
@@ -90,7 +117,10 @@ class Selected:
         particles = Sieve(scope.size, tally, each.account)
         if dropped := self._lists.dropped_particles(scope.keys):
             tally.update(
-                {(*each.account, "read"): dropped, (*each.account, "left out", sieve.IN_OTHER_EVENTS): dropped}
+                {
+                    (*each.account, "read"): dropped,
+                    (*each.account, "left out", sieve.IN_OTHER_EVENTS): dropped,
+                }
             )
         if cut_events is not None:
             particles.keep(np.repeat(cut_events, np.diff(scope.offsets)), sieve.IN_OTHER_EVENTS)
@@ -100,7 +130,9 @@ class Selected:
             particles.keep(~scope.has_placeholder_y, sieve.PLACEHOLDER_Y)
             particles.keep(scope.usable, sieve.NOT_FINITE)
         if each.within_reference:
-            particles.keep(scope.passing("reference.cut", self.config.reference.cut), "reference.cut")
+            particles.keep(
+                scope.passing("reference.cut", self.config.reference.cut), "reference.cut"
+            )
         particles.keep(own.passing(f"{each.key}.cut", each.cut), f"{each.key}.cut")
         if isinstance(own, WithMass):
             particles.keep(own.has_rapidity, sieve.BAD_MASS)
@@ -109,7 +141,9 @@ class Selected:
     def _factors_of(self, each: ParticleSet, tally: Tally) -> Factors:
         return Factors(self._scope_of(each), self._events, self.tables, self.backend, tally)
 
-    def _corrections(self, each: ParticleSet, factors: list[Correction], among: Array | None, tally: Tally) -> Values:
+    def _corrections(
+        self, each: ParticleSet, factors: list[Correction], among: Array | None, tally: Tally
+    ) -> Values:
         """Their product. What a set shares with the reference is the same for each particle, whatever its mass."""
 
         def is_shared(factor: Correction) -> bool:
@@ -121,7 +155,9 @@ class Selected:
         parts = []
         for factor in factors:
             seen_by = self.sets.reference if each.has_own_mass and is_shared(factor) else each
-            parts.append(self._factors_of(seen_by, tally).correction(key, factor, among, each.map_owner))
+            parts.append(
+                self._factors_of(seen_by, tally).correction(key, factor, among, each.map_owner)
+            )
         return reduce(Values.times, parts)
 
     def _correct(self, each: ParticleSet, particles: Sieve, tally: Tally) -> None:
@@ -137,14 +173,26 @@ class Selected:
     def _weigh(self, each: ParticleSet, weight: FlowWeight, particles: Sieve) -> None:
         for factor in each.weight_factors(weight):
             given = weight.weight if isinstance(weight, Balanced) else weight
-            found = self._factors_of(each, self.tally).weight(f"{each.key}.weight", given, particles.mask)
+            found = self._factors_of(each, self.tally).weight(
+                f"{each.key}.weight", given, particles.mask
+            )
             particles.keep(found.valid, sieve.BAD_WEIGHT)
-            self._factors[factor] = self._balanced(found, weight) if isinstance(weight, Balanced) else found.values
+            self._factors[factor] = (
+                self._balanced(found, weight) if isinstance(weight, Balanced) else found.values
+            )
 
     def _balanced(self, found: Values, weight: Balanced) -> Array:
         scope = self.scope
-        ratios = np.repeat(np.array(weight.ratios)[self._events.labels["centrality"]], np.diff(scope.offsets), axis=0)
-        ratio = ratios[:, 0] if len(self.sets.sides) == 1 else np.where(self._sides(scope)[0], *ratios.T)
+        ratios = np.repeat(
+            np.array(weight.ratios)[self._events.labels["centrality"]],
+            np.diff(scope.offsets),
+            axis=0,
+        )
+        ratio = (
+            ratios[:, 0]
+            if len(self.sets.sides) == 1
+            else np.where(self._sides(scope)[0], *ratios.T)
+        )
         return found.values - ratio * np.nan_to_num(scope["pt"], posinf=0, neginf=0)
 
     def _sides(self, scope: Scope, of_interest: bool = False) -> list[Array]:
@@ -156,14 +204,25 @@ class Selected:
         y = scope.origin[self.config.reference.gap_in]
         if not isinstance(gap, list):
             return [y < -gap / 2, y > gap / 2]
-        return [y < gap[1][0], y >= gap[0][1]] if of_interest else [(y >= low) & (y < high) for low, high in gap]
+        return (
+            [y < gap[1][0], y >= gap[0][1]]
+            if of_interest
+            else [(y >= low) & (y < high) for low, high in gap]
+        )
 
-    def _split_by_gap(self, name: str, each: ParticleSet, mask: Array | None, sides: list[Array]) -> None:
+    def _split_by_gap(
+        self, name: str, each: ParticleSet, mask: Array | None, sides: list[Array]
+    ) -> None:
         for side, within in enumerate(sides):
             self._masks[side_of(name, side, self.config)] = each, both(mask, within)
 
     def _select_reference(self) -> None:
-        config, scope, events, reference = self.config, self.scope, self._events, self.sets.reference
+        config, scope, events, reference = (
+            self.config,
+            self.scope,
+            self._events,
+            self.sets.reference,
+        )
         if not cut_needs_particles(config):
             events.apply_cut()
         self._cut_events = events.sieve.mask
@@ -185,7 +244,11 @@ class Selected:
         sides = self._sides(scope) if config.reference.gap is not None else []
         if sides:
             particles.keep(sides[0] | sides[1], sieve.IN_GAP)
-        counts = scope.multiplicity if particles.count == counted else count_lists(particles.mask, scope.offsets)
+        counts = (
+            scope.multiplicity
+            if particles.count == counted
+            else count_lists(particles.mask, scope.offsets)
+        )
         wanted = self._require_enough(counts, particles)
         self._masks[MEASURED] = reference, particles.mask
         if not config.observables:
@@ -194,7 +257,9 @@ class Selected:
 
         if wanted is not None:
             measured, drawn = self.particles(MEASURED), np.zeros(scope.size, bool)
-            drawn[particles.kept] = random.draw(self.hashes, measured.offsets, wanted * self.for_cumulants)
+            drawn[particles.kept] = random.draw(
+                self.hashes, measured.offsets, wanted * self.for_cumulants
+            )
             particles.keep(drawn, "not drawn")
             self._masks[DRAWN] = reference, particles.mask
             self._split_by_gap(DRAWN, reference, particles.mask, sides)
@@ -210,16 +275,25 @@ class Selected:
             wanted = least = np.broadcast_to(config.reference.multiplicity, len(config.classes))[
                 events.labels["centrality"]
             ]
-        enough, reason = counts >= least, sieve.FEWER_THAN_ORDER if wanted is None else sieve.FEWER_THAN_M
+        enough, reason = (
+            counts >= least,
+            sieve.FEWER_THAN_ORDER if wanted is None else sieve.FEWER_THAN_M,
+        )
         if config.observables:
-            self.tally["events", "only in formulas", reason] += int((events.sieve.kept & ~enough).sum())
+            self.tally["events", "only in formulas", reason] += int(
+                (events.sieve.kept & ~enough).sum()
+            )
         else:
             events.sieve.keep(enough, reason)
         if not enough.all():
             particles.keep(np.repeat(enough, np.diff(self.scope.offsets)), "in events with too few")
 
         self.kept = kept = events.sieve.kept
-        self.events, self.weights, self.for_cumulants = events.sieve.count, events.weights[kept], enough[kept]
+        self.events, self.weights, self.for_cumulants = (
+            events.sieve.count,
+            events.weights[kept],
+            enough[kept],
+        )
         self.labels = {name: labels[kept] for name, labels in events.labels.items()}
         self.class_values = {name: values[kept] for name, values in events.values.items()}
         self.hashes = random.seeded(self.scope.content(self.backend)[kept], config.events.seed)
@@ -253,7 +327,10 @@ class Selected:
                 self._split_by_gap(each.name, each, particles.mask, sides)
                 if not self.config.observables:
                     self._masks[each.name] = each, particles.mask
-            for name, axis in selection.axes.items():  # so that a missing branch is found with no particle too
+            for (
+                name,
+                axis,
+            ) in selection.axes.items():  # so that a missing branch is found with no particle too
                 scope.particles(f"{each.key}.axes.{name}.value", axis.value)
             for text in selection.daughters:
                 scope.particles(f"{each.key}.daughters", text)
@@ -282,13 +359,17 @@ class Selected:
         placeholders = self._lists.placeholders(self._scope_of(self.sets.named[name]).origin)
         counts: Tally = Counter()
         placeholders.count(texts, self._masks[name][1], self.kept, counts, name)
-        self.tally.update(counts - self._placeholders)  # a column that several expressions read counts once
+        self.tally.update(
+            counts - self._placeholders
+        )  # a column that several expressions read counts once
         self._placeholders |= counts
 
     def placeholders_in_vector(self, name: str, harmonic: int) -> dict[tuple[str, float], int]:
         """The events in which a stored vector is made from a placeholder, by term and value."""
         is_used = self.kept & np.isfinite(self._stored_vector(name, harmonic))
-        met = self._lists.placeholders(self.scope).met_by(self.config.subevents[name].vectors[str(harmonic)])
+        met = self._lists.placeholders(self.scope).met_by(
+            self.config.subevents[name].vectors[str(harmonic)]
+        )
         return {found: count_among(in_each_event(hits), is_used) for found, hits in met.items()}
 
     def _reduced_flow_vector(self, name: str, harmonic: int) -> Array:
@@ -301,7 +382,9 @@ class Selected:
         scope = self._scope_of(each)
         particles = self._candidates(each, unrecorded, self._events.sieve.mask)
         self._correct(each, particles, unrecorded)
-        subset = Subset.within(scope, self._places(scope, particles.mask), np.ones(scope.chunk.size, bool))
+        subset = Subset.within(
+            scope, self._places(scope, particles.mask), np.ones(scope.chunk.size, bool)
+        )
         c = self._factors[each.correction_factors[0]] if each.correction else None
         vector, total, squares = flow_vectors(self.backend, subset, c, None, harmonic)
         return self._events.reduced_flow_vector(name, harmonic, vector, total, squares)
@@ -332,7 +415,9 @@ class Selected:
         remaining = np.searchsorted(every, self._lists.event_numbers)
         found = Placement(np.zeros(len(every), bool), np.full(len(every), -1))
         found.is_accepted[remaining] = is_accepted
-        found.event_class[remaining] = classes if self._has_class is None else np.where(self._has_class, classes, -1)
+        found.event_class[remaining] = (
+            classes if self._has_class is None else np.where(self._has_class, classes, -1)
+        )
         return found
 
     def passing_before_cut(self, condition: str) -> Array:
@@ -359,7 +444,9 @@ class Selected:
         def make() -> Slots:
             if for_cumulants:
                 return self.slots(keys)._replace(weights=self.weights * self.for_cumulants)
-            return Slots(*distinct_rows(np.array([self.labels[key] for key in keys]).T), self.weights)
+            return Slots(
+                *distinct_rows(np.array([self.labels[key] for key in keys]).T), self.weights
+            )
 
         return self._remember(("slots", keys, for_cumulants), make)
 
@@ -369,7 +456,9 @@ class Selected:
 
     def _rotated(self, scope: Scope) -> Array | None:
         def rotate() -> Array:
-            angles = random.angles(random.seeded(self.scope.content(self.backend), self.config.events.seed))
+            angles = random.angles(
+                random.seeded(self.scope.content(self.backend), self.config.events.seed)
+            )
             return scope["phi"] + np.repeat(angles, np.diff(scope.offsets))
 
         key = "rotated", id(self.scope), self.config.events.seed
@@ -380,13 +469,17 @@ class Selected:
         scope = self._scope_of(each)
         return self._remember(
             ("subset", id(scope), id(mask)),
-            lambda: Subset.within(scope, self._places(scope, mask), self.kept, self._rotated(scope)),
+            lambda: Subset.within(
+                scope, self._places(scope, mask), self.kept, self._rotated(scope)
+            ),
         )
 
     def _places(self, scope: Scope, mask: Array | None) -> tuple[Array, Array] | None:
         if mask is None:
             return None
-        return self.shared("places", (mask, scope.offsets), lambda: self.backend.places_within(mask, scope.offsets))
+        return self.shared(
+            "places", (mask, scope.offsets), lambda: self.backend.places_within(mask, scope.offsets)
+        )
 
     def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _T]) -> _T:
         """What `make` gives. A variation that has the very same inputs takes it from the nominal config."""
@@ -412,21 +505,30 @@ class Selected:
             else:
                 self._factors[factor] = np.abs(self._factors[factor._replace(kind="weight")])
         target = self._scope_of(self._masks[host][0])
-        return self._remember((factor, id(target)), lambda: self._carried_over(self._factors[factor], source, target))
+        return self._remember(
+            (factor, id(target)), lambda: self._carried_over(self._factors[factor], source, target)
+        )
 
     def product(self, factors: tuple[Factor, ...], host: str) -> Array | None:
         """The product of some factors for a set's own particles; None is 1."""
         values = [real(self.particles(host).take(self.factor(factor, host))) for factor in factors]
         return None if not values else values[0] if len(values) == 1 else np.prod(values, axis=0)
 
-    def flow_terms(self, each: ParticleSet, harmonic: int, weight: FlowWeight) -> tuple[Array, Array]:
+    def flow_terms(
+        self, each: ParticleSet, harmonic: int, weight: FlowWeight
+    ) -> tuple[Array, Array]:
         """c w e^{inφ} and c, for a set's own particles."""
 
         def make() -> tuple[Array, Array]:
-            particles, c = self.particles(each.name), self.product(each.correction_factors, each.name)
+            particles, c = (
+                self.particles(each.name),
+                self.product(each.correction_factors, each.name),
+            )
             size = self.product(each.correction_factors + each.weight_factors(weight), each.name)
             waves = np.exp(1j * harmonic * particles.phi)
-            return waves if size is None else size * waves, np.ones(particles.size) if c is None else c
+            return waves if size is None else size * waves, np.ones(
+                particles.size
+            ) if c is None else c
 
         return self._remember(("terms", each.name, harmonic, each.weight_factors(weight)), make)
 
@@ -442,7 +544,9 @@ class Selected:
         (each, mask), (other, host_mask) = self._masks[name], self._masks[host]
         source, target = self._scope_of(each), self._scope_of(other)
         if source.origin is not target.origin:
-            mask = self._carried_over(np.ones(source.size, bool) if mask is None else mask, source, target)
+            mask = self._carried_over(
+                np.ones(source.size, bool) if mask is None else mask, source, target
+            )
         if mask is None or mask is host_mask:
             return True
         shared = count_among(mask, host_mask)
@@ -451,9 +555,13 @@ class Selected:
         return mask if shared else False
 
     def bins(self, host: str, *binnings: str) -> Array:
-        first, *others = (self._bins(name, self._scope_of(self._masks[host][0])) for name in binnings)
+        first, *others = (
+            self._bins(name, self._scope_of(self._masks[host][0])) for name in binnings
+        )
         for other in others:
-            first = np.where(first == other, first, np.int32(self.config.differential[binnings[0]].bins))
+            first = np.where(
+                first == other, first, np.int32(self.config.differential[binnings[0]].bins)
+            )
         return first
 
     def own_bins(self, name: str) -> Array:
@@ -461,17 +569,25 @@ class Selected:
         particles = self.particles(name)
         if name not in self.config.differential:
             return np.zeros((1, particles.size), np.int32)
-        return self.bins(name, name) if particles.index is None else self.bins(name, name).take(particles.index, axis=1)
+        return (
+            self.bins(name, name)
+            if particles.index is None
+            else self.bins(name, name).take(particles.index, axis=1)
+        )
 
     def _bins(self, name: str, target: Scope) -> Array:
         selection, scope = self.config.differential[name], self._scope_of(self.sets.named[name])
         texts = {axis: table.value for axis, table in selection.all_axes.items()}
 
         def values(axis: str) -> Array:
-            return self._carried_over(scope.particles(f"differential.{name}.axes.{axis}", texts[axis]), scope, target)
+            return self._carried_over(
+                scope.particles(f"differential.{name}.axes.{axis}", texts[axis]), scope, target
+            )
 
         key = "bins", id(scope), tuple(texts.items()), tuple(selection.binnings)
-        return target.remembered(key, texts.values(), lambda: find_bins(selection, values, target.size, self.backend))
+        return target.remembered(
+            key, texts.values(), lambda: find_bins(selection, values, target.size, self.backend)
+        )
 
     def in_another_set(self, values: Array, name: str, host: str) -> Array:
         """Values of one set's particles, for the same particles over the host's whole list; 0 for all others."""
@@ -490,9 +606,16 @@ class Selected:
             rows.append(particles.take(self.in_another_set(values, name, host)))
         if host in self.config.differential and self.config.differential[host].daughters:
             daughters = self.daughters(host, name)
-            shares, counts = daughters.take(self.in_another_set(values, name, name)), np.diff(daughters.offsets)
+            shares, counts = (
+                daughters.take(self.in_another_set(values, name, name)),
+                np.diff(daughters.offsets),
+            )
             for place in range(counts.max(initial=0)):
-                rows.append(np.where(counts > place, shares.take(daughters.offsets[:-1] + place, mode="clip"), 0))
+                rows.append(
+                    np.where(
+                        counts > place, shares.take(daughters.offsets[:-1] + place, mode="clip"), 0
+                    )
+                )
         return np.array(rows, values.dtype).reshape(len(rows), particles.size)
 
     def daughters(self, candidates: str, host: str) -> Subset:
@@ -500,7 +623,9 @@ class Selected:
         texts, events = self.config.differential[each.name].daughters, np.flatnonzero(self.kept)
         places = self._remember(
             ("daughters", candidates),
-            lambda: daughter_places(each.key, texts, own, own.spread(events), self.scope, self._lists.event_numbers),
+            lambda: daughter_places(
+                each.key, texts, own, own.spread(events), self.scope, self._lists.event_numbers
+            ),
         )
         scope, mask = self._scope_of(self._masks[host][0]), self._masks[host][1]
         if scope.origin is not self.scope:

@@ -60,14 +60,22 @@ class ParticleSet:
         if not self.correction:
             return ()
         flattened = any(isinstance(factor, Flatten) for factor in self.correction)
-        return (Factor(self.factor_list, "correction", _name([*self.correction, self.map_owner * flattened])),)
+        return (
+            Factor(
+                self.factor_list,
+                "correction",
+                _name([*self.correction, self.map_owner * flattened]),
+            ),
+        )
 
     def weight_factors(self, weight: FlowWeight) -> tuple[Factor, ...]:
         return () if weight == "1" else (Factor(self.factor_list, "weight", _name(weight)),)
 
     def size_factors(self, weight: FlowWeight) -> tuple[Factor, ...]:
         """|w|."""
-        return tuple(factor._replace(kind="size of weight") for factor in self.weight_factors(weight))
+        return tuple(
+            factor._replace(kind="size of weight") for factor in self.weight_factors(weight)
+        )
 
     def value_factor(self, expression: str) -> Factor:
         return Factor(self.factor_list, "value", expression)
@@ -101,17 +109,27 @@ class ParticleSets:
         )
         self.named = {REFERENCE: self.reference}
         for name, selection in config.differential.items():
-            shares_maps = selection.particles is None and selection.cut == reference.cut and not selection.mass
+            shares_maps = (
+                selection.particles is None
+                and selection.cut == reference.cut
+                and not selection.mass
+            )
             self._add(name, "differential", "selections", False, "1", shares_maps)
         for name, subevent in config.subevents.items():
             if not subevent.vectors:
                 within = subevent.within == "reference" and subevent.particles is None
                 self._add(name, "subevents", "subevents", within, subevent.weight, within)
 
-    def _add(self, name: str, table: str, account: str, within: bool, weight: Weight, shares_maps: bool) -> None:
+    def _add(
+        self, name: str, table: str, account: str, within: bool, weight: Weight, shares_maps: bool
+    ) -> None:
         config, keys = self.config, self.config.particles_of(name)
         has_own_mass = config.table_of(name).mass is not None
-        lists = (each.particle_list for each in self.named.values() if each.keys == keys and not each.has_own_mass)
+        lists = (
+            each.particle_list
+            for each in self.named.values()
+            if each.keys == keys and not each.has_own_mass
+        )
         particle_list = MAIN_LIST if has_own_mass else next(lists, name)
         self.named[name] = ParticleSet(
             name,
@@ -169,7 +187,9 @@ class ParticleSets:
             for side in self.sides if config.reference.gap is not None else ():
                 apart = frozenset([side_of(MEASURED, 1 - side, config)])
                 inside = {side_of(MEASURED, side, config)} if name == DRAWN else set()
-                found[side_of(name, side, config)] = SetRelations(frozenset({name} | within | inside), apart)
+                found[side_of(name, side, config)] = SetRelations(
+                    frozenset({name} | within | inside), apart
+                )
             found[name] = SetRelations(frozenset(within))
 
         for name in config.differential:

@@ -18,13 +18,19 @@ _CLOSEST = 2.0**-14  # of a limit's size; values that are closer to it count as 
 _OUTSIDE = ("shares", "outside the shape classes")
 
 
-def _add(tally: Tally, path: tuple[str, ...], labels: list[Array], amounts: Array | None = None) -> None:
+def _add(
+    tally: Tally, path: tuple[str, ...], labels: list[Array], amounts: Array | None = None
+) -> None:
     distinct, row_of_event = distinct_rows(np.column_stack(labels).astype(np.int64))
-    for row, total in zip(distinct.tolist(), np.bincount(row_of_event, amounts).tolist(), strict=True):
+    for row, total in zip(
+        distinct.tolist(), np.bincount(row_of_event, amounts).tolist(), strict=True
+    ):
         tally[(*path, *map(str, row))] += int(total)
 
 
-def count(tally: Tally, name: str, ranked: Ranked, groups: Array, weights: Array, counting: Array) -> None:
+def count(
+    tally: Tally, name: str, ranked: Ranked, groups: Array, weights: Array, counting: Array
+) -> None:
     """Count the events of each group by their position among the limits. The arrays are (event,).
 
     They are also counted by their distance from the limits, in powers of two. If the values are
@@ -35,7 +41,9 @@ def count(tally: Tally, name: str, ranked: Ranked, groups: Array, weights: Array
     mantissas = np.round(mantissas * 2**_MANTISSA_BITS)
     _add(tally, ("shares", name, "events"), labels)
     _add(tally, ("shares", name, "weights"), [*labels, exponents], mantissas)
-    _add(tally, ("shares", name, "squares"), [*labels, exponents], mantissas**2 // 2**_MANTISSA_BITS)
+    _add(
+        tally, ("shares", name, "squares"), [*labels, exponents], mantissas**2 // 2**_MANTISSA_BITS
+    )
     for side, limits in (("above", ranked.lower[counting]), ("below", ranked.upper[counting])):
         finite = np.isfinite(limits)
         distances = np.abs(ranked.values[counting][finite] - limits[finite])
@@ -43,13 +51,19 @@ def count(tally: Tally, name: str, ranked: Ranked, groups: Array, weights: Array
         _add(tally, ("shares", name, side), [*(each[finite] for each in labels), powers])
 
 
-def count_outside_shapes(tally: Tally, centrality_classes: Array, narrow_classes: Array, outside: Array) -> None:
+def count_outside_shapes(
+    tally: Tally, centrality_classes: Array, narrow_classes: Array, outside: Array
+) -> None:
     _add(tally, _OUTSIDE, [centrality_classes[outside], narrow_classes[outside]])
 
 
 def outside_shapes(tally: Tally) -> list[tuple[int, int, int]]:
     """The events that are in no shape class: rows of the centrality class, the narrow class and their number."""
-    return [(int(path[2]), int(path[3]), events) for path, events in tally.items() if path[:2] == _OUTSIDE]
+    return [
+        (int(path[2]), int(path[3]), events)
+        for path, events in tally.items()
+        if path[:2] == _OUTSIDE
+    ]
 
 
 @dataclass
@@ -64,7 +78,10 @@ class Shares:
 
 
 def read(tally: Tally, name: str, groups: int, limits: int) -> Shares:
-    totals = {kind: np.zeros((groups, limits + 1)) for kind in ("events", "weights", "squares", "above", "below")}
+    totals = {
+        kind: np.zeros((groups, limits + 1))
+        for kind in ("events", "weights", "squares", "above", "below")
+    }
     rows = [
         (path[2], [int(label) for label in path[3:]], amount)
         for path, amount in tally.items()

@@ -69,18 +69,26 @@ def count_lists(mask: Array | None, offsets: Array) -> Array:
 class Subset:
     """Some of a list's particles, by their places in it; None is all. Event i owns offsets[i] to offsets[i + 1]."""
 
-    def __init__(self, scope: Scope, index: Array | None, offsets: Array, rotated: Array | None = None) -> None:
+    def __init__(
+        self, scope: Scope, index: Array | None, offsets: Array, rotated: Array | None = None
+    ) -> None:
         self.scope, self.index, self.offsets, self._rotated = scope, index, offsets, rotated
         self.size = int(offsets[-1])
         self._taken: dict[int, tuple[Array, Array]] = {}
 
     @classmethod
     def within(
-        cls, scope: Scope, places: tuple[Array, Array] | None, events: Array, rotated: Array | None = None
+        cls,
+        scope: Scope,
+        places: tuple[Array, Array] | None,
+        events: Array,
+        rotated: Array | None = None,
     ) -> "Subset":
         """From `Backend.places_within`, for a mask that has particles only in `events`. No `places` are all."""
         index, offsets = places or (None, scope.offsets)
-        return cls(scope, index, offsets if events.all() else offsets[np.append(events, True)], rotated)
+        return cls(
+            scope, index, offsets if events.all() else offsets[np.append(events, True)], rotated
+        )
 
     def take(self, values: Array) -> Array:
         """This subset's share of an array over the whole list."""
@@ -102,9 +110,14 @@ class Subset:
 
     def add_in_bins(self, values: Array, bins: Bins, slots: Slots) -> Array:
         """The sum of its particles' real values with their events' weights, as (slot, bin)."""
-        corners, weighted = self.spread(slots.of_event * (bins.size + 1)), values * self.spread(slots.weights)
+        corners, weighted = (
+            self.spread(slots.of_event * (bins.size + 1)),
+            values * self.spread(slots.weights),
+        )
         size = len(slots.keys) * (bins.size + 1)
-        total = np.sum([np.bincount(corners + places, weighted, size) for places in bins.places], axis=0)
+        total = np.sum(
+            [np.bincount(corners + places, weighted, size) for places in bins.places], axis=0
+        )
         return total.reshape(len(slots.keys), -1)[:, :-1]
 
     @cached_property

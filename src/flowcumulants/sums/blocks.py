@@ -40,7 +40,10 @@ class Block(NamedTuple):
 def describe(name: str, values: Array, axes: Sequence[str | tuple[str, Sequence[str]]]) -> Block:
     """The block for values (row, ...). An axis is given by its name, or by its name and its labels."""
     named = [(axis, ()) if isinstance(axis, str) else axis for axis in axes]
-    described = (Axis(axis, size, tuple(labels)) for (axis, labels), size in zip(named, values.shape[1:], strict=True))
+    described = (
+        Axis(axis, size, tuple(labels))
+        for (axis, labels), size in zip(named, values.shape[1:], strict=True)
+    )
     return Block(name, tuple(described), np.iscomplexobj(values))
 
 
@@ -56,7 +59,9 @@ class Sheet:
     Blocks that only some of the added sums had, such as those newer than a file, are `partial`.
     """
 
-    def __init__(self, keys: Sequence[str], blocks: Iterable[Block], partial: Iterable[str] = ()) -> None:
+    def __init__(
+        self, keys: Sequence[str], blocks: Iterable[Block], partial: Iterable[str] = ()
+    ) -> None:
         self.keys, self.blocks, self.partial = tuple(keys), tuple(blocks), frozenset(partial)
         self.rows: dict[tuple[int, ...], Array] = {}
 
@@ -97,28 +102,45 @@ class Sheet:
         """One block of rows that run along the last axis, as (..., *shape)."""
         block, span = self._spans[name]
         values = rows[..., span]
-        return (values.view(complex) if block.is_complex else values).reshape(*rows.shape[:-1], *block.shape)
+        return (values.view(complex) if block.is_complex else values).reshape(
+            *rows.shape[:-1], *block.shape
+        )
 
     def column(self, name: str) -> tuple[Array, Array]:
         """The labels (row, key) of all rows, and one block (row, ...)."""
         labels = np.array(list(self.rows), np.int64).reshape(-1, len(self.keys))
         block, span = self._spans[name]
-        values = np.array([row[span] for row in self.rows.values()]).reshape(len(labels), block.doubles)
+        values = np.array([row[span] for row in self.rows.values()]).reshape(
+            len(labels), block.doubles
+        )
         return labels, Sheet(self.keys, [block]).view(values, name)
 
     def bytes_with(self, other: "Sheet") -> int:
-        return 8 * max(self.doubles, other.doubles) * (len(self.rows) + sum(key not in self.rows for key in other.rows))
+        return (
+            8
+            * max(self.doubles, other.doubles)
+            * (len(self.rows) + sum(key not in self.rows for key in other.rows))
+        )
 
     def require_alike(self, other: "Sheet") -> None:
         for block in other.blocks if other.blocks != self.blocks else ():
             own = self._spans.get(block.name, (block,))[0]
-            if (own.shape, own.is_complex, self.keys) != (block.shape, block.is_complex, other.keys):
-                raise FlowError(f"the sums cannot be added: their blocks {block.name!r} differ in shape.")
+            if (own.shape, own.is_complex, self.keys) != (
+                block.shape,
+                block.is_complex,
+                other.keys,
+            ):
+                raise FlowError(
+                    f"the sums cannot be added: their blocks {block.name!r} differ in shape."
+                )
 
     def add(self, other: "Sheet") -> None:
         """Blocks are matched by name."""
         if other.blocks != self.blocks:
-            blocks = (*self.blocks, *(block for block in other.blocks if block.name not in self._spans))
+            blocks = (
+                *self.blocks,
+                *(block for block in other.blocks if block.name not in self._spans),
+            )
             other = other._rearranged(blocks)
             self.__dict__ = self._rearranged(blocks).__dict__
         self.partial |= other.partial

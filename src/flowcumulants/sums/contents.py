@@ -28,24 +28,35 @@ class Part:
 
     def total(self, name: str) -> float:
         """A block of one number, over all events."""
-        return float(self.sheets["groups"].column(name)[1].sum()) if "groups" in self.sheets else 0.0
+        return (
+            float(self.sheets["groups"].column(name)[1].sum()) if "groups" in self.sheets else 0.0
+        )
 
     def counts_under(self, *path: str) -> dict[tuple[str, ...], int]:
         """The counts whose paths start so, by the rest of their paths."""
-        return {key[len(path) :]: count for key, count in sorted(self.tally.items()) if key[: len(path)] == path}
+        return {
+            key[len(path) :]: count
+            for key, count in sorted(self.tally.items())
+            if key[: len(path)] == path
+        }
 
     def account(self, config: Config) -> dict[str, Any]:
         def under(*path: str) -> dict[str, int]:
             return {name: count for (name,), count in self.counts_under(*path).items() if count}
 
-        def section(*path: str, stages: tuple[str, ...] = ("read", "selected", "used")) -> dict[str, Any]:
-            return {stage: self.tally[(*path, stage)] for stage in stages} | {"left_out": under(*path, "left out")}
+        def section(
+            *path: str, stages: tuple[str, ...] = ("read", "selected", "used")
+        ) -> dict[str, Any]:
+            return {stage: self.tally[(*path, stage)] for stage in stages} | {
+                "left_out": under(*path, "left out")
+            }
 
         account = {
             "events": section("events", stages=("read", "used")),
             "particles": section("particles"),
             "selections": {
-                name: section("selections", name) | {"outside_bins": under("selections", name, "outside")}
+                name: section("selections", name)
+                | {"outside_bins": under("selections", name, "outside")}
                 for name in config.differential
             },
         }

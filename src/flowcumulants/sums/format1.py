@@ -83,10 +83,19 @@ class _Layout:
 
         self.selections = dict(sorted(config["differential"].items()))
         usual = [order for order in (2, 4) if order <= max(reference["orders"])]
-        self.depths = {name: max(each.get("orders", usual)) // 2 - 1 for name, each in self.selections.items()}
-        depth = max(reference["orders"] + [max(each.get("orders", [2])) for each in self.selections.values()]) // 2
+        self.depths = {
+            name: max(each.get("orders", usual)) // 2 - 1 for name, each in self.selections.items()
+        }
+        depth = (
+            max(
+                reference["orders"]
+                + [max(each.get("orders", [2])) for each in self.selections.values()]
+            )
+            // 2
+        )
         widest = [
-            self.depths[name] + max(m for _, _, m in self._probes(each)) for name, each in self.selections.items()
+            self.depths[name] + max(m for _, _, m in self._probes(each))
+            for name, each in self.selections.items()
         ]
         size = 1 + max([depth, *widest])
         self.box = {"a": size, "b": size}
@@ -99,7 +108,9 @@ class _Layout:
     def _probes(self, selection: dict[str, Any]) -> list[tuple[int, int, int]]:
         """The harmonic, the weight and the multiple of each numerator."""
         asked = {
-            (n, self.own[n], m) for n in self.requested for m in selection.get("multiples", [1, 2][: 1 + (n == 1)])
+            (n, self.own[n], m)
+            for n in self.requested
+            for m in selection.get("multiples", [1, 2][: 1 + (n == 1)])
         }
         return sorted(asked | {(n, weight, 1) for n, weight in self.own.items() if self.correct})
 
@@ -108,21 +119,35 @@ class _Layout:
         yield _Field("events", {"moment": 6}, False)
         yield _Field("w2", {"weight": self.weights}, False)
         yield _Field(
-            "acceptance", {"side": self.sides, "weight": self.weights, "signed": 2, "k": 2 * len(self.harmonics) + 1}
+            "acceptance",
+            {
+                "side": self.sides,
+                "weight": self.weights,
+                "signed": 2,
+                "k": 2 * len(self.harmonics) + 1,
+            },
         )
-        yield _Field("G", {"channel": channels + (self.method == "qcumulant"), **self.box}, self.method != "points")
+        yield _Field(
+            "G",
+            {"channel": channels + (self.method == "qcumulant"), **self.box},
+            self.method != "points",
+        )
         if self.correct:
             yield _Field("sign of v2", {"subset": 8})
             for (first, second), n in product(combinations(range(self.weights), 2), self.harmonics):
                 yield _Field(f"pair n={n} w={first},{second}", {"subset": 4})
-        for weight, n, side in product(range(self.weights), self.harmonics, (0, 1)) if self.sides == 2 else ():
+        for weight, n, side in (
+            product(range(self.weights), self.harmonics, (0, 1)) if self.sides == 2 else ()
+        ):
             yield _Field(f"pair n={n} w={weight},{weight} side={side}", {"subset": 4})
 
     def in_each_bin(self, name: str) -> Iterator[_Field]:
         probes, depth = self._probes(self.selections[name]), self.depths[name]
         yield _Field("particles", {}, False)
         yield _Field("share", {}, False)
-        yield _Field("acceptance", {"k": 2 * max(*self.harmonics, *(n * m for n, _, m in probes)) + 1})
+        yield _Field(
+            "acceptance", {"k": 2 * max(*self.harmonics, *(n * m for n, _, m in probes)) + 1}
+        )
         tuples = [(0, 0, max(m for _, _, m in probes))] if self.method == "qcumulant" else []
         for n, weight, m in probes + tuples:
             box = self.box if self.method == "points" else {"a": depth + 1, "b": depth + m + 1}
@@ -136,7 +161,8 @@ class _Layout:
     def blocks(self, rows: Array) -> dict[Block, Array]:
         """The blocks in rows (row, complex number). Every event has the weight 1."""
         blocks = {
-            describe(f"events/{name}", rows[:, 0].real, []): rows[:, 0].real for name in ("count", "weight", "weight2")
+            describe(f"events/{name}", rows[:, 0].real, []): rows[:, 0].real
+            for name in ("count", "weight", "weight2")
         }
 
         def cut_off(source: Array, fields: list[_Field], prefix: str, axes: list[str]) -> Array:
@@ -190,21 +216,37 @@ def _from_record(record: dict[str, Any]) -> Contents:
         from_json(json.dumps(record["config"])),
         {NOMINAL: Part({}, _tally(record["tally"]))},
         ledger.Ledger(base.Entries(*each, location(each[-1])) for each in record["inputs"]),  # type: ignore[call-arg]
-        [ledger.Skipped(name, location(name), reason) for name, reason in record["skipped"].items()],
+        [
+            ledger.Skipped(name, location(name), reason)
+            for name, reason in record["skipped"].items()
+        ],
         [_choice(text) for text in record["choices"]],
         formats={1},
     )
 
 
-def _part(config: dict[str, Any], rows: dict[tuple[Group, int], Array], maps: dict[MapKey, Array]) -> Part:
+def _part(
+    config: dict[str, Any], rows: dict[tuple[Group, int], Array], maps: dict[MapKey, Array]
+) -> Part:
     """`maps` are (φ, pT, y), with under- and overflow in pT and y."""
     part = Part()
     if rows:
-        labels = np.array([(group.centrality, 0, group.run, 0, group.narrow, subsample) for group, subsample in rows])
-        part.sheets["groups"] = Sheet.of(GROUP_KEYS, labels, _Layout(config).blocks(np.array(list(rows.values()))))
+        labels = np.array(
+            [
+                (group.centrality, 0, group.run, 0, group.narrow, subsample)
+                for group, subsample in rows
+            ]
+        )
+        part.sheets["groups"] = Sheet.of(
+            GROUP_KEYS, labels, _Layout(config).blocks(np.array(list(rows.values())))
+        )
     for key, hits in maps.items():
-        axes = tuple(Axis(name, size) for name, size in zip(("y", "pt", "phi"), hits.T.shape, strict=True))
-        sheet = part.sheets.setdefault(f"hits/{key.particles}", Sheet(MAP_KEYS, [Block("hits", axes, False)]))
+        axes = tuple(
+            Axis(name, size) for name, size in zip(("y", "pt", "phi"), hits.T.shape, strict=True)
+        )
+        sheet = part.sheets.setdefault(
+            f"hits/{key.particles}", Sheet(MAP_KEYS, [Block("hits", axes, False)])
+        )
         sheet.rows[key.run, 0, key.species, 0] = np.array(hits.T, np.float64).ravel()
     return part
 
@@ -214,7 +256,11 @@ def from_pickle(state: dict[str, Any]) -> Contents:
     record = {name: state[f"_{name}"] for name in ("tally", "skipped", "choices")}
     contents = _from_record(record | {"config": config, "inputs": list(state["_ledger"])})
     contents.nominal.add(
-        _part(config, state["_rows"], {key: hits.view(flow=True) for key, hits in state["_maps"].items()})
+        _part(
+            config,
+            state["_rows"],
+            {key: hits.view(flow=True) for key, hits in state["_maps"].items()},
+        )
     )
     return contents
 
@@ -267,7 +313,11 @@ def _read_histograms(folder: Any) -> tuple[dict[tuple[Group, int], Array], dict[
             if len(values) != _SUBSAMPLES or not np.isfinite(values).all():
                 raise BadFileError(f"{name} does not hold the sums that its config describes.")
             for subsample in np.flatnonzero(values[:, 0]).tolist():
-                rows[Group(int(match[2]), int(match[1]), int(match[3])), subsample] = values[subsample]
+                rows[Group(int(match[2]), int(match[1]), int(match[3])), subsample] = values[
+                    subsample
+                ]
         elif match := re.fullmatch(r"run_(-?\d+)/map_(-?\d+)_(.+)", name):
-            maps[MapKey(match[3], int(match[1]), int(match[2]))] = folder[name].values(flow=True)[1:-1]
+            maps[MapKey(match[3], int(match[1]), int(match[2]))] = folder[name].values(flow=True)[
+                1:-1
+            ]
     return rows, maps

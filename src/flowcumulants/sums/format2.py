@@ -62,18 +62,29 @@ def put(file: Any, contents: Contents) -> None:
             for name, sheet in part.sheets.items():
                 described = record["parts"][part_name]["sheets"][name]
                 if sheet.doubles <= _SMALL_ROW and "subsample" not in sheet.keys:
-                    described["rows"] = [[list(key), row.tolist()] for key, row in sheet.rows.items()]
+                    described["rows"] = [
+                        [list(key), row.tolist()] for key, row in sheet.rows.items()
+                    ]
                     continue
                 described["histograms"] = prefix = _prefix(record, part_name, name, sheet)
-                for path, values in _histograms(sheet, prefix, _rows_per_histogram(sheet, contents)):
+                for path, values in _histograms(
+                    sheet, prefix, _rows_per_histogram(sheet, contents)
+                ):
                     count += 1
                     yield path, root_writer.plain_histogram(values, underflow=stamp)
 
-    usual, file.file.compression = file.file.compression, uproot.LZ4(1)  # sums are large, and barely shrink
+    usual, file.file.compression = (
+        file.file.compression,
+        uproot.LZ4(1),
+    )  # sums are large, and barely shrink
     root_writer.put_many(file, _FOLDER, histograms())
     file.file.compression = usual
-    packed = np.frombuffer(zlib.compress(json.dumps(record | {"stamps": stamp * count}).encode()), np.uint8)
-    file.mktree(JOBS_TREE, {"record": "var * uint8"}).extend({"record": ak.unflatten(packed, [len(packed)])})
+    packed = np.frombuffer(
+        zlib.compress(json.dumps(record | {"stamps": stamp * count}).encode()), np.uint8
+    )
+    file.mktree(JOBS_TREE, {"record": "var * uint8"}).extend(
+        {"record": ak.unflatten(packed, [len(packed)])}
+    )
 
 
 def _records(file: RootFile) -> Iterator[dict[str, Any]]:
@@ -103,13 +114,25 @@ def read(file: RootFile) -> Contents | None:
 
     sheets = {prefix: empty_sheet(each) for prefix, (_, _, each) in described.items()}
     folder = file.top.get(_FOLDER)
-    for path in folder.keys(recursive=False, cycle=False, filter_classname="TH1D") if folder is not None else ():
+    for path in (
+        folder.keys(recursive=False, cycle=False, filter_classname="TH1D")
+        if folder is not None
+        else ()
+    ):
         prefix, *key = path.split("_")
         if total is None or prefix not in sheets:
-            raise _incomplete(f"it has sums ({path}) that none of its {jobs} job record(s) describes")
+            raise _incomplete(
+                f"it has sums ({path}) that none of its {jobs} job record(s) describes"
+            )
         cells = folder[path].values(flow=True)
         stamps -= cells[0]
-        _add_rows(sheets[prefix], tuple(map(int, key)), cells[1:-1], _rows_per_histogram(sheets[prefix], total), path)
+        _add_rows(
+            sheets[prefix],
+            tuple(map(int, key)),
+            cells[1:-1],
+            _rows_per_histogram(sheets[prefix], total),
+            path,
+        )
     if stamps:
         raise _incomplete(f"its histograms are not those of its {jobs} job record(s)")
     for prefix, (part, name, _) in described.items():
@@ -126,7 +149,9 @@ def _add_rows(sheet: Sheet, key: tuple[int, ...], cells: Array, rows_each: int, 
         raise BadFileError(f"{path} does not hold the sums that its record describes.")
     rows = cells.reshape(rows_each, -1)
     for place in np.flatnonzero(rows.any(axis=1)).tolist():
-        sheet.rows[(*key, place) if sheet.keys[-1] == "subsample" else key] = np.array(rows[place], np.float64)
+        sheet.rows[(*key, place) if sheet.keys[-1] == "subsample" else key] = np.array(
+            rows[place], np.float64
+        )
 
 
 def _incomplete(problem: str) -> BadFileError:

@@ -35,7 +35,9 @@ class Ledger:
 
     def overlapping(self, new: Entries) -> list[Entries]:
         """Format 1 knew a file with no UUID only by its location."""
-        ranges = self._ranges.get((new.source, new.tree), []) + self._ranges.get((new.location, new.tree), [])
+        ranges = self._ranges.get((new.source, new.tree), []) + self._ranges.get(
+            (new.location, new.tree), []
+        )
         ranges += self._by_location.get((new.source, new.tree), [])
         return [old for old in ranges if old.start < new.stop and new.start < old.stop]
 

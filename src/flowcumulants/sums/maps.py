@@ -20,7 +20,9 @@ def map_shape(config: Config) -> tuple[int, int, int]:
 
 
 def map_sheet(part: Part, owner: str, config: Config) -> Sheet:
-    axes = tuple(Axis(name, size) for name, size in zip(("y", "pt", "phi"), map_shape(config), strict=True))
+    axes = tuple(
+        Axis(name, size) for name, size in zip(("y", "pt", "phi"), map_shape(config), strict=True)
+    )
     return part.sheets.setdefault(_PREFIX + owner, Sheet(MAP_KEYS, [Block("hits", axes, False)]))
 
 

@@ -17,7 +17,10 @@ FORMAT_VERSION = 3
 
 
 def sheet_record(sheet: Sheet) -> dict[str, Any]:
-    blocks = [{"name": b.name, "axes": [list(axis) for axis in b.axes], "complex": b.is_complex} for b in sheet.blocks]
+    blocks = [
+        {"name": b.name, "axes": [list(axis) for axis in b.axes], "complex": b.is_complex}
+        for b in sheet.blocks
+    ]
     return {"keys": list(sheet.keys), "blocks": blocks, "partial": sorted(sheet.partial)}
 
 

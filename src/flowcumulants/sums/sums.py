@@ -74,7 +74,10 @@ class Sums:
     def __getstate__(self) -> dict[str, Any]:
         """Only plain data and NumPy arrays, so that a pickle does not depend on where classes are kept."""
         parts = self.contents.parts
-        rows = {name: {key: sheet.rows for key, sheet in part.sheets.items()} for name, part in parts.items()}
+        rows = {
+            name: {key: sheet.rows for key, sheet in part.sheets.items()}
+            for name, part in parts.items()
+        }
         return record.to_record(self.contents, with_files=True) | {
             "rows": rows,
             "fingerprint": self.contents.fingerprint,
@@ -100,7 +103,9 @@ def read_sums(path: str) -> Sums:
     with naming(path), RootFile(path) as file, reading("the sums"):
         found = [contents for read in (format1.read, format2.read) if (contents := read(file))]
         if not found:
-            raise BadFileError("the file has no sums/. `finish` takes the output of `fill` or of `run`.")
+            raise BadFileError(
+                "the file has no sums/. `finish` takes the output of `fill` or of `run`."
+            )
         for more in found[1:]:
             found[0].add(more)
         return Sums.holding(found[0])

@@ -33,7 +33,9 @@ def check_density(density: Any) -> None:
         )
 
 
-def draw_azimuths(rng: np.random.Generator, flow: dict[int, Array], planes: dict[int, Array], count: int) -> Array:
+def draw_azimuths(
+    rng: np.random.Generator, flow: dict[int, Array], planes: dict[int, Array], count: int
+) -> Array:
     """By rejection sampling. The flows, the planes and the result are (particle,)."""
     ceiling = 1 + 2 * sum((np.abs(v) for v in flow.values()), np.zeros(count))
     phi = np.empty(count)
@@ -41,7 +43,9 @@ def draw_azimuths(rng: np.random.Generator, flow: dict[int, Array], planes: dict
     while len(waiting):
         trial = rng.uniform(-np.pi, np.pi, len(waiting))
         which = slice(None) if len(waiting) == count else waiting  # the first round needs no copies
-        density = 1 + 2 * sum(v[which] * np.cos(n * (trial - planes[n][which])) for n, v in flow.items())
+        density = 1 + 2 * sum(
+            v[which] * np.cos(n * (trial - planes[n][which])) for n, v in flow.items()
+        )
         check_density(density)
         rejected = rng.random(len(waiting)) * ceiling[which] >= density
         phi[which] = trial  # a later round overwrites the rejected ones

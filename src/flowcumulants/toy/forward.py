@@ -13,7 +13,9 @@ from .variables import Table, Variables
 PLACEHOLDER = -999.0
 
 
-def stored_vector(rng: np.random.Generator, detector: Spectators, events: Table, plane: Array) -> list[Array]:
+def stored_vector(
+    rng: np.random.Generator, detector: Spectators, events: Table, plane: Array
+) -> list[Array]:
     """Its x and its y, each (event,)."""
     variables = Variables(events)
     signal = variables.evaluate("signal", detector.signal)
@@ -21,7 +23,9 @@ def stored_vector(rng: np.random.Generator, detector: Spectators, events: Table,
     components = []
     for wave, gain, offset in zip((np.cos, np.sin), detector.gains, detector.offsets, strict=True):
         true = rng.normal(signal * wave(detector.harmonic * plane), noise)
-        components.append(true * variables.evaluate("gains", gain) + variables.evaluate("offsets", offset))
+        components.append(
+            true * variables.evaluate("gains", gain) + variables.evaluate("offsets", offset)
+        )
     if not detector.missing:
         return components
     is_missing = rng.random(len(plane)) < detector.missing
@@ -39,14 +43,20 @@ def sector_amplitudes(
     variables = Variables(events)
     flow = {n: variables.evaluate(f"v{n}", text) for n, text in detector.flow.items()}
     directions = {n: np.exp(1j * n * planes[n]) for n in flow}
-    vectors = {n: flow[n] * directions[n] for n in flow} | nonlinear_vectors(flow, directions, responses)
+    vectors = {n: flow[n] * directions[n] for n in flow} | nonlinear_vectors(
+        flow, directions, responses
+    )
     centres = 2 * np.pi * (np.arange(detector.count) + 0.5) / detector.count - np.pi
     density = np.ones((variables.length, detector.count))
     for n, vector in vectors.items():
         # The mean of exp(-inφ) over a sector is its value at the centre, times this sinc.
-        density += 2 * np.sinc(n / detector.count) * np.outer(vector, np.exp(-1j * n * centres)).real
+        density += (
+            2 * np.sinc(n / detector.count) * np.outer(vector, np.exp(-1j * n * centres)).real
+        )
     check_density(density)
-    amplitudes = rng.poisson(density * variables.mean_count("hits", detector.hits)[:, None] / detector.count)
+    amplitudes = rng.poisson(
+        density * variables.mean_count("hits", detector.hits)[:, None] / detector.count
+    )
     columns = {"phi": np.tile(centres, variables.length), "amplitude": amplitudes.ravel()}
     sectors = ak.zip({name: values.astype(np.float32) for name, values in columns.items()})
     return ak.unflatten(sectors, np.full(variables.length, detector.count))

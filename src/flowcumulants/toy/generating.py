@@ -64,7 +64,12 @@ class Generator:
         for name, sectors in toy.sectors.items():
             lists[name] = sector_amplitudes(self.further, sectors, events, planes, toy.nonlinear)
         del events["multiplicity"]  # a config means the counted one by that name
-        per_event = {"psi_rp": planes[2], **events, **{f"psi_{n}": psi for n, psi in planes.items() if n > 2}, **truth}
+        per_event = {
+            "psi_rp": planes[2],
+            **events,
+            **{f"psi_{n}": psi for n, psi in planes.items() if n > 2},
+            **truth,
+        }
         return lists | {name: ak.Array(values) for name, values in per_event.items()}
 
     def _shared(self, values: Array) -> Array:
@@ -89,17 +94,26 @@ class Generator:
             counts = self.rng.integers(whole - reach, whole + reach + 1)
         if not follows_centrality:
             centrality = self.rng.uniform(low, high, size)
-        events = {"cent": self._shared(centrality), "run": np.full(size, toy.run, np.int64), "multiplicity": means}
+        events = {
+            "cent": self._shared(centrality),
+            "run": np.full(size, toy.run, np.int64),
+            "multiplicity": means,
+        }
         if toy.vertex_range:
             events["vz"] = self.further.uniform(-toy.vertex_range, toy.vertex_range, size)
         if toy.samples > 1:
             events["hydro"] = (first + np.arange(size)) // toy.samples
         for name, text in toy.event_values.items():
-            draws = {"uniform": self.further.random(size), "normal": self.further.standard_normal(size)}
+            draws = {
+                "uniform": self.further.random(size),
+                "normal": self.further.standard_normal(size),
+            }
             events[name] = self._shared(Variables(events | draws).evaluate(name, text))
         return counts, events
 
-    def _tracks(self, counts: Array, events: Table, planes: dict[int, Array]) -> tuple[Table, Table]:
+    def _tracks(
+        self, counts: Array, events: Table, planes: dict[int, Array]
+    ) -> tuple[Table, Table]:
         """The particles as emitted, and further true values of their events."""
         toy = self.toy
         size = len(counts)
@@ -118,7 +132,10 @@ class Generator:
             truth["mean_pt"] = self._mean_pt(events, factors.get(2, np.ones(size)))
             tracks["pt"] *= truth["mean_pt"][event] / drawn_mean
         variables = Variables(tracks | {"event": event}, events)
-        flow = {n: factors[n][event] * variables.evaluate(f"v{n}", toy.flow[n]) for n in sorted(toy.flow)}
+        flow = {
+            n: factors[n][event] * variables.evaluate(f"v{n}", toy.flow[n])
+            for n in sorted(toy.flow)
+        }
         own_planes = {n: planes[n][event] for n in flow}
         directions = {n: np.exp(1j * n * planes[n])[event] for n in flow} if toy.nonlinear else {}
         for n, vectors in nonlinear_vectors(flow, directions, toy.nonlinear).items():
@@ -132,31 +149,43 @@ class Generator:
             copies = np.repeat(np.arange(len(event)), np.where(clustered, toy.cluster_size, 1))
             tracks = {name: values[copies] for name, values in tracks.items()}
             for name in ("phi", "y"):
-                tracks[name] += clustered[copies] * self.rng.normal(0, toy.cluster_width, len(copies))
+                tracks[name] += clustered[copies] * self.rng.normal(
+                    0, toy.cluster_width, len(copies)
+                )
             for n in flow:
-                tracks[f"v{n}"] *= np.where(clustered[copies], np.exp(-((n * toy.cluster_width) ** 2) / 2), 1)
+                tracks[f"v{n}"] *= np.where(
+                    clustered[copies], np.exp(-((n * toy.cluster_width) ** 2) / 2), 1
+                )
         return tracks, truth
 
     def _species(self, rng: np.random.Generator, count: int) -> Array:
         shares = np.array(list(self.toy.species.values()), float)
-        return rng.choice(np.array(list(self.toy.species), np.int32), count, p=shares / shares.sum())
+        return rng.choice(
+            np.array(list(self.toy.species), np.int32), count, p=shares / shares.sum()
+        )
 
     def _mean_pt(self, events: Table, elliptic_factor: Array) -> Array:
         toy = self.toy
         mean = Variables(events).evaluate("mean_pt", toy.mean_pt)
         if mean.min(initial=1) <= 0:
-            raise FlowError(f"toy: mean_pt must be positive, but {toy.mean_pt} reaches {mean.min():g}.")
+            raise FlowError(
+                f"toy: mean_pt must be positive, but {toy.mean_pt} reaches {mean.min():g}."
+            )
         own_change = self._shared(self.further.normal(0, toy.mean_pt_fluctuation, len(mean)))
         mean = mean * (1 + toy.mean_pt_slope * (elliptic_factor - 1) + own_change)
         if mean.min(initial=1) <= 0:
-            raise FlowError("toy: the mean pT fluctuates so much that it is negative in some events.")
+            raise FlowError(
+                "toy: the mean pT fluctuates so much that it is negative in some events."
+            )
         return mean
 
     def _flow_factors(self, size: int) -> dict[int, Array]:
         toy = self.toy
         factors = dict.fromkeys(toy.flow, 1 + toy.fluctuation * self.rng.standard_normal(size))
         if harmonics := sorted(toy.own_fluctuations):
-            normal = self.further.multivariate_normal(np.zeros(len(harmonics)), correlation_matrix(toy), size)
+            normal = self.further.multivariate_normal(
+                np.zeros(len(harmonics)), correlation_matrix(toy), size
+            )
             for n, values in zip(harmonics, normal.T, strict=True):
                 factors[n] = factors[n] * (1 + toy.own_fluctuations[n] * values)
         return factors
@@ -187,14 +216,25 @@ class Generator:
     def _candidates(self, decays: Decays, events: Table, mean_pt: Array, plane: Array) -> Table:
         rng = self.further
         mean_signal = Variables(events).mean_count("the signal of decays", decays.signal)
-        mean_total = mean_signal + Variables(events).mean_count("the background of decays", decays.background)
+        mean_total = mean_signal + Variables(events).mean_count(
+            "the background of decays", decays.background
+        )
         event = np.repeat(np.arange(len(plane)), rng.poisson(mean_total))
         count = len(event)
         signal = rng.random(count) * mean_total[event] < mean_signal[event]
-        mass = np.where(signal, rng.normal(decays.mass, decays.width, count), rng.uniform(*decays.mass_range, count))
-        found = {"pt": rng.gamma(2, mean_pt[event]), "y": rng.uniform(-self.toy.y_max, self.toy.y_max, count)}
+        mass = np.where(
+            signal,
+            rng.normal(decays.mass, decays.width, count),
+            rng.uniform(*decays.mass_range, count),
+        )
+        found = {
+            "pt": rng.gamma(2, mean_pt[event]),
+            "y": rng.uniform(-self.toy.y_max, self.toy.y_max, count),
+        }
         variables = Variables(found | {"mass": mass, "event": event}, events)
-        flows = (variables.evaluate(key, getattr(decays, key)) for key in ("flow", "background_flow"))
+        flows = (
+            variables.evaluate(key, getattr(decays, key)) for key in ("flow", "background_flow")
+        )
         flow = np.where(signal, *flows)
         phi = draw_azimuths(rng, {2: flow}, {2: plane[event]}, count)
         return found | {"phi": phi, "m": mass, "v2": flow, "signal": signal, "event": event}
@@ -204,8 +244,13 @@ class Generator:
         count = len(candidates["event"])
         daughters = {name: np.zeros(2 * count, values.dtype) for name, values in tracks.items()}
         daughters |= {name: np.tile(candidates[name], 2) for name in ("event", "y")}
-        daughters["pt"], daughters["species"][:] = np.tile(candidates["pt"] / 2, 2), np.repeat([2212, -211], count)
-        daughters["phi"] = np.tile(candidates["phi"], 2) + self.further.normal(0, decays.opening, 2 * count)
+        daughters["pt"], daughters["species"][:] = (
+            np.tile(candidates["pt"] / 2, 2),
+            np.repeat([2212, -211], count),
+        )
+        daughters["phi"] = np.tile(candidates["phi"], 2) + self.further.normal(
+            0, decays.opening, 2 * count
+        )
         if "v2" in tracks:
             daughters["v2"] = np.tile(candidates["v2"], 2) * np.exp(-2 * decays.opening**2)
         return {name: np.concatenate([values, daughters[name]]) for name, values in tracks.items()}
@@ -213,8 +258,13 @@ class Generator:
 
 def _lists(table: Table, kept: Array, size: int) -> ak.Array:
     order = np.flatnonzero(kept)[np.argsort(table["event"][kept], kind="stable")]
-    columns = {name: values[order] for name, values in table.items() if name not in ("event", "species")}
-    columns = {name: each.astype(np.float32) if each.dtype.kind == "f" else each for name, each in columns.items()}
+    columns = {
+        name: values[order] for name, values in table.items() if name not in ("event", "species")
+    }
+    columns = {
+        name: each.astype(np.float32) if each.dtype.kind == "f" else each
+        for name, each in columns.items()
+    }
     if "species" in table:
         columns["pid"] = table["species"][order]
     return ak.unflatten(ak.zip(columns), np.bincount(table["event"][kept], minlength=size))
@@ -224,7 +274,10 @@ def _seen_candidates(candidates: Table, tracks: Table, seen: Array, size: int) -
     order = np.flatnonzero(seen)[np.argsort(tracks["event"][seen], kind="stable")]
     places = np.full(len(seen), -1, np.int32)
     places[order] = (
-        np.arange(len(order)) - offsets_of(np.bincount(tracks["event"][seen], minlength=size))[tracks["event"][order]]
+        np.arange(len(order))
+        - offsets_of(np.bincount(tracks["event"][seen], minlength=size))[tracks["event"][order]]
     )
     positive, negative = places[len(seen) - 2 * len(candidates["event"]) :].reshape(2, -1)
-    return _lists(candidates | {"pos": positive, "neg": negative}, (positive >= 0) & (negative >= 0), size)
+    return _lists(
+        candidates | {"pos": positive, "neg": negative}, (positive >= 0) & (negative >= 0), size
+    )

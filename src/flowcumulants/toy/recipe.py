@@ -39,12 +39,20 @@ class Toy:
     samples: int = 1  # so many events in a row share their cent, planes, flow and `event_values`
     flow: Mapping[int, str | float] = field(default_factory=lambda: {2: 0.1})
     fluctuation: float = 0.0  # the relative width of a Gaussian factor on each event's flow
-    own_fluctuations: Mapping[int, float] = field(default_factory=dict)  # the same, for one harmonic alone
-    correlations: Mapping[tuple[int, int], float] = field(default_factory=dict)  # between two of those
-    nonlinear: Mapping[tuple[int, ...], float] = field(default_factory=dict)  # {(2, 2): χ} adds χ V_2² to V_4
+    own_fluctuations: Mapping[int, float] = field(
+        default_factory=dict
+    )  # the same, for one harmonic alone
+    correlations: Mapping[tuple[int, int], float] = field(
+        default_factory=dict
+    )  # between two of those
+    nonlinear: Mapping[tuple[int, ...], float] = field(
+        default_factory=dict
+    )  # {(2, 2): χ} adds χ V_2² to V_4
     species: Mapping[int, float] = field(default_factory=lambda: {211: 1.0})  # shares by PDG code
     mean_pt: str | float = 0.6  # may be an expression of the event
-    mean_pt_slope: float = 0.0  # an event's relative change of mean pT for each relative change of its v_2
+    mean_pt_slope: float = (
+        0.0  # an event's relative change of mean pT for each relative change of its v_2
+    )
     mean_pt_fluctuation: float = 0.0  # the relative width of a further, independent change
     y_max: float = 1.0
     cluster_share: float = 0.0  # of the particles; a cluster has one pT, and nearly one φ and y
@@ -61,25 +69,42 @@ class Toy:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        widths = (self.fluctuation, self.cluster_width, self.mean_pt_fluctuation, *self.own_fluctuations.values())
+        widths = (
+            self.fluctuation,
+            self.cluster_width,
+            self.mean_pt_fluctuation,
+            *self.own_fluctuations.values(),
+        )
         harmonics = (*self.flow, *map(sum, self.nonlinear))
         followers = {*self.own_fluctuations, *(n for factors in self.nonlinear for n in factors)}
         rules = {
             "events must be 0 or more": self.events >= 0,
             f"multiplicity must be from 1 to {MOST_PER_EVENT}": isinstance(self.multiplicity, str)
             or 1 <= self.multiplicity <= MOST_PER_EVENT,
-            "spread and cluster_share must be from 0 to 1": 0 <= self.spread <= 1 and 0 <= self.cluster_share <= 1,
-            "fluctuations, cluster_width and seed must be 0 or more": min(*widths, self.vertex_range, self.seed) >= 0,
-            "mean_pt and y_max must be positive": (isinstance(self.mean_pt, str) or self.mean_pt > 0)
+            "spread and cluster_share must be from 0 to 1": 0 <= self.spread <= 1
+            and 0 <= self.cluster_share <= 1,
+            "fluctuations, cluster_width and seed must be 0 or more": min(
+                *widths, self.vertex_range, self.seed
+            )
+            >= 0,
+            "mean_pt and y_max must be positive": (
+                isinstance(self.mean_pt, str) or self.mean_pt > 0
+            )
             and self.y_max > 0,
             "cluster_size must be 2 or more": self.cluster_size >= 2,
-            f"harmonics must be from 1 to {limits.HARMONIC}": all(1 <= n <= limits.HARMONIC for n in harmonics),
-            "own_fluctuations and nonlinear can name only harmonics that are in flow": followers <= set(self.flow),
+            f"harmonics must be from 1 to {limits.HARMONIC}": all(
+                1 <= n <= limits.HARMONIC for n in harmonics
+            ),
+            "own_fluctuations and nonlinear can name only harmonics that are in flow": followers
+            <= set(self.flow),
             "correlations are between two harmonics of own_fluctuations": all(
                 len(set(pair) & set(self.own_fluctuations)) == 2 for pair in self.correlations
             ),
-            "each species needs a positive share": bool(self.species) and min(self.species.values()) > 0,
-            "a hole runs from a lower to a higher φ, in radians": all(0 < b - a < 2 * np.pi for a, b in self.holes),
+            "each species needs a positive share": bool(self.species)
+            and min(self.species.values()) > 0,
+            "a hole runs from a lower to a higher φ, in radians": all(
+                0 < b - a < 2 * np.pi for a, b in self.holes
+            ),
             "spectators are named with letters and digits": all(
                 re.fullmatch(r"[A-Za-z]\w*", n) for n in self.spectators
             ),
@@ -103,20 +128,27 @@ class Toy:
         return {
             "centrality runs from a lower to a higher value": -np.inf < low < high < np.inf,
             "give either spread or poisson": not (self.poisson and self.spread),
-            "samples must be a whole number from 1 on": isinstance(self.samples, int) and self.samples >= 1,
+            "samples must be a whole number from 1 on": isinstance(self.samples, int)
+            and self.samples >= 1,
             f"event_values cannot have the toy's own names, as {', '.join(taken)}": not taken,
             "event_values and sectors are named with letters and digits": all(
                 re.fullmatch(r"[A-Za-z]\w*", name) for name in names
             ),
-            "event_values, spectators and sectors would give two branches one name": len(set(branches))
+            "event_values, spectators and sectors would give two branches one name": len(
+                set(branches)
+            )
             == len(branches),
         }
 
     def _rules_of_parts(self) -> dict[str, bool]:
         sectors = self.sectors.values()
         return {
-            "sectors cannot have the toy's own names": not any(re.fullmatch(_OWN_NAMES, name) for name in self.sectors),
-            "a detector has from 1 to 1000 sectors": all(1 <= each.count <= 1000 for each in sectors),
+            "sectors cannot have the toy's own names": not any(
+                re.fullmatch(_OWN_NAMES, name) for name in self.sectors
+            ),
+            "a detector has from 1 to 1000 sectors": all(
+                1 <= each.count <= 1000 for each in sectors
+            ),
             "sectors see harmonic 1, 2, or those that are in flow": all(
                 set(each.flow) <= {1, 2, *self.flow} for each in sectors
             ),
@@ -142,13 +174,17 @@ class Toy:
             tree = None
             for batch in self._batches():
                 if tree is None:
-                    tree = file.mktree("events", {key: values.type.content for key, values in batch.items()})
+                    tree = file.mktree(
+                        "events", {key: values.type.content for key, values in batch.items()}
+                    )
                 if len(batch["run"]):
                     tree.extend(batch)
 
     def _batches(self) -> Iterator[dict[str, ak.Array]]:
         generator = Generator(self)
-        multiplicity = int(np.rint(generator.multiplicities(np.linspace(*self.centrality, 101))).mean())
+        multiplicity = int(
+            np.rint(generator.multiplicities(np.linspace(*self.centrality, 101))).mean()
+        )
         step = max(1, _PARTICLES_PER_BASKET // multiplicity // self.samples) * self.samples
         for first in range(0, max(self.events, 1), step):
             yield generator.batch(first, min(step, self.events - first))

@@ -33,7 +33,9 @@ class Variables:
             return Column(self.events[name][self.values["event"]])
         if name not in self.values:
             known = [each for each in (*self.values, *self.events) if each != "event"]
-            raise FlowError(f"a toy has no {name!r} here.{suggest(name, known)} It has {', '.join(known)}.")
+            raise FlowError(
+                f"a toy has no {name!r} here.{suggest(name, known)} It has {', '.join(known)}."
+            )
         return Column(self.values[name])
 
     def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
@@ -59,5 +61,7 @@ class Variables:
     def mean_count(self, key: str, text: str | float) -> Array:
         values = self.not_negative(key, text)
         if (values > MOST_PER_EVENT).any():
-            raise FlowError(f"toy: {key} must be at most {MOST_PER_EVENT}, but {text} reaches {values.max():g}.")
+            raise FlowError(
+                f"toy: {key} must be at most {MOST_PER_EVENT}, but {text} reaches {values.max():g}."
+            )
         return values

@@ -43,31 +43,53 @@ def _variations(analysis: Analysis, base: Config, weight: str | None) -> dict[st
     base = base.replace(variations=None, observables=None, acceptance={"maps": False})
 
     def varied(**keys: object) -> Config:
-        balanced = {"momentum_conservation": bool(reference.momentum_conservation)} if "gap" in keys else {}
+        balanced = (
+            {"momentum_conservation": bool(reference.momentum_conservation)}
+            if "gap" in keys
+            else {}
+        )
         return settle.settle(
-            base.replace(differential=None, reference={"orders": reference.orders, **balanced, **keys}), analysis
+            base.replace(
+                differential=None, reference={"orders": reference.orders, **balanced, **keys}
+            ),
+            analysis,
         )
 
-    wide = varied(method="points", gap=None, r0=reference.r0, p_max=reference.p_max, q_max=reference.q_max)
+    wide = varied(
+        method="points", gap=None, r0=reference.r0, p_max=reference.p_max, q_max=reference.q_max
+    )
     r0 = wide.reference.r0
     found = {
         "as series": varied(method="series", gap=None),
         "at r0": wide,
         "at half r0": wide.replace(
-            reference={"r0": r0 / 2 if is_number(r0) else {key: value / 2 for key, value in r0.items()}}
+            reference={
+                "r0": r0 / 2 if is_number(r0) else {key: value / 2 for key, value in r0.items()}
+            }
         ),
         "all particles": varied(multiplicity="all"),
         **{f"fraction {fraction}": varied(multiplicity=fraction) for fraction in _FRACTIONS},
     }
     if base.differential and (weight or has_pt):
-        others = weight or {n: _other_weight(n, reference.weight_of(n)) for n in reference.harmonics}
-        changes = {"weight": others, "r0": None, "momentum_conservation": bool(reference.momentum_conservation)}
+        others = weight or {
+            n: _other_weight(n, reference.weight_of(n)) for n in reference.harmonics
+        }
+        changes = {
+            "weight": others,
+            "r0": None,
+            "momentum_conservation": bool(reference.momentum_conservation),
+        }
         found["other weight"] = settle.settle(base.replace(reference=changes), analysis)
     if gap := _gap(analysis):
         pairs = {"method": "qcumulant", "multiplicity": "all", "orders": [2]}
         along = reference.gap_in
-        outside = f"({reference.cut or 'true'}) && ({along} < {gap[0][1]} || {along} >= {gap[1][0]})"
-        found |= {"with gap": varied(**pairs, gap=gap), "without gap": varied(**pairs, gap=None, cut=outside)}
+        outside = (
+            f"({reference.cut or 'true'}) && ({along} < {gap[0][1]} || {along} >= {gap[1][0]})"
+        )
+        found |= {
+            "with gap": varied(**pairs, gap=gap),
+            "without gap": varied(**pairs, gap=None, cut=outside),
+        }
     return found
 
 
@@ -77,7 +99,9 @@ def run_checks(analysis: Analysis, weight: str | None) -> Results:
         bins = {"cut": config.reference.cut, "pt": quantile_edges(analysis.sample("pt")[0], 5)}
         config = config.replace(differential={"all": bins})
     rings = {"p_max": None, "q_max": None} if config.highest_order < 8 else {}
-    base = analysis.prepare(config.replace(reference={"orders": [*config.reference.orders, 2, 4, 6, 8], **rings}))
+    base = analysis.prepare(
+        config.replace(reference={"orders": [*config.reference.orders, 2, 4, 6, 8], **rings})
+    )
     variations = _variations(analysis, base, weight)
     sums = analysis.fill(base, further=variations)
     varied = {
@@ -93,7 +117,9 @@ def run_checks(analysis: Analysis, weight: str | None) -> Results:
             all_particles=varied["all particles"],
             fixed={fraction: varied[f"fraction {fraction}"] for fraction in _FRACTIONS},
             reweighted=varied.get("other weight"),
-            with_and_without_gap=(varied["with gap"], varied["without gap"]) if "with gap" in varied else None,
+            with_and_without_gap=(varied["with gap"], varied["without gap"])
+            if "with gap" in varied
+            else None,
         )
     )
     return results

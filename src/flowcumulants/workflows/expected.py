@@ -15,7 +15,9 @@ def _shortfall(name: paths.FileName, sums: Sums, locations: set[str]) -> str | N
     """A file is known by its content, whatever the jobs called it; by its name only if it cannot be opened here."""
     settings, ledger = sums.config.input, sums.contents.ledger
     try:
-        ranges = open_reader(name.path).all_entries(settings.model_copy(update={"tree": name.tree or settings.tree}))
+        ranges = open_reader(name.path).all_entries(
+            settings.model_copy(update={"tree": name.tree or settings.tree})
+        )
     except BadFileError as error:
         return None if location(name.path) in locations else f"not read, and here: {error}"
     wanted = sum(each.stop - each.start for each in ranges)
@@ -27,11 +29,18 @@ def _shortfall(name: paths.FileName, sums: Sums, locations: set[str]) -> str | N
 
 
 def require_all_read(sums: Sums, expected: Iterable[str]) -> None:
-    files, locations = paths.expand(expected), {entries.location for entries in sums.contents.ledger}
-    missing = [f"{shown(name.path)}: {why}" for name in files if (why := _shortfall(name, sums, locations))]
+    files, locations = (
+        paths.expand(expected),
+        {entries.location for entries in sums.contents.ledger},
+    )
+    missing = [
+        f"{shown(name.path)}: {why}" for name in files if (why := _shortfall(name, sums, locations))
+    ]
     if missing:
         more = f"\n  and {len(missing) - _MOST_LISTED} more" * (len(missing) > _MOST_LISTED)
         raise FlowError(
             f"no job has read {len(missing)} of the {len(files)} expected files whole. Fill them and add their sums, "
-            "or finish without --expect:" + "".join(f"\n  {line}" for line in missing[:_MOST_LISTED]) + more
+            "or finish without --expect:"
+            + "".join(f"\n  {line}" for line in missing[:_MOST_LISTED])
+            + more
         )

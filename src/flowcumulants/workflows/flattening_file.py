@@ -44,7 +44,9 @@ def _histogram(config: Config, owner: str, flattened: Flattened) -> bh.Histogram
     settings = config.acceptance
     axes = [bh.axis.Regular(settings.phi_bins, -np.pi, np.pi)]
     for each in (settings.pt, settings.y):
-        axes.append(bh.axis.Variable([-_FAR, *np.linspace(each.start, each.stop, each.bins + 1), _FAR]))  # type: ignore[arg-type]
+        axes.append(
+            bh.axis.Variable([-_FAR, *np.linspace(each.start, each.stop, each.bins + 1), _FAR])
+        )  # type: ignore[arg-type]
     names = (axis_label(config, name, owner).root for name in ("phi", "pt", "y"))
     histogram = bh.Histogram(*map(labelled, axes, names))
     histogram.view()[...] = flattened.weights[flattened.regions].T
@@ -65,9 +67,13 @@ def write_flattening(source: Contents, path: str) -> tuple[Config, list[str]]:
             remarks.extend(note.text for note in price_notes(owner, maps, weights, order))
             lookups[owner] = {
                 "file": os.path.abspath(path),
-                "axes": ["phi", *(name if particles and particles.has(name) else "0" for name in ("pt", "y"))],
+                "axes": [
+                    "phi",
+                    *(name if particles and particles.has(name) else "0" for name in ("pt", "y")),
+                ],
                 "histogram": {
-                    _kind(config, owner, key)[0]: _name(config, owner, key, "{run}", "{vertex}") for key in maps
+                    _kind(config, owner, key)[0]: _name(config, owner, key, "{run}", "{vertex}")
+                    for key in maps
                 },
                 "signed": True,
             }
@@ -79,8 +85,15 @@ def write_flattening(source: Contents, path: str) -> tuple[Config, list[str]]:
     data = config.to_dict()
     for name, each in ParticleSets(config).named.items():
         if each.map_owner in lookups:
-            table = data.setdefault(REFERENCE, {}) if name == REFERENCE else data[each.key.partition(".")[0]][name]
-            table["correction"] = [*(c for c in each.correction if not isinstance(c, Flatten)), lookups[each.map_owner]]
-    return Config.load(data | {"variations": None}), remarks + ["The variations are not carried over."] * bool(
-        config.variations
-    )
+            table = (
+                data.setdefault(REFERENCE, {})
+                if name == REFERENCE
+                else data[each.key.partition(".")[0]][name]
+            )
+            table["correction"] = [
+                *(c for c in each.correction if not isinstance(c, Flatten)),
+                lookups[each.map_owner],
+            ]
+    return Config.load(data | {"variations": None}), remarks + [
+        "The variations are not carried over."
+    ] * bool(config.variations)

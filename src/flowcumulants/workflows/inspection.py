@@ -57,13 +57,21 @@ def _event_value(role: str, sample: Chunk | None) -> tuple[str, Array] | None:
         with suppress(FlowError):
             assert sample is not None
             values = real(per_event(evaluate(text, Branches(sample)), sample))
-            if len(values) and np.isfinite(values).all() and (role != "run" or not (values % 1).any()):
+            if (
+                len(values)
+                and np.isfinite(values).all()
+                and (role != "run" or not (values % 1).any())
+            ):
                 return text, values
     return None
 
 
 def _events_table(reader: Reader, best: Candidate) -> str:
-    lines = ["", "[events]", f"rotate = {str(best.model).lower()}  # true for model output with one reaction plane"]
+    lines = [
+        "",
+        "[events]",
+        f"rotate = {str(best.model).lower()}  # true for model output with one reaction plane",
+    ]
     if best.weight:
         lines.append(f"weight = {json.dumps(best.weight)}")
     if best.model:
@@ -72,10 +80,18 @@ def _events_table(reader: Reader, best: Candidate) -> str:
     with suppress(FlowError):
         sample = reader.sample(Config.load({"input": best.input}).input)
     run, vertex = _event_value("run", sample), _event_value("vertex", sample)
-    lines.append(f"run = {json.dumps(run[0])}  # the acceptance is corrected in each" if run else '# run = "run"')
+    lines.append(
+        f"run = {json.dumps(run[0])}  # the acceptance is corrected in each"
+        if run
+        else '# run = "run"'
+    )
     if vertex and np.ptp(vertex[1]):
         reach = float(f"{np.quantile(np.abs(vertex[1]), 0.9):.1g}")
-        inner = np.linspace(-reach, reach, _VERTEX_BINS + 1).tolist() if 0 < reach < _FAR_VERTEX else [0]
+        inner = (
+            np.linspace(-reach, reach, _VERTEX_BINS + 1).tolist()
+            if 0 < reach < _FAR_VERTEX
+            else [0]
+        )
         edges = ", ".join(f"{edge:g}" for edge in (-_FAR_VERTEX, *inner, _FAR_VERTEX))
         lines.append(f"vertex = {{ value = {json.dumps(vertex[0])}, edges = [{edges}] }}")
     else:
@@ -90,12 +106,17 @@ def inspect_file(name: str, folder: str) -> Inspection:
         reader = open_reader(path)
         contents, found = reader.contents(), reader.candidates(wanted)
         events = _events_table(reader, found[0]) if found else ""
-    comments = ["Add the URL's query or password again, if the server needs it."] * (shown(path) != path)
+    comments = ["Add the URL's query or password again, if the server needs it."] * (
+        shown(path) != path
+    )
     if not is_url(path):
         path = os.path.abspath(path)
         path = os.path.relpath(path, folder) if path.startswith(os.path.join(folder, "")) else path
     if not found:
-        largest = wanted or max(contents, key=lambda row: int(row[1].replace(",", "")))[0].partition(" (")[0]
+        largest = (
+            wanted
+            or max(contents, key=lambda row: int(row[1].replace(",", "")))[0].partition(" (")[0]
+        )
         tree = f"tree = {json.dumps(largest)}\n" * (largest != "Parquet")
         return Inspection(contents, [], _TEMPLATE.format(file=json.dumps(shown(path)), tree=tree))
     best = found[0]
@@ -110,7 +131,11 @@ def inspect_file(name: str, folder: str) -> Inspection:
         comments.append(f"y is the pseudorapidity η here. {particles.rapidity_advice}")
     text = "".join(f"# {' '.join(comment.split())}\n" for comment in comments if comment)
     settings = {key: value for key, value in best.input.items() if value != []}
-    text += dumps({"input": {"files": [shown(path)], **settings}, "particles": best.particles}) + events + _REFERENCE
+    text += (
+        dumps({"input": {"files": [shown(path)], **settings}, "particles": best.particles})
+        + events
+        + _REFERENCE
+    )
     if particles.has("pt"):
         text += f"\n[differential.all]\npt = {DEFAULT_PT_EDGES}\n"
     return Inspection(contents, found, text)

@@ -65,7 +65,10 @@ def _edges(values: Array) -> list[int]:
         after = np.count_nonzero((values >= edge) & (values <= 100))
         if min(before, after) >= _EVENTS_IN_A_CLASS:
             edges.append(edge)
-    return [*edges, 101 if (values == 100).any() else 100]  # a class does not include its upper edge
+    return [
+        *edges,
+        101 if (values == 100).any() else 100,
+    ]  # a class does not include its upper edge
 
 
 def _centrality_lines(text: str, values: Array) -> list[str]:
@@ -76,7 +79,9 @@ def _centrality_lines(text: str, values: Array) -> list[str]:
         f"narrow = {{ value = {value}, width = 1 }}  {_ADVICE}",
     ]
     if outside := np.count_nonzero(~((values >= 0) & (values < edges[-1]))):
-        lines.append(f"# Look: {outside} of {len(values)} events have no centrality from 0 to 100, and are left out.")
+        lines.append(
+            f"# Look: {outside} of {len(values)} events have no centrality from 0 to 100, and are left out."
+        )
     return lines
 
 
@@ -95,7 +100,10 @@ def _has_small_multiplicity(reader: Reader, settings: Input, keys: Particles) ->
     if chunk is None:
         return False
     scope = Scope(chunk, keys, "particles")
-    return bool(count_lists(scope.passing("particles.cut", keys.cut), scope.offsets).mean() < _SMALL_MULTIPLICITY)
+    return bool(
+        count_lists(scope.passing("particles.cut", keys.cut), scope.offsets).mean()
+        < _SMALL_MULTIPLICITY
+    )
 
 
 def class_lines(reader: Reader, best: Candidate) -> list[str]:

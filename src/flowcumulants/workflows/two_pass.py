@@ -38,11 +38,17 @@ def _tamed(measurement: Measurement) -> Array | None:
     value, error, particles = (columns[name][:, 0] for name in ("value", "error", "particles"))
     precision = np.zeros(value.shape)
     for place, trusted in enumerate((particles >= FEW_PARTICLES) & (error > 0)):
-        if trusted.any():  # a sparse cell's own error is as noisy as its value, so scale the others'
+        if (
+            trusted.any()
+        ):  # a sparse cell's own error is as noisy as its value, so scale the others'
             per_particle = np.median((error[place] ** 2 * particles[place])[trusted])
-            precision[place] = np.where(np.isfinite(value[place]), particles[place] / per_particle, 0.0)
+            precision[place] = np.where(
+                np.isfinite(value[place]), particles[place] / per_particle, 0.0
+            )
     total = precision.sum(axis=0)
-    return tame((np.nan_to_num(value) * precision).sum(axis=0) / np.where(total > 0, total, 1), total, 1.0)
+    return tame(
+        (np.nan_to_num(value) * precision).sum(axis=0) / np.where(total > 0, total, 1), total, 1.0
+    )
 
 
 def write_weights(first: Results, path: str) -> tuple[dict[int, Any], list[str]]:
@@ -73,7 +79,9 @@ def write_weights(first: Results, path: str) -> tuple[dict[int, Any], list[str]]
         if entries:
             if "other" not in entries:
                 entries["other"] = 0.0
-                remarks.append(f"In harmonic {n}, reference particles that no weight histogram covers have w = 0.")
+                remarks.append(
+                    f"In harmonic {n}, reference particles that no weight histogram covers have w = 0."
+                )
             weights[n] = {"file": os.path.abspath(path), "axes": ["pt", "y"], "histogram": entries}
         else:
             weights[n] = config.reference.weight_of(n)
@@ -91,7 +99,9 @@ def with_weights(config: Config, weights: dict[int, Any]) -> Config:
     """A numerical r0 belongs to the old weights' scale, and so do the numbers for momentum conservation."""
     balanced = {"momentum_conservation": True} if config.reference.momentum_conservation else {}
     return config.replace(
-        reference={"weight": weights} | balanced | ({} if config.reference.r0 == "paper" else {"r0": None})
+        reference={"weight": weights}
+        | balanced
+        | ({} if config.reference.r0 == "paper" else {"r0": None})
     )
 
 
@@ -102,10 +112,16 @@ def _with_grids(analysis: Analysis) -> Config:
         return config
     assert config.particles is not None
     if not (config.particles.has("pt") and config.particles.has("y")):
-        raise FlowError("the weights of a second pass depend on pT and y, so [particles] needs both.")
+        raise FlowError(
+            "the weights of a second pass depend on pT and y, so [particles] needs both."
+        )
     pt, y, species = analysis.sample("pt", "y", "species")
     codes, counts = np.unique(species.astype(int), return_counts=True)
-    frequent = [int(codes[i]) for i in np.argsort(-counts)[:_MOST_SPECIES] if counts[i] > 0.02 * len(species)]
+    frequent = [
+        int(codes[i])
+        for i in np.argsort(-counts)[:_MOST_SPECIES]
+        if counts[i] > 0.02 * len(species)
+    ]
     cuts = {f"species_{code}": f"species == {code}" for code in frequent} if len(codes) > 1 else {}
     cuts["others"] = f"species not in {frequent}" if cuts else "true"
     grid = {
@@ -142,7 +158,11 @@ def run_two_passes(analysis: Analysis, weights_path: str, checkpoint: Checkpoint
         "variation": None,
     }
     for before, after in zip(first.select(**lowest), results.select(**lowest), strict=True):
-        row = {key: after[key] for key in ("harmonic", "order", "centrality", "shape") if key != "shape" or after[key]}
+        row = {
+            key: after[key]
+            for key in ("harmonic", "order", "centrality", "shape")
+            if key != "shape" or after[key]
+        }
         for when, source in (("before", before), ("after", after)):
             row |= {f"chi_{when}": source["chi"], f"chi_{when}_error": source["chi_error"]}
         results.passes.append(row)

@@ -52,10 +52,14 @@ class Comparison(NamedTuple):
 
 def compare(variants: Variants) -> list[dict[str, Any]]:
     base, found = variants.base, []
-    for place, (limits, errors) in enumerate(zip(base.config.event_classes, base.jackknives, strict=True)):
+    for place, (limits, errors) in enumerate(
+        zip(base.config.event_classes, base.jackknives, strict=True)
+    ):
         with np.errstate(all="ignore"):
             found += [(limits, errors, each) for each in _comparisons(variants, place, errors)]
-    sigmas = _threshold(sum(each.difference[0].size for _, _, each in found), base.config.events.subsamples - 1)
+    sigmas = _threshold(
+        sum(each.difference[0].size for _, _, each in found), base.config.events.subsamples - 1
+    )
     return [
         {
             "check": each.check,
@@ -77,16 +81,24 @@ def _threshold(comparisons: int, freedom: int) -> float:
 def _judge(comparison: Comparison, errors: Jackknife, sigmas: float) -> dict[str, Any]:
     """The verdict, on the worst bin if there are several."""
     with np.errstate(all="ignore"):
-        difference, error = comparison.difference[0].ravel(), errors.error(comparison.difference).ravel()
+        difference, error = (
+            comparison.difference[0].ravel(),
+            errors.error(comparison.difference).ravel(),
+        )
         limit = np.maximum(sigmas * error, np.ravel(comparison.allowed))
-        excess = np.where(limit > 0, np.abs(difference) / limit, np.where(difference == limit, 0.0, np.nan))
+        excess = np.where(
+            limit > 0, np.abs(difference) / limit, np.where(difference == limit, 0.0, np.nan)
+        )
     if np.isnan(excess).all():
         return {"difference": None, "error": None, "limit": None, "verdict": "undecided"}
     worst = np.nanargmax(excess)
     if comparison.rule == "above":
         verdict = "pass" if excess[worst] > 1 and difference[worst] > 0 else "undecided"
     elif comparison.rule == "excess":
-        is_small = difference[worst] + 2 * error[worst] < comparison.allowed * _NONFLOW_RULED_OUT / _TOLERANCE
+        is_small = (
+            difference[worst] + 2 * error[worst]
+            < comparison.allowed * _NONFLOW_RULED_OUT / _TOLERANCE
+        )
         is_there = excess[worst] > 1 and difference[worst] > 0
         verdict = (
             "fail"
@@ -120,7 +132,9 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
         """Where a variant has lost a flow that is clearly there, the signed powers show by how much."""
         in_powers = np.isnan(replicas(tried, key)[0]) or not established(trusted, key)
         shown = key._replace(quantity="V_power") if in_powers else key
-        first, second = (replicas(r, shown) * _finite_size(r, place, shown, check) for r in (tried, trusted))
+        first, second = (
+            replicas(r, shown) * _finite_size(r, place, shown, check) for r in (tried, trusted)
+        )
         allowed = _TOLERANCE * abs(second[0]) * ((key.order or 1) if in_powers else 1)
         return Comparison(check, f"{symbol(shown)}: {what}", first - second, allowed)
 
@@ -131,7 +145,13 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
             yield flows("r0", f"r0 = {r0:.3g} minus the series", key, points, variants.series)
     for key in keys(variants.all_particles, quantity="V", corrected=best):
         for fraction, fixed in variants.fixed.items():
-            yield flows("multiplicity", f"M = {fraction} <M> minus all particles", key, fixed, variants.all_particles)
+            yield flows(
+                "multiplicity",
+                f"M = {fraction} <M> minus all particles",
+                key,
+                fixed,
+                variants.all_particles,
+            )
     higher = [key for key in keys(base, quantity="V", corrected=best) if key.order in (4, 6, 8)]
     for low, high in combinations(higher, 2):
         if low.harmonic == high.harmonic:
@@ -145,24 +165,37 @@ def _comparisons(variants: Variants, place: int, errors: Jackknife) -> Iterator[
                 _TOLERANCE * replicas(base, low)[0],
             )
             if established(base, low) and errors.sign(power := replicas(base, high, "V_power")) < 0:
-                yield Comparison("orders", f"{symbol(high._replace(quantity='V_power'))} must be positive", power)
+                yield Comparison(
+                    "orders", f"{symbol(high._replace(quantity='V_power'))} must be positive", power
+                )
     if other := variants.reweighted:
         tolerance = _TOLERANCE + 2 * (1 - _pair_factor(base, place))
         for key in keys(base, quantity="v", corrected=best):
             n = key.reference_harmonic
             assert n and key.order and key.harmonic
             divisor = Key("V", best, n, n, key.order - key.harmonic // n + 1)
-            known = all(divisor not in r.measurements or established(r, divisor) for r in (base, other))
+            known = all(
+                divisor not in r.measurements or established(r, divisor) for r in (base, other)
+            )
             enough = base.measurements[key].columns["particles"][place, 0] >= FEW_PARTICLES
-            difference = np.where(known & enough, replicas(other, key) - replicas(base, key), np.nan)
+            difference = np.where(
+                known & enough, replicas(other, key) - replicas(base, key), np.nan
+            )
             what = f"{symbol(key)} of {key.selection} in {key.axis}, worst bin"
             what += f": w = {other.config.reference.weight_of(n)} minus the config's"
-            yield Comparison("weights", what, difference, tolerance * np.abs(replicas(base, key)[0]))
+            yield Comparison(
+                "weights", what, difference, tolerance * np.abs(replicas(base, key)[0])
+            )
     for key in keys(variants.all_particles, quantity="c"):
         if key.order == 2:
-            yield _nonflow_in_pairs(variants, key._replace(quantity="V", corrected=best), place, errors)
+            yield _nonflow_in_pairs(
+                variants, key._replace(quantity="V", corrected=best), place, errors
+            )
             continue
-        scale, is_negative = base.measurements[key].columns["nonflow_scale"][place, 0], key.order in (4, 8, 12)
+        scale, is_negative = (
+            base.measurements[key].columns["nonflow_scale"][place, 0],
+            key.order in (4, 8, 12),
+        )
         size = replicas(base, key) * (-1 if is_negative else 1)
         what = f"{'-' * is_negative}{symbol(key)} minus its nonflow scale (ratio {size[0] / scale:.3g})"
         yield Comparison("nonflow", what, size - scale, rule="above")
@@ -176,15 +209,30 @@ def _nonflow_in_pairs(variants: Variants, key: Key, place: int, errors: Jackknif
     allowed = _TOLERANCE * two.replicas[place, 0]
     if variants.with_and_without_gap is None:
         return Comparison(
-            "nonflow", f"{name} minus {four.description.symbol.text}", above_four, allowed, "excess", can_fail=False
+            "nonflow",
+            f"{name} minus {four.description.symbol.text}",
+            above_four,
+            allowed,
+            "excess",
+            can_fail=False,
         )
     gapped, whole = (
-        each.measurements[key._replace(quantity="V_power")].replicas[place] for each in variants.with_and_without_gap
+        each.measurements[key._replace(quantity="V_power")].replicas[place]
+        for each in variants.with_and_without_gap
     )
-    is_close = above_four[0] + 2 * errors.error(above_four) < _NONFLOW_RULED_OUT * two.replicas[place, 0]
-    shift = (whole - gapped) / (2 * np.sqrt(whole[0]))  # in V, and defined even if the gap leaves no flow
+    is_close = (
+        above_four[0] + 2 * errors.error(above_four) < _NONFLOW_RULED_OUT * two.replicas[place, 0]
+    )
+    shift = (whole - gapped) / (
+        2 * np.sqrt(whole[0])
+    )  # in V, and defined even if the gap leaves no flow
     return Comparison(
-        "nonflow", f"{name} minus the same with a gap in y", shift, allowed, "excess", can_pass=bool(is_close)
+        "nonflow",
+        f"{name} minus the same with a gap in y",
+        shift,
+        allowed,
+        "excess",
+        can_pass=bool(is_close),
     )
 
 

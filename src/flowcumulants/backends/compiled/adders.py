@@ -17,7 +17,10 @@ _COLUMNS_IN_A_LOOP = 64  # the time to compile a loop grows faster than its leng
 
 
 def _by_loop(columns: Sequence[int]) -> Iterator[Sequence[int]]:
-    return (columns[first : first + _COLUMNS_IN_A_LOOP] for first in range(0, len(columns), _COLUMNS_IN_A_LOOP))
+    return (
+        columns[first : first + _COLUMNS_IN_A_LOOP]
+        for first in range(0, len(columns), _COLUMNS_IN_A_LOOP)
+    )
 
 
 class _Particles:
@@ -27,7 +30,12 @@ class _Particles:
         self._function, self._terms, self._j = function, terms, j
         values, *_, stop = function.arguments
         self._products = {0: function.load(values, j - stop + (SIGNS + TILE))}
-        self._waves = [function.constant(1.0), function.constant(0.0), self._row(COSINES), self._row(SINES)]
+        self._waves = [
+            function.constant(1.0),
+            function.constant(0.0),
+            self._row(COSINES),
+            self._row(SINES),
+        ]
         self._twice_cosine = self._waves[2] + self._waves[2]
 
     def _row(self, row: int) -> Vector:
@@ -81,11 +89,16 @@ def for_bins(terms: Terms, axes: int, width: int) -> Compiled:
         with function.loop(start, stop, COLUMNS) as j:
             particles = _Particles(function, terms, j)
             rows = [
-                [table + function.load_int32(bins, j + (axis * ROW + particle)) * (8 * width) for axis in range(axes)]
+                [
+                    table + function.load_int32(bins, j + (axis * ROW + particle)) * (8 * width)
+                    for axis in range(axes)
+                ]
                 for particle in range(COLUMNS)
             ]
             for first in columns[::COLUMNS]:
-                by_particle = function.transposed([particles.term(first + column) for column in range(COLUMNS)])
+                by_particle = function.transposed(
+                    [particles.term(first + column) for column in range(COLUMNS)]
+                )
                 for own_rows, own_terms in zip(rows, by_particle, strict=True):
                     for row in own_rows:
                         function.add_to(row, first, own_terms)

@@ -20,7 +20,9 @@ _Part = Vector | float
 
 
 class _Writer:
-    def __init__(self, function: Function, program: Program, inputs: list[tuple[_Part, _Part]]) -> None:
+    def __init__(
+        self, function: Function, program: Program, inputs: list[tuple[_Part, _Part]]
+    ) -> None:
         self._function, self._program = function, program
         self.registers = [(1.0, 0.0), (0.0, 0.0), *inputs]
 
@@ -53,9 +55,19 @@ class _Writer:
             real = one.where(x, ">=", float(constants[first, 0]))
         else:
             for i in range(first, last):
-                (left, right), (constant, left_sign, right_sign) = operands[i].tolist(), constants[i].tolist()
-                (a, b), (c, d) = self.registers[left], self.registers[right] if i < middle else self._event_value(right)
-                b, c, d = self._times(b, left_sign), self._times(c, constant), self._times(d, constant * right_sign)
+                (left, right), (constant, left_sign, right_sign) = (
+                    operands[i].tolist(),
+                    constants[i].tolist(),
+                )
+                (a, b), (c, d) = (
+                    self.registers[left],
+                    self.registers[right] if i < middle else self._event_value(right),
+                )
+                b, c, d = (
+                    self._times(b, left_sign),
+                    self._times(c, constant),
+                    self._times(d, constant * right_sign),
+                )
                 real = self._plus_product(self._plus_product(real, a, c), self._times(b, -1), d)
                 imaginary = self._plus_product(self._plus_product(imaginary, a, d), b, c)
         self.registers.append((real, imaginary))
@@ -75,16 +87,27 @@ def written_out(program: Program, columns: bytes, width: int) -> Compiled:
     The arguments are the addresses of the bins' sums (bin, column), of the event's complex values, of the
     event's weight, and of the totals (2 × output, bin) that the outputs are added to.
     """
-    function, places = Function(arguments=4), np.frombuffer(columns, np.int64).reshape(-1, 2).tolist()
+    function, places = (
+        Function(arguments=4),
+        np.frombuffer(columns, np.int64).reshape(-1, 2).tolist(),
+    )
     table, _, weight, out = function.arguments
     with function.loop(function.whole(0), function.whole(LANES), COLUMNS) as first_bin:
         rows = [table + (first_bin + row) * (8 * width) for row in range(COLUMNS)]
         sums: dict[int, _Part] = {-1: 0.0}
-        for first in sorted({column // COLUMNS * COLUMNS for both in places for column in both if column >= 0}):
-            sums.update(enumerate(function.transposed([function.load(row, first) for row in rows]), first))
-        writer = _Writer(function, program, [(sums[real], sums[imaginary]) for real, imaginary in places])
+        for first in sorted(
+            {column // COLUMNS * COLUMNS for both in places for column in both if column >= 0}
+        ):
+            sums.update(
+                enumerate(function.transposed([function.load(row, first) for row in rows]), first)
+            )
+        writer = _Writer(
+            function, program, [(sums[real], sums[imaginary]) for real, imaginary in places]
+        )
         steps, weights = iter(program.steps.tolist()), function.load_into_all_lanes(weight, 0)
-        for output in np.argsort(program.outputs).tolist():  # each as soon as it is known, to free its registers
+        for output in np.argsort(
+            program.outputs
+        ).tolist():  # each as soon as it is known, to free its registers
             while len(writer.registers) <= program.outputs[output]:
                 writer.step(*next(steps))
             writer.add_output(output, out + first_bin * 8, weights)

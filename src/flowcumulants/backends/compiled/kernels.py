@@ -44,7 +44,9 @@ def _add_to_bins(host: Host, adder: int, event: int, table: int, touched: Array)
 def _turn(source: Array, start: int, stride: int, target: Array, place: int, step: int) -> None:
     """Copy a block of 4 × 4, turned: target[place + j·step + i] = source[start + i·stride + j]."""
     a, b = load_four(source, start), load_four(source, start + stride)
-    a, b, c, d = transposed(a, b, load_four(source, start + 2 * stride), load_four(source, start + 3 * stride))
+    a, b, c, d = transposed(
+        a, b, load_four(source, start + 2 * stride), load_four(source, start + 3 * stride)
+    )
     store(target, place, a)
     store(target, place + step, b)
     store(target, place + 2 * step, c)
@@ -60,14 +62,21 @@ def _into_memory(table: Array, start: int, width: int, memory: Array) -> None:
 
 
 @helper
-def _run_steps(steps: Array, operands: Array, constants: Array, scalars: Array, memory: Array, target: int) -> None:
+def _run_steps(
+    steps: Array, operands: Array, constants: Array, scalars: Array, memory: Array, target: int
+) -> None:
     """An `arithmetic.Program` on eight events or bins. The results follow one another from `target` on.
 
     `operands` (product, 4) has the places in `memory` of the factors' real and imaginary parts. For a
     product with one of the event's values, `scalars` has the matrix that multiplies the other factor.
     """
     for step in range(np.uint64(len(steps))):
-        operation, first, middle, last = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
+        operation, first, middle, last = (
+            steps[step, 0],
+            steps[step, 1],
+            steps[step, 2],
+            steps[step, 3],
+        )
         real = imaginary = more_real = more_imaginary = splat(0.0)
         if operation in (_INVERSE, _AT_LEAST):
             for lane in range(LANES):
@@ -86,7 +95,10 @@ def _run_steps(steps: Array, operands: Array, constants: Array, scalars: Array, 
             for i in range(np.uint64(middle), np.uint64(last)):
                 a, b = load(memory, operands[i, 0]), load(memory, operands[i, 1])
                 real, more_real = real + a * scalars[i, 0], more_real + b * scalars[i, 1]
-                imaginary, more_imaginary = imaginary + a * scalars[i, 2], more_imaginary + b * scalars[i, 3]
+                imaginary, more_imaginary = (
+                    imaginary + a * scalars[i, 2],
+                    more_imaginary + b * scalars[i, 3],
+                )
         store(memory, target, real + more_real)
         store(memory, target + LANES, imaginary + more_imaginary)
         target += 2 * LANES
@@ -107,11 +119,15 @@ def run_events(table: Array, program: Any, memory: Array, gathered: Array, out: 
                 part = np.uint64(column + lane)
                 store(gathered, lane * LANES, load(memory, outputs[part]) * signs[part])
             for row in range(0, LANES, COLUMNS):
-                _turn(gathered, row, LANES, out, (event + row) * out.shape[1] + column, out.shape[1])
+                _turn(
+                    gathered, row, LANES, out, (event + row) * out.shape[1] + column, out.shape[1]
+                )
 
 
 @helper
-def _fill_scalars(steps: Array, operands: Array, constants: Array, values: Array, scalars: Array) -> None:
+def _fill_scalars(
+    steps: Array, operands: Array, constants: Array, values: Array, scalars: Array
+) -> None:
     for step in range(len(steps)):
         for i in range(np.uint64(steps[step, 2]), np.uint64(steps[step, 3])):
             value, sign = values[np.uint64(operands[i, 2])], constants[i, 1]
@@ -142,14 +158,25 @@ def run_bins(
     keeps each event's sums; or it has room for only one, and is cleared again.
     """
     (steps, operands, constants, outputs, signs), (memory, scalars, touched) = program, rooms
-    width, groups, size, keeps = table.shape[2], out.shape[1], table.shape[1] * table.shape[2], len(table) > 1
+    width, groups, size, keeps = (
+        table.shape[2],
+        out.shape[1],
+        table.shape[1] * table.shape[2],
+        len(table) > 1,
+    )
     for event in range(len(slots)):
         first = event * size if keeps else 0
         if start_rows.size and start_rows[event] >= 0:
             for place in range(0, size, COLUMNS):
                 store(table, first + place, load_four(start, start_rows[event] * size + place))
         for host in range(len(hosts)):
-            _add_to_bins(hosts[host], adders[host, 0], event, _address(table) + 8 * (first + adders[host, 1]), touched)
+            _add_to_bins(
+                hosts[host],
+                adders[host, 0],
+                event,
+                _address(table) + 8 * (first + adders[host, 1]),
+                touched,
+            )
         if not written_out:
             _fill_scalars(steps, operands, constants, event_values[event], scalars)
         for group in range(groups):
@@ -157,15 +184,26 @@ def run_bins(
                 if not touched[group]:
                     continue
                 touched[group] = False
-            corner, place = first + group * LANES * width, (slots[event] * groups + group) * len(outputs) * LANES
+            corner, place = (
+                first + group * LANES * width,
+                (slots[event] * groups + group) * len(outputs) * LANES,
+            )
             if written_out:
                 sums, totals = _address(table) + 8 * corner, _address(out) + 8 * place
-                call(written_out, (sums, _address(event_values[event]), _address(weights) + 8 * event, totals))
+                call(
+                    written_out,
+                    (sums, _address(event_values[event]), _address(weights) + 8 * event, totals),
+                )
             else:
                 _into_memory(table, corner, width, memory)
                 _run_steps(steps, operands, constants, scalars, memory, (width + 2) * LANES)
                 for part in range(np.uint64(len(outputs))):
-                    store(out, place, load(out, place) + load(memory, outputs[part]) * (signs[part] * weights[event]))
+                    store(
+                        out,
+                        place,
+                        load(out, place)
+                        + load(memory, outputs[part]) * (signs[part] * weights[event]),
+                    )
                     place += LANES
             for place in range(corner, corner if keeps else corner + LANES * width, LANES):
                 store(table, place, splat(0.0))

@@ -15,7 +15,11 @@ from ...core.compiling import processor_features
 from ..backend import COLUMNS
 from .simd import in_all_lanes, transposed_values
 
-_WHOLE, _SMALL_WHOLE, _VECTOR = ir.IntType(64), ir.IntType(32), ir.VectorType(ir.DoubleType(), COLUMNS)
+_WHOLE, _SMALL_WHOLE, _VECTOR = (
+    ir.IntType(64),
+    ir.IntType(32),
+    ir.VectorType(ir.DoubleType(), COLUMNS),
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,9 @@ class Vector:
     def where(self, x: "Vector", comparison: str, number: float) -> "Vector":
         """Itself in the lanes where x compares so with the number, and 0 in the others."""
         holds = self.builder.fcmp_ordered(comparison, x.value, _VECTOR([number] * COLUMNS))
-        return Vector(self.builder, self.builder.select(holds, self.value, _VECTOR([0.0] * COLUMNS)))
+        return Vector(
+            self.builder, self.builder.select(holds, self.value, _VECTOR([0.0] * COLUMNS))
+        )
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,9 @@ class Function:
 
     def __init__(self, arguments: int) -> None:
         self._module = ir.Module()
-        function = ir.Function(self._module, ir.FunctionType(ir.VoidType(), [_WHOLE] * arguments), "function")
+        function = ir.Function(
+            self._module, ir.FunctionType(ir.VoidType(), [_WHOLE] * arguments), "function"
+        )
         self._builder = ir.IRBuilder(function.append_basic_block())
         self.arguments = [Whole(self._builder, argument) for argument in function.args]
 
@@ -92,7 +100,9 @@ class Function:
         return self._builder.inttoptr(address.value, kind.as_pointer())
 
     def load(self, address: Whole, place: Whole | int) -> Vector:
-        return Vector(self._builder, self._builder.load(self._pointer(address + place * 8, _VECTOR), align=8))
+        return Vector(
+            self._builder, self._builder.load(self._pointer(address + place * 8, _VECTOR), align=8)
+        )
 
     def load_into_all_lanes(self, address: Whole, place: int) -> Vector:
         number = self._builder.load(self._pointer(address + place * 8, ir.DoubleType()))
@@ -110,13 +120,20 @@ class Function:
 
     def transposed(self, rows: Sequence[Vector]) -> list[Vector]:
         """The columns of the matrix that has these four rows."""
-        return [Vector(self._builder, each) for each in transposed_values(self._builder, [row.value for row in rows])]
+        return [
+            Vector(self._builder, each)
+            for each in transposed_values(self._builder, [row.value for row in rows])
+        ]
 
     @contextmanager
     def loop(self, start: Whole, stop: Whole, step: int) -> Iterator[Whole]:
         """Over range(start, stop, step), which must not be empty."""
         builder = self._builder
-        before, inside, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+        before, inside, after = (
+            builder.block,
+            builder.append_basic_block(),
+            builder.append_basic_block(),
+        )
         builder.branch(inside)
         builder.position_at_end(inside)
         j = Whole(builder, builder.phi(_WHOLE))

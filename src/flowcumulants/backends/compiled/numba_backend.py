@@ -42,7 +42,9 @@ def _floats(*arrays: Array) -> list[Array]:
 def _host(summands: Summands) -> tuple[Host, list[Array]]:
     """And the arrays whose addresses it holds, which the caller has to keep alive."""
     arrays = [
-        np.ascontiguousarray(array, array.dtype if array.dtype in (np.float32, bool) else np.float64)
+        np.ascontiguousarray(
+            array, array.dtype if array.dtype in (np.float32, bool) else np.float64
+        )
         for array in (summands.phi, *summands.factors)
     ]
     end = FACTORS + len(summands.factors) * ROW
@@ -50,7 +52,12 @@ def _host(summands: Summands) -> tuple[Host, list[Array]]:
     values[SIGNS : SIGNS + TILE] = summands.sign
     bins = _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32)
     host = Host(
-        np.array([(array.ctypes.data, array.itemsize, row) for array, row in zip(arrays, rows, strict=True)]),
+        np.array(
+            [
+                (array.ctypes.data, array.itemsize, row)
+                for array, row in zip(arrays, rows, strict=True)
+            ]
+        ),
         _NO_PLACES if summands.places is None else _plain(summands.places, np.int32),
         _plain(summands.offsets, np.int64),
         bins,
@@ -79,7 +86,9 @@ def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=256)
-def _bin_tables(edges: tuple[float, ...], start: int, outside: int) -> tuple[Array, Array, Array | None]:
+def _bin_tables(
+    edges: tuple[float, ...], start: int, outside: int
+) -> tuple[Array, Array, Array | None]:
     """Even edges need no table."""
     labels = np.array([outside, *range(start, start + len(edges) - 1), outside], np.int32)
     places = (np.array(edges) - edges[0]) * ((len(edges) - 1) / (edges[-1] - edges[0]))
@@ -87,11 +96,16 @@ def _bin_tables(edges: tuple[float, ...], start: int, outside: int) -> tuple[Arr
         return np.array(edges), labels, None
     cells = np.arange(-2, _GRID_CELLS + 2)
     ends = edges[0] + (edges[-1] - edges[0]) * np.array([cells - 0.01, cells + 1.01]) / _GRID_CELLS
-    low, high = np.searchsorted(edges, ends[0], side="left"), np.searchsorted(edges, ends[1], side="right")
+    low, high = (
+        np.searchsorted(edges, ends[0], side="left"),
+        np.searchsorted(edges, ends[1], side="right"),
+    )
     return np.array(edges), labels, np.where(low == high, labels[low], np.int32(-1))
 
 
-def find_bins(values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None) -> Array:
+def find_bins(
+    values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None
+) -> Array:
     out = np.empty(len(values), np.int32) if out is None else out
     exact, labels, table = _bin_tables(edges, start, outside)
     if table is None:
@@ -109,21 +123,31 @@ def look_up(table: Array, cells: Array) -> Array:
 
 def event_sums(summands: Summands, table: Array) -> None:
     (host, _kept_alive), adder = _host(summands), adders.for_events(summands.terms)
-    kernels.event_sums(host, adder.address, _aligned(summands.terms.width, COLUMNS), table, summands.first_column)
+    kernels.event_sums(
+        host, adder.address, _aligned(summands.terms.width, COLUMNS), table, summands.first_column
+    )
 
 
 @lru_cache(maxsize=1024)
 def _laid_out(program: Program, columns: bytes, width: int) -> tuple[Array, ...]:
     """The program with places in memory for its registers. Its outputs are padded with zeros."""
     inputs = np.frombuffer(columns, np.int64).reshape(-1, 2)
-    one, zero, results = width, width + 1, width + 2 + np.arange(2 * len(program.steps)).reshape(-1, 2)
-    places = LANES * np.vstack([[(one, zero), (zero, zero)], np.where(inputs < 0, zero, inputs), results])
+    one, zero, results = (
+        width,
+        width + 1,
+        width + 2 + np.arange(2 * len(program.steps)).reshape(-1, 2),
+    )
+    places = LANES * np.vstack(
+        [[(one, zero), (zero, zero)], np.where(inputs < 0, zero, inputs), results]
+    )
     boundaries = np.zeros(len(program.operands) + 1, np.int64)
     np.add.at(boundaries, program.steps[:, 2], 1)
     np.add.at(boundaries, program.steps[:, 3], -1)
     is_column = np.cumsum(boundaries)[:-1, None] > 0
     left, right = program.operands.T
-    operands = np.hstack([places[left], np.where(is_column, right[:, None], places.take(right, 0, mode="clip"))])
+    operands = np.hstack(
+        [places[left], np.where(is_column, right[:, None], places.take(right, 0, mode="clip"))]
+    )
     signs, spare = (
         np.column_stack([np.ones(len(program.outputs)), program.output_signs]).ravel(),
         len(program.outputs) % 2,
@@ -141,7 +165,10 @@ def _memory(program: Program, width: int) -> Array:
 def run(program: Program, table: Array, columns: Array) -> Array:
     events, width = table.shape
     laid_out, whole = _laid_out(program, columns.tobytes(), width), events - events % LANES
-    out, tail = np.empty((padded(events), len(laid_out[-1]))), np.zeros((padded(events) - whole, width))
+    out, tail = (
+        np.empty((padded(events), len(laid_out[-1]))),
+        np.zeros((padded(events) - whole, width)),
+    )
     tail[: events - whole] = table[whole:]
     arguments = (laid_out, _memory(program, width), _aligned(COLUMNS * LANES))
     kernels.run_events(table[:whole], *arguments, out[:whole])
@@ -159,19 +186,31 @@ def run_bins(
     start: Start | None = None,
     keep: bool = False,
 ) -> tuple[Array, Array | None]:
-    width, groups = max(each.first_column + each.terms.width for each in summands), padded(bins) // LANES
+    width, groups = (
+        max(each.first_column + each.terms.width for each in summands),
+        padded(bins) // LANES,
+    )
     events, laid_out = len(event_values), _laid_out(program, columns.tobytes(), width)
     hosts, _kept_alive = zip(*map(_host, summands), strict=True)
     compiled = [adders.for_bins(each.terms, len(hosts[0].bins), width) for each in summands]
-    table = _aligned(events + 1 if keep else 1, padded(bins) + 1, width)  # "none" may lie behind the last group
-    is_sparse = start is None and (groups > _FEW_GROUPS or sum(each.offsets[-1] for each in summands) < 2 * events)
+    table = _aligned(
+        events + 1 if keep else 1, padded(bins) + 1, width
+    )  # "none" may lie behind the last group
+    is_sparse = start is None and (
+        groups > _FEW_GROUPS or sum(each.offsets[-1] for each in summands) < 2 * events
+    )
     touched = np.zeros((groups + 1) * is_sparse, bool)
     out = _aligned(len(slots.keys), groups, len(laid_out[-1]), LANES)
     is_short = len(program.operands) + len(program.outputs) <= bin_programs.MOST_PRODUCTS
     written_out = bin_programs.written_out(program, columns.tobytes(), width) if is_short else None
     kernels.run_bins(
         hosts,
-        np.array([(adder.address, each.first_column) for adder, each in zip(compiled, summands, strict=True)]),
+        np.array(
+            [
+                (adder.address, each.first_column)
+                for adder, each in zip(compiled, summands, strict=True)
+            ]
+        ),
         (_memory(program, width), np.zeros((len(program.operands), 4)), touched),
         *(start or Start(table[:0], np.zeros(0, np.int64))),
         table,
@@ -182,19 +221,30 @@ def run_bins(
         _plain(slots.weights),
         out,
     )
-    by_bin = np.ascontiguousarray(out.transpose(0, 1, 3, 2)).view(complex).reshape(len(out), groups * LANES, -1)
+    by_bin = (
+        np.ascontiguousarray(out.transpose(0, 1, 3, 2))
+        .view(complex)
+        .reshape(len(out), groups * LANES, -1)
+    )
     return by_bin[:, :bins, : len(program.outputs)], table if keep else None
 
 
 def add_by_slot(values: Array, slots: Slots) -> Array:
     out = np.zeros((len(slots.keys), values.shape[1]))
-    kernels.add_by_slot(_plain(values), _plain(slots.of_event, np.int64), _plain(slots.weights), out)
+    kernels.add_by_slot(
+        _plain(values), _plain(slots.of_event, np.int64), _plain(slots.weights), out
+    )
     return out
 
 
-def _ring_arguments(phi: Array, offsets: Array, rings: Rings, bins: Array | None) -> tuple[object, tuple[Any, ...]]:
+def _ring_arguments(
+    phi: Array, offsets: Array, rings: Rings, bins: Array | None
+) -> tuple[object, tuple[Any, ...]]:
     """What has to be kept alive, and the arguments that both kernels start with."""
-    points, factors = _aligned(2, padded(len(rings.points))), [] if rings.factor is None else [rings.factor]
+    points, factors = (
+        _aligned(2, padded(len(rings.points))),
+        [] if rings.factor is None else [rings.factor],
+    )
     points[:, : len(rings.points)] = rings.points.real, rings.points.imag
     host, arrays = _host(Summands(phi, offsets, factors, Terms(), bins=bins))
     return arrays, (host, _plain(rings.scale), rings.harmonic, points, _aligned(2 * TILE))
@@ -209,7 +259,14 @@ def products(phi: Array, offsets: Array, rings: Rings) -> Array:
 
 
 def bin_quotients(
-    phi: Array, offsets: Array, rings: Rings, g: Array, c: Array | None, multiples: list[int], bins: Bins, slots: Slots
+    phi: Array,
+    offsets: Array,
+    rings: Rings,
+    g: Array,
+    c: Array | None,
+    multiples: list[int],
+    bins: Bins,
+    slots: Slots,
 ) -> Array:
     count, width = len(rings.points), padded(len(rings.points))
     weighted = _aligned(len(g), width)
@@ -235,20 +292,27 @@ def bin_quotients(
 def _in_lanes(*directions: Array) -> Array:
     """The real and the imaginary part of each, as a vector."""
     lanes = _aligned(2 * len(directions), LANES)
-    lanes[:, : len(directions[0])] = [part for each in directions for part in (each.real, each.imag)]
+    lanes[:, : len(directions[0])] = [
+        part for each in directions for part in (each.real, each.imag)
+    ]
     return lanes
 
 
 def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: int) -> Array:
     polynomials = _aligned(len(offsets) - 1, degree + 1, LANES)
     polynomials[:, 0] = 1
-    polynomial_kernels.multiply_out(_plain(u, complex), _plain(offsets, np.int64), _in_lanes(directions), polynomials)
+    polynomial_kernels.multiply_out(
+        _plain(u, complex), _plain(offsets, np.int64), _in_lanes(directions), polynomials
+    )
     return polynomials[..., : len(directions)]
 
 
 def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
     events, terms, count = quotients.polynomials.shape
-    weighted, out = _aligned(events, terms, LANES), _aligned(len(slots.keys), bins.size + 1, terms, LANES)
+    weighted, out = (
+        _aligned(events, terms, LANES),
+        _aligned(len(slots.keys), bins.size + 1, terms, LANES),
+    )
     weighted[..., :count] = quotients.polynomials * slots.weights[:, None, None]
     polynomial_kernels.add_quotients(
         weighted,
@@ -271,7 +335,11 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
 
 
 def count_hits(
-    cells: Array, places: Array | None, weights: Array | None, which: Array | None, maps: Sequence[Array]
+    cells: Array,
+    places: Array | None,
+    weights: Array | None,
+    which: Array | None,
+    maps: Sequence[Array],
 ) -> None:
     assert all(hits.flags.c_contiguous and hits.dtype == np.float64 for hits in maps)
     addresses = np.array([hits.ctypes.data for hits in maps], np.int64)

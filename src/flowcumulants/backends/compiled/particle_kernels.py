@@ -74,7 +74,11 @@ def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Arr
                 below, above = 0, len(edges)
                 while below < above:
                     middle = (below + above) // 2
-                    below, above = (middle + 1, above) if edges[middle] <= np.float64(values[j]) else (below, middle)
+                    below, above = (
+                        (middle + 1, above)
+                        if edges[middle] <= np.float64(values[j])
+                        else (below, middle)
+                    )
                 label = labels[below]
             out[j] = label
 
@@ -85,7 +89,11 @@ def find_even_bins(values: Array, edges: Array, labels: Array, out: Array) -> No
     bins, low, first_label, outside = len(edges) - 1.0, edges[0], labels[1], labels[0]
     density = bins / (edges[-1] - edges[0])
     for first in range(0, len(values), _SEARCHED_AT_ONCE):
-        start, stop, doubts = np.uint64(first), np.uint64(min(first + _SEARCHED_AT_ONCE, len(values))), 0
+        start, stop, doubts = (
+            np.uint64(first),
+            np.uint64(min(first + _SEARCHED_AT_ONCE, len(values))),
+            0,
+        )
         for j in range(start, stop):
             place = (np.float64(values[j]) - low) * density
             doubts += abs(place - np.rint(place)) < NEAR_AN_EDGE
@@ -119,12 +127,21 @@ def _regular(x: float, start: float, density: float, bins: int) -> Any:
 
 
 @kernel
-def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, ys: int, pts: int, phis: int, cells: Array) -> None:
-    pt_start, pt_density, y_start, y_density = ranges[0], (pts - 2) / ranges[1], ranges[2], (ys - 2) / ranges[3]
+def map_cells(
+    phi: Array, pt: Array, y: Array, ranges: Array, ys: int, pts: int, phis: int, cells: Array
+) -> None:
+    pt_start, pt_density, y_start, y_density = (
+        ranges[0],
+        (pts - 2) / ranges[1],
+        ranges[2],
+        (ys - 2) / ranges[3],
+    )
     for j in range(len(phi)):
         turns = np.float64(phi[j]) * (0.5 / math.pi) + 0.5
         column = np.floor(_within((turns - np.floor(turns)) * phis, 0.0, phis - 1.0))
-        row = _regular(y[j], y_start, y_density, ys - 2) * pts + _regular(pt[j], pt_start, pt_density, pts - 2)
+        row = _regular(y[j], y_start, y_density, ys - 2) * pts + _regular(
+            pt[j], pt_start, pt_density, pts - 2
+        )
         cells[j] = np.int32(row * phis + column)
 
 
@@ -133,4 +150,6 @@ def count_hits(cells: Array, places: Array, weights: Array, which: Array, maps: 
     """`maps` holds the addresses of the maps. Empty `places` are all, `weights` 1, and `which` 0."""
     for j in range(np.uint64(len(places) if places.size else len(cells))):
         hits = doubles_at(maps[np.uint64(which[j]) if which.size else np.uint64(0)])
-        hits[np.uint64(cells[np.uint64(places[j]) if places.size else j])] += weights[j] if weights.size else 1.0
+        hits[np.uint64(cells[np.uint64(places[j]) if places.size else j])] += (
+            weights[j] if weights.size else 1.0
+        )

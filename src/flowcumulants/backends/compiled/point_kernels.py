@@ -16,7 +16,10 @@ from .tiles import COSINES, FACTORS, SINES, TILE, Host, piece_in_tile
 def _fill_waves(host: Host, first: int, count: int, k: int, waves: Array, row: int) -> None:
     """Two rows, with cos kφ and sin kφ of some particles of the tile, by Chebyshev's recurrence."""
     for j in range(0, count, LANES):
-        cosine, sine = load(host.tile_values, COSINES + first + j), load(host.tile_values, SINES + first + j)
+        cosine, sine = (
+            load(host.tile_values, COSINES + first + j),
+            load(host.tile_values, SINES + first + j),
+        )
         twice, lower_cosine, lower_sine = cosine + cosine, splat(1.0), splat(0.0)
         for _ in range(k - 1):
             cosine, lower_cosine = twice * cosine - lower_cosine, cosine
@@ -30,7 +33,9 @@ def _fill_vectors(host: Host, first: int, count: int, scale: float, n: int, u: A
     """The rows 2 Re u and 2 Im u."""
     _fill_waves(host, first, count, n, u, 0)
     for j in range(0, count, LANES):
-        factor = load(host.tile_values, FACTORS + first + j) if len(host.sources) > 1 else splat(1.0)
+        factor = (
+            load(host.tile_values, FACTORS + first + j) if len(host.sources) > 1 else splat(1.0)
+        )
         size = factor * (2 * scale)
         store(u, j, size * load(u, j))
         store(u, TILE + j, size * load(u, TILE + j))
@@ -88,16 +93,29 @@ def bin_quotients(
             for i in range(len(multiples)):
                 _fill_waves(host, in_tile, count, multiples[i] * n, waves, 2 * i)
             for first in range(0, width, LANES):
-                x, y, whole = load(points, first), load(points, width + first), load(g, event * width + first)
+                x, y, whole = (
+                    load(points, first),
+                    load(points, width + first),
+                    load(g, event * width + first),
+                )
                 for j in range(np.uint64(count)):
                     share = c[np.uint64(start) + j] if c.size else 1.0
-                    store(others, np.int64(j) * LANES, whole * share / (1.0 + x * u[j] + y * u[np.uint64(TILE) + j]))
+                    store(
+                        others,
+                        np.int64(j) * LANES,
+                        whole * share / (1.0 + x * u[j] + y * u[np.uint64(TILE) + j]),
+                    )
                 for i in range(len(multiples)):
-                    x, y = load(turns, 2 * i * width + first), load(turns, (2 * i + 1) * width + first)
+                    x, y = (
+                        load(turns, 2 * i * width + first),
+                        load(turns, (2 * i + 1) * width + first),
+                    )
                     cosines, sines = np.uint64(2 * i * TILE), np.uint64((2 * i + 1) * TILE)
                     corner = slots[event] * bins * block + i * width + first
                     for axis in range(np.uint64(len(host.bins))):
                         for j in range(np.uint64(count)):
-                            term = load(others, np.int64(j) * LANES) * (x * waves[cosines + j] + y * waves[sines + j])
+                            term = load(others, np.int64(j) * LANES) * (
+                                x * waves[cosines + j] + y * waves[sines + j]
+                            )
                             place = corner + host.bins[axis, np.uint64(start) + j] * block
                             store(out, place, load(out, place) + term)

@@ -35,12 +35,18 @@ def add_quotients(
     size = polynomials.shape[1] * LANES
     for event in range(len(offsets) - 1):
         for j in range(offsets[event], offsets[event + 1]):
-            wave = load(directions, 2 * LANES) * waves[j].real + load(directions, 3 * LANES) * waves[j].imag
+            wave = (
+                load(directions, 2 * LANES) * waves[j].real
+                + load(directions, 3 * LANES) * waves[j].imag
+            )
             for place in range(0, size, LANES):
                 store(quotient, place, wave * load(polynomials, event * size + place))
             for factor in range(len(removed)):
                 u = removed[factor, j]
-                along, lower = load(directions, 0) * u.real + load(directions, LANES) * u.imag, splat(0.0)
+                along, lower = (
+                    load(directions, 0) * u.real + load(directions, LANES) * u.imag,
+                    splat(0.0),
+                )
                 for place in range(0, size, LANES):
                     lower = load(quotient, place) - along * lower
                     store(quotient, place, lower)

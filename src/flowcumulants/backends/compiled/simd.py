@@ -17,7 +17,9 @@ from numba.extending import models, overload, register_model
 
 from ..backend import COLUMNS, LANES
 
-intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its annotations do not know
+intrinsic: Any = (
+    extending.intrinsic
+)  # callers leave out the first argument, which its annotations do not know
 
 
 class _VectorType(types.Type):
@@ -42,17 +44,23 @@ _EIGHT, _FOUR = _VectorType(LANES), _VectorType(COLUMNS)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    )
 
 
-def _pointer(context: Any, builder: Any, vector: _VectorType, kind: Any, array: Any, place: Any) -> Any:
+def _pointer(
+    context: Any, builder: Any, vector: _VectorType, kind: Any, array: Any, place: Any
+) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [place]), vector.lowered.as_pointer())
 
 
 def in_all_lanes(builder: Any, number: Any, lanes: int) -> Any:
     """A vector of one double, on LLVM's own values."""
-    first = builder.insert_element(ir.VectorType(ir.DoubleType(), lanes)(ir.Undefined), number, ir.IntType(32)(0))
+    first = builder.insert_element(
+        ir.VectorType(ir.DoubleType(), lanes)(ir.Undefined), number, ir.IntType(32)(0)
+    )
     return _shuffle(builder, first, first, [0] * lanes)
 
 
@@ -83,7 +91,9 @@ load, load_four, load_wide = _loader(_EIGHT), _loader(_FOUR), _loader(_VectorTyp
 @intrinsic
 def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _pointer(context, builder, value, array, *arguments[:2]), align=8)
+        builder.store(
+            arguments[2], _pointer(context, builder, value, array, *arguments[:2]), align=8
+        )
         return context.get_dummy_value()
 
     return (types.void(array, types.int64, value), generate) if _is_doubles(array) else None
@@ -107,7 +117,9 @@ doubles_at, singles_at, bytes_at = map(_addressing, (types.float64, types.float3
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The same number in all eight lanes."""
-    return _EIGHT(value), lambda context, builder, _, arguments: _as_vector(context, builder, _EIGHT, value, *arguments)
+    return _EIGHT(value), lambda context, builder, _, arguments: _as_vector(
+        context, builder, _EIGHT, value, *arguments
+    )
 
 
 @intrinsic
@@ -128,7 +140,10 @@ def transposed_values(builder: Any, rows: Any) -> Any:
     for bit in (1, 2):  # swap that bit between the row's number and the lane's
         low = [COLUMNS + j - bit if j & bit else j for j in range(COLUMNS)]
         high = [COLUMNS + j if j & bit else j + bit for j in range(COLUMNS)]
-        rows = [_shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low) for i in range(COLUMNS)]
+        rows = [
+            _shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low)
+            for i in range(COLUMNS)
+        ]
     return rows
 
 
@@ -148,7 +163,10 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
         vector = x if isinstance(x, _VectorType) else y
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            operands = (_as_vector(context, builder, vector, *pair) for pair in zip((x, y), arguments, strict=True))
+            operands = (
+                _as_vector(context, builder, vector, *pair)
+                for pair in zip((x, y), arguments, strict=True)
+            )
             return getattr(builder, instruction)(*operands, flags=("contract",))
 
         return vector(x, y), generate

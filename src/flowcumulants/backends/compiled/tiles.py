@@ -22,14 +22,18 @@ SIGNS, COSINES, SINES, FACTORS = range(0, 4 * ROW, ROW)
 _SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in range(8))
 _COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in range(9))
 _ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to a whole number
-_QUARTER_HIGH = float(np.float32(math.pi / 2))  # π/2 in two parts; the first times an integer is exact
+_QUARTER_HIGH = float(
+    np.float32(math.pi / 2)
+)  # π/2 in two parts; the first times an integer is exact
 _QUARTER_LOW = math.pi / 2 - _QUARTER_HIGH + math.cos(math.pi / 2)
 
 
 class Host(NamedTuple):
     """`backend.Summands` as the kernels take them, with room for a tile."""
 
-    sources: Array  # (1 + factor, 3): the address, the bytes of an element, and the row; φ comes first
+    sources: (
+        Array  # (1 + factor, 3): the address, the bytes of an element, and the row; φ comes first
+    )
     places: Array  # of the particles in their list; empty for all
     offsets: Array
     bins: Array  # (axis, particle of the list)
@@ -39,7 +43,9 @@ class Host(NamedTuple):
 
 
 @helper
-def _gather_from(source: Any, places: Array, start: int, count: int, target: Array, row: int) -> None:
+def _gather_from(
+    source: Any, places: Array, start: int, count: int, target: Array, row: int
+) -> None:
     first, place = np.uint64(start), np.uint64(row)
     if places.size:
         for j in range(np.uint64(count)):
@@ -103,4 +109,6 @@ def piece_in_tile(host: Host, event: int, start: int) -> Any:
     """The range in the tile of an event's particles from `start` on, TILE at most. Pieces must come in order."""
     if start >= host.tile_range[1]:
         _fill_tile(host, event, start)
-    return start - host.tile_range[0], min(host.offsets[event + 1], host.tile_range[1]) - host.tile_range[0]
+    return start - host.tile_range[0], min(
+        host.offsets[event + 1], host.tile_range[1]
+    ) - host.tile_range[0]

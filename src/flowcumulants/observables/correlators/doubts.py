@@ -48,7 +48,10 @@ class Doubts:
     def _unevenness(self) -> dict[str, Array]:
         """Each set's |a_k| from k = 0, where it is significant."""
         watched = enumerate(self._observable.watched)
-        return {name: np.sqrt(self._groups.stands_out(self._acceptance[:, :, index])) for index, name in watched}
+        return {
+            name: np.sqrt(self._groups.stands_out(self._acceptance[:, :, index]))
+            for index, name in watched
+        }
 
     @cached_property
     def _mean_weights(self) -> dict[str, float]:
@@ -58,14 +61,21 @@ class Doubts:
     @cached_property
     def _flow(self) -> Array:
         """By harmonic from 0, where it is significant."""
-        squares = np.stack([self._values.mean(pair, True, False)[:, 0, 0] for pair in self._observable.pairs], axis=1)
-        return np.sqrt(np.append(0.0, np.where(self._sample.jackknife.sign(squares) > 0, squares[0], 0.0)))
+        squares = np.stack(
+            [self._values.mean(pair, True, False)[:, 0, 0] for pair in self._observable.pairs],
+            axis=1,
+        )
+        return np.sqrt(
+            np.append(0.0, np.where(self._sample.jackknife.sign(squares) > 0, squares[0], 0.0))
+        )
 
     def warn(self) -> None:
         errors = self._sample.jackknife
         for leaf in self._observable.leaves:
             x = self._values.mean(leaf, True, False)[:, 0]
-            error = errors.error(x) * (errors.error(x) > _ROUNDING * np.abs(x[0]))  # one of only counts is a constant
+            error = errors.error(x) * (
+                errors.error(x) > _ROUNDING * np.abs(x[0])
+            )  # one of only counts is a constant
             if (error > 0).any():
                 best = np.nanargmin(np.where(error > 0, error, np.nan))
                 self._on_mixing(leaf, x[0, best], error[best])
@@ -79,12 +89,24 @@ class Doubts:
         if (size := shift / error) >= 1:
             sectors = mixing.sectors_of(leaf.places, self._unevenness)
             names = listing(self._observable.users(leaf), 60)
-            values = {"correlator": str(leaf), "value": value, "shift": shift, "size": size, "names": names}
+            values = {
+                "correlator": str(leaf),
+                "value": value,
+                "shift": shift,
+                "size": size,
+                "names": names,
+            }
             remedy = mixing.FLATTEN
             if self._is_flattened(leaf.places):
-                highest = max(self._observable.highest_harmonic, *self._sample.config.reference.harmonics)
+                highest = max(
+                    self._observable.highest_harmonic, *self._sample.config.reference.harmonics
+                )
                 remedy = mixing.FLATTEN_FURTHER.format(harmonic=highest + 1)
-            note = mixing.FOLDED(**values, **sectors._asdict()) if sectors else mixing.MIXING(remedy=remedy, **values)
+            note = (
+                mixing.FOLDED(**values, **sectors._asdict())
+                if sectors
+                else mixing.MIXING(remedy=remedy, **values)
+            )
             self._sample.notes.add(note, names, size)
 
     def _on_small_groups(self, leaf: Correlator, bias: float, error: float) -> None:
@@ -95,21 +117,33 @@ class Doubts:
             bias *= groups.share_of_bias_left(leaf.order)
         if (size := abs(bias) / error) > 0.5:
             names = listing(self._observable.users(leaf))
-            self._sample.notes.add(SMALL_GROUPS(correlator=str(leaf), bias=bias, error=error, names=names), size=size)
+            self._sample.notes.add(
+                SMALL_GROUPS(correlator=str(leaf), bias=bias, error=error, names=names), size=size
+            )
 
     def _on_lines(self) -> None:
         for leaf in self._observable.leaves:
             for place in self._observable.sums[leaf].vectors if leaf.equal_widths else ():
-                count, first, square, norm = self._groups.block(pooling.widths_block(place))[0].sum(axis=0)
+                count, first, square, norm = self._groups.block(pooling.widths_block(place))[0].sum(
+                    axis=0
+                )
                 if mixing.lies_on_a_line(square - first**2 / count, norm - abs(first) ** 2 / count):
                     vector = place._replace(harmonic=abs(place.harmonic))
                     names = listing(self._observable.users(leaf), 60)
-                    self._sample.notes.add(mixing.ON_A_LINE(vector=str(vector), names=names), vector, np.inf)
+                    self._sample.notes.add(
+                        mixing.ON_A_LINE(vector=str(vector), names=names), vector, np.inf
+                    )
 
     def _on_values(self) -> None:
         observable = self._observable
-        places = [place for place in observable.values if self._groups.has(plane_dependence.block_of(place))]
-        fluctuations = {place: plane_dependence.false_fluctuation(place, self._groups) for place in places}
+        places = [
+            place
+            for place in observable.values
+            if self._groups.has(plane_dependence.block_of(place))
+        ]
+        fluctuations = {
+            place: plane_dependence.false_fluctuation(place, self._groups) for place in places
+        }
         if not any(fluctuations.values()):
             return
         shifts: dict[Leaf, float] = {}
@@ -118,7 +152,10 @@ class Doubts:
             shifts[leaf] = plane_dependence.shift_of(leaf.places, fluctuations, sizes)
         for centred in observable.setup.leaves(Centred):
             whole = centred.terms[0].correlator
-            sizes = {place: 0.0 if place.is_deviation else self._size(whole, place) for place in centred.as_written}
+            sizes = {
+                place: 0.0 if place.is_deviation else self._size(whole, place)
+                for place in centred.as_written
+            }
             shifts[centred] = plane_dependence.shift_of(centred.as_written, fluctuations, sizes)
         uneven = [place for place in places if fluctuations[place]]
         note = partial(
@@ -131,7 +168,9 @@ class Doubts:
     def _is_flattened(self, places: Iterable[Place]) -> bool:
         """Whether all of these places' uneven sets are."""
         names = {place.particles for place in places if place.particles in self._unevenness}
-        sets = (self._observable.sets.named[name] for name in names if self._unevenness[name][1:].any())
+        sets = (
+            self._observable.sets.named[name] for name in names if self._unevenness[name][1:].any()
+        )
         return all(any(isinstance(factor, Flatten) for factor in each.correction) for each in sets)
 
     def _size(self, leaf: Correlator, place: Place) -> float:

@@ -27,7 +27,11 @@ def written(places: Iterable[Place]) -> str:
     groups = []
     for name, group in groupby(places, lambda place: place.particles):
         inner = ", ".join(str(place._replace(particles=REFERENCE)) for place in group)
-        groups.append(inner if name == REFERENCE else f"{name if name.isidentifier() else f'`{name}`'}({inner})")
+        groups.append(
+            inner
+            if name == REFERENCE
+            else f"{name if name.isidentifier() else f'`{name}`'}({inner})"
+        )
     return ", ".join(groups)
 
 
@@ -36,7 +40,9 @@ class Correlator(Leaf):
     """The real part does not tell a correlator from its mirror image, so both have the same `places`."""
 
     places: Places
-    equal_widths: bool = False  # whether correcting a stored vector also makes it as wide in y as in x
+    equal_widths: bool = (
+        False  # whether correcting a stored vector also makes it as wide in y as in x
+    )
     as_written: Places = field(default=(), compare=False)
     among_selections: tuple[str, ...] = field(default=(), compare=False)
 
@@ -81,7 +87,10 @@ class Centred(Leaf):
 
     def value(self, of: Callable[[Correlator], Array]) -> Array:
         """From the values of the correlators in it."""
-        products = (term.coefficient * prod(map(of, term.means), start=of(term.correlator)) for term in self.terms)
+        products = (
+            term.coefficient * prod(map(of, term.means), start=of(term.correlator))
+            for term in self.terms
+        )
         return sum(products, np.zeros(()))
 
     def __str__(self) -> str:
@@ -94,12 +103,19 @@ def _check(call: Call, places: Places) -> None:
         call.fail(f"a correlator has from 1 to {limits.PLACES} places, but this has {len(places)}")
     for place in places:
         name = place.particles
-        if has_vectors(config, name) and str(abs(place.harmonic)) not in config.subevents[name].vectors:
+        if (
+            has_vectors(config, name)
+            and str(abs(place.harmonic)) not in config.subevents[name].vectors
+        ):
             call.fail(f"{name} stores no flow vector of harmonic {abs(place.harmonic)}")
         if has_vectors(config, name) and counts[name] > 1:
-            call.fail(f"the stored vector of {name} counts as one particle, so it can fill only one place")
+            call.fail(
+                f"the stored vector of {name} counts as one particle, so it can fill only one place"
+            )
     selections = {name: config.differential[name] for name in counts if name in config.differential}
-    in_bins = sum(counts[name] for name, table in selections.items() if table.all_axes or table.daughters)
+    in_bins = sum(
+        counts[name] for name, table in selections.items() if table.all_axes or table.daughters
+    )
     for name, table in selections.items():
         if (table.daughters or table.fit) and in_bins > 1:
             call.fail(
@@ -111,8 +127,12 @@ def _check(call: Call, places: Places) -> None:
 def correlator(call: Call, places: Iterable[Place], equal_widths: bool = False) -> Leaf:
     places = tuple(places)
     _check(call, places)
-    selections = tuple(dict.fromkeys(p.particles for p in places if p.particles in call.config.differential))
-    equal_widths = equal_widths and any(has_vectors(call.config, place.particles) for place in places)
+    selections = tuple(
+        dict.fromkeys(p.particles for p in places if p.particles in call.config.differential)
+    )
+    equal_widths = equal_widths and any(
+        has_vectors(call.config, place.particles) for place in places
+    )
 
     def leaf(*these: Place) -> Correlator:
         ordered = tuple(sorted(these))
@@ -120,7 +140,9 @@ def correlator(call: Call, places: Iterable[Place], equal_widths: bool = False) 
         return Correlator(max(ordered, mirrored(ordered)), equal_widths, these, own)
 
     plain = [place for place in places if not place.is_deviation]
-    deviations = tuple(sorted(place._replace(is_deviation=False) for place in places if place.is_deviation))
+    deviations = tuple(
+        sorted(place._replace(is_deviation=False) for place in places if place.is_deviation)
+    )
     if not deviations:
         return leaf(*plain)
     terms = [

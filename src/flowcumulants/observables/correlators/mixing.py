@@ -48,12 +48,21 @@ class Sectors(NamedTuple):
 
 def sectors_of(places: tuple[Place, ...], a: dict[str, Array]) -> Sectors | None:
     """The first two places whose detectors have the same few sectors; `a` as for `largest_shift`."""
-    for one, other in combinations([place for place in places if place.harmonic and place.particles in a], 2):
+    for one, other in combinations(
+        [place for place in places if place.harmonic and place.particles in a], 2
+    ):
         first = a[one.particles]
         second = a[other.particles]
-        for k in np.flatnonzero((first[1:] > _SEGMENTED * first[0]) & (second[1:] > _SEGMENTED * second[0])) + 1:
+        for k in (
+            np.flatnonzero(
+                (first[1:] > _SEGMENTED * first[0]) & (second[1:] > _SEGMENTED * second[0])
+            )
+            + 1
+        ):
             detectors = " and ".join(dict.fromkeys([one.particles, other.particles]))
-            return Sectors(f"The hits of {detectors}", int(k), abs(one.harmonic), abs(one.harmonic) - int(k))
+            return Sectors(
+                f"The hits of {detectors}", int(k), abs(one.harmonic), abs(one.harmonic) - int(k)
+            )
     return None
 
 
@@ -62,7 +71,9 @@ def lies_on_a_line(square: complex, norm: complex) -> bool:
     return abs(square) > 0.999 * abs(norm) > 0
 
 
-def largest_shift(sizes: dict[Place, float], places: tuple[Place, ...], a: dict[str, Array], v: Array) -> float:
+def largest_shift(
+    sizes: dict[Place, float], places: tuple[Place, ...], a: dict[str, Array], v: Array
+) -> float:
     """`sizes` is about what each place gives, `a` holds each set's |a_k|, and `v` the flow by harmonic from 0."""
 
     def flow(n: int) -> float:
@@ -73,7 +84,9 @@ def largest_shift(sizes: dict[Place, float], places: tuple[Place, ...], a: dict[
         if one.particles in a and other.particles in a and not (one.value or other.value):
             rest = prod(sizes[place] for index, place in enumerate(places) if index not in (i, j))
             both = a[one.particles] * a[other.particles]
-            for k in (sign * k for k in (np.flatnonzero(both[1:]) + 1).tolist() for sign in (1, -1)):
+            for k in (
+                sign * k for k in (np.flatnonzero(both[1:]) + 1).tolist() for sign in (1, -1)
+            ):
                 if one.harmonic and other.harmonic:
                     shift += both[abs(k)] * flow(one.harmonic - k) * flow(other.harmonic + k) * rest
     return shift

@@ -7,7 +7,16 @@ from operator import mul
 from ...core import limits
 from ...math import multisets
 from ...selection.sets import REFERENCE
-from ..framework.syntax import Call, Formula, Function, Place, average, leading_numbers, sqrt, whole_average
+from ..framework.syntax import (
+    Call,
+    Formula,
+    Function,
+    Place,
+    average,
+    leading_numbers,
+    sqrt,
+    whole_average,
+)
 from .leaf import Places, corr, correlator
 
 
@@ -20,9 +29,13 @@ def _sets(call: Call, first: int, usual: int) -> list[str]:
     return [call.set_name(index) for index in range(first, len(call))] or [REFERENCE] * usual
 
 
-def _across(call: Call, plus: Sequence[int], minus: Sequence[int], sides: Sequence[str], *more: Place) -> Formula:
+def _across(
+    call: Call, plus: Sequence[int], minus: Sequence[int], sides: Sequence[str], *more: Place
+) -> Formula:
     """{A(plus), B(-minus)}."""
-    return correlator(call, [*(Place(sides[0], n) for n in plus), *(Place(sides[1], -n) for n in minus), *more])
+    return correlator(
+        call, [*(Place(sides[0], n) for n in plus), *(Place(sides[1], -n) for n in minus), *more]
+    )
 
 
 def cumulant(call: Call) -> Formula:
@@ -35,7 +48,10 @@ def cumulant(call: Call) -> Formula:
         sets = sets[:1] * (order // 2) + sets[-1:] * (order // 2)
     sets = sets[:1] * (order - len(sets)) + sets
     sets[0] = sets[0] if first.particles == REFERENCE else first.particles
-    places = [Place(name, first.harmonic if 2 * i < order else -first.harmonic) for i, name in enumerate(sets)]
+    places = [
+        Place(name, first.harmonic if 2 * i < order else -first.harmonic)
+        for i, name in enumerate(sets)
+    ]
 
     @cache
     def connected(members: Places) -> Formula:
@@ -71,14 +87,21 @@ def normalised_symmetric_cumulant(call: Call) -> Formula:
 def _nonlinear(call: Call) -> tuple[Formula, Formula, Formula]:
     """For (4, 2, 2): {4, -2, -2}, {2, 2, -2, -2} and {4, -4}."""
     count = leading_numbers(call)
-    call.expect(count >= 3 and len(call) - count in (0, 2), f"{call.name}(4, 2, 2) or {call.name}(4, 2, 2, A, B)")
+    call.expect(
+        count >= 3 and len(call) - count in (0, 2),
+        f"{call.name}(4, 2, 2) or {call.name}(4, 2, 2, A, B)",
+    )
     (n, *lower), sides = _harmonics(call, count), _sets(call, count, 2)
     if n != sum(lower):
         call.fail(f"the first harmonic must be the sum of the others, {sum(lower)}")
     mixed = _across(call, [n], lower, sides)
     if sides[0] != sides[1]:
         mixed = (mixed + _across(call, [n], lower, sides[::-1])) / 2
-    return average(mixed), average(_across(call, lower, lower, sides)), average(_across(call, [n], [n], sides))
+    return (
+        average(mixed),
+        average(_across(call, lower, lower, sides)),
+        average(_across(call, [n], [n], sides)),
+    )
 
 
 def nonlinear_v(call: Call) -> Formula:
@@ -104,7 +127,9 @@ def rho_pt(call: Call) -> Formula:
     covariance = _across(call, [n], [n], sides, deviation)
     variance_of_flow = _across(call, [n, n], [n, n], sides) - _across(call, [n], [n], sides) ** 2
     variance_of_pt = correlator(call, [deviation, deviation])
-    return whole_average(average(covariance) / (sqrt(average(variance_of_flow)) * sqrt(average(variance_of_pt))))
+    return whole_average(
+        average(covariance) / (sqrt(average(variance_of_flow)) * sqrt(average(variance_of_pt)))
+    )
 
 
 FUNCTIONS: dict[str, Function] = {

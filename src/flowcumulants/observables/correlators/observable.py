@@ -46,12 +46,16 @@ class Correlators(Observable):
         super().__init__(setup)
         self.leaves = setup.leaves(Correlator)
         self.places = list(dict.fromkeys(place for leaf in self.leaves for place in leaf.places))
-        of_particles = [place for place in self.places if not has_vectors(self.config, place.particles)]
+        of_particles = [
+            place for place in self.places if not has_vectors(self.config, place.particles)
+        ]
         self.highest_harmonic = max((abs(place.harmonic) for place in of_particles), default=0)
         # To judge what the correction leaves, it takes these sets' a_k, and the flow in each harmonic:
         self.watched = sorted({REFERENCE, *(place.particles for place in of_particles)})
         self.pairs = [_pair(n) for n in range(1, max(self.highest_harmonic, _STRONG_HARMONICS) + 1)]
-        self.values = list(dict.fromkeys(place for leaf in self.leaves for place in _paired_values(leaf)))
+        self.values = list(
+            dict.fromkeys(place for leaf in self.leaves for place in _paired_values(leaf))
+        )
         if (needed := sum(map(products_needed, self.leaves))) > limits.PRODUCTS_PER_EVENT // 2:
             longest = max(self.leaves, key=products_needed)
             raise FlowError(
@@ -64,7 +68,10 @@ class Correlators(Observable):
         return [name for name, formula in self.setup.formulas.items() if leaf in formula.walk()]
 
     def declare(self, declarations: Declarations) -> None:
-        builder, correct = Builder(self.sets, declarations), self.config.acceptance.correct and bool(self.leaves)
+        builder, correct = (
+            Builder(self.sets, declarations),
+            self.config.acceptance.correct and bool(self.leaves),
+        )
         leaves = dict.fromkeys(self.leaves + self.pairs * correct)
         self.sums = {leaf: CorrelatorSums(leaf, builder, with_parts=correct) for leaf in leaves}
         if not correct:
@@ -77,23 +84,40 @@ class Correlators(Observable):
         for each in map(self.sets.named.__getitem__, self.watched):
             factors = each.correction_factors + each.weight_factors(each.weight)
             waves = [plan.power_sum([each.name], factors, k) for k in harmonics]
-            acceptance.append([plan.power_sum([each.name], each.correction_factors), *waves[: highest + 1]])
+            acceptance.append(
+                [plan.power_sum([each.name], each.correction_factors), *waves[: highest + 1]]
+            )
             high_acceptance.append(waves[highest + 1 :])
         declarations.total(ACCEPTANCE, [("set", self.watched), "Σc, and then k from 0"], acceptance)
         if high_acceptance[0]:
-            declarations.total(HIGH_ACCEPTANCE, [("set", self.watched), "the further k"], high_acceptance)
+            declarations.total(
+                HIGH_ACCEPTANCE, [("set", self.watched), "the further k"], high_acceptance
+            )
         for place in self.values:
             plane_dependence.declare(builder, place)
-        equalised = (place for each in self.sums.values() if each.leaf.equal_widths for place in each.vectors)
-        for place in dict.fromkeys(place._replace(harmonic=abs(place.harmonic)) for place in equalised):
+        equalised = (
+            place for each in self.sums.values() if each.leaf.equal_widths for place in each.vectors
+        )
+        for place in dict.fromkeys(
+            place._replace(harmonic=abs(place.harmonic)) for place in equalised
+        ):
             count, vector = (builder.total((place,), counting, ONE) for counting in (True, False))
-            moments = [count, vector, plan.product(vector, vector), plan.product(vector, plan.conjugate(vector))]
-            declarations.total(pooling.widths_block(place), [("sum of", ["1", "Q", "Q²", "|Q|²"])], moments)
+            moments = [
+                count,
+                vector,
+                plan.product(vector, vector),
+                plan.product(vector, plan.conjugate(vector)),
+            ]
+            declarations.total(
+                pooling.widths_block(place), [("sum of", ["1", "Q", "Q²", "|Q|²"])], moments
+            )
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         for place in (place for place in self.places if place.value):
             particles = blocks.selected.particles(place.particles)
-            if not np.isfinite(particles.take(real(particles.scope.particles("observables", place.value)))).all():
+            if not np.isfinite(
+                particles.take(real(particles.scope.particles("observables", place.value)))
+            ).all():
                 raise FlowError(
                     f"observables: {place.value} is not finite for some particles of {place.particles}. "
                     f'Cut them away, as with "isfinite({place.value})".'

@@ -53,12 +53,16 @@ def declare(builder: Builder, place: Place) -> None:
         ]
         return [builder.declarations.tuples.total(places) for places in singles + pairs]
 
-    builder.declarations.total(block_of(place), ["harmonic", ("sum of", _SUMS)], [sums(n) for n in _HARMONICS])
+    builder.declarations.total(
+        block_of(place), ["harmonic", ("sum of", _SUMS)], [sums(n) for n in _HARMONICS]
+    )
 
 
 def false_fluctuation(place: Place, groups: Groups) -> float:
     """The rms by which the plane moves an event's mean value."""
-    count, value, wave, weighted, pairs, plain, mixed, both = np.moveaxis(groups.block(block_of(place)), -1, 0)
+    count, value, wave, weighted, pairs, plain, mixed, both = np.moveaxis(
+        groups.block(block_of(place)), -1, 0
+    )
     mean = (value / count).real
     a = wave / count.real
     b = weighted / count.real - mean * a
@@ -68,13 +72,15 @@ def false_fluctuation(place: Place, groups: Groups) -> float:
     def size(square: Array) -> Array:
         return np.sqrt(np.maximum(groups.overall(square)[0], 0.0))
 
-    amplitudes = np.sqrt(groups.stands_out(a)) * size(weighted_square) + np.sqrt(groups.stands_out(b)) * size(
-        flow_square
-    )
+    amplitudes = np.sqrt(groups.stands_out(a)) * size(weighted_square) + np.sqrt(
+        groups.stands_out(b)
+    ) * size(flow_square)
     return float(np.sqrt(2 * np.nansum(amplitudes**2)))
 
 
-def shift_of(places: tuple[Place, ...], fluctuations: dict[Place, float], sizes: dict[Place, float]) -> float:
+def shift_of(
+    places: tuple[Place, ...], fluctuations: dict[Place, float], sizes: dict[Place, float]
+) -> float:
     """Of a correlator, from each pair of its values. `sizes` is about what each of its other places gives."""
     shift = 0.0
     for chosen in combinations(range(len(places)), 2):

@@ -56,9 +56,13 @@ def _mixing(sums: CorrelatorSums, groups: Groups, some: slice) -> dict[Place, Ar
     for place in sums.vectors if sums.leaf.equal_widths else ():
         count, first, square, norm = np.moveaxis(groups.block(widths_block(place), some), -1, 0)
         mean = first / count
-        own, conjugate = equalising(square / count - mean**2, (norm / count).real - np.abs(mean) ** 2)
+        own, conjugate = equalising(
+            square / count - mean**2, (norm / count).real - np.abs(mean) ** 2
+        )
         shares[place] = own[..., None]
-        shares[place.conjugate()] = (conjugate if place.harmonic > 0 else conjugate.conj())[..., None]
+        shares[place.conjugate()] = (conjugate if place.harmonic > 0 else conjugate.conj())[
+            ..., None
+        ]
     return shares
 
 
@@ -68,16 +72,21 @@ def _rebuilt(sums: CorrelatorSums, read: Reader, shares: dict[Place, Array]) -> 
     @cache
     def moment(part: Places) -> Array:
         variants = (
-            read(sums.numerators[tuple(sorted(variant))]) * prod(shares[p] for p in variant if p in shares)
+            read(sums.numerators[tuple(sorted(variant))])
+            * prod(shares[p] for p in variant if p in shares)
             for variant in sums.turned_over(part)
         )
         return sum(variants, np.zeros(())) / read(sums.denominators[part])
 
-    rebuilt = multisets.moments(multisets.cumulants(moment), lambda part: not sum(place.harmonic for place in part))
+    rebuilt = multisets.moments(
+        multisets.cumulants(moment), lambda part: not sum(place.harmonic for place in part)
+    )
     return np.real(rebuilt(sums.leaf.places))
 
 
-def corrected_in_groups(sums: CorrelatorSums, groups: Groups, some: slice, is_rotated: bool) -> Array:
+def corrected_in_groups(
+    sums: CorrelatorSums, groups: Groups, some: slice, is_rotated: bool
+) -> Array:
     """(replica, group, bin), for some of the groups. Rotated events have no acceptance to take out."""
     read = _reader(groups, some)
     if not is_rotated:
@@ -85,7 +94,9 @@ def corrected_in_groups(sums: CorrelatorSums, groups: Groups, some: slice, is_ro
     return _as_measured(sums, read) * (sum(place.harmonic for place in sums.leaf.places) == 0)
 
 
-def by_tuples(in_groups: Callable[[slice], Array], sums: CorrelatorSums, groups: Groups, bins: int) -> Array:
+def by_tuples(
+    in_groups: Callable[[slice], Array], sums: CorrelatorSums, groups: Groups, bins: int
+) -> Array:
     """Σ value × tuples and Σ tuples over the groups of each narrow class, as (2, replica, narrow class, bin).
 
     `in_groups` gives the values of some groups, and `sums` counts the tuples.

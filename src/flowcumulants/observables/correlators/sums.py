@@ -45,7 +45,12 @@ class Builder:
     """Turns places into the plan's values."""
 
     def __init__(self, sets: ParticleSets, declarations: Declarations) -> None:
-        self.sets, self.config, self.declarations, self.plan = sets, sets.config, declarations, declarations.plan
+        self.sets, self.config, self.declarations, self.plan = (
+            sets,
+            sets.config,
+            declarations,
+            declarations.plan,
+        )
         self._stages: dict[tuple[str, ...], BinStage] = {}
 
     def is_in_bins(self, place: Place) -> bool:
@@ -65,17 +70,25 @@ class Builder:
         if place.condition:
             factors += (each.value_factor(place.condition),)
         if not counting:
-            factors += each.weight_factors(each.weight) + ((each.value_factor(place.value),) if place.value else ())
+            factors += each.weight_factors(each.weight) + (
+                (each.value_factor(place.value),) if place.value else ()
+            )
         harmonic = 0 if counting else place.harmonic
-        return tuples.Place(each.name, factors, harmonic, each.name if self.is_in_bins(place) else "")
+        return tuples.Place(
+            each.name, factors, harmonic, each.name if self.is_in_bins(place) else ""
+        )
 
     def total(self, places: Places, counting: bool, times: Value = ONE) -> Value:
         """An event's sum over tuples: the correlator's numerator, or when `counting` its denominator."""
         plan, particles = self.plan, []
         for place in places:
             if has_vectors(self.config, place.particles):
-                vector = plan.input(StoredVector(place.particles, abs(place.harmonic), counting), real=counting)
-                times = plan.product(times, vector if place.harmonic > 0 else plan.conjugate(vector))
+                vector = plan.input(
+                    StoredVector(place.particles, abs(place.harmonic), counting), real=counting
+                )
+                times = plan.product(
+                    times, vector if place.harmonic > 0 else plan.conjugate(vector)
+                )
             else:
                 particles.append(self.engine_place(place, counting))
         total = self.declarations.tuples.total(particles, times)
@@ -98,14 +111,26 @@ class CorrelatorSums:
         self._blocks: dict[str, tuple[BinStage | None, bool, list[tuple[str, Value]]]] = {}
         self.numerators: dict[Places, Column] = {}
         self.denominators: dict[Places, Column] = {}
-        self.vectors = [place for place in leaf.places if has_vectors(builder.config, place.particles)]
-        parts = [(part, rest) for _, part, rest in multisets.parts(leaf.places) if part and (with_parts or not rest)]
-        counted: dict[tuple[tuple[str, str], ...], Column] = {}  # parts from the same sets have the same tuples
+        self.vectors = [
+            place for place in leaf.places if has_vectors(builder.config, place.particles)
+        ]
+        parts = [
+            (part, rest)
+            for _, part, rest in multisets.parts(leaf.places)
+            if part and (with_parts or not rest)
+        ]
+        counted: dict[
+            tuple[tuple[str, str], ...], Column
+        ] = {}  # parts from the same sets have the same tuples
         for part, rest in reversed(parts):
-            others = tuple(place for place in rest if place.particles not in builder.config.differential)
+            others = tuple(
+                place for place in rest if place.particles not in builder.config.differential
+            )
             weight = builder.total(others, counting=True)
             if (sets := tuple((place.particles, place.condition) for place in part)) not in counted:
-                counted[sets] = self._keep(part, builder.total(part, True, weight), is_complex=False)
+                counted[sets] = self._keep(
+                    part, builder.total(part, True, weight), is_complex=False
+                )
             self.denominators[part] = counted[sets]
             for variant in self.turned_over(part) if with_parts else [part]:
                 self._keep_numerator(variant, weight)
@@ -116,7 +141,9 @@ class CorrelatorSums:
     def turned_over(self, part: Places) -> Iterator[Places]:
         """The part; and for equal widths, which mix a vector with its conjugate, its variants with those."""
         is_mixed = [self.leaf.equal_widths and place in self.vectors for place in part]
-        return product(*([p, p.conjugate()] if mixed else [p] for p, mixed in zip(part, is_mixed, strict=True)))
+        return product(
+            *([p, p.conjugate()] if mixed else [p] for p, mixed in zip(part, is_mixed, strict=True))
+        )
 
     def _keep_numerator(self, part: Places, weight: Value) -> None:
         twin = self.numerators.get(mirrored(part))  # with the same sets, and so the same weight
@@ -127,8 +154,14 @@ class CorrelatorSums:
             self.numerators[tuple(sorted(part))] = self._keep(part, value, is_complex=True)
 
     def _keep(self, part: Places, value: Value, is_complex: bool) -> Column:
-        stage = self._builder.stage(self.leaf.places) if any(map(self._builder.is_in_bins, part)) else None
+        stage = (
+            self._builder.stage(self.leaf.places)
+            if any(map(self._builder.is_in_bins, part))
+            else None
+        )
         name = f"{self._name}/{'sum' if is_complex else 'tuples'}{' in bins' * bool(stage)}"
         kept = self._blocks.setdefault(name, (stage, is_complex, []))[2]
-        kept.append((written(part) if is_complex else ", ".join(place.particles for place in part), value))
+        kept.append(
+            (written(part) if is_complex else ", ".join(place.particles for place in part), value)
+        )
         return Column(name, len(kept) - 1)

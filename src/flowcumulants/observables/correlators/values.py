@@ -22,7 +22,9 @@ HIGH_ACCEPTANCE = "correlators/acceptance at higher k"
 class Values:
     """Arrays here are (replica, narrow class, bin). Unless the narrow classes are kept `apart`, there is one."""
 
-    def __init__(self, sums: dict[Correlator, CorrelatorSums], sets: ParticleSets, sample: Sample) -> None:
+    def __init__(
+        self, sums: dict[Correlator, CorrelatorSums], sets: ParticleSets, sample: Sample
+    ) -> None:
         self._sums = sums
         self._sets = sets
         self._sample = sample
@@ -83,11 +85,15 @@ class Values:
         sample = self._sample
         fitted = next((name for name in leaf.selections if name in sample.components), None)
         tuples = pooling.tuples_of(self._counting(leaf), sample.narrow_classes(apart=apart))
-        if isinstance(leaf, Centred) and (sample.is_older or fitted):  # a fit unmixes only what is linear
+        if isinstance(leaf, Centred) and (
+            sample.is_older or fitted
+        ):  # a fit unmixes only what is linear
             x = leaf.value(lambda part: self.evaluate(part, corrected, apart).replicas)
         else:
             x = self.mean(leaf, corrected, apart)
-            x = sample.extend(fitted, x if apart else sample.unbiased(x, corrected), corrected, [(1.0, tuples)])
+            x = sample.extend(
+                fitted, x if apart else sample.unbiased(x, corrected), corrected, [(1.0, tuples)]
+            )
         bins = leaf.bins(sample.config)
         reasons = []
         if np.isnan(x[0, :, :bins]).any():
@@ -103,7 +109,11 @@ class Values:
         if sums.leaf.equal_widths and tuples[0].all():
             return f"a stored vector in {leaf} has no width in one direction"
         named = self._sets.named
-        names = dict.fromkeys(place.particles for place in sums.leaf.places if place.particles in named)
-        empty = [name for name in names if not self._sample.part.tally[(*named[name].account, "used")]]
+        names = dict.fromkeys(
+            place.particles for place in sums.leaf.places if place.particles in named
+        )
+        empty = [
+            name for name in names if not self._sample.part.tally[(*named[name].account, "used")]
+        ]
         since = f", since {listing(empty)} is empty" if empty else ""
         return f"no event has enough particles for {leaf}{since}"

@@ -15,9 +15,18 @@ def detector(sums: FlowSums, weight: int, side: int | None = None) -> Detector:
     """The acceptance on one side of the gap, or on both together."""
     fourier = sums.block("acceptance")
     fourier = fourier.sum(axis=2) if side is None else fourier[:, :, side]
-    absolute, signed, unit = fourier[:, :, weight, 0], fourier[:, :, weight, 1], fourier[:, :, UNIT, 0]
+    absolute, signed, unit = (
+        fourier[:, :, weight, 0],
+        fourier[:, :, weight, 1],
+        fourier[:, :, UNIT, 0],
+    )
     norm, count = absolute[..., :1].real, unit[..., :1].real
-    return Detector(absolute.conj() / norm, unit.conj() / count, signed / count, (signed[..., :1].real / norm) ** 2)
+    return Detector(
+        absolute.conj() / norm,
+        unit.conj() / count,
+        signed / count,
+        (signed[..., :1].real / norm) ** 2,
+    )
 
 
 def sides(sums: FlowSums, weight: int) -> Sides:
@@ -28,7 +37,9 @@ def sides(sums: FlowSums, weight: int) -> Sides:
 def connected(sums: FlowSums, correlator: Correlator) -> Array:
     """The cumulant of a correlator's flow vectors, for each group."""
     block, subsets = sums.block(correlator.name), correlator.subsets()
-    cumulant = multisets.cumulants(lambda subset: block[..., subsets.index(subset)] / block[..., 0].real)
+    cumulant = multisets.cumulants(
+        lambda subset: block[..., subsets.index(subset)] / block[..., 0].real
+    )
     return cumulant(subsets[-1]).real
 
 
@@ -38,8 +49,12 @@ def flow_products(sums: FlowSums, first: int, second: int, side: int | None = No
     The harmonics are unmixed first: what leaks from a strong one could turn a weak one's sign.
     """
     layout = sums.layout
-    measured = np.stack([connected(sums, pair(n, first, second, side)) for n in layout.harmonics], axis=-1)
-    matrix = response.pair_matrix(detector(sums, first, side), detector(sums, second, side), layout.highest_harmonic)
+    measured = np.stack(
+        [connected(sums, pair(n, first, second, side)) for n in layout.harmonics], axis=-1
+    )
+    matrix = response.pair_matrix(
+        detector(sums, first, side), detector(sums, second, side), layout.highest_harmonic
+    )
     return sums.groups.overall(unfold.solve(matrix, measured))
 
 
@@ -57,8 +72,12 @@ class Signs:
         for first, second in combinations(range(count), 2):
             sign = sums.jackknife.sign(flow_products(sums, first, second))
             self._relative[first, second] = self._relative[second, first] = sign
-        v2_measured = float(sums.jackknife.sign(sums.groups.overall(connected(sums, layout.elliptic_sign()))))
-        anchors = [UNIT if p == 2 else layout.channel_of_harmonic[p].weight for p in layout.harmonics]
+        v2_measured = float(
+            sums.jackknife.sign(sums.groups.overall(connected(sums, layout.elliptic_sign())))
+        )
+        anchors = [
+            UNIT if p == 2 else layout.channel_of_harmonic[p].weight for p in layout.harmonics
+        ]
         relative = self._relative[:, anchors, np.arange(layout.highest_harmonic)]
         self.flow = np.where(relative == 0, 1.0, relative)  # (weight, p)
         self.flow[:, 1] *= v2_measured or layout.config.acceptance.v2_sign

@@ -24,7 +24,9 @@ class Averaging:
     particles: Array
     k: int
     m: int
-    tuples: list[Array]  # for a mass fit of Q-cumulants: those of the correlations of order m + 1, m + 3, ...
+    tuples: list[
+        Array
+    ]  # for a mass fit of Q-cumulants: those of the correlations of order m + 1, m + 3, ...
 
     @property
     def is_by_particles(self) -> bool:
@@ -54,8 +56,12 @@ class Averaging:
         unmixed = sample.extend(self.selection, within, corrected, self._weighing())[..., bins:]
         if self.is_by_particles:
             particles = add_along(self.particles, groups.narrow_classes_of(x))
-            return jackknife.average(unmixed, sample.extend_weights(self.selection, particles)[..., bins:])
-        return jackknife.average(unmixed, add_along(self.flow.weights(self.k + 1), groups.narrow_of)[..., None])
+            return jackknife.average(
+                unmixed, sample.extend_weights(self.selection, particles)[..., bins:]
+            )
+        return jackknife.average(
+            unmixed, add_along(self.flow.weights(self.k + 1), groups.narrow_of)[..., None]
+        )
 
     def _weighing(self) -> Weighing:
         """For pure flow, d is a sum of correlations whose coefficients add to 1. They follow from D = ⟨ψ G⟩/⟨G⟩."""

@@ -29,11 +29,24 @@ INVERSE_EVENT_WEIGHT = _InverseEventWeight()
 class Declarer:
     def __init__(self, layout: Layout, sets: ParticleSets, declarations: Declarations) -> None:
         self.layout, self.sets, self.declarations = layout, sets, declarations
-        self.plan, self.tuples, self.c = declarations.plan, declarations.tuples, sets.reference.correction_factors
+        self.plan, self.tuples, self.c = (
+            declarations.plan,
+            declarations.tuples,
+            sets.reference.correction_factors,
+        )
         self.total = self.plan.power_sum([sets.drawn], self.c)
-        self.scale = ONE if layout.method == "qcumulant" else self.plan.inverse(self.total)  # the 1/M in u
+        self.scale = (
+            ONE if layout.method == "qcumulant" else self.plan.inverse(self.total)
+        )  # the 1/M in u
 
-    def _keep(self, name: str, axes: Any, values: Any, stage: BinStage | None = None, is_complex: bool = True) -> None:
+    def _keep(
+        self,
+        name: str,
+        axes: Any,
+        values: Any,
+        stage: BinStage | None = None,
+        is_complex: bool = True,
+    ) -> None:
         self.declarations.total(name, axes, values, stage, is_complex, for_cumulants=True)
 
     def _side(self, name: str, side: int | None) -> str:
@@ -43,27 +56,46 @@ class Declarer:
         factors = self.c + self.sets.reference.weight_factors(self.layout.weights[channel.weight])
         return Place(self._side(particles, side), factors, channel.harmonic)
 
-    def _series(self, channel: Channel, box: tuple[int, int], side: int, first: list[Place]) -> list[list[Value]]:
+    def _series(
+        self, channel: Channel, box: tuple[int, int], side: int, first: list[Place]
+    ) -> list[list[Value]]:
         """z̄ belongs to the given side of the gap, and z to the other."""
         u = self.place(channel, self.sets.drawn, side)
         conjugate = self.place(channel, self.sets.drawn, self.layout.sides - 1 - side).conjugate()
 
         def coefficient(a: int, b: int) -> Value:
             places = first + [u] * a + [conjugate] * b
-            return self.tuples.total(places, self.plan.power(self.scale, a + b), 1 / (factorial(a) * factorial(b)))
+            return self.tuples.total(
+                places, self.plan.power(self.scale, a + b), 1 / (factorial(a) * factorial(b))
+            )
 
         return [[coefficient(a, b) for b in range(box[1])] for a in range(box[0])]
 
     def integrated(self) -> None:
         layout, plan, c, reference = self.layout, self.plan, self.c, self.sets.reference
         count = plan.power_sum([self.sets.drawn])
-        squares = plan.product(plan.inverse(plan.power_sum([self.sets.drawn], c + c)), plan.at_least(count, 1))
+        squares = plan.product(
+            plan.inverse(plan.power_sum([self.sets.drawn], c + c)), plan.at_least(count, 1)
+        )
         effective = plan.product(plan.power(self.total, 2), squares)
-        moments = [ONE, count, plan.power(count, 2), effective, plan.inverse(effective), plan.power_sum([MEASURED])]
+        moments = [
+            ONE,
+            count,
+            plan.power(count, 2),
+            effective,
+            plan.inverse(effective),
+            plan.power_sum([MEASURED]),
+        ]
         self._keep("cumulants/events", [("moment", EVENT_SUMS)], moments, is_complex=False)
 
-        weights = ("weight", [layout.weight_name(place) or "1" for place in range(len(layout.weights))])
-        w2 = [plan.power_sum([MEASURED], c + 2 * reference.weight_factors(weight)) for weight in layout.weights]
+        weights = (
+            "weight",
+            [layout.weight_name(place) or "1" for place in range(len(layout.weights))],
+        )
+        w2 = [
+            plan.power_sum([MEASURED], c + 2 * reference.weight_factors(weight))
+            for weight in layout.weights
+        ]
         self._keep("cumulants/w2", [weights], w2, is_complex=False)
         acceptance = [
             [
@@ -78,25 +110,37 @@ class Declarer:
             ]
             for side in range(layout.sides)
         ]
-        self._keep("cumulants/acceptance", ["side", weights, ("signed", ["|w|", "w"]), "k"], acceptance)
+        self._keep(
+            "cumulants/acceptance", ["side", weights, ("signed", ["|w|", "w"]), "k"], acceptance
+        )
 
         channels = [str(channel) for channel in layout.channels]
         if layout.rings:
             self.declarations.block(
-                "cumulants/G", {"channel": channels, "ring": layout.rings[0], "point": layout.rings[1]}
+                "cumulants/G",
+                {"channel": channels, "ring": layout.rings[0], "point": layout.rings[1]},
             )
         else:
-            g = [self._series(channel, (layout.series_size,) * 2, 0, []) for channel in layout.channels]
+            g = [
+                self._series(channel, (layout.series_size,) * 2, 0, [])
+                for channel in layout.channels
+            ]
             self._keep("cumulants/G", [("channel", channels), "a", "b"], g)
         for correlator in layout.correlators:
             self._keep(f"cumulants/{correlator.name}", ["subset"], self._means(correlator))
 
     def _means(self, correlator: Correlator) -> list[Value]:
         """For each subset of the members, the mean over distinct tuples times the event's multiplicity."""
-        plan, places = self.plan, [self.place(member, MEASURED, correlator.side) for member in correlator.members]
+        plan, places = (
+            self.plan,
+            [self.place(member, MEASURED, correlator.side) for member in correlator.members],
+        )
         count = plan.power_sum([places[0].particles])
         multiplicity = plan.product(count, plan.at_least(count, len(places)))
-        return [plan.product(multiplicity, self.mean([places[i] for i in subset])) for subset in correlator.subsets()]
+        return [
+            plan.product(multiplicity, self.mean([places[i] for i in subset]))
+            for subset in correlator.subsets()
+        ]
 
     def mean(self, places: list[Place]) -> Value:
         """An event's mean over tuples; 0 if it has none."""
@@ -114,10 +158,15 @@ class Declarer:
             return plan.power_sum([particles, *also], factors, k, name)
 
         self._keep(spectrum.block(side, "particles"), [], in_bins(), stage, is_complex=False)
-        share = plan.product(in_bins(c + self.c, also=(self._side(self.sets.drawn, side),)), self.scale)
+        share = plan.product(
+            in_bins(c + self.c, also=(self._side(self.sets.drawn, side),)), self.scale
+        )
         self._keep(spectrum.block(side, "share"), [], share, stage, is_complex=False)
         self._keep(
-            spectrum.block(side, "acceptance"), ["k"], [in_bins(c, k) for k in range(spectrum.highest_k + 1)], stage
+            spectrum.block(side, "acceptance"),
+            ["k"],
+            [in_bins(c, k) for k in range(spectrum.highest_k + 1)],
+            stage,
         )
         if config.events.weight or isinstance(config.reference.gap, list):
             on_both_sides = in_bins(also=(self._side(name, 0),)) if side else ZERO
@@ -127,7 +176,8 @@ class Declarer:
         for probe in spectrum.probes:
             if rings := self.layout.rings:
                 self.declarations.block(
-                    spectrum.block(side, probe), {"bin": spectrum.bins, "ring": rings[0], "point": rings[1]}
+                    spectrum.block(side, probe),
+                    {"bin": spectrum.bins, "ring": rings[0], "point": rings[1]},
                 )
             else:
                 of_interest = Place(particles, c, probe.multiple * probe.channel.harmonic, name)

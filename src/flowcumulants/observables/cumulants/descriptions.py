@@ -10,7 +10,11 @@ def describe(key: Key, layout: Layout, remark: str = "") -> Description:
     letter = {"V_power": "V", "v": "v'"}.get(key.quantity, key.quantity)
     is_differential = key.quantity in ("d", "v")
     index = f"{key.harmonic}/{key.reference_harmonic}" if is_differential else str(key.harmonic)
-    in_name = f"{key.harmonic}over{key.reference_harmonic}" if key.harmonic != key.reference_harmonic else key.harmonic
+    in_name = (
+        f"{key.harmonic}over{key.reference_harmonic}"
+        if key.harmonic != key.reference_harmonic
+        else key.harmonic
+    )
     stem = f"V{in_name}_power" if key.quantity == "V_power" else f"{key.quantity}{in_name}"
     weight = layout.weight_name(layout.channel_of_harmonic[key.reference_harmonic].weight)
     return Description(

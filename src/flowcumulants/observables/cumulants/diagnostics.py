@@ -18,10 +18,13 @@ from .layout import UNIT, Channel
 _UNEVEN = 0.02  # |a_k|
 
 NO_PARTICLE = warning(
-    "no particle", "No reference particle was used, so everything is undefined. The account says where they went."
+    "no particle",
+    "No reference particle was used, so everything is undefined. The account says where they went.",
 )
 ZERO_WEIGHT = warning("zero weight", "The weight of harmonic {harmonic} is 0 for every particle.")
-NEGATIVE = remark("negative power", "{name} is undefined: its power V^{order} = {power} is not positive.")
+NEGATIVE = remark(
+    "negative power", "{name} is undefined: its power V^{order} = {power} is not positive."
+)
 NO_TUPLES = remark("no tuples", "{name} is undefined: no event has enough particles.")
 NOT_ESTABLISHED = warning(
     "not established",
@@ -38,9 +41,15 @@ LARGE_R0 = warning(
     "large r0",
     'r0·V_{harmonic} = {reach:.2g} is above 0.2, so truncation biases the higher orders. Lower r0, or use "series".',
 )
-NEGATIVE_G = warning("negative G", "⟨G⟩ is negative at some points, so the cumulants are undefined. Lower r0.")
-SMALL_R0 = warning("small r0", 'With r0 = {r0:.3g}, rounding spoils {name}. Raise r0, or use "series".')
-UNCORRECTED = warning("uncorrected", "The acceptance is uneven, and acceptance.correct is off: the flow is biased.")
+NEGATIVE_G = warning(
+    "negative G", "⟨G⟩ is negative at some points, so the cumulants are undefined. Lower r0."
+)
+SMALL_R0 = warning(
+    "small r0", 'With r0 = {r0:.3g}, rounding spoils {name}. Raise r0, or use "series".'
+)
+UNCORRECTED = warning(
+    "uncorrected", "The acceptance is uneven, and acceptance.correct is off: the flow is biased."
+)
 VARYING_M = warning(
     "varying M",
     "M varies by {spread:.0%} (rms) on an uneven detector, which the correction cannot undo: V{{4}} may be "
@@ -83,7 +92,9 @@ def on_class(flow: IntegratedFlow, sample: Sample) -> None:
     _on_powers(flow, sample)
     if layout.rings:
         _on_rings(flow, sample)
-    uneven = bool((flow.groups.stands_out(acceptance.detector(flow.sums, UNIT).a[..., 1:]) > _UNEVEN**2).any())
+    uneven = bool(
+        (flow.groups.stands_out(acceptance.detector(flow.sums, UNIT).a[..., 1:]) > _UNEVEN**2).any()
+    )
     if uneven:
         _on_uneven(flow, sample)
     if layout.sides == 2:
@@ -103,7 +114,10 @@ def _on_powers(flow: IntegratedFlow, sample: Sample) -> None:
     errors, notes, weak = sample.jackknife, sample.notes, []
     for channel in flow.layout.requested:
         for order in flow.layout.config.reference.orders:
-            power, name = flow.power(channel, order // 2, flow.versions[-1]), f"V_{channel.harmonic}{{{order}}}"
+            power, name = (
+                flow.power(channel, order // 2, flow.versions[-1]),
+                f"V_{channel.harmonic}{{{order}}}",
+            )
             error = errors.error(power)
             if power[0] <= 0:
                 size = f"{power[0]:.2g}" + (f" ± {error:.2g}" if np.isfinite(error) else "")
@@ -114,9 +128,14 @@ def _on_powers(flow: IntegratedFlow, sample: Sample) -> None:
                 notes.add(NO_TUPLES(name=name), name)
             bias = _bias_of_small_groups(flow, channel, order // 2, sample)
             if bias > 0.5 * error:
-                remedy = "" if sample.config.acceptance.correct else " With acceptance.correct = true it is taken out."
+                remedy = (
+                    ""
+                    if sample.config.acceptance.correct
+                    else " With acceptance.correct = true it is taken out."
+                )
                 notes.add(
-                    SMALL_GROUPS(name=name, order=order, bias=bias, error=error, remedy=remedy), size=bias / error
+                    SMALL_GROUPS(name=name, order=order, bias=bias, error=error, remedy=remedy),
+                    size=bias / error,
                 )
     if weak:
         notes.add(NOT_ESTABLISHED(names=", ".join(weak)), tuple(weak))
@@ -131,7 +150,10 @@ def _bias_of_small_groups(flow: IntegratedFlow, channel: Channel, k: int, sample
     groups = flow.groups
     sums = flow.sums
     best = flow.versions[-1]
-    noise = flow.powers[False][channel][0, :, 0] + flow.mean_w2[0, :, channel.weight] / sums.mean("effective")[0]
+    noise = (
+        flow.powers[False][channel][0, :, 0]
+        + flow.mean_w2[0, :, channel.weight] / sums.mean("effective")[0]
+    )
     noise = np.nan_to_num(np.abs(noise))  # σ² of each group
     events = sums.effective_events()[0]
     takes_out_means = flow.layout.method != "qcumulant" or (best and not flow.is_rotated)
@@ -159,7 +181,10 @@ def _bias_of_small_groups(flow: IntegratedFlow, channel: Channel, k: int, sample
 def _on_rings(flow: IntegratedFlow, sample: Sample) -> None:
     for channel in flow.layout.requested:
         r0, n = flow.layout.r0(channel), channel.harmonic
-        reach, log = r0 * np.sqrt(flow.power(channel, 1, False)[0]), flow.generating[channel, False].log[:, :, 0]
+        reach, log = (
+            r0 * np.sqrt(flow.power(channel, 1, False)[0]),
+            flow.generating[channel, False].log[:, :, 0],
+        )
         if reach > 0.2:
             sample.notes.add(LARGE_R0(harmonic=n, reach=reach))
         if np.isnan(log[..., flow.sums.events[0] != 0]).any():
@@ -167,7 +192,14 @@ def _on_rings(flow: IntegratedFlow, sample: Sample) -> None:
         size = np.nanmax(np.abs(log), initial=0) + sample.events**-0.5
         for order in flow.layout.config.reference.orders:
             k = order // 2
-            rounding = 1e-16 * size * 2.0**k * np.prod(np.arange(1, k + 1)) / r0**order / abs(flow.factors[k - 1])
+            rounding = (
+                1e-16
+                * size
+                * 2.0**k
+                * np.prod(np.arange(1, k + 1))
+                / r0**order
+                / abs(flow.factors[k - 1])
+            )
             if rounding > 0.03 * sample.jackknife.error(flow.power(channel, k, False)):
                 sample.notes.add(SMALL_R0(r0=r0, name=f"V_{n}{{{order}}}"))
 
@@ -176,11 +208,16 @@ def _on_uneven(flow: IntegratedFlow, sample: Sample) -> None:
     sums, tally, notes = flow.sums, sample.part.tally, sample.notes
     if not sample.config.acceptance.correct:
         notes.add(UNCORRECTED())
-    spread = flow.groups.overall(np.sqrt(np.maximum(sums.mean("M2") / sums.mean("M") ** 2 - 1, 0)))[0]
+    spread = flow.groups.overall(np.sqrt(np.maximum(sums.mean("M2") / sums.mean("M") ** 2 - 1, 0)))[
+        0
+    ]
     if spread > 0.25 and flow.layout.method != "qcumulant":
         notes.add(VARYING_M(spread=spread))
     dropped, used = tally["events", "left out", sieve.FEWER_THAN_M], tally["events", "used"]
-    if (share := (dropped + tally["events", "only in formulas", sieve.FEWER_THAN_M]) / (dropped + used)) > 0.01:
+    if (
+        share := (dropped + tally["events", "only in formulas", sieve.FEWER_THAN_M])
+        / (dropped + used)
+    ) > 0.01:
         notes.add(FIXED_M(share=share))
     if tally[OWN_MULTIPLICITY] > 0.9 * used:
         notes.add(OWN_CENTRALITY())
@@ -191,8 +228,12 @@ def _on_sides(flow: IntegratedFlow, uneven: bool, sample: Sample) -> None:
     errors = sample.jackknife
     for channel in flow.layout.measured if uneven else flow.layout.requested:
         n, weight = channel
-        first, second = (acceptance.flow_products(flow.sums, weight, weight, side)[:, n - 1] for side in (0, 1))
-        if errors.sign(first - second, 4) and abs(first[0] - second[0]) > 0.05 * abs(first[0] + second[0]):
+        first, second = (
+            acceptance.flow_products(flow.sums, weight, weight, side)[:, n - 1] for side in (0, 1)
+        )
+        if errors.sign(first - second, 4) and abs(first[0] - second[0]) > 0.05 * abs(
+            first[0] + second[0]
+        ):
             sample.notes.add(UNEQUAL_SIDES(harmonic=n, first=first[0], second=second[0]))
         if errors.sign(flow.power(channel, 1, flow.versions[-1]), 4) < 0:
             sample.notes.add(OPPOSITE_SIDES(harmonic=n))

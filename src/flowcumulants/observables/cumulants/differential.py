@@ -60,19 +60,29 @@ def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -
         (n, weight), m = probe
         resolution = flow.resolution(weight)[0, 0]
         for k in (order // 2 - 1 for order in spectrum.orders):
-            tuples = [measured["tuples", j + m, j] for j in range(k + 1)] if ("tuples", m, 0) in measured else []
+            tuples = (
+                [measured["tuples", j + m, j] for j in range(k + 1)]
+                if ("tuples", m, 0) in measured
+                else []
+            )
             averaging = Averaging(name, flow, sample, particles, k, m, tuples)
             for corrected in flow.versions:
                 in_groups = measured[probe, k, corrected]
                 d = averaging.mean(in_groups, corrected)
-                in_bins, effective_in_bins = (_padded(each, d.shape[2]) for each in (counts, effective))
+                in_bins, effective_in_bins = (
+                    _padded(each, d.shape[2]) for each in (counts, effective)
+                )
                 key = Key("d", corrected, m * n, n, 2 * k + m + 1)
                 if not corrected:
-                    sample.add_in_bins(name, key, describe(key, flow.layout, gap_remark), d, particles=in_bins)
+                    sample.add_in_bins(
+                        name, key, describe(key, flow.layout, gap_remark), d, particles=in_bins
+                    )
                 power, key = flow.power(probe.channel, k + 1, corrected), key._replace(quantity="v")
                 inverse = jackknife.power(power, -(2 * k + m) / (2 * k + 2))[:, None, None]
                 if averaging.is_by_particles:
-                    ratio = averaging.mean(averaging.over_own_flow(in_groups, probe.channel, corrected), corrected)
+                    ratio = averaging.mean(
+                        averaging.over_own_flow(in_groups, probe.channel, corrected), corrected
+                    )
                 else:
                     ratio = jackknife.product(d, inverse)
                 sample.add_in_bins(
@@ -81,7 +91,8 @@ def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -
                     describe(key, flow.layout, gap_remark),
                     ratio / series.differential_factor(k, m),
                     particles=in_bins,
-                    paper_error=inverse[0] / (resolution ** (2 * k + m) * np.sqrt(effective_in_bins)),
+                    paper_error=inverse[0]
+                    / (resolution ** (2 * k + m) * np.sqrt(effective_in_bins)),
                     established=sample.jackknife.sign(power) > 0,
                 )
 
@@ -110,7 +121,9 @@ def _note_bins(spectrum: Spectrum, counts: Array, blind: Array | None, sample: S
     return f"without the {share:.0%} inside the gap"
 
 
-def _measure(spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice) -> Iterator[tuple[object, Array]]:
+def _measure(
+    spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice
+) -> Iterator[tuple[object, Array]]:
     """Named arrays (replica, group, bin, ...) for some of the groups."""
 
     @cache
@@ -120,11 +133,16 @@ def _measure(spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice) -
     fourier = block("acceptance")
     own = fourier.conj() / fourier[..., :1].real
     yield "particles", block("particles")
-    yield "count", block("count" if flow.groups.has(spectrum.block(side, "count")) else "particles")[:1]
+    yield (
+        "count",
+        block("count" if flow.groups.has(spectrum.block(side, "count")) else "particles")[:1],
+    )
     yield "a", own
 
     def cumulants(probe: Probe, corrected: bool) -> Array:
-        return flow.generating[probe.channel, corrected].differential(block, part, side, spectrum, probe.multiple)
+        return flow.generating[probe.channel, corrected].differential(
+            block, part, side, spectrum, probe.multiple
+        )
 
     depths = [order // 2 - 1 for order in spectrum.orders]
     for probe in spectrum.requested:
@@ -135,14 +153,24 @@ def _measure(spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice) -
     if spectrum.selection.fit and flow.layout.method == "qcumulant":
         counts = block(Probe(TUPLES, spectrum.highest_multiple)).real  # (replica, group, bin, a, b)
         for m in {probe.multiple for probe in spectrum.requested}:
-            yield from ((("tuples", j + m, j), counts[..., j, j + m]) for j in range(spectrum.depth + 1))
+            yield from (
+                (("tuples", j + m, j), counts[..., j, j + m]) for j in range(spectrum.depth + 1)
+            )
     if True in flow.versions and not flow.is_rotated:
         d = {probe: cumulants(probe, True) for probe in spectrum.probes if probe.channel.harmonic}
         blind = np.zeros(own.shape[1:3], bool)
         share = block("share") / fourier[..., 0].real
         size = Size(flow.sums.mean("inverse")[:, part], share)
         for k in depths:
-            system = _System(flow, k, side, part, own, size, {probe: values[..., k] for probe, values in d.items()})
+            system = _System(
+                flow,
+                k,
+                side,
+                part,
+                own,
+                size,
+                {probe: values[..., k] for probe, values in d.items()},
+            )
             yield from (((probe, k, True), system.corrected(probe)) for probe in spectrum.requested)
             blind |= system.blind
         yield "blind", blind[None]
@@ -163,10 +191,14 @@ class _System:
     ) -> None:
         self.flow, self.k, self.own, self.size, self.d = flow, k, own, size, d
         self.channels = flow.layout.channel_of_harmonic
-        self.sides = {n: _seen_from(flow.sides[c.weight], side, part) for n, c in self.channels.items()}
+        self.sides = {
+            n: _seen_from(flow.sides[c.weight], side, part) for n, c in self.channels.items()
+        }
         self.flows = {n: self._flows(n) for n in self.channels}
         errors = flow.groups.jackknife
-        self.significant = {n for n, c in self.channels.items() if errors.sign(flow.power(c, k + 1, True)) > 0}
+        self.significant = {
+            n for n, c in self.channels.items() if errors.sign(flow.power(c, k + 1, True)) > 0
+        }
         central = [_seen_from(sides, 0, slice(None), slice(0, 1)) for sides in self.sides.values()]
         self.matrix = response.differential_matrix(central, own[:1], k)[0]
         self.blind = np.zeros(own.shape[1:3], bool)
@@ -177,7 +209,9 @@ class _System:
         groups, k = self.flow.groups, self.k + 1
         powers = groups.overall(self.flow.by_harmonic(weight, k))
         shift = np.clip(powers / powers[0] - 1, -1, 1)
-        return (powers[0] ** (1 / (2 * k)) * np.exp(shift / (2 * k)))[:, None], groups.jackknife.sign(powers) > 0
+        return (powers[0] ** (1 / (2 * k)) * np.exp(shift / (2 * k)))[
+            :, None
+        ], groups.jackknife.sign(powers) > 0
 
     def _flows(self, n: int) -> tuple[Array, Array]:
         """The signed V_p in harmonic n's equation, under its weight and under unit weight.
@@ -197,7 +231,9 @@ class _System:
 
     @cached_method
     def _response(self, n: int, m: int) -> DifferentialResponse:
-        return DifferentialResponse(self.sides[n], n, self.k, m, self.flows[n], self.own, self.flow.form, self.size)
+        return DifferentialResponse(
+            self.sides[n], n, self.k, m, self.flows[n], self.own, self.flow.form, self.size
+        )
 
     @cached_method
     def _solve(self, harmonics: tuple[int, ...]) -> Array:
@@ -207,7 +243,9 @@ class _System:
         self.blind |= blind
         measured = np.stack([self.d[Probe(self.channels[n], 1)] for n in harmonics], axis=-1)
         start = np.zeros((*measured.shape[:-1], len(self.channels)))
-        v = unfold.differential_flow([self._response(n, 1) for n in harmonics], measured, start, places, self.flow.form)
+        v = unfold.differential_flow(
+            [self._response(n, 1) for n in harmonics], measured, start, places, self.flow.form
+        )
         return np.where(blind[..., None], np.nan, v)
 
     def corrected(self, probe: Probe) -> Array:
@@ -220,9 +258,13 @@ class _System:
             place = equation.harmonics.index(m * n)
             start = np.zeros((*v.shape[:-1], len(equation.harmonics)))
             start[..., : v.shape[-1]] = v
-            v = unfold.differential_flow([equation], self.d[probe][..., None], start, [place], self.flow.form)
+            v = unfold.differential_flow(
+                [equation], self.d[probe][..., None], start, [place], self.flow.form
+            )
         signed_flow = self.flows[n][0][..., n - 1, None]
-        return series.differential_factor(self.k, m) * v[..., place] * signed_flow ** (2 * self.k + m)
+        return (
+            series.differential_factor(self.k, m) * v[..., place] * signed_flow ** (2 * self.k + m)
+        )
 
 
 def _seen_from(sides: Sides, side: int, groups: slice, replicas: slice = slice(None)) -> Sides:

@@ -28,9 +28,9 @@ def _powers(log: Array) -> Array:
 def without_finite_size(powers: Array, inverse: float) -> Array:
     """From the V^{2k} that M = 1/inverse particles give, those that infinitely many would."""
     size = len(powers) + 1
-    c = np.diag([0.0, *(power * series.flow_factor(k) for k, power in enumerate(powers, 1))]) / series.factorials(
-        size, size
-    )
+    c = np.diag(
+        [0.0, *(power * series.flow_factor(k) for k, power in enumerate(powers, 1))]
+    ) / series.factorials(size, size)
     g = series.exp(series.log(np.eye(size)[:1].T * np.eye(size)[0] + c * inverse) / inverse)
     return _powers(series.log(np.diag(np.diag(g) / np.diag(_falling(inverse, size)))))
 
@@ -54,28 +54,47 @@ def warn(flow: IntegratedFlow, sample: Sample) -> None:
             shift, power = shifts[order // 2 - 1], powers[order // 2 - 1]
             name = f"V_{channel.harmonic}{{{order}}}"
             if abs(shift) < 0.2 * power[0]:
-                found.append((abs(shift) / sample.jackknife.error(power), name, f"{shift / power[0] / order:+.2%}"))
+                found.append(
+                    (
+                        abs(shift) / sample.jackknife.error(power),
+                        name,
+                        f"{shift / power[0] / order:+.2%}",
+                    )
+                )
             else:
                 found.append(
-                    (abs(shift) / sample.jackknife.error(power), f"{name}^{order} = {power[0]:.2g}", f"{shift:+.2g}")
+                    (
+                        abs(shift) / sample.jackknife.error(power),
+                        f"{name}^{order} = {power[0]:.2g}",
+                        f"{shift:+.2g}",
+                    )
                 )
     for spectrum in layout.spectra:
-        own, total = (flow.groups.block(spectrum.block(0, name))[0].sum(axis=0) for name in ("share", "acceptance"))
+        own, total = (
+            flow.groups.block(spectrum.block(0, name))[0].sum(axis=0)
+            for name in ("share", "acceptance")
+        )
         size = response.Size(np.array(inverse), own / total[:, 0].real)
         for (n, _), m in spectrum.requested:
             for k in (order // 2 - 1 for order in spectrum.orders):
                 shift = (
-                    response.perfect_detector(k, m, size) / _of_pure_flow(inverse, k + 1) ** ((2 * k + m) / (2 * k + 2))
+                    response.perfect_detector(k, m, size)
+                    / _of_pure_flow(inverse, k + 1) ** ((2 * k + m) / (2 * k + 2))
                     - 1
                 )
                 for binning in spectrum.selection.binnings:
                     measurement = sample.measurements[
                         Key("v", best, m * n, n, 2 * k + m + 1, spectrum.name, binning.name)
                     ]
-                    value, error = (measurement.columns[name][sample.place, 0].ravel() for name in ("value", "error"))
+                    value, error = (
+                        measurement.columns[name][sample.place, 0].ravel()
+                        for name in ("value", "error")
+                    )
                     sizes = np.nan_to_num(np.abs(shift[binning.bins] * value) / error, posinf=0)
                     name = f"{measurement.description.symbol.text} of {spectrum.name}"
                     found.append((sizes.max(), name, f"{shift[binning.bins][sizes.argmax()]:+.2%}"))
     worst, name, text = max((each for each in found if np.isfinite(each[0])), default=(0.0, "", ""))
     if worst >= 1:
-        sample.notes.add(FINITE_SIZE(multiplicity=1 / inverse, name=name, shift=text, size=worst), size=worst)
+        sample.notes.add(
+            FINITE_SIZE(multiplicity=1 / inverse, name=name, shift=text, size=worst), size=worst
+        )

@@ -40,9 +40,14 @@ def flow_function(call: Call) -> Flow:
                 f"V_{n}{{{order}}} is not measured",
                 f" It needs {n} in reference.harmonics, and {order}, which must be even, in reference.orders.",
             )
-        return Flow(Key("V", False, n, n, order), layout.weight_name(layout.channel_of_harmonic[n].weight))
+        return Flow(
+            Key("V", False, n, n, order), layout.weight_name(layout.channel_of_harmonic[n].weight)
+        )
     if name not in call.config.differential:
-        call.fail(f"flow takes a selection, but {name} is a sub-event", f" Use cumulant({n}, {order}, {name}).")
+        call.fail(
+            f"flow takes a selection, but {name} is a sub-event",
+            f" Use cumulant({n}, {order}, {name}).",
+        )
     (spectrum,) = (each for each in layout.spectra if each.name == name)
     for (reference_harmonic, _), m in sorted(spectrum.requested, key=lambda probe: probe.multiple):
         if m * reference_harmonic == n and order - m + 1 in spectrum.orders:
@@ -58,8 +63,18 @@ def measured_flow(sample: Sample, leaf: Flow, corrected: bool, apart: bool) -> E
     keys = [leaf.key._replace(corrected=corrected)]
     if leaf.key.selection:
         binnings = sample.flat_binnings(leaf.key.selection)
-        keys = [keys[0]._replace(axis=binning.name, component=component) for binning, component in binnings]
+        keys = [
+            keys[0]._replace(axis=binning.name, component=component)
+            for binning, component in binnings
+        ]
     found, count = [sample.measurements[key] for key in keys], len(sample.jackknife.filled) + 1
-    replicas = np.concatenate([each.replicas[sample.place].reshape(count, 1, -1) for each in found], axis=2)
-    established = np.concatenate([each.columns["established"][sample.place, 0].ravel() for each in found]) == 1
-    return Evaluated(replicas, established[None], (f"{leaf} is undefined",) * bool(np.isnan(replicas[0]).any()))
+    replicas = np.concatenate(
+        [each.replicas[sample.place].reshape(count, 1, -1) for each in found], axis=2
+    )
+    established = (
+        np.concatenate([each.columns["established"][sample.place, 0].ravel() for each in found])
+        == 1
+    )
+    return Evaluated(
+        replicas, established[None], (f"{leaf} is undefined",) * bool(np.isnan(replicas[0]).any())
+    )

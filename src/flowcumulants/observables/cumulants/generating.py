@@ -25,7 +25,11 @@ def _from_tuples(sums: Array, counts: Array, corrected: bool, m: int) -> Array:
     """Σ ⟨⟨a,b⟩⟩ z̄^a z^b / (a! b!). An isotropic detector leaves only b = a + m."""
     rows, columns = sums.shape[:2]
     moments = sums / counts / series.lift(series.factorials(rows, columns), sums)
-    return moments if corrected else np.where(series.lift(np.eye(rows, columns, m), sums), moments.real, 0.0)
+    return (
+        moments
+        if corrected
+        else np.where(series.lift(np.eye(rows, columns, m), sums), moments.real, 0.0)
+    )
 
 
 class Generating:
@@ -51,7 +55,9 @@ class Generating:
         m = 1 / self.sums.mean("inverse") if self.corrected else self.sums.mean("effective")
         if layout.method == "points":
             c = m * np.expm1(c / m)
-            return np.stack([interpolation.cumulant(c, layout.r0(self.channel), k) for k in orders], axis=-1)
+            return np.stack(
+                [interpolation.cumulant(c, layout.r0(self.channel), k) for k in orders], axis=-1
+            )
         if layout.method == "series":
             c = m * series.exp(c / m)  # the constant term plays no part
         return np.stack([series.cumulant(c, k) for k in orders], axis=-1)
@@ -68,7 +74,9 @@ class Generating:
         particles = np.where(block("particles") != 0, block("acceptance")[..., 0].real, np.nan)
         if layout.method == "qcumulant":
             counts = _first(block(Probe(TUPLES, spectrum.highest_multiple))).real[:, :columns]
-            numerator = _from_tuples(numerator, self._without_rounding(counts + 0 * particles, part), self.corrected, m)
+            numerator = _from_tuples(
+                numerator, self._without_rounding(counts + 0 * particles, part), self.corrected, m
+            )
         else:
             numerator = numerator / particles
             if self.corrected:  # a particle's own factor is missing from the numerator
@@ -76,15 +84,22 @@ class Generating:
         depths = range(spectrum.depth + 1)
         if layout.method == "points":
             d, r0 = numerator.real * np.exp(-log), layout.r0(self.channel)
-            return np.stack([interpolation.differential_cumulant(d, r0, k, m) for k in depths], axis=-1)
+            return np.stack(
+                [interpolation.differential_cumulant(d, r0, k, m) for k in depths], axis=-1
+            )
         inverse = series.exp(-log)
-        d = [factorial(k) * factorial(k + m) * series.product_at(numerator, inverse, k, k + m).real for k in depths]
+        d = [
+            factorial(k) * factorial(k + m) * series.product_at(numerator, inverse, k, k + m).real
+            for k in depths
+        ]
         return np.stack(d, axis=-1)
 
     def _without_rounding(self, counts: Array, part: slice) -> Array:
         """Where a bin has no tuple, its count is a difference of equal terms: make that NaN."""
         mean_c = (self.sums.particles / self.sums.total("total"))[:, part, None]
         one_each = (
-            counts[0, 0] * mean_c ** series.degrees(counts) / series.lift(series.factorials(*counts.shape[:2]), counts)
+            counts[0, 0]
+            * mean_c ** series.degrees(counts)
+            / series.lift(series.factorials(*counts.shape[:2]), counts)
         )
         return np.where(np.abs(counts) > 1e-9 * np.abs(one_each), counts, np.nan)

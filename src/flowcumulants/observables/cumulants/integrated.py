@@ -16,14 +16,17 @@ from .groups import FlowSums
 from .layout import UNIT, Channel
 
 NO_CORRECTION = warning(
-    "no correction", "No corrected flow at order {order} or wherever else it is undefined: {problem}."
+    "no correction",
+    "No corrected flow at order {order} or wherever else it is undefined: {problem}.",
 )
 PARTLY_CORRECTED = warning(
     "partly corrected",
     "{events:.0f} events{where} are left out of the corrected flow at order {order}: for them {problem}.",
 )
 _BLIND = "the detector covers too little of the azimuth to tell the harmonics apart"
-_UNSETTLED = 'the whole acceptance model does not settle (acceptance.model = "linear" needs no iteration)'
+_UNSETTLED = (
+    'the whole acceptance model does not settle (acceptance.model = "linear" needs no iteration)'
+)
 _TYPICAL_FLOW = 0.05
 
 
@@ -35,7 +38,9 @@ class IntegratedFlow:
         settings = layout.config.acceptance
         self.sums, self.groups = sums, sums.groups
         self.versions = (False, True) if settings.correct else (False,)
-        self.is_rotated = layout.config.events.rotate and not sample.is_older  # there is then nothing to correct
+        self.is_rotated = (
+            layout.config.events.rotate and not sample.is_older
+        )  # there is then nothing to correct
         self.removes_bias = sample.removes_bias
         self.form: response.Form = "tuples" if layout.method == "qcumulant" else "whole"
         if settings.model == "linear":
@@ -46,7 +51,11 @@ class IntegratedFlow:
             for corrected in self.versions
         }
         self.factors = np.array([series.flow_factor(k) for k in range(1, layout.depth + 1)])
-        self.powers = {False: {c: self.generating[c, False].cumulants() / self.factors for c in layout.measured}}
+        self.powers = {
+            False: {
+                c: self.generating[c, False].cumulants() / self.factors for c in layout.measured
+            }
+        }
         self.mean_w2 = sums.block("w2") / sums.particles[..., None]  # (replica, group, weight)
         if settings.correct and self.is_rotated:
             self.powers[True] = self.powers[False]
@@ -54,19 +63,25 @@ class IntegratedFlow:
             self.sides = [acceptance.sides(sums, weight) for weight in range(len(layout.weights))]
             self.signs = acceptance.Signs(sums)
             self.powers[True] = {}
-            for weight in range(len(layout.weights)):  # the unit weight comes first: the others need it
+            for weight in range(
+                len(layout.weights)
+            ):  # the unit weight comes first: the others need it
                 self._correct(weight, sample.notes)
 
     def _correct(self, weight: int, notes: Notes) -> None:
         layout, sides = self.layout, self.sides[weight]
         channels = [Channel(n, weight) for n in layout.harmonics]
-        measured = np.stack([self.generating[c, True].cumulants() / self.factors for c in channels], axis=-1)
+        measured = np.stack(
+            [self.generating[c, True].cumulants() / self.factors for c in channels], axis=-1
+        )
         solved = np.empty_like(measured)  # (replica, group, k - 1, p)
         blind = np.zeros(measured.shape[1], bool)
         for k in range(1, layout.depth + 1):
             matrix = response.matrix(sides, k, layout.highest_harmonic)
             blind |= unfold.ill_conditioned(matrix[0], k)
-            powers = linear = np.where(blind[:, None], np.nan, unfold.solve(matrix, measured[:, :, k - 1]))
+            powers = linear = np.where(
+                blind[:, None], np.nan, unfold.solve(matrix, measured[:, :, k - 1])
+            )
             if self.form != "linear":
                 inverse = self.sums.mean("inverse")[..., None]
                 equations = unfold.Equations(sides, k, self.form, matrix, linear, inverse)
@@ -81,9 +96,15 @@ class IntegratedFlow:
         if failed.all():
             notes.add(NO_CORRECTION(order=order, problem=problem), problem)
         elif failed.any():
-            where = f" of run {listing(np.unique(self.groups.run_of[failed]))}" if self.groups.runs else ""
+            where = (
+                f" of run {listing(np.unique(self.groups.run_of[failed]))}"
+                if self.groups.runs
+                else ""
+            )
             events = self.groups.block("events/count")[0, failed].sum()
-            notes.add(PARTLY_CORRECTED(events=events, where=where, order=order, problem=problem), problem)
+            notes.add(
+                PARTLY_CORRECTED(events=events, where=where, order=order, problem=problem), problem
+            )
 
     def _whole(self, equations: unfold.Equations, weight: int, lower: Array) -> Array:
         """One order's powers in the whole model, given those of the `lower` orders.
@@ -94,8 +115,14 @@ class IntegratedFlow:
         """
         k, signs, groups = min(equations.k, 2), self.signs.flow[weight], self.groups
         if equations.k > 1:
-            signs = signs * (groups.jackknife.sign(groups.overall(lower[:, :, min(equations.k - 1, 2) - 1])) > 0)
-        unit = None if weight == UNIT else self.unit_signs(weight) * unfold.amplitudes(self.by_harmonic(UNIT, k), k)
+            signs = signs * (
+                groups.jackknife.sign(groups.overall(lower[:, :, min(equations.k - 1, 2) - 1])) > 0
+            )
+        unit = (
+            None
+            if weight == UNIT
+            else self.unit_signs(weight) * unfold.amplitudes(self.by_harmonic(UNIT, k), k)
+        )
         if equations.k > 2:
             return equations.powers(signs * unfold.amplitudes(lower[:, :, 1], 2), unit)
         typical = _TYPICAL_FLOW * np.sqrt(np.nan_to_num(groups.overall(self.mean_w2)[0, weight]))
@@ -103,7 +130,10 @@ class IntegratedFlow:
 
     def by_harmonic(self, weight: int, k: int) -> Array:
         """The corrected V_p^{2k} under one weight, as (replica, group, p)."""
-        return np.stack([self.powers[True][Channel(p, weight)][..., k - 1] for p in self.layout.harmonics], axis=-1)
+        return np.stack(
+            [self.powers[True][Channel(p, weight)][..., k - 1] for p in self.layout.harmonics],
+            axis=-1,
+        )
 
     @cached_method
     def unit_signs(self, weight: int) -> Array:
@@ -116,7 +146,9 @@ class IntegratedFlow:
         combine = self.layout.config.events.combine
         if combine == "events":
             return self.groups.events
-        return self.groups.weights_from(self.sums.particles if combine == "particles" else self.sums.tuples(k))
+        return self.groups.weights_from(
+            self.sums.particles if combine == "particles" else self.sums.tuples(k)
+        )
 
     @cached_method
     def in_groups(self, channel: Channel, k: int, corrected: bool) -> Array:
@@ -145,12 +177,17 @@ class IntegratedFlow:
     def differential_measurements(sample: Sample, n: int) -> list[Measurement]:
         """The best estimates of v'_{n/n}, once they have been added."""
         wanted = ("v", sample.config.acceptance.correct, n, n)
-        return [measurement for key, measurement in sample.measurements.items() if key[:4] == wanted]
+        return [
+            measurement for key, measurement in sample.measurements.items() if key[:4] == wanted
+        ]
 
     def precision_of_differential(self, sample: Sample, n: int) -> float:
         """The largest ratio of any v'_n to its error."""
         columns = [each.columns for each in self.differential_measurements(sample, n)]
-        ratios = [np.abs(each["value"][sample.place, 0] / each["error"][sample.place, 0]) for each in columns]
+        ratios = [
+            np.abs(each["value"][sample.place, 0] / each["error"][sample.place, 0])
+            for each in columns
+        ]
         return max((float(np.nan_to_num(each, posinf=0).max()) for each in ratios), default=0.0)
 
     def report(self, sample: Sample) -> None:
@@ -188,5 +225,7 @@ class IntegratedFlow:
             hits = sums.block("acceptance")[:, :, :, channel.weight, 0, :1].real.sum(axis=2)
             for part, values in (("real", a.real), ("imag", a.imag)):
                 sample.add(
-                    Key(f"a_{part}", False, n, n), describe_coefficient(part, False), groups.combine(values, hits)
+                    Key(f"a_{part}", False, n, n),
+                    describe_coefficient(part, False),
+                    groups.combine(values, hits),
                 )

@@ -27,9 +27,13 @@ def declare(declarer: Declarer) -> None:
         for side in range(layout.sides):
             place = declarer.place(layout.channel_of_harmonic[1], MEASURED, side)
             products = (declarer.c, place.factors + pt, declarer.c + pt + pt)
-            values.append([declarer.plan.power_sum([place.particles], factors) for factors in products])
+            values.append(
+                [declarer.plan.power_sum([place.particles], factors) for factors in products]
+            )
         axes = ["side", ("sum of", ["c", "c w pT", "c pT²"])]
-        declarer.declarations.total("cumulants/momentum", axes, values, is_complex=False, for_cumulants=True)  # type: ignore[arg-type]
+        declarer.declarations.total(
+            "cumulants/momentum", axes, values, is_complex=False, for_cumulants=True
+        )  # type: ignore[arg-type]
 
 
 def ratios(sums: FlowSums) -> Array:
@@ -63,7 +67,11 @@ def warn(flow: IntegratedFlow, sample: Sample) -> None:
     if errors and power[0] > 0:
         shift = np.abs(along).max() * np.sqrt(mean_square) * recoil / np.sqrt(power[0])
         found.append(
-            (shift / min(np.fmin.reduce(each, axis=None, initial=np.inf) for each in errors), "v'_1{2}", shift)
+            (
+                shift / min(np.fmin.reduce(each, axis=None, initial=np.inf) for each in errors),
+                "v'_1{2}",
+                shift,
+            )
         )
     size, name, shift = max(each for each in found if np.isfinite(each[0]))
     if size >= 1:

@@ -58,10 +58,14 @@ class Cumulants(Observable):
             first, last = selected.mask(hosts[0]), selected.mask(hosts[-1])
             used = first if first is None or last is None or first is last else first | last
             bins = selected.bins(hosts[0], spectrum.name)
-            counts = selected.shared("outside", (bins, used), partial(_count_equal, bins, spectrum.bins, used))
+            counts = selected.shared(
+                "outside", (bins, used), partial(_count_equal, bins, spectrum.bins, used)
+            )
             for binning, outside in zip(spectrum.selection.binnings, counts, strict=True):
                 if len(binning.axes) == 1:
-                    selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += outside
+                    selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += (
+                        outside
+                    )
 
     def finish(self, sample: Sample, review: None) -> None:
         flow = IntegratedFlow(FlowSums(self.layout, sample), sample)
@@ -72,7 +76,8 @@ class Cumulants(Observable):
         if not diagnostics.has_particles(flow, sample):
             return
         sample.pair_flow |= {
-            channel.harmonic: diagnostics.pair_flow(flow, channel) for channel in self.layout.requested
+            channel.harmonic: diagnostics.pair_flow(flow, channel)
+            for channel in self.layout.requested
         }
         if not sample.is_trial:
             diagnostics.on_class(flow, sample)

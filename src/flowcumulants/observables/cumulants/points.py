@@ -18,7 +18,8 @@ def _rings(layout: Layout, selected: Selected, channel: Channel, host: str, scal
     assert layout.rings is not None
     reference = selected.sets.reference
     factor = selected.product(
-        reference.correction_factors + reference.weight_factors(layout.weights[channel.weight]), host
+        reference.correction_factors + reference.weight_factors(layout.weights[channel.weight]),
+        host,
     )
     inside = selected.membership(selected.sets.drawn, host)
     if not isinstance(inside, bool):
@@ -43,10 +44,20 @@ def fill(layout: Layout, scale: Array, power_sums: PowerSums, blocks: Blocks) ->
         for channel, probes in groupby(spectrum.probes, lambda probe: probe.channel):
             these = list(probes)
             sums = _numerators(
-                layout, spectrum, selected, channel, [probe.multiple for probe in these], g[channel], scale, slots
+                layout,
+                spectrum,
+                selected,
+                channel,
+                [probe.multiple for probe in these],
+                g[channel],
+                scale,
+                slots,
             )
             for place, probe in enumerate(these):
-                blocks.put(spectrum.block(0, probe), sums[:, :, place].reshape(*sums.shape[:2], *layout.rings))
+                blocks.put(
+                    spectrum.block(0, probe),
+                    sums[:, :, place].reshape(*sums.shape[:2], *layout.rings),
+                )
 
 
 def _numerators(
@@ -65,15 +76,33 @@ def _numerators(
     if spectrum.selection.daughters:  # each candidate stands for an event that lacks its daughters
         daughters, reference = selected.daughters(name, drawn), selected.sets.reference
         events, offsets = particles.spread(np.arange(len(g))), np.arange(particles.size + 1)
-        factors = reference.correction_factors + reference.weight_factors(layout.weights[channel.weight])
-        u = np.prod(
-            [np.ones(daughters.size), *(daughters.take(selected.factor(factor, drawn)) for factor in factors)], axis=0
+        factors = reference.correction_factors + reference.weight_factors(
+            layout.weights[channel.weight]
         )
-        scale, slots = scale[events], Slots(slots.keys, slots.of_event[events], slots.weights[events])
-        rings = Rings(channel.harmonic, u, scale, _rings(layout, selected, channel, drawn, scale).points)
+        u = np.prod(
+            [
+                np.ones(daughters.size),
+                *(daughters.take(selected.factor(factor, drawn)) for factor in factors),
+            ],
+            axis=0,
+        )
+        scale, slots = (
+            scale[events],
+            Slots(slots.keys, slots.of_event[events], slots.weights[events]),
+        )
+        rings = Rings(
+            channel.harmonic, u, scale, _rings(layout, selected, channel, drawn, scale).points
+        )
         g = g[events] / backend.products(daughters.phi, daughters.offsets, rings)
     c = selected.product(selected.sets.named[name].correction_factors, name)
     bins = Bins(selected.own_bins(name), spectrum.bins)
     return backend.bin_quotients(
-        particles.phi, offsets, _rings(layout, selected, channel, name, scale), g, c, multiples, bins, slots
+        particles.phi,
+        offsets,
+        _rings(layout, selected, channel, name, scale),
+        g,
+        c,
+        multiples,
+        bins,
+        slots,
     )

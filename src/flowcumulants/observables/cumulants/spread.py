@@ -25,7 +25,12 @@ WIDE_CLASS = warning(
     "{shift:+.1%}, which is {size:.1f} times its error. {remedy}",
 )
 
-_POWERS_OF_M = (0, 1, 2, 4)  # the weights of events: in the series' V and d, and in Q-cumulants of order 2 and 4
+_POWERS_OF_M = (
+    0,
+    1,
+    2,
+    4,
+)  # the weights of events: in the series' V and d, and in Q-cumulants of order 2 and 4
 _CERTAIN = 4.0  # standard deviations
 _SMALLEST_SHIFT = 0.003  # below this a straight line is too rough a model
 
@@ -44,25 +49,47 @@ class Spread:
         self.variables = ["ln M", "centrality"][: 1 + bool(self.layout.config.events.centrality)]
         values = []
         for channel in self.layout.requested:
-            first, second = (declarer.place(channel, MEASURED, side) for side in (0, self.layout.sides - 1))
+            first, second = (
+                declarer.place(channel, MEASURED, side) for side in (0, self.layout.sides - 1)
+            )
             counting = [place._replace(factors=(), harmonic=0) for place in (first, second)]
             has_pair = declarer.tuples.exists(counting)
-            values.append([declarer.mean([first, second.conjugate()]), declarer.mean([first]), declarer.mean([second])])
+            values.append(
+                [
+                    declarer.mean([first, second.conjugate()]),
+                    declarer.mean([first]),
+                    declarer.mean([second]),
+                ]
+            )
         self._pairs = plan.request(values)
         self._multiplicity = plan.request(plan.product(plan.power_sum([MEASURED]), has_pair))
         declarations, weights = declarer.declarations, [f"M^{power}" for power in _POWERS_OF_M]
-        declarations.block("cumulants/spread of x", {"x": self.variables, "weight": weights, "power of x": 3})
-        axes = {"x": self.variables, "power of x": 2, "harmonic": len(values), "mean of": ["pair", "first", "second"]}
+        declarations.block(
+            "cumulants/spread of x", {"x": self.variables, "weight": weights, "power of x": 3}
+        )
+        axes = {
+            "x": self.variables,
+            "power of x": 2,
+            "harmonic": len(values),
+            "mean of": ["pair", "first", "second"],
+        }
         declarations.block("cumulants/spread of flow", axes, is_complex=True)  # type: ignore[arg-type]
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         m, slots = power_sums.each(self._multiplicity).real, blocks.slots(for_cumulants=True)
-        variables = [np.log(np.maximum(m, 1)), blocks.selected.class_values.get("centrality")][: len(self.variables)]
+        variables = [np.log(np.maximum(m, 1)), blocks.selected.class_values.get("centrality")][
+            : len(self.variables)
+        ]
         x = np.array(variables).T
         powers = np.stack([np.ones(x.shape), x, x * x], axis=-1)  # (event, x, power)
         weights = np.column_stack([m > 0, m, m * m, (m * m) ** 2])
-        blocks.put("cumulants/spread of x", power_sums.add_up(weights[:, None, :, None] * powers[:, :, None], slots))
-        weighted = (powers[..., :2] * m[:, None, None])[..., None, None] * power_sums.each(self._pairs)[:, None, None]
+        blocks.put(
+            "cumulants/spread of x",
+            power_sums.add_up(weights[:, None, :, None] * powers[:, :, None], slots),
+        )
+        weighted = (powers[..., :2] * m[:, None, None])[..., None, None] * power_sums.each(
+            self._pairs
+        )[:, None, None]
         blocks.put("cumulants/spread of flow", power_sums.add_up(weighted, slots))
 
     def warn(self, flow: IntegratedFlow, sample: Sample) -> None:
@@ -74,34 +101,54 @@ class Spread:
                 for variable in range(len(self.variables))
                 for bias in self._biases(flow, sample, channel, variable)
             ]
-            found = [bias for bias in found if bias.size >= 1 and abs(bias.shift) >= _SMALLEST_SHIFT]
+            found = [
+                bias for bias in found if bias.size >= 1 and abs(bias.shift) >= _SMALLEST_SHIFT
+            ]
             if found:  # the multiplicity is preferred, since narrow = "auto" needs no choice
                 worst = max(found, key=lambda bias: bias.size * (2 - bias.variable))
                 variable, remedy = self._remedy(worst.variable, sample)
-                values = worst._asdict() | {"variable": variable, "remedy": remedy, "harmonic": channel.harmonic}
+                values = worst._asdict() | {
+                    "variable": variable,
+                    "remedy": remedy,
+                    "harmonic": channel.harmonic,
+                }
                 sample.notes.add(WIDE_CLASS(**values), size=worst.size)
 
     def _remedy(self, variable: int, sample: Sample) -> tuple[str, str]:
         events = self.layout.config.events
         if events.narrow:
-            return self.variables[variable], "Use narrower classes, in events.narrow or in events.centrality."
+            return self.variables[
+                variable
+            ], "Use narrower classes, in events.narrow or in events.centrality."
         if not variable:
-            return "the multiplicity", 'Set events.narrow = "auto", or use narrower centrality classes.'
+            return (
+                "the multiplicity",
+                'Set events.narrow = "auto", or use narrower centrality classes.',
+            )
         assert events.centrality is not None
         width = np.sqrt(12 * self._moments_of(sample)[1]) / 8
-        return "the centrality", f'Set events.narrow = {{ value = "{events.centrality.value}", width = {width:.1g} }}.'
+        return (
+            "the centrality",
+            f'Set events.narrow = {{ value = "{events.centrality.value}", width = {width:.1g} }}.',
+        )
 
     @staticmethod
     def _moments_of(sample: Sample) -> tuple[float, float]:
         """The mean and the variance of the centrality."""
-        count, first, second = sample.rows["groups"].block("cumulants/spread of x")[:, 1, 0].sum(axis=0)
+        count, first, second = (
+            sample.rows["groups"].block("cumulants/spread of x")[:, 1, 0].sum(axis=0)
+        )
         return first / count, second / count - (first / count) ** 2
 
     def _slope(self, flow: IntegratedFlow, channel: Channel, variable: int) -> Array:
         """d(v²)/dx within the groups, as replicas. Recentring takes out what an uneven detector adds."""
         count, first, second = np.moveaxis(flow.sums.block("spread of x")[:, :, variable, 1], -1, 0)
         plain, with_x = np.moveaxis(
-            flow.sums.block("spread of flow")[:, :, variable, :, self.layout.requested.index(channel)], 2, 0
+            flow.sums.block("spread of flow")[
+                :, :, variable, :, self.layout.requested.index(channel)
+            ],
+            2,
+            0,
         )
         pair, one, other = np.moveaxis(with_x - (first / count)[..., None] * plain, -1, 0)
         means = plain / count[..., None]
@@ -111,7 +158,9 @@ class Spread:
             np.abs(variance) > 1e-9 * np.abs(second.sum(axis=1)), variance, np.nan
         )
 
-    def _biases(self, flow: IntegratedFlow, sample: Sample, channel: Channel, variable: int) -> list[_Bias]:
+    def _biases(
+        self, flow: IntegratedFlow, sample: Sample, channel: Channel, variable: int
+    ) -> list[_Bias]:
         slopes, errors, n, best = (
             self._slope(flow, channel, variable),
             sample.jackknife,
@@ -136,10 +185,24 @@ class Spread:
             shift = -2 * slope**2 * variances[0]
             skew = slope * overall(means[..., 1] - means[..., 0]) / square
             found.append(
-                _Bias(abs(skew) * flow.precision_of_differential(sample, n), f"v'_{n}", skew, spread, variable)
+                _Bias(
+                    abs(skew) * flow.precision_of_differential(sample, n),
+                    f"v'_{n}",
+                    skew,
+                    spread,
+                    variable,
+                )
             )
         if self.layout.depth > 1:
             power = flow.power(channel, 2, best)
             relative = max(1 + shift / max(power[0] - shift, abs(shift)), 0) ** 0.25 - 1
-            found.append(_Bias(abs(shift) / float(errors.error(power)), f"V_{n}{{4}}", relative, spread, variable))
+            found.append(
+                _Bias(
+                    abs(shift) / float(errors.error(power)),
+                    f"V_{n}{{4}}",
+                    relative,
+                    spread,
+                    variable,
+                )
+            )
         return found

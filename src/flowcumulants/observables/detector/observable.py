@@ -41,8 +41,14 @@ class Detector(Observable):
         if not blocks.is_variation:
             self._neighbourhoods.fill(power_sums, blocks)
         for each in self.sets.named.values() if self.config.acceptance.maps else ():
-            is_needed = each is self.sets.reference or not blocks.is_variation  # a variation's serve only warnings
-            if is_needed and each.map_owner == each.name and blocks.selected.particles(each.name).size:
+            is_needed = (
+                each is self.sets.reference or not blocks.is_variation
+            )  # a variation's serve only warnings
+            if (
+                is_needed
+                and each.map_owner == each.name
+                and blocks.selected.particles(each.name).size
+            ):
                 self._count_hits(each, blocks.selected, blocks.part)
 
     def _count_hits(self, each: ParticleSet, selected: Selected, part: Part) -> None:
@@ -61,17 +67,25 @@ class Detector(Observable):
         if self.config.events.weight:
             weights = particles.spread(selected.weights) * (1 if weights is None else weights)
         cells = particles.scope.map_cells(map_ranges(self.config), shape, selected.backend)
-        selected.backend.count_hits(cells, particles.index, weights, which, [sheet.rows[key] for key in keys])
+        selected.backend.count_hits(
+            cells, particles.index, weights, which, [sheet.rows[key] for key in keys]
+        )
 
     def _amplitudes(self, each: ParticleSet, selected: Selected) -> Array | None:
         """Another detector's hits count with their correction, which for tiles is the signal itself."""
-        amplitudes: list[Correction] = [factor for factor in each.correction if not isinstance(factor, Flatten)]
+        amplitudes: list[Correction] = [
+            factor for factor in each.correction if not isinstance(factor, Flatten)
+        ]
         return selected.correction(each, amplitudes) if amplitudes and each.has_amplitudes else None
 
     def review(self, part: Part, notes: Notes) -> Review:
         looks = alignment.appearance(part)
         is_aligned = looks is not None and looks.is_like_flow
-        by_pt = unfactorised.Review(False) if is_aligned else unfactorised.review(self.config, part, notes)
+        by_pt = (
+            unfactorised.Review(False)
+            if is_aligned
+            else unfactorised.review(self.config, part, notes)
+        )
         return Review(looks, by_pt, self._others.review(part))
 
     def finish(self, sample: Sample, review: Review) -> None:

@@ -57,7 +57,9 @@ def fourier(hits: Array) -> Array:
     """Σ e^{ikφ} of hits (..., φ), for k from 0."""
     bins = hits.shape[-1]
     centres = (np.arange(bins) + 0.5) * 2 * np.pi / bins - np.pi
-    return hits @ np.exp(1j * np.outer(centres, np.arange(max(min(_HIGHEST, bins // 2 - 1), 4) + 1)))
+    return hits @ np.exp(
+        1j * np.outer(centres, np.arange(max(min(_HIGHEST, bins // 2 - 1), 4) + 1))
+    )
 
 
 def _between_halves(slices: Array) -> tuple[Array, float]:
@@ -65,7 +67,9 @@ def _between_halves(slices: Array) -> tuple[Array, float]:
     sums = np.cumsum(fourier(slices), axis=0)
     lower = sums[np.abs(sums[:, 0] - sums[-1, 0] / 2).argmin()]
     upper = sums[-1] - lower
-    return np.nan_to_num(upper / upper[0] - lower / lower[0]), float(abs(1 / upper[0].real) + abs(1 / lower[0].real))
+    return np.nan_to_num(upper / upper[0] - lower / lower[0]), float(
+        abs(1 / upper[0].real) + abs(1 / lower[0].real)
+    )
 
 
 def _is_smooth_change(difference: Array, noise: float, harmonic: int) -> bool:
@@ -89,7 +93,11 @@ def appearance(part: Part) -> Appearance | None:
     hits = np.abs(sums[:, :1])
     power = (np.abs(sums) ** 2 / np.maximum(hits, 1) - 1).sum(axis=0) / hits.sum()
     high = power[_HIGH].sum()
-    has_edges = high > _CERTAIN * np.sqrt(_HIGHEST * len(maps)) / hits.sum() + _EDGY * power[1 : _HIGH.start].sum()
+    has_edges = (
+        high
+        > _CERTAIN * np.sqrt(_HIGHEST * len(maps)) / hits.sum()
+        + _EDGY * power[1 : _HIGH.start].sum()
+    )
 
     total = sum(maps.values(), np.zeros(())) * scale
     a, (by_pt, pt_noise), by_y = (
@@ -97,24 +105,40 @@ def appearance(part: Part) -> Appearance | None:
         _between_halves(total.sum(axis=0)),
         _between_halves(total.sum(axis=1)),
     )
-    grows = _is_smooth_change(by_pt, pt_noise, 2) and (has_edges or (by_pt[2] * a[2].conj()).real > 0)
+    grows = _is_smooth_change(by_pt, pt_noise, 2) and (
+        has_edges or (by_pt[2] * a[2].conj()).real > 0
+    )
     is_flat = abs(by_pt[2]) + 3 * np.sqrt(pt_noise) < 0.3 * abs(a[2])
-    return Appearance(a, power, bool(has_edges), bool(grows or _is_smooth_change(*by_y, 1)), bool(is_flat))
+    return Appearance(
+        a, power, bool(has_edges), bool(grows or _is_smooth_change(*by_y, 1)), bool(is_flat)
+    )
 
 
 def warn(sample: Sample, looks: Appearance | None) -> None:
     errors = sample.jackknife
     has_flow = any(errors.sign(flow.corrected) > 0 for flow in sample.pair_flow.values())
     # In collisions of equal nuclei v_1 cancels over y, and even at one end it is not this large.
-    is_lopsided = looks is not None and not looks.is_like_flow and looks.power[1] > max(0.12**2, looks.power[2])
+    is_lopsided = (
+        looks is not None
+        and not looks.is_like_flow
+        and looks.power[1] > max(0.12**2, looks.power[2])
+    )
     is_detector = looks is not None and (looks.has_edges or is_lopsided)
     for n, flow in sample.pair_flow.items():
         if sample.config.events.rotate:
             if looks is not None and n < len(looks.power):
                 square, total = looks.power[n], flow.unit_weight
-                is_small_part = n == 2 and looks.is_flat_in_pt and not looks.is_like_flow and total[0] > 1.5 * square
+                is_small_part = (
+                    n == 2
+                    and looks.is_flat_in_pt
+                    and not looks.is_like_flow
+                    and total[0] > 1.5 * square
+                )
                 if (is_detector or is_small_part) and (size := square / errors.error(total)) >= 1:
-                    sample.notes.add(ROTATED_DETECTOR(harmonic=n, square=square, flow=total[0], size=size), size=size)
+                    sample.notes.add(
+                        ROTATED_DETECTOR(harmonic=n, square=square, flow=total[0], size=size),
+                        size=size,
+                    )
             continue
         values = {"harmonic": n, "square": flow.mean_square, "connected": flow.connected[0]}
         size = flow.mean_square / errors.error(flow.connected)

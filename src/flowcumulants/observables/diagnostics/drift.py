@@ -36,8 +36,16 @@ DRIFT = warning(
 
 _PREFIX = "drift/"
 _RUN_LABELS = 4093  # run numbers are taken modulo this prime, so that the sums stay small whatever the branch holds
-_VERTEX_STEPS = 3.0  # labels for each unit of asinh(z), which serves centimetres and millimetres alike
-_SUMS = ["W C", "W Q", "W² C²", "W² C Q", "W² |Q|²"]  # W is the event's weight, Q = Σ c w e^{inφ} and C = Σc
+_VERTEX_STEPS = (
+    3.0  # labels for each unit of asinh(z), which serves centimetres and millimetres alike
+)
+_SUMS = [
+    "W C",
+    "W Q",
+    "W² C²",
+    "W² C Q",
+    "W² |Q|²",
+]  # W is the event's weight, Q = Σ c w e^{inφ} and C = Σc
 PAIR_SUMS = ["1", "q", "next q", "q conj(next q)", "|q|²"]
 AS_NEIGHBOURS_SHOW = "in the course of the input, as neighbouring events show"
 
@@ -56,7 +64,10 @@ class Watcher:
         c, harmonics = reference.correction_factors, sets.config.reference.harmonics
         self._total = plan.request(plan.power_sum([MEASURED], c))
         self._vectors = plan.request(
-            [plan.power_sum([MEASURED], c + reference.weight_factors(sets.flow_weight(n)), n) for n in harmonics]
+            [
+                plan.power_sum([MEASURED], c + reference.weight_factors(sets.flow_weight(n)), n)
+                for n in harmonics
+            ]
         )
         self._branches: dict[tuple[str, ...], dict[str, list[str]]] = {}
 
@@ -78,14 +89,20 @@ class Watcher:
         for role, texts in self._candidates(selected.scope.chunk).items():
             while texts and texts[0] != events.run and not (role == "vertex" and events.vertex):
                 try:
-                    values = np.nan_to_num(real(selected.event_expression(role, texts[0])), posinf=0, neginf=0)
-                except FlowError:  # it is no event value after all; nobody asked for it, so that is no fault
+                    values = np.nan_to_num(
+                        real(selected.event_expression(role, texts[0])), posinf=0, neginf=0
+                    )
+                except (
+                    FlowError
+                ):  # it is no event value after all; nobody asked for it, so that is no fault
                     texts.pop(0)
                     continue
                 yield (
                     role,
                     texts[0],
-                    values % _RUN_LABELS if role == "run" else np.floor(_VERTEX_STEPS * np.arcsinh(values)),
+                    values % _RUN_LABELS
+                    if role == "run"
+                    else np.floor(_VERTEX_STEPS * np.arcsinh(values)),
                 )
                 break
 
@@ -93,18 +110,24 @@ class Watcher:
         total = power_sums.each(self._total).real[:, None]
         vectors = power_sums.each(self._vectors)
         axis = "harmonic", [str(n) for n in self.config.reference.harmonics]
-        for name, sheet in sheets_by_label(watched, total, vectors, axis, power_sums, blocks.selected):
+        for name, sheet in sheets_by_label(
+            watched, total, vectors, axis, power_sums, blocks.selected
+        ):
             blocks.add_sheet(_PREFIX + name, sheet)
         self._fill_neighbours(total[:, 0], vectors, power_sums, blocks)
 
-    def _fill_neighbours(self, total: Array, vectors: Array, power_sums: PowerSums, blocks: Blocks) -> None:
+    def _fill_neighbours(
+        self, total: Array, vectors: Array, power_sums: PowerSums, blocks: Blocks
+    ) -> None:
         names = ("centrality", "shape", "run", "vertex")
         slots = blocks.selected.slots(names)
         first, second = neighbours(np.flatnonzero(total > 0), slots, blocks.selected)
         if len(first):
             means = vectors * (1 / total[:, None])
             values = pair_values(means.take(first, axis=0), means.take(second, axis=0))
-            sums = power_sums.add_up(values, Slots(slots.keys, slots.of_event[first], np.ones(len(first))))
+            sums = power_sums.add_up(
+                values, Slots(slots.keys, slots.of_event[first], np.ones(len(first)))
+            )
             block = describe("pairs", sums, ["harmonic", ("sum of", PAIR_SUMS)])
             blocks.add_sheet("neighbours", Sheet.of(names, slots.keys, {block: sums}))
 
@@ -125,7 +148,9 @@ def sheets_by_label(
     squares = weights * (vectors.real**2 + vectors.imag**2)
     values = _side_by_side(totals, vectors, weighted * totals, weighted * vectors, squares)
     for role, text, label in watched:
-        labels = np.array([selected.labels["run"], selected.labels["vertex"], label.astype(np.int64)])
+        labels = np.array(
+            [selected.labels["run"], selected.labels["vertex"], label.astype(np.int64)]
+        )
         keys, of_event = distinct_rows(labels.T)
         sums = power_sums.add_up(values, Slots(keys, of_event, selected.weights))
         block = describe(text, sums, [axis, ("sum of", _SUMS)])
@@ -158,7 +183,9 @@ def between_labels(labels: Array, sums: Array) -> Array:
     """The variance of the mean flow vector between the labels, beyond its noise."""
     norm, vector, norm_squares, products, squares = np.moveaxis(sums[sums[:, 0, 0] != 0], -1, 0)
     groups, places = distinct_rows(labels[sums[:, 0, 0] != 0, :2])
-    group_norm, group_vector = (add_rows(each, places, len(groups))[places] for each in (norm, vector))
+    group_norm, group_vector = (
+        add_rows(each, places, len(groups))[places] for each in (norm, vector)
+    )
     mean, size = group_vector / group_norm, np.abs(norm)
     noise = (
         (squares - 2 * products * mean.conj() + np.abs(mean) ** 2 * norm_squares).real
@@ -166,7 +193,9 @@ def between_labels(labels: Array, sums: Array) -> Array:
         * (1 - norm / group_norm).real
     )
     excess = (np.abs(vector - mean * norm) ** 2 / size - noise).sum(axis=0)
-    is_significant = excess > 5 * np.sqrt(2 * (noise**2).sum(axis=0)) + 5 * noise.max(axis=0, initial=0)
+    is_significant = excess > 5 * np.sqrt(2 * (noise**2).sum(axis=0)) + 5 * noise.max(
+        axis=0, initial=0
+    )
     return np.where(is_significant, excess / size.sum(axis=0), 0.0)
 
 
@@ -176,7 +205,9 @@ def between_neighbours(sums: Array) -> Array:
     count = count.real
     variance = (squares.real - np.abs(first) ** 2 / count) / (count - 1)
     excess = ((products - first * second.conj() / count).real + variance).sum(axis=0)
-    return np.where(excess > 4 * np.sqrt((count * variance**2 / 2).sum(axis=0)), excess / count.sum(axis=0), 0.0)
+    return np.where(
+        excess > 4 * np.sqrt((count * variance**2 / 2).sum(axis=0)), excess / count.sum(axis=0), 0.0
+    )
 
 
 def remedy_for_label(role: str, text: str, labels: Array, size: float) -> str:
@@ -185,7 +216,9 @@ def remedy_for_label(role: str, text: str, labels: Array, size: float) -> str:
     if role == "vertex half":
         return "Use about twice as many bins in events.vertex."
     low, high = np.sinh(np.array([labels.min(), labels.max() + 1]) / _VERTEX_STEPS)
-    bins = round(np.clip(0.6 * size, 8, 40))  # the larger the bias, the more it takes to bring it below the error
+    bins = round(
+        np.clip(0.6 * size, 8, 40)
+    )  # the larger the bias, the more it takes to bring it below the error
     edges = f"{{ bins = {bins}, start = {np.floor(low):g}, stop = {np.ceil(high):g} }}"
     return f'Set events.vertex = {{ value = "{text}", edges = {edges} }}.'
 
@@ -203,7 +236,9 @@ def _excesses(sample: Sample) -> Iterator[_Excess]:
             text = sheet.blocks[0].name
             labels, sums = sheet.column(text)
             yield _Excess(
-                between_labels(labels, sums), f"with {text}", partial(remedy_for_label, match[1], text, labels[:, 2])
+                between_labels(labels, sums),
+                f"with {text}",
+                partial(remedy_for_label, match[1], text, labels[:, 2]),
             )
 
 
@@ -212,7 +247,9 @@ def warn(sample: Sample) -> None:
     if sheet := sample.part.sheets.get("neighbours"):
         bias = between_neighbours(sheet.column("pairs")[1])
         explained = sum((each.bias for each in found), np.zeros(len(bias))) > bias / 2
-        found.append(_Excess(np.where(explained, 0.0, bias), AS_NEIGHBOURS_SHOW, remedy_for_neighbours))
+        found.append(
+            _Excess(np.where(explained, 0.0, bias), AS_NEIGHBOURS_SHOW, remedy_for_neighbours)
+        )
     for excess in found:
         for bias, (n, flow) in zip(excess.bias, sample.pair_flow.items(), strict=False):
             size = bias / sample.jackknife.error(flow.corrected)
@@ -220,5 +257,7 @@ def warn(sample: Sample) -> None:
                 shift = np.sqrt(1 + bias / max(flow.corrected[0] - bias, bias / 100)) - 1
                 remedy = excess.remedy(size)
                 sample.notes.add(
-                    DRIFT(how=excess.how, harmonic=n, shift=shift, size=size, remedy=remedy), excess.how, size
+                    DRIFT(how=excess.how, harmonic=n, shift=shift, size=size, remedy=remedy),
+                    excess.how,
+                    size,
                 )

@@ -18,7 +18,10 @@ FEW_EVENTS = 320
 _NOTICEABLE_LOSS = 0.01
 _IN_A_VARIATION = ("hints", "in a variation")
 
-NO_EVENT = warning("no event", "No event was used, so everything is undefined. The account says where the events went.")
+NO_EVENT = warning(
+    "no event",
+    "No event was used, so everything is undefined. The account says where the events went.",
+)
 FEW = warning("few events", "With only {events}, errors and higher orders cannot be trusted.")
 FEW_SUBSAMPLES = warning(
     "few subsamples",
@@ -26,14 +29,18 @@ FEW_SUBSAMPLES = warning(
     "{precision:.0%}. "
     "Use more independent events.",
 )
-WEIGHTED = remark("weighted", "With their weights, the {events:,} events count as {effective:,.1f} effective events.")
+WEIGHTED = remark(
+    "weighted",
+    "With their weights, the {events:,} events count as {effective:,.1f} effective events.",
+)
 UNKNOWN = warning(
     "unknown code",
     "The {quantity} of PDG code {code} is not known ({count} particles). Cuts on it fail, and a y made from it is "
     "not finite.",
 )
 NEAREST = remark(
-    "nearest bin", "{count} particles lie outside {where}, in the histogram of {key}, and took its nearest bin."
+    "nearest bin",
+    "{count} particles lie outside {where}, in the histogram of {key}, and took its nearest bin.",
 )
 OUTSIDE = warning(
     "outside a histogram",
@@ -46,19 +53,32 @@ NEVER_MATCHED = warning(
     'For runs, write "run == 123" as the key, or a pattern such as "nua_{{run}}" as the histogram.',
 )
 READING = remark("reading", "Reading: {count} {what}.")
-LEFT_OUT = warning("left out", "{count} {what} were left out ({share:.2g}% of those read): {reason}.")
+LEFT_OUT = warning(
+    "left out", "{count} {what} were left out ({share:.2g}% of those read): {reason}."
+)
 PLACEHOLDER = warning(
     "placeholder",
     "{column} is {value} for {count} {what} that were used. That looks like a placeholder for a missing value. "
     'If it is one, cut it away, as in "{column} != {value}".',
 )
-ONLY_IN_FORMULAS = remark("only in formulas", "{count} events have {reason}. The formulas use them; V and v' do not.")
-TWO_LISTS = remark(
-    "two lists", "{count} particles of {name} are also in the main list. They are not correlated with themselves."
+ONLY_IN_FORMULAS = remark(
+    "only in formulas", "{count} events have {reason}. The formulas use them; V and v' do not."
 )
-ETA = remark("eta", "y is the pseudorapidity η for {what}, in cuts, weights and bins alike. {advice}")
+TWO_LISTS = remark(
+    "two lists",
+    "{count} particles of {name} are also in the main list. They are not correlated with themselves.",
+)
+ETA = remark(
+    "eta", "y is the pseudorapidity η for {what}, in cuts, weights and bins alike. {advice}"
+)
 
-_ALWAYS_TOLD = (sieve.NEGATIVE_PT, sieve.PLACEHOLDER_Y, sieve.BAD_WEIGHT, sieve.BAD_CORRECTION, sieve.BAD_EVENT_WEIGHT)
+_ALWAYS_TOLD = (
+    sieve.NEGATIVE_PT,
+    sieve.PLACEHOLDER_Y,
+    sieve.BAD_WEIGHT,
+    sieve.BAD_CORRECTION,
+    sieve.BAD_EVENT_WEIGHT,
+)
 _ASKED_FOR = re.compile(
     rf".*\.cut|in no .*|in events .*|not drawn|not among the reference particles|{sieve.IN_GAP}|{sieve.NO_SIGNAL}"
 )
@@ -97,14 +117,19 @@ class EventCounts(Observable):
         for (what,), count in counted("reading"):
             notes.add(READING(count=count, what=what), what)
         for (column, value, what), count in counted("placeholder"):
-            notes.add(PLACEHOLDER(column=column, value=value, count=count, what=what), (column, value))
+            notes.add(
+                PLACEHOLDER(column=column, value=value, count=count, what=what), (column, value)
+            )
         for (reason,), count in counted("events", "only in formulas"):
             notes.add(ONLY_IN_FORMULAS(count=count, reason=reason))
         for (name,), count in counted("in two lists"):
             notes.add(TWO_LISTS(count=count, name=name), name)
         if self.config.events.weight and (squares := part.total("events/weight2")):
             notes.add(
-                WEIGHTED(events=part.tally["events", "used"], effective=part.total("events/weight") ** 2 / squares)
+                WEIGHTED(
+                    events=part.tally["events", "used"],
+                    effective=part.total("events/weight") ** 2 / squares,
+                )
             )
         self._review_losses(part, notes)
         self._review_eta(notes)
@@ -122,7 +147,10 @@ class EventCounts(Observable):
             planes_of_shapes.review(config, part, notes)
 
     def _review_losses(self, part: Part, notes: Notes) -> None:
-        sections: dict[tuple[str, ...], str] = {("events",): "events", ("particles",): "reference particles"}
+        sections: dict[tuple[str, ...], str] = {
+            ("events",): "events",
+            ("particles",): "reference particles",
+        }
         sections |= {
             each.account: f"particles of {name}"
             for name, each in self.sets.named.items()
@@ -132,9 +160,13 @@ class EventCounts(Observable):
             for (reason,), count in part.counts_under(*path, "left out").items():
                 share = count / max(part.tally[(*path, "read")], 1)
                 if count and (
-                    reason in _ALWAYS_TOLD or (not _ASKED_FOR.fullmatch(reason) and share > _NOTICEABLE_LOSS)
+                    reason in _ALWAYS_TOLD
+                    or (not _ASKED_FOR.fullmatch(reason) and share > _NOTICEABLE_LOSS)
                 ):
-                    notes.add(LEFT_OUT(count=count, what=what, share=100 * share, reason=reason), (path[0], reason))
+                    notes.add(
+                        LEFT_OUT(count=count, what=what, share=100 * share, reason=reason),
+                        (path[0], reason),
+                    )
 
     def _review_eta(self, notes: Notes) -> None:
         config = self.config
@@ -156,7 +188,9 @@ class EventCounts(Observable):
                 if name in config.differential
                 else []
             )
-            if config.reference.gap is not None or any("y" in names_in(text) for text in texts if text):
+            if config.reference.gap is not None or any(
+                "y" in names_in(text) for text in texts if text
+            ):
                 what = "the main list" if not each.particle_list else each.particle_list
                 notes.add(ETA(what=what, advice=each.keys.rapidity_advice), what)
 
@@ -167,7 +201,12 @@ class EventCounts(Observable):
         elif sample.effective_events < FEW_EVENTS:
             effective = f"{sample.effective_events:.3g} effective events"
             sample.notes.add(
-                FEW(events=effective if self.config.events.weight else f"{sample.events} event(s)"), size=1.0
+                FEW(events=effective if self.config.events.weight else f"{sample.events} event(s)"),
+                size=1.0,
             )
         elif filled < wanted / 2:
-            sample.notes.add(FEW_SUBSAMPLES(filled=filled, wanted=wanted, precision=(2 * max(filled - 1, 1)) ** -0.5))
+            sample.notes.add(
+                FEW_SUBSAMPLES(
+                    filled=filled, wanted=wanted, precision=(2 * max(filled - 1, 1)) ** -0.5
+                )
+            )

@@ -42,7 +42,12 @@ class Meaning(Observable):
                 each = self.sets.named[name]
                 selected = part.tally[(*each.account, "selected")]
                 share = 100 * count / selected
-                notes.add(SECOND_LIST(key=each.key, count=count, selected=selected, share=share, dropped=dropped), name)
+                notes.add(
+                    SECOND_LIST(
+                        key=each.key, count=count, selected=selected, share=share, dropped=dropped
+                    ),
+                    name,
+                )
         if self.config.reference.gap is not None:
             self._review_gap(notes)
 
@@ -60,7 +65,11 @@ class Meaning(Observable):
         if keys.has("eta"):
             notes.add(GAP_IN_RAPIDITY(advice='set reference.gap_in = "eta".'))
         elif any(map(_ETA.search, cut_names)):
-            notes.add(GAP_IN_RAPIDITY(advice='add eta to the particles\' keys, and set reference.gap_in = "eta".'))
+            notes.add(
+                GAP_IN_RAPIDITY(
+                    advice='add eta to the particles\' keys, and set reference.gap_in = "eta".'
+                )
+            )
         for name in with_mass:
             notes.add(GAP_OF_MAIN_LIST(name=name), name)
 
@@ -76,4 +85,6 @@ class Meaning(Observable):
                 error = power.columns["error"][sample.place, 0]
                 # Pure pairs give just the scale, so a value within its errors of the scale is at it.
                 if 0 < square <= scale + 2 * error:
-                    sample.notes.add(WITHIN_NONFLOW(harmonic=n, square=square, scale=scale), n, square / error)
+                    sample.notes.add(
+                        WITHIN_NONFLOW(harmonic=n, square=square, scale=scale), n, square / error
+                    )

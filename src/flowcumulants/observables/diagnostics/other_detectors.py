@@ -54,13 +54,18 @@ def _is_watched(place: Place, setup: Setup) -> bool:
     if name not in setup.config.differential or setup.sets.named[name].particle_list != MAIN_LIST:
         return True
     leaves = (places_of(node) for formula in setup.formulas.values() for node in formula.walk())
-    return any(sum(each.particles in setup.config.differential for each in places) > 1 for places in leaves)
+    return any(
+        sum(each.particles in setup.config.differential for each in places) > 1 for places in leaves
+    )
 
 
 def _sum_and_vector(place: Place, setup: Setup, plan: Plan) -> list[Value]:
     """C = Σc and Q = Σ c w e^{inφ}. A stored vector counts as one particle."""
     if has_vectors(setup.config, place.particles):
-        inputs = (StoredVector(place.particles, place.harmonic, only_presence) for only_presence in (True, False))
+        inputs = (
+            StoredVector(place.particles, place.harmonic, only_presence)
+            for only_presence in (True, False)
+        )
         return [plan.input(each, real=each.only_presence) for each in inputs]
     each = setup.sets.named[place.particles]
     c = each.correction_factors
@@ -81,11 +86,15 @@ class OtherDetectors:
         sums = power_sums.each(self._request)  # (event, vector, (C, Q))
         totals = sums[:, :, 0].real
         vectors = sums[:, :, 1]
-        for name, sheet in drift.sheets_by_label(watched, totals, vectors, self._axis, power_sums, blocks.selected):
+        for name, sheet in drift.sheets_by_label(
+            watched, totals, vectors, self._axis, power_sums, blocks.selected
+        ):
             blocks.add_sheet(_BY_LABEL + name, sheet)
         self._fill_neighbours(totals, vectors, power_sums, blocks)
 
-    def _fill_neighbours(self, totals: Array, vectors: Array, power_sums: PowerSums, blocks: Blocks) -> None:
+    def _fill_neighbours(
+        self, totals: Array, vectors: Array, power_sums: PowerSums, blocks: Blocks
+    ) -> None:
         keys = ("centrality", "shape", "run", "vertex", "narrow")
         slots = blocks.selected.slots(keys)
         first, second = drift.neighbours(np.arange(len(totals)), slots, blocks.selected)
@@ -93,7 +102,9 @@ class OtherDetectors:
             exists = (totals[first] > 0) & (totals[second] > 0)  # (pair, vector)
             means = vectors / np.where(totals > 0, totals, 1)
             values = drift.pair_values(means[first], means[second]) * exists[..., None]
-            sums = power_sums.add_up(values, Slots(slots.keys, slots.of_event[first], np.ones(len(first))))
+            sums = power_sums.add_up(
+                values, Slots(slots.keys, slots.of_event[first], np.ones(len(first)))
+            )
             block = describe("pairs", sums, [self._axis, ("sum of", drift.PAIR_SUMS)])
             blocks.add_sheet(_NEIGHBOURS, Sheet.of(keys, slots.keys, {block: sums}))
 
@@ -106,7 +117,11 @@ class OtherDetectors:
             excess = np.hstack([drift.between_neighbours(each) for each in _each_vector(sums)])
             shares = np.nan_to_num(excess / variance)
             is_explained = sum((each.shares for each in found), np.zeros(len(shares))) > shares / 2
-            found.append(Movement(shares * ~is_explained, drift.AS_NEIGHBOURS_SHOW, drift.remedy_for_neighbours))
+            found.append(
+                Movement(
+                    shares * ~is_explained, drift.AS_NEIGHBOURS_SHOW, drift.remedy_for_neighbours
+                )
+            )
         return found
 
     def warn(self, sample: Sample, movements: list[Movement]) -> None:
@@ -121,7 +136,9 @@ class OtherDetectors:
                     how=how,
                     share=shares.max(),
                     size=sizes.max(),
-                    users=listing(dict.fromkeys(name for index in concerned for name in users[index]), 30),
+                    users=listing(
+                        dict.fromkeys(name for index in concerned for name in users[index]), 30
+                    ),
                     remedy=remedy(sizes.max()),
                 )
                 sample.notes.add(note, how, sizes.max())
@@ -139,7 +156,9 @@ def _between_labels(part: Part) -> Iterator[Movement]:
             labels, sums = sheet.column(text)
             norm, vector, norm_squares, products, squares = sums.sum(axis=0).T
             mean = vector / norm
-            variance = (squares - 2 * products * mean.conj()).real / norm_squares.real + np.abs(mean) ** 2
+            variance = (squares - 2 * products * mean.conj()).real / norm_squares.real + np.abs(
+                mean
+            ) ** 2
             excess = np.hstack([drift.between_labels(labels, each) for each in _each_vector(sums)])
             remedy = partial(drift.remedy_for_label, match[1], text, labels[:, 2])
             yield Movement(np.nan_to_num(excess / variance), f"with {text}", remedy)

@@ -61,11 +61,18 @@ class Neighbourhoods:
     def __init__(self, sets: ParticleSets, plan: Plan) -> None:
         self._config = sets.config
         c = sets.reference.correction_factors
-        self._counts = plan.request([plan.power_sum([MEASURED], c), plan.power_sum([MEASURED], c + c)])
+        self._counts = plan.request(
+            [plan.power_sum([MEASURED], c), plan.power_sum([MEASURED], c + c)]
+        )
         vectors = []
         for n in self._config.reference.harmonics:
             factors = c + sets.reference.weight_factors(sets.flow_weight(n))
-            vectors.append([plan.power_sum([MEASURED], factors, n), plan.power_sum([MEASURED], factors + factors)])
+            vectors.append(
+                [
+                    plan.power_sum([MEASURED], factors, n),
+                    plan.power_sum([MEASURED], factors + factors),
+                ]
+            )
         self._vectors = plan.request(vectors)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
@@ -78,20 +85,30 @@ class Neighbourhoods:
             return
         events, starts = self._in_order(events, slots.of_event[events], selected)
         classes = slots.of_event[events]
-        sums = power_sums.each(self._vectors).take(events, axis=0).T  # ((Σ c w e^{inφ}, Σ c²w²), harmonic, event)
+        sums = (
+            power_sums.each(self._vectors).take(events, axis=0).T
+        )  # ((Σ c w e^{inφ}, Σ c²w²), harmonic, event)
         x = (sums[0].real ** 2 + sums[0].imag ** 2 - sums[1].real) / pairs[events]
         if self._config.events.run and not self._config.events.rotate:
             x = _without_steps_between_runs(x, classes, selected.labels["run"][events])
         multiplicity = total[events] ** 2 / squares[events]
-        trends = np.log(multiplicity), _impact_parameter(selected)[events], selected.event_numbers[events] / 1e4
+        trends = (
+            np.log(multiplicity),
+            _impact_parameter(selected)[events],
+            selected.event_numbers[events] / 1e4,
+        )
         table = _table(multiplicity, np.array(trends), x, starts)
 
-        present, firsts = np.unique(classes if starts is None else classes[starts], return_index=True)
+        present, firsts = np.unique(
+            classes if starts is None else classes[starts], return_index=True
+        )
         products = np.array([_products(each) for each in np.split(table, firsts[1:], axis=1)])
         block = describe("products", products, ["window", "column", "other column"])
         blocks.add_sheet(_SHEET, Sheet.of(_KEYS, slots.keys[present], {block: products}))
 
-    def _in_order(self, events: Array, classes: Array, selected: Selected) -> tuple[Array, Array | None]:
+    def _in_order(
+        self, events: Array, classes: Array, selected: Selected
+    ) -> tuple[Array, Array | None]:
         """The events sorted by class. With events.sample_of each family is together, and its start is given too."""
         if not (text := self._config.events.sample_of):
             return events[np.argsort(classes, kind="stable")], None
@@ -125,7 +142,9 @@ def _impact_parameter(selected: Selected) -> Array:
     for name in filter(selected.scope.chunk.has, _IMPACT_PARAMETERS):
         try:
             values = real(selected.event_expression(name, name))
-        except FlowError:  # it is no event value after all; nobody asked for it, so that is no fault
+        except (
+            FlowError
+        ):  # it is no event value after all; nobody asked for it, so that is no fault
             continue
         return np.where(np.abs(values) < 100, values / 10, 0.0)
     return np.zeros(selected.events)
@@ -229,14 +248,21 @@ def warn(sample: Sample) -> None:
         return
     products = sheet.view(row, "products")
     for harmonic, n in enumerate(sample.config.reference.harmonics):
-        found = [each for window in range(1, _WINDOWS) if (each := _shared(products, window, harmonic))]
+        found = [
+            each for window in range(1, _WINDOWS) if (each := _shared(products, window, harmonic))
+        ]
         nearest = next((each for each in found if each.is_significant), None)
         if nearest is None or nearest.spread < _LEAST_SPREAD:
             continue
-        excess = max(each.excess for each in found if each.is_significant or each.has_enough_windows)
+        excess = max(
+            each.excess for each in found if each.is_significant or each.has_enough_windows
+        )
         rows = 1 + excess / nearest.correlation  # in one family
         # Once there are families, all that their members share counts, also what follows b.
         factor = np.sqrt(1 + (rows - 1) * max(nearest.with_trends, nearest.correlation))
         families = products[0, _ONE, _ONE] / rows
         if families > _FEWEST_FAMILIES and factor > _NOTICEABLE:
-            sample.notes.add(OVERSAMPLED(samples=sample.events / families, harmonic=n, factor=factor), size=factor)
+            sample.notes.add(
+                OVERSAMPLED(samples=sample.events / families, harmonic=n, factor=factor),
+                size=factor,
+            )

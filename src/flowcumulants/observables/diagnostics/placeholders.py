@@ -23,7 +23,11 @@ _PATH = "placeholder in a vector"
 
 def _is_at(term: str, value: str) -> str:
     """A value with decimals is not the same number in single precision."""
-    return f"abs({term} - {value}) < 0.01".replace("- -", "+ ") if "." in value else f"{term} == {value}"
+    return (
+        f"abs({term} - {value}) < 0.01".replace("- -", "+ ")
+        if "." in value
+        else f"{term} == {value}"
+    )
 
 
 class Placeholders(Observable):
@@ -31,23 +35,36 @@ class Placeholders(Observable):
         super().__init__(setup)
         self._values = values_in_formulas(setup)
         used = users_of_vectors(setup)
-        self._vectors = {place: users for place, users in used.items() if has_vectors(self.config, place.particles)}
+        self._vectors = {
+            place: users
+            for place, users in used.items()
+            if has_vectors(self.config, place.particles)
+        }
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         selected = blocks.selected
         for name, texts in self._values.items():
             selected.count_placeholders(name, texts)
         for place in self._vectors:
-            for (term, value), count in selected.placeholders_in_vector(place.particles, place.harmonic).items():
+            for (term, value), count in selected.placeholders_in_vector(
+                place.particles, place.harmonic
+            ).items():
                 selected.tally[_PATH, str(place), term, as_typed(value)] += count
 
     def review(self, part: Part, notes: Notes) -> None:
         for place, users in self._vectors.items():
-            counts = {found: count for found, count in part.counts_under(_PATH, str(place)).items() if count}
+            counts = {
+                found: count
+                for found, count in part.counts_under(_PATH, str(place)).items()
+                if count
+            }
             if counts:
                 note = IN_VECTOR(
                     vector=str(place),
-                    found=listing(f"{term} is {value} in {count:,} events" for (term, value), count in counts.items()),
+                    found=listing(
+                        f"{term} is {value} in {count:,} events"
+                        for (term, value), count in counts.items()
+                    ),
                     events=part.tally["events", "used"],
                     users=listing(users),
                     name=place.particles,

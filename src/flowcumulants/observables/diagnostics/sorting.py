@@ -29,15 +29,25 @@ class Sorting(Observable):
         sorters = {name for text in texts for name, _ in flow_vectors_in(text)}
         measuring = {REFERENCE, *self.config.differential}
         measuring |= {place.particles for leaf in setup.leaves(Correlator) for place in leaf.places}
-        measuring |= {name for leaf in setup.leaves(Projection) for name in (leaf.place.particles, *leaf.plane.sets)}
-        self._sorters, self._measuring = (sorted(names & set(self.sets.named)) for names in (sorters, measuring))
+        measuring |= {
+            name
+            for leaf in setup.leaves(Projection)
+            for name in (leaf.place.particles, *leaf.plane.sets)
+        }
+        self._sorters, self._measuring = (
+            sorted(names & set(self.sets.named)) for names in (sorters, measuring)
+        )
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         selected = blocks.selected
         for sorter in self._sorters:
             for name in self._measuring:
                 particles, inside = selected.particles(name), selected.membership(sorter, name)
-                shared = particles.size * inside if isinstance(inside, bool) else np.sum(particles.take(inside))
+                shared = (
+                    particles.size * inside
+                    if isinstance(inside, bool)
+                    else np.sum(particles.take(inside))
+                )
                 selected.tally["sorted by", sorter, name, "shared"] += int(shared)
                 selected.tally["sorted by", sorter, name, "all"] += particles.size
 
@@ -47,7 +57,8 @@ class Sorting(Observable):
             shares = [
                 f"{counts[name, 'shared'] / counts[name, 'all']:.0%} of {name}"
                 for name in self._measuring
-                if counts.get((name, "shared"), 0) > _NEGLIGIBLE_SHARE * counts.get((name, "all"), 0)
+                if counts.get((name, "shared"), 0)
+                > _NEGLIGIBLE_SHARE * counts.get((name, "all"), 0)
             ]
             if shares:
                 notes.add(OVERLAP(sorter=sorter, shares=listing(shares)), sorter, np.inf)

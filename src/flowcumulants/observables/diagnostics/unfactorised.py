@@ -33,7 +33,9 @@ UNEVEN_IN_PT = warning(
     "by about {shift:+.1%}, which is {size:.1f} times its error. {remedy}",
 )
 _FLATTEN = 'correction = "flatten" mends that.'
-_CUT = "Cut the range of φ of the widest holes away at every pT, so that the correction can undo them."
+_CUT = (
+    "Cut the range of φ of the widest holes away at every pT, so that the correction can undo them."
+)
 
 _BLOCK = "detector/spectrum"
 _LARGE_SPREAD = 0.1  # of a_k over pT or y
@@ -42,7 +44,9 @@ _CERTAIN = 5.0
 
 class Review(NamedTuple):
     is_needed: bool  # whether the classes are to be looked at
-    sums: Array | None = None  # from the maps, as the block has them: (run and vertex bin, (1, pT), k)
+    sums: Array | None = (
+        None  # from the maps, as the block has them: (run and vertex bin, (1, pT), k)
+    )
 
 
 def _highest(config: Config) -> int:
@@ -55,9 +59,18 @@ def _applies(config: Config) -> bool:
 
 def _maps_show_it(config: Config) -> bool:
     """The maps count hits without their correction, which does no harm if that cannot depend on φ."""
-    particles, harmless = config.particles, {"pt", "y", "eta", "species", "charge", "mass", "multiplicity"}
-    texts = [particles.pt, particles.y, particles.eta, particles.species, particles.charge] if particles else []
-    harmless.update(*(names_in(text) for text in [*texts, *config.events.expressions().values()] if text))
+    particles, harmless = (
+        config.particles,
+        {"pt", "y", "eta", "species", "charge", "mass", "multiplicity"},
+    )
+    texts = (
+        [particles.pt, particles.y, particles.eta, particles.species, particles.charge]
+        if particles
+        else []
+    )
+    harmless.update(
+        *(names_in(text) for text in [*texts, *config.events.expressions().values()] if text)
+    )
     return all(
         not isinstance(factor, Flatten) and names_in(text) <= harmless
         for factor in config.reference.correction
@@ -66,10 +79,18 @@ def _maps_show_it(config: Config) -> bool:
 
 
 def declare(sets: ParticleSets, config: Config, declarations: Declarations) -> None:
-    if _applies(config) and config.particles and config.particles.has("pt") and not _maps_show_it(config):
+    if (
+        _applies(config)
+        and config.particles
+        and config.particles.has("pt")
+        and not _maps_show_it(config)
+    ):
         c, harmonics = sets.reference.correction_factors, range(_highest(config) + 1)
         products = (c, (*c, sets.reference.value_factor("pt")))
-        values = [[declarations.plan.power_sum([REFERENCE], factors, k) for k in harmonics] for factors in products]
+        values = [
+            [declarations.plan.power_sum([REFERENCE], factors, k) for k in harmonics]
+            for factors in products
+        ]
         declarations.total(_BLOCK, [("sum of", ["c", "c pT"]), "k"], values)
 
 
@@ -90,7 +111,9 @@ def review(config: Config, part: Part, notes: Notes) -> Review:
     bins = config.acceptance.pt
     centres = bins.start + (np.arange(bins.bins + 2) - 0.5) * (bins.stop - bins.start) / bins.bins
     by_pt = fourier(np.array([hits.sum(axis=0) for hits in maps.values()]))  # (map, pT, k)
-    return Review(is_needed, np.einsum("wp,mpk->mwk", [np.ones(len(centres)), np.abs(centres)], by_pt))
+    return Review(
+        is_needed, np.einsum("wp,mpk->mwk", [np.ones(len(centres)), np.abs(centres)], by_pt)
+    )
 
 
 def _sums_of(sample: Sample) -> Array | None:
@@ -112,8 +135,15 @@ def warn(sample: Sample, found: Review) -> None:
     flows = {n: flow for n, flow in sample.pair_flow.items() if errors.sign(flow.corrected) > 0}
     is_flattened = any(isinstance(factor, Flatten) for factor in sample.config.reference.correction)
     for n, flow in flows.items():
-        leaks = ((k, other.unit_weight[0]) for p, other in flows.items() for k in (abs(n - p), n + p))
-        shift = sum(excess[k] * square for k, square in leaks if k < len(excess)) / flow.unit_weight[0]
+        leaks = (
+            (k, other.unit_weight[0]) for p, other in flows.items() for k in (abs(n - p), n + p)
+        )
+        shift = (
+            sum(excess[k] * square for k, square in leaks if k < len(excess)) / flow.unit_weight[0]
+        )
         if (size := abs(shift) * flow.corrected[0] / errors.error(flow.corrected)) >= 1:
             even, remedy = (", even after flattening", _CUT) if is_flattened else ("", _FLATTEN)
-            sample.notes.add(UNEVEN_IN_PT(even=even, harmonic=n, shift=shift / 2, size=size, remedy=remedy), size=size)
+            sample.notes.add(
+                UNEVEN_IN_PT(even=even, harmonic=n, shift=shift / 2, size=size, remedy=remedy),
+                size=size,
+            )

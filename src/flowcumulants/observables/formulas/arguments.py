@@ -54,13 +54,18 @@ class Arguments:
         return int(number)
 
     def _unknown_set(self, node: Node, name: str) -> NoReturn:
-        advice = suggest(name, self._sets) or f" The sets are {listing(self._sets)}; add others under [subevents]."
+        advice = (
+            suggest(name, self._sets)
+            or f" The sets are {listing(self._sets)}; add others under [subevents]."
+        )
         self._fail_at(node, f"there is no sub-event or selection {name!r}", advice)
 
     def set_name(self, index: int) -> str:
         node = self._node.children[index]
         if node.kind not in ("name", "branch"):
-            self._fail_at(node, f"expected only the name of a sub-event, got {self._written(node)!r}")
+            self._fail_at(
+                node, f"expected only the name of a sub-event, got {self._written(node)!r}"
+            )
         if node.value not in self._sets:
             self._unknown_set(node, node.value)
         return node.value
@@ -70,20 +75,30 @@ class Arguments:
         if node.kind != "apply" or node.value not in self._sets:
             return [self._place_in(REFERENCE, node)]
         if not node.children:
-            self._fail_at(node, f"{node.value}() has no place", f" Write a harmonic, as in {node.value}(2).")
+            self._fail_at(
+                node, f"{node.value}() has no place", f" Write a harmonic, as in {node.value}(2)."
+            )
         return [self._place_in(node.value, child) for child in node.children]
 
     def place(self, index: int) -> Place:
         places, node = self.places(index), self._node.children[index]
         if len(places) != 1 or places[0].harmonic < 1:
-            self._fail_at(node, f"expected one positive harmonic, as in 2 or A(2), got {self._written(node)!r}")
+            self._fail_at(
+                node,
+                f"expected one positive harmonic, as in 2 or A(2), got {self._written(node)!r}",
+            )
         return places[0]
 
     def _place_in(self, name: str, node: Node) -> Place:
         number = _signed_number(node)
         if number is not None and number not in range(-limits.HARMONIC, limits.HARMONIC + 1):
-            self._fail_at(node, f"a harmonic is a whole number from -{limits.HARMONIC} to {limits.HARMONIC}")
-        if has_vectors(self.config, name) and str(abs(int(number or 0))) not in self.config.subevents[name].vectors:
+            self._fail_at(
+                node, f"a harmonic is a whole number from -{limits.HARMONIC} to {limits.HARMONIC}"
+            )
+        if (
+            has_vectors(self.config, name)
+            and str(abs(int(number or 0))) not in self.config.subevents[name].vectors
+        ):
             stored = listing(self.config.subevents[name].vectors)
             self._fail_at(node, f"{name} stores only the flow vector of harmonic {stored}")
         if number is not None:
@@ -97,7 +112,9 @@ class Arguments:
         """An expression for each particle."""
         text = self._written(node)
         for inner in node.walk():
-            if inner.kind == "apply" and canonical(inner.value) not in {name for name, _ in SIGNATURES}:
+            if inner.kind == "apply" and canonical(inner.value) not in {
+                name for name, _ in SIGNATURES
+            }:
                 if inner.value in (*self._sets, "delta", "q"):
                     self._fail_at(inner, f"{inner.value}() cannot stand inside a particle's value")
                 self._unknown_set(inner, inner.value)

@@ -35,7 +35,9 @@ def expand_formulas(config: Config, functions: Mapping[str, Function]) -> dict[s
     try:
         formulas = {name: expander.observable(name).formula for name in config.observables}
     except RecursionError:
-        raise FlowError(f"observables: names are nested deeper than the limit of {limits.FORMULA_DEPTH}.") from None
+        raise FlowError(
+            f"observables: names are nested deeper than the limit of {limits.FORMULA_DEPTH}."
+        ) from None
     _require_distinct_histograms(config, formulas)
     return formulas
 
@@ -86,7 +88,9 @@ class _Expander:
                 named = Named(name, self._expand(parse(self._text, formula=True)))
                 selection_of(self._config, named)
                 if self._depth(named) > limits.FORMULA_DEPTH:
-                    raise FlowError(f"with the names in it, this is deeper than the limit of {limits.FORMULA_DEPTH}.")
+                    raise FlowError(
+                        f"with the names in it, this is deeper than the limit of {limits.FORMULA_DEPTH}."
+                    )
             self._done[self._under_way.pop()] = named
         return self._done[name]
 
@@ -114,35 +118,68 @@ class _Expander:
             return operand if node.value == "+" else _applied("negative", operand)
         if node.kind == "binary" and set(node.value) <= set(_OPERATORS):
             first, *others = map(self._expand, node.children)
-            return reduce(lambda x, step: _applied(step[0], x, step[1]), zip(node.value, others, strict=True), first)
-        self._fail(node, f"a formula has only {', '.join(_OPERATORS)} and functions", " Cuts belong under [subevents].")
+            return reduce(
+                lambda x, step: _applied(step[0], x, step[1]),
+                zip(node.value, others, strict=True),
+                first,
+            )
+        self._fail(
+            node,
+            f"a formula has only {', '.join(_OPERATORS)} and functions",
+            " Cuts belong under [subevents].",
+        )
 
     def _name(self, node: Node) -> Formula:
         name, known = node.value, self._config.observables
         if name in self._under_way:
             circle = " → ".join([*self._under_way[self._under_way.index(name) :], name])
-            self._fail(node, f"the names go round in a circle ({circle})", " Define one of them without the others.")
+            self._fail(
+                node,
+                f"the names go round in a circle ({circle})",
+                " Define one of them without the others.",
+            )
         if name in known:
             return self.observable(name)
         if name in CONSTANTS:
             return Number(float(CONSTANTS[name]))
         if name in set_names(self._config):
-            self._fail(node, f"{name} is a set, which has no value", f" Write corr({name}(2), -2), for example.")
-        self._fail(node, f"there is no observable {name!r}", suggest(name, known) or f" There are {listing(known)}.")
+            self._fail(
+                node,
+                f"{name} is a set, which has no value",
+                f" Write corr({name}(2), -2), for example.",
+            )
+        self._fail(
+            node,
+            f"there is no observable {name!r}",
+            suggest(name, known) or f" There are {listing(known)}.",
+        )
 
     def _call(self, node: Node) -> Formula:
         name, count = node.value, len(node.children)
         if name in self._functions:
             return self._functions[name](Arguments(self._config, self._text, node))
         if name in (*set_names(self._config), "delta"):
-            self._fail(node, f"{name}() is a place, which has no value by itself", f" Write corr({name}(…), …).")
-        counts = [1] if name == "average" else sorted(n for known, n in ELEMENTWISE if known == canonical(name))
+            self._fail(
+                node,
+                f"{name}() is a place, which has no value by itself",
+                f" Write corr({name}(…), …).",
+            )
+        counts = (
+            [1]
+            if name == "average"
+            else sorted(n for known, n in ELEMENTWISE if known == canonical(name))
+        )
         if not counts:
             known = [*self._functions, "average"]
-            advice = suggest(name, [*known, *_USUAL]) or f" Beside the usual ones there are {listing(known, 20)}."
+            advice = (
+                suggest(name, [*known, *_USUAL])
+                or f" Beside the usual ones there are {listing(known, 20)}."
+            )
             self._fail(node, f"there is no function {name!r}", advice)
         if count not in counts:
-            self._fail(node, f"{name} takes {' or '.join(map(str, counts))} argument(s), not {count}")
+            self._fail(
+                node, f"{name} takes {' or '.join(map(str, counts))} argument(s), not {count}"
+            )
         arguments = [self._expand(child) for child in node.children]
         if name == "average":
             return average(arguments[0])
@@ -157,5 +194,7 @@ def _applied(function: str, *arguments: Formula) -> Formula:
     with np.errstate(all="ignore"):
         value = float(function_named(function, len(numbers))(*numbers))
     if not np.isfinite(value):
-        raise FlowError(f"{function} of {listing(f'{number:g}' for number in numbers)} is not a finite number.")
+        raise FlowError(
+            f"{function} of {listing(f'{number:g}' for number in numbers)} is not a finite number."
+        )
     return Number(value)

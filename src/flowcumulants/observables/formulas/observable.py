@@ -43,14 +43,26 @@ class Formulas(Observable):
             self._report("observable", name, formula)
             for further, part in further_results(name, formula).items():
                 self._report(str(part.result), further, part.formula)
-        self._averaged = {name: average(each) for name, each in setup.formulas.items() if mixes_outside_average(each)}
+        self._averaged = {
+            name: average(each)
+            for name, each in setup.formulas.items()
+            if mixes_outside_average(each)
+        }
         every = (node for formula in setup.formulas.values() for node in formula.walk())
-        self._assumptions = list(dict.fromkeys(node for node in every if isinstance(node, Assuming)))
+        self._assumptions = list(
+            dict.fromkeys(node for node in every if isinstance(node, Assuming))
+        )
 
     def _report(self, quantity: str, name: str, formula: Formula) -> None:
-        weights = dict.fromkeys(node.weight for node in formula.walk() if isinstance(node, Leaf) and node.weight)
+        weights = dict.fromkeys(
+            node.weight for node in formula.walk() if isinstance(node, Leaf) and node.weight
+        )
         description = Description(
-            Label.plain(name), name, "observables", weight=listing(weights) or None, formula=as_text(formula)
+            Label.plain(name),
+            name,
+            "observables",
+            weight=listing(weights) or None,
+            formula=as_text(formula),
         )
         key = Key(quantity, False, name=name, selection=selection_of(self.config, formula))
         self._reported[key] = formula, description
@@ -75,7 +87,10 @@ class Formulas(Observable):
                     established = np.broadcast_to(established, (1, 1))[:, 0]
                     sample.add(key, description, x[..., 0], established=established)
         if sample.events and not sample.is_trial:
-            self._explain({str(key.name): evaluation.of(each) for key, (each, _) in self._reported.items()}, sample)
+            self._explain(
+                {str(key.name): evaluation.of(each) for key, (each, _) in self._reported.items()},
+                sample,
+            )
             for assumption in self._assumptions:
                 _test(assumption, evaluation, sample)
             for doubt in sample.doubts:
@@ -95,7 +110,11 @@ class Formulas(Observable):
             worst = found[0]
             names = listing((each.name for each in found), _MOST_NAMES)
             note = OUTSIDE_AVERAGE(
-                names=names, name=worst.name, value=worst.value, amount=worst.amount, size=worst.size
+                names=names,
+                name=worst.name,
+                value=worst.value,
+                amount=worst.amount,
+                size=worst.size,
             )
             sample.notes.add(note, names, worst.size)
 
@@ -115,7 +134,9 @@ class Formulas(Observable):
         if found:
             size, name, value, shift = max(found)
             names = listing((each[1] for each in found), _MOST_NAMES)
-            sample.notes.add(doubt.warn(names=names, name=name, value=value, shift=shift, size=size), names, size)
+            sample.notes.add(
+                doubt.warn(names=names, name=name, value=value, shift=shift, size=size), names, size
+            )
 
     @staticmethod
     def _explain(values: dict[str, Evaluated], sample: Sample) -> None:
@@ -136,7 +157,9 @@ def _test(assumption: Assuming, evaluation: Evaluation, sample: Sample) -> None:
     Bins that disagree on the ratio show another cause, such as nonflow. The error then grows by √(χ²/ndf).
     """
     errors = sample.jackknife
-    first, second = (evaluation.of(each).replicas[:, 0] for each in (assumption.first, assumption.second))
+    first, second = (
+        evaluation.of(each).replicas[:, 0] for each in (assumption.first, assumption.second)
+    )
     usable = np.isfinite(first + second).all(axis=0) & (errors.error(first) > 0)
     if not usable.any():
         return
@@ -148,8 +171,13 @@ def _test(assumption: Assuming, evaluation: Evaluation, sample: Sample) -> None:
     residuals = turn * second - other[0] / one[0] * first
     chi_square = np.nansum((residuals[0] / errors.error(residuals)) ** 2)
     scatter = max(chi_square / max(usable.sum() - 1, 1), 1) ** 0.5
-    if errors.sign(one - other, _CERTAIN * scatter) and abs(other[0] / one[0] - 1) > 2 * _NOTICEABLE:
+    if (
+        errors.sign(one - other, _CERTAIN * scatter)
+        and abs(other[0] / one[0] - 1) > 2 * _NOTICEABLE
+    ):
         note = assumption.warn(abs(other[0] / one[0]), sample.part.tally)
         if note is None:
             return
-        sample.notes.add(note, note.values.get("sets"), abs(one[0] - other[0]) / 2 / errors.error(one))
+        sample.notes.add(
+            note, note.values.get("sets"), abs(one[0] - other[0]) / 2 / errors.error(one)
+        )

@@ -63,7 +63,9 @@ class Split(NamedTuple):
 def split_into_polynomials(formula: Formula) -> Split:
     @cache
     def is_polynomial(node: Formula) -> bool:
-        return (not isinstance(node, Apply) or _keeps_polynomials(node)) and all(map(is_polynomial, _parts(node)))
+        return (not isinstance(node, Apply) or _keeps_polynomials(node)) and all(
+            map(is_polynomial, _parts(node))
+        )
 
     found: dict[Formula, bool] = {}
 
@@ -100,7 +102,11 @@ def mixes_outside_average(formula: Formula) -> bool:
 
     @cache
     def leaves(node: Formula) -> frozenset[Formula]:
-        return frozenset([node]) if isinstance(node, Leaf) else frozenset().union(*map(leaves, node.children))
+        return (
+            frozenset([node])
+            if isinstance(node, Leaf)
+            else frozenset().union(*map(leaves, node.children))
+        )
 
     @cache
     def is_linear(node: Formula) -> bool:
@@ -108,7 +114,9 @@ def mixes_outside_average(formula: Formula) -> bool:
             return True
         if isinstance(node, Apply) and node.function not in ("+", "-", "negative"):
             measured = [each for each in node.arguments if leaves(each)]
-            is_scaled = node.function == "*" or (node.function == "/" and measured == [node.arguments[0]])
+            is_scaled = node.function == "*" or (
+                node.function == "/" and measured == [node.arguments[0]]
+            )
             return is_scaled and len(measured) == 1 and is_linear(measured[0])
         return all(map(is_linear, _parts(node)))
 

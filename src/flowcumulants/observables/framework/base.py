@@ -60,9 +60,14 @@ class Declarations:
         self.blocks: dict[str, list[Block]] = {}
         self.totals: list[_Total] = []
 
-    def block(self, name: str, axes: Axes, is_complex: bool = False, sheet: str = "groups") -> Block:
+    def block(
+        self, name: str, axes: Axes, is_complex: bool = False, sheet: str = "groups"
+    ) -> Block:
         """A block that the observable fills itself."""
-        described = (Axis(axis, n) if isinstance(n, int) else Axis(axis, len(n), tuple(n)) for axis, n in axes.items())
+        described = (
+            Axis(axis, n) if isinstance(n, int) else Axis(axis, len(n), tuple(n))
+            for axis, n in axes.items()
+        )
         self.blocks.setdefault(sheet, []).append(block := Block(name, tuple(described), is_complex))
         return block
 
@@ -83,9 +88,12 @@ class Declarations:
         request = self.plan.request(values, stage)
         described: dict[str, Any] = {"bin": stage.bins} if stage else {}
         described |= dict(
-            (axis, size) if isinstance(axis, str) else axis for axis, size in zip(axes, request.shape, strict=True)
+            (axis, size) if isinstance(axis, str) else axis
+            for axis, size in zip(axes, request.shape, strict=True)
         )
-        self.totals.append(_Total(sheet, self.block(name, described, is_complex, sheet), request, for_cumulants))
+        self.totals.append(
+            _Total(sheet, self.block(name, described, is_complex, sheet), request, for_cumulants)
+        )
 
     def empty_sheet(self, name: str) -> Sheet:
         return Sheet(SHEET_KEYS[name], self.blocks.get(name, []))
@@ -94,11 +102,14 @@ class Declarations:
 class Blocks:
     """The sums of one batch, as observables fill them."""
 
-    def __init__(self, declarations: Declarations, selected: Selected, part: Part, is_variation: bool) -> None:
+    def __init__(
+        self, declarations: Declarations, selected: Selected, part: Part, is_variation: bool
+    ) -> None:
         self.selected, self.part, self.is_variation = selected, part, is_variation
         self._sheets = {name: declarations.empty_sheet(name) for name in declarations.blocks}
         self._tables = {
-            name: np.zeros((len(self.slots(name).keys), sheet.doubles)) for name, sheet in self._sheets.items()
+            name: np.zeros((len(self.slots(name).keys), sheet.doubles))
+            for name, sheet in self._sheets.items()
         }
 
     def slots(self, sheet: str = "groups", for_cumulants: bool = False) -> Slots:

@@ -34,7 +34,9 @@ class Groups:
     `labels` (row, 3) gives each row's run, vertex bin and narrow class, of which some may have been pooled.
     """
 
-    def __init__(self, rows: Rows, labels: Array, errors: Jackknife, runs: Sequence[int], events: str | None) -> None:
+    def __init__(
+        self, rows: Rows, labels: Array, errors: Jackknife, runs: Sequence[int], events: str | None
+    ) -> None:
         self._rows, self.jackknife, self.runs = rows, errors, runs
         members, self._of_row = distinct_rows(labels)
         members = (
@@ -71,7 +73,9 @@ class Groups:
         """The mean over all groups by their events, as (replica, ...)."""
         return self._average(x, None, np.arange(self.count))
 
-    def combine(self, x: Array, particles: Array | None = None, weights: Array | None = None) -> Array:
+    def combine(
+        self, x: Array, particles: Array | None = None, weights: Array | None = None
+    ) -> Array:
         """Average by events, or across runs by `particles` (paper, end of Sec. II).
 
         With `particles`, the groups may be listed once for each side of the gap. `weights`
@@ -125,18 +129,24 @@ class Groups:
         It is 0 where that is not significant.
         """
         errors = self.jackknife
-        noise = np.nan_to_num(errors.error(mean.real) ** 2 + errors.error(mean.imag) ** 2, nan=np.inf)
+        noise = np.nan_to_num(
+            errors.error(mean.real) ** 2 + errors.error(mean.imag) ** 2, nan=np.inf
+        )
         share = (self.events[0] / self.events[0].sum())[:, None] * np.isfinite(noise)
         noise = np.where(share > 0, noise, 0.0)
         excess = (share * (np.abs(np.nan_to_num(mean[0])) ** 2 - noise)).sum(axis=0)
-        return np.where(excess > 2 * _CERTAIN * np.sqrt(((share * noise) ** 2).sum(axis=0)), excess, 0.0)
+        return np.where(
+            excess > 2 * _CERTAIN * np.sqrt(((share * noise) ** 2).sum(axis=0)), excess, 0.0
+        )
 
     def add_up(self, x: Array) -> Array:
         """The sum of x (group, ...) over all groups, and over each run's."""
         runs = self.run_of[np.arange(len(x)) % self.count]
         return np.array([x.sum(axis=0), *(x[runs == run].sum(axis=0) for run in self.runs)])
 
-    def _average(self, x: Array, particles: Array | None, chosen: Array, weights: Array | None = None) -> Array:
+    def _average(
+        self, x: Array, particles: Array | None, chosen: Array, weights: Array | None = None
+    ) -> Array:
         x = x[:, chosen]
         groups = chosen % self.count
         weights = self.events if weights is None else weights
@@ -148,4 +158,6 @@ class Groups:
         if not narrow.any():
             return jackknife.average(x, particles[:, chosen])
         # d must be averaged over narrow classes as V^{2k} is, or v' = d/V^j is skewed.
-        return jackknife.average(pool_means(x, particles[:, chosen], narrow), add_along(weights, narrow))
+        return jackknife.average(
+            pool_means(x, particles[:, chosen], narrow), add_along(weights, narrow)
+        )

@@ -55,8 +55,12 @@ class Partition:
 
     def mean_square_width(self) -> float:
         """In units of a label: twelve times the variance of the labels within the classes, plus their own width."""
-        means = np.bincount(self.classes, self.events * self.labels) / np.bincount(self.classes, self.events)
-        return 1 + 12 * float(np.average((self.labels - means[self.classes]) ** 2, weights=self.events))
+        means = np.bincount(self.classes, self.events * self.labels) / np.bincount(
+            self.classes, self.events
+        )
+        return 1 + 12 * float(
+            np.average((self.labels - means[self.classes]) ** 2, weights=self.events)
+        )
 
 
 def partition_of(config: Config, event_class: int, rows: Rows, is_older: bool) -> Partition:
@@ -80,7 +84,9 @@ def partition_of(config: Config, event_class: int, rows: Rows, is_older: bool) -
     return Partition(labels, classes, events)
 
 
-def _joined(events: Array, subsamples: list[Array], least_events: int, least_subsamples: int) -> Array:
+def _joined(
+    events: Array, subsamples: list[Array], least_events: int, least_subsamples: int
+) -> Array:
     """Each label's narrow class. A class takes labels until it has enough events and distinct subsamples."""
     classes = np.zeros(len(events), np.int64)
     complete = 0

@@ -22,7 +22,9 @@ def declare_particles(sets: ParticleSets, declarations: Declarations) -> None:
         return
     for name, table in config.differential.items():
         total = plan.power_sum([name], sets.named[name].correction_factors, 0, name)
-        declarations.total(particles_block(name), [], total, plan.stage(table.bins), is_complex=False)
+        declarations.total(
+            particles_block(name), [], total, plan.stage(table.bins), is_complex=False
+        )
 
 
 def particles_in_narrow_classes(sample: Sample, selection: str | None = None) -> Array:

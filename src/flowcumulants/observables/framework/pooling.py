@@ -16,7 +16,9 @@ def _scatter(labels: Array, vectors: Array, norms: Array) -> tuple[Array, Array]
     """Σ |vector|²/norm over the groups that the labels make, and their number; each (vector,)."""
     distinct, places = distinct_rows(labels)
     vectors, norms = (add_rows(each, places, len(distinct)) for each in (vectors, norms))
-    return (np.abs(vectors) ** 2 / np.where(norms != 0, np.abs(norms), np.inf)).sum(axis=0), (norms != 0).sum(axis=0)
+    return (np.abs(vectors) ** 2 / np.where(norms != 0, np.abs(norms), np.inf)).sum(axis=0), (
+        norms != 0
+    ).sum(axis=0)
 
 
 def vertex_bins_to_pool(labels: Array, events: float, vectors: Array, norms: Array) -> int:

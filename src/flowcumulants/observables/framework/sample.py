@@ -37,7 +37,9 @@ With no term, all candidates count alike."""
 class Components(Protocol):
     """A fit that tells a selection's signal from its background."""
 
-    binnings: list[tuple[Binning, str]]  # the bins of each component, which follow the selection's own
+    binnings: list[
+        tuple[Binning, str]
+    ]  # the bins of each component, which follow the selection's own
 
     def extend(self, x: Array, weighing: Weighing) -> Array:
         """A mean over candidates (replica, narrow class, bin), with the components' bins appended."""
@@ -80,18 +82,32 @@ class Sample:
         self.jackknife = Jackknife(np.bincount(subsamples, minlength=config.events.subsamples) > 0)
         self.events = int(groups.block("events/count").sum())
         squares = groups.block("events/weight2").sum()
-        self.effective_events = float(groups.block("events/weight").sum() ** 2 / squares) if squares else 0.0
+        self.effective_events = (
+            float(groups.block("events/weight").sum() ** 2 / squares) if squares else 0.0
+        )
         self.sketches: list[Sketch] = []
         # What observables leave for those that are listed after them:
         self.components: dict[str, Components] = {}  # by selection
         self.pair_flow: dict[int, PairFlow] = {}  # by harmonic
         self.evaluators: dict[type, Evaluator] = {}  # by the kind of leaf in a formula
         self.doubts: list[Doubt] = []  # on leaves, to be judged by what they do to the formulas
-        self.outside_average: list[str] = []  # the formulas that narrow classes alone would not mend
+        self.outside_average: list[
+            str
+        ] = []  # the formulas that narrow classes alone would not mend
 
     def trial(self, partition: Partition, measurements: dict[Key, Measurement]) -> "Sample":
         """The same events in other narrow classes, and without results by run."""
-        trial = Sample(self.config, self.part, self.place, self.rows, [], measurements, Notes(), partition, False)
+        trial = Sample(
+            self.config,
+            self.part,
+            self.place,
+            self.rows,
+            [],
+            measurements,
+            Notes(),
+            partition,
+            False,
+        )
         trial.is_trial = True
         return trial
 
@@ -106,17 +122,23 @@ class Sample:
         """Replicas without that bias, if they are corrected ones. To be taken before any root."""
         return self.jackknife.unbiased(x) if corrected and self.removes_bias else x
 
-    def groups(self, vectors: Array, norms: Array, events: str = "events/weight", apart: bool = True) -> Groups:
+    def groups(
+        self, vectors: Array, norms: Array, events: str = "events/weight", apart: bool = True
+    ) -> Groups:
         """Each run and vertex bin by itself, and each narrow class if those are to be kept `apart`.
 
         `vectors` and `norms` (row, vector) are sums that show the acceptance. They decide whether small
         vertex bins can be pooled.
         """
         rows = self.rows["groups"]
-        labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], self.partition.of(rows) * apart])
+        labels = np.column_stack(
+            [rows.labels["run"], rows.labels["vertex"], self.partition.of(rows) * apart]
+        )
         # Vertex bins are told apart best with all narrow classes together.
         compared = labels if self.is_older else labels * [1, 1, 0]
-        if (width := pooling.vertex_bins_to_pool(compared, self.effective_events, vectors, norms)) > 1:
+        if (
+            width := pooling.vertex_bins_to_pool(compared, self.effective_events, vectors, norms)
+        ) > 1:
             self.notes.add(POOLED(width=width))
         return Groups(rows, labels // [1, width, 1], self.jackknife, self.runs, events)
 
@@ -130,14 +152,21 @@ class Sample:
         """With all runs and vertex bins pooled, and each narrow class in the pool that is given for it."""
         rows = self.rows[sheet]
         labels = np.outer(np.array(pools)[self.partition.of(rows)], [0, 0, 1])
-        return Groups(rows, labels, self.jackknife, [], "events/weight" if sheet == "groups" else None)
+        return Groups(
+            rows, labels, self.jackknife, [], "events/weight" if sheet == "groups" else None
+        )
 
     def flat_binnings(self, selection: str) -> list[tuple[Binning, str | None]]:
         """A selection's binnings, and then those of its fit's components."""
         fitted = self.components[selection].binnings if selection in self.components else []
-        return [*((binning, None) for binning in self.config.differential[selection].binnings), *fitted]
+        return [
+            *((binning, None) for binning in self.config.differential[selection].binnings),
+            *fitted,
+        ]
 
-    def extend(self, selection: str | None, x: Array, corrected: bool, weighing: Weighing = ()) -> Array:
+    def extend(
+        self, selection: str | None, x: Array, corrected: bool, weighing: Weighing = ()
+    ) -> Array:
         """Means (replica, narrow class, bin), with the bins of the signal and the background if there is a fit.
 
         Raw rows without narrow classes take the signal's share from the plain yield, as other codes do.
@@ -149,9 +178,20 @@ class Sample:
 
     def extend_weights(self, selection: str | None, weights: Array) -> Array:
         """Summed weights (replica, narrow class, bin), with those of a fit's components."""
-        return self.components[selection].extend_weights(weights) if selection in self.components else weights
+        return (
+            self.components[selection].extend_weights(weights)
+            if selection in self.components
+            else weights
+        )
 
-    def add(self, key: Key, description: Description, x: Array, axes: tuple[BinAxis, ...] = (), **columns: Any) -> None:
+    def add(
+        self,
+        key: Key,
+        description: Description,
+        x: Array,
+        axes: tuple[BinAxis, ...] = (),
+        **columns: Any,
+    ) -> None:
         """`x` is (replica, 1 + run, *bins), with all runs or with none. Columns broadcast against its first replica."""
         classes = len(self.config.event_classes)
         if key not in self.measurements:
@@ -181,7 +221,9 @@ class Sample:
             column[...] = values
             column[np.isinf(column)] = np.nan
 
-    def add_in_bins(self, selection: str, key: Key, description: Description, x: Array, **columns: Any) -> None:
+    def add_in_bins(
+        self, selection: str, key: Key, description: Description, x: Array, **columns: Any
+    ) -> None:
         """For `x` (replica, 1 + run, bin), over all of a selection's bins, and perhaps its components'."""
         binnings = [each for each in self.flat_binnings(selection) if each[0].start < x.shape[2]]
         columns = {name: np.broadcast_to(column, x.shape[1:3]) for name, column in columns.items()}
@@ -193,7 +235,10 @@ class Sample:
                 description,
                 x[:, runs, binning.bins].reshape(len(x), *shape, *x.shape[3:]),
                 bin_axes(self.config, selection, binning),
-                **{name: column[runs, binning.bins].reshape(shape) for name, column in columns.items()},
+                **{
+                    name: column[runs, binning.bins].reshape(shape)
+                    for name, column in columns.items()
+                },
             )
 
 

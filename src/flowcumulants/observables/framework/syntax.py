@@ -146,7 +146,9 @@ class Evaluated(NamedTuple):
     replicas: Array  # (replica, narrow class, bin)
     established: Array | bool = True  # (narrow class, bin)
     reasons: tuple[str, ...] = ()  # why some of it is undefined
-    tuples: Array | None = None  # for a leaf that is a mean over tuples: their summed weights, like `replicas`
+    tuples: Array | None = (
+        None  # for a leaf that is a mean over tuples: their summed weights, like `replicas`
+    )
 
 
 class Doubt(NamedTuple):

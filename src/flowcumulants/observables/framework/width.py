@@ -32,7 +32,9 @@ WIDE_CLASS = warning(
 _FALSE_ALARMS = 0.002  # for all results and classes together
 _ALSO_NAMED = 2.0  # standard deviations, once one result has shown that the class is too wide
 _AIM = 0.25  # the bias that the advised width leaves, in errors
-_NARROW_IN_M = 0.08  # the rms of ln M; within this, a class without a centrality is as narrow as any
+_NARROW_IN_M = (
+    0.08  # the rms of ln M; within this, a class without a centrality is as narrow as any
+)
 _MOST_NAMES = 60
 _UNTESTED = ("c", "d", "resolution", "yield", "purity", "centre", "width", "chi2")
 """The cumulants are tested as the flow that is made of them. The others describe the method, not the events."""
@@ -52,10 +54,16 @@ class Bias(NamedTuple):
     @property
     def amount(self) -> str:
         truth = self.value - self.bias
-        return f"{self.bias / truth:+.1%}" if abs(self.bias) < 0.5 * abs(truth) else f"{self.bias:+.2g}"
+        return (
+            f"{self.bias / truth:+.1%}"
+            if abs(self.bias) < 0.5 * abs(truth)
+            else f"{self.bias:+.2g}"
+        )
 
 
-def bias_of(name: str, x: Array, bias: Array, usable: Array, errors: Jackknife, tolerance: float = 0.0) -> Bias:
+def bias_of(
+    name: str, x: Array, bias: Array, usable: Array, errors: Jackknife, tolerance: float = 0.0
+) -> Bias:
     """From the replicas (replica, bin) of a result and of its bias. A share `tolerance` of the value passes."""
     error = errors.error(x)
     own_error = errors.error(bias)
@@ -69,12 +77,16 @@ def bias_of(name: str, x: Array, bias: Array, usable: Array, errors: Jackknife, 
     squares = (shifts - shifts.mean()) ** 2
     freedom = min(len(shifts) - 1, 3 * squares.sum() ** 2 / (squares**2).sum())
     comparisons = int((usable & (own_error > 0.2 * error)).sum())
-    return Bias(name, x[0, worst], bias[0, worst], sizes[worst], significances[worst], freedom, comparisons)
+    return Bias(
+        name, x[0, worst], bias[0, worst], sizes[worst], significances[worst], freedom, comparisons
+    )
 
 
 def significant(biases: list[Bias], classes: int) -> list[Bias]:
     """Those that reach their errors, the worst first; none, if chance can explain them all."""
-    found = sorted((each for each in biases if each.significance >= _ALSO_NAMED), key=lambda each: -each.size)
+    found = sorted(
+        (each for each in biases if each.significance >= _ALSO_NAMED), key=lambda each: -each.size
+    )
     if not found:
         return []
     from scipy.special import stdtr
@@ -99,7 +111,9 @@ class _Moments(NamedTuple):
 
 def _moments(sample: Sample, variable: int) -> _Moments:
     """Of ln M (0) or of the centrality (1) in the class."""
-    count, first, second = sample.rows["groups"].block("cumulants/spread of x")[:, variable, 0].sum(axis=0)
+    count, first, second = (
+        sample.rows["groups"].block("cumulants/spread of x")[:, variable, 0].sum(axis=0)
+    )
     return _Moments(first / count, math.sqrt(12 * max(second / count - (first / count) ** 2, 0.0)))
 
 
@@ -112,7 +126,10 @@ def trial_for(sample: Sample) -> Trial | None:
     if own.count > 1:
         doubled = own.doubled()
         # A class of one multiplicity has no width at all.
-        is_exact = isinstance(events.narrow, Narrow) and (events.narrow.value, events.narrow.width) == (
+        is_exact = isinstance(events.narrow, Narrow) and (
+            events.narrow.value,
+            events.narrow.width,
+        ) == (
             "multiplicity",
             1,
         )
@@ -132,7 +149,9 @@ def trial_for(sample: Sample) -> Trial | None:
 def _selected_plane(trial: Sample) -> float:
     """On an uneven detector the multiplicity depends on the reaction plane, so its halves have mean flow vectors
     of their own. The trial takes those for acceptance. This is the share of V² that it thereby loses."""
-    fourier = trial.narrow_classes().block("cumulants/acceptance")[:, :, :, 0, 0].sum(axis=2)  # (replica, half, k)
+    fourier = (
+        trial.narrow_classes().block("cumulants/acceptance")[:, :, :, 0, 0].sum(axis=2)
+    )  # (replica, half, k)
     means = fourier / fourier[..., :1].real
     difference = means[:, 0] - means[:, 1]
     is_real = np.abs(difference[0]) > 3 * trial.jackknife.error(difference)
@@ -154,7 +173,9 @@ class WidthTest:
 
     def __init__(self) -> None:
         self.measurements: dict[Key, Measurement] = {}  # of the trials
-        self._found: list[tuple[Bias, str, str]] = []  # each class's worst, its label, and what the classes are
+        self._found: list[
+            tuple[Bias, str, str]
+        ] = []  # each class's worst, its label, and what the classes are
         self._names: dict[str, None] = {}
         self._outside_average: dict[str, None] = {}
         self._remedies: list[tuple[float, str]] = []  # the smallest is given
@@ -164,15 +185,21 @@ class WidthTest:
         tolerance = 10 * lost
         if not tolerance < 0.2:
             return
-        biases = significant(list(self._biases(sample, trial.factor, tolerance)), len(sample.config.event_classes))
+        biases = significant(
+            list(self._biases(sample, trial.factor, tolerance)), len(sample.config.event_classes)
+        )
         if not biases:
             return
         # A signed power is named only where its root is not.
         roots = {each.name for each in biases}
         biases = [each for each in biases if each.name.rpartition("^")[0] not in roots]
         self._names |= dict.fromkeys(each.name for each in biases)
-        self._outside_average |= dict.fromkeys(name for name in tried.outside_average if name in roots)
-        is_narrow = has_narrow_classes(sample.config.events, sample.place // len(sample.config.shapes))
+        self._outside_average |= dict.fromkeys(
+            name for name in tried.outside_average if name in roots
+        )
+        is_narrow = has_narrow_classes(
+            sample.config.events, sample.place // len(sample.config.shapes)
+        )
         label = class_label(sample.config, sample.place)
         self._found.append((biases[0], label, "narrow classes are" if is_narrow else "class is"))
         self._remedies.append(_remedy(sample, math.sqrt(_AIM / biases[0].size)))
@@ -188,9 +215,14 @@ class WidthTest:
                 each.replicas[sample.place].reshape(len(sample.jackknife.filled) + 1, -1)
                 for each in (measurement, other)
             )
-            established = [each.columns["established"][sample.place, 0].ravel() == 1 for each in (measurement, other)]
+            established = [
+                each.columns["established"][sample.place, 0].ravel() == 1
+                for each in (measurement, other)
+            ]
             usable = established[0] & established[1]
-            yield bias_of(_name_of(measurement), x, factor * (x - tried), usable, sample.jackknife, tolerance)
+            yield bias_of(
+                _name_of(measurement), x, factor * (x - tried), usable, sample.jackknife, tolerance
+            )
 
     def note(self, has_classes: bool) -> Note | None:
         if not self._found:
@@ -199,7 +231,9 @@ class WidthTest:
         worst, _, classes = found[0]
         remedy = min(self._remedies)[1]
         if self._outside_average:
-            remedy += f" Also write {listing(self._outside_average, _MOST_NAMES)} inside average(…)."
+            remedy += (
+                f" Also write {listing(self._outside_average, _MOST_NAMES)} inside average(…)."
+            )
         values = {
             "classes": classes,
             "names": listing(self._names, _MOST_NAMES),
@@ -242,4 +276,7 @@ def _remedy(sample: Sample, scale: float) -> tuple[float, str]:
 
 def _narrow_by(value: str, width: float) -> tuple[float, str]:
     width = _round_down(max(width, 1.0 if value == "multiplicity" else 1e-12))
-    return width, f"Set events.narrow = {{ value = {json.dumps(value, ensure_ascii=False)}, width = {width:g} }}."
+    return (
+        width,
+        f"Set events.narrow = {{ value = {json.dumps(value, ensure_ascii=False)}, width = {width:g} }}.",
+    )

@@ -39,7 +39,9 @@ def _zero(call: Call) -> Zero:
         layout = Layout(sets := ParticleSets(call.config))
         return Zero(n, weight_name=layout.weight_name(sets.flow_weights.index(sets.flow_weight(n))))
     if first.harmonic % n or first.harmonic > limits.MULTIPLE * n:
-        call.fail(f"harmonic {first.harmonic} is not a multiple of {n}, up to {limits.MULTIPLE} times")
+        call.fail(
+            f"harmonic {first.harmonic} is not a multiple of {n}, up to {limits.MULTIPLE} times"
+        )
     if has_vectors(call.config, first.particles):
         call.fail(f"{first.particles} stores only a flow vector, and has no particles to measure")
     return Zero(n, first, first.particles in call.config.differential)

@@ -37,10 +37,18 @@ class LeeYang(Observable):
         declarations.total(ACCEPTANCE, ["k"], fourier)
         for n in self._harmonics:
             declarations.block(f"lee_yang/{n}/g", series, sheet="classes")
-            declarations.block(f"lee_yang/{n}/widths", {"sum of": ["Σ|u|²", "|Σu|²"]}, sheet="classes")
+            declarations.block(
+                f"lee_yang/{n}/widths", {"sum of": ["Σ|u|²", "|Σu|²"]}, sheet="classes"
+            )
         for leaf in self._differential:
-            declarations.block(f"lee_yang/{leaf}/quotients", {"bin": leaf.bins(self.config), **series}, sheet="classes")
-            declarations.block(f"lee_yang/{leaf}/particles", {"bin": leaf.bins(self.config)}, sheet="classes")
+            declarations.block(
+                f"lee_yang/{leaf}/quotients",
+                {"bin": leaf.bins(self.config), **series},
+                sheet="classes",
+            )
+            declarations.block(
+                f"lee_yang/{leaf}/particles", {"bin": leaf.bins(self.config)}, sheet="classes"
+            )
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         selected, reference = blocks.selected, self.sets.reference
@@ -49,9 +57,13 @@ class LeeYang(Observable):
             terms, c = selected.flow_terms(reference, n, self.sets.flow_weight(n))
             total = particles.add_up(c)
             u = terms * particles.spread(np.where(total > 0, 1 / total, 0.0))
-            polynomials = selected.backend.symmetric_polynomials(u, particles.offsets, DIRECTIONS, DEGREE)
+            polynomials = selected.backend.symmetric_polynomials(
+                u, particles.offsets, DIRECTIONS, DEGREE
+            )
             polynomials[total <= 0] = 0  # an event with no particle says nothing about the flow
-            widths = np.column_stack([particles.add_up(np.abs(u) ** 2), np.abs(particles.add_up(u)) ** 2])
+            widths = np.column_stack(
+                [particles.add_up(np.abs(u) ** 2), np.abs(particles.add_up(u)) ** 2]
+            )
             blocks.put(f"lee_yang/{n}/g", power_sums.add_up(polynomials, slots), "classes")
             blocks.put(f"lee_yang/{n}/widths", power_sums.add_up(widths, slots), "classes")
             for leaf in (leaf for leaf in self._differential if leaf.harmonic == n):
@@ -64,7 +76,9 @@ class LeeYang(Observable):
         waves, c = selected.flow_terms(each, harmonic, each.weight)
         bins = Bins(selected.own_bins(name), leaf.bins(self.config))
         removed = selected.own_shares(u, REFERENCE, name)
-        quotients = Quotients(polynomials, particles.offsets, removed, waves, harmonic // leaf.harmonic)
+        quotients = Quotients(
+            polynomials, particles.offsets, removed, waves, harmonic // leaf.harmonic
+        )
         sums = selected.backend.bin_polynomials(quotients, DIRECTIONS, bins, slots)
         counts = particles.add_in_bins(c * particles.spread(polynomials[:, 0, 0]), bins, slots)
         blocks.put(f"lee_yang/{leaf}/quotients", sums, "classes")

@@ -50,9 +50,13 @@ class Zeros:
             return (0,) * count
         if sample.is_older:
             return tuple(range(count))
-        sums = np.moveaxis(sample.narrow_classes("classes").block(f"lee_yang/{n}/g"), 2, 0).mean(axis=-1)
+        sums = np.moveaxis(sample.narrow_classes("classes").block(f"lee_yang/{n}/g"), 2, 0).mean(
+            axis=-1
+        )
         fourth_power = lee_yang.fourth_power(sums / sums[0])
-        pools = tuple(established_pools(fourth_power[..., None], sums[0], sample.jackknife).tolist())
+        pools = tuple(
+            established_pools(fourth_power[..., None], sums[0], sample.jackknife).tolist()
+        )
         return pools if np.isfinite(self._found(n, pools).r[0]).all() else (0,) * count
 
     @cached_method
@@ -61,12 +65,16 @@ class Zeros:
         sums = np.moveaxis(groups.block(f"lee_yang/{n}/g"), 2, 0)
         coefficients = sums / sums[0]
         own, whole = np.moveaxis(groups.block(f"lee_yang/{n}/widths")[0] / sums[0, 0, :, :1], -1, 0)
-        r = lee_yang.first_minimum(coefficients, FIRST_ZERO / (_SCANNED_CHI * np.sqrt(own))[:, None])
+        r = lee_yang.first_minimum(
+            coefficients, FIRST_ZERO / (_SCANNED_CHI * np.sqrt(own))[:, None]
+        )
         flow = (FIRST_ZERO / r[0]).mean(axis=-1)
         chi = flow / np.sqrt(np.maximum(own, whole - flow**2))  # nonflow widens the flow vector too
         # Noise alone makes a minimum too. A true one goes with a negative fourth cumulant.
         is_flow = self._sample.jackknife.sign(lee_yang.fourth_power(coefficients.mean(axis=-1))) > 0
-        converges = (np.abs(coefficients[-2:, 0]) * r[0] ** [[[DEGREE - 1]], [[DEGREE]]] < _TRUNCATION).all(axis=(0, 2))
+        converges = (
+            np.abs(coefficients[-2:, 0]) * r[0] ** [[[DEGREE - 1]], [[DEGREE]]] < _TRUNCATION
+        ).all(axis=(0, 2))
         reasons = []
         for place in range(len(chi)):
             if not chi[place] >= _LEAST_CHI:
@@ -75,9 +83,13 @@ class Zeros:
                     f"χ is too small for Lee–Yang zeros: harmonic {n} {found}, and they need χ ≥ {_LEAST_CHI}"
                 )
             elif not is_flow[place]:
-                reasons.append(f"χ is too small for so few events: the zero of harmonic {n} cannot be told from noise")
+                reasons.append(
+                    f"χ is too small for so few events: the zero of harmonic {n} cannot be told from noise"
+                )
             elif not converges[place]:
-                reasons.append("some events have far larger flow vectors than the rest; use narrower classes")
+                reasons.append(
+                    "some events have far larger flow vectors than the rest; use narrower classes"
+                )
         trusted = (chi >= _LEAST_CHI) & is_flow & converges
         return _Found(coefficients, np.where(trusted[:, None], r, np.nan), tuple(reasons[:1]))
 
@@ -112,10 +124,16 @@ class Zeros:
         """The shift is of second order in the a_k: from its own flow, and from elliptic flow that leaks in."""
         sample, fourier = self._sample, self._sample.rows["groups"].block(ACCEPTANCE)
         flow = (FIRST_ZERO / self._found(n, self._pools(n, False)).r[:, 0]).mean(axis=-1)
-        groups = sample.groups(fourier[:, 1:], fourier[:, :1].real.repeat(fourier.shape[1] - 1, axis=1), apart=False)
+        groups = sample.groups(
+            fourier[:, 1:], fourier[:, :1].real.repeat(fourier.shape[1] - 1, axis=1), apart=False
+        )
         power = groups.stands_out(groups.block(ACCEPTANCE) / groups.block(ACCEPTANCE)[..., :1].real)
         shift = power[n] + power[2 * n] / 2
         if n != 2 and 2 in sample.pair_flow:
-            shift += (power[abs(n - 2)] + power[n + 2]) * abs(sample.pair_flow[2].corrected[0]) / (2 * flow[0] ** 2)
+            shift += (
+                (power[abs(n - 2)] + power[n + 2])
+                * abs(sample.pair_flow[2].corrected[0])
+                / (2 * flow[0] ** 2)
+            )
         if (size := shift * flow[0] / sample.jackknife.error(flow)) >= 1:
             sample.notes.add(UNEVEN(harmonic=n, shift=shift, size=size), n, size)

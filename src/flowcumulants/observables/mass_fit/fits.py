@@ -41,10 +41,14 @@ class Fits:
         self.name, self.settings, self._sample = name, table.fit, sample
         self.edges = np.array(table.all_axes[table.fit.axis].edges)
         self.middle, self.half_width = (self.edges[0] + self.edges[-1]) / 2, np.ptp(self.edges) / 2
-        self.model = Model((self.edges - self.middle) / self.half_width, table.fit.gaussians, table.fit.background)
+        self.model = Model(
+            (self.edges - self.middle) / self.half_width, table.fit.gaussians, table.fit.background
+        )
         sums = sample.narrow_classes(apart=False).block(yields_block(name))[:, 0]
         self.yields, self.variances = sums[..., 0], sums[0, :, 1]
-        self.precision = np.nan_to_num(self.yields[0] ** 2 / self.variances)  # the effective candidates
+        self.precision = np.nan_to_num(
+            self.yields[0] ** 2 / self.variances
+        )  # the effective candidates
         self.slices: list[Slice] = []
         self.binnings: list[tuple[Binning, str]] = []
         with_axis = [binning for binning in table.binnings if table.fit.axis in binning.axes]
@@ -53,15 +57,24 @@ class Fits:
         start = table.bins
         for component in ("signal", "background"):
             for binning in with_axis:
-                self.binnings.append((Binning(binning.axes[:-1], binning.edges[:-1], start), component))
+                self.binnings.append(
+                    (Binning(binning.axes[:-1], binning.edges[:-1], start), component)
+                )
                 start = self.binnings[-1][0].bins.stop
 
     def _fit_binning(self, binning: Binning) -> None:
         *others, _ = bin_axes(self._sample.config, self.name, binning)
-        titles = [f"{axis.label.text} {low:g} to {high:g}" for axis in others for low, high in pairwise(axis.edges)]
+        titles = [
+            f"{axis.label.text} {low:g} to {high:g}"
+            for axis in others
+            for low, high in pairwise(axis.edges)
+        ]
         low, high = (np.array(self.settings.peak) - self.middle) / self.half_width
         for place, title in enumerate(titles or ["all candidates"]):
-            bins = slice(binning.start + place * binning.shape[-1], binning.start + (place + 1) * binning.shape[-1])
+            bins = slice(
+                binning.start + place * binning.shape[-1],
+                binning.start + (place + 1) * binning.shape[-1],
+            )
             total = self.yields[0, bins].sum()
             per_count = float(self.variances[bins].sum() / total) if total > 0 else 1.0
             peak = fit_peak(self.model, self.yields[:, bins] / per_count, (low, high))
@@ -75,8 +88,17 @@ class Fits:
             return None
         classes = self._sample.narrow_classes(apart=apart)
         yields = classes.block(yields_block(self.name))[:, :, each.bins, 0]
-        reference = classes.block(particles_block(REFERENCE)) if apart else np.ones((len(yields), 1, 1))
-        return Unmixing(self.model, each.peak, self.settings.flow_background, yields, reference, self._sample.jackknife)
+        reference = (
+            classes.block(particles_block(REFERENCE)) if apart else np.ones((len(yields), 1, 1))
+        )
+        return Unmixing(
+            self.model,
+            each.peak,
+            self.settings.flow_background,
+            yields,
+            reference,
+            self._sample.jackknife,
+        )
 
     def _mixture(self, each: Slice, x: Array, share: Array | None = None) -> tuple[Array, Array]:
         """As `fit_mixture`, for x (replica, any, bin along the fit's axis). By default with the plain yield's share."""
@@ -84,16 +106,28 @@ class Fits:
             return np.full((2, *x.shape[:2]), np.nan), np.full(x.shape, np.nan)
         share = signal_share(each.peak.parts) if share is None else share
         distances = self.model.centres - each.peak.parameters[0, 1]
-        return fit_mixture(share, distances, x, self.precision[each.bins], self.settings.flow_background)
+        return fit_mixture(
+            share, distances, x, self.precision[each.bins], self.settings.flow_background
+        )
 
     def curve(self, each: Slice, x: Array) -> Array:
         """The fit to a result (replica, bin along the fit's axis) whose narrow classes have been averaged."""
         sample = self._sample
         share = None
-        if sample.partition.count > 1 and not sample.is_older and (found := self._unmixing(each.number, True)):
+        if (
+            sample.partition.count > 1
+            and not sample.is_older
+            and (found := self._unmixing(each.number, True))
+        ):
             events = sample.narrow_classes().events[..., None]
-            by_combine = {"events": events, "particles": found.yields, "tuples": found.reference**2 / events}
-            share = jackknife.average(found.shares()[:, found.pools], by_combine[sample.config.events.combine])
+            by_combine = {
+                "events": events,
+                "particles": found.yields,
+                "tuples": found.reference**2 / events,
+            }
+            share = jackknife.average(
+                found.shares()[:, found.pools], by_combine[sample.config.events.combine]
+            )
         return self._mixture(each, x[:, None], share)[1][:, 0]
 
     def extend(self, x: Array, weighing: Weighing) -> Array:
@@ -111,20 +145,31 @@ class Fits:
         parts = []
         for index, each in enumerate(self.slices):
             found = self._unmixing(index, weights.shape[1] > 1)
-            parts.append(found.weights(weights[..., each.bins]) if found else np.zeros((2, *weights.shape[:2])))
+            parts.append(
+                found.weights(weights[..., each.bins])
+                if found
+                else np.zeros((2, *weights.shape[:2]))
+            )
         return np.concatenate([weights, *np.stack(parts, axis=-1)], axis=-1)
 
     def properties(self, each: Slice) -> dict[str, Array]:
         """Replicas of what the fit of the yield says."""
         if isinstance(each.peak, str):
-            return dict.fromkeys(("yield", "purity", "centre", "width", "chi2"), np.full(len(self.yields), np.nan))
+            return dict.fromkeys(
+                ("yield", "purity", "centre", "width", "chi2"), np.full(len(self.yields), np.nan)
+            )
         parameters, parts, chi2, freedom = each.peak
-        inside = np.diff(np.clip(self.edges, self.settings.peak[0], self.settings.peak[1])) / np.diff(self.edges)
+        inside = np.diff(
+            np.clip(self.edges, self.settings.peak[0], self.settings.peak[1])
+        ) / np.diff(self.edges)
         totals = self.yields[:, each.bins].sum(axis=1)
         # The jackknife is for means. A sum is scaled back to all events, by their number.
         events = self._sample.narrow_classes(apart=False).events[:, 0]
         return {
-            "yield": parameters[:, 0] * each.per_count * (totals / events) / (totals[0] / events[0]),
+            "yield": parameters[:, 0]
+            * each.per_count
+            * (totals / events)
+            / (totals[0] / events[0]),
             "purity": parts[:, 0] @ inside / (parts.sum(axis=1) @ inside),
             "centre": self.middle + self.half_width * parameters[:, 1],
             "width": self.half_width * parameters[:, 2],

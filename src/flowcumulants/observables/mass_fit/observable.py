@@ -15,7 +15,13 @@ from .fits import Fits, yields_block
 
 FAILED = remark("failed fit", "The signal of {name} is undefined for {where}: {why}.")
 
-_LABELS = {"yield": "yield", "purity": "purity", "centre": "peak centre", "width": "peak width", "chi2": "χ²/n"}
+_LABELS = {
+    "yield": "yield",
+    "purity": "purity",
+    "centre": "peak centre",
+    "width": "peak width",
+    "chi2": "χ²/n",
+}
 
 
 class _EventWeight:
@@ -36,10 +42,17 @@ class MassFit(Observable):
     def declare(self, declarations: Declarations) -> None:
         plan = declarations.plan
         for name in self._names:
-            c, stage = self.sets.named[name].correction_factors, plan.stage(self.config.differential[name].bins)
-            squares = plan.product(plan.power_sum([name], c + c, 0, name), plan.input(_EVENT_WEIGHT, real=True))
+            c, stage = (
+                self.sets.named[name].correction_factors,
+                plan.stage(self.config.differential[name].bins),
+            )
+            squares = plan.product(
+                plan.power_sum([name], c + c, 0, name), plan.input(_EVENT_WEIGHT, real=True)
+            )
             sums = [plan.power_sum([name], c, 0, name), squares]
-            declarations.total(yields_block(name), [("sum of", ["c", "W c²"])], sums, stage, is_complex=False)
+            declarations.total(
+                yields_block(name), [("sum of", ["c", "W c²"])], sums, stage, is_complex=False
+            )
 
     def prepare(self, sample: Sample) -> None:
         for name in self._names:
@@ -61,8 +74,12 @@ class MassFit(Observable):
             x = np.stack([each[quantity] for each in found], axis=-1)
             description = Description(Label.plain(label), quantity, has_versions=False)
             for binning, component in fits.binnings[: len(fits.binnings) // 2]:
-                values = x[:, binning.start - first : binning.bins.stop - first].reshape(len(x), 1, *binning.shape)
-                key = Key(quantity, False, selection=fits.name, axis=binning.name, component=component)
+                values = x[:, binning.start - first : binning.bins.stop - first].reshape(
+                    len(x), 1, *binning.shape
+                )
+                key = Key(
+                    quantity, False, selection=fits.name, axis=binning.name, component=component
+                )
                 sample.add(key, description, values, bin_axes(self.config, fits.name, binning))
 
     @staticmethod
@@ -73,7 +90,14 @@ class MassFit(Observable):
             if isinstance(each.peak, str):
                 failures.setdefault(each.peak, []).append(each.title)
             else:
-                values = {"name": fits.name, "where": each.title, "what": "the yield", "remedy": remedy}
+                values = {
+                    "name": fits.name,
+                    "where": each.title,
+                    "what": "the yield",
+                    "remedy": remedy,
+                }
                 pages.warn_if_poor(sample, each.peak.chi2, each.peak.freedom, **values)
         for why, titles in failures.items() if sample.events else ():
-            sample.notes.add(FAILED(name=fits.name, where=listing(titles), why=why), (fits.name, why))
+            sample.notes.add(
+                FAILED(name=fits.name, where=listing(titles), why=why), (fits.name, why)
+            )

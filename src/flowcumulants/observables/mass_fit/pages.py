@@ -35,12 +35,18 @@ def _yield_layer(fits: Fits, each: Slice, centres: Array) -> Layer:
     curves = [Curve("data", centres, fits.yields[0, each.bins], np.sqrt(fits.variances[each.bins]))]
     if not isinstance(each.peak, str):
         parts = each.peak.parts[0] * each.per_count
-        curves.append(Curve(f"fit, χ²/n = {each.peak.chi2:.0f}/{each.peak.freedom}", centres, parts.sum(axis=0)))
+        curves.append(
+            Curve(
+                f"fit, χ²/n = {each.peak.chi2:.0f}/{each.peak.freedom}", centres, parts.sum(axis=0)
+            )
+        )
         curves.append(Curve("background", centres, parts[1]))
     return Layer(Label.plain("candidates"), curves, from_zero=True)
 
 
-def _flow_layer(fits: Fits, each: Slice, centres: Array, measurement: Measurement, sample: Sample) -> Layer:
+def _flow_layer(
+    fits: Fits, each: Slice, centres: Array, measurement: Measurement, sample: Sample
+) -> Layer:
     replicas, first = measurement.replicas[sample.place], each.bins.start - each.binning.start
     x = replicas.reshape(len(replicas), 1, -1)[..., first : first + len(centres)]
     fitted = fits.curve(each, x[:, 0])  # (replica, bin)
@@ -50,12 +56,22 @@ def _flow_layer(fits: Fits, each: Slice, centres: Array, measurement: Measuremen
     if usable.any():
         # A bin's own error is too noisy for a χ². A factor common to all bins, such as 1/V, is no scatter either.
         residuals = x[:, 0, usable] - fitted[:, usable]
-        precision, freedom = fits.precision[each.bins][usable], int(usable.sum()) - fits.settings.flow_background - 2
-        chi2 = freedom * float((residuals[0] ** 2 @ precision) / (sample.jackknife.error(residuals) ** 2 @ precision))
+        precision, freedom = (
+            fits.precision[each.bins][usable],
+            int(usable.sum()) - fits.settings.flow_background - 2,
+        )
+        chi2 = freedom * float(
+            (residuals[0] ** 2 @ precision) / (sample.jackknife.error(residuals) ** 2 @ precision)
+        )
         curves.append(Curve(f"fit, χ²/n = {chi2:.0f}/{freedom}", centres, curve))
         if measurement.key.quantity == "v":  # a formula need not be linear in the candidates
-            what, remedy = measurement.description.symbol.text, "Raise fit.flow_background, or narrow the axis."
-            warn_if_poor(sample, chi2, freedom, name=fits.name, where=each.title, what=what, remedy=remedy)
+            what, remedy = (
+                measurement.description.symbol.text,
+                "Raise fit.flow_background, or narrow the axis.",
+            )
+            warn_if_poor(
+                sample, chi2, freedom, name=fits.name, where=each.title, what=what, remedy=remedy
+            )
     return Layer(measurement.description.label, curves)
 
 
@@ -64,16 +80,32 @@ def sketches(fits: Fits, sample: Sample) -> Iterator[Sketch]:
     config, centres = sample.config, (fits.edges[1:] + fits.edges[:-1]) / 2
     wanted, shown = (config.acceptance.correct, fits.name, fits.settings.axis), dict[Key, Key]()
     for key in sample.measurements:
-        if key.quantity in ("v", "observable") and (key.corrected, key.selection, key.axis) == wanted:
+        if (
+            key.quantity in ("v", "observable")
+            and (key.corrected, key.selection, key.axis) == wanted
+        ):
             shown.setdefault(key._replace(order=None), key)
     for key in shown.values():
         panels = []
         for each in fits.slices:
             measurement = sample.measurements[key._replace(axis=each.binning.name)]
-            layers = [_yield_layer(fits, each, centres), _flow_layer(fits, each, centres, measurement, sample)]
+            layers = [
+                _yield_layer(fits, each, centres),
+                _flow_layer(fits, each, centres, measurement, sample),
+            ]
             panels.append(Panel(each.title + ": no fit" * isinstance(each.peak, str), layers))
-        stem, x_label = measurement.description.stem, axis_label(config, fits.settings.axis, fits.name)
+        stem, x_label = (
+            measurement.description.stem,
+            axis_label(config, fits.settings.axis, fits.name),
+        )
         for page, first in enumerate(range(0, len(panels), _PANELS_ON_A_PAGE), 1):
-            name = f"fit.{fits.name}_{stem}" + f"_class{sample.place + 1}" * (len(config.event_classes) > 1)
+            name = f"fit.{fits.name}_{stem}" + f"_class{sample.place + 1}" * (
+                len(config.event_classes) > 1
+            )
             title = f"Fits of {fits.name}, {class_label(config, sample.place)}"
-            yield Sketch(name + f"_{page}" * (page > 1), title, x_label, panels[first : first + _PANELS_ON_A_PAGE])
+            yield Sketch(
+                name + f"_{page}" * (page > 1),
+                title,
+                x_label,
+                panels[first : first + _PANELS_ON_A_PAGE],
+            )

@@ -59,7 +59,9 @@ class Unmixing:
 
     def shares(self, weighing: Weighing = ()) -> Array:
         """The signal's share in each pool, as (replica, pool, bin)."""
-        terms = [coefficient * self._as_yields(weights) for coefficient, weights in weighing] or [self.yields]
+        terms = [coefficient * self._as_yields(weights) for coefficient, weights in weighing] or [
+            self.yields
+        ]
         return signal_share(self._parts(add_along(np.sum(terms, axis=0), self.pools))).clip(0, 1)
 
     def means(self, x: Array, weighing: Weighing) -> Array:
@@ -79,16 +81,20 @@ class Unmixing:
             members = self.pools == pool
             precision = np.abs(in_pools[0, pool])
             distances = self.model.centres - self.peak.parameters[0, 1]
-            means[:, :, members] = fit_mixture(shares[:, pool], distances, scaled[:, members], precision, self.degree)[
-                0
-            ]
+            means[:, :, members] = fit_mixture(
+                shares[:, pool], distances, scaled[:, members], precision, self.degree
+            )[0]
         means[1] *= (expected / self._share_in_pool(self.yields.sum(axis=2, keepdims=True)))[..., 0]
         return means
 
     def weights(self, weights: Array) -> Array:
         """The part of some summed weights that belongs to each component, as (2, replica, narrow class)."""
         total = weights.sum(axis=2, keepdims=True)
-        purity = add_along(self._signal, self.pools) / add_along(self.yields.sum(axis=2, keepdims=True), self.pools)
+        purity = add_along(self._signal, self.pools) / add_along(
+            self.yields.sum(axis=2, keepdims=True), self.pools
+        )
         purity = np.nan_to_num(purity).clip(1e-6, 1 - 1e-6)
-        signal = (purity * add_along(total, self.pools))[:, self.pools] * self._share_in_pool(self.reference)
+        signal = (purity * add_along(total, self.pools))[:, self.pools] * self._share_in_pool(
+            self.reference
+        )
         return np.nan_to_num(np.stack([signal, total * (1 - purity[:, self.pools])])[..., 0])

@@ -29,7 +29,9 @@ MOMENTS = ["1", "W", "C", "Q", "C²", "C Q", "Q²", "|Q|²"]
 _LEAST_EVENTS = 100
 _LEAST_IN_A_NARROW_CELL = 300  # a calibration from the same n events lowers the flow by about 0.5/n
 _PREFIXES = ("calibration/", "calibration/narrow ")
-_FALLBACKS = np.array([[1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 1, 1], [0, 0, 1, 0], [1, 1, 0, 0], [0, 0, 0, 0]])
+_FALLBACKS = np.array(
+    [[1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 1, 1], [0, 0, 1, 0], [1, 1, 0, 0], [0, 0, 0, 0]]
+)
 """The keys that stay apart when a cell has too few events of its own, in the order in which they are tried."""
 
 
@@ -57,7 +59,9 @@ def events_per_collision(part: Part) -> float:
 def lies_on_a_line(part: Part, name: str, harmonic: int) -> bool:
     """Whether a detector's flow vectors have no width in one direction."""
     for by_narrow_class in (False, True):
-        if (sheet := part.sheets.get(moments_sheet(name, harmonic, by_narrow_class))) and sheet.rows:
+        if (
+            sheet := part.sheets.get(moments_sheet(name, harmonic, by_narrow_class))
+        ) and sheet.rows:
             sums = sheet.column("sums")[1].sum(axis=0)
             _, square, norm = _recentred(sums)
             return bool(sums[0].real > 10) and mixing.lies_on_a_line(complex(square), complex(norm))
@@ -74,7 +78,11 @@ def _recentred(moments: Array) -> tuple[Array, Array, Array]:
 
 
 def calibration_sheets(part: Part) -> dict[str, Sheet]:
-    return {name: sheet for name, sheet in sorted(part.sheets.items()) if name.startswith("calibration/")}
+    return {
+        name: sheet
+        for name, sheet in sorted(part.sheets.items())
+        if name.startswith("calibration/")
+    }
 
 
 class Equaliser(NamedTuple):
@@ -102,7 +110,9 @@ def _narrow_cells(labels: Array, sums: Array) -> dict[tuple[int, ...], tuple[Arr
     cells, of_row = distinct_rows(labels[:, :4])
     order = np.lexsort([labels[:, 4], of_row])
     found = {}
-    for cell, rows in zip(cells.tolist(), np.split(order, np.cumsum(np.bincount(of_row))[:-1]), strict=True):
+    for cell, rows in zip(
+        cells.tolist(), np.split(order, np.cumsum(np.bincount(of_row))[:-1]), strict=True
+    ):
         weights, squares = sums[rows, :2].real.T
         effective = np.abs(weights) * abs(weights.sum()) / squares.sum()
         count = min(int(effective.sum() / _LEAST_IN_A_NARROW_CELL), len(rows))
@@ -122,20 +132,29 @@ class _Table:
         labels, sums = sheet.column("sums")
         sums[:, 1] *= oversampling  # so that (ΣW)²/ΣW² counts independent events
         self.runs = set(labels[:, 2].tolist())
-        self._narrow = _narrow_cells(labels, sums) if by_narrow_class and sheet.keys == NARROW_CELL_KEYS else {}
+        self._narrow = (
+            _narrow_cells(labels, sums)
+            if by_narrow_class and sheet.keys == NARROW_CELL_KEYS
+            else {}
+        )
         self._levels = []
         for kept in _FALLBACKS:
             cells, places = distinct_rows(labels[:, :4] * kept)
             totals = add_rows(sums, places, len(cells))
-            enough = (totals[:, 0].real ** 2 >= _LEAST_EVENTS * totals[:, 1].real) | (not kept.any())
-            self._levels.append(dict(zip(map(tuple, cells[enough].tolist()), totals[enough], strict=True)))
+            enough = (totals[:, 0].real ** 2 >= _LEAST_EVENTS * totals[:, 1].real) | (
+                not kept.any()
+            )
+            self._levels.append(
+                dict(zip(map(tuple, cells[enough].tolist()), totals[enough], strict=True))
+            )
 
     def _sums(self, cell: Array) -> Array:
         if len(cell) > 4 and (narrow := self._narrow.get(tuple(cell[:4].tolist()))):
             first_labels, sums = narrow
             return sums[max(np.searchsorted(first_labels, cell[4], side="right") - 1, 0)]
         found = (
-            level.get(tuple((cell[:4] * kept).tolist())) for kept, level in zip(_FALLBACKS, self._levels, strict=True)
+            level.get(tuple((cell[:4] * kept).tolist()))
+            for kept, level in zip(_FALLBACKS, self._levels, strict=True)
         )
         return next(each for each in found if each is not None)
 
@@ -156,19 +175,33 @@ class Calibrations:
     def of(cls, source: str, part: Part, by_narrow_class: bool) -> "Calibrations":
         """The earlier pass's narrow classes serve only if they are those of this one."""
         oversampling = events_per_collision(part)
-        sheets = {name: sheet for name, sheet in calibration_sheets(part).items() if name != SUBSAMPLES_SHEET}
-        tables = {name: _Table(sheet, by_narrow_class, oversampling) for name, sheet in sheets.items() if sheet.rows}
+        sheets = {
+            name: sheet
+            for name, sheet in calibration_sheets(part).items()
+            if name != SUBSAMPLES_SHEET
+        }
+        tables = {
+            name: _Table(sheet, by_narrow_class, oversampling)
+            for name, sheet in sheets.items()
+            if sheet.rows
+        }
         return cls(source, tables)
 
     def _table(self, name_of_sheet: Callable[[bool], str]) -> _Table | None:
         """That by narrow class, if the earlier pass has it."""
         return self.tables.get(name_of_sheet(True)) or self.tables.get(name_of_sheet(False))
 
-    def equaliser(self, name: str, harmonic: int, cells: Array, of_event: Array, has_vector: Array) -> Equaliser | None:
+    def equaliser(
+        self, name: str, harmonic: int, cells: Array, of_event: Array, has_vector: Array
+    ) -> Equaliser | None:
         """`cells` (cell, key) are the labels that occur, and `of_event` is each event's place among them."""
         table = self._table(partial(moments_sheet, name, harmonic))
-        for run in set(cells[np.unique(of_event[has_vector]), 2].tolist()) - (table.runs if table else set()):
-            raise FlowError(f"acceptance.calibration: {self.source} has no plane {name}({harmonic}) for run {run}.")
+        for run in set(cells[np.unique(of_event[has_vector]), 2].tolist()) - (
+            table.runs if table else set()
+        ):
+            raise FlowError(
+                f"acceptance.calibration: {self.source} has no plane {name}({harmonic}) for run {run}."
+            )
         if table is None:
             return None
         mean, square, norm = _recentred(table.means(cells))

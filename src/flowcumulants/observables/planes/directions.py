@@ -37,10 +37,14 @@ def _unit(vector: Array, exists: Array) -> Array:
 class Directions:
     def __init__(self, selected: Selected) -> None:
         self.selected = selected
-        self.cells = selected.slots(NARROW_CELL_KEYS if selected.config.events.narrow else CELL_KEYS)
+        self.cells = selected.slots(
+            NARROW_CELL_KEYS if selected.config.events.narrow else CELL_KEYS
+        )
         given = selected.config.acceptance.calibration
         self.calibrations: Calibrations | None = (
-            selected.tables.calibrations.get(str(given.digest)) if isinstance(given, Calibration) else None
+            selected.tables.calibrations.get(str(given.digest))
+            if isinstance(given, Calibration)
+            else None
         )
 
     @cached_method
@@ -67,19 +71,34 @@ class Directions:
     def _stages(self, plane: Plane, vectors: list[Vector], events: Array | slice) -> Stages:
         """`events` gives the event of each element of the vectors."""
         raw, equalised, exists = np.zeros((), complex), np.zeros((), complex), np.ones((), bool)
-        for name, vector, sign in zip(plane.sets, vectors, (1, -1 if plane.is_opposite else 1), strict=False):
+        for name, vector, sign in zip(
+            plane.sets, vectors, (1, -1 if plane.is_opposite else 1), strict=False
+        ):
             found = self._equaliser(name, plane.harmonic)
-            q = vector.q if found is None else Equaliser(*(each[events] for each in found)).apply(*vector[:2])
-            raw, equalised, exists = raw + sign * vector.q, equalised + sign * q, exists & vector.exists
+            q = (
+                vector.q
+                if found is None
+                else Equaliser(*(each[events] for each in found)).apply(*vector[:2])
+            )
+            raw, equalised, exists = (
+                raw + sign * vector.q,
+                equalised + sign * q,
+                exists & vector.exists,
+            )
         final = equalised = _unit(equalised, exists)
-        if self.calibrations and (shifts := self.calibrations.shifts(plane, self.cells.keys)) is not None:
+        if (
+            self.calibrations
+            and (shifts := self.calibrations.shifts(plane, self.cells.keys)) is not None
+        ):
             cells = self.cells.of_event[events]
             final = shifted(equalised, lambda k: shifts[:, k - 1].take(cells))
         return Stages(_unit(raw, exists), equalised, final)
 
     @cached_method
     def of_events(self, plane: Plane) -> Stages:
-        return self._stages(plane, [self.vector(name, plane.harmonic) for name in plane.sets], slice(None))
+        return self._stages(
+            plane, [self.vector(name, plane.harmonic) for name in plane.sets], slice(None)
+        )
 
     def seen_by(self, host: str, plane: Plane) -> Stages:
         """For each particle of a set, without itself and without its daughters."""
@@ -90,7 +109,9 @@ class Directions:
             if name in selected.sets.named:
                 terms, c = self._terms(name, plane.harmonic)
                 if len(shares := selected.own_shares(c, name, host)):
-                    left = np.diff(selected.particles(name).offsets)[events] - np.count_nonzero(shares, axis=0)
+                    left = np.diff(selected.particles(name).offsets)[events] - np.count_nonzero(
+                        shares, axis=0
+                    )
                     q = vector.q - selected.own_shares(terms, name, host).sum(axis=0)
                     vector, overlaps = Vector(q, vector.total - shares.sum(axis=0), left > 0), True
             vectors.append(vector)

@@ -68,7 +68,11 @@ def warn(plane: Plane, names: list[str], sample: Sample) -> None:
             power = excess / events.sum()
             if (size := power / np.sqrt(squares.sum() / 2) * events.sum()) >= 1:
                 remedy = _remedy(sample, is_narrow)
-                values = {"plane": str(plane), "names": listing(names, 60), "unevenness": np.sqrt(power)}
+                values = {
+                    "plane": str(plane),
+                    "names": listing(names, 60),
+                    "unevenness": np.sqrt(power),
+                }
                 sample.notes.add(UNEVEN_PLANE(size=size, remedy=remedy, **values), plane.sets, size)
                 return
 
@@ -91,11 +95,15 @@ def sketch(planes: list[Plane], sample: Sample) -> Sketch:
     edges, panels = np.linspace(-np.pi, np.pi, ANGLE_BINS + 1), []
     for plane in planes:
         sheet = sample.part.sheets.get(distribution_sheet(plane))
-        counts: Array = sheet.column("events")[1].sum(axis=0) if sheet else np.zeros((2, ANGLE_BINS))
+        counts: Array = (
+            sheet.column("events")[1].sum(axis=0) if sheet else np.zeros((2, ANGLE_BINS))
+        )
         curves = [
             Curve(label, edges.repeat(2)[1:-1], (each / (each.mean() or 1)).repeat(2))
             for label, each in zip(("before", "after"), counts, strict=True)
         ]
-        panels.append(Panel(str(plane), [Layer(Label.plain("events / mean"), curves, from_zero=True)]))
+        panels.append(
+            Panel(str(plane), [Layer(Label.plain("events / mean"), curves, from_zero=True)])
+        )
     x_label = Label("mΨ", r"$m\Psi_m$ (rad)", "m#Psi_{m} (rad)")
     return Sketch("planes", "Event planes, before and after calibration", x_label, panels)

@@ -44,14 +44,23 @@ def _read(call: Call, most: int) -> tuple[Place, list[Place], int]:
     third = ", perhaps with C(m) after them" * (most == 3)
     call.expect(3 <= len(call) <= 1 + most, f"{call.name}(SELECTION(n), A(m), B(m)){third}")
     measured, *detectors = map(call.place, range(len(call)))
-    if len({place.harmonic for place in detectors}) > 1 or measured.harmonic % detectors[0].harmonic:
+    if (
+        len({place.harmonic for place in detectors}) > 1
+        or measured.harmonic % detectors[0].harmonic
+    ):
         call.fail("the detectors need one harmonic, of which that of the particles is a multiple")
     if len({place.particles for place in detectors}) < len(detectors):
         call.fail("a resolution needs different detectors")
     if has_vectors(call.config, measured.particles):
-        call.fail(f"{measured.particles} stores only a flow vector, and has no particles to measure")
-    for name in (place.particles for place in detectors if place.particles in call.config.differential):
-        call.fail(f"{name} is a selection, but a detector is needed here", " Define it under [subevents].")
+        call.fail(
+            f"{measured.particles} stores only a flow vector, and has no particles to measure"
+        )
+    for name in (
+        place.particles for place in detectors if place.particles in call.config.differential
+    ):
+        call.fail(
+            f"{name} is a selection, but a detector is needed here", " Define it under [subevents]."
+        )
     return measured, detectors, measured.harmonic // detectors[0].harmonic
 
 
@@ -62,7 +71,9 @@ def _positive(correlation: Formula, harmonic: int) -> Formula:
     return Apply("positive", (correlation,), lambda x: np.where(x[0] > 0, x, np.nan))
 
 
-def _resolution(pair: Callable[[int, int], Formula], detectors: list[Place], multiple: int = 1) -> Formula:
+def _resolution(
+    pair: Callable[[int, int], Formula], detectors: list[Place], multiple: int = 1
+) -> Formula:
     """Of the first detector, from the correlations of pairs of them."""
     harmonic = detectors[0].harmonic * (1 if multiple % 2 else 2)
     if len(detectors) == 3:
@@ -76,12 +87,20 @@ def _flow(correlation: Formula, resolution: Formula) -> Formula:
 
 
 def _if_equal(
-    call: Call, formula: Formula, measured: Place | None, detectors: list[Place], against: Callable[[int], Formula]
+    call: Call,
+    formula: Formula,
+    measured: Place | None,
+    detectors: list[Place],
+    against: Callable[[int], Formula],
 ) -> Formula:
     """`measured` is None if the particles have a gap from both detectors in the two correlations."""
     if len(detectors) == 3:
         return formula
-    values = {"function": call.name, "remedy": call.name[:2], "sets": listing(p.particles for p in detectors)}
+    values = {
+        "function": call.name,
+        "remedy": call.name[:2],
+        "sets": listing(p.particles for p in detectors),
+    }
 
     def warn(ratio: float, tally: Tally) -> Note | None:
         if measured and _may_be_nonflow(call.name, measured, detectors, ratio, tally):
@@ -95,22 +114,34 @@ def _if_equal(
     return Assuming(formula, against(0), against(1), warn)
 
 
-def _may_be_nonflow(function: str, measured: Place, detectors: list[Place], ratio: float, tally: Tally) -> bool:
+def _may_be_nonflow(
+    function: str, measured: Place, detectors: list[Place], ratio: float, tally: Tally
+) -> bool:
     """Whether the stronger correlation is with the detector that holds more of the particles."""
     first, second = (share_in(measured, detector, tally) for detector in detectors)
-    if abs(second - first) < 0.1 * (first + second) or first == second or (ratio > 1) != (second > first):
+    if (
+        abs(second - first) < 0.1 * (first + second)
+        or first == second
+        or (ratio > 1) != (second > first)
+    ):
         return False
     # The scalar product of tracks does not depend on their number, but a plane's resolution does.
     one, other = (tally["subevents", detector.particles, "used"] for detector in detectors)
     return function == "SP" or abs(one - other) < 0.05 * (one + other)
 
 
-def _held(formula: Formula, measured: Place, against: list[Place], detectors: list[Place]) -> Formula:
-    return HeldAgainst(formula, tuple((measured, detector) for detector in against), tuple(detectors))
+def _held(
+    formula: Formula, measured: Place, against: list[Place], detectors: list[Place]
+) -> Formula:
+    return HeldAgainst(
+        formula, tuple((measured, detector) for detector in against), tuple(detectors)
+    )
 
 
 def _pairs(call: Call, detectors: list[Place]) -> Callable[[int, int], Formula]:
-    return lambda first, second: correlator(call, [detectors[first], detectors[second].conjugate()], equal_widths=True)
+    return lambda first, second: correlator(
+        call, [detectors[first], detectors[second].conjugate()], equal_widths=True
+    )
 
 
 def scalar_product(call: Call) -> Formula:
@@ -123,7 +154,10 @@ def scalar_product(call: Call) -> Formula:
         return correlator(call, [measured, *places], equal_widths=True)
 
     if multiple > 2 and any(has_vectors(call.config, place.particles) for place in detectors[:2]):
-        call.fail("with stored vectors, SP reaches only twice their harmonic", " Use EP for higher multiples.")
+        call.fail(
+            "with stored vectors, SP reaches only twice their harmonic",
+            " Use EP for higher multiples.",
+        )
     if multiple % 2 == 0:
         flow = _flow(against(0), _positive(pair(0, 1), detectors[0].harmonic) ** (multiple // 2))
     else:
@@ -153,8 +187,12 @@ def event_plane(call: Call) -> Formula:
     def against(index: int) -> Formula:
         return _projection(call, measured, planes[index])
 
-    flow = _flow(against(0), _resolution(_alignments(measured.harmonic, planes), detectors, multiple))
-    return _held(_if_equal(call, flow, measured, detectors, against), measured, detectors[:1], detectors)
+    flow = _flow(
+        against(0), _resolution(_alignments(measured.harmonic, planes), detectors, multiple)
+    )
+    return _held(
+        _if_equal(call, flow, measured, detectors, against), measured, detectors[:1], detectors
+    )
 
 
 def _unless_opposite(correlation: Formula, usual: Formula, opposite: Formula) -> Formula:
@@ -174,7 +212,9 @@ def full_event_plane(call: Call) -> Formula:
         projection = _unless_opposite(alignment, projection, opposite)
         alignment = Apply("abs", (alignment,))
     flow = _flow(projection, Apply("R_full", (sqrt(alignment), Number(multiple)), full_resolution))
-    flow = _if_equal(call, flow, measured, detectors, lambda index: _projection(call, measured, planes[index]))
+    flow = _if_equal(
+        call, flow, measured, detectors, lambda index: _projection(call, measured, planes[index])
+    )
     return _held(flow, measured, detectors, detectors)
 
 
@@ -182,26 +222,36 @@ def _far_sides(call: Call, measured: Place, detectors: list[Place]) -> tuple[lis
     """For each of the two detectors, the particles on the side that is far from it."""
     keys = call.config.particles_of(measured.particles)
     if keys and not keys.has("y"):
-        call.fail(f"{call.name} needs eta or y among the keys of the particles of {measured.particles}")
+        call.fail(
+            f"{call.name} needs eta or y among the keys of the particles of {measured.particles}"
+        )
     first, second = (place.particles for place in detectors)
     sides = sides_of(call.config, measured.particles, first, second)
     if sides is None:
         call.fail(
-            f"{first} and {second} do not lie on two sides in η", " Give them cuts such as eta < -0.4 and eta > 0.4."
+            f"{first} and {second} do not lie on two sides in η",
+            " Give them cuts such as eta < -0.4 and eta > 0.4.",
         )
-    return [measured._replace(condition=sides.condition(is_first)) for is_first in (True, False)], sides
+    return [
+        measured._replace(condition=sides.condition(is_first)) for is_first in (True, False)
+    ], sides
 
 
 def _eta_sub(call: Call, uses_planes: bool) -> Formula:
     """Each particle against the detector on the far side (Poskanzer and Voloshin; STAR's η-sub method)."""
     measured, detectors, multiple = _read(call, 2)
     if multiple > 1 and not uses_planes:
-        call.fail("SP_sub needs one harmonic for the particles and the detectors", " Use EP_sub for higher multiples.")
+        call.fail(
+            "SP_sub needs one harmonic for the particles and the detectors",
+            " Use EP_sub for higher multiples.",
+        )
     far, sides = _far_sides(call, measured, detectors)
     if uses_planes:
         planes = _planes(detectors)
         pair = _alignments(measured.harmonic, planes)
-        first, second = (_projection(call, place, plane) for place, plane in zip(far, planes, strict=True))
+        first, second = (
+            _projection(call, place, plane) for place, plane in zip(far, planes, strict=True)
+        )
     else:
         pair = _pairs(call, detectors)
         first, second = (
@@ -215,7 +265,9 @@ def _eta_sub(call: Call, uses_planes: bool) -> Formula:
         flow = _flow(correlation, _resolution(pair, detectors, multiple))
     else:  # directed flow differs between the sides anyway
         flow = _if_equal(call, flow, None, detectors, lambda index: (first, second)[index])
-    return HeldAgainst(flow, tuple(zip(far, detectors, strict=True)), tuple(detectors), sides.is_from_cuts)
+    return HeldAgainst(
+        flow, tuple(zip(far, detectors, strict=True)), tuple(detectors), sides.is_from_cuts
+    )
 
 
 FUNCTIONS: dict[str, Function] = {

@@ -14,7 +14,9 @@ class Plane(NamedTuple):
     is_opposite: bool = False
 
     def __str__(self) -> str:
-        return (" - " if self.is_opposite else " + ").join(f"{name}({self.harmonic})" for name in self.sets)
+        return (" - " if self.is_opposite else " + ").join(
+            f"{name}({self.harmonic})" for name in self.sets
+        )
 
 
 @dataclass(frozen=True)

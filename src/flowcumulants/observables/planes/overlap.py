@@ -26,11 +26,22 @@ OVERLAP = warning(
     "against. They have no gap from it, so nonflow {effect}. {remedy}",
 )
 SIDES = remark("far sides", "For {names}, {sides}.{assumed}")
-_ASSUMED = " The detectors' cuts do not say where they lie, so the first is taken to be at the lower η."
+_ASSUMED = (
+    " The detectors' cuts do not say where they lie, so the first is taken to be at the lower η."
+)
 _USE_SUB = "Use SP_sub or EP_sub, which hold each particle against the far side."
 _USE_CUTS = "Cut the particles or the detector so that a gap in η lies between them."
 _CERTAIN = 4.0  # standard deviations
-_SUMS = ["c", "Q", "c of the other", "Q of the other", "pairs", "Q Q*", "pairs across", "Q Q* across"]
+_SUMS = [
+    "c",
+    "Q",
+    "c of the other",
+    "Q of the other",
+    "pairs",
+    "Q Q*",
+    "pairs across",
+    "Q Q* across",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +65,12 @@ def share_in(particles: Place, detector: Place, tally: Tally) -> float:
 
 
 def count(nodes: list[HeldAgainst], selected: Selected) -> None:
-    pairs = {(particles, detector) for node in nodes for particles, _ in node.pairs for detector in node.detectors}
+    pairs = {
+        (particles, detector)
+        for node in nodes
+        for particles, _ in node.pairs
+        for detector in node.detectors
+    }
     for particles, detector in {_path(*pair): pair for pair in pairs}.values():
         if detector.particles not in selected.sets.named:
             continue
@@ -70,9 +86,14 @@ def count(nodes: list[HeldAgainst], selected: Selected) -> None:
 
 def note_sides(node: HeldAgainst, names: list[str], notes: Notes) -> None:
     if node.pairs[0][0].condition:
-        sides = (f"the particles with {place.condition} are held against {far.particles}" for place, far in node.pairs)
+        sides = (
+            f"the particles with {place.condition} are held against {far.particles}"
+            for place, far in node.pairs
+        )
         assumed = "" if node.knows_sides else _ASSUMED
-        notes.add(SIDES(names=listing(names), sides=" and ".join(sides), assumed=assumed), tuple(names))
+        notes.add(
+            SIDES(names=listing(names), sides=" and ".join(sides), assumed=assumed), tuple(names)
+        )
 
 
 def _partner(node: HeldAgainst, detector: Place, sets: ParticleSets) -> Place | None:
@@ -95,16 +116,27 @@ def _block(detector: Place, partner: Place) -> str:
 
 
 def declare(nodes: list[HeldAgainst], sets: ParticleSets, declarations: Declarations) -> None:
-    wanted = {(detector, _partner(node, detector, sets)) for node in nodes for _, detector in node.pairs}
+    wanted = {
+        (detector, _partner(node, detector, sets)) for node in nodes for _, detector in node.pairs
+    }
     for detector, partner in sorted(pair for pair in wanted if pair[1]):
         assert partner is not None
         one, wave, other_one, other_wave = (
-            tuples.Place(each.name, each.correction_factors + (each.weight_factors(each.weight) if n else ()), n)
+            tuples.Place(
+                each.name,
+                each.correction_factors + (each.weight_factors(each.weight) if n else ()),
+                n,
+            )
             for each in (sets.named[detector.particles], sets.named[partner.particles])
             for n in (0, detector.harmonic)
         )
         singles = [[one], [wave], [other_one], [other_wave]]
-        pairs = [[one, one], [wave, wave.conjugate()], [one, other_one], [wave, other_wave.conjugate()]]
+        pairs = [
+            [one, one],
+            [wave, wave.conjugate()],
+            [one, other_one],
+            [wave, other_wave.conjugate()],
+        ]
         values = [declarations.tuples.total(places) for places in singles + pairs]
         declarations.total(_block(detector, partner), [("sum of", _SUMS)], values)
 
@@ -121,9 +153,15 @@ def _excess(detector: Place, partner: Place, sample: Sample) -> float | None:
     )
     mean = vector / total
     within = groups.overall((within / pairs).real - np.abs(mean) ** 2)
-    across = groups.overall((across / pairs_across - mean * np.conj(other_vector / other_total)).real)
+    across = groups.overall(
+        (across / pairs_across - mean * np.conj(other_vector / other_total)).real
+    )
     across = across * np.sign(across[0])
-    return float(within[0] / across[0] - 1) if sample.jackknife.sign(within - across, _CERTAIN) > 0 else 0.0
+    return (
+        float(within[0] / across[0] - 1)
+        if sample.jackknife.sign(within - across, _CERTAIN) > 0
+        else 0.0
+    )
 
 
 def _is_selection(config: Config, place: Place) -> bool:
@@ -137,9 +175,17 @@ def warn(node: HeldAgainst, names: list[str], sets: ParticleSets, sample: Sample
             continue
         partner = _partner(node, detector, sets)
         excess = _excess(detector, partner, sample) if partner else None
-        rows = (each for key, each in sample.measurements.items() if key.name in names and key.quantity == "observable")
-        ratios = [np.abs(each.columns["value"] / each.columns["error"])[sample.place, 0] for each in rows]
-        precision = max((float(np.nan_to_num(each, posinf=0).max()) for each in ratios), default=0.0)
+        rows = (
+            each
+            for key, each in sample.measurements.items()
+            if key.name in names and key.quantity == "observable"
+        )
+        ratios = [
+            np.abs(each.columns["value"] / each.columns["error"])[sample.place, 0] for each in rows
+        ]
+        precision = max(
+            (float(np.nan_to_num(each, posinf=0).max()) for each in ratios), default=0.0
+        )
         if excess:
             size = share * excess * precision
             effect = f"raises the result by about {share * excess:.1%}, which is {size:.1f} times its error"
@@ -149,7 +195,15 @@ def warn(node: HeldAgainst, names: list[str], sets: ParticleSets, sample: Sample
             size = 0.0
             effect = f"can add about {share * scale:.2g} to their correlation with it, for one close partner each"
         if size >= 1 or excess is None or _is_selection(sample.config, particles):
-            remedy = _USE_SUB if partner and not particles.condition and len(node.detectors) == 2 else _USE_CUTS
-            values = {"particles": particles.particles, "detector": detector.particles, "effect": effect}
+            remedy = (
+                _USE_SUB
+                if partner and not particles.condition and len(node.detectors) == 2
+                else _USE_CUTS
+            )
+            values = {
+                "particles": particles.particles,
+                "detector": detector.particles,
+                "effect": effect,
+            }
             note = OVERLAP(names=listing(names, 60), share=share, remedy=remedy, **values)
             sample.notes.add(note, tuple(names), size)

@@ -94,4 +94,9 @@ def sides_of(config: Config, particles: str, first: str, second: str) -> Sides |
     if lower[-1] > upper[0]:
         return None
     line = round(float(lower[-1] + upper[0]) / 2, 2) + 0.0
-    return Sides(_variable(own, config.particles_of(first), one[1] | other[1]), line, bool(first_is_lower), True)
+    return Sides(
+        _variable(own, config.particles_of(first), one[1] | other[1]),
+        line,
+        bool(first_is_lower),
+        True,
+    )

@@ -16,7 +16,9 @@ try:
     from . import detector, diagnostics, flow, overlay
     from .canvas import style_named
 except ModuleNotFoundError as error:
-    raise FlowError(f"plots need {error.name}: install flowcumulants with the extra [plot].") from None
+    raise FlowError(
+        f"plots need {error.name}: install flowcumulants with the extra [plot]."
+    ) from None
 
 
 def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
@@ -47,7 +49,9 @@ def compared(
     with matplotlib.rc_context(style_named(style)):
         pages = dict(overlay.overlays(every, tables, wanted, say))
     if not pages:
-        raise FlowError(f"the files do not share a result {wanted!r}. Leave out --result to see all that they share.")
+        raise FlowError(
+            f"the files do not share a result {wanted!r}. Leave out --result to see all that they share."
+        )
     return pages
 
 

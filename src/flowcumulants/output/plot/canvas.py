@@ -18,7 +18,9 @@ Pages = Iterator[tuple[str, Figure]]
 
 _SIZES = {  # mplhep's styles are for one large panel, so ours take these
     **dict.fromkeys(("axes.labelsize", "figure.titlesize"), 16),
-    **dict.fromkeys(("font.size", "axes.titlesize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 13),
+    **dict.fromkeys(
+        ("font.size", "axes.titlesize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 13
+    ),
     **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 7),
     **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.5),
     "axes.formatter.limits": (-3, 5),
@@ -48,7 +50,9 @@ def style_named(name: str | None) -> Any:
         raise FlowError(
             f"mplhep has no style {name!r}.{suggest(name, styles.values())} It has {listing(styles.values(), 30)}."
         )
-    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # the styles list fonts that few have
+    logging.getLogger("matplotlib.font_manager").setLevel(
+        logging.ERROR
+    )  # the styles list fonts that few have
     style = dict(getattr(mplhep.style, styles[name.lower()]))
     family = style.get("font.family", "sans-serif")
     return (
@@ -72,10 +76,15 @@ def _layout(panels: int) -> tuple[int, int]:
 
 def page(title: str, panels: int = 1, share: bool = False) -> tuple[Figure, list[Axes]]:
     rows, columns = _layout(panels)
-    figure = Figure((7.5, 5.5) if panels == 1 else (4.8 * columns, 3.9 * rows + 0.4), layout="constrained")
+    figure = Figure(
+        (7.5, 5.5) if panels == 1 else (4.8 * columns, 3.9 * rows + 0.4), layout="constrained"
+    )
     figure.suptitle(plain(title), wrap=True)
     axes = [figure.add_subplot(rows, columns, 1)]
-    axes += [figure.add_subplot(rows, columns, i + 1, sharey=axes[0] if share else None) for i in range(1, panels)]
+    axes += [
+        figure.add_subplot(rows, columns, i + 1, sharey=axes[0] if share else None)
+        for i in range(1, panels)
+    ]
     return figure, axes
 
 
@@ -84,7 +93,9 @@ def page_of_pairs(
 ) -> tuple[Figure, list[tuple[Axes, Axes]]]:
     """Panels that each have a second one below, on the same x axis."""
     rows, columns = _layout(len(titles))
-    figure = Figure((7.5, 7) if len(titles) == 1 else (4.8 * columns, 5.2 * rows + 0.4), layout="constrained")
+    figure = Figure(
+        (7.5, 7) if len(titles) == 1 else (4.8 * columns, 5.2 * rows + 0.4), layout="constrained"
+    )
     figure.suptitle(plain(title), wrap=True)
     grid, pairs = figure.add_gridspec(2 * rows, columns, height_ratios=heights * rows), []
     for place, text in enumerate(titles):
@@ -98,7 +109,10 @@ def page_of_pairs(
 
 def class_titles(results: Results) -> list[str]:
     config = results.config
-    return [class_label(config, place) * any(limits) for place, limits in enumerate(config.event_classes)]
+    return [
+        class_label(config, place) * any(limits)
+        for place, limits in enumerate(config.event_classes)
+    ]
 
 
 def class_panels(results: Results, title: str, share: bool = True) -> tuple[Figure, list[Axes]]:
@@ -124,6 +138,8 @@ def colour_map(
     """Undefined cells are grey."""
     axes.set_facecolor("0.8")
     cells = np.ma.masked_invalid(values).T
-    mesh = axes.pcolormesh(edges[0], edges[1], cells, cmap=colours, vmin=limits[0], vmax=limits[1], rasterized=True)
+    mesh = axes.pcolormesh(
+        edges[0], edges[1], cells, cmap=colours, vmin=limits[0], vmax=limits[1], rasterized=True
+    )
     axes.figure.colorbar(mesh, ax=axes, label=labels[2])
     axes.set(xlabel=labels[0], ylabel=labels[1])

@@ -19,10 +19,14 @@ _REACH = 3.0
 
 def runs(results: Results) -> Pages:
     for every in flows_by_harmonic(results) if results.runs else ():
-        figure, panels = class_panels(results, f"Run by run, {state(results)} (bands: all runs)", share=False)
+        figure, panels = class_panels(
+            results, f"Run by run, {state(results)} (bands: all runs)", share=False
+        )
         by_panel = [
             [
-                series(each, each.description.symbol.math, (place, slice(1, None)))._replace(systematic=None)
+                series(each, each.description.symbol.math, (place, slice(1, None)))._replace(
+                    systematic=None
+                )
                 for each in every
             ]
             for place in range(len(panels))
@@ -37,9 +41,13 @@ def runs(results: Results) -> Pages:
         )
         for place, axes in enumerate(panels):
             for each, colour in zip(every, COLOURS, strict=False):
-                value, error, established = (each.columns[name][place, 0] for name in ("value", "error", "established"))
+                value, error, established = (
+                    each.columns[name][place, 0] for name in ("value", "error", "established")
+                )
                 if established and np.isfinite(value + error):
-                    axes.axhspan(value - error, value + error, color=colour, alpha=0.15, linewidth=0)
+                    axes.axhspan(
+                        value - error, value + error, color=colour, alpha=0.15, linewidth=0
+                    )
         yield f"runs.V{every[0].key.harmonic}", figure
 
 
@@ -47,11 +55,20 @@ def _over_nominal(results: Results, nominal: Measurement, name: str, place: int)
     """With the error of the difference, since both come from the same events."""
     config, varied = results.config, results.measurements[nominal.key._replace(variation=name)]
     index = (place, 0) if nominal.axes else (slice(place, None, len(config.shapes)), 0)
-    edges = nominal.axes[0].edges if nominal.axes else config.events.centrality and config.events.centrality.bounds
-    own, theirs = series(varied, plain(name), index, edges or None), series(nominal, "", index, edges or None)
+    edges = (
+        nominal.axes[0].edges
+        if nominal.axes
+        else config.events.centrality and config.events.centrality.bounds
+    )
+    own, theirs = (
+        series(varied, plain(name), index, edges or None),
+        series(nominal, "", index, edges or None),
+    )
     with np.errstate(all="ignore"):
         errors = np.abs(varied.columns["difference_error"][index] / theirs.values)
-        is_clear = own.established & theirs.established & (np.abs(theirs.values) > 3 * theirs.errors)
+        is_clear = (
+            own.established & theirs.established & (np.abs(theirs.values) > 3 * theirs.errors)
+        )
         return own._replace(values=own.values / theirs.values, errors=errors, established=is_clear)
 
 
@@ -59,21 +76,40 @@ def variations(results: Results) -> Pages:
     """For each integrated flow, each spectrum's lowest order, and each observable."""
     config = results.config
     shown = results.best(quantity="V") + [first for first, *_ in spectra_by_order(results)]
-    for nominal in shown + [each for each in results.best(quantity="observable") if len(each.axes) < 2]:
-        names = [name for name in config.variations if nominal.key._replace(variation=name) in results.measurements]
+    for nominal in shown + [
+        each for each in results.best(quantity="observable") if len(each.axes) < 2
+    ]:
+        names = [
+            name
+            for name in config.variations
+            if nominal.key._replace(variation=name) in results.measurements
+        ]
         for first in range(0, len(names), _VARIATIONS_IN_A_PANEL):
             title = f"Variations of {heading(nominal, True)}"
             figure, panels = (
-                class_panels(results, title) if nominal.axes else page(title, len(config.shapes), share=True)
+                class_panels(results, title)
+                if nominal.axes
+                else page(title, len(config.shapes), share=True)
             )
             for axes, shape in zip(panels, config.shapes, strict=False) if not nominal.axes else ():
                 axes.set_title(plain(shape_label(config, shape)))
             these = names[first : first + _VARIATIONS_IN_A_PANEL]
             by_panel = [
-                [_over_nominal(results, nominal, name, place) for name in these] for place in range(len(panels))
+                [_over_nominal(results, nominal, name, place) for name in these]
+                for place in range(len(panels))
             ]
-            x_label = nominal.axes[0].label.math if nominal.axes else axis_label(config, "centrality").math
-            draw(panels, by_panel, (x_label, "variation / nominal"), ["all events"] * (not x_label), baseline=1.0)
+            x_label = (
+                nominal.axes[0].label.math
+                if nominal.axes
+                else axis_label(config, "centrality").math
+            )
+            draw(
+                panels,
+                by_panel,
+                (x_label, "variation / nominal"),
+                ["all events"] * (not x_label),
+                baseline=1.0,
+            )
             parts = [
                 nominal.key.selection,
                 histogram_name(nominal, False),
@@ -96,10 +132,14 @@ def curves(results: Results) -> Pages:
             stack[-1].set_xlabel(sketch.x_label.math)
             for layer, axes in zip(panel.layers, stack, strict=True):
                 for curve, colour in zip(
-                    layer.curves, ("black", *COLOURS) if layer.curves[0].errors is not None else COLOURS, strict=False
+                    layer.curves,
+                    ("black", *COLOURS) if layer.curves[0].errors is not None else COLOURS,
+                    strict=False,
                 ):
                     if curve.errors is None:
-                        axes.plot(curve.x, curve.y, color=colour, linewidth=1.5, label=plain(curve.label))
+                        axes.plot(
+                            curve.x, curve.y, color=colour, linewidth=1.5, label=plain(curve.label)
+                        )
                     else:
                         axes.errorbar(
                             curve.x,
@@ -150,10 +190,16 @@ def checks(results: Results) -> Pages:
                         fmt=marker,
                         color=colour,
                     )
-            axes.set_yticks(range(len(rows)), [row["compared"][:90] for row in rows], fontsize=10, parse_math=False)
+            axes.set_yticks(
+                range(len(rows)),
+                [row["compared"][:90] for row in rows],
+                fontsize=10,
+                parse_math=False,
+            )
             axes.tick_params(axis="y", which="both", left=False, right=False)
             axes.set(xlim=(-1.1 * _REACH, 1.1 * _REACH), ylim=(len(rows) - 0.4, -0.6))
             axes.set_xlabel(
-                "difference / limit (a cumulant passes to the right of the band of its nonflow scale)", fontsize=11
+                "difference / limit (a cumulant passes to the right of the band of its nonflow scale)",
+                fontsize=11,
             )
             yield f"checks.{number}", figure

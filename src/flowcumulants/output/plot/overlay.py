@@ -27,9 +27,13 @@ def _own_series(results: Results, measurement: Measurement, label: str) -> list[
     """For each panel: a class, or without an axis an event shape."""
     config = results.config
     if not measurement.axes:
-        return [against_centrality(results, measurement, label, place) for place in range(len(config.shapes))]
+        return [
+            against_centrality(results, measurement, label, place)
+            for place in range(len(config.shapes))
+        ]
     return [
-        series(measurement, label, (place, 0), measurement.axes[0].edges) for place in range(len(config.event_classes))
+        series(measurement, label, (place, 0), measurement.axes[0].edges)
+        for place in range(len(config.event_classes))
     ]
 
 
@@ -56,9 +60,12 @@ def _add_results(others: Others, first: Results, results: Results, path: str) ->
     own, count = comparable(first), 0
     for name, measurement in comparable(results).items():
         panels, theirs = (
-            each.config.event_classes if measurement.axes else each.config.shapes for each in (first, results)
+            each.config.event_classes if measurement.axes else each.config.shapes
+            for each in (first, results)
         )
-        for limits, each in zip(theirs, _own_series(results, measurement, _label(path)), strict=True):
+        for limits, each in zip(
+            theirs, _own_series(results, measurement, _label(path)), strict=True
+        ):
             has_like_axis = measurement.axes or bool(first.config.events.centrality) == bool(
                 results.config.events.centrality
             )
@@ -66,7 +73,9 @@ def _add_results(others: Others, first: Results, results: Results, path: str) ->
                 others[name][panels.index(limits)].append(each)  # type: ignore[arg-type]
                 count += 1
     if not count:
-        raise FlowError(f"{path} has no result with the same name and the same classes as the first file.")
+        raise FlowError(
+            f"{path} has no result with the same name and the same classes as the first file."
+        )
 
 
 def _label(path: str) -> str:
@@ -75,7 +84,10 @@ def _label(path: str) -> str:
 
 
 def overlays(
-    every: dict[str, Results], tables: dict[str, list[Published]], wanted: str | None, say: Callable[[str], None]
+    every: dict[str, Results],
+    tables: dict[str, list[Published]],
+    wanted: str | None,
+    say: Callable[[str], None],
 ) -> Pages:
     """A page for each result that the first shares with another file. `say` is told what the tables were taken for."""
     (first_path, first), *rest = every.items()
@@ -85,7 +97,9 @@ def overlays(
     for path, columns in tables.items():
         for column, name, place in matched(path, columns, first, wanted):
             if name is None:
-                say(f"{path}: {column.name} is left out, since no result has its name and its class.")
+                say(
+                    f"{path}: {column.name} is left out, since no result has its name and its class."
+                )
                 continue
             has_class = comparable(first)[name].axes and len(first.config.event_classes) > 1
             say(
@@ -104,17 +118,35 @@ def overlays(
             others[name][place].append(drawn)
     for name, measurement in comparable(first).items():
         if name in others and wanted in (None, name):
-            yield f"overlay.{name.replace('/', '_')}", _page(first, measurement, _label(first_path), others[name])
+            yield (
+                f"overlay.{name.replace('/', '_')}",
+                _page(first, measurement, _label(first_path), others[name]),
+            )
 
 
-def _page(first: Results, measurement: Measurement, label: str, others: dict[int, list[Series]]) -> Figure:
+def _page(
+    first: Results, measurement: Measurement, label: str, others: dict[int, list[Series]]
+) -> Figure:
     config, own, places = first.config, _own_series(first, measurement, label), sorted(others)
-    titles = class_titles(first) if measurement.axes else [shape_label(config, shape) for shape in config.shapes]
+    titles = (
+        class_titles(first)
+        if measurement.axes
+        else [shape_label(config, shape) for shape in config.shapes]
+    )
     figure, pairs = page_of_pairs(title_of(first, measurement), [titles[place] for place in places])
-    x_label = measurement.axes[0].label.math if measurement.axes else axis_label(config, "centrality").math
+    x_label = (
+        measurement.axes[0].label.math
+        if measurement.axes
+        else axis_label(config, "centrality").math
+    )
     names = ["all events"] * (not x_label)
     upper, lower = zip(*pairs, strict=True)
-    draw(upper, [[own[place], *others[place]] for place in places], ("", measurement.description.label.math), names)
+    draw(
+        upper,
+        [[own[place], *others[place]] for place in places],
+        ("", measurement.description.label.math),
+        names,
+    )
     ratios = [[over(each, own[place]) for each in others[place]] for place in places]
     draw(lower, ratios, (x_label, "ratio"), names, baseline=1.0, legend=False, first_colour=1)
     for axes, place in zip(lower, places, strict=True):

@@ -24,7 +24,9 @@ class Series(NamedTuple):
     systematic: Array | None = None
 
 
-def series(measurement: Measurement, label: str, index: Any, edges: Sequence[float] | None = None) -> Series:
+def series(
+    measurement: Measurement, label: str, index: Any, edges: Sequence[float] | None = None
+) -> Series:
     """`index` picks a row of points from the columns. Without `edges`, the points are named."""
     values, errors, established, systematic = (
         np.atleast_1d(measurement.columns[name][index]) if name in measurement.columns else None
@@ -33,25 +35,42 @@ def series(measurement: Measurement, label: str, index: Any, edges: Sequence[flo
     assert values is not None and errors is not None
     bounds = np.arange(len(values) + 1) - 0.5 if edges is None else np.array(edges)
     return Series(
-        label, np.column_stack([bounds[:-1], bounds[1:]]), values, errors, np.asarray(established == 1), systematic
+        label,
+        np.column_stack([bounds[:-1], bounds[1:]]),
+        values,
+        errors,
+        np.asarray(established == 1),
+        systematic,
     )
 
 
 def side_by_side(every: Sequence[Series], label: str) -> Series:
     """Single points as one series of named points."""
-    values, errors, established = (np.concatenate([each[field] for each in every]) for field in (2, 3, 4))  # type: ignore[misc]
+    values, errors, established = (
+        np.concatenate([each[field] for each in every]) for field in (2, 3, 4)
+    )  # type: ignore[misc]
     systematic = [each.systematic for each in every if each.systematic is not None]
     edges = np.arange(len(every))[:, None] + np.array([-0.5, 0.5])
     return Series(
-        label, edges, values, errors, established, np.concatenate(systematic) if len(systematic) == len(every) else None
+        label,
+        edges,
+        values,
+        errors,
+        established,
+        np.concatenate(systematic) if len(systematic) == len(every) else None,
     )
 
 
 def value_range(every: Sequence[Series], including: float | None = 0.0) -> tuple[float, float]:
     """From the established points, without those whose errors dwarf the rest. If there are none, from all."""
-    values, errors, established = (np.concatenate([each[field] for each in every]) for field in (2, 3, 4))  # type: ignore[misc]
+    values, errors, established = (
+        np.concatenate([each[field] for each in every]) for field in (2, 3, 4)
+    )  # type: ignore[misc]
     boxes = np.concatenate(
-        [np.zeros(len(each.values)) if each.systematic is None else each.systematic for each in every]
+        [
+            np.zeros(len(each.values)) if each.systematic is None else each.systematic
+            for each in every
+        ]
     )
     defined = np.isfinite(values) & np.isfinite(errors)
     chosen = defined & established if (defined & established).any() else defined
@@ -59,15 +78,23 @@ def value_range(every: Sequence[Series], including: float | None = 0.0) -> tuple
         return -1.0, 1.0
     values, errors, boxes = values[chosen], errors[chosen], np.nan_to_num(boxes[chosen])
     precise = errors <= np.median(errors)
-    size = np.abs(values[precise] - (np.median(values[precise]) if including is None else including)).max()
+    size = np.abs(
+        values[precise] - (np.median(values[precise]) if including is None else including)
+    ).max()
     useful = errors <= max(0.3 * size, 3 * np.median(errors))
     reach = np.maximum(errors, np.minimum(boxes, max(size, errors[useful].max())))[useful]
-    ends = [*(values[useful] - reach), *(values[useful] + reach), *([] if including is None else [including])]
+    ends = [
+        *(values[useful] - reach),
+        *(values[useful] + reach),
+        *([] if including is None else [including]),
+    ]
     margin = 0.12 * (np.ptp(ends) or abs(ends[0]) or 1.0)
     return min(ends) - margin, max(ends) + margin
 
 
-def _draw_series(axes: Axes, each: Series, place: int, count: int, limits: tuple[float, float], look: int) -> None:
+def _draw_series(
+    axes: Axes, each: Series, place: int, count: int, limits: tuple[float, float], look: int
+) -> None:
     colour, marker = COLOURS[look % len(COLOURS)], _MARKERS[look % len(_MARKERS)]
     span = np.ptp(each.edges) or 1.0
     step = min(np.ptp(each.edges, axis=1).min() or span / 20, span / 3) * min(0.14, 0.7 / count)
@@ -124,7 +151,9 @@ def _draw_series(axes: Axes, each: Series, place: int, count: int, limits: tuple
 
 def _keys(every: Sequence[Series], limits: tuple[float, float]) -> list[Any]:
     """The legend's entries for the kinds of mark that occur."""
-    values, errors, established = (np.concatenate([each[field] for each in every]) for field in (2, 3, 4))  # type: ignore[misc]
+    values, errors, established = (
+        np.concatenate([each[field] for each in every]) for field in (2, 3, 4)
+    )  # type: ignore[misc]
     defined = np.isfinite(values) & np.isfinite(errors)
     kinds = {
         ("not established", "o"): (defined & ~established).any(),
@@ -157,19 +186,29 @@ def draw(
         limits = common if share else value_range(in_panel, baseline)
         for place, each in enumerate(in_panel):
             _draw_series(axes, each, place, len(in_panel), limits, first_colour + place)
-        low, high = min(each.edges.min() for each in in_panel), max(each.edges.max() for each in in_panel)
+        low, high = (
+            min(each.edges.min() for each in in_panel),
+            max(each.edges.max() for each in in_panel),
+        )
         axes.set(
-            xlim=(low, high) if high > low else (low - 1, low + 1), ylim=limits, xlabel=labels[0], ylabel=labels[1]
+            xlim=(low, high) if high > low else (low - 1, low + 1),
+            ylim=limits,
+            xlabel=labels[0],
+            ylabel=labels[1],
         )
         if baseline is not None:
             axes.axhline(baseline, color="0.6", linewidth=0.8, zorder=0)
         if names:
             step = -(-len(names) // 12)
             axes.set_xticks(
-                range(0, len(names), step), list(names[::step]), rotation=60 if sum(map(len, names[::step])) > 70 else 0
+                range(0, len(names), step),
+                list(names[::step]),
+                rotation=60 if sum(map(len, names[::step])) > 70 else 0,
             )
             axes.tick_params(axis="x", which="minor", bottom=False, top=False)
-    handles = panels[0].get_legend_handles_labels()[0] + _keys(every, common if share else (-np.inf, np.inf))
+    handles = panels[0].get_legend_handles_labels()[0] + _keys(
+        every, common if share else (-np.inf, np.inf)
+    )
     if handles and legend:  # outside, where it can hide no point
         columns = min(len(handles), 3 * len(panels), 8)
         panels[0].figure.legend(handles=handles, loc="outside lower center", ncols=columns)

@@ -43,7 +43,11 @@ def _unpack(packed: memoryview, size: int, room: Array) -> bool:
     filled = 0
     while len(packed):
         length, unpacked = (int.from_bytes(packed[place : place + 3], "little") for place in (3, 6))
-        method, block, packed = bytes(packed[:2]), packed[_BLOCK_HEADER:][:length], packed[_BLOCK_HEADER + length :]
+        method, block, packed = (
+            bytes(packed[:2]),
+            packed[_BLOCK_HEADER:][:length],
+            packed[_BLOCK_HEADER + length :],
+        )
         if method not in _METHODS:
             return False
         filled += _METHODS[method](block, unpacked, room[filled:])
@@ -56,11 +60,17 @@ class PlainBranch:
     """A number, a fixed array or a list of numbers in each entry."""
 
     def __init__(self, branch: Any, content: Any, header_bytes: int | None) -> None:
-        self._source, self._dtype, self._header_bytes = branch.file.source, content.from_dtype, header_bytes
+        self._source, self._dtype, self._header_bytes = (
+            branch.file.source,
+            content.from_dtype,
+            header_bytes,
+        )
         self._native = self._dtype.base.newbyteorder("=")
         count = branch.member("fWriteBasket")
         self._firsts = np.asarray(branch.member("fBasketEntry")[: count + 1], np.int64)
-        self._seeks, self._sizes = (branch.member(name)[:count].tolist() for name in ("fBasketSeek", "fBasketBytes"))
+        self._seeks, self._sizes = (
+            branch.member(name)[:count].tolist() for name in ("fBasketSeek", "fBasketBytes")
+        )
         self._is_usual = all(self._seeks)
 
     @classmethod
@@ -79,14 +89,23 @@ class PlainBranch:
     def read(self, start: int, stop: int) -> Column | None:
         """The entries of whole baskets."""
         first, last = np.searchsorted(self._firsts, [start, stop]).tolist()
-        if not self._is_usual or last >= len(self._firsts) or self._firsts[[first, last]].tolist() != [start, stop]:
+        if (
+            not self._is_usual
+            or last >= len(self._firsts)
+            or self._firsts[[first, last]].tolist() != [start, stop]
+        ):
             return None
         ranges = [
-            (seek, seek + size) for seek, size in zip(self._seeks[first:last], self._sizes[first:last], strict=True)
+            (seek, seek + size)
+            for seek, size in zip(self._seeks[first:last], self._sizes[first:last], strict=True)
         ]
         baskets = [memoryview(chunk.raw_data) for chunk in self._source.chunks(ranges, Queue())]
         # Each basket is unpacked behind the numbers of the last. The spare byte shows one that is too long.
-        room, filled, offsets = np.empty(sum(_KEY.unpack_from(raw)[0] for raw in baskets) + 1, np.uint8), 0, []
+        room, filled, offsets = (
+            np.empty(sum(_KEY.unpack_from(raw)[0] for raw in baskets) + 1, np.uint8),
+            0,
+            [],
+        )
         for raw in baskets:
             if (found := self._basket(raw, room[filled:])) is None:
                 self._is_usual = False
@@ -97,7 +116,9 @@ class PlainBranch:
         if self._header_bytes is None:
             return Column(values) if len(values) == stop - start else None
         places, rest = np.divmod(np.concatenate([*offsets, [filled]]), self._dtype.itemsize)
-        is_sound = len(places) == stop - start + 1 and not (places[0] or rest.any() or (places[1:] < places[:-1]).any())
+        is_sound = len(places) == stop - start + 1 and not (
+            places[0] or rest.any() or (places[1:] < places[:-1]).any()
+        )
         return Column(values, places) if is_sound else None
 
     def _basket(self, raw: memoryview, room: Array) -> tuple[int, Array] | None:
@@ -105,7 +126,9 @@ class PlainBranch:
         size, key_bytes = _KEY.unpack_from(raw)
         entries, end = _END_OF_KEY.unpack_from(raw, key_bytes - _END_OF_KEY.size)
         end -= key_bytes
-        if (self._header_bytes is None) != (end == size) or not _unpack(raw[key_bytes:], size, room):
+        if (self._header_bytes is None) != (end == size) or not _unpack(
+            raw[key_bytes:], size, room
+        ):
             return None
         contents, starts = room[:size], np.zeros(0, np.int64)
         data = np.frombuffer(contents, np.uint8, end)
@@ -113,7 +136,9 @@ class PlainBranch:
             starts = np.frombuffer(contents, ">i4", entries, end + 4) - np.int64(key_bytes)
             if len(starts) and starts[0]:
                 return None
-        if self._header_bytes:  # as a std::vector has; in pairs of bytes there is half as much to mask
+        if (
+            self._header_bytes
+        ):  # as a std::vector has; in pairs of bytes there is half as much to mask
             unit = 1 if self._header_bytes % 2 or self._dtype.itemsize % 2 else 2
             is_number = np.ones(end // unit, bool)
             is_number[starts[:, None] // unit + np.arange(self._header_bytes // unit)] = False

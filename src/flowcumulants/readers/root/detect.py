@@ -37,7 +37,9 @@ def tree_patterns(file: RootFile) -> dict[str, list[str]]:
 
 def require_entries(file: RootFile) -> None:
     if not file.tree_paths:
-        raise BadFileError(f"the file holds no trees, only {listing(file.classes) or 'nothing'}. Give one with events.")
+        raise BadFileError(
+            f"the file holds no trees, only {listing(file.classes) or 'nothing'}. Give one with events."
+        )
     if not any(file.tree(path).entries for path in file.tree_paths):
         raise BadFileError(
             f"all {len(file.tree_paths)} of its trees are empty. The job that wrote it has stored no event; use "
@@ -62,7 +64,9 @@ def _known(file: RootFile, wanted: str | None) -> Iterator[Candidate]:
                 settings["event_id"] = [*as_list(settings["event_id"]), optional]
             for key in {"friends", "event_tree"} & set(settings):
                 found = [path for name in settings[key] for path in file.beside(tree.path, name)]
-                settings[key] = [path.removeprefix(tree.path.rpartition("/")[0] + "/") for path in found]
+                settings[key] = [
+                    path.removeprefix(tree.path.rpartition("/")[0] + "/") for path in found
+                ]
             candidate = Candidate(
                 dict(known["particles"]),
                 {"tree": wanted or (paths[0] if pattern == "*" else pattern), **settings},
@@ -91,7 +95,9 @@ def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
                 candidate.input = {"tree": pattern, **candidate.input}
                 found.append(candidate)
         except BadFileError:
-            if not known:  # a known format may have branches that were never filled; they must not hide it
+            if (
+                not known
+            ):  # a known format may have branches that were never filled; they must not hide it
                 raise
     return [c for c in known if not c.doubt] + ranked(found) + [c for c in known if c.doubt]
 
@@ -100,7 +106,9 @@ def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
     """The config with tree, layout and particles filled in, and notes on what was chosen."""
     wanted = config.input.tree
     if config.particles is not None:
-        tree = wanted or _tree_with(file, names_in(config.particles.phi or str(config.particles.px)))
+        tree = wanted or _tree_with(
+            file, names_in(config.particles.phi or str(config.particles.px))
+        )
         file.find(tree)
         candidate = next(_known(file, tree), Candidate({}, {"tree": tree}))
     else:
@@ -109,7 +117,9 @@ def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
             found = known or candidates(file, wanted)
         else:
             path = file.find(wanted)[0]
-            piece = TreePiece(file.path, file.identity, path, 0, min(file.tree(path).entries, _SAMPLE))
+            piece = TreePiece(
+                file.path, file.identity, path, 0, min(file.tree(path).entries, _SAMPLE)
+            )
             found = ranked(list(by_names(piece.read(config.input, file))))
         if not known and not wanted:
             require_entries(file)
@@ -122,9 +132,15 @@ def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
 
 def _tree_with(file: RootFile, branches: frozenset[str]) -> str:
     patterns = tree_patterns(file)
-    found = [p for p, paths in patterns.items() if len(patterns) == 1 or any(map(file.tree(paths[0]).has, branches))]
+    found = [
+        p
+        for p, paths in patterns.items()
+        if len(patterns) == 1 or any(map(file.tree(paths[0]).has, branches))
+    ]
     if not found:
-        raise BadFileError(f"no tree has the branch {listing(branches)}. The trees are: {listing(patterns) or 'none'}.")
+        raise BadFileError(
+            f"no tree has the branch {listing(branches)}. The trees are: {listing(patterns) or 'none'}."
+        )
     if len(found) > 1:
         raise FlowError(
             f"several trees have the branch {listing(branches)}. Set input.tree to one of {listing(found)}."
@@ -141,9 +157,15 @@ def _require_counter(config: Config, file: RootFile) -> None:
     path = file.find(config.input.tree)[0]
     for name in filter(file.tree(path).has, names_in(text)):
         column = file.tree(path).read(name, 0, 0)
-        if column.offsets is None and column.values.ndim > 1 and (size := column.values.shape[1]) > 4:
+        if (
+            column.offsets is None
+            and column.values.ndim > 1
+            and (size := column.values.shape[1]) > 4
+        ):
             sample = _sample(file, path)
-            if partial := [each for each in counters(sample, size) if sample.get(each).values.min() < size]:
+            if partial := [
+                each for each in counters(sample, size) if sample.get(each).values.min() < size
+            ]:
                 raise FlowError(
                     f"{name} is an array of fixed size {size}. Set particles.counter to the branch that says how many "
                     f"are filled ({listing(partial)}?), or to {size} if all are."

@@ -31,10 +31,14 @@ class RootFile:
         self._trees: dict[str, Tree] = {}
         with reading("the file"):
             if is_url(path):
-                self.top = uproot.open({path: None}, handler=RemoteSource, array_cache=None, object_cache=None)
+                self.top = uproot.open(
+                    {path: None}, handler=RemoteSource, array_cache=None, object_cache=None
+                )
             else:
                 if (magic := first_bytes(path, 4)) != b"root":
-                    raise BadFileError("this is not a ROOT file" + ("." if magic else ": it is empty."))
+                    raise BadFileError(
+                        "this is not a ROOT file" + ("." if magic else ": it is empty.")
+                    )
                 with open(path, "rb") as stream:
                     _require_whole(uproot.ReadOnlyFile(stream).fEND, os.path.getsize(path))
                 # Plain reads are as fast as a memory map, whose pages would count as memory in use.
@@ -63,7 +67,9 @@ class RootFile:
         if file.uuid.int:
             return str(file.uuid)
         with reading("the file"):
-            return content_identity(file.fEND, lambda start, stop: file.source.chunk(start, stop).raw_data.tobytes())
+            return content_identity(
+                file.fEND, lambda start, stop: file.source.chunk(start, stop).raw_data.tobytes()
+            )
 
     @cached_property
     def classes(self) -> dict[str, str]:
@@ -79,12 +85,19 @@ class RootFile:
         pattern = pattern.strip("/").partition(";")[0]
         if self.classes.get(pattern) in TREE_CLASSES:
             return [pattern]
-        return [p for p in self.tree_paths if p.count("/") == pattern.count("/") and fnmatchcase(p, pattern)]
+        return [
+            p
+            for p in self.tree_paths
+            if p.count("/") == pattern.count("/") and fnmatchcase(p, pattern)
+        ]
 
     def find(self, pattern: str) -> list[str]:
         if found := self.matching(pattern):
             return found
-        hint = suggest(pattern, self.tree_paths) or f" Its trees are: {listing(self.tree_paths) or 'none'}."
+        hint = (
+            suggest(pattern, self.tree_paths)
+            or f" Its trees are: {listing(self.tree_paths) or 'none'}."
+        )
         raise BadFileError(f"there is no tree {pattern!r}.{hint}")
 
     def beside(self, tree: str, name: str) -> list[str]:
@@ -102,7 +115,9 @@ class RootFile:
 
 def _require_whole(expected: int, size: int) -> None:
     if size < expected:
-        raise BadFileError(f"the file is truncated: it has {size} of {expected} bytes. Copy it again.")
+        raise BadFileError(
+            f"the file is truncated: it has {size} of {expected} bytes. Copy it again."
+        )
 
 
 class _LastFile(threading.local):
@@ -118,7 +133,11 @@ _last = _LastFile()
 
 def open_again(path: str, identity: str | None = None) -> RootFile:
     """The file, left open. With no `identity`, it may be any file of that name."""
-    if _last.file is None or _last.stamp != (path, os.getpid()) or identity not in (None, _last.file.identity):
+    if (
+        _last.file is None
+        or _last.stamp != (path, os.getpid())
+        or identity not in (None, _last.file.identity)
+    ):
         _last.file, _last.stamp = RootFile(path), (path, os.getpid())
     if identity not in (None, _last.file.identity):
         raise BadFileError("the file was replaced during the analysis.")
@@ -148,16 +167,22 @@ class Tree:
         self._is_ttree = isinstance(source, uproot.TTree)
         self.used: dict[str, Field] = {}
         self._bounds: dict[str, Array] = {}
-        self._last_baskets: dict[int, tuple[int, int, Column | None]] = {}  # by field: its entries, and its column
+        self._last_baskets: dict[
+            int, tuple[int, int, Column | None]
+        ] = {}  # by field: its entries, and its column
         self._plain: dict[str, PlainBranch | None] = {}
         self._last_read: tuple[object, ak.Array] | None = None
         owners: dict[str, dict[str, Field]] = defaultdict(dict)
         spellings = {}
-        for parts, field in self._ttree_fields(source, ()) if self._is_ttree else self._rntuple_fields():
+        for parts, field in (
+            self._ttree_fields(source, ()) if self._is_ttree else self._rntuple_fields()
+        ):
             full, own = "/".join(parts), parts[-1]
             dotted = reduce(
                 lambda outer, inner: (
-                    inner if inner.startswith(outer.rstrip(".") + ".") else f"{outer.rstrip('.')}.{inner}"
+                    inner
+                    if inner.startswith(outer.rstrip(".") + ".")
+                    else f"{outer.rstrip('.')}.{inner}"
                 ),
                 parts,
             )
@@ -172,13 +197,19 @@ class Tree:
         }
         self.names = [
             next(
-                (_without_sizes(n) for n in names if self._fields.get(_without_sizes(n)) is owners[full][full]),
+                (
+                    _without_sizes(n)
+                    for n in names
+                    if self._fields.get(_without_sizes(n)) is owners[full][full]
+                ),
                 full,
             )
             for full, names in spellings.items()
         ]
 
-    def _ttree_fields(self, parent: Any, above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Field]]:
+    def _ttree_fields(
+        self, parent: Any, above: tuple[str, ...]
+    ) -> Iterator[tuple[tuple[str, ...], Field]]:
         for branch in parent.branches:
             parts = (*above, branch.name)
             if branch.branches:
@@ -194,11 +225,15 @@ class Tree:
         records, paths = self._source.field_records, dict[int, tuple[str, ...]]()
         for place, record in enumerate(records):
             is_item = re.fullmatch(r"_\d+", record.field_name)  # a list's elements have no name
-            paths[place] = paths.get(record.parent_field_id, ()) + (() if is_item else (record.field_name,))
+            paths[place] = paths.get(record.parent_field_id, ()) + (
+                () if is_item else (record.field_name,)
+            )
         every = dict.fromkeys(paths.values())
         parents = {path[:-1] for path in every}
         for path in every:
-            if path not in parents and not path[0].startswith("_collection"):  # those have their own names too
+            if path not in parents and not path[0].startswith(
+                "_collection"
+            ):  # those have their own names too
                 yield (".".join(path),), Field(".".join(path))
 
     def has(self, name: str) -> bool:
@@ -211,12 +246,16 @@ class Tree:
     def _array(self, name: str, start: int, stop: int) -> ak.Array:
         branch = self._fields[name].branch
         if start == stop and self._is_ttree:
-            start = stop = self.entries  # anywhere else, uproot decompresses a basket to return nothing
+            start = stop = (
+                self.entries
+            )  # anywhere else, uproot decompresses a basket to return nothing
         with reading(f"the branch {name} of {self.path}"):
             branch = branch if self._is_ttree else self._source[branch]
             array = branch.array(entry_start=start, entry_stop=stop, library="ak", array_cache=None)
             if len(array) != stop - start:
-                raise BadFileError(f"branches of unequal length: {name} has fewer entries than the tree {self.path}.")
+                raise BadFileError(
+                    f"branches of unequal length: {name} has fewer entries than the tree {self.path}."
+                )
             return array
 
     def _bounds_of(self, name: str) -> Array:
@@ -253,7 +292,9 @@ class Tree:
         if name not in self._plain:
             branch, members = self._fields[name]
             with reading(f"the branch {name} of {self.path}"):
-                self._plain[name] = PlainBranch.of(branch) if self._is_ttree and not members else None
+                self._plain[name] = (
+                    PlainBranch.of(branch) if self._is_ttree and not members else None
+                )
         return self._plain[name]
 
     def baskets(self, name: str, start: int, stop: int) -> Column:
@@ -272,7 +313,9 @@ class Tree:
         if not self._is_ttree:
             starts = [cluster.num_first_entry for cluster in self._source.cluster_summaries]
             sample = min(self.entries, 16)
-            sizes = [self.read(name, 0, sample).values.size / max(sample, 1) for name in list(self.used)]
+            sizes = [
+                self.read(name, 0, sample).values.size / max(sample, 1) for name in list(self.used)
+            ]
             return np.array([*starts, self.entries]), max(sizes, default=1)
         branches = [field.branch for field in self.used.values()]
         if not branches:
@@ -282,7 +325,9 @@ class Tree:
         own = np.array(largest.entry_offsets)
         per_entry = largest.uncompressed_bytes / 4 / max(self.entries, 1)
         return (
-            np.array(common) if np.diff(common).max(initial=0) * per_entry <= 2**22 and len(common) > 1 else own
+            np.array(common)
+            if np.diff(common).max(initial=0) * per_entry <= 2**22 and len(common) > 1
+            else own
         ), per_entry
 
 

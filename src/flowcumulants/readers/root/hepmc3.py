@@ -23,7 +23,12 @@ class HepMC3Rows:
     rows_are_particles = False
 
     def __init__(self, rows: Chunk, tree: Tree, start: int) -> None:
-        self._rows, self._tree, self._range, self.size = rows, tree, (start, start + rows.size), rows.size
+        self._rows, self._tree, self._range, self.size = (
+            rows,
+            tree,
+            (start, start + rows.size),
+            rows.size,
+        )
         self.tally: Tally = Counter()
 
     def names(self) -> list[str]:
@@ -46,7 +51,8 @@ class HepMC3Rows:
     def _collisions(self) -> Array:
         """(event, 2): b and the reaction plane."""
         names, strings = (
-            self._tree.objects(f"hepmc3_event/attribute_{key}", *self._range) for key in ("name", "string")
+            self._tree.objects(f"hepmc3_event/attribute_{key}", *self._range)
+            for key in ("name", "string")
         )
         found = np.full((self.size, 2), np.nan)
         for event, records in enumerate(strings[names == "GenHeavyIon"].tolist()):

@@ -13,7 +13,16 @@ from ...core.columns import Chunk, Column, Tally
 from ...errors import BadFileError, FlowError, listing, suggest
 from ...files.urls import location, shown
 from ..base import Entries, Piece
-from ..regrouping import Regrouped, between_events, blocks_of_ids, by_index, join_entries, labels_of, ranks, thinned
+from ..regrouping import (
+    Regrouped,
+    between_events,
+    blocks_of_ids,
+    by_index,
+    join_entries,
+    labels_of,
+    ranks,
+    thinned,
+)
 from .file import RootFile, Tree, open_again
 from .hepmc3 import HepMC3Rows, is_hepmc3
 
@@ -26,7 +35,9 @@ class Rows:
 
     rows_are_particles = False
 
-    def __init__(self, file: RootFile, tree: Tree, parallel: Sequence[str], start: int, stop: int) -> None:
+    def __init__(
+        self, file: RootFile, tree: Tree, parallel: Sequence[str], start: int, stop: int
+    ) -> None:
         self._file, self._range, self.size = file, (start, stop), stop - start
         self._trees = [tree, *(_sibling(file, tree.path, name) for name in parallel)]
         self._columns: dict[str, Column] = {}
@@ -102,7 +113,14 @@ class TreePiece:
 
     @property
     def entries(self) -> Entries:
-        return Entries(self.identity, self.tree, self.start, max(self.stop, 1), shown(self.path), location(self.path))
+        return Entries(
+            self.identity,
+            self.tree,
+            self.start,
+            max(self.stop, 1),
+            shown(self.path),
+            location(self.path),
+        )
 
     def chunks(self, settings: Input) -> Iterator[Chunk]:
         yield self.read(settings)
@@ -113,7 +131,11 @@ class TreePiece:
         if settings.rows == "event_per_tree":
             return Regrouped(rows, np.zeros(rows.size, np.int64), 1, particles=True)
         if settings.rows == "particles":
-            return self._by_event_table(rows, settings, file) if settings.event_tree else by_index(rows, settings)
+            return (
+                self._by_event_table(rows, settings, file)
+                if settings.event_tree
+                else by_index(rows, settings)
+            )
         if is_hepmc3(tree := file.tree(self.tree)):
             return HepMC3Rows(rows, tree, self.start)
         return join_entries(rows, settings) if settings.event_id else rows
@@ -126,17 +148,24 @@ class TreePiece:
         )
         (first, last), assigned = self.table or (0, tree.entries), index >= 0
         if index.max(initial=-1) >= last:
-            raise BadFileError(f"the event index reaches {index.max()}, but {tree.path} has {tree.entries} rows.")
+            raise BadFileError(
+                f"the event index reaches {index.max()}, but {tree.path} has {tree.entries} rows."
+            )
         table = Rows(file, tree, settings.event_tree[1:], first, last)
         chunk = Regrouped(rows, np.where(assigned, index - first, -1), table.size, True, table)
         unassigned = int((~assigned).sum())
         chunk.tally.update(
-            {("particles", "read"): unassigned, ("particles", "left out", "negative event index"): unassigned}
+            {
+                ("particles", "read"): unassigned,
+                ("particles", "left out", "negative event index"): unassigned,
+            }
         )
         return chunk
 
 
-def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[TreePiece]:
+def plan(
+    file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chunk], object]
+) -> Iterator[TreePiece]:
     """A file's pieces. `rehearse` is given an empty chunk first, to find missing branches now."""
     for number, path in enumerate(file.find(pattern)):
         tree = file.tree(path)
@@ -154,7 +183,9 @@ def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chun
                 allowed = blocks_of_ids(labels_of(rows, "input.event_id", settings.event_id))
             else:
                 labels = labels_of(rows, "input.event_index", settings.event_index)
-                allowed, first_events = between_events(labels[0] if settings.event_tree else ranks(labels))
+                allowed, first_events = between_events(
+                    labels[0] if settings.event_tree else ranks(labels)
+                )
         elif settings.chunk_size:
             allowed = np.arange(0, tree.entries, step)
         picked = thinned(allowed, step, tree.entries)
@@ -165,7 +196,16 @@ def plan(file: RootFile, pattern: str, settings: Input, rehearse: Callable[[Chun
             tables = list(pairwise([0, *np.minimum(first_events[picked], events).tolist(), events]))
         for (start, stop), table in zip(pairwise(cuts), tables, strict=True):
             basket = int(np.searchsorted(baskets, start, "right"))
-            yield TreePiece(file.path, file.identity, path, start, stop, table, basket, (stop - start) * per_entry)
+            yield TreePiece(
+                file.path,
+                file.identity,
+                path,
+                start,
+                stop,
+                table,
+                basket,
+                (stop - start) * per_entry,
+            )
 
 
 def enlarged(pieces: Iterable[Piece]) -> list[Piece]:

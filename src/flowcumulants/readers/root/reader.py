@@ -38,7 +38,9 @@ class RootReader:
     def sample(self, settings: Input) -> Chunk:
         file = self._file
         tree = file.find(str(settings.tree))[0]
-        return TreePiece(file.path, file.identity, tree, 0, min(file.tree(tree).entries, _SAMPLE)).read(settings, file)
+        return TreePiece(
+            file.path, file.identity, tree, 0, min(file.tree(tree).entries, _SAMPLE)
+        ).read(settings, file)
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
         return detect.complete(config, self._file)
@@ -49,4 +51,7 @@ class RootReader:
     def all_entries(self, settings: Input) -> list[Entries]:
         file = self._file
         trees = file.find(settings.tree) if settings.tree else []
-        return [TreePiece(file.path, file.identity, tree, 0, file.tree(tree).entries).entries for tree in trees]
+        return [
+            TreePiece(file.path, file.identity, tree, 0, file.tree(tree).entries).entries
+            for tree in trees
+        ]

@@ -24,7 +24,11 @@ class RemoteSource(Source):
     def chunks(self, ranges: Sequence[tuple[int, int]], notifications: Queue[Chunk]) -> list[Chunk]:
         requests: list[list[tuple[int, int]]] = []
         for start, stop in sorted(ranges):
-            if requests and start - requests[-1][-1][1] < _GAP and stop - requests[-1][0][0] < _LARGEST_REQUEST:
+            if (
+                requests
+                and start - requests[-1][-1][1] < _GAP
+                and stop - requests[-1][0][0] < _LARGEST_REQUEST
+            ):
                 requests[-1].append((start, stop))
             else:
                 requests.append([(start, stop)])
@@ -33,7 +37,9 @@ class RemoteSource(Source):
             first = together[0][0]
             data = self._remote.read_range(first, max(stop for _, stop in together))
             for start, stop in together:
-                found[start, stop] = Chunk(self, start, stop, TrivialFuture(data[start - first : stop - first]))
+                found[start, stop] = Chunk(
+                    self, start, stop, TrivialFuture(data[start - first : stop - first])
+                )
         for start, stop in ranges:
             notifications.put(found[start, stop])
         return [found[start, stop] for start, stop in ranges]

@@ -41,17 +41,23 @@ def is_number(word: str) -> bool:
     return True
 
 
-def rows_under(lines: Lines, headers: Array, counts: Array, others: Array | None = None) -> tuple[Array, Array]:
+def rows_under(
+    lines: Lines, headers: Array, counts: Array, others: Array | None = None
+) -> tuple[Array, Array]:
     """For events of one line and then their rows: those rows, and the offsets.
 
     `counts` is what the `headers` announce. Only the lines `others` may stand between the events.
     """
-    ends = np.append(headers if others is None else np.union1d(headers, others), len(lines)).astype(np.int64)
+    ends = np.append(headers if others is None else np.union1d(headers, others), len(lines)).astype(
+        np.int64
+    )
     for first in np.append(0, [] if others is None else others + 1).astype(np.int64).tolist():
         if ends[np.searchsorted(ends, first)] != first:
             lines.fail(first, "expected the start of an event here")
     stops = ends[np.searchsorted(ends, headers, side="right")]
     for place in np.flatnonzero(stops - headers - 1 != counts)[:1].tolist():
         header = int(headers[place])
-        lines.require_rows(header, header + 1, lines.particle_count(header, counts[place]), int(stops[place]))
+        lines.require_rows(
+            header, header + 1, lines.particle_count(header, counts[place]), int(stops[place])
+        )
     return rows_of(headers + 1, counts)

@@ -56,7 +56,9 @@ def _number(text: Array, i: int) -> Any:
             i += 1
     is_number = i - first > has_point
     has_letter = (text[i] | _LOWER_CASE) == _E or (text[i] | _LOWER_CASE) == _D
-    if is_number and (has_letter or (has_point and _is_sign(text[i]) and _has_bare_exponent(text, i))):
+    if is_number and (
+        has_letter or (has_point and _is_sign(text[i]) and _has_bare_exponent(text, i))
+    ):
         i += has_letter
         direction, power = -1 if text[i] == _MINUS else 1, 0
         i += _is_sign(text[i])

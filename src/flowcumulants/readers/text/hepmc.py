@@ -24,7 +24,9 @@ def heavy_ion(numbers: list[float], version: str) -> tuple[float, float]:
 
 class _HepMC(Format):
     has_weights = True
-    first_field: ClassVar[int]  # of a particle's line: its PDG code, then the four-momentum, the mass and the status
+    first_field: ClassVar[
+        int
+    ]  # of a particle's line: its PDG code, then the four-momentum, the mass and the status
 
     def starts(self, lines: Lines) -> Array:
         return lines.marked("E")
@@ -41,20 +43,22 @@ class _HepMC(Format):
         """The lines of one kind that lie within events, and their events."""
         marked = lines.marked(mark)
         owners = np.searchsorted(headers, marked) - 1
-        frames = [line for line in lines.marked("H").tolist() if lines.text(line).startswith("HepMC::")]
+        frames = [
+            line for line in lines.marked("H").tolist() if lines.text(line).startswith("HepMC::")
+        ]
         last_frame = np.array([-1, *frames])[np.searchsorted(frames, marked, side="right")]
         inside = last_frame < np.append(headers, -1)[owners]
         return marked[inside], owners[inside]
 
     @staticmethod
-    def _require_count(lines: Lines, headers: Array, found: Array, announced: Array, what: str) -> None:
+    def _require_count(
+        lines: Lines, headers: Array, found: Array, announced: Array, what: str
+    ) -> None:
         for event in np.flatnonzero(found != announced)[:1].tolist():
             count = lines.particle_count(int(headers[event]), announced[event])
             is_short = found[event] < count
             kind = Truncated if is_short and event == len(headers) - 1 else BadFileError
-            problem = (
-                f"the event is {'truncated' if is_short else 'too long'}: it has {found[event]:.0f} of {count} {what}"
-            )
+            problem = f"the event is {'truncated' if is_short else 'too long'}: it has {found[event]:.0f} of {count} {what}"
             lines.fail(int(headers[event]), problem, kind)
 
     def events(self, lines: Lines) -> ModelEvents:
@@ -67,14 +71,18 @@ class _HepMC(Format):
         self._require_whole(lines, headers, np.bincount(owners, minlength=len(headers)))
         is_final = lines.column(rows, self.first_field + 6, "the status", whole=True) == 1
         rows, owners, unit = rows[is_final], owners[is_final], np.ones(len(headers))
-        for line, event in zip(*(each.tolist() for each in self._owned(lines, "U", headers)), strict=True):
+        for line, event in zip(
+            *(each.tolist() for each in self._owned(lines, "U", headers)), strict=True
+        ):
             if (name := "".join(lines.words(line)[1:2]).upper()) not in _GEV:
                 lines.fail(line, "the unit of momentum is neither GEV nor MEV")
             unit[event] = _GEV[name]
         particles = {"species": lines.column(rows, self.first_field, "the PDG code", whole=True)}
         for field, name in enumerate(_MOMENTA, self.first_field + 1):
             particles[name] = lines.column(rows, field, name) * unit[owners]
-        events = {"event": lines.column(headers, 1, "the event's number")} | self._event_values(lines, headers)
+        events = {"event": lines.column(headers, 1, "the event's number")} | self._event_values(
+            lines, headers
+        )
         return ModelEvents(particles, np.searchsorted(owners, np.arange(len(headers) + 1)), events)
 
 
@@ -89,22 +97,30 @@ class HepMC2(_HepMC):
     def _require_whole(self, lines: Lines, headers: Array, particles: Array) -> None:
         vertices, owners = self._owned(lines, "V", headers)
         found = np.bincount(owners, minlength=len(headers))
-        self._require_count(lines, headers, found, lines.column(headers, 8, "the number of vertices"), "vertices")
+        self._require_count(
+            lines, headers, found, lines.column(headers, 8, "the number of vertices"), "vertices"
+        )
         listed = lines.column(vertices, 7, "the number of orphans") + lines.column(
             vertices, 8, "the number of particles"
         )
-        self._require_count(lines, headers, particles, np.bincount(owners, listed, len(headers)), "particles")
+        self._require_count(
+            lines, headers, particles, np.bincount(owners, listed, len(headers)), "particles"
+        )
 
     def _event_values(self, lines: Lines, headers: Array) -> dict[str, Array]:
         weights, collisions = np.ones(len(headers)), np.full((len(headers), 2), np.nan)
-        for event, line in enumerate(headers.tolist()):  # the line ends with the random states, and the weights
+        for event, line in enumerate(
+            headers.tolist()
+        ):  # the line ends with the random states, and the weights
             numbers = lines.numbers(line)
             states = numbers[11] if len(numbers) > 11 else 0
             rest = numbers[12 + int(states) :] if 0 <= states < len(numbers) else [np.nan]
             if rest and rest[0] != len(rest) - 1:
                 lines.fail(line, "the event's line does not have as many weights as it says")
             weights[event] = rest[1] if rest[1:] else 1.0
-        for line, event in zip(*(each.tolist() for each in self._owned(lines, "H", headers)), strict=True):
+        for line, event in zip(
+            *(each.tolist() for each in self._owned(lines, "H", headers)), strict=True
+        ):
             collisions[event] = heavy_ion(lines.numbers(line)[1:], "v0")
         return {"weight": weights, "b": collisions[:, 0], "psi_rp": collisions[:, 1]}
 
@@ -118,7 +134,13 @@ class HepMC3(_HepMC):
         return any(words[0].startswith("HepMC::Asciiv3-START") for words in head)
 
     def _require_whole(self, lines: Lines, headers: Array, particles: Array) -> None:
-        self._require_count(lines, headers, particles, lines.column(headers, 3, "the number of particles"), "particles")
+        self._require_count(
+            lines,
+            headers,
+            particles,
+            lines.column(headers, 3, "the number of particles"),
+            "particles",
+        )
 
     def _event_values(self, lines: Lines, headers: Array) -> dict[str, Array]:
         weights, collisions = np.ones(len(headers)), np.full((len(headers), 2), np.nan)

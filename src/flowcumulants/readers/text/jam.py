@@ -7,7 +7,16 @@ from ..model import ModelEvents
 from .base import Format, is_number, rows_under
 from .lines import Lines
 
-_COLUMNS = {"status": 0, "species": 1, "ncoll": 2, "mass": 3, "px": 4, "py": 5, "pz": 6, "energy": 7}
+_COLUMNS = {
+    "status": 0,
+    "species": 1,
+    "ncoll": 2,
+    "mass": 3,
+    "px": 4,
+    "py": 5,
+    "pz": 6,
+    "energy": 7,
+}
 _EVENT_FIELDS = 8  # with the "#"; the file's own line has fewer
 _LAST_LIVE_STATUS = 10  # those above have decayed or been absorbed
 
@@ -17,7 +26,10 @@ class Jam(Format):
 
     @staticmethod
     def recognises(head: list[list[str]]) -> bool:
-        return all(words[0] == "#" and len(words) > 4 and all(map(is_number, words[1:])) for words in head[:2])
+        return all(
+            words[0] == "#" and len(words) > 4 and all(map(is_number, words[1:]))
+            for words in head[:2]
+        )
 
     def starts(self, lines: Lines) -> Array:
         marked = lines.marked("#")
@@ -29,7 +41,13 @@ class Jam(Format):
         for line in others[(others == len(lines) - 1) & (others > 0) & lines.ends_file].tolist():
             lines.fail(line, "the event is truncated in its first line")
         rows, offsets = rows_under(lines, headers, lines.peek(headers, 2), others)
-        events = {"event": lines.peek(headers, 1), "b": lines.column(headers, 5, "b"), "npart": lines.peek(headers, 6)}
+        events = {
+            "event": lines.peek(headers, 1),
+            "b": lines.column(headers, 5, "b"),
+            "npart": lines.peek(headers, 6),
+        }
         particles = lines.table(rows, _COLUMNS)
         events["psi_rp"] = np.zeros(len(headers))
-        return ModelEvents(particles, offsets, events).keep(particles["status"] <= _LAST_LIVE_STATUS)
+        return ModelEvents(particles, offsets, events).keep(
+            particles["status"] <= _LAST_LIVE_STATUS
+        )

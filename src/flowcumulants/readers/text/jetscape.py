@@ -26,16 +26,25 @@ class Jetscape(Format):
 
     @staticmethod
     def recognises(head: list[list[str]]) -> bool:
-        return head[0][:2] == ["#", "JETSCAPE_FINAL_STATE"] or bool(_FIRST_VERSION.match(" ".join(head[0])))
+        return head[0][:2] == ["#", "JETSCAPE_FINAL_STATE"] or bool(
+            _FIRST_VERSION.match(" ".join(head[0]))
+        )
 
     def starts(self, lines: Lines) -> Array:
-        return np.array([line for line in lines.marked("#").tolist() if _EVENT.match(lines.text(line))], np.int64)
+        return np.array(
+            [line for line in lines.marked("#").tolist() if _EVENT.match(lines.text(line))],
+            np.int64,
+        )
 
     def events(self, lines: Lines) -> ModelEvents:
         headers = self.starts(lines)
         told = [_event_values(lines, line) for line in headers.tolist()]
-        events = {key: np.array([each.get(key, np.nan) for each in told]) for key in sorted(self._keys)}
-        rows, offsets = rows_under(lines, headers, events.pop("count"), np.setdiff1d(lines.marked("#"), headers))
+        events = {
+            key: np.array([each.get(key, np.nan) for each in told]) for key in sorted(self._keys)
+        }
+        rows, offsets = rows_under(
+            lines, headers, events.pop("count"), np.setdiff1d(lines.marked("#"), headers)
+        )
         particles = lines.table(rows, _COLUMNS)
         return ModelEvents(particles, offsets, events).keep(particles["status"] >= 0, HOLES)
 
@@ -44,4 +53,6 @@ def _event_values(lines: Lines, line: int) -> dict[str, float]:
     words, numbers = lines.words(line), lines.numbers(line)
     if (first := _FIRST_VERSION.match(lines.text(line))) and len(numbers) > 3:
         return {"psi_rp": numbers[1], "event": float(first[1]), "count": numbers[3]}
-    return {_NAMES.get(key, key): value for key, value in zip(words[1::2], numbers[2::2], strict=False)}
+    return {
+        _NAMES.get(key, key): value for key, value in zip(words[1::2], numbers[2::2], strict=False)
+    }

@@ -15,7 +15,9 @@ class Oscar1997(Format):
 
     def __init__(self, head: Lines) -> None:
         if len(head) > 1 and "final_id_p" not in head.text(1):
-            head.fail(1, "expected final_id_p_x, the only content of OSC1997A that is a final state")
+            head.fail(
+                1, "expected final_id_p_x, the only content of OSC1997A that is a final state"
+            )
 
     @staticmethod
     def recognises(head: list[list[str]]) -> bool:
@@ -25,9 +27,18 @@ class Oscar1997(Format):
         return np.flatnonzero((lines.fields == 4) & ~lines.is_words)
 
     def events(self, lines: Lines) -> ModelEvents:
-        marks = [line for line in np.flatnonzero(lines.is_words).tolist() if lines.text(line).upper() == "OSC1997A"]
-        file_headers = np.array([line + k for line in marks for k in range(3) if line + k < len(lines)], np.int64)
+        marks = [
+            line
+            for line in np.flatnonzero(lines.is_words).tolist()
+            if lines.text(line).upper() == "OSC1997A"
+        ]
+        file_headers = np.array(
+            [line + k for line in marks for k in range(3) if line + k < len(lines)], np.int64
+        )
         headers = np.setdiff1d(self.starts(lines), file_headers)
         rows, offsets = rows_under(lines, headers, lines.peek(headers, 1), file_headers)
-        events = {name: lines.column(headers, field, name) for name, field in (("event", 0), ("b", 2), ("psi_rp", 3))}
+        events = {
+            name: lines.column(headers, field, name)
+            for name, field in (("event", 0), ("b", 2), ("psi_rp", 3))
+        }
         return ModelEvents(lines.table(rows, _COLUMNS), offsets, events)

@@ -30,7 +30,9 @@ class Oscar1999(Format):
 
     def events(self, lines: Lines) -> ModelEvents:
         firsts, counts, values = [], [], []
-        last: tuple[int, int, list[float]] | None = None  # the open event's last block: its line, rows and numbers
+        last: tuple[int, int, list[float]] | None = (
+            None  # the open event's last block: its line, rows and numbers
+        )
         line = 0
         while line < len(lines):
             if lines.marks[line] == ord("#"):
@@ -38,11 +40,16 @@ class Oscar1999(Format):
                 continue
             numbers = lines.numbers(line)
             if not 2 <= len(numbers) < _ROW_FIELDS:
-                lines.fail(line, 'expected the line "nin nout" of a block here; the block before may be truncated')
+                lines.fail(
+                    line,
+                    'expected the line "nin nout" of a block here; the block before may be truncated',
+                )
             count = lines.particle_count(line, numbers[0]) + lines.particle_count(line, numbers[1])
             lines.require_rows(line, line + 1, count)
             has_list = last is not None and self._is_final(last[2])
-            is_empty_list = not has_list and line + 1 < len(lines) and lines.numbers(line + 1)[:2] == [0, 0]
+            is_empty_list = (
+                not has_list and line + 1 < len(lines) and lines.numbers(line + 1)[:2] == [0, 0]
+            )
             if count or is_empty_list:
                 last = line, count, numbers
             else:
@@ -62,7 +69,9 @@ class Oscar1999(Format):
 
     def _is_final(self, numbers: list[float]) -> bool:
         """In a history, a list of outgoing particles is the initial state."""
-        return len(numbers) <= _LIST_FIELDS and (numbers[1] == 0 or (numbers[0] == 0 and not self._is_history))
+        return len(numbers) <= _LIST_FIELDS and (
+            numbers[1] == 0 or (numbers[0] == 0 and not self._is_history)
+        )
 
 
 def _event_values(of_list: list[float], of_end: list[float]) -> tuple[float, float, float]:

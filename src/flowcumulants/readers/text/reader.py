@@ -33,7 +33,11 @@ _TEXT = "its text"  # in the place of a tree's name
 
 def _format_of(head: bytes) -> type[Format] | None:
     lines = (line.decode("latin-1") for line in re.findall(rb"[^\r\n]+", head[:_FIRST_LOOK]))
-    words = [each for line in lines if (each := re.sub(r"^\s*#", "# ", line, count=1).encode("latin-1").split())][:12]
+    words = [
+        each
+        for line in lines
+        if (each := re.sub(r"^\s*#", "# ", line, count=1).encode("latin-1").split())
+    ][:12]
     decoded = [[word.decode("latin-1") for word in each] for each in words]
     return next((each for each in FORMATS if decoded and each.recognises(decoded)), None)
 
@@ -76,7 +80,14 @@ class TextPiece:
 
     @property
     def entries(self) -> Entries:
-        return Entries(self.identity, _TEXT, self.start, self.start + self.size, shown(self.path), location(self.path))
+        return Entries(
+            self.identity,
+            _TEXT,
+            self.start,
+            self.start + self.size,
+            shown(self.path),
+            location(self.path),
+        )
 
     def events(self, lines: Lines) -> ModelEvents:
         events = self.format.events(lines)
@@ -88,16 +99,27 @@ class TextPiece:
             if self.stop is not None and stream.size != self.file_size:
                 raise BadFileError("the file was replaced during the analysis.")
             stream.seek(self.start)
-            place, waiting = self.start, b""  # the start of the text that is not used yet, and that text
+            place, waiting = (
+                self.start,
+                b"",
+            )  # the start of the text that is not used yet, and that text
             while True:
-                wanted = max(BLOCK_BYTES, len(waiting))  # doubling, for an event that is larger than a block
-                more = stream.read(wanted if self.stop is None else min(wanted, self.stop - place - len(waiting)))
+                wanted = max(
+                    BLOCK_BYTES, len(waiting)
+                )  # doubling, for an event that is larger than a block
+                more = stream.read(
+                    wanted if self.stop is None else min(wanted, self.stop - place - len(waiting))
+                )
                 text, before = waiting + more, partial(_lines_before, self.path, place)
                 if not more or place + len(text) == self.stop:
-                    yield self.events(Lines(text, before, ends_file=self.stop in (None, self.file_size)))
+                    yield self.events(
+                        Lines(text, before, ends_file=self.stop in (None, self.file_size))
+                    )
                     return
                 whole = _whole_lines(text)
-                lines = Lines(text[: whole if len(text) - whole <= limits.LINE_BYTES else None], before)
+                lines = Lines(
+                    text[: whole if len(text) - whole <= limits.LINE_BYTES else None], before
+                )
                 used = self._whole_events(lines)
                 if used:
                     yield self.events(lines)
@@ -108,7 +130,9 @@ class TextPiece:
         if last := int(self.format.starts(lines).max(initial=0)):
             lines.shorten(last)
             return int(lines.first_bytes[last])
-        with suppress(Truncated):  # what else is wrong with it shows now, and not after all of it is read
+        with suppress(
+            Truncated
+        ):  # what else is wrong with it shows now, and not after all of it is read
             self.format.events(lines)
         if len(lines.data) > limits.EVENT_BYTES:
             problem = f"the event here is longer than the limit of {limits.EVENT_BYTES // 2**20} MB of text"
@@ -146,7 +170,9 @@ class TextReader:
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
         if config.input.rows != "events" or config.input.event_id:
-            raise FlowError("a text format says itself what an event is. Drop input.layout, event_index and event_id.")
+            raise FlowError(
+                "a text format says itself what an event is. Drop input.layout, event_index and event_id."
+            )
         return complete_model(config, self.candidates()[0])
 
     def pieces(self, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[TextPiece]:
@@ -158,7 +184,9 @@ class TextReader:
         with TextStream(whole.path) as stream:
             while start < whole.file_size:
                 stop = self._next_start(stream, start + PIECE_BYTES)
-                yield TextPiece(whole.path, whole.identity, whole.format, start, stop, whole.file_size)
+                yield TextPiece(
+                    whole.path, whole.identity, whole.format, start, stop, whole.file_size
+                )
                 start = stop
 
     def _next_start(self, stream: TextStream, place: int) -> int:

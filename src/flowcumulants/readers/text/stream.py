@@ -9,7 +9,11 @@ from typing import Any
 
 from ...files.reading import open_bytes, reading, size_of
 
-_COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,7 +32,9 @@ class TextStream:
                 if self._file.peek(len(magic)).startswith(magic):  # type: ignore[attr-defined]
                     self._stream = decompressing(self._file)
             first = self._stream.peek(4)[:4]  # type: ignore[attr-defined]
-        encoding = next((name for mark, name in _WIDE_MARKS.items() if first.startswith(mark)), None)
+        encoding = next(
+            (name for mark, name in _WIDE_MARKS.items() if first.startswith(mark)), None
+        )
         if encoding is None and len(first) == 4 and first.count(0) == 2:
             encoding = "utf-16-le" if first[0] else "utf-16-be"
         self._decoder = encoding and codecs.getincrementaldecoder(encoding)()

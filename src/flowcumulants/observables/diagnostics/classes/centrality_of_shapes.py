@@ -42,7 +42,9 @@ def declare(sets: ParticleSets, declarations: Declarations) -> None:
     per_pair = plan.inverse(tuples.total([Place(MEASURED, c, 0)] * 2))
     values = [plan.at_least(plan.power_sum([MEASURED]), 2)]
     for harmonic in sets.config.reference.harmonics:
-        place = Place(MEASURED, c + sets.reference.weight_factors(sets.flow_weight(harmonic)), harmonic)
+        place = Place(
+            MEASURED, c + sets.reference.weight_factors(sets.flow_weight(harmonic)), harmonic
+        )
         values.append(tuples.total([place, place.conjugate()], per_pair))
     labels = ["events", *(f"n={harmonic}" for harmonic in sets.config.reference.harmonics)]
     declarations.total(_PAIRS, [("harmonic", labels)], values, is_complex=False, for_cumulants=True)
@@ -61,7 +63,11 @@ def _remedy(config: Config) -> str:
     elif not events.narrow:
         centrality = events.centrality
         is_percent = centrality and centrality.edges and centrality.edges[-1] <= 105
-        setting = f'{{ value = "{centrality.value}", width = 1 }}' if centrality and is_percent else '"auto"'
+        setting = (
+            f'{{ value = "{centrality.value}", width = 1 }}'
+            if centrality and is_percent
+            else '"auto"'
+        )
         steps.append(f"set events.narrow, as in narrow = {setting}")
         if events.shape.at:
             steps.append("drop shape.at if you gave it")
@@ -100,7 +106,9 @@ def _shift(pairs: Array, outside: Array, shape: int) -> tuple[int, float, float]
     overall = sums.sum(axis=1)
     flow = np.nan_to_num(overall[..., 1:] / overall[..., :1])  # (replica, slice, harmonic)
     every = overall[..., 0] * outside
-    excess = own[..., 0] / own[..., 0].sum(axis=1, keepdims=True) - every / every.sum(axis=1, keepdims=True)
+    excess = own[..., 0] / own[..., 0].sum(axis=1, keepdims=True) - every / every.sum(
+        axis=1, keepdims=True
+    )
     unseen = 1 / (1 - pairs.shape[2] ** -2.0)  # of a linear trend, k slices show only 1 - 1/k²
     shifts = unseen * (excess[..., None] * flow).sum(axis=1)
     error = errors.error(own[..., 1:].sum(axis=1) / own[..., :1].sum(axis=1))
@@ -120,8 +128,12 @@ def review(config: Config, part: Part, notes: Notes) -> None:
         others = outside[outside[:, 0] == index]
         sizes = np.append(events[rows], others[:, 2])
         slices = _slices(np.append(labels["narrow"][rows], others[:, 1]), sizes)
-        counts = np.zeros((shapes + 1, slices.max() + 1))  # the last row has the events in no shape class
-        np.add.at(counts, (np.append(labels["shape"][rows], np.full(len(others), shapes)), slices), sizes)
+        counts = np.zeros(
+            (shapes + 1, slices.max() + 1)
+        )  # the last row has the events in no shape class
+        np.add.at(
+            counts, (np.append(labels["shape"][rows], np.full(len(others), shapes)), slices), sizes
+        )
         overall = counts.sum(axis=0) / counts.sum()
         for shape in np.flatnonzero(_is_sorted(counts, inflation)[:-1]).tolist():
             own = counts[shape] / counts[shape].sum()
@@ -130,12 +142,22 @@ def review(config: Config, part: Part, notes: Notes) -> None:
             effect = _UNKNOWN_EFFECT
             if pairs is not None:
                 table = np.zeros((config.events.subsamples, shapes, len(own), pairs.shape[1]))
-                np.add.at(table, (labels["subsample"][rows], labels["shape"][rows], slices[: rows.sum()]), pairs[rows])
-                harmonic, shift, size = _shift(table, counts.sum(axis=0) / counts[:-1].sum(axis=0).clip(1), shape)
-                effect = _EFFECT.format(harmonic=config.reference.harmonics[harmonic], shift=shift, sigmas=size)
+                np.add.at(
+                    table,
+                    (labels["subsample"][rows], labels["shape"][rows], slices[: rows.sum()]),
+                    pairs[rows],
+                )
+                harmonic, shift, size = _shift(
+                    table, counts.sum(axis=0) / counts[:-1].sum(axis=0).clip(1), shape
+                )
+                effect = _EFFECT.format(
+                    harmonic=config.reference.harmonics[harmonic], shift=shift, sigmas=size
+                )
             if size > (1 if pairs is None else 0.5):
                 note = SORTS_BY_CENTRALITY(
-                    variable="centrality" if config.events.centrality else "multiplicity, and so by centrality",
+                    variable="centrality"
+                    if config.events.centrality
+                    else "multiplicity, and so by centrality",
                     name=shape_label(config, config.shapes[shape]),
                     where=of_centrality_class(config, index),
                     own=own[favoured].sum(),

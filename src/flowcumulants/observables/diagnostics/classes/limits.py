@@ -7,15 +7,22 @@ from ....config.events import Centrality, Shape
 from ....notes import Notes, remark
 
 CENTRALITY = remark(
-    "centrality limits", "The centrality classes are cut at these values of {value}{where}: {classes}.{more}"
+    "centrality limits",
+    "The centrality classes are cut at these values of {value}{where}: {classes}.{more}",
 )
-SHAPE = remark("shape limits", "The event-shape classes are cut at these values of {value}{where}: {classes}.{more}")
+SHAPE = remark(
+    "shape limits",
+    "The event-shape classes are cut at these values of {value}{where}: {classes}.{more}",
+)
 NARROW_SHAPE = remark(
     "narrow shape limits",
     "The percentiles of {value} are taken within each narrow class. An event-shape class includes its lower limit "
     "and not its upper one. The limits are in events.shape.at_narrow.",
 )
-RECENTRED = remark("recentred", "{vectors} is recentred before it sorts the events, by the offsets in events.recentre.")
+RECENTRED = remark(
+    "recentred",
+    "{vectors} is recentred before it sorts the events, by the offsets in events.recentre.",
+)
 BEYOND_THE_ANCHOR = remark(
     "beyond the anchor",
     "The class {low:g}–100% reaches beyond the anchor at {anchor:g}%. It lacks the events that the trigger missed, "
@@ -29,7 +36,9 @@ def _in_words(percentiles: tuple[float, float], at: tuple[float, float], falling
     """A class includes the limit at its first percentile, and not that at its last."""
     sides = []
     if percentiles[0] > 0:
-        sides.append(f"up to and including {at[0]:.7g}" if falling else f"from {at[0]:.7g} inclusive")
+        sides.append(
+            f"up to and including {at[0]:.7g}" if falling else f"from {at[0]:.7g} inclusive"
+        )
     if percentiles[1] < 100:
         sides.append(f"above {at[1]:.7g}" if falling else f"below {at[1]:.7g}")
     words = " and ".join(sides[::-1] if falling else sides) or "any value"
@@ -37,7 +46,9 @@ def _in_words(percentiles: tuple[float, float], at: tuple[float, float], falling
 
 
 def _listed(percentiles: list[float], at: list[float], falling: bool) -> str:
-    classes = [_in_words(*each, falling) for each in zip(pairwise(percentiles), pairwise(at), strict=True)]
+    classes = [
+        _in_words(*each, falling) for each in zip(pairwise(percentiles), pairwise(at), strict=True)
+    ]
     if len(classes) > _MOST_CLASSES:
         classes = [*classes[:3], f"{len(classes) - 4} more classes follow likewise", classes[-1]]
     return "; ".join(classes)

@@ -30,7 +30,9 @@ def _remedy(config: Config) -> str:
     events = config.events
     assert events.shape is not None
     if not flow_vectors_in(events.shape.value):
-        return "Sort by a recentred q(): give the detector's flow vector in [subevents], as `vectors`."
+        return (
+            "Sort by a recentred q(): give the detector's flow vector in [subevents], as `vectors`."
+        )
     if events.offsets:
         return (
             "The offsets in events.recentre do not fit these events. Take new ones with recentre = true, and give "
@@ -48,7 +50,9 @@ def _own_mean(residuals: Array, norms: Array, cells: Array, events: float) -> tu
     """
     count = cells.max() + 1
     squares = np.abs(residuals) ** 2
-    sums, noise, fourth, norm = (add_rows(each, cells, count) for each in (residuals, squares, squares**2, norms))
+    sums, noise, fourth, norm = (
+        add_rows(each, cells, count) for each in (residuals, squares, squares**2, norms)
+    )
     weights = np.where(norm > 0, 1 / (norm * norms.sum(axis=0)), 0.0)
     square = (weights * (np.abs(sums) ** 2 - noise)).sum(axis=0)
     variances = weights**2 * (noise**2 - fourth)
@@ -57,13 +61,17 @@ def _own_mean(residuals: Array, norms: Array, cells: Array, events: float) -> tu
     is_significant = square > (4.3 + 5 / np.sqrt(effective_cells)) * error  # a χ² has a long tail
     # The variance of one event's Q/M is V² + 1/M, and that of its square is about the square of that.
     within_cells = noise - np.abs(sums) ** 2 / np.bincount(cells, minlength=count).clip(1)[:, None]
-    return np.where(is_significant, square, 0.0), within_cells.sum(axis=0) / norms.sum(axis=0) ** 2 * np.sqrt(events)
+    return np.where(is_significant, square, 0.0), within_cells.sum(axis=0) / norms.sum(
+        axis=0
+    ) ** 2 * np.sqrt(events)
 
 
 def review(config: Config, part: Part, notes: Notes) -> None:
     labels, fourier = labelled(part, "cumulants/acceptance")  # (row, side, weight, signed, k)
     events = labelled(part, "events/count")[1]
-    keys = np.column_stack([labels[key] for key in ("centrality", "shape", "run", "vertex", "subsample")])
+    keys = np.column_stack(
+        [labels[key] for key in ("centrality", "shape", "run", "vertex", "subsample")]
+    )
     keys, merged = distinct_rows(keys)  # without the narrow classes
     fourier = add_rows(fourier.sum(axis=1), merged, len(keys))
     events = add_rows(events, merged, len(keys))
@@ -72,7 +80,9 @@ def review(config: Config, part: Part, notes: Notes) -> None:
     norms = fourier[:, :, 0, 0].real.repeat(highest, axis=1)
 
     groups, group_of_row = distinct_rows(keys[:, [0, 2, 3]])
-    acceptance = add_rows(vectors, group_of_row, len(groups)) / add_rows(norms, group_of_row, len(groups))
+    acceptance = add_rows(vectors, group_of_row, len(groups)) / add_rows(
+        norms, group_of_row, len(groups)
+    )
     residuals = np.nan_to_num(vectors - norms * acceptance[group_of_row])
     classes, class_of_row = distinct_rows(keys[:, :2])
     for number, (centrality, shape) in enumerate(classes.tolist()):

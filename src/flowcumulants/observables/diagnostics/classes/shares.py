@@ -19,7 +19,9 @@ _HOLDS = (
 MISPLACED = warning("misplaced percentiles", _HOLDS + "{remedy}")
 _TIES = _HOLDS + "Events with one value of {value} stay together, so no limit comes closer."
 TIES = remark("tied percentiles", _TIES)
-WIDE_TIES = warning("widely tied percentiles", _TIES + " Use wider classes, or give edges in {value} itself.")
+WIDE_TIES = warning(
+    "widely tied percentiles", _TIES + " Use wider classes, or give edges in {value} itself."
+)
 RUNS_DIFFER = warning(
     "percentiles differ between runs",
     "The centrality limit at the percentile {asked:g} lies at {found:.3g} in run {run}, so a class does not hold the "
@@ -41,7 +43,11 @@ _WIDE_TIE = 0.5
 def _evidence(found: Array, asked: Array, events: Any) -> Array:
     """Twice the log of the binomial likelihood ratio, for shares of so many events. It holds for rare classes too."""
     found, asked = (np.clip(share, 1e-12, 1 - 1e-12) for share in (found, asked))
-    return 2 * events * (found * np.log(found / asked) + (1 - found) * np.log((1 - found) / (1 - asked)))
+    return (
+        2
+        * events
+        * (found * np.log(found / asked) + (1 - found) * np.log((1 - found) / (1 - asked)))
+    )
 
 
 def _narrower_neighbour(limits: Array) -> Array:
@@ -62,22 +68,30 @@ class _Found(NamedTuple):
     def _beyond(self, excess: Array, ties: Array, asked: Array, allowed: Array) -> Array:
         """Where an excess is more than half of the ties, the tolerance and chance can explain."""
         rest = np.maximum(np.abs(excess) - ties / 2, 0)
-        evidence = _evidence((asked + np.sign(excess) * rest) / self.reach, asked / self.reach, self.events)
+        evidence = _evidence(
+            (asked + np.sign(excess) * rest) / self.reach, asked / self.reach, self.events
+        )
         return (rest > allowed) & (evidence > _CERTAIN)
 
     def misplaced(self) -> Array:
         """For each class: whether one of its limits is off, or its share."""
         excess = self.found - self.asked
         ties = np.where(excess > 0, self.step_down, self.step_up)
-        is_off = self._beyond(excess, ties, self.asked, _TOLERANCE * _narrower_neighbour(self.asked))
+        is_off = self._beyond(
+            excess, ties, self.asked, _TOLERANCE * _narrower_neighbour(self.asked)
+        )
         widths = np.diff(self.asked)
-        has_other_share = self._beyond(np.diff(excess), ties[1:] + ties[:-1], widths, 2 * _TOLERANCE * widths)
+        has_other_share = self._beyond(
+            np.diff(excess), ties[1:] + ties[:-1], widths, 2 * _TOLERANCE * widths
+        )
         return is_off[1:] | is_off[:-1] | has_other_share
 
     def uneven(self) -> Array:
         """For each class: whether its share is off, for whatever reason."""
         widths = np.diff(self.asked)
-        return self._beyond(np.diff(self.found) - widths, 0 * widths, widths, 2 * _TOLERANCE * widths)
+        return self._beyond(
+            np.diff(self.found) - widths, 0 * widths, widths, 2 * _TOLERANCE * widths
+        )
 
 
 def _steps(ties: Array, is_filled: Array) -> Array:
@@ -86,7 +100,10 @@ def _steps(ties: Array, is_filled: Array) -> Array:
 
 
 def _found(
-    percentiles: list[float], counted: shares.Shares, group: int, complete: tuple[float, float, float]
+    percentiles: list[float],
+    counted: shares.Shares,
+    group: int,
+    complete: tuple[float, float, float],
 ) -> _Found:
     """`complete` has the share of the cross-section that is complete, and the ΣW and ΣW² of its events."""
     reach, weight, squares = complete
@@ -97,7 +114,14 @@ def _found(
     down = _steps(counted.at_upper_limit[group] * of_one_event, is_filled)[:-1]
     up = _steps((counted.at_lower_limit[group] * of_one_event)[::-1], is_filled[::-1])[::-1][1:]
     known = asked <= reach
-    return _Found(asked[known], np.cumsum(weights)[:-1][known], down[known], up[known], reach, weight**2 / squares)
+    return _Found(
+        asked[known],
+        np.cumsum(weights)[:-1][known],
+        down[known],
+        up[known],
+        reach,
+        weight**2 / squares,
+    )
 
 
 def _report(limits: _Found, notes: Notes, remedy: str, **names: str) -> None:
@@ -116,14 +140,23 @@ def _report(limits: _Found, notes: Notes, remedy: str, **names: str) -> None:
         worst = sizes.argmax()
         low, high = 100 * limits.asked[worst : worst + 2]
         start, stop = 100 * limits.found[worst : worst + 2]
-        numbers = {"low": low, "high": high, "start": start, "stop": stop, "asked": high - low, "share": stop - start}
+        numbers = {
+            "low": low,
+            "high": high,
+            "start": start,
+            "stop": stop,
+            "asked": high - low,
+            "share": stop - start,
+        }
         notes.add(kind(**numbers, **names, remedy=remedy), names["kind"], sizes.max())
 
 
 def _review_centrality(centrality: Centrality, part: Part, inflation: float, notes: Notes) -> None:
     percentiles = centrality.bounds
     counted = shares.read(part.tally, "centrality", 1, len(percentiles))
-    if counted.events[0, 1:-1].sum() < part.tally["events", "used"]:  # older sums went in, which were not counted
+    if (
+        counted.events[0, 1:-1].sum() < part.tally["events", "used"]
+    ):  # older sums went in, which were not counted
         return
     reach = 1.0
     weight = counted.weights.sum()
@@ -136,7 +169,12 @@ def _review_centrality(centrality: Centrality, part: Part, inflation: float, not
     if not weight > 0:
         return
     limits = _found(percentiles, counted, 0, (reach, weight, squares))
-    if not centrality.anchor and len(percentiles) > 2 and not counted.events[0, -1] and limits.misplaced().any():
+    if (
+        not centrality.anchor
+        and len(percentiles) > 2
+        and not counted.events[0, -1]
+        and limits.misplaced().any()
+    ):
         # Input that was cut at the last limit is sound if the classes have the right proportions.
         up_to_the_cut = _found(percentiles, counted, 0, (percentiles[-1] / 100, weight, squares))
         limits = limits if up_to_the_cut.misplaced().any() else up_to_the_cut
@@ -166,7 +204,9 @@ def _review_runs(centrality: Centrality, part: Part, inflation: float, notes: No
     run, limit = np.unravel_index(sizes.argmax(), sizes.shape)
     if sizes[run, limit] > _TOLERANCE_OF_A_RUN:
         asked = percentiles[1 + limit]
-        note = RUNS_DIFFER(asked=asked, found=asked + shifts[run, limit], run=runs[run], value=centrality.value)
+        note = RUNS_DIFFER(
+            asked=asked, found=asked + shifts[run, limit], run=runs[run], value=centrality.value
+        )
         notes.add(note, size=sizes[run, limit])
 
 
@@ -177,7 +217,9 @@ def _review_shapes(config: Config, part: Part, inflation: float, notes: Notes) -
     if counted.events[:, 1:-1].sum() < part.tally["events", "used"]:
         return
     remedy = _SHAPE_REMEDY.format(key="at_narrow" if shape.at_narrow else "at")
-    for index, (weight, squares) in enumerate(zip(counted.weights.sum(1), counted.squares.sum(1), strict=True)):
+    for index, (weight, squares) in enumerate(
+        zip(counted.weights.sum(1), counted.squares.sum(1), strict=True)
+    ):
         if weight > 0:
             limits = _found(shape.bounds, counted, index, (1.0, weight, squares * inflation))
             where = of_centrality_class(config, index)
@@ -189,7 +231,9 @@ def review(config: Config, part: Part, notes: Notes) -> None:
     inflation = events_in_a_sample(config, part)
     if events.centrality and events.centrality.percentiles:
         _review_centrality(events.centrality, part, inflation, notes)
-        if events.run and not (events.centrality.by_run or events.rotate):  # a model's "runs" have no gain
+        if events.run and not (
+            events.centrality.by_run or events.rotate
+        ):  # a model's "runs" have no gain
             _review_runs(events.centrality, part, inflation, notes)
     if events.shape and events.shape.percentiles:
         _review_shapes(config, part, inflation, notes)
