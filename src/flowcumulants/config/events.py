@@ -242,9 +242,7 @@ class Events(Table):
         """Every expression here, by its key."""
         tables = {name: getattr(self, name) for name in ("vertex", "centrality", "shape", "narrow")}
         texts = {name: getattr(self, name) for name in ("cut", "weight", "run", "sample_of")}
-        texts |= {
-            f"{name}.value": table.value
-            for name, table in tables.items()
-            if isinstance(table, Table)
-        }  # type: ignore[attr-defined]
+        for name, table in tables.items():
+            if isinstance(table, Classes | Vertex | Narrow):
+                texts[f"{name}.value"] = table.value
         return {f"events.{key}": text for key, text in texts.items() if text}

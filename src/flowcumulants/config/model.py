@@ -378,13 +378,15 @@ def map_factors(
     """The config with each list of corrections changed, and each weight."""
 
     def changed(table: Any) -> Any:
-        update = {"correction": corrections(table.correction)} if table.correction else {}
+        update: dict[str, Any] = (
+            {"correction": corrections(table.correction)} if table.correction else {}
+        )
         if weight and (given := getattr(table, "weight", "1")) != "1":
             update["weight"] = (
                 {n: weight(w) for n, w in given.items()}
                 if isinstance(given, dict)
                 else weight(given)
-            )  # type: ignore[assignment]
+            )
         return table.model_copy(update=update)
 
     return config.replace(

@@ -115,7 +115,10 @@ def _look_at_record(
         and "species" in keys
         and len(np.unique(column.values)) > 1
     ):
-        candidate.remark = f"This looks like a generator's record, with PDG codes in {keys['species']} and a status in {status}."
+        candidate.remark = (
+            f"This looks like a generator's record, with PDG codes in {keys['species']} "
+            f"and a status in {status}."
+        )
         if (final := column.values == 1).any():
             candidate.particles["cut"] = f"{quoted(status)} == 1"
             candidate.remark += f" Only status 1 is taken as final: {final.mean():.0%} of the rows."

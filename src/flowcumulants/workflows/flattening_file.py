@@ -42,11 +42,11 @@ def _name(config: Config, owner: str, key: MapKey, run: object, vertex: object) 
 
 def _histogram(config: Config, owner: str, flattened: Flattened) -> bh.Histogram:
     settings = config.acceptance
-    axes = [bh.axis.Regular(settings.phi_bins, -np.pi, np.pi)]
+    axes: list[Any] = [bh.axis.Regular(settings.phi_bins, -np.pi, np.pi)]
     for each in (settings.pt, settings.y):
         axes.append(
             bh.axis.Variable([-_FAR, *np.linspace(each.start, each.stop, each.bins + 1), _FAR])
-        )  # type: ignore[arg-type]
+        )
     names = (axis_label(config, name, owner).root for name in ("phi", "pt", "y"))
     histogram = bh.Histogram(*map(labelled, axes, names))
     histogram.view()[...] = flattened.weights[flattened.regions].T

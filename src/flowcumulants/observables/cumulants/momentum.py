@@ -30,10 +30,10 @@ def declare(declarer: Declarer) -> None:
             values.append(
                 [declarer.plan.power_sum([place.particles], factors) for factors in products]
             )
-        axes = ["side", ("sum of", ["c", "c w pT", "c pT²"])]
+        axes: list[str | tuple[str, list[str]]] = ["side", ("sum of", ["c", "c w pT", "c pT²"])]
         declarer.declarations.total(
             "cumulants/momentum", axes, values, is_complex=False, for_cumulants=True
-        )  # type: ignore[arg-type]
+        )
 
 
 def ratios(sums: FlowSums) -> Array:

@@ -58,7 +58,8 @@ class _HepMC(Format):
             count = lines.particle_count(int(headers[event]), announced[event])
             is_short = found[event] < count
             kind = Truncated if is_short and event == len(headers) - 1 else BadFileError
-            problem = f"the event is {'truncated' if is_short else 'too long'}: it has {found[event]:.0f} of {count} {what}"
+            state = "truncated" if is_short else "too long"
+            problem = f"the event is {state}: it has {found[event]:.0f} of {count} {what}"
             lines.fail(int(headers[event]), problem, kind)
 
     def events(self, lines: Lines) -> ModelEvents:
