@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from flowcumulants.math import response
-from flowcumulants.math.response import Detector, DifferentialResponse, Size
+from flowcumulants.math.response import DifferentialResponse, ReferenceAcceptance, Size
 
 
 @pytest.fixture(params=range(5))
 def case(request):
     rng = np.random.default_rng(request.param)
     a, b = (np.append(1, 0.3 * (rng.normal(size=4) + 1j * rng.normal(size=4))) for _ in range(2))
-    detector = Detector(a, a, a.conj(), np.ones(1))
+    detector = ReferenceAcceptance(a, a, a.conj(), np.ones(1))
     return (detector, detector), a, b, rng.uniform(-1, 1, 2), rng.uniform(-1, 1, 2)
 
 
@@ -71,7 +71,7 @@ def test_d(case):
 def test_a_perfect_detector_gives_the_published_factors(form, top):
     flat = np.eye(1, 2 * top + 1, dtype=complex)[0]
     sides, flow = (
-        (Detector(flat, flat, flat, np.ones(1)),) * 2,
+        (ReferenceAcceptance(flat, flat, flat, np.ones(1)),) * 2,
         np.array([0.1, 0.2, 0.05, 0.03])[:top],
     )
     for k, factor in enumerate([1, -1, 4, -33, 456, -9460], 1):

@@ -12,7 +12,7 @@ import numpy as np
 from ..backends.backend import Backend, load_backend
 from ..backends.power_sums import PowerSums
 from ..config import Config, Particles
-from ..core.columns import Chunk, Slice, offsets_of
+from ..core.columns import Chunk, EventRange, offsets_of
 from ..core.hints import Array
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, truth
@@ -78,7 +78,7 @@ class Filler:
         variations = [self.definitions[name].config for name in self.config.variations]
         for start, stop in self._batches(chunk):
             lists = Lists(
-                Slice(chunk, start, stop),
+                EventRange(chunk, start, stop),
                 first_event + np.arange(start, stop),
                 len(self.definitions) > 1,
             )
@@ -121,7 +121,7 @@ class Filler:
             self.definitions[NOMINAL],
             min(chunk.size, 64),
         )
-        particles = Scope(Slice(chunk, 0, looked_at), self.config.particles, "particles").size
+        particles = Scope(EventRange(chunk, 0, looked_at), self.config.particles, "particles").size
         per_event = nominal.row_bytes if events.run or events.vertex or events.narrow else 0
         per_event += 32 * len(nominal.declarations.plan.programs.for_events.outputs)
         step = max(

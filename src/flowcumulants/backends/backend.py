@@ -116,7 +116,7 @@ class Rings:
 
 
 class Bins(NamedTuple):
-    places: Array  # (axis, particle): the bin, or `size` for none
+    indices: Array  # (axis, particle): the bin, or `size` for none
     size: int
 
 
@@ -134,7 +134,7 @@ class Backend(Protocol):
     def hash_lists(self, phi: Array, offsets: Array) -> Array:
         """For each event, Σ mix(the bits of φ in single precision)."""
 
-    def places_within(self, mask: Array, offsets: Array) -> tuple[Array, Array]:
+    def indices_within(self, mask: Array, offsets: Array) -> tuple[Array, Array]:
         """The places at which a mask is true, and the offsets of the events among them."""
 
     def find_bins(

@@ -19,7 +19,7 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
         return sum_lists(mix(phi.astype(np.float32).view(np.uint32).astype(np.uint64)), offsets)
 
 
-def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
+def indices_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
     places = np.flatnonzero(mask)
     return places, np.searchsorted(places, offsets)
 
@@ -199,7 +199,7 @@ def bin_quotients(
     slots: Slots,
 ) -> Array:
     counts, width = np.diff(offsets), bins.size + 1
-    cells = bins.places + np.repeat(slots.of_event * width, counts)
+    cells = bins.indices + np.repeat(slots.of_event * width, counts)
     waves = [np.exp(1j * m * rings.harmonic * phi) * (1 if c is None else c) for m in multiples]
     total = np.zeros((len(slots.keys) * width, len(multiples), len(rings.points)))
     for point, factors in enumerate(_factors(phi, offsets, rings)):
@@ -230,7 +230,7 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
     polynomials, width = quotients.polynomials, bins.size + 1
     events = np.repeat(np.arange(len(polynomials)), np.diff(quotients.offsets))
     cells, removed = (
-        bins.places + slots.of_event[events] * width,
+        bins.indices + slots.of_event[events] * width,
         _along(quotients.removed, directions),
     )
     waves = _along(quotients.waves * slots.weights[events], directions**quotients.multiple)

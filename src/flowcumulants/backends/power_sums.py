@@ -13,7 +13,7 @@ from .backend import COLUMNS, Backend, Slots, Start, Summands, Terms, padded
 from .differences import Earlier, Kept, differing
 
 
-class Particles(Protocol):
+class ParticlesInList(Protocol):
     """Some particles of one list. Event i owns those from offsets[i] to offsets[i + 1]."""
 
     @property
@@ -28,19 +28,19 @@ class Particles(Protocol):
         """Over the whole list."""
 
 
-class Batch(Protocol):
+class SelectedBatch(Protocol):
     """The selected events. Arrays are over the whole list that the set `host` lies in."""
 
     events: int
     kept: Array  # which of the lists' events those are
     earlier: Earlier | None  # where configs that share the lists leave their sums
 
-    def particles(self, name: str) -> Particles: ...
+    def particles(self, name: str) -> ParticlesInList: ...
 
     def mask(self, name: str) -> Array | None:
         """Which particles of its list are in a set; None is all."""
 
-    def subset(self, host: str, mask: Array) -> Particles:
+    def subset(self, host: str, mask: Array) -> ParticlesInList:
         """Any particles of the host's list, within the selected events."""
 
     def factor(self, factor: Factor, host: str) -> Array:
@@ -54,7 +54,7 @@ class Batch(Protocol):
 
     def event_value(self, name: Any) -> Array: ...
 
-    def daughters(self, candidates: str, host: str) -> Particles:
+    def daughters(self, candidates: str, host: str) -> ParticlesInList:
         """The host's particles that are daughters, with a candidate in the place of an event."""
 
 
@@ -69,7 +69,7 @@ class _Host(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Table:
+class _TableLayout:
     """How a program's inputs are laid out in a table of sums."""
 
     hosts: list[_Host]
@@ -86,16 +86,16 @@ class _Inputs:
         self.inputs = inputs
         sums = [each for each in inputs if isinstance(each, PowerSum)]
         self.overlaps = sorted({(name, each.sets[0]) for each in sums for name in each.sets[1:]})
-        self._tables: dict[tuple[bool | None, ...], _Table] = {}
+        self._tables: dict[tuple[bool | None, ...], _TableLayout] = {}
 
-    def table(self, batch: Batch) -> _Table:
+    def table(self, batch: SelectedBatch) -> _TableLayout:
         memberships = (batch.membership(*overlap) for overlap in self.overlaps)
         pattern = tuple(each if isinstance(each, bool) else None for each in memberships)
         if pattern not in self._tables:
             self._tables[pattern] = self._lay_out(dict(zip(self.overlaps, pattern, strict=True)))
         return self._tables[pattern]
 
-    def _lay_out(self, holds_all: dict[tuple[str, str], bool | None]) -> _Table:
+    def _lay_out(self, holds_all: dict[tuple[str, str], bool | None]) -> _TableLayout:
         terms: dict[tuple[str, tuple[str, ...]], Terms] = {}  # by host and binnings
         factors: dict[tuple[str, tuple[str, ...]], dict[Factor | str, int]] = {}
         found = {}
@@ -125,7 +125,9 @@ class _Inputs:
                 columns[place] = [
                     -1 if column is None else first + column for column in found[each]
                 ]
-        return _Table(list(hosts.values()), event_values, columns, padded(max(width, 1), COLUMNS))
+        return _TableLayout(
+            list(hosts.values()), event_values, columns, padded(max(width, 1), COLUMNS)
+        )
 
 
 @lru_cache(maxsize=512)
@@ -138,12 +140,12 @@ def _inputs_of(plan: Plan, stage: BinStage | None) -> _Inputs:
 class PowerSums:
     """The values that were requested of a plan, for one batch."""
 
-    def __init__(self, plan: Plan, batch: Batch, backend: Backend) -> None:
+    def __init__(self, plan: Plan, batch: SelectedBatch, backend: Backend) -> None:
         self.plan, self.batch, self.backend = plan, batch, backend
         self._layout = _inputs_of(plan, None).table(batch)
         self._totals: dict[tuple[BinStage | None, int], tuple[Slots, Array]] = {}
 
-    def _summands(self, host: _Host, particles: Particles) -> Summands:
+    def _summands(self, host: _Host, particles: ParticlesInList) -> Summands:
         def values(name: Factor | str) -> Any:
             if isinstance(name, str):
                 return self.batch.membership(name, host.name)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.hints import Array
 from .backend import Backend, Summands, Terms
-from .power_sums import Particles
+from .power_sums import ParticlesInList
 
 
 @cache
@@ -18,7 +18,7 @@ def _terms(has_c: bool, has_w: bool, harmonic: int) -> tuple[Terms, list[int]]:
 
 
 def flow_vectors(
-    backend: Backend, particles: Particles, c: Array | None, w: Array | None, harmonic: int
+    backend: Backend, particles: ParticlesInList, c: Array | None, w: Array | None, harmonic: int
 ) -> tuple[Array, Array, Array]:
     """Σ c w e^{inφ}, Σc and Σc² of each event. The factors run over the whole list, and None is 1."""
     terms, columns = _terms(c is not None, w is not None, harmonic)

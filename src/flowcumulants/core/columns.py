@@ -46,7 +46,7 @@ class Chunk(Protocol):
         """The column, or a FlowError that suggests other names."""
 
 
-class Slice:
+class EventRange:
     """A range of another chunk's events."""
 
     def __init__(self, whole: Chunk, start: int, stop: int) -> None:
@@ -71,7 +71,7 @@ class Slice:
         return self._whole.get(name).events(*self._range)
 
 
-class Picked(Slice):
+class Picked(EventRange):
     """The events of another chunk that a mask keeps."""
 
     def __init__(self, whole: Chunk, kept: Array) -> None:

@@ -16,7 +16,7 @@ MOST_ENTRIES = 2**20
 _MOST_BITS_DROPPED = 46  # of 52; a value is then known to 1 part in 64
 
 
-class Histogram(NamedTuple):
+class ValueHistogram(NamedTuple):
     """Entries that reach from `low` up to `high`, in rising order. The two are equal for exact values."""
 
     low: Array
@@ -24,8 +24,8 @@ class Histogram(NamedTuple):
     weights: Array
     events: Array
 
-    def part(self, chosen: Array | slice) -> "Histogram":
-        return Histogram(*(column[chosen] for column in self))
+    def part(self, chosen: Array | slice) -> "ValueHistogram":
+        return ValueHistogram(*(column[chosen] for column in self))
 
 
 class _Entries(NamedTuple):
@@ -79,7 +79,7 @@ class Distribution:
         self._parts = [_Entries(groups[order[starts]], keys[starts], *totals)]
         self._size = self._size_when_merged = len(starts)
 
-    def by_group(self) -> Iterator[tuple[tuple[int, ...], Histogram]]:
+    def by_group(self) -> Iterator[tuple[tuple[int, ...], ValueHistogram]]:
         """Each group that has events, in rising order of its labels."""
         if not self._size:
             return
@@ -91,20 +91,22 @@ class Distribution:
         weights = np.ldexp(
             np.round(mantissa * 2**30), exponent - 30
         )  # hides the order in which they were added
-        whole = Histogram(low, high, weights, events)
+        whole = ValueHistogram(low, high, weights, events)
         starts = [0, *(np.flatnonzero(np.diff(groups, axis=0).any(axis=1)) + 1)]
         for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
             yield tuple(groups[start].tolist()), whole.part(slice(start, stop))
 
 
-def pooled(histograms: Sequence[Histogram]) -> Histogram:
+def pooled(histograms: Sequence[ValueHistogram]) -> ValueHistogram:
     """Several groups of one distribution, as one."""
     low, high, weights, events = map(np.concatenate, zip(*histograms, strict=True))
     distinct, first, entry = np.unique(low, return_index=True, return_inverse=True)
-    return Histogram(distinct, high[first], np.bincount(entry, weights), np.bincount(entry, events))
+    return ValueHistogram(
+        distinct, high[first], np.bincount(entry, weights), np.bincount(entry, events)
+    )
 
 
-def values_at(histogram: Histogram, shares: Sequence[float]) -> list[float]:
+def values_at(histogram: ValueHistogram, shares: Sequence[float]) -> list[float]:
     """The values below which these shares of the weight lie.
 
     Each is midway between two neighbouring values, at the step nearest to its share. Events of

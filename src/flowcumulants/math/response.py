@@ -26,7 +26,7 @@ _AT_ONCE = 1024  # elements of response matrices
 
 
 @dataclass(frozen=True)
-class Detector:
+class ReferenceAcceptance:
     """The acceptance of the reference particles under one weight, for k = 0, 1, ..."""
 
     a: Array  # Σ|w| e^{-ikφ} / Σ|w|
@@ -34,15 +34,15 @@ class Detector:
     mean: Array  # ⟨w e^{ikφ}⟩
     s: Array  # (Σw / Σ|w|)², with a last axis of length 1
 
-    def map(self, function: Callable[[Array], Array]) -> "Detector":
-        return Detector(*(function(getattr(self, f.name)) for f in fields(self)))
+    def map(self, function: Callable[[Array], Array]) -> "ReferenceAcceptance":
+        return ReferenceAcceptance(*(function(getattr(self, f.name)) for f in fields(self)))
 
     def linear(self, n: int, p: Array) -> Array:
         """The coefficient of V_|p| e^{ipΦ} in U, to first order."""
         return at(self.a, p - n) - self.s * at(self.a, p) * self.a[..., n, None].conj()
 
 
-Sides = tuple[Detector, Detector]
+Sides = tuple[ReferenceAcceptance, ReferenceAcceptance]
 """The detectors behind z̄ and behind z: the same object, unless there are two sub-events."""
 
 
@@ -110,7 +110,7 @@ def _on_grid(coefficients: Array, waves: Array) -> Array:
     return flat.reshape(*coefficients.shape[:-1], -1)
 
 
-def _density(detector: Detector, unit_flow: Array, plane: _Plane) -> Array:
+def _density(detector: ReferenceAcceptance, unit_flow: Array, plane: _Plane) -> Array:
     """Δ(Φ): the multiplicity, over its mean."""
     return (
         1
@@ -121,7 +121,7 @@ def _density(detector: Detector, unit_flow: Array, plane: _Plane) -> Array:
 
 
 def _field(
-    detector: Detector, n: int, flows: tuple[Array, Array], plane: _Plane, form: Form
+    detector: ReferenceAcceptance, n: int, flows: tuple[Array, Array], plane: _Plane, form: Form
 ) -> Array:
     """U(Φ), or for tuples its numerator."""
     amplitudes = flows[0][..., np.abs(plane.p) - 1]
@@ -225,7 +225,8 @@ def _alone(sides: Sequence[Sides], points: int, function: Callable[[Array, Array
     """
     p, waves = np.outer(np.arange(1, len(sides) + 1), [1, -1]).ravel(), _waves([_circle(points)])
     terms = np.stack(
-        [_on_each_side(both, Detector.linear, n, p) for n, both in enumerate(sides, 1)], axis=-2
+        [_on_each_side(both, ReferenceAcceptance.linear, n, p) for n, both in enumerate(sides, 1)],
+        axis=-2,
     )
     rows = terms.reshape(2, -1, 2)  # (side, row, sign of p)
     parts = [
@@ -248,7 +249,7 @@ def matrix(sides: Sides, k: int, top: int) -> Array:
     return _alone([sides] * top, 2 * k + 3, cumulant)[..., 0] / series.flow_factor(k)
 
 
-def pair_matrix(first: Detector, second: Detector, top: int) -> Array:
+def pair_matrix(first: ReferenceAcceptance, second: ReferenceAcceptance, top: int) -> Array:
     """R in cov(flow vector n under one weight, under another) = Σ_p R[n, p] V_p V'_p."""
 
     def element(n: int, p: int) -> Array:

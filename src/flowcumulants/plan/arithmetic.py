@@ -36,7 +36,7 @@ Product = tuple[float, Value, Value]
 """A constant and two factors."""
 
 
-class Node(NamedTuple):
+class Definition(NamedTuple):
     operation: Operation
     arguments: Any  # an input's name, or a tuple of products
     binned: bool
@@ -78,11 +78,11 @@ class Program:
 
 class Arithmetic:
     def __init__(self) -> None:
-        self.nodes = [Node(Operation.INPUT, name, False, True) for name in ("one", "zero")]
-        self._known: dict[Node, int] = {}
+        self.nodes = [Definition(Operation.INPUT, name, False, True) for name in ("one", "zero")]
+        self._known: dict[Definition, int] = {}
         self._products = 0
 
-    def _value(self, node: Node) -> Value:
+    def _value(self, node: Definition) -> Value:
         if node not in self._known:
             self._known[node] = len(self.nodes)
             self.nodes.append(node)
@@ -95,7 +95,7 @@ class Arithmetic:
         return Value(self._known[node])
 
     def input(self, name: Hashable, binned: bool = False, real: bool = False) -> Value:
-        return self._value(Node(Operation.INPUT, name, binned, real))
+        return self._value(Definition(Operation.INPUT, name, binned, real))
 
     def is_binned(self, value: Value) -> bool:
         return self.nodes[value.node].binned
@@ -118,7 +118,7 @@ class Arithmetic:
                 p if self.is_binned(p[1]) else (p[0], ONE, self.product(p[1], p[2])) for p in kept
             ]
         return self._value(
-            Node(Operation.SUM, tuple(kept), binned, all(node.real for node in factors))
+            Definition(Operation.SUM, tuple(kept), binned, all(node.real for node in factors))
         )
 
     def _binned_first(self, constant: float, left: Value, right: Value) -> Product:
@@ -135,13 +135,15 @@ class Arithmetic:
     def inverse(self, value: Value) -> Value:
         """1/x for a positive x, and 0 otherwise."""
         return self._value(
-            Node(Operation.INVERSE, ((1.0, value, ONE),), self.is_binned(value), True)
+            Definition(Operation.INVERSE, ((1.0, value, ONE),), self.is_binned(value), True)
         )
 
     def at_least(self, count: Value, least: int) -> Value:
         """1 where a count of particles is `least` or more, and 0 otherwise."""
         return self._value(
-            Node(Operation.AT_LEAST, ((least - 0.5, count, ONE),), self.is_binned(count), True)
+            Definition(
+                Operation.AT_LEAST, ((least - 0.5, count, ONE),), self.is_binned(count), True
+            )
         )
 
     def program(

@@ -15,7 +15,7 @@ from .arithmetic import ONE, Value
 from .plan import Factor, Plan
 
 
-class Place(NamedTuple):
+class TuplePlace(NamedTuple):
     """One place in a tuple: a particle of a set, which gives (its factors) × e^{inφ}."""
 
     particles: str
@@ -23,14 +23,14 @@ class Place(NamedTuple):
     harmonic: int
     binning: str = ""  # all places that have one lie in the same bin
 
-    def conjugate(self) -> "Place":
+    def conjugate(self) -> "TuplePlace":
         return self._replace(harmonic=-self.harmonic)
 
 
-Places = tuple[Place, ...]
+TuplePlaces = tuple[TuplePlace, ...]
 
 
-def ordered(places: Iterable[Place]) -> Places:
+def ordered(places: Iterable[TuplePlace]) -> TuplePlaces:
     """Those with a binning come first, so that what remains without them is the same in all bins."""
     return tuple(sorted(places, key=lambda place: (not place.binning, place)))
 
@@ -38,11 +38,13 @@ def ordered(places: Iterable[Place]) -> Places:
 class Tuples:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self._unchecked: dict[Places, Value] = {(): ONE}
-        self._exists: dict[Places, Value] = {(): ONE}
-        self._in_bins: dict[tuple[Places, Value, float], Value] = {}
+        self._unchecked: dict[TuplePlaces, Value] = {(): ONE}
+        self._exists: dict[TuplePlaces, Value] = {(): ONE}
+        self._in_bins: dict[tuple[TuplePlaces, Value, float], Value] = {}
 
-    def total(self, places: Iterable[Place], times: Value = ONE, constant: float = 1.0) -> Value:
+    def total(
+        self, places: Iterable[TuplePlace], times: Value = ONE, constant: float = 1.0
+    ) -> Value:
         """Σ over ordered tuples of distinct particles of the product of what the places give.
 
         In an event with no such tuple, the terms would cancel only to rounding; there the value
@@ -64,7 +66,7 @@ class Tuples:
             )
         return self._in_bins[key]
 
-    def _sum(self, places: Places) -> Value:
+    def _sum(self, places: TuplePlaces) -> Value:
         """The first place's particle is counted alone, less the terms in which others coincide with it."""
         if places not in self._unchecked:
             mirrored = ordered(place.conjugate() for place in places)
@@ -81,7 +83,7 @@ class Tuples:
             self._unchecked[places] = value
         return self._unchecked[places]
 
-    def _power_sum(self, together: Places) -> Value:
+    def _power_sum(self, together: TuplePlaces) -> Value:
         return self.plan.power_sum(
             (place.particles for place in together),
             (factor for place in together for factor in place.factors),
@@ -89,12 +91,12 @@ class Tuples:
             *(place.binning for place in together if place.binning),
         )
 
-    def exists(self, places: Iterable[Place]) -> Value:
+    def exists(self, places: Iterable[TuplePlace]) -> Value:
         """1 where there is a tuple, and 0 otherwise, from whole counts alone.
 
         By Hall's theorem there is one if any choice of sets has, together, as many particles as places.
         """
-        bare = ordered(Place(place.particles, (), 0, place.binning) for place in places)
+        bare = ordered(TuplePlace(place.particles, (), 0, place.binning) for place in places)
         if bare not in self._exists:
             wanted, value = Counter(bare), ONE
             for size in range(1, len(wanted) + 1):
@@ -106,7 +108,7 @@ class Tuples:
             self._exists[bare] = value
         return self._exists[bare]
 
-    def _union(self, sets: Places) -> Value:
+    def _union(self, sets: TuplePlaces) -> Value:
         """The number of particles in any of the sets, by inclusion and exclusion."""
         shared = (common for size in range(1, len(sets) + 1) for common in combinations(sets, size))
         return self.plan.add(
@@ -114,6 +116,6 @@ class Tuples:
         )
 
 
-def _coincidence_factor(together: Places) -> int:
+def _coincidence_factor(together: TuplePlaces) -> int:
     """From the series of ln(1 + x), for k places on one particle: (-1)^(k-1) (k-1)!."""
     return (-1) ** (len(together) - 1) * factorial(len(together) - 1)

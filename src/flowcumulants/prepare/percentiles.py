@@ -14,7 +14,7 @@ from ..errors import FlowError
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, real, truth
 from ..expressions.parse import flow_vectors_in, names_in
-from ..math.distribution import Distribution, Histogram, pooled, values_at
+from ..math.distribution import Distribution, ValueHistogram, pooled, values_at
 from ..notes import Note
 from ..selection import narrow
 from ..sums.contents import NOMINAL
@@ -126,7 +126,7 @@ class _ShapeValues:
         answer.fill(groups, selected.class_values["shape"], selected.weights)
 
 
-def _groups(distribution: Distribution, name: str) -> dict[tuple[int, ...], Histogram]:
+def _groups(distribution: Distribution, name: str) -> dict[tuple[int, ...], ValueHistogram]:
     groups = dict(distribution.by_group())
     if not groups:
         raise FlowError(
@@ -139,14 +139,14 @@ def _groups(distribution: Distribution, name: str) -> dict[tuple[int, ...], Hist
     return groups
 
 
-def _anchored(centrality: Centrality, histogram: Histogram) -> Histogram:
+def _anchored(centrality: Centrality, histogram: ValueHistogram) -> ValueHistogram:
     """The events beyond the anchor, which the trigger has all seen."""
     if not centrality.anchor:
         return histogram
     return histogram.part(histogram.high < centrality.sign * centrality.anchor.value)
 
 
-def _centrality_at(centrality: Centrality, histogram: Histogram) -> list[float]:
+def _centrality_at(centrality: Centrality, histogram: ValueHistogram) -> list[float]:
     anchor = centrality.anchor
     if not anchor:
         at = _at(histogram, centrality.bounds)
@@ -167,13 +167,13 @@ def _centrality_at(centrality: Centrality, histogram: Histogram) -> list[float]:
     return [centrality.sign * value + 0.0 for value in at]
 
 
-def _at(histogram: Histogram, percentiles: list[float]) -> list[float]:
+def _at(histogram: ValueHistogram, percentiles: list[float]) -> list[float]:
     if not histogram.weights.sum() > 0:  # a few events whose weights have either sign
         histogram = histogram._replace(weights=histogram.events)
     return values_at(histogram, [percentile / 100 for percentile in percentiles])
 
 
-def _on_sparse_runs(centrality: Centrality, runs: dict[int, Histogram]) -> list[Note]:
+def _on_sparse_runs(centrality: Centrality, runs: dict[int, ValueHistogram]) -> list[Note]:
     """The binomial scatter of each limit, averaged over the events, against the classes beside it."""
     reach = centrality.anchor.percentile if centrality.anchor else 100
     percentiles = np.array(centrality.bounds)
@@ -187,7 +187,7 @@ def _on_sparse_runs(centrality: Centrality, runs: dict[int, Histogram]) -> list[
     return [choices.SPARSE_RUNS(**{name: float(number) for name, number in numbers.items()})]
 
 
-def _on_a_drifting_anchor(centrality: Centrality, runs: dict[int, Histogram]) -> list[Note]:
+def _on_a_drifting_anchor(centrality: Centrality, runs: dict[int, ValueHistogram]) -> list[Note]:
     """A run's gain shows in the root mean square of its values, each weighted by its own square.
 
     That hardly depends on the peripheral events, which the trigger misses.
@@ -196,7 +196,7 @@ def _on_a_drifting_anchor(centrality: Centrality, runs: dict[int, Histogram]) ->
     if not (anchor and centrality.highest_first and anchor.value > 0):
         return []
 
-    def scale(histogram: Histogram) -> tuple[float, float]:
+    def scale(histogram: ValueHistogram) -> tuple[float, float]:
         squares = histogram.low**2
         weights = histogram.weights * squares
         mean = (weights * squares).sum() / weights.sum()
@@ -283,7 +283,7 @@ def settle_centrality(
     return settled
 
 
-def _with_neighbours(classes: dict[int, Histogram], least: float) -> list[Histogram]:
+def _with_neighbours(classes: dict[int, ValueHistogram], least: float) -> list[ValueHistogram]:
     """Each narrow class, with as many of the nearest as give it that many events."""
     labels = np.array(list(classes))
     histograms = list(classes.values())

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backends.backend import load_backend
 from ..config import Config
-from ..core.columns import Chunk, Slice
+from ..core.columns import Chunk, EventRange
 from ..executors.job import Adding, Work
 from ..readers.base import Entries
 from ..selection.factors import Tables
@@ -90,7 +90,7 @@ class Survey(Work[Surveyor, Findings]):
     def take(self, chunk: Chunk, total: Findings, first_event: int) -> None:
         surveyor = self.filler
         for start in range(0, chunk.size, _EVENTS_AT_ONCE):
-            events = Slice(chunk, start, min(start + _EVENTS_AT_ONCE, chunk.size))
+            events = EventRange(chunk, start, min(start + _EVENTS_AT_ONCE, chunk.size))
             batch = Batch(events, first_event + start, surveyor.tables, surveyor.backend_name)
             for question, answer in zip(surveyor.questions, total.answers, strict=True):
                 question.collect(batch, answer)

@@ -129,7 +129,7 @@ class Factors:
             places = (
                 None
                 if scope.usable is None
-                else self.backend.places_within(scope.usable, scope.offsets)
+                else self.backend.indices_within(scope.usable, scope.offsets)
             )
             usable = Subset.within(scope, places, np.ones(scope.chunk.size, bool))
             values = np.zeros(scope.size)

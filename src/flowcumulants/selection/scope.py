@@ -218,7 +218,7 @@ class Scope(Branches):
         def hashes() -> Array:
             if self.usable is None:
                 return backend.hash_lists(self.as_read("phi"), self.offsets)
-            index, offsets = backend.places_within(self.usable, self.offsets)
+            index, offsets = backend.indices_within(self.usable, self.offsets)
             return backend.hash_lists(self.as_read("phi")[index], offsets)
 
         return self.remembered(("content",), [], hashes)

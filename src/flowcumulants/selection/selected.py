@@ -478,7 +478,9 @@ class Selected:
         if mask is None:
             return None
         return self.shared(
-            "places", (mask, scope.offsets), lambda: self.backend.places_within(mask, scope.offsets)
+            "places",
+            (mask, scope.offsets),
+            lambda: self.backend.indices_within(mask, scope.offsets),
         )
 
     def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _T]) -> _T:
@@ -488,7 +490,7 @@ class Selected:
     def subset(self, host: str, mask: Array) -> Subset:
         scope = self._scope_of(self._masks[host][0])
         mask = mask if self.kept.all() else mask & np.repeat(self.kept, np.diff(scope.offsets))
-        return Subset.within(scope, self.backend.places_within(mask, scope.offsets), self.kept)
+        return Subset.within(scope, self.backend.indices_within(mask, scope.offsets), self.kept)
 
     def _carried_over(self, values: Array, source: Scope, target: Scope) -> Array:
         """Values of one list's particles, for the same particles in another list; 0 for the rest."""

@@ -84,7 +84,7 @@ class Subset:
         events: Array,
         rotated: Array | None = None,
     ) -> "Subset":
-        """From `Backend.places_within`, for a mask that has particles only in `events`. No `places` are all."""
+        """From `Backend.indices_within`, for a mask that has particles only in `events`. No `places` are all."""
         index, offsets = places or (None, scope.offsets)
         return cls(
             scope, index, offsets if events.all() else offsets[np.append(events, True)], rotated
@@ -116,7 +116,7 @@ class Subset:
         )
         size = len(slots.keys) * (bins.size + 1)
         total = np.sum(
-            [np.bincount(corners + places, weighted, size) for places in bins.places], axis=0
+            [np.bincount(corners + places, weighted, size) for places in bins.indices], axis=0
         )
         return total.reshape(len(slots.keys), -1)[:, :-1]
 

@@ -74,14 +74,14 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
     return out
 
 
-def places_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
+def indices_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
     mask, count = _plain(mask, bool), int(np.count_nonzero(mask))
     places, starts = np.empty(count + 1, np.int32), np.zeros(len(offsets), np.int64)
     if count < _SPARSE * len(mask):
         if count:
             particle_kernels.few_places(mask, mask[: len(mask) // 8 * 8].view(np.uint64), places)
         return places[:count], np.searchsorted(places[:count], offsets.astype(np.int32))
-    particle_kernels.places_within(mask, _plain(offsets, np.int64), places, starts)
+    particle_kernels.indices_within(mask, _plain(offsets, np.int64), places, starts)
     return places[: starts[-1]], starts
 
 
@@ -274,7 +274,7 @@ def bin_quotients(
     out = _aligned(len(slots.keys), bins.size + 1, len(multiples), width)
     turns, angles = _aligned(len(multiples), 2, width), np.outer(multiples, np.angle(rings.points))
     turns[:, 0, :count], turns[:, 1, :count] = np.cos(angles), np.sin(angles)
-    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, bins.places)
+    _kept_alive, arguments = _ring_arguments(phi, offsets, rings, bins.indices)
     point_kernels.bin_quotients(
         *arguments,
         weighted,
@@ -320,7 +320,7 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
         _plain(quotients.removed, complex),
         _plain(quotients.waves, complex),
         _in_lanes(directions, directions**quotients.multiple),
-        _plain(bins.places, np.int32),
+        _plain(bins.indices, np.int32),
         _plain(slots.of_event, np.int64),
         _aligned(terms * LANES),
         out,

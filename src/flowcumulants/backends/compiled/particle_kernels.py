@@ -32,7 +32,7 @@ def hash_lists(phi: Array, offsets: Array, out: Array) -> None:
 
 
 @kernel
-def places_within(mask: Array, offsets: Array, places: Array, starts: Array) -> None:
+def indices_within(mask: Array, offsets: Array, places: Array, starts: Array) -> None:
     """`places` has room for one more than the mask keeps."""
     count = np.uint64(0)
     for event in range(len(offsets) - 1):

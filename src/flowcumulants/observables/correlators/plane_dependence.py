@@ -42,7 +42,7 @@ def declare(builder: Builder, place: Place) -> None:
 
     def sums(n: int) -> list[object]:
         count, value, wave, weighted = (
-            tuples.Place(each.name, factors, k) for k in (0, n) for factors in (c, with_value)
+            tuples.TuplePlace(each.name, factors, k) for k in (0, n) for factors in (c, with_value)
         )
         singles = [[count], [value], [wave], [weighted]]
         pairs = [

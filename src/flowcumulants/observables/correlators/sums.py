@@ -64,7 +64,7 @@ class Builder:
             self._stages[names] = self.plan.stage(table.bins, names[0] if table.daughters else None)
         return self._stages.get(names)
 
-    def engine_place(self, place: Place, counting: bool = False) -> tuples.Place:
+    def engine_place(self, place: Place, counting: bool = False) -> tuples.TuplePlace:
         each = self.sets.named[place.particles]
         factors = each.correction_factors
         if place.condition:
@@ -74,7 +74,7 @@ class Builder:
                 (each.value_factor(place.value),) if place.value else ()
             )
         harmonic = 0 if counting else place.harmonic
-        return tuples.Place(
+        return tuples.TuplePlace(
             each.name, factors, harmonic, each.name if self.is_in_bins(place) else ""
         )
 

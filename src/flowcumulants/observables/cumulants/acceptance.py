@@ -6,12 +6,12 @@ import numpy as np
 
 from ...core.hints import Array
 from ...math import multisets, response, unfold
-from ...math.response import Detector, Sides
+from ...math.response import ReferenceAcceptance, Sides
 from .groups import FlowSums
 from .layout import UNIT, Correlator, pair
 
 
-def detector(sums: FlowSums, weight: int, side: int | None = None) -> Detector:
+def detector(sums: FlowSums, weight: int, side: int | None = None) -> ReferenceAcceptance:
     """The acceptance on one side of the gap, or on both together."""
     fourier = sums.block("acceptance")
     fourier = fourier.sum(axis=2) if side is None else fourier[:, :, side]
@@ -21,7 +21,7 @@ def detector(sums: FlowSums, weight: int, side: int | None = None) -> Detector:
         fourier[:, :, UNIT, 0],
     )
     norm, count = absolute[..., :1].real, unit[..., :1].real
-    return Detector(
+    return ReferenceAcceptance(
         absolute.conj() / norm,
         unit.conj() / count,
         signed / count,

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...plan.arithmetic import ONE, ZERO, Value
 from ...plan.plan import BinStage
-from ...plan.tuples import Place
+from ...plan.tuples import TuplePlace
 from ...selection.selected import Selected
 from ...selection.sets import MEASURED, ParticleSets, side_of
 from ..framework.base import Declarations
@@ -52,12 +52,12 @@ class Declarer:
     def _side(self, name: str, side: int | None) -> str:
         return side_of(name, side, self.layout.config)
 
-    def place(self, channel: Channel, particles: str, side: int | None) -> Place:
+    def place(self, channel: Channel, particles: str, side: int | None) -> TuplePlace:
         factors = self.c + self.sets.reference.weight_factors(self.layout.weights[channel.weight])
-        return Place(self._side(particles, side), factors, channel.harmonic)
+        return TuplePlace(self._side(particles, side), factors, channel.harmonic)
 
     def _series(
-        self, channel: Channel, box: tuple[int, int], side: int, first: list[Place]
+        self, channel: Channel, box: tuple[int, int], side: int, first: list[TuplePlace]
     ) -> list[list[Value]]:
         """z̄ belongs to the given side of the gap, and z to the other."""
         u = self.place(channel, self.sets.drawn, side)
@@ -142,11 +142,11 @@ class Declarer:
             for subset in correlator.subsets()
         ]
 
-    def mean(self, places: list[Place]) -> Value:
+    def mean(self, places: list[TuplePlace]) -> Value:
         """An event's mean over tuples; 0 if it has none."""
         if not places:
             return ONE
-        counting = [Place(place.particles, self.c, 0) for place in places]
+        counting = [TuplePlace(place.particles, self.c, 0) for place in places]
         return self.tuples.total(places, self.plan.inverse(self.tuples.total(counting)))
 
     def differential(self, spectrum: Spectrum, side: int) -> None:
@@ -180,6 +180,8 @@ class Declarer:
                     {"bin": spectrum.bins, "ring": rings[0], "point": rings[1]},
                 )
             else:
-                of_interest = Place(particles, c, probe.multiple * probe.channel.harmonic, name)
+                of_interest = TuplePlace(
+                    particles, c, probe.multiple * probe.channel.harmonic, name
+                )
                 numerator = self._series(probe.channel, spectrum.box(probe), side, [of_interest])
                 self._keep(spectrum.block(side, probe), ["a", "b"], numerator, stage)

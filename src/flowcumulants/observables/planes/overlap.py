@@ -122,7 +122,7 @@ def declare(nodes: list[HeldAgainst], sets: ParticleSets, declarations: Declarat
     for detector, partner in sorted(pair for pair in wanted if pair[1]):
         assert partner is not None
         one, wave, other_one, other_wave = (
-            tuples.Place(
+            tuples.TuplePlace(
                 each.name,
                 each.correction_factors + (each.weight_factors(each.weight) if n else ()),
                 n,

@@ -13,7 +13,7 @@ from ....core.hints import Array
 from ....math import jackknife
 from ....math.jackknife import Jackknife
 from ....notes import Notes, warning
-from ....plan.tuples import Place
+from ....plan.tuples import TuplePlace
 from ....results.labels import shape_label
 from ....selection import shares
 from ....selection.sets import MEASURED, ParticleSets
@@ -39,10 +39,10 @@ def declare(sets: ParticleSets, declarations: Declarations) -> None:
     plan = declarations.plan
     tuples = declarations.tuples
     c = sets.reference.correction_factors
-    per_pair = plan.inverse(tuples.total([Place(MEASURED, c, 0)] * 2))
+    per_pair = plan.inverse(tuples.total([TuplePlace(MEASURED, c, 0)] * 2))
     values = [plan.at_least(plan.power_sum([MEASURED]), 2)]
     for harmonic in sets.config.reference.harmonics:
-        place = Place(
+        place = TuplePlace(
             MEASURED, c + sets.reference.weight_factors(sets.flow_weight(harmonic)), harmonic
         )
         values.append(tuples.total([place, place.conjugate()], per_pair))

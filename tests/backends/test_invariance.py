@@ -270,6 +270,6 @@ def test_no_batch_waits_for_the_garbage_collector(events, tmp_path, cut):
 def test_places_in_sparse_and_dense_masks(share, size):
     mask, offsets = np.random.default_rng(0).random(size) < share, np.array([0, 0, size // 2, size])
     mask[-1] = share > 0
-    places, starts = numba_backend.places_within(mask, offsets)
+    places, starts = numba_backend.indices_within(mask, offsets)
     assert places.tolist() == [j for j in range(size) if mask[j]]
     assert starts.tolist() == [mask[:offset].sum() for offset in offsets]
