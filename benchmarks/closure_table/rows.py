@@ -104,15 +104,15 @@ def _signal(t: Truth) -> float:
 
 
 def _hard_product(t: Truth) -> float:
-    return t.scalar_product(t.hard[2], t.forward[2])
+    return t.scalar_product(t.hard[2], t.forward[2], t.hard_share)
 
 
 def _hard_plane(t: Truth) -> tuple[float, float]:
-    return t.event_plane(t.hard[2], t.forward[2])
+    return t.event_plane(t.hard[2], t.forward[2], t.hard_share)
 
 
 def _hard_mean(t: Truth) -> float:
-    return t.scalar_product(t.hard[2], t.spectators)
+    return t.scalar_product(t.hard[2], t.spectators, t.hard_share)
 
 
 _NONE = Hardship.NONE

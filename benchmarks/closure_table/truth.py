@@ -149,15 +149,17 @@ class Truth:
     def hard_flow(self, order: int) -> float:
         return self.average(self.differential(order)) / self.flow(2, order) ** (order - 1)
 
-    def scalar_product(self, particles: Array, detector: Array) -> float:
-        product = self.mean(particles * detector.conj(), 0)
+    def scalar_product(self, particles: Array, detector: Array, share: Array | float = 1) -> float:
+        """`share` is that of the particles of interest in each event."""
+        product = self.mean(particles * detector.conj(), 0, share)
         return self.average(product / np.sqrt(self.mean(abs(detector) ** 2, 0)))
 
-    def event_plane(self, particles: Array, detector: Array) -> tuple[float, float]:
-        """It lies between the mean flow, for a perfect resolution, and the scalar product, for a poor one."""
-        return self.scalar_product(particles, detector / abs(detector)), self.scalar_product(
-            particles, detector
-        )
+    def event_plane(
+        self, particles: Array, detector: Array, share: Array | float = 1
+    ) -> tuple[float, float]:
+        """From the mean flow, for a perfect resolution, to the scalar product, for a poor one."""
+        mean = self.scalar_product(particles, detector / abs(detector), share)
+        return mean, self.scalar_product(particles, detector, share)
 
     def lee_yang(self, particles: Array) -> float:
         """V ⟨v' J1(r V)⟩ / ⟨V J1(r V)⟩, with V = 2.405 / r from the first zero of ⟨J0(r V)⟩.

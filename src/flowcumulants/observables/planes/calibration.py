@@ -28,6 +28,7 @@ MOMENTS = ["1", "W", "C", "Q", "C²", "C Q", "Q²", "|Q|²"]
 
 _LEAST_EVENTS = 100
 _LEAST_IN_A_NARROW_CELL = 300  # a calibration from the same n events lowers the flow by about 0.5/n
+_SIGNIFICANT_SHIFT = 7.0  # n |⟨e^{ikmΨ}⟩|²; chance exceeds it once in 1100 times
 _PREFIXES = ("calibration/", "calibration/narrow ")
 _FALLBACKS = np.array(
     [[1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 1, 1], [0, 0, 1, 0], [1, 1, 0, 0], [0, 0, 0, 0]]
@@ -97,12 +98,29 @@ class Equaliser(NamedTuple):
         return self.own * centred + self.conjugate * centred.conj()
 
 
-def shifted(direction: Array, coefficients: Callable[[int], Array]) -> Array:
-    """e^{imΨ} after mΨ += Σ 2/k (⟨cos kmΨ⟩ sin kmΨ - ⟨sin kmΨ⟩ cos kmΨ), from `coefficients`(k) = ⟨e^{ikmΨ}⟩."""
+def shift(direction: Array, coefficients: Array, cells: Array) -> Array:
+    """The angle Σ 2/k (⟨cos kmΨ⟩ sin kmΨ - ⟨sin kmΨ⟩ cos kmΨ) that flattens mΨ.
+
+    This is the shifting method of Barrette et al., Phys. Rev. C 56, 3254 (1997).
+
+    Args:
+        direction: e^{imΨ}, as (plane,).
+        coefficients: ⟨e^{ikmΨ}⟩ from k = 1, as (cell, k).
+        cells: The cell of each plane.
+    """
+    highest = np.flatnonzero(coefficients.any(axis=0)).max(initial=-1) + 1
     series = np.zeros(len(direction), complex)
-    for k in range(SHIFT_HARMONICS, 0, -1):
-        series = (series + 2 / k * coefficients(k).conj()) * direction
-    return direction * np.exp(1j * series.imag)
+    for k in range(highest, 0, -1):
+        term = 2 / k * coefficients[:, k - 1].conj()
+        series = (series + term.take(cells)) * direction
+    return series.imag
+
+
+class Shifts(NamedTuple):
+    """⟨e^{ikmΨ}⟩ from k = 1. Each is (cell, k), and their sum is what was measured."""
+
+    significant: Array
+    noise: Array
 
 
 def _narrow_cells(labels: Array, sums: Array) -> dict[tuple[int, ...], tuple[Array, Array]]:
@@ -158,6 +176,11 @@ class _Table:
         )
         return next(each for each in found if each is not None)
 
+    def effective_events(self, cells: Array) -> Array:
+        """Of the sums that serve each cell, as (cell,)."""
+        weights, squares = np.array([self._sums(cell)[:2].real for cell in cells]).T
+        return weights**2 / squares
+
     def means(self, cells: Array) -> Array:
         """(cell, sum)."""
         totals = np.array([self._sums(cell) for cell in cells])
@@ -207,7 +230,12 @@ class Calibrations:
         mean, square, norm = _recentred(table.means(cells))
         return Equaliser(*(each[of_event] for each in (mean, *equalising(square, norm))))
 
-    def shifts(self, plane: Plane, cells: Array) -> Array | None:
-        """⟨e^{ikmΨ}⟩ from k = 1, as (cell, k); None if the earlier pass had no recentring itself."""
+    def shifts(self, plane: Plane, cells: Array) -> Shifts | None:
+        """None if the earlier pass had no recentring itself."""
         table = self._table(partial(shifts_sheet, plane))
-        return None if table is None else table.means(cells)[:, 2:]
+        if table is None:
+            return None
+        coefficients = table.means(cells)[:, 2:]
+        chi_square = np.abs(coefficients) ** 2 * table.effective_events(cells)[:, None]
+        significant = np.where(chi_square > _SIGNIFICANT_SHIFT, coefficients, 0)
+        return Shifts(significant, coefficients - significant)

@@ -9,7 +9,7 @@ from ...core.caching import cached_method
 from ...core.hints import Array
 from ...selection.selected import Selected
 from ..framework.syntax import has_vectors
-from .calibration import CELL_KEYS, NARROW_CELL_KEYS, Calibrations, Equaliser, shifted
+from .calibration import CELL_KEYS, NARROW_CELL_KEYS, Calibrations, Equaliser, shift
 from .leaves import Plane
 
 
@@ -85,14 +85,25 @@ class Directions:
                 equalised + sign * q,
                 exists & vector.exists,
             )
-        final = equalised = _unit(equalised, exists)
-        if (
-            self.calibrations
-            and (shifts := self.calibrations.shifts(plane, self.cells.keys)) is not None
-        ):
-            cells = self.cells.of_event[events]
-            final = shifted(equalised, lambda k: shifts[:, k - 1].take(cells))
+        equalised = _unit(equalised, exists)
+        final = equalised * np.exp(1j * self._shift(plane, equalised, events))
         return Stages(_unit(raw, exists), equalised, final)
+
+    def _shift(self, plane: Plane, direction: Array, events: Array | slice) -> Array | float:
+        """The shift of the events' planes, or of those that particles see.
+
+        The coefficients hold the event's own plane. They would push a particle's plane away from
+        that, and so from the particle, which lowers v R by about 1/(n |Q|) for each k in a cell
+        of n events. So where a coefficient is only noise, a particle takes its event's shift.
+        """
+        shifts = self.calibrations.shifts(plane, self.cells.keys) if self.calibrations else None
+        if shifts is None:
+            return 0.0
+        cells = self.cells.of_event
+        if isinstance(events, slice):
+            return shift(direction, shifts.significant + shifts.noise, cells)
+        of_events = shift(self.of_events(plane).equalised, shifts.noise, cells)
+        return of_events[events] + shift(direction, shifts.significant, cells[events])
 
     @cached_method
     def of_events(self, plane: Plane) -> Stages:

@@ -16,7 +16,7 @@ from ..correlators.mixing import ON_A_LINE
 from ..framework.base import Blocks, Declarations, Observable, Setup
 from ..framework.sample import Sample
 from ..framework.syntax import Evaluated, Formula, Place
-from . import calibration, flatness, overlap
+from . import calibration, flatness, overlap, shared_multiplicity
 from .directions import Directions
 from .functions import FUNCTIONS
 from .leaves import Alignment, Plane, Projection
@@ -43,6 +43,8 @@ class Planes(Observable):
 
     def declare(self, declarations: Declarations) -> None:
         overlap.declare(list(self._held), self.sets, declarations)
+        leaves: list[Projection | Alignment] = [*self._projections, *self._alignments]
+        shared_multiplicity.declare(leaves, self.sets, declarations)
         if self.planes:
             declarations.total("planes/events", [], ONE, is_complex=False, sheet="classes")
         for leaf in (*self._projections, *self._alignments):
@@ -218,6 +220,8 @@ class Planes(Observable):
             cosines, counts = np.moveaxis(
                 groups.block(f"planes/{leaf}")[..., int(corrected), :], -1, 0
             )
+            if not sample.is_older and (corrected or sample.partition.count > 1):
+                cosines = cosines / shared_multiplicity.factor(leaf, groups)
             selection = leaf.selections[0] if leaf.selections else None
             x = sample.extend(selection, cosines / counts, corrected, [(1.0, counts)])
             reason = (
