@@ -6,45 +6,62 @@ from ..core.hints import Array
 
 
 def distinct_rows(labels: Array) -> tuple[Array, Array]:
-    """The distinct rows of an integer array (row, label), in rising order, and each row's place among them."""
-    if not len(labels):
+    """Do what `np.unique(labels, axis=0, return_inverse=True)` does, mostly without sorting.
+
+    The labels of a row are read as the digits of one number, its code. A table over all codes
+    then shows which of them occur.
+
+    Args:
+        labels: Whole numbers, as (row, label).
+
+    Returns:
+        The distinct rows in rising order, and each row's index among them, as (row,).
+    """
+    rows = len(labels)
+    if not rows:
         return labels, np.zeros(0, np.int64)
-    combined, size = (
-        np.zeros(len(labels), np.int64),
-        1,
-    )  # the labels so far as one number, and its range
     columns = np.ascontiguousarray(labels.T)
-    for column, low, high in zip(
-        columns, columns.min(axis=1).tolist(), columns.max(axis=1).tolist(), strict=True
-    ):
-        if high - low >= len(labels):
-            combined, size = (
-                combined * len(labels) + np.unique(column, return_inverse=True)[1],
-                size * len(labels),
-            )
-        elif high > low:
-            combined, size = combined * (high - low + 1) + (column - low), size * (high - low + 1)
-        if size > 8 * len(labels):
-            distinct, combined = np.unique(combined, return_inverse=True)
-            size = len(distinct)
-    examples = np.full(size, -1)
-    examples[combined] = np.arange(len(labels))
-    occurs = examples >= 0
-    return labels[examples[occurs]], (occurs.cumsum() - 1)[combined]
+    lowest = columns.min(axis=1).tolist()
+    highest = columns.max(axis=1).tolist()
+
+    codes = np.zeros(rows, np.int64)
+    code_range = 1
+    for column, low, high in zip(columns, lowest, highest, strict=True):
+        if high == low:
+            continue
+        if high - low < rows:
+            digits = column - low
+            base = high - low + 1
+        else:  # far apart, as run numbers are
+            _, digits = np.unique(column, return_inverse=True)
+            base = rows
+        codes = codes * base + digits
+        code_range *= base
+        if code_range > 8 * rows:  # keep the table small
+            distinct, codes = np.unique(codes, return_inverse=True)
+            code_range = len(distinct)
+
+    row_of_code = np.full(code_range, -1)
+    row_of_code[codes] = np.arange(rows)
+    occurs = row_of_code >= 0
+    index_of_code = occurs.cumsum() - 1
+    return labels[row_of_code[occurs]], index_of_code[codes]
 
 
-def add_rows(values: Array, places: Array, count: int) -> Array:
-    """The values (row, ...) added up by their places, as (place, ...)."""
+def add_rows(values: Array, groups: Array, count: int) -> Array:
+    """Add up values (row, ...) by their groups (row,), as (group, ...) with `count` groups."""
     total = np.zeros((count, *values.shape[1:]), values.dtype)
-    order = np.argsort(places, kind="stable")
-    present, starts = np.unique(places[order], return_index=True)
-    if len(present) == len(places):
-        total[places] = values
+    order = np.argsort(groups, kind="stable")
+    present, starts = np.unique(groups[order], return_index=True)
+    if len(present) == len(groups):
+        total[groups] = values
     else:
         total[present] = np.add.reduceat(values[order], starts, axis=0)
     return total
 
 
-def add_along(values: Array, places: Array) -> Array:
-    """The values (replica, row, ...) added up by their rows' places, as (replica, place, ...)."""
-    return add_rows(values.swapaxes(0, 1), places, int(places.max()) + 1).swapaxes(0, 1)
+def add_along(values: Array, groups: Array) -> Array:
+    """Add up values (replica, row, ...) by their rows' groups (row,), as (replica, group, ...)."""
+    count = int(groups.max()) + 1
+    total = add_rows(values.swapaxes(0, 1), groups, count)
+    return total.swapaxes(0, 1)

@@ -1,7 +1,8 @@
-"""The delete-one jackknife.
+"""The delete-one jackknife (Efron and Tibshirani, An Introduction to the Bootstrap, ch. 11).
 
 A quantity is carried as an array of *replicas*: entry 0 of its first axis comes from all
-events, and entry 1 + i from all but subsample i. NaN means undefined.
+events, and entry 1 + i from all but subsample i. NaN means undefined. Below, x is the full
+sample's value, x_i is replica i, and K is the number of subsamples that hold events.
 """
 
 from dataclasses import dataclass
@@ -11,88 +12,117 @@ import numpy as np
 from ..core.hints import Array
 
 SIGNIFICANCE = 3.0
+"""The standard deviations by which a value must differ from zero to count as significant."""
 
 
 def replicas(sums: Array) -> Array:
-    """Replicas from sums of shape (subsample, ...).
+    """Turn sums (subsample, ...) into replicas (replica, ...).
 
     Adding the others, rather than subtracting one from the total, leaves an exact zero
     where a replica is empty.
     """
-    before, after = np.cumsum(sums, axis=0), np.cumsum(sums[::-1], axis=0)[::-1]
-    return np.concatenate([after[:2], before[:-2] + after[2:], before[-2:-1]])
+    up_to = np.cumsum(sums, axis=0)
+    onwards = np.cumsum(sums[::-1], axis=0)[::-1]
+    full = onwards[:1]
+    without_first = onwards[1:2]
+    without_inner = up_to[:-2] + onwards[2:]
+    without_last = up_to[-2:-1]
+    return np.concatenate([full, without_first, without_inner, without_last])
 
 
 @dataclass(frozen=True)
 class Jackknife:
-    """Errors over the subsamples that hold events."""
+    """Errors and biases, over the subsamples that hold events."""
 
-    filled: Array
+    filled: Array  # (subsample,): whether it holds events
+
+    def _shifts(self, x: Array) -> Array:
+        """Compute x_i - x from replicas, as (filled subsample, ...)."""
+        if self.filled.all():  # saves a copy
+            return x[1:] - x[0]
+        return x[1:][self.filled] - x[0]
 
     def error(self, x: Array) -> Array:
-        n = int(self.filled.sum())
-        if n < 2:
+        """Compute √((K - 1)/K Σ_i |x_i - ⟨x_i⟩|²) as (...), from replicas (replica, ...)."""
+        count = int(self.filled.sum())
+        if count < 2:
             return np.full(x.shape[1:], np.nan)
-        shifts = (x[1:] if n == len(self.filled) else x[1:][self.filled]) - x[0]
-        return np.sqrt((n - 1) / n * (abs(shifts - shifts.sum(axis=0) / n) ** 2).sum(axis=0))
+        shifts = self._shifts(x)
+        deviations = shifts - shifts.sum(axis=0) / count
+        squares = (abs(deviations) ** 2).sum(axis=0)
+        return np.sqrt((count - 1) / count * squares)
 
     def covariance(self, shifts: Array) -> Array:
-        """From replicas less the full sample's values, as (subsample, quantity)."""
-        n = int(self.filled.sum())
-        if n < 2:
-            return np.full((shifts.shape[1],) * 2, np.nan)
-        centred = shifts[self.filled] - shifts[self.filled].mean(axis=0)
-        return (n - 1) / n * centred.T @ centred
+        """Compute the covariance (quantity, quantity), from x_i - x as (subsample, quantity)."""
+        count = int(self.filled.sum())
+        quantities = shifts.shape[1]
+        if count < 2:
+            return np.full((quantities, quantities), np.nan)
+        used = shifts[self.filled]
+        deviations = used - used.mean(axis=0)
+        return (count - 1) / count * deviations.T @ deviations
 
     def bias(self, x: Array) -> Array:
-        """The estimate of the part of x that falls as 1/events."""
-        return (self.filled.sum() - 1) * np.mean(x[1:][self.filled] - x[0], axis=0)
+        """Estimate the part of x that falls as 1/events, (K - 1)(⟨x_i⟩ - x), as (...)."""
+        return (self.filled.sum() - 1) * self._shifts(x).mean(axis=0)
 
     def weighted_bias(self, x: Array, weights: Array) -> Array:
-        """The bias of each term of a weighted mean. `weights` has replicas too, and broadcasts against `x`.
+        """Estimate the bias of each term x (replica, ...) of a weighted mean, as (...).
 
-        Weighing each replica keeps the estimate right for a group of only a few events.
+        `weights` has replicas too, and broadcasts against `x`. Weighing each replica keeps the
+        estimate right for a group of only a few events. Where it is undefined, it is 0.
         """
-        shifts = x[1:][self.filled] - x[0]
+        shifts = self._shifts(x)
         weights = np.where(np.isfinite(shifts), weights[1:][self.filled], 0.0)
-        mean_shift = (np.nan_to_num(shifts) * weights).sum(axis=0) / weights.sum(axis=0)
+        weighted = np.nan_to_num(shifts) * weights
+        mean_shift = weighted.sum(axis=0) / weights.sum(axis=0)
         return (self.filled.sum() - 1) * np.nan_to_num(mean_shift, posinf=0, neginf=0)
 
     def centred(self, x: Array) -> Array:
-        """The same value and error, with replicas that show no bias. For a value whose bias was taken out."""
+        """Move the replicas so that they show no bias. The value and its error stay the same.
+
+        This is for a value whose bias was taken out already.
+        """
         if self.filled.sum() < 2:
             return x
-        mean_shift = np.nan_to_num(np.mean(x[1:][self.filled] - x[0], axis=0))
+        mean_shift = np.nan_to_num(self._shifts(x).mean(axis=0))
         return np.concatenate([x[:1], x[1:] - mean_shift])
 
     def unbiased(self, x: Array) -> Array:
-        """K x - (K - 1) ⟨x of the replicas⟩ for K subsamples, which has no bias of order 1/events (Quenouille)."""
+        """Give replicas of K x - (K - 1)⟨x_i⟩, which has no bias of order 1/events (Quenouille)."""
         if self.filled.sum() < 2:
             return x
         return self.centred(x - np.nan_to_num(self.bias(x)))
 
     def sign(self, x: Array, sigmas: float = SIGNIFICANCE) -> Array:
-        """+1 or -1 where x differs significantly from zero, else 0."""
-        return np.where(np.abs(x[0]) > sigmas * self.error(x), np.sign(x[0]), 0.0)
+        """Give +1 or -1 where x (replica, ...) differs significantly from 0, else 0, as (...)."""
+        is_significant = np.abs(x[0]) > sigmas * self.error(x)
+        return np.where(is_significant, np.sign(x[0]), 0.0)
 
 
 def power(x: Array, exponent: float) -> Array:
-    """x^exponent where x > 0, with the replicas propagated linearly.
+    """Raise x (replica, ...) to a power where it is positive; elsewhere the result is NaN.
 
-    A replica that dips below zero then still gives a finite error.
+    The replicas are propagated to first order, as x^e (1 + e (x_i/x - 1)). One that dips below
+    zero then still gives a finite error.
     """
     centre = np.where(x[0] > 0, x[0], np.nan)
-    return centre**exponent * (1 + exponent * (x / centre - 1))
+    relative_shift = x / centre - 1
+    return centre**exponent * (1 + exponent * relative_shift)
 
 
 def product(x: Array, y: Array) -> Array:
-    """x·y with the replicas propagated linearly."""
+    """Multiply x and y (replica, ...), with the replicas to first order: x_i y + x (y_i - y)."""
     return x * y[0] + x[0] * (y - y[0])
 
 
 def average(x: Array, weights: Array) -> Array:
-    """The weighted mean along axis 1. What is undefined in the full sample has no weight in
-    any replica; what is undefined in one replica has none there."""
-    used = np.isfinite(x) & np.isfinite(x[0])
-    weights = np.where(used, weights, 0.0)
-    return (np.where(used, x, 0.0) * weights).sum(axis=1) / weights.sum(axis=1)
+    """Take the weighted mean of x (replica, group, ...) over the groups, as (replica, ...).
+
+    What is undefined in the full sample has no weight in any replica. What is undefined in one
+    replica has none there. `weights` broadcasts against `x`.
+    """
+    is_defined = np.isfinite(x) & np.isfinite(x[0])
+    weights = np.where(is_defined, weights, 0.0)
+    weighted = np.where(is_defined, x, 0.0) * weights
+    return weighted.sum(axis=1) / weights.sum(axis=1)

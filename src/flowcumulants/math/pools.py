@@ -1,4 +1,4 @@
-"""Pools of neighbouring narrow classes, each with enough events to divide by a mean or to take its root.
+"""Pools of neighbouring narrow classes, with enough events to divide by a mean or take its root.
 
 Averaging ratios over sparse classes would give noise, and dropping the classes where a root is
 undefined would give a bias. So sums and products are made in each narrow class, and only divisions
@@ -18,11 +18,19 @@ WELL_KNOWN = 10.0
 def established_pools(
     values: Array, weights: Array, errors: Jackknife, sigmas: float = WELL_KNOWN
 ) -> Array:
-    """Each narrow class's pool, as (class,), such that all values have significant means in every pool.
+    """Form pools in each of which all values have significant means.
 
-    `values` are (replica, class, value), and `weights` (replica, class). A range of classes is cut
-    in two where its weaker part is strongest. Cutting, unlike collecting classes until the mean is
-    large enough, does not favour upward fluctuations.
+    A range of classes is cut in two where its weaker part is strongest. Cutting, unlike collecting
+    classes until the mean is large enough, does not favour upward fluctuations.
+
+    Args:
+        values: (replica, class, value).
+        weights: The classes' weights, as (replica, class).
+        errors: The jackknife of the sample.
+        sigmas: The standard deviations by which every mean must differ from zero.
+
+    Returns:
+        Each narrow class's pool, counted from 0, as (class,).
     """
     is_defined = np.isfinite(values) & np.isfinite(values[0])
     weights = np.where(is_defined, weights[..., None], 0.0)
@@ -32,7 +40,7 @@ def established_pools(
     weights = weights[..., ever_defined]
 
     def significance(terms: Array, norms: Array) -> Array:
-        """Of the least significant value, for the first class, the first two, and so on."""
+        """Give the lowest |mean| / error for the first class, the first two, and so on."""
         means = np.cumsum(terms, axis=1) / np.cumsum(norms, axis=1)
         ratios = np.abs(means[0]) / errors.error(means)
         return np.where(np.isnan(ratios), 0.0, ratios).min(axis=-1, initial=np.inf)
@@ -45,6 +53,7 @@ def established_pools(
             continue
         terms = weighted[:, start:stop]
         norms = weights[:, start:stop]
+        # Both are (cut,): the classes below each possible cut, and those above it.
         below = significance(terms[:, :-1], norms[:, :-1])
         above = significance(terms[:, :0:-1], norms[:, :0:-1])[::-1]
         weaker = np.minimum(below, above)
@@ -56,10 +65,11 @@ def established_pools(
 
 
 def pool_means(values: Array, weights: Array, pools: Array) -> Array:
-    """The weighted means of values (replica, class, ...) as (replica, pool, ...).
+    """Take the weighted means of values (replica, class, ...) as (replica, pool, ...).
 
     As in `jackknife.average`, what is undefined has no weight.
     """
     is_defined = np.isfinite(values) & np.isfinite(values[0])
     weights = np.where(is_defined, weights, 0.0)
-    return add_along(np.where(is_defined, values, 0.0) * weights, pools) / add_along(weights, pools)
+    weighted = np.where(is_defined, values, 0.0) * weights
+    return add_along(weighted, pools) / add_along(weights, pools)

@@ -6,6 +6,7 @@ only on coefficients of equal or lower a and b, so a NaN spoils only the orders 
 """
 
 from functools import cache
+from itertools import product
 from math import factorial
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..core.hints import Array
 
 
 def product_at(x: Array, y: Array, a: int, b: int) -> Array:
-    """The coefficient [a, b] of the product x·y."""
+    """Compute the coefficient [a, b] of the product x·y, Σ x[i, j] y[a-i, b-j], as (...)."""
     return np.einsum("ij...,ij...->...", x[: a + 1, : b + 1], y[a::-1, b::-1])
 
 
@@ -24,23 +25,26 @@ def _degrees(rows: int, columns: int) -> Array:
 
 
 def degrees(s: Array) -> Array:
-    """a + b, shaped to broadcast against a series."""
+    """Give the degree a + b of each coefficient, shaped to broadcast against a series."""
     return lift(_degrees(*s.shape[:2]), s)
 
 
 def lift(table: Array, like: Array) -> Array:
-    """A (rows, columns) table with axes added so that it broadcasts against a series."""
+    """Add axes to a table (rows, columns), so that it broadcasts against the series `like`."""
     return table.reshape(table.shape + (1,) * (like.ndim - 2))
 
 
 def _above_the_constant(s: Array) -> list[tuple[int, int]]:
-    return [(a, b) for a in range(s.shape[0]) for b in range(s.shape[1]) if a or b]
+    """List all [a, b] but [0, 0], so that each comes after those that it depends on."""
+    rows, columns = s.shape[:2]
+    return list(product(range(rows), range(columns)))[1:]
 
 
 def exp(s: Array) -> Array:
-    """exp(s) for a series with no constant term.
+    """Compute exp(s) for a series with no constant term.
 
     The operator z̄∂/∂z̄ + z∂/∂z multiplies [a, b] by a + b and turns g = exp(s) into g' = s'·g.
+    As s' has no constant term, that gives each coefficient of g from lower ones.
     """
     derivative = s * degrees(s)
     g = np.zeros_like(derivative)
@@ -51,40 +55,44 @@ def exp(s: Array) -> Array:
 
 
 def log(g: Array) -> Array:
-    """ln(g) for a series whose constant term is 1: the recurrence of `exp`, solved for s'."""
-    derivative, own = np.zeros_like(g), g * degrees(g)
+    """Compute ln(g) for a series whose constant term is 1: `exp`'s g' = s'·g, solved for s'."""
+    derivative = np.zeros_like(g)
+    derivative_of_g = g * degrees(g)
     for a, b in _above_the_constant(g):
-        derivative[a, b] = own[a, b] - product_at(derivative, g, a, b)
+        derivative[a, b] = derivative_of_g[a, b] - product_at(derivative, g, a, b)
     return derivative / np.maximum(degrees(g), 1)
 
 
 @cache
 def factorials(rows: int, columns: int) -> Array:
-    """The table a! b!."""
-    return (
-        np.outer([factorial(a) for a in range(rows)], [factorial(b) for b in range(columns)]) * 1.0
-    )
+    """Make the table a! b!, as (rows, columns)."""
+    of_rows = [factorial(a) for a in range(rows)]
+    of_columns = [factorial(b) for b in range(columns)]
+    return np.outer(of_rows, of_columns).astype(float)
 
 
 def cumulant(c: Array, k: int) -> Array:
-    """c{2k} from the series C (paper, Sec. II)."""
+    """Read c{2k} = (k!)² C[k, k] off the series C, as (...): the guide, below Eq. (4)."""
     return factorial(k) ** 2 * c[k, k].real
 
 
 def _unit_flow(m: int, size: int) -> Array:
-    """⟨e^{imΦ} exp(z̄e^{iΦ} + ze^{-iΦ})⟩ over Φ: a perfect detector, and V = 1."""
+    """Make the series ⟨e^{imΦ} exp(z̄e^{iΦ} + ze^{-iΦ})⟩ over Φ: a perfect detector, and V = 1."""
     return np.eye(size, k=m) / factorials(size, size)
 
 
 @cache
 def flow_factor(k: int) -> int:
-    """K in c{2k} = K V^{2k}: 1, -1, 4, -33, ..."""
-    return round(float(cumulant(log(_unit_flow(0, k + 1)), k)))
+    """Compute K in c{2k} = K V^{2k}: 1, -1, 4, -33, ... The guide's Eq. (8) has the first three."""
+    c = log(_unit_flow(0, k + 1))
+    return round(float(cumulant(c, k)))
 
 
 @cache
 def differential_factor(k: int, m: int) -> int:
-    """K in d{2k+m+1} = K v' V^{2k+m}."""
+    """Compute K in d{2k+m+1} = K v' V^{2k+m}. The guide's Eq. (14) has it for k ≤ 1 and m ≤ 2."""
     size = k + m + 1
-    d = product_at(_unit_flow(m, size), exp(-log(_unit_flow(0, size))), k, k + m)
+    numerator = _unit_flow(m, size)
+    reciprocal = exp(-log(_unit_flow(0, size)))
+    d = product_at(numerator, reciprocal, k, k + m)
     return round(factorial(k) * factorial(k + m) * float(d))

@@ -1,4 +1,8 @@
-"""From measured cumulants to flow: the inverse of `response`."""
+"""From measured cumulants to flow: the inverse of `response`.
+
+The guide inverts a linear system (Sec. IV). The whole model is not linear in the V^{2k}, so it is
+solved by iteration from that linear solution. The iteration is derived here.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,110 +13,145 @@ from ..core.hints import Array
 from . import response, series
 from .response import DifferentialResponse, Form, Sides
 
-_ITERATIONS = 80
-_CONVERGED = 1e-13
-_SETTLED = 1e-4
-_WEAKEST_RESPONSE = 0.04
+_MOST_ITERATIONS = 80
+_STEP_TO_STOP_AT = 1e-13  # relative to the size of V^{2k}
+_LARGEST_LAST_STEP = 1e-4  # likewise; beyond it the iteration has not settled
+_WEAKEST_RESPONSE = 0.04  # at order 2; a perfect detector has 1
+_MOST_NEWTON_STEPS = 8
+_NEWTON_TOLERANCE = 1e-9  # in v'
 
 
 def solve(matrix: Array, vector: Array) -> Array:
-    """Solve stacks of linear systems; those that are undefined or singular give NaN."""
+    """Solve linear systems (..., i, j) for right sides (..., i), and return (..., j).
+
+    A system that is undefined or singular gives NaN, and leaves the others unharmed.
+    """
     identity = np.eye(matrix.shape[-1])
-    good = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
+    is_solvable = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
+    usable = np.where(is_solvable, matrix, identity)
     try:
-        solution = np.linalg.solve(np.where(good, matrix, identity), vector[..., None])
+        solution = np.linalg.solve(usable, vector[..., None])
     except np.linalg.LinAlgError:
-        good &= (np.linalg.slogdet(np.where(good, matrix, identity))[0] != 0)[..., None, None]
-        solution = np.linalg.solve(np.where(good, matrix, identity), vector[..., None])
-    return np.where(good, solution, np.nan)[..., 0]
+        determinant_sign = np.linalg.slogdet(usable)[0]
+        is_solvable &= determinant_sign[..., None, None] != 0
+        usable = np.where(is_solvable, matrix, identity)
+        solution = np.linalg.solve(usable, vector[..., None])
+    return np.where(is_solvable, solution, np.nan)[..., 0]
 
 
 def ill_conditioned(matrix: Array, k: int) -> Array:
-    """Whether some mix of harmonics leaves almost no trace in the cumulants of order 2k.
+    """Tell whether some mix of harmonics leaves almost no trace in the cumulants of order 2k.
 
-    Responses shrink with the order even for a usable detector, and so does the threshold.
+    That is so if a response matrix (..., n, p) has a small singular value. Responses shrink with
+    the order even for a usable detector, and so does the threshold. The result is (...).
     """
-    finite: Array = np.asarray(np.isfinite(matrix).all(axis=(-2, -1)))
-    weakest = np.linalg.norm(
-        np.where(finite[..., None, None], matrix, 0.0), -2, (-2, -1)
-    )  # the least singular value
-    return finite & (weakest < _WEAKEST_RESPONSE / 2 ** (k - 1))
+    is_defined: Array = np.asarray(np.isfinite(matrix).all(axis=(-2, -1)))
+    defined = np.where(is_defined[..., None, None], matrix, 0.0)
+    least_singular_value = np.linalg.norm(defined, ord=-2, axis=(-2, -1))
+    threshold = _WEAKEST_RESPONSE / 2 ** (k - 1)
+    return is_defined & (least_singular_value < threshold)
 
 
 def amplitudes(powers: Array, k: int) -> Array:
-    """|V| from V^{2k}, a negative power counting as no flow."""
+    """Compute |V| from V^{2k}, of any shape. A negative power counts as no flow."""
     return np.maximum(powers, 0.0) ** (1 / (2 * k))
 
 
 class Equations(NamedTuple):
-    """The c_n{2k} of one order under one weight, harmonics along the last axis."""
+    """The equations for the c_n{2k} of all harmonics, at one order and under one flow weight."""
 
     sides: Sides
     k: int
     form: Form
-    matrix: Array
-    linear: Array  # the V^{2k} that solve the linear model
-    inverse: Array  # ⟨1/M⟩, with a last axis of length 1
+    matrix: Array  # `response.matrix`, as (..., n, p)
+    linear: Array  # the V_p^{2k} that solve the linear model, as (..., p)
+    inverse: Array  # ⟨1/M⟩, as (..., 1)
 
     def map(self, function: Callable[[Array], Array]) -> "Equations":
-        """With `function` applied to the leading axes of every array."""
+        """Apply a function that acts on the leading axes to every array."""
         left = self.sides[0].map(function)
         right = left if self.sides[1] is self.sides[0] else self.sides[1].map(function)
-        return Equations((left, right), self.k, self.form, *map(function, self[3:]))
+        return self._replace(
+            sides=(left, right),
+            matrix=function(self.matrix),
+            linear=function(self.linear),
+            inverse=function(self.inverse),
+        )
 
     def powers(self, flow: Array, unit_flow: Array | None) -> Array:
-        """V^{2k}, once what the whole model gives beyond the linear one for this flow is subtracted.
+        """Improve the linear solution V^{2k} (..., p), given an estimate of the flow.
 
-        `unit_flow` is None if the weight is 1.
+        For that flow, the model predicts cumulants. Solving the linear system for those does not
+        quite give the flow back. The excess is the linear solution's error, and is subtracted.
+
+        Args:
+            flow: The signed V_p, as (..., p).
+            unit_flow: The same under unit weight; None if the flow weight is 1.
         """
         flows = (flow, flow if unit_flow is None else unit_flow)
-        whole = response.cumulants(self.sides, self.k, flows, self.form, self.inverse[..., 0])
-        predicted = solve(self.matrix, whole / series.flow_factor(self.k))
-        return self.linear - (predicted - flow ** (2 * self.k))
+        cumulants = response.cumulants(self.sides, self.k, flows, self.form, self.inverse[..., 0])
+        apparent = solve(self.matrix, cumulants / series.flow_factor(self.k))
+        excess = apparent - flow ** (2 * self.k)
+        return self.linear - excess
 
 
 def self_consistent(
     equations: Equations, signs: Array, unit_flow: Array | None, typical: float
 ) -> Array:
-    """The V^{2k} that reproduce themselves in the whole model; NaN where they do not settle.
+    """Find the V^{2k} that `Equations.powers` gives back unchanged.
 
-    A harmonic whose sign is 0 counts as having no flow. `typical` is a typical size of V.
+    Args:
+        equations: The measured system.
+        signs: The sign of each V_p, as (p,). A harmonic whose sign is 0 counts as having no flow.
+        unit_flow: V_p under unit weight, as (..., p); None if the flow weight is 1.
+        typical: A typical size of V, which sets the tolerance where there is no flow.
+
+    Returns:
+        The signed V_p^{2k}, as (..., p). They are NaN where the iteration does not settle.
     """
-    shape, k = equations.linear.shape, equations.k
+    shape = equations.linear.shape
+    k = equations.k
 
-    def flat(x: Array) -> Array:
+    def as_rows(x: Array) -> Array:
         return x.reshape(-1, *x.shape[len(shape) - 1 :])
 
-    every = equations.map(flat)
+    systems = equations.map(as_rows)
 
     def step(powers: Array, rows: Array) -> Array:
-        unit = None if unit_flow is None else flat(unit_flow)[rows]
-        return every.map(lambda x: x[rows]).powers(signs * amplitudes(powers, k), unit) - powers
+        unsettled = systems.map(lambda x: x[rows])
+        flow = signs * amplitudes(powers, k)
+        unit = None if unit_flow is None else as_rows(unit_flow)[rows]
+        return unsettled.powers(flow, unit) - powers
 
-    return _iterate(
-        step, every.linear, np.abs(every.linear).max(axis=-1) + typical ** (2 * k)
-    ).reshape(shape)
+    scale = np.abs(systems.linear).max(axis=-1) + typical ** (2 * k)
+    return _fixed_point(step, systems.linear, scale).reshape(shape)
 
 
-def _iterate(step: Callable[[Array, Array], Array], start: Array, scale: Array) -> Array:
-    """Follow x += step(x) to its fixed point, row by row.
+def _fixed_point(step: Callable[[Array, Array], Array], start: Array, scale: Array) -> Array:
+    """Repeat x += step(x, rows) from `start` (row, p), until each row is still on its `scale`.
 
     V is a root of its power, so the step is infinitely steep where a harmonic has no flow,
-    and plain iteration would jump to and fro. A component that does is damped.
+    and plain iteration would jump to and fro. A component that does so is slowed down.
     """
-    x, last, pace = start.copy(), np.zeros_like(start), np.ones_like(start)
+    x = start.copy()
+    last_change = np.zeros_like(start)
+    pace = np.ones_like(start)
     rows = np.flatnonzero(np.isfinite(scale))
-    for _ in range(_ITERATIONS):
+    for _ in range(_MOST_ITERATIONS):
         if not len(rows):
             break
         change = step(x[rows], rows)
-        bounces = (change * last[rows] < 0) & (np.abs(change) > 0.5 * np.abs(last[rows]))
-        pace[rows] = np.where(bounces, pace[rows] / 2, np.minimum(pace[rows] * 1.25, 1.0))
+        turns_back = change * last_change[rows] < 0
+        is_still_large = np.abs(change) > 0.5 * np.abs(last_change[rows])
+        faster = np.minimum(pace[rows] * 1.25, 1.0)
+        pace[rows] = np.where(turns_back & is_still_large, pace[rows] / 2, faster)
         x[rows] += pace[rows] * change
-        last[rows] = change
-        rows = rows[np.abs(change).max(axis=-1) > _CONVERGED * scale[rows]]
-    settled = np.abs(pace * last).max(axis=-1) <= _SETTLED * scale
-    return np.where(settled[:, None], x, np.nan)
+        last_change[rows] = change
+        is_moving = np.abs(change).max(axis=-1) > _STEP_TO_STOP_AT * scale[rows]
+        rows = rows[is_moving]
+    last_step = np.abs(pace * last_change).max(axis=-1)
+    has_settled = last_step <= _LARGEST_LAST_STEP * scale
+    return np.where(has_settled[:, None], x, np.nan)
 
 
 def differential_flow(
@@ -122,23 +161,32 @@ def differential_flow(
     unknown: Sequence[int],
     form: Form,
 ) -> Array:
-    """The amplitudes v (..., bin, p), with those at the places `unknown` solved for.
+    """Solve the model's d = the measured d for some of the v'_p, by Newton's method.
 
-    `measured` holds one d per equation on its last axis. The equations are linear, except
-    that tuple weights depend weakly on v'; Newton's method then needs a few rounds.
+    The equations are linear, so one step is exact. Only tuple weights depend weakly on v', and
+    then a few steps are needed.
+
+    Args:
+        equations: The model of each d. There are as many as unknowns.
+        measured: The measured d, as (..., bin, equation).
+        v: The known amplitudes, and starting values for the others, as (..., bin, p).
+        unknown: The indices along p that are solved for.
+        form: The form of the model.
+
+    Returns:
+        All amplitudes, as (..., bin, p). They are NaN where the steps do not converge.
     """
-    v, last = v.copy(), np.zeros(())
-    for _ in range(8):
+    v = v.copy()
+    last_step = np.zeros(())
+    for _ in range(_MOST_NEWTON_STEPS):
         predicted, slopes = zip(*(equation(v) for equation in equations), strict=True)
-        change = solve(
-            np.stack(slopes, axis=-2)[..., unknown], measured - np.stack(predicted, axis=-1)
-        )
+        jacobian = np.stack(slopes, axis=-2)[..., unknown]
+        change = solve(jacobian, measured - np.stack(predicted, axis=-1))
         v[..., unknown] += change
         step = np.abs(change).max(axis=-1, keepdims=True)
-        moving, last = (
-            (step > 1e-9) & (step**2 > 1e-9 * last),
-            step,
-        )  # the next step shrinks at least as this one has
-        if form != "tuples" or not moving.any():
+        # Steps shrink ever faster, so the next one is at most step² / last_step.
+        is_moving = (step > _NEWTON_TOLERANCE) & (step**2 > _NEWTON_TOLERANCE * last_step)
+        last_step = step
+        if form != "tuples" or not is_moving.any():
             return v
-    return np.where(moving, np.nan, v)
+    return np.where(is_moving, np.nan, v)
