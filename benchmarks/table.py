@@ -5,13 +5,15 @@ import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the columns already fill the cores
 
 from closure_table.columns import COLUMNS
-from closure_table.judging import Cell
+from closure_table.judging import Cell, Verdict
+from closure_table.rows import ROWS
 from closure_table.running import cells_of
 from closure_table.settings import ANALYSES, SETTINGS
 
@@ -41,6 +43,21 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
+@cache
+def repeated(column: str, size: float, seed: int, analysis: str, setting: str) -> dict[str, Cell]:
+    return {cell.row: cell for cell in cells_of(column, size, seed, [analysis], [setting])}
+
+
+def passes_again(cell: Cell, arguments: argparse.Namespace) -> bool:
+    """Of so many cells, one or two lie 3.5 errors off by chance. A bias shows with other seeds too."""
+    (analysis,) = (row.analysis for row in ROWS if row.title == cell.row)
+    for seed in (arguments.seed + 1, arguments.seed + 2):
+        cells = repeated(cell.column, arguments.size, seed, analysis, cell.setting)
+        if not cells[cell.row].verdict.passes:
+            return False
+    return True
+
+
 def run_column(arguments: argparse.Namespace, column: str) -> list[Cell]:
     """Details go to stderr as they come, so that stdout holds only the table."""
     start = time.process_time()
@@ -54,7 +71,8 @@ def run_column(arguments: argparse.Namespace, column: str) -> list[Cell]:
         arguments.settings,
         arguments.cache,
     ):
-        cells.append(cell)
+        is_by_chance = not cell.verdict.passes and passes_again(cell, arguments)
+        cells.append(replace(cell, verdict=Verdict.BY_CHANCE) if is_by_chance else cell)
         if arguments.verbose or not cell.verdict.passes:
             new_warnings = [f"    {text}" for text in cell.warnings if text not in shown]
             shown.update(cell.warnings)

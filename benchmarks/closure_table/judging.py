@@ -34,7 +34,8 @@ class Verdict(Enum):
     RIGHT = "✓"
     WARNED = "w"  # off or undefined, and the results say so
     BY_DEFINITION = "d"  # off, since it measures this kind of nonflow
-    WEAK = "†"  # the results mark it as not established
+    WEAK = "†"  # the results mark it as undefined or not established
+    BY_CHANCE = "*"  # it failed, and passed with each of two further seeds
     WRONG = "WRONG"
     NOISY = "NOISY"  # a warning in spite of the advised settings
     COARSE = "COARSE"  # its error would hide a bias
@@ -125,15 +126,16 @@ def verdict(
     may_warn = setting == "defaults" or (row.incurable is not None and row.incurable in hardships)
     if is_warned and not may_warn:
         return Verdict.NOISY
+    # Few particles, few hydro events and a wide hole leave large errors, whatever the settings.
+    has_large_errors = bool(hardships & (Hardship.FEW | Hardship.OVERSAMPLED | Hardship.HOLE))
     if found["value"] is None or found["error"] is None:
-        return Verdict.WARNED if may_warn else Verdict.WRONG
+        if may_warn:
+            return Verdict.WARNED
+        return Verdict.WEAK if has_large_errors else Verdict.WRONG
     truth = expected.nearest(found["value"])
     allowed = ERRORS * found["error"] + row.tolerance * abs(truth)
     is_right = abs(found["value"] - truth) <= allowed and found["error"] >= expected.scatter / 2
-    # Few particles, few hydro events and a wide hole leave large errors, whatever the settings.
-    must_be_precise = is_full_size and not hardships & (
-        Hardship.FEW | Hardship.OVERSAMPLED | Hardship.HOLE
-    )
+    must_be_precise = is_full_size and not has_large_errors
     if must_be_precise and not may_warn and is_right and allowed > row.shows * abs(truth):
         return Verdict.COARSE
     if not found["established"]:

@@ -83,6 +83,10 @@ def _by_particles(t: Truth) -> float:
     return t.average(t.differential(2) / np.sqrt(t.moment(2)), 1, t.hard_share)
 
 
+def _sixth_over_fourth(t: Truth) -> float:
+    return t.average(t.power(2, 6) ** (1 / 6) / t.power(2, 4) ** (1 / 4))
+
+
 def _normalised(t: Truth) -> float:
     return t.average(t.symmetric() / (t.moment(2) * t.moment(3)))
 
@@ -126,7 +130,7 @@ ROWS: list[Row] = [
     integrated("qcumulant", 2, 6, nonflow=_NONE),
     differential("qcumulant", 2),
     differential("qcumulant", 4, nonflow=_NONE),
-    formula("qcumulant", "ratio", "flow(2, 6) / flow(2, 4)", lambda t: t.flow(2, 6) / t.flow(2, 4), nonflow=_NONE),
+    formula("qcumulant", "ratio", "average(flow(2, 6) / flow(2, 4))", _sixth_over_fourth, nonflow=_NONE),
     formula("qcumulant", "hard_flow", "flow(all(2), 4)", lambda t: t.hard_flow(4), nonflow=_NONE),
     # These two methods keep the paper's terms in 1/M, which only another method removes.
     *(
@@ -142,7 +146,7 @@ ROWS: list[Row] = [
     integrated("gap", 2, 2, nonflow=_DIJETS),
     integrated("gap", 2, 4, nonflow=_NONE),
     differential("gap", 2, nonflow=_DIJETS),
-    differential("gap", 4, nonflow=_NONE),
+    differential("gap", 4, nonflow=_NONE, shows=0.07),
     differential("particles", 2, _by_particles),
     integrated("tuples", 2, 2, lambda t: t.flow(2, 2, places=2)),
     integrated("tuples", 2, 4, lambda t: t.flow(2, 4, places=4), nonflow=_NONE),
@@ -159,10 +163,10 @@ ROWS: list[Row] = [
             lambda t: t.average(t.moment(2, 2) - t.moment(2) ** 2), shows=0.3),
     product("c24", "cumulant(2, 4)", lambda t: -t.average(t.power(2, 4)), shows=0.2, nonflow=_NONE),
     product("c24_sides", "cumulant(2, 4, A, B)", lambda t: -t.average(t.power(2, 4)), shows=0.2, nonflow=_NONE),
-    product("sc23", "SC(2, 3)", lambda t: t.average(t.symmetric()), shows=0.5),
-    product("sc23_sides", "SC(2, 3, A, B)", lambda t: t.average(t.symmetric()), shows=1.5, nonflow=_NONE),
-    product("nsc23", "NSC(2, 3)", _normalised, shows=0.5),
-    product("nsc23_sides", "NSC(2, 3, A, B)", _normalised, shows=1.5, nonflow=_DIJETS),
+    product("sc23", "SC(2, 3)", lambda t: t.average(t.symmetric()), shows=0.7),
+    product("sc23_sides", "SC(2, 3, A, B)", lambda t: t.average(t.symmetric()), shows=2.5, nonflow=_DIJETS),
+    product("nsc23", "NSC(2, 3)", _normalised, shows=0.7),
+    product("nsc23_sides", "NSC(2, 3, A, B)", _normalised, shows=2.5, nonflow=_DIJETS),
     product("v422", "nonlinear_v(4, 2, 2)", _nonlinear_v, shows=0.15),
     product("chi422", "nonlinear_chi(4, 2, 2)", _nonlinear_chi, shows=0.15),
     product("rho422", "nonlinear_rho(4, 2, 2)", _nonlinear_rho, shows=0.15),

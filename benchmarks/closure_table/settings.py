@@ -104,6 +104,8 @@ def advised(analysis: str, hardships: Hardship) -> Config:
         events["sample_of"] = "1000000 * run + hydro"
     if Hardship.MISSING in hardships and analysis == "stored":
         events["cut"] = " && ".join(f"{name}_x != -999" for name in columns.STORED)
+    if Hardship.FEW in hardships and analysis == "shape":
+        events["cut"] = f"any(trk_y > {SORTER_EDGE})"  # the others have no q
     corrections = ["flatten"]
     if Hardship.EFFICIENCY in hardships:
         corrections.insert(0, f"1 / {columns.by_pt(columns.EFFICIENCIES)}")

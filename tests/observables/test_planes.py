@@ -134,7 +134,7 @@ def test_with_fluctuations_sp_is_the_root_mean_square_and_ep_below_it():
         events, subevents={"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}}, observables=formulas
     )
     v = np.abs(ak.to_numpy(events.trk_v2[:, 0]))
-    scalar, plane = (value_of(results, name) for name in formulas)
+    scalar, plane = (value_of(results, name, corrected=False) for name in formulas)
     assert agrees(scalar, np.sqrt(np.mean(v**2)), sigmas=2)
     assert v.mean() + plane["error"] < plane["value"] < scalar["value"] - 3 * plane["error"]
 

@@ -15,7 +15,7 @@ from ..observables.framework.base import SHEET_KEYS, Observable
 from ..observables.framework.groups import Rows
 from ..observables.framework.narrow import partition_of
 from ..observables.framework.sample import Sample
-from ..observables.framework.width import WIDE_CLASS, WidthTest, trial_for
+from ..observables.framework.width import WIDE_CLASS, WidthTest, trial_for, warn_if_untested
 from ..results import Results
 from ..results.labels import class_label
 from ..results.measurement import Key, Measurement
@@ -109,6 +109,8 @@ def finish_part(
                 tried = sample.trial(trial.partition, width_test.measurements)
                 _finish_class(tried, observables, reviews)
                 width_test.compare(sample, tried, trial)
+            elif tests_width:
+                warn_if_untested(sample)
         too_wide = width_test.note(
             has_classes=bool(config.events.centrality or config.events.shape)
         )

@@ -15,6 +15,8 @@ ADMITTED = "admitted"
 """The events that only the variation's cut, or range of the vertex, lets in."""
 ADMITTED_AGAINST = "admitted against"
 """Those of them that fail a condition of the nominal cut, by the text of each that the variation has dropped."""
+REJECTED = "rejected"
+"""The events that only the nominal cut lets in."""
 MOVED = "moved"
 """The events that pass both cuts, and leave or enter a class; by the place of that class."""
 STAYED = "stayed"
@@ -55,6 +57,7 @@ class NominalEvents:
         varied = selected.placement()
         admitted = (varied.event_class >= 0) & ~nominal.is_accepted
         tally[(ADMITTED,)] += int(admitted.sum())
+        tally[(REJECTED,)] += int(((nominal.event_class >= 0) & ~varied.is_accepted).sum())
         for condition in lost_conditions(self._config, selected.config):
             tally[ADMITTED_AGAINST, condition] += int((admitted & ~self._passing[condition]).sum())
 

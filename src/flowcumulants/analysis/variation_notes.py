@@ -18,7 +18,7 @@ from ..results.measurement import Key, Measurement
 from ..selection.conditions import conditions_in, dropped_conditions, joined
 from ..selection.sets import ParticleSet, ParticleSets
 from ..sums.contents import Part
-from .migration import ADMITTED, ADMITTED_AGAINST, MOVED, STAYED, is_run_veto
+from .migration import ADMITTED, ADMITTED_AGAINST, MOVED, REJECTED, STAYED, is_run_veto
 
 _REPLACES = "A variation's cut replaces the nominal one. To keep the rest, set variations.{name}.{key} = {cut}."
 _MOVES = (
@@ -44,6 +44,11 @@ MOVED_BY_PARTICLES = warning(
     "variation moves classes",
     _MOVES
     + ", since it changes the particles that {key} is made from. So it measures other events. {booked} {remedy}",
+)
+CUT_BY_PARTICLES = warning(
+    "variation changes the event cut",
+    "The variation {name} gains or loses {count:,} events ({share:.2g}%), since it changes the "
+    "particles that events.cut is made from. So it measures other events. {booked} {remedy}",
 )
 MOVED_LIMITS = warning(
     "variation moves percentiles",
@@ -89,7 +94,7 @@ class Variation:
 
     def notes(self) -> Iterator[Note]:
         """Older sums lack the counts of events, and get only the notes on particles."""
-        yield from self._on_admitted()
+        yield from list(self._on_cut_by_particles()) or self._on_admitted()
         yield from self._on_moved()
         yield from self._on_particles()
 
@@ -126,6 +131,18 @@ class Variation:
                     float(sizes[index]),
                 )
         return worst
+
+    def _on_cut_by_particles(self) -> Iterator[Note]:
+        """Where the event cut is the same, but counts or sorts particles that the variation changes."""
+        events = self.nominal.events
+        varied = self._varied.events
+        if not events.cut or (events.cut, events.vertex) != (varied.cut, varied.vertex):
+            return
+        count = self.part.tally[(ADMITTED,)] + self.part.tally[(REJECTED,)]
+        share = count / max(self.nominal_part.tally["events", "used"], 1)
+        remedy = self._remedy_for_own_particles("events.cut", events.cut)
+        if remedy and share > _NEGLIGIBLE_MOVED and self._booked.size >= 1:
+            yield self._note(CUT_BY_PARTICLES, count=count, share=100 * share, remedy=remedy)
 
     def _on_admitted(self) -> Iterator[Note]:
         tally = self.part.tally
@@ -211,7 +228,7 @@ class Variation:
 
     def _cause_of_moves(self) -> tuple[Kind, dict[str, str]]:
         for table, text in self._unchanged_values.items():
-            if remedy := self._remedy_for_own_particles(table, text):
+            if remedy := self._remedy_for_own_particles(f"events.{table}.value", text):
                 return MOVED_BY_PARTICLES, {"key": f"events.{table}.value", "remedy": remedy}
         events = self.nominal.events
         by_percentiles = []
@@ -227,7 +244,7 @@ class Variation:
             return MOVED_LIMITS, {"keys": " and ".join(by_percentiles)}
         return MOVED_ON_PURPOSE, {}
 
-    def _remedy_for_own_particles(self, table: str, text: str) -> str | None:
+    def _remedy_for_own_particles(self, key: str, text: str) -> str | None:
         """None unless the variation changes the particles that a class's value is made from."""
         nominal = self.nominal
         if "multiplicity" in names_in(text) and _cuts(nominal, "reference") != _cuts(
@@ -240,7 +257,7 @@ class Variation:
             fixed = json.dumps(
                 re.sub(r"\bmultiplicity\b", lambda _: count, text), ensure_ascii=False
             )
-            return f"Set events.{table}.value = {fixed}, which no variation of a track cut changes."
+            return f"Set {key} = {fixed}, which no variation of a track cut changes."
         for name, _ in sorted(flow_vectors_in(text)):
             if _cuts(nominal, name) != _cuts(self._varied, name):
                 return (

@@ -18,8 +18,8 @@ OBSERVABLES: list[type[Observable]] = [
     Placeholders,
     Cumulants,
     Meaning,  # after the cumulants, whose values it reads
-    Detector,
     Correlators,
+    Detector,  # after the correlators, whose values it reads
     Planes,
     LeeYang,
     Formulas,  # after all whose functions it evaluates

@@ -156,7 +156,11 @@ class Events:
                 centrality.sign * limits.table[limits.rows, index]
                 for index in (classes, classes + 1)
             ]
-            halves = narrow.halves(self.values["centrality"], np.minimum(*ends), np.maximum(*ends))
+            within = (self.values["centrality"], np.minimum(*ends), np.maximum(*ends))
+            halves = narrow.halves(*within)
+            if "multiplicity" not in names_in(centrality.value):
+                steps = narrow.steps_of_a_single_value(multiplicity)
+                halves = np.where(narrow.in_a_single_value(*within), steps, halves)
             self.labels["narrow"] = np.where(is_halved[classes], halves, self.labels["narrow"])
 
     def reduced_flow_vector(

@@ -15,6 +15,7 @@ from .scope import Scope
 AUTO_STEP = 0.15
 """In ln M, for narrow = "auto". The multiplicity then varies by 4% (rms) within a narrow class."""
 
+_STEP_IN_A_SINGLE_VALUE = 0.3  # in ln M; a class of 10% spans about 0.7
 _SMALLEST_MULTIPLICITY = 10  # below this, a class without a centrality is not cut any further
 
 
@@ -55,6 +56,17 @@ def halves(values: Array, low: Array, high: Array) -> Array:
     has_long_tail = (high > 100) & (high > 4 * low) & (low >= 1)
     middle = np.where(has_long_tail, np.sqrt(np.abs(low * high)), (low + high) / 2)
     return (values >= middle).astype(np.int64)
+
+
+def in_a_single_value(values: Array, low: Array, high: Array) -> Array:
+    """Whether an event's class holds just one whole number, and so has no halves; all are (event,)."""
+    return (high - low <= 1) & (values == np.floor(values)) & (high - low > 0.99)
+
+
+def steps_of_a_single_value(multiplicity: Array) -> Array:
+    """The labels of such events. They go by the multiplicity, and lie above those of halves."""
+    logarithm = np.log(np.maximum(multiplicity, _SMALLEST_MULTIPLICITY))
+    return np.floor(logarithm / _STEP_IN_A_SINGLE_VALUE).astype(np.int64)
 
 
 def multiplicity_step(settings: Events) -> float:

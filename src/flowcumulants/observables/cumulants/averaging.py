@@ -52,8 +52,7 @@ class Averaging:
         groups = self.flow.groups
         sample = self.sample
         bins = x.shape[2]
-        within = groups.in_narrow_classes(x, self.particles)
-        unmixed = sample.extend(self.selection, within, corrected, self._weighing())[..., bins:]
+        unmixed = self.in_narrow_classes(x, corrected)[..., bins:]
         if self.is_by_particles:
             particles = add_along(self.particles, groups.narrow_classes_of(x))
             return jackknife.average(
@@ -62,6 +61,12 @@ class Averaging:
         return jackknife.average(
             unmixed, add_along(self.flow.weights(self.k + 1), groups.narrow_of)[..., None]
         )
+
+    def in_narrow_classes(self, x: Array, corrected: bool) -> Array:
+        """(replica, narrow class, bin), with the bins of a fit's components."""
+        within = self.flow.groups.in_narrow_classes(x, self.particles)
+        weighing = self._weighing() if self.selection in self.sample.components else ()
+        return self.sample.extend(self.selection, within, corrected, weighing)
 
     def _weighing(self) -> Weighing:
         """For pure flow, d is a sum of correlations whose coefficients add to 1. They follow from D = ⟨ψ G⟩/⟨G⟩."""

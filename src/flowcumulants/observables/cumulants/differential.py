@@ -1,8 +1,8 @@
 """Differential flow of one selection in one centrality class."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import numpy as np
 
@@ -38,7 +38,11 @@ LOST_TO_GAP = remark(
 )
 
 
-def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -> None:
+def add_differential(
+    spectrum: Spectrum, flow: IntegratedFlow, sample: Sample
+) -> dict[Key, Callable[[], Array]]:
+    """Report d and v'. Returns what gives each v' V^{2k+m} as (replica, narrow class, bin)."""
+    moments: dict[Key, Callable[[], Array]] = {}
     groups, name, pieces = flow.groups, spectrum.name, defaultdict(list)
     for side in range(flow.layout.sides):
         for part in groups.slices(spectrum.bins * len(spectrum.probes) * (spectrum.depth + 2) ** 2):
@@ -79,6 +83,10 @@ def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -
                     )
                 power, key = flow.power(probe.channel, k + 1, corrected), key._replace(quantity="v")
                 inverse = jackknife.power(power, -(2 * k + m) / (2 * k + 2))[:, None, None]
+                moment = in_groups / series.differential_factor(k, m)
+                moments[key._replace(selection=name)] = partial(
+                    averaging.in_narrow_classes, moment, corrected
+                )
                 if averaging.is_by_particles:
                     ratio = averaging.mean(
                         averaging.over_own_flow(in_groups, probe.channel, corrected), corrected
@@ -95,6 +103,7 @@ def add_differential(spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -
                     / (resolution ** (2 * k + m) * np.sqrt(effective_in_bins)),
                     established=sample.jackknife.sign(power) > 0,
                 )
+    return moments
 
 
 def _padded(x: Array, bins: int) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.hints import Array
+from ...errors import listing
 from ...math import response, series
 from ...notes import warning
 from ...results.measurement import Key
@@ -12,7 +13,7 @@ from .integrated import IntegratedFlow
 FINITE_SIZE = warning(
     "terms in 1/M",
     "With ⟨M⟩ = {multiplicity:.0f}, this method's terms in 1/M shift {name} by {shift}, which is {size:.1f} times "
-    'its error. method = "qcumulant" has no such terms.',
+    'its error.{others} method = "qcumulant" has no such terms.',
 )
 
 
@@ -95,6 +96,10 @@ def warn(flow: IntegratedFlow, sample: Sample) -> None:
                     found.append((sizes.max(), name, f"{shift[binning.bins][sizes.argmax()]:+.2%}"))
     worst, name, text = max((each for each in found if np.isfinite(each[0])), default=(0.0, "", ""))
     if worst >= 1:
-        sample.notes.add(
-            FINITE_SIZE(multiplicity=1 / inverse, name=name, shift=text, size=worst), size=worst
+        shifted = dict.fromkeys(each[1].partition("^")[0] for each in found if each[0] >= 1)
+        del shifted[name.partition("^")[0]]
+        others = f" They also shift {listing(shifted, 60)}." if shifted else ""
+        note = FINITE_SIZE(
+            multiplicity=1 / inverse, name=name, shift=text, size=worst, others=others
         )
+        sample.notes.add(note, size=worst)

@@ -1,14 +1,18 @@
 """flow(n, k) in formulas: the analysis' own V_n{k} and v'_n{k}."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core import limits
+from ...core.hints import Array
+from ...math.grouping import add_along
 from ...results.measurement import Key
 from ...selection.sets import REFERENCE, ParticleSets
 from ..framework.sample import Sample
-from ..framework.syntax import Call, Evaluated, Leaf
+from ..framework.syntax import Call, Evaluated, Formula, Leaf
+from .integrated import IntegratedFlow
 from .layout import Layout
 
 
@@ -25,9 +29,39 @@ class Flow(Leaf):
     def weight(self) -> str | None:
         return self.weight_name
 
+    def in_narrow_classes(self) -> Formula:
+        """V{2k} = (V^{2k})^{1/2k}, and v'{2k+m+1} = (v' V^{2k+m}) / (V^{2k+2})^{(2k+m)/(2k+2)}."""
+        key = self.key
+        assert key.harmonic and key.reference_harmonic and key.order
+        if not key.selection:
+            return FlowMoment(key) ** (1 / key.order)
+        n = key.reference_harmonic
+        reference_order = key.order - key.harmonic // n + 1
+        power = FlowMoment(Key("V", False, n, n, reference_order))
+        return FlowMoment(key) / power ** ((key.order - 1) / reference_order)
+
     def __str__(self) -> str:
         key = self.key
         return f"flow({f'{key.selection}({key.harmonic})' if key.selection else key.harmonic}, {key.order})"
+
+
+@dataclass(frozen=True)
+class FlowMoment(Leaf):
+    """The part of a flow that is a mean over events: V^{2k}, or v' V^{2k+m}."""
+
+    key: Key
+
+    @property
+    def selections(self) -> tuple[str, ...]:
+        return Flow(self.key).selections
+
+    @property
+    def order(self) -> int:
+        return self.key.order or 0
+
+    def __str__(self) -> str:
+        power = "'s cumulant" if self.key.selection else f"^{self.order}"
+        return f"{Flow(self.key)}{power}"
 
 
 def flow_function(call: Call) -> Flow:
@@ -78,3 +112,21 @@ def measured_flow(sample: Sample, leaf: Flow, corrected: bool, apart: bool) -> E
     return Evaluated(
         replicas, established[None], (f"{leaf} is undefined",) * bool(np.isnan(replicas[0]).any())
     )
+
+
+def flow_moment(
+    flow: IntegratedFlow,
+    differential: dict[Key, Callable[[], Array]],
+    leaf: FlowMoment,
+    corrected: bool,
+    apart: bool,
+) -> Evaluated:
+    """In each narrow class; only average(…) asks for it."""
+    if leaf.key.selection:
+        return Evaluated(differential[leaf.key._replace(corrected=corrected)]())
+    k = leaf.order // 2
+    channel = flow.layout.channel_of_harmonic[leaf.key.harmonic or 0]
+    groups = flow.groups
+    powers = groups.in_narrow_classes(flow.in_groups(channel, k, corrected), groups.events)
+    tuples = add_along(flow.sums.tuples(k), groups.narrow_of)
+    return Evaluated(powers[..., None], tuples=tuples[..., None])

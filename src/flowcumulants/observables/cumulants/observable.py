@@ -1,9 +1,11 @@
 """The paper's cumulants as an observable. Its tables are [reference], [differential] and [acceptance]."""
 
+from collections.abc import Callable
 from functools import partial
 
 from ...backends.power_sums import PowerSums
 from ...core.hints import Array
+from ...results.measurement import Key
 from ...selection.sets import side_of
 from ...selection.sieve import count_among
 from ..framework.base import Blocks, Declarations, Observable, Setup
@@ -12,7 +14,7 @@ from ..framework.sample import Sample
 from . import diagnostics, finite_size, momentum, points
 from .declare import Declarer
 from .differential import add_differential
-from .function import Flow, flow_function, measured_flow
+from .function import Flow, FlowMoment, flow_function, flow_moment, measured_flow
 from .groups import FlowSums
 from .integrated import IntegratedFlow
 from .layout import Layout
@@ -70,8 +72,10 @@ class Cumulants(Observable):
     def finish(self, sample: Sample, review: None) -> None:
         flow = IntegratedFlow(FlowSums(self.layout, sample), sample)
         flow.report(sample)
+        moments: dict[Key, Callable[[], Array]] = {}
         for spectrum in self.layout.spectra:
-            add_differential(spectrum, flow, sample)
+            moments |= add_differential(spectrum, flow, sample)
+        sample.evaluators[FlowMoment] = partial(flow_moment, flow, moments)
         sample.evaluators[Flow] = partial(measured_flow, sample)
         if not diagnostics.has_particles(flow, sample):
             return

@@ -95,6 +95,8 @@ class Spread:
     def warn(self, flow: IntegratedFlow, sample: Sample) -> None:
         if not flow.groups.has("cumulants/spread of flow"):
             return
+        if sample.partition.count > 1 and not sample.is_older:
+            return  # what is left of a slope in ln M is mostly that of nonflow
         for channel in self.layout.requested:
             found = [
                 bias

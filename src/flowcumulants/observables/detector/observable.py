@@ -16,6 +16,7 @@ from ...sums.contents import Part
 from ...sums.maps import map_shape, map_sheet
 from ..diagnostics import alignment, drift, oversampling, unfactorised
 from ..diagnostics.other_detectors import Movement, OtherDetectors
+from ..diagnostics.scales import Change, Scales
 from ..framework.base import Blocks, Declarations, Observable
 from ..framework.sample import Sample
 
@@ -24,12 +25,14 @@ class Review(NamedTuple):
     looks: alignment.Appearance | None
     unfactorised: unfactorised.Review
     movements: list[Movement]
+    changes: list[Change]
 
 
 class Detector(Observable):
     def declare(self, declarations: Declarations) -> None:
         self._watcher = drift.Watcher(self.sets, declarations.plan)
         self._others = OtherDetectors(self.setup, declarations.plan)
+        self._scales = Scales(self.setup, declarations.plan)
         self._neighbourhoods = oversampling.Neighbourhoods(self.sets, declarations.plan)
         unfactorised.declare(self.sets, self.config, declarations)
 
@@ -38,6 +41,7 @@ class Detector(Observable):
             watched = list(self._watcher.watched(blocks.selected))
             self._watcher.fill(watched, power_sums, blocks)
             self._others.fill(watched, power_sums, blocks)
+            self._scales.fill(watched, power_sums, blocks)
         if not blocks.is_variation:
             self._neighbourhoods.fill(power_sums, blocks)
         for each in self.sets.named.values() if self.config.acceptance.maps else ():
@@ -86,7 +90,7 @@ class Detector(Observable):
             if is_aligned
             else unfactorised.review(self.config, part, notes)
         )
-        return Review(looks, by_pt, self._others.review(part))
+        return Review(looks, by_pt, self._others.review(part), list(self._scales.review(part)))
 
     def finish(self, sample: Sample, review: Review) -> None:
         alignment.warn(sample, review.looks)
@@ -94,3 +98,5 @@ class Detector(Observable):
         drift.warn(sample)
         self._others.warn(sample, review.movements)
         oversampling.warn(sample)
+        if sample.events and not sample.is_trial:
+            sample.doubts += [self._scales.doubt(change, sample) for change in review.changes]

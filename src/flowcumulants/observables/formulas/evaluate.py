@@ -25,7 +25,13 @@ from ..framework.syntax import (
     WholeAverage,
 )
 from .printing import as_text
-from .structure import Split, highest_order_part, selection_of, split_into_polynomials
+from .structure import (
+    Split,
+    highest_order_part,
+    in_narrow_classes,
+    selection_of,
+    split_into_polynomials,
+)
 
 _OPERATORS = {
     "+": np.add,
@@ -122,7 +128,7 @@ class Evaluation:
             or (sample.is_older and isinstance(formula, WholeAverage))
         ):
             return self.of(inner, apart)
-        return self._average(inner)
+        return self._average(inner if sample.is_older else in_narrow_classes(inner))
 
     def _average(self, formula: Formula) -> Evaluated:
         """Sums and products are made in each narrow class, and the rest in pools of them: see math/pools.py."""

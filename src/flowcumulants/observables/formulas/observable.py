@@ -25,7 +25,7 @@ NOT_ESTABLISHED = warning(
 )
 OUTSIDE_AVERAGE = warning(
     "outside average",
-    "Outside average(…), correlators are pooled over the narrow classes before they are multiplied or divided. That "
+    "Outside average(…), results are averaged over the narrow classes before they are multiplied or divided. That "
     "affects {names}: it shifts {name} = {value:.3g} by about {amount}, which is {size:.1f} times its error. Write "
     "the formula inside average(…).",
 )
@@ -124,7 +124,8 @@ class Formulas(Observable):
         mended = Evaluation(sample, self.config.acceptance.correct, without)
         found = []
         for name, formula in self.setup.formulas.items():
-            if any(doubt.shifts.get(node) for node in formula.walk() if isinstance(node, Leaf)):
+            leaves = (node for node in formula.walk() if isinstance(node, Leaf))
+            if any(np.any(doubt.shifts.get(leaf, 0)) for leaf in leaves):
                 x = evaluation.of(formula).replicas[:, 0]
                 shifts = x[0] - mended.of(formula).replicas[0, 0]
                 shifts = np.where(np.isnan(shifts), x[0], shifts)  # all of it is in doubt

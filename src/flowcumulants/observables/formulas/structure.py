@@ -1,5 +1,6 @@
 """What the tree of a formula says before it is evaluated."""
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -32,6 +33,21 @@ def highest_order_part(formula: Formula) -> Formula | None:
         if isinstance(node, Leaf | Pooled):
             orders[node] = node.order if isinstance(node, Leaf) else node.first.order
     return max(orders, key=orders.__getitem__, default=None)
+
+
+def in_narrow_classes(formula: Formula) -> Formula:
+    """The same formula, with each leaf as it is made inside average(…)."""
+
+    @cache
+    def rewritten(node: Formula) -> Formula:
+        if isinstance(node, Leaf):
+            return node.in_narrow_classes()
+        parts = tuple(map(rewritten, _parts(node)))
+        if all(new is old for new, old in zip(parts, _parts(node), strict=True)):
+            return node
+        return replace(node, arguments=parts) if isinstance(node, Apply) else parts[0]
+
+    return rewritten(formula)
 
 
 def _keeps_polynomials(formula: Apply) -> bool:
@@ -89,15 +105,19 @@ def _is_linear_in(formula: Apply, argument: int) -> bool:
     return _keeps_polynomials(formula)
 
 
+def _is_pooled(node: Formula) -> bool:
+    """Whether it is one mean over all narrow classes."""
+    is_average = isinstance(node, Apply) and node.function == "average"
+    return is_average or isinstance(node, Leaf | Pooled)
+
+
 def mixes_outside_average(formula: Formula) -> bool:
     """Whether it multiplies or divides different means, of which some are pooled over the narrow classes."""
 
     @cache
     def pooled_leaves(node: Formula) -> frozenset[Formula]:
-        if isinstance(node, Leaf | Pooled):
+        if _is_pooled(node):
             return frozenset([node])
-        if isinstance(node, Apply) and node.function == "average":
-            return frozenset()
         return frozenset().union(*map(pooled_leaves, _parts(node)))
 
     @cache
@@ -110,7 +130,7 @@ def mixes_outside_average(formula: Formula) -> bool:
 
     @cache
     def is_linear(node: Formula) -> bool:
-        if not pooled_leaves(node):
+        if _is_pooled(node) or not pooled_leaves(node):
             return True
         if isinstance(node, Apply) and node.function not in ("+", "-", "negative"):
             measured = [each for each in node.arguments if leaves(each)]
@@ -123,7 +143,7 @@ def mixes_outside_average(formula: Formula) -> bool:
     def is_mixed(node: Formula) -> bool:
         """A root or another function of one linear combination is as sound as that combination."""
         measured = [each for each in _parts(node) if leaves(each)]
-        if not pooled_leaves(node) or not measured:
+        if _is_pooled(node) or not measured:
             return False
         return is_mixed(measured[0]) if len(measured) == 1 else not is_linear(node)
 

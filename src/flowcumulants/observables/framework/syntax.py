@@ -134,6 +134,10 @@ class Leaf(Formula):
         """How many particles its tuples have. With events.combine = "tuples", the highest decides the weights."""
         return 0
 
+    def in_narrow_classes(self) -> Formula:
+        """What stands for it inside average(…): a formula of leaves that are means."""
+        return self
+
     @property
     def weight(self) -> str | None:
         """The reference particles' w, if it stays in the value."""
@@ -157,7 +161,7 @@ class Doubt(NamedTuple):
     `warn` is given the names of the formulas, and the worst one's name, value, shift and size in errors.
     """
 
-    shifts: dict[Leaf, float]
+    shifts: dict[Leaf, Any]  # each a number, or one for each bin
     warn: Callable[..., Note]
 
 

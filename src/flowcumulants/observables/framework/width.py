@@ -29,6 +29,13 @@ WIDE_CLASS = warning(
     "times its error. {remedy}",
 )
 
+UNTESTED = warning(
+    "width not tested",
+    "The events lie in one half of the class, so its width cannot be tested. Yet their multiplicity "
+    "varies by {spread:.0%} (rms) beyond chance, which can shift {names} by many times their "
+    "errors. {remedy}",
+)
+
 _FALSE_ALARMS = 0.002  # for all results and classes together
 _ALSO_NAMED = 2.0  # standard deviations, once one result has shown that the class is too wide
 _AIM = 0.25  # the bias that the advised width leaves, in errors
@@ -36,6 +43,7 @@ _NARROW_IN_M = (
     0.08  # the rms of ln M; within this, a class without a centrality is as narrow as any
 )
 _MOST_NAMES = 60
+_FEWEST_EVENTS = 300
 _UNTESTED = ("c", "d", "resolution", "yield", "purity", "centre", "width", "chi2")
 """The cumulants are tested as the flow that is made of them. The others describe the method, not the events."""
 
@@ -117,6 +125,32 @@ def _moments(sample: Sample, variable: int) -> _Moments:
     return _Moments(first / count, math.sqrt(12 * max(second / count - (first / count) ** 2, 0.0)))
 
 
+def _is_cut_by_multiplicity(sample: Sample) -> bool:
+    """For a class without narrow classes: whether its labels are steps in the multiplicity."""
+    events = sample.config.events
+    if not events.centrality:
+        return not events.narrow
+    if has_narrow_classes(events, sample.place // len(sample.config.shapes)):
+        return False
+    in_steps = sample.partition.events[sample.partition.labels > 1].sum()
+    return bool(in_steps > 0.5 * sample.events)
+
+
+def warn_if_untested(sample: Sample) -> None:
+    """For a class that has no trial. V and v' have the straight line of cumulants/spread.py."""
+    config = sample.config
+    is_narrow = has_narrow_classes(config.events, sample.place // len(config.shapes))
+    if sample.is_older or is_narrow or not config.observables or sample.events < _FEWEST_EVENTS:
+        return
+    logarithm = _moments(sample, 0)
+    by_chance = 1.5 * math.exp(-logarithm.mean)  # the variance of ln M is a little above 1/M
+    variance = logarithm.width**2 / 12 - by_chance
+    if variance > _NARROW_IN_M**2:
+        names = listing(config.observables, _MOST_NAMES)
+        remedy = _remedy(sample, 0.1)[1]
+        sample.notes.add(UNTESTED(spread=variance**0.5, names=names, remedy=remedy), size=1.0)
+
+
 def trial_for(sample: Sample) -> Trial | None:
     """None if the class cannot be tested, or need not be."""
     own = sample.partition
@@ -136,7 +170,7 @@ def trial_for(sample: Sample) -> Trial | None:
         square = own.mean_square_width() - is_exact
         growth = doubled.mean_square_width() - own.mean_square_width()
         return Trial(doubled, -square / growth) if square > 1e-9 else None
-    is_by_multiplicity = not events.centrality and not events.narrow
+    is_by_multiplicity = _is_cut_by_multiplicity(sample)
     if is_by_multiplicity and not _moments(sample, 0).width > math.sqrt(12) * _NARROW_IN_M:
         return None
     halves = own.halved()
@@ -266,7 +300,7 @@ def _remedy(sample: Sample, scale: float) -> tuple[float, str]:
         if isinstance(narrow, Narrow):
             return _narrow_by(narrow.value, narrow.width * scale)
         return _narrow_by("multiplicity", math.exp(_moments(sample, 0).mean) * AUTO_STEP * scale)
-    if events.centrality:
+    if events.centrality and not _is_cut_by_multiplicity(sample):
         return _narrow_by(events.centrality.value, _moments(sample, 1).width * min(scale, 0.25))
     logarithm = _moments(sample, 0)
     if logarithm.width * scale >= AUTO_STEP:

@@ -29,6 +29,7 @@ MOMENTS = ["1", "W", "C", "Q", "C²", "C Q", "Q²", "|Q|²"]
 _LEAST_EVENTS = 100
 _LEAST_IN_A_NARROW_CELL = 300  # a calibration from the same n events lowers the flow by about 0.5/n
 _SIGNIFICANT_SHIFT = 7.0  # n |⟨e^{ikmΨ}⟩|²; chance exceeds it once in 1100 times
+_SIGNIFICANT_SLOPE = 3.0  # its square, over that of its error
 _PREFIXES = ("calibration/", "calibration/narrow ")
 _FALLBACKS = np.array(
     [[1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 1, 1], [0, 0, 1, 0], [1, 1, 0, 0], [0, 0, 0, 0]]
@@ -123,6 +124,35 @@ class Shifts(NamedTuple):
     noise: Array
 
 
+def _along_a_line(narrow: Array, moments: Array, events: float) -> Array | None:
+    """For a cell that is too small to be split: moments whose mean Q/C is a straight line.
+
+    Args:
+        narrow: The labels of the cell's narrow classes, as (row,).
+        moments: Their MOMENTS, as (row, sum).
+        events: The cell's effective number of independent events.
+
+    Returns:
+        (row, sum), all with the widths of the whole cell. None if the slope may be noise.
+    """
+    weight, _, total, vector, total2, product, square, norm = moments.T
+    distance = narrow - np.average(narrow, weights=np.abs(total))
+    lever = (total.real * distance**2).sum()
+    if not lever > 0:
+        return None
+    mean = vector.sum() / total.sum()
+    slope = (distance * (vector - mean * total)).sum() / lever
+    line = mean + slope * distance
+    square = (square - 2 * line * product + line**2 * total2).sum() / weight.sum()
+    norm = (norm - 2 * line.conj() * product + np.abs(line) ** 2 * total2).sum() / weight.sum()
+    explained = (np.abs(slope * distance) ** 2 * total2).sum() / weight.sum()
+    if not events * explained.real > _SIGNIFICANT_SLOPE * norm.real:
+        return None
+    ones = np.ones(len(narrow))
+    columns = [ones, ones, ones, line, ones, line, square + line**2, norm + np.abs(line) ** 2]
+    return np.column_stack(columns)
+
+
 def _narrow_cells(labels: Array, sums: Array) -> dict[tuple[int, ...], tuple[Array, Array]]:
     """For each class, run and vertex bin that has events for several narrow cells: their first labels, and sums."""
     cells, of_row = distinct_rows(labels[:, :4])
@@ -140,6 +170,10 @@ def _narrow_cells(labels: Array, sums: Array) -> dict[tuple[int, ...], tuple[Arr
             if count == len(rows) and effective.min() >= _LEAST_IN_A_NARROW_CELL:
                 starts = np.arange(count)
             found[tuple(cell)] = labels[rows[starts], 4], np.add.reduceat(sums[rows], starts)
+        elif sums.shape[1] == len(MOMENTS) and effective.sum() >= _LEAST_EVENTS:
+            moments = _along_a_line(labels[rows, 4], sums[rows], effective.sum())
+            if moments is not None:
+                found[tuple(cell)] = labels[rows, 4], moments
     return found
 
 

@@ -107,7 +107,7 @@ def _if_equal(
             return None
         is_symmetric = call.name not in ("SP", "EP")
         shift = (1 + ratio) / (2 * ratio**0.5) - 1 if is_symmetric else ratio**-0.5 - 1
-        if measured is None and abs(shift) < _NEGLIGIBLE:
+        if abs(shift) < _NEGLIGIBLE:
             return None
         return UNEQUAL(ratio=ratio, shift=shift, **values)
 

@@ -53,7 +53,7 @@ class Planes(Observable):
             )  # type: ignore[arg-type, dict-item]
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        overlap.count(list(self._held), blocks.selected)
+        overlap.count(list(self._held), blocks.selected, not blocks.is_variation)
         if not self.planes:
             return
         directions, slots = Directions(blocks.selected), blocks.slots("classes")
@@ -220,7 +220,8 @@ class Planes(Observable):
             cosines, counts = np.moveaxis(
                 groups.block(f"planes/{leaf}")[..., int(corrected), :], -1, 0
             )
-            if not sample.is_older and (corrected or sample.partition.count > 1):
+            is_in_halves = sample.is_trial and not self.config.events.narrow
+            if not sample.is_older and (corrected or is_in_halves):
                 cosines = cosines / shared_multiplicity.factor(leaf, groups)
             selection = leaf.selections[0] if leaf.selections else None
             x = sample.extend(selection, cosines / counts, corrected, [(1.0, counts)])

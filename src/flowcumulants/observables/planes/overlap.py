@@ -10,6 +10,7 @@ import numpy as np
 
 from ...config import Config
 from ...core.columns import Tally
+from ...core.hints import Array
 from ...errors import listing
 from ...expressions.evaluate import truth
 from ...notes import Notes, remark, warning
@@ -32,6 +33,10 @@ _ASSUMED = (
 _USE_SUB = "Use SP_sub or EP_sub, which hold each particle against the far side."
 _USE_CUTS = "Cut the particles or the detector so that a gap in η lies between them."
 _CERTAIN = 4.0  # standard deviations
+_BINS_PER_UNIT = 20  # of η
+_ETA_BINS = 200  # on each side of 0
+_COVERED = 0.05  # a detector covers the bins that have this share of the hits of its fullest
+_SMALLEST_SHARE = 0.05  # two ranges that only touch can share a bin
 _SUMS = [
     "c",
     "Q",
@@ -58,20 +63,43 @@ def _path(particles: Place, detector: Place) -> tuple[str, ...]:
     return "in a detector", particles.particles, particles.condition, detector.particles
 
 
+def _along_the_beam(particles: Place, detector: Place, tally: Tally, which: str) -> Array:
+    """The counts in bins of η, of "the particles" or of "the detector"."""
+    path = (*_path(particles, detector), which)
+    counts = np.zeros(2 * _ETA_BINS)
+    for key, count in tally.items():
+        if key[:-1] == path:
+            counts[int(key[-1])] = count
+    return counts
+
+
 def share_in(particles: Place, detector: Place, tally: Tally) -> float:
-    """Of the particles, the share that is in the detector."""
+    """Of the particles, the share that is in the detector, or in the range of η that it covers."""
     path = _path(particles, detector)
-    return tally[(*path, "shared")] / max(tally[(*path, "all")], 1)
+    every = max(tally[(*path, "all")], 1)
+    own = _along_the_beam(particles, detector, tally, "the particles")
+    hits = _along_the_beam(particles, detector, tally, "the detector")
+    in_its_range = own[hits > _COVERED * hits.max()].sum() / every
+    is_in_the_range = in_its_range > _SMALLEST_SHARE
+    return max(tally[(*path, "shared")] / every, in_its_range if is_in_the_range else 0.0)
 
 
-def count(nodes: list[HeldAgainst], selected: Selected) -> None:
+def _count_along_the_beam(values: Array, tally: Tally, path: tuple[str, ...]) -> None:
+    bins = np.clip(np.floor(values * _BINS_PER_UNIT), -_ETA_BINS, _ETA_BINS - 1) + _ETA_BINS
+    counts = np.bincount(bins[np.isfinite(bins)].astype(np.intp))
+    for index in np.flatnonzero(counts):
+        tally[(*path, str(index))] += int(counts[index])
+
+
+def count(nodes: list[HeldAgainst], selected: Selected, along_the_beam: bool) -> None:
+    """Tally the particles that are in each detector, and perhaps where both lie in η."""
     pairs = {
-        (particles, detector)
+        _path(particles, detector): (particles, detector)
         for node in nodes
         for particles, _ in node.pairs
         for detector in node.detectors
     }
-    for particles, detector in {_path(*pair): pair for pair in pairs}.values():
+    for path, (particles, detector) in pairs.items():
         if detector.particles not in selected.sets.named:
             continue
         own = selected.particles(particles.particles)
@@ -80,8 +108,18 @@ def count(nodes: list[HeldAgainst], selected: Selected) -> None:
             chosen = truth(own.take(own.scope.particles("observables", particles.condition)))
         inside = selected.membership(detector.particles, particles.particles)
         shared = chosen & (inside if isinstance(inside, bool) else own.take(inside))
-        selected.tally[(*_path(particles, detector), "shared")] += int(np.count_nonzero(shared))
-        selected.tally[(*_path(particles, detector), "all")] += int(np.count_nonzero(chosen))
+        selected.tally[(*path, "shared")] += int(np.count_nonzero(shared))
+        selected.tally[(*path, "all")] += int(np.count_nonzero(chosen))
+
+        hits = selected.particles(detector.particles)
+        lists = (own.scope.origin, hits.scope.origin)
+        if along_the_beam and all(scope.keys.has("y") for scope in lists):
+            name = "eta" if all(scope.keys.has("eta") for scope in lists) else "y"
+            positions = own.take(lists[0][name])[chosen]
+            _count_along_the_beam(positions, selected.tally, (*path, "the particles"))
+            _count_along_the_beam(
+                hits.take(lists[1][name]), selected.tally, (*path, "the detector")
+            )
 
 
 def note_sides(node: HeldAgainst, names: list[str], notes: Notes) -> None:
@@ -188,7 +226,9 @@ def warn(node: HeldAgainst, names: list[str], sets: ParticleSets, sample: Sample
         )
         if excess:
             size = share * excess * precision
-            effect = f"raises the result by about {share * excess:.1%}, which is {size:.1f} times its error"
+            is_shared = sample.part.tally[(*_path(particles, detector), "shared")] > 0
+            verb = "raises" if is_shared else "like that within the detector would raise"
+            effect = f"{verb} the result by about {share * excess:.1%}, which is {size:.1f} times its error"
         else:
             in_detector = sample.part.tally[(*sets.named[detector.particles].account, "used")]
             scale = sample.part.tally["events", "used"] / in_detector

@@ -9,7 +9,8 @@ from ...core.columns import Column
 from ...core.hints import Array
 from ...errors import FlowError
 from ...expressions.evaluate import evaluate, truth
-from ...expressions.parse import Node, names_in, parse
+from ...expressions.parse import names_in
+from ...selection.conditions import conditions_in
 
 _GRID = np.arange(-12_000, 12_001) / 1000
 
@@ -44,13 +45,6 @@ class _Along:
         return column
 
 
-def _terms(text: str, node: Node) -> list[str]:
-    """The parts of a cut that must all hold."""
-    if node.kind == "binary" and set(node.value) <= {"&&", "&"}:
-        return [term for child in node.children for term in _terms(text, child)]
-    return [text[slice(*node.span)]]
-
-
 def _range_of(config: Config, name: str) -> tuple[Array, set[str]] | None:
     """The values of η or y that a sub-event's cut admits, and the names by which it calls them."""
     keys = config.particles_of(name)
@@ -60,7 +54,7 @@ def _range_of(config: Config, name: str) -> tuple[Array, set[str]] | None:
     known = {"y", "eta", *(text for text in (keys.y, keys.eta) if text)} if keys else {"y", "eta"}
     admitted = np.ones(len(_GRID), bool)
     used: set[str] = set()
-    for term in _terms(cut, parse(cut)):
+    for term in conditions_in(cut):
         try:
             if (names := set(names_in(term))) and names <= known:
                 admitted &= truth(evaluate(term, _Along(known)).values)
