@@ -4,7 +4,13 @@ import difflib
 import re
 from collections.abc import Iterable
 
-_URL = re.compile(r"""(\w://)(?:[^/\s]*@)?([^\s?'"]*)(?:\?[^\s'"]*)?""")
+_URL = re.compile(r"""\w://(?:[^/\s]*@)?[^\s'"]*""")
+
+
+def without_secrets(url: str) -> str:
+    """Return a URL without its user, password, query and fragment, which may be secrets."""
+    anonymous = re.sub(r"(?<=://)[^/]*@", "", url, count=1)
+    return re.split(r"[?#]", anonymous)[0]
 
 
 class FlowError(ValueError):
@@ -14,7 +20,7 @@ class FlowError(ValueError):
 
     def __init__(self, message: str) -> None:
         """No URL's password or query reaches a message, wherever it was quoted from."""
-        super().__init__(_URL.sub(r"\1\2", message))
+        super().__init__(_URL.sub(lambda url: without_secrets(url[0]), message))
 
 
 class BadFileError(FlowError):

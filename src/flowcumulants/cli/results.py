@@ -78,13 +78,13 @@ def plot(
 ) -> None:
     """Draw the results."""
     from ..api import finish_quietly
-    from ..files.reading import first_bytes, naming
+    from ..files.reading import is_root_file, naming
     from ..output.plot import compared, figures, save
     from ..output.published import read_published
 
     def is_ours(path: str) -> bool:
         with naming(path):
-            return first_bytes(path, 4) == b"root"
+            return is_root_file(path)
 
     ours = [name for name in files if len(files) == 1 or is_ours(name)]
     if not ours or len(set(files)) < len(files):

@@ -31,7 +31,7 @@ def inspect(
 ) -> None:
     """Show a file's trees and particles, and write a config that runs on it."""
     from ..files.atomic import write_text
-    from ..output.blocks import Block
+    from ..output.blocks import TextBlock
     from ..output.terminal import print_block
     from ..workflows.inspection import inspect_file
 
@@ -40,7 +40,7 @@ def inspect(
     if not keep:
         check_outputs([target], [file])
     found = inspect_file(file, os.path.dirname(os.path.abspath(target)))
-    print_block(console(), Block("Trees", ["", "entries", "branches"], found.contents))
+    print_block(console(), TextBlock("Trees", ["", "entries", "branches"], found.contents))
     print(
         "Candidates for the particles, the likeliest first:",
         *(f"  {each}" for each in [*map(str, found.candidates)] or ["none"]),

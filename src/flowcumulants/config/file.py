@@ -1,6 +1,5 @@
 """Configs as TOML text and as plain data."""
 
-import codecs
 import glob
 import os
 import re
@@ -16,6 +15,7 @@ from pydantic import BaseModel
 
 from ..core import limits
 from ..errors import FlowError
+from ..files import signatures
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -25,13 +25,6 @@ else:
 loads = tomllib.loads
 dumps = tomli_w.dumps
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 def read_text(path: str | os.PathLike[str], most: int) -> str:
     """A text file, whatever its byte-order mark and line ends."""
@@ -40,11 +33,11 @@ def read_text(path: str | os.PathLike[str], most: int) -> str:
             raw = stream.read(most + 1)
     except OSError as error:
         raise FlowError(f"cannot read {path}: {error.strerror}.") from None
-    if raw.startswith(b"root\0"):
+    if raw.startswith(signatures.ROOT + b"\0"):
         raise FlowError(f"{path} is a ROOT file, but a text file is expected here.")
     if len(raw) > most:
         raise FlowError(f"{path} is larger than the limit of {most} bytes.")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    encoding = signatures.marked_encoding(raw) or "utf-8"
     if encoding == "utf-8" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:

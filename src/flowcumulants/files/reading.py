@@ -7,15 +7,24 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from ..errors import BadFileError, FlowError
+from . import signatures
 from .remote import Remote, open_remote
 from .urls import is_url, shown
 
 _REMOTE_BUFFER = 2**20
+_LONGEST_DETAIL = 150  # characters of a library's own message
+
+
+def _in_one_line(error: Exception) -> str:
+    return " ".join(str(error).split())
 
 
 @contextmanager
 def reading(what: str) -> Iterator[None]:
-    """A damaged file can make a library or a decompressor raise almost anything."""
+    """Turn any failure into an error that says what could not be read, such as "the file".
+
+    A damaged file can make a library or a decompressor raise almost anything.
+    """
     try:
         yield
     except (FlowError, MemoryError):
@@ -23,13 +32,13 @@ def reading(what: str) -> Iterator[None]:
     except FileNotFoundError:
         raise BadFileError("no such file.") from None
     except ImportError as error:
-        raise FlowError(
-            f"a package is missing for this kind of file: {' '.join(str(error).split())}"
-        ) from None
+        detail = _in_one_line(error)
+        raise FlowError(f"a package is missing for this kind of file: {detail}") from None
     except Exception as error:
-        detail = " ".join(str(error).split())[:150]
+        detail = _in_one_line(error)[:_LONGEST_DETAIL]
         raise BadFileError(
-            f"cannot read {what}; it may be corrupt or out of reach ({type(error).__name__}: {detail})."
+            f"cannot read {what}; it may be corrupt or out of reach "
+            f"({type(error).__name__}: {detail})."
         ) from None
 
 
@@ -43,23 +52,32 @@ def naming(path: str) -> Iterator[None]:
 
 
 def open_bytes(path: str) -> BinaryIO:
+    """Open a local file or a URL as a buffered stream that can seek."""
     with reading("the file"):
         if is_url(path):
             return io.BufferedReader(open_remote(path), _REMOTE_BUFFER)
         if os.path.isdir(path):
-            raise BadFileError(
-                f"this is a folder. For the files in it, write {os.path.join(path, '*.root')}."
-            )
+            pattern = os.path.join(path, "*.root")
+            raise BadFileError(f"this is a folder. For the files in it, write {pattern}.")
         return open(path, "rb")
 
 
 def first_bytes(path: str, count: int) -> bytes:
+    """Read the start of a file. A server is asked for no more than that."""
     with open_bytes(path) as stream, reading("the file"):
-        raw = getattr(stream, "raw", None)
-        return raw.read_range(0, count) if isinstance(raw, Remote) else stream.read(count)
+        unbuffered = getattr(stream, "raw", None)
+        if isinstance(unbuffered, Remote):
+            return unbuffered.read_range(0, count)
+        return stream.read(count)
+
+
+def is_root_file(path: str) -> bool:
+    return first_bytes(path, len(signatures.ROOT)) == signatures.ROOT
 
 
 def size_of(stream: BinaryIO) -> int | None:
-    """For a stream that has been read from. None if a server does not tell."""
-    raw = getattr(stream, "raw", None)
-    return raw.size if isinstance(raw, Remote) else os.fstat(stream.fileno()).st_size
+    """Return the size of a stream that has been read from, or None if a server does not tell."""
+    unbuffered = getattr(stream, "raw", None)
+    if isinstance(unbuffered, Remote):
+        return unbuffered.size
+    return os.fstat(stream.fileno()).st_size

@@ -1,7 +1,8 @@
 """Names of remote files. A URL's query and its password can be secrets."""
 
 import os
-import re
+
+from ..errors import without_secrets
 
 
 def is_url(name: str) -> bool:
@@ -9,12 +10,10 @@ def is_url(name: str) -> bool:
 
 
 def shown(name: str) -> str:
-    """A name as it may be printed and stored."""
-    return (
-        re.sub(r"(?<=://)[^/]*@", "", re.split(r"[?#]", name)[0], count=1) if is_url(name) else name
-    )
+    """Return a file's name as it may be printed and stored."""
+    return without_secrets(name) if is_url(name) else name
 
 
 def location(name: str) -> str:
-    """Where a file is, from whichever folder it was named."""
+    """Return where a file is, from whichever folder it was named."""
     return shown(name) if is_url(name) else os.path.abspath(name)

@@ -16,7 +16,7 @@ _COLUMNS_AT_ONCE = 4
 _CLASS_COLUMNS_AT_ONCE = 6
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -68,7 +68,7 @@ def _state(measurements: Sequence[Measurement]) -> str:
 
 def integrated_flow(
     results: Results, place: int, measurements: list[Measurement], run: int = 0
-) -> Block:
+) -> TextBlock:
     """For measurements of V."""
     rows, first = [], measurements[0]
     for each in measurements:
@@ -105,7 +105,7 @@ def integrated_flow(
     more = (
         f" ({_state(measurements)})" if first.key.variation or "systematic" in first.columns else ""
     )
-    return Block(
+    return TextBlock(
         f"Integrated flow, {class_label(results.config, place)}{more}",
         header[:columns],
         [row[:columns] for row in rows],
@@ -114,7 +114,7 @@ def integrated_flow(
 
 def single_values(
     results: Results, place: int, measurements: list[Measurement], run: int = 0
-) -> Block:
+) -> TextBlock:
     """For measurements without bins."""
     rows = [
         [
@@ -124,7 +124,7 @@ def single_values(
         ]
         for each in measurements
     ]
-    return Block(
+    return TextBlock(
         f"Observables, {class_label(results.config, place)} ({_state(measurements)})",
         ["", "value", "formula"],
         rows,
@@ -133,7 +133,7 @@ def single_values(
 
 def in_bins(
     results: Results, place: int, measurements: list[Measurement], run: int = 0
-) -> Iterator[Block]:
+) -> Iterator[TextBlock]:
     def family(each: Measurement) -> tuple[str, ...]:
         return (
             each.key.quantity != "v" and "Observables" or "Differential flow",
@@ -170,10 +170,10 @@ def in_bins(
                     ],
                 )
             )
-            yield Block(f"{kind} of {what} ({_state(shown)})", header, rows)
+            yield TextBlock(f"{kind} of {what} ({_state(shown)})", header, rows)
 
 
-def by_class(results: Results, title: str, measurements: list[Measurement]) -> Iterator[Block]:
+def by_class(results: Results, title: str, measurements: list[Measurement]) -> Iterator[TextBlock]:
     """A row for each class. There is no room for systematic errors."""
     config = results.config
     for first in range(0, len(measurements), _CLASS_COLUMNS_AT_ONCE):
@@ -188,7 +188,7 @@ def by_class(results: Results, title: str, measurements: list[Measurement]) -> I
         common = rows[0][0].split(" ")[0] + " "
         name = common.strip() if all(row[0].startswith(common) for row in rows) else ""
         state = "corrected" if shown[0].key.corrected else "raw"
-        yield Block(
+        yield TextBlock(
             f"{title} ({state})",
             [name, *(heading(each, True) for each in shown)],
             [[row[0].removeprefix(common if name else ""), *row[1:]] for row in rows],
@@ -197,7 +197,7 @@ def by_class(results: Results, title: str, measurements: list[Measurement]) -> I
 
 def sources(
     results: Results, measurements: list[Measurement], places: Sequence[int]
-) -> Iterator[Block]:
+) -> Iterator[TextBlock]:
     """Each source's systematic error in percent of the value: its range over the established classes and bins."""
     every = [each for each in measurements if each.sources]
     names = list(dict.fromkeys(name for each in every for name in each.sources))
@@ -227,14 +227,14 @@ def sources(
             ]
             for each in every
         ]
-        yield Block(
+        yield TextBlock(
             "Systematic errors by source, in % of the value",
             ["", *shown, "all sources", "statistical"],
             rows,
         )
 
 
-def account(counts: dict[str, Any]) -> Block:
+def account(counts: dict[str, Any]) -> TextBlock:
     sections = {"events": counts["events"], "reference particles": counts["particles"]}
     sections |= {f"selection {name}": each for name, each in counts["selections"].items()}
     sections |= {f"sub-event {name}": each for name, each in counts.get("subevents", {}).items()}
@@ -248,10 +248,10 @@ def account(counts: dict[str, Any]) -> Block:
         reasons = reasons or [""]
         rows.append([name, f"{each['read']:,}", f"{each['used']:,}", reasons[0]])
         rows += [["", "", "", reason] for reason in reasons[1:]]
-    return Block("Account", ["", "read", "used", "left out"], rows)
+    return TextBlock("Account", ["", "read", "used", "left out"], rows)
 
 
-def checks(results: Results) -> Iterator[Block]:
+def checks(results: Results) -> Iterator[TextBlock]:
     for (check, place), group in groupby(
         results.checks, lambda row: (row["check"], results.config.place_of(row))
     ):
@@ -259,14 +259,14 @@ def checks(results: Results) -> Iterator[Block]:
             [row["compared"], with_error(row["difference"], row["error"]), row["verdict"]]
             for row in group
         ]
-        yield Block(
+        yield TextBlock(
             f"Check: {check}, {class_label(results.config, place)}",
             ["", "difference", "verdict"],
             rows,
         )
 
 
-def passes(results: Results) -> Block:
+def passes(results: Results) -> TextBlock:
     rows = [
         [
             f"{row['harmonic']}",
@@ -276,4 +276,4 @@ def passes(results: Results) -> Block:
         ]
         for row in results.passes
     ]
-    return Block("Two passes", ["harmonic", "", "χ before", "χ after"], rows)
+    return TextBlock("Two passes", ["harmonic", "", "χ before", "χ after"], rows)

@@ -8,7 +8,7 @@ from ..errors import FlowError, listing, suggest
 from ..results import Results
 from ..results.measurement import Measurement
 from . import blocks
-from .blocks import Block
+from .blocks import TextBlock
 from .terminal import Page, in_detail, remarks_of
 
 _DIFFERENCE = ("difference", "difference_error")
@@ -80,7 +80,7 @@ def _unknown(key: str, wanted: Any, known: list[Any]) -> FlowError:
 
 def _differences(
     results: Results, measurements: list[Measurement], place: int, run: int
-) -> Iterator[Block]:
+) -> Iterator[TextBlock]:
     rows = [
         [
             blocks.heading(each, True),
@@ -90,7 +90,7 @@ def _differences(
         if not each.axes and "difference" in each.columns
     ]
     if rows:
-        yield Block("Difference from the nominal value", ["", "difference"], rows)
+        yield TextBlock("Difference from the nominal value", ["", "difference"], rows)
 
 
 def details(
@@ -100,12 +100,12 @@ def details(
     measurements, places, found = (
         filters.measurements(results),
         filters.places(results),
-        list[Block](),
+        list[TextBlock](),
     )
     if formulas:
         expanded = {str(each.key.name): each.description.formula for each in measurements}
         found.append(
-            Block(
+            TextBlock(
                 "Formulas, expanded",
                 ["", "formula"],
                 [[name, text] for name, text in expanded.items() if text],

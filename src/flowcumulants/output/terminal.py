@@ -16,7 +16,7 @@ from ..notes import Note
 from ..results import Results
 from ..results.measurement import Measurement
 from . import blocks
-from .blocks import NOT_ESTABLISHED, Block
+from .blocks import NOT_ESTABLISHED, TextBlock
 
 _MOST_BINS_IN_A_SUMMARY = 45
 _MOST_OBSERVABLES_BY_CLASS = 6
@@ -24,7 +24,7 @@ _LEFT_ALIGNED = ("left out", "verdict", "branches", "formula", "weight w")
 
 
 class Page(NamedTuple):
-    blocks: list[Block]
+    blocks: list[TextBlock]
     remarks: list[tuple[str, str]]  # such as ("Warning", "…")
 
 
@@ -37,7 +37,7 @@ def usual(results: Results, **where: object) -> list[Measurement]:
 
 def in_detail(
     results: Results, measurements: list[Measurement], place: int, run: int = 0
-) -> Iterator[Block]:
+) -> Iterator[TextBlock]:
     if flows := [each for each in measurements if each.key.quantity == "V"]:
         yield blocks.integrated_flow(results, place, flows, run)
     if singles := [each for each in measurements if not each.axes and each.key.quantity != "V"]:
@@ -60,7 +60,9 @@ def _once_for_each_kind(notes: Iterable[Note]) -> Iterator[tuple[Note, int]]:
         yield replace(every[0], classes=classes), len(every) - 1
 
 
-def remarks_of(results: Results, shown: Sequence[Block], briefly: bool) -> list[tuple[str, str]]:
+def remarks_of(
+    results: Results, shown: Sequence[TextBlock], briefly: bool
+) -> list[tuple[str, str]]:
     """The warnings come last, where they are seen, and among them the worst first."""
     found = (
         _once_for_each_kind(results.remarks) if briefly else ((note, 0) for note in results.remarks)
@@ -126,7 +128,7 @@ def summary(results: Results) -> Page:
     return Page(found, remarks)
 
 
-def print_block(console: Console, block: Block) -> None:
+def print_block(console: Console, block: TextBlock) -> None:
     table = Table(
         box=box.SIMPLE_HEAD,
         show_edge=False,

@@ -17,6 +17,7 @@ from ..errors import BadFileError, FlowError
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, real, spread, truth, whole
 from ..expressions.parse import flow_vectors_in, names_in
+from ..math import kinematics
 
 _T = TypeVar("_T")
 _ALWAYS_OURS = ("phi", "pt", "y")
@@ -158,21 +159,19 @@ class Scope(Branches):
         along_beam = bool(keys.pz) and keys.has("pt")
         match name:
             case "phi":
-                return lambda: np.arctan2(self["py"], self["px"])
+                return lambda: kinematics.azimuth(self["px"], self["py"])
             case "pt" if keys.px and keys.py:
-                return lambda: np.sqrt(self["px"] ** 2 + self["py"] ** 2)
+                return lambda: kinematics.transverse_momentum(self["px"], self["py"])
             case "eta" if along_beam:
-                return lambda: np.arcsinh(self["pz"] / self["pt"])
+                return lambda: kinematics.pseudorapidity(self["pt"], self["pz"])
             case "eta" if keys.y and keys.y_is_eta:
                 return lambda: self["y"]
             case "y" if along_beam and keys.energy:
-                return lambda: np.arctanh(self["pz"] / self["energy"])
+                return lambda: kinematics.rapidity_from_energy(self["pz"], self["energy"])
             case "y" if along_beam and (keys.mass or keys.species):
-                return lambda: np.arcsinh(self["pz"] / np.hypot(self["pt"], self["mass"]))
+                return lambda: kinematics.rapidity_from_mass(self["pt"], self["pz"], self["mass"])
             case "y" if keys.eta and keys.mass and keys.has("pt"):
-                return lambda: np.arcsinh(
-                    self["pt"] * np.sinh(self["eta"]) / np.hypot(self["pt"], self["mass"])
-                )
+                return lambda: kinematics.rapidity_from_eta(self["pt"], self["eta"], self["mass"])
             case "y" if along_beam or keys.eta:
                 return lambda: self["eta"]
             case "mass" | "charge" if keys.species:
