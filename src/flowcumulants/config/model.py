@@ -10,7 +10,7 @@ from functools import lru_cache
 from os import PathLike
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from ..core import limits
 from ..errors import FlowError, suggest
@@ -18,6 +18,7 @@ from ..expressions.parse import flow_vectors_in
 from . import file, values, variations
 from .events import Centrality, Events, Narrow  # noqa: F401
 from .factors import Correction, Flatten, Lookup  # noqa: F401
+from .owned import owned_tables
 from .sets import Particles, Reference, Selection, Subevent
 from .table import Table
 from .values import Expression, Expressions, Formula, Texts
@@ -120,6 +121,8 @@ _NAME = r"[A-Za-z][A-Za-z0-9_+\-]{0,59}"
 class Config(Table):
     """An analysis. Make one with `Config.load`."""
 
+    model_config = ConfigDict(extra="allow")  # for the tables that observables own
+
     input: Input = Input()
     particles: Particles | None = None
     events: Events = Events()
@@ -130,6 +133,27 @@ class Config(Table):
     observables: Annotated[dict[str, Formula], Field(max_length=limits.OBSERVABLES)] = {}
     variations: Annotated[dict[str, dict[str, Any]], Field(max_length=limits.VARIATIONS)] = {}
     systematics: Systematics = Systematics()
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*cls.model_fields, *owned_tables()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_owned_tables(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or set(data) <= set(cls.model_fields):
+            return data
+        checked = dict(data)
+        for name in set(data) & set(owned_tables()):
+            try:
+                checked[name] = owned_tables()[name].checked(data[name])
+            except FlowError as error:
+                raise ValueError(f"{name}: {error}") from None
+        return checked
+
+    def owned_table(self, name: str) -> Any:
+        """The table of that name which an observable owns; None if the config lacks it."""
+        return (self.model_extra or {}).get(name)
 
     @model_validator(mode="after")
     def _consistent(self) -> "Config":

@@ -9,6 +9,13 @@ from ..errors import FlowError, suggest
 _T = TypeVar("_T", bound="Table")
 
 
+FINISHES = "only finishes the sums"
+"""Marks a key that plays no part in filling, as in `Annotated[int, FINISHES]`.
+
+`finish` may change such a key, and sums that differ in it add. All other keys shape the sums.
+"""
+
+
 class Table(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -16,13 +23,15 @@ class Table(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                hint = (
-                    suggest(key, cls.model_fields)
-                    or f" The keys here are {', '.join(cls.model_fields)}."
-                )
+            if key not in cls.model_fields and key not in cls.known_keys():
+                known = cls.known_keys()
+                hint = suggest(key, known) or f" The keys here are {', '.join(known)}."
                 raise ValueError(f"unknown key {key!r}.{hint}")
         return data
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return list(cls.model_fields)
 
     @classmethod
     def checked(cls: type[_T], data: Any) -> _T:

@@ -14,7 +14,7 @@ from ..framework.sample import Sample
 from ..framework.syntax import Doubt, Leaf, Place
 from . import mixing, plane_dependence, pooling
 from .leaf import Centred, Correlator
-from .values import ACCEPTANCE, HIGH_ACCEPTANCE, Values
+from .values import ACCEPTANCE, FIRST_HIGH_K, HIGH_ACCEPTANCE, Values
 
 if TYPE_CHECKING:
     from .observable import Correlators
@@ -41,7 +41,8 @@ class Doubts:
         """⟨w e^{ikφ}⟩ as (replica, group, set, k)."""
         fourier = self._groups.block(ACCEPTANCE)
         if self._groups.has(HIGH_ACCEPTANCE):
-            fourier = np.concatenate([fourier, self._groups.block(HIGH_ACCEPTANCE)], axis=-1)
+            low = fourier[..., : 1 + FIRST_HIGH_K]
+            fourier = np.concatenate([low, self._groups.block(HIGH_ACCEPTANCE)], axis=-1)
         return fourier[..., 1:] / fourier[..., :1].real
 
     @cached_property

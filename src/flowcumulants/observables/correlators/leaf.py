@@ -54,6 +54,11 @@ class Correlator(Leaf):
     def order(self) -> int:
         return len(self.places)
 
+    @property
+    def adds_over_bins(self) -> bool:
+        """Two particles of interest lie in the same bin, so a wider bin has pairs that none had."""
+        return sum(place.particles in self.selections for place in self.places) < 2
+
     def __str__(self) -> str:
         return f"corr({written(self.as_written or self.places)})"
 

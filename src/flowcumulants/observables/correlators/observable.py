@@ -18,7 +18,7 @@ from .doubts import Doubts
 from .leaf import Centred, Correlator
 from .named import FUNCTIONS
 from .sums import Builder, CorrelatorSums, products_needed
-from .values import ACCEPTANCE, HIGH_ACCEPTANCE, Values
+from .values import ACCEPTANCE, FIRST_HIGH_K, HIGH_ACCEPTANCE, Values
 
 NOT_INVARIANT = remark(
     "harmonics not zero",
@@ -87,11 +87,11 @@ class Correlators(Observable):
             acceptance.append(
                 [plan.power_sum([each.name], each.correction_factors), *waves[: highest + 1]]
             )
-            high_acceptance.append(waves[highest + 1 :])
+            high_acceptance.append(waves[FIRST_HIGH_K : 2 * self.highest_harmonic + 1])
         declarations.total(ACCEPTANCE, [("set", self.watched), "Σc, and then k from 0"], acceptance)
         if high_acceptance[0]:
             declarations.total(
-                HIGH_ACCEPTANCE, [("set", self.watched), "the further k"], high_acceptance
+                HIGH_ACCEPTANCE, [("set", self.watched), "k from 8"], high_acceptance
             )
         for place in self.values:
             plane_dependence.declare(builder, place)

@@ -17,6 +17,8 @@ from .sums import CorrelatorSums
 
 ACCEPTANCE = "correlators/acceptance"
 HIGH_ACCEPTANCE = "correlators/acceptance at higher k"
+FIRST_HIGH_K = 8
+"""The first block reaches k = n + 3 for the highest harmonic n, and the second k = 2n."""
 
 
 class Values:

@@ -109,9 +109,11 @@ class OtherDetectors:
             blocks.add_sheet(_NEIGHBOURS, Sheet.of(keys, slots.keys, {block: sums}))
 
     def review(self, part: Part) -> list[Movement]:
-        found = list(_between_labels(part))
+        if not self._users:
+            return []
+        found = list(_between_labels(part, self._axis[1]))
         if sheet := part.sheets.get(_NEIGHBOURS):
-            sums = sheet.column("pairs")[1]
+            sums = _of_vectors(sheet, "pairs", self._axis[1])[1]
             count, vector, _, _, squares = sums.sum(axis=0).T
             variance = (squares / count).real - np.abs(vector / count) ** 2
             excess = np.hstack([drift.between_neighbours(each) for each in _each_vector(sums)])
@@ -149,11 +151,22 @@ def _each_vector(sums: Array) -> list[Array]:
     return np.split(sums, sums.shape[1], axis=1)
 
 
-def _between_labels(part: Part) -> Iterator[Movement]:
+def _of_vectors(sheet: Sheet, name: str, vectors: list[str]) -> tuple[Array, Array]:
+    """The labels (row, key), and the sums (row, vector, sum). The sums may have other vectors."""
+    labels, sums = sheet.column(name)
+    filled = sheet.block(name).axes[0].labels
+    chosen = np.zeros((len(sums), len(vectors), sums.shape[2]), sums.dtype)
+    for index, vector in enumerate(vectors):
+        if vector in filled:
+            chosen[:, index] = sums[:, filled.index(vector)]
+    return labels, chosen
+
+
+def _between_labels(part: Part, vectors: list[str]) -> Iterator[Movement]:
     for name, sheet in part.sheets.items():
         if match := re.match(f"{_BY_LABEL}([^/]+)/", name):
             text = sheet.blocks[0].name
-            labels, sums = sheet.column(text)
+            labels, sums = _of_vectors(sheet, text, vectors)
             norm, vector, norm_squares, products, squares = sums.sum(axis=0).T
             mean = vector / norm
             variance = (squares - 2 * products * mean.conj()).real / norm_squares.real + np.abs(

@@ -103,7 +103,9 @@ class Neighbourhoods:
             classes if starts is None else classes[starts], return_index=True
         )
         products = np.array([_products(each) for each in np.split(table, firsts[1:], axis=1)])
-        block = describe("products", products, ["window", "column", "other column"])
+        columns = _column_labels(self._config.reference.harmonics)
+        axes = ["window", ("column", columns), ("other column", columns)]
+        block = describe("products", products, axes)  # type: ignore[arg-type]
         blocks.add_sheet(_SHEET, Sheet.of(_KEYS, slots.keys[present], {block: products}))
 
     def _in_order(
@@ -117,6 +119,12 @@ class Neighbourhoods:
         keys = classes * len(events) + firsts[families]
         order = np.argsort(keys, kind="stable")
         return events[order], np.unique(keys[order], return_index=True)[1]
+
+
+def _column_labels(harmonics: list[int]) -> list[str]:
+    """What each column of `_table` holds."""
+    of_harmonics = [f"{kind}, n={n}" for kind in ("X", "W X", "X²") for n in harmonics]
+    return [str(index) for index in range(_TRENDS.stop)] + of_harmonics
 
 
 def _table(multiplicity: Array, trends: Array, x: Array, starts: Array | None) -> Array:
@@ -247,7 +255,9 @@ def warn(sample: Sample) -> None:
     if sheet is None or row is None:
         return
     products = sheet.view(row, "products")
-    for harmonic, n in enumerate(sample.config.reference.harmonics):
+    columns = sheet.block("products").axes[1].labels[_TRENDS.stop :]
+    for n in sample.config.reference.harmonics:
+        harmonic = columns.index(f"X, n={n}")
         found = [
             each for window in range(1, _WINDOWS) if (each := _shared(products, window, harmonic))
         ]

@@ -9,6 +9,8 @@ import numpy as np
 from ...backends.backend import Slots
 from ...backends.power_sums import PowerSums
 from ...config import Config
+from ...config.owned import OWNED_TABLES
+from ...config.table import Table
 from ...core.hints import Array
 from ...notes import Notes
 from ...plan.plan import BinStage, Plan, Request
@@ -135,8 +137,14 @@ class Observable:
     functions: ClassVar[Mapping[str, Function]] = {}
     """What it adds to the formulas of [observables]."""
 
+    tables: ClassVar[Mapping[str, type[Table]]] = {}
+    """What it adds to the config, by name. `config.owned_table(name)` gives the user's."""
+
     highest_harmonic = 0
     """Flattening goes up to twice the highest that any observable measures."""
+
+    def __init_subclass__(cls) -> None:
+        OWNED_TABLES.update(cls.tables)
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.config, self.sets = setup, setup.config, setup.sets

@@ -14,7 +14,8 @@ def declare_particles(sets: ParticleSets, declarations: Declarations) -> None:
     """Σc of the reference particles, and of each selection in its bins, where they are needed."""
     config = sets.config
     plan = declarations.plan
-    by_events = config.events.combine == "events"
+    # With narrow classes they are always kept, so that `finish` can change events.combine.
+    by_events = config.events.combine == "events" and not config.events.narrow
     if not by_events or any(table.fit for table in config.differential.values()):
         total = plan.power_sum([REFERENCE], sets.reference.correction_factors)
         declarations.total(particles_block(REFERENCE), ["bin"], [total], is_complex=False)

@@ -134,6 +134,11 @@ class Leaf(Formula):
         """How many particles its tuples have. With events.combine = "tuples", the highest decides the weights."""
         return 0
 
+    @property
+    def adds_over_bins(self) -> bool:
+        """Whether the sums of two bins together are those of one wider bin."""
+        return True
+
     def in_narrow_classes(self) -> Formula:
         """What stands for it inside average(…): a formula of leaves that are means."""
         return self
