@@ -3,8 +3,6 @@
 The compiler does not vectorise sums into scattered bins by itself. With these types the kernels
 say so outright, and LLVM lowers them to whatever the processor has. Places count elements from
 the start of a contiguous float64 array, and are not checked.
-
-Numba's cache does not notice changes to this file or to `tiles.py`: touch the files of the kernels after one.
 """
 
 import operator
