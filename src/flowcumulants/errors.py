@@ -32,14 +32,17 @@ class FlowWarning(UserWarning):
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence with the known names nearest to `name`, or nothing."""
+    """Write a sentence with the known names nearest to `name`. It is empty if none is near."""
     by_lower = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name.lower(), by_lower, n=2, cutoff=0.6)
-    return f" Did you mean {' or '.join(repr(by_lower[c]) for c in close)}?" if close else ""
+    if not close:
+        return ""
+    quoted = [repr(by_lower[match]) for match in close]
+    return f" Did you mean {' or '.join(quoted)}?"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, and the number of the rest."""
+    """List the first few items, and count the rest."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

@@ -92,7 +92,7 @@ def test_chunks_file_order_and_splitting(events, files, full_config, tmp_path, c
 def test_an_event_cut_is_the_same_as_never_having_those_events(
     events, tmp_path, monkeypatch, layout, cut
 ):
-    """Pieces are joined, and batches go by the events that are kept. Here those all lie at one end."""
+    """Pieces are joined, and batches go by the events that are kept, which all lie at one end."""
     monkeypatch.setattr(pieces, "_NUMBERS_PER_PIECE", 10_000)
     monkeypatch.setattr(pieces, "_NUMBERS_PER_JOINED_PIECE", 100_000)
     monkeypatch.setattr(filling, "_EVENTS_AT_ONCE", 60)

@@ -13,7 +13,7 @@ SIZES = [0, 1, 3, 4, 5, 0, 0, 9, TILE - 23, TILE - 1, TILE, TILE + 1, 2, 2 * TIL
 
 
 def particles(picked, bins=0, seed=0):
-    """Factors of each precision. Those particles that are not `picked` have values that would spoil any sum."""
+    """Factors of each precision. A particle that is not `picked` would spoil any sum."""
     rng, offsets = np.random.default_rng(seed), np.cumsum([0, *SIZES])
     size = offsets[-1] * (2 if picked else 1)
     phi, factors = (
@@ -26,13 +26,13 @@ def particles(picked, bins=0, seed=0):
     # Two axes, each with its own half of the bins, and "none".
     labels = rng.integers(0, bins // 2, (2, size)) + [[0], [bins // 2]] if bins else None
     labels = np.where(rng.random((2, size)) < 0.1, bins, labels).astype(np.int32) if bins else None
-    return Summands(phi, offsets, factors, Terms(), bins=labels, places=places)
+    return Summands(phi, offsets, factors, Terms(), bins=labels, indices=places)
 
 
 def by_loop(summands, event, product, k, in_bin=None):
     total = 0j
     for j in range(summands.offsets[event], summands.offsets[event + 1]):
-        j = j if summands.places is None else summands.places[j]
+        j = j if summands.indices is None else summands.indices[j]
         if in_bin is None or in_bin in summands.bins[:, j].tolist():
             total += np.prod([float(summands.factors[f][j]) for f in product]) * np.exp(
                 1j * k * summands.phi[j]
@@ -65,12 +65,12 @@ def test_an_events_sums_do_not_depend_on_its_neighbours_even_in_rounding():
     numba_backend.event_sums(summands, together)
     for event, size in enumerate(SIZES):
         places, alone = (
-            summands.places[summands.offsets[event] :][:size],
+            summands.indices[summands.offsets[event] :][:size],
             np.zeros((1, summands.terms.width)),
         )
         if size:
             numba_backend.event_sums(
-                summands._replace(offsets=np.array([0, size]), places=places), alone
+                summands._replace(offsets=np.array([0, size]), indices=places), alone
             )
         assert alone[0].tolist() == together[event].tolist()
 
@@ -78,7 +78,7 @@ def test_an_events_sums_do_not_depend_on_its_neighbours_even_in_rounding():
 @pytest.mark.parametrize("how", ["written out", "interpreted", "numpy"])
 @pytest.mark.parametrize(("bins", "harmonics"), [(6, 0), (10, 40), (70, 0)])
 def test_every_operation_in_bins(how, bins, harmonics, monkeypatch):
-    """Further `harmonics` only make the table wide. With 70 bins, those without particles are skipped."""
+    """Further `harmonics` only make the table wide. With 70 bins, the empty ones are skipped."""
     monkeypatch.setattr(bin_programs, "MOST_PRODUCTS", 0 if how == "interpreted" else 400)
     first, second = particles(True, bins), particles(False, bins, seed=1)
     for k in range(harmonics):

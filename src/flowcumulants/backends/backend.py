@@ -1,4 +1,8 @@
-"""What is asked of a back end. `numpy_backend` states each function plainly; `numba_backend` is fast."""
+"""What is asked of a back end, and the records that it is given.
+
+`numpy_backend` states each function plainly, and `compiled.numba_backend` is fast. Arrays over
+particles are flat: event i owns those from offsets[i] up to offsets[i + 1].
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,35 +19,37 @@ LANES = 8
 """The events or bins that are worked on at once."""
 COLUMNS = 4
 """Tables of sums are padded to a multiple of this many columns."""
+ZERO_WAVE = 1
+"""The wave sin 0φ, which the padding has."""
 
 
 def padded(count: int, multiple: int = LANES) -> int:
+    """Round a count up to a multiple."""
     return -(-count // multiple) * multiple
 
 
 class Terms:
     """Sums of (a product of numbered factors) × e^{ikφ} over one set's particles, each listed once.
 
-    In a table of sums, each term has a column for its real part and, if k > 0, one for its imaginary part.
+    In a table of sums, a term has a column for its real part and, if k > 0, one for its imaginary
+    part. A column is known by its product and its wave: cos kφ is wave 2k, and sin kφ is 2k + 1.
     """
 
     def __init__(self) -> None:
-        self._products: dict[tuple[int, int], int] = {
-            (0, -1): 0
-        }  # an earlier product × a factor; the first is 1
-        self._columns: dict[
-            tuple[int, int], int
-        ] = {}  # by product and wave: cos kφ is 2k, and sin kφ is 2k + 1
+        # Each product is an earlier one times a factor. Product 0 is the number 1.
+        self._products: dict[tuple[int, int], int] = {(0, -1): 0}
+        self._columns: dict[tuple[int, int], int] = {}  # by product and wave
 
     def add(self, factors: Iterable[int], k: int) -> tuple[int, int | None]:
-        """The columns of the real and the imaginary part."""
+        """List a term, and return the columns of its real and its imaginary part."""
         product = 0
         for factor in factors:
             product = self._products.setdefault((product, factor), len(self._products))
         real = self._columns.setdefault((product, 2 * k), len(self._columns))
-        return real, self._columns.setdefault(
-            (product, 2 * k + 1), len(self._columns)
-        ) if k else None
+        if k == 0:
+            return real, None
+        imaginary = self._columns.setdefault((product, 2 * k + 1), len(self._columns))
+        return real, imaginary
 
     @cached_property
     def products(self) -> Array:
@@ -53,10 +59,10 @@ class Terms:
     @cached_property
     def columns(self) -> Array:
         """(column, 2): the product and the wave. The padding is sin 0φ."""
-        last = list(self._columns)[-1][0]
-        return np.array(
-            [*self._columns, *[(last, 1)] * (self.width - len(self._columns))], np.int64
-        )
+        used = list(self._columns)
+        last_product, _ = used[-1]
+        padding = [(last_product, ZERO_WAVE)] * (self.width - len(used))
+        return np.array(used + padding, np.int64)
 
     @property
     def width(self) -> int:
@@ -67,7 +73,7 @@ class Terms:
         return self.products.tobytes() + b"|" + self.columns.tobytes()
 
     def __eq__(self, other: object) -> bool:
-        """To be asked when all terms are in."""
+        """Compare the terms. No more may be added afterwards."""
         return isinstance(other, Terms) and self._signature == other._signature
 
     def __hash__(self) -> int:
@@ -75,9 +81,10 @@ class Terms:
 
 
 class Summands(NamedTuple):
-    """Particles, and what to sum over them. Event i owns those from offsets[i] to offsets[i + 1].
+    """Some particles of a list, and what to sum over them.
 
-    `phi`, the factors and the bins run over a whole list, in which the particles have the `places`; None is all.
+    `phi`, the factors and the bins run over the whole list. `offsets` divides the chosen
+    particles into events.
     """
 
     phi: Array
@@ -86,8 +93,8 @@ class Summands(NamedTuple):
     terms: Terms
     first_column: int = 0  # of the table that the sums go into
     bins: Array | None = None  # (axis, particle): the bin, or the number of bins for none
-    sign: float = 1.0
-    places: Array | None = None
+    sign: float = 1.0  # -1 takes the particles out of the sums
+    indices: Array | None = None  # of these particles in their list; None is all
 
 
 class Start(NamedTuple):
@@ -101,8 +108,8 @@ class Slots(NamedTuple):
     """The rows that events are added into."""
 
     keys: Array  # (slot, key): the labels that the events of a slot share
-    of_event: Array
-    weights: Array  # for each event
+    of_event: Array  # (event,): its slot
+    weights: Array  # (event,)
 
 
 @dataclass
@@ -110,12 +117,14 @@ class Rings:
     """A generating function at given points: u = factor × e^{inφ} × scale."""
 
     harmonic: int
-    factor: Array | None
-    scale: Array  # for each event
-    points: Array
+    factor: Array | None  # (particle,); None is 1
+    scale: Array  # (event,)
+    points: Array  # z, as (point,)
 
 
 class Bins(NamedTuple):
+    """The bins of some particles. A particle is counted once along each axis."""
+
     indices: Array  # (axis, particle): the bin, or `size` for none
     size: int
 
@@ -131,11 +140,13 @@ class Quotients(NamedTuple):
 
 
 class Backend(Protocol):
+    """The loops over particles and events. A module with these functions is a back end."""
+
     def hash_lists(self, phi: Array, offsets: Array) -> Array:
-        """For each event, Σ mix(the bits of φ in single precision)."""
+        """Hash each event as Σ mix(the bits of φ in single precision), as (event,)."""
 
     def indices_within(self, mask: Array, offsets: Array) -> tuple[Array, Array]:
-        """The places at which a mask is true, and the offsets of the events among them."""
+        """Give the indices at which a mask is true, and the offsets of the events among them."""
 
     def find_bins(
         self,
@@ -145,18 +156,19 @@ class Backend(Protocol):
         outside: int,
         out: Array | None = None,
     ) -> Array:
-        """start + each value's bin; `outside` beyond the edges, and for NaN."""
+        """Give `start` + each value's bin; or `outside` beyond the edges, and for NaN."""
 
     def look_up(self, table: Array, cells: Array) -> Array:
-        """table[cells], for cells that are known to be within it."""
+        """Give table[cells], for cells that are known to be within it."""
 
     def event_sums(self, summands: Summands, table: Array) -> None:
         """Add the sums of each event to the table (event, column)."""
 
     def run(self, program: Program, table: Array, columns: Array) -> Array:
-        """The program's outputs, as (event, output).
+        """Run a program on a table of sums (event, column), and return (event, output).
 
-        `columns` (input, 2) says where the table has each input's real and imaginary part; -1 is zero.
+        `columns` (input, 2) says where the table has each input's real and imaginary part.
+        Column -1 stands for zero.
         """
 
     def run_bins(
@@ -170,16 +182,27 @@ class Backend(Protocol):
         start: Start | None = None,
         keep: bool = False,
     ) -> tuple[Array, Array | None]:
-        """The outputs for the sums in each bin of each event, weighted and added up, as (slot, bin, output).
+        """Make the sums in each bin of each event, run a program on them, and add up by slot.
 
-        With `keep`, also a table of those sums, for a later `start`.
+        Args:
+            program: The arithmetic for one bin.
+            summands: What is summed. Each has its own columns, or changes those of `start`.
+            columns: As for `run`.
+            event_values: The outputs of the program for events, as (event, output).
+            bins: The number of bins.
+            slots: Each event's slot and weight.
+            start: Sums that the events begin with, in place of zeros.
+            keep: Whether to keep the sums, for a later `start`.
+
+        Returns:
+            The weighted totals as (slot, bin, output), and the kept sums or None.
         """
 
     def add_by_slot(self, values: Array, slots: Slots) -> Array:
-        """Real values (event, column), weighted and added up, as (slot, column)."""
+        """Add up real values (event, column) with the events' weights, as (slot, column)."""
 
     def products(self, phi: Array, offsets: Array, rings: Rings) -> Array:
-        """G = ∏ (1 + z̄u + zū), as (event, point)."""
+        """Compute G = ∏ (1 + z̄u + zū), the guide's Eq. (3), as (event, point)."""
 
     def bin_quotients(
         self,
@@ -192,40 +215,54 @@ class Backend(Protocol):
         bins: Bins,
         slots: Slots,
     ) -> Array:
-        """Σ c cos m(nφ - θ) G / (1 + z̄u + zū) at each point z = re^{iθ}, as (slot, bin, multiple, point).
+        """Sum c cos m(nφ - θ) G / (1 + z̄u + zū) over particles, at each point z = re^{iθ}.
 
-        That is the part of the numerator which the real part of z̄^m D needs.
+        That is the part of the numerator of the guide's Eq. (10) which its Eq. (11) needs. `g` is
+        G as (event, point), and the result is (slot, bin, multiple m, point).
         """
 
     def symmetric_polynomials(
         self, u: Array, offsets: Array, directions: Array, degree: int
     ) -> Array:
-        """The coefficients of x^k in ∏ (1 + x Re(u e^{-iθ})), as (event, k, direction). `directions` holds e^{iθ}."""
+        """Compute the coefficients of x^k in ∏ (1 + x Re(u e^{-iθ})), as (event, k, direction).
+
+        `u` is (particle,), and `directions` holds e^{iθ}.
+        """
 
     def bin_polynomials(
         self, quotients: Quotients, directions: Array, bins: Bins, slots: Slots
     ) -> Array:
-        """Σ over particles of their wave times their quotient's coefficients, as (slot, bin, k, direction)."""
+        """Sum each particle's wave times its quotient, as (slot, bin, k, direction)."""
 
     def map_cells(
         self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]
     ) -> Array:
-        """Each particle's place in a flat map (y, pT, φ), with under- and overflow in y and pT. NaN is underflow.
+        """Find each particle's cell in a flat map (y, pT, φ) of some shape, as (particle,).
 
-        `ranges` holds the start and the width of the pT axis, and then of the y axis.
+        y and pT have under- and overflow, and NaN is underflow. `ranges` holds the start and the
+        width of the pT axis, and then of the y axis.
         """
 
     def count_hits(
         self,
         cells: Array,
-        places: Array | None,
+        indices: Array | None,
         weights: Array | None,
         which: Array | None,
         maps: Sequence[Array],
     ) -> None:
-        """Add the particles at some places of a list to the map `which` of the flat `maps`."""
+        """Add particles to flat maps.
+
+        Args:
+            cells: The cell of each particle of a list.
+            indices: The particles to count; None is all.
+            weights: One for each counted particle; None is 1.
+            which: The map of each counted particle; None is the first.
+            maps: They are changed in place.
+        """
 
 
 def load_backend(name: str) -> Backend:
+    """Import the back end "numpy" or "numba"."""
     modules = {"numpy": ".numpy_backend", "numba": ".compiled.numba_backend"}
     return cast(Backend, import_module(modules[name], __package__))

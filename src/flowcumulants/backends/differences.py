@@ -1,4 +1,13 @@
-"""Power sums are linear, so a variation's follow from the nominal ones and the particles in which the two differ."""
+"""A variation's power sums, from the nominal ones and the particles in which the two differ.
+
+Power sums are linear. So if a variation's cut drops a few particles and admits a few others, it is
+enough to subtract the first and add the second.
+
+That holds only if each particle gives the same term in both. Comparing the arrays would cost as
+much as summing them. But an array that does not depend on the config is made once for a batch, so
+equal arrays are the very same object, and `id()` tells them apart. Python may give a dead object's
+id to a new one. So whatever is remembered by id is kept alive beside the result.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -9,10 +18,12 @@ from ..core.hints import Array
 from .backend import Summands
 
 _T = TypeVar("_T")
-_WORTH_IT = 0.35  # the share of a set's particles that may differ; each is summed twice
+_MOST_DIFFERING = 0.35  # as a share of the set's particles; each of those is summed twice
 
 
 class Kept(NamedTuple):
+    """One set's sums under the first config, with what they were made from."""
+
     summands: Summands
     mask: Array | None  # of its particles in their list
     events: Array  # the mask of the events that have a row
@@ -20,13 +31,19 @@ class Kept(NamedTuple):
 
 
 def _key(host: str, summands: Summands) -> Hashable:
-    """Arrays that do not depend on the config are made once, so equal ones are the very same."""
+    """Identify what each particle adds to the sums, whichever particles are chosen.
+
+    A factor of booleans is the membership of another set. It may differ, so it is not in the key.
+    """
     factors = tuple(None if factor.dtype == bool else id(factor) for factor in summands.factors)
     return host, summands.terms, id(summands.phi), id(summands.bins), factors
 
 
 class Earlier:
-    """The sums of one batch under the first config, for as long as it `is_open`."""
+    """What the first config has made of one batch, for its variations to start from.
+
+    It takes things in while it `is_open`, which is while the first config is being filled.
+    """
 
     def __init__(self) -> None:
         self.is_open = True
@@ -34,8 +51,9 @@ class Earlier:
         self._made: dict[Hashable, tuple[Any, Sequence[object]]] = {}
 
     def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _T]) -> _T:
-        """What `make` gives, unless the first config has made it from the very same inputs."""
-        if (key := (name, *map(id, inputs))) in self._made:
+        """Call `make`, unless the first config has done so for the very same inputs."""
+        key = (name, *map(id, inputs))
+        if key in self._made:
             return self._made[key][0]
         made = make()
         if self.is_open:
@@ -46,18 +64,30 @@ class Earlier:
         self._kept[_key(host, kept.summands)] = kept
 
     def find(self, host: str, summands: Summands) -> Kept | None:
-        return None if self.is_open else self._kept.get(_key(host, summands))
+        """Give the first config's sums of the same terms over the set `host`, if it has any."""
+        if self.is_open:
+            return None
+        return self._kept.get(_key(host, summands))
 
 
-def differing(earlier: Kept, own: Summands, mask: Array | None) -> tuple[Array, Array] | None:
-    """The masks of the particles to take out of the earlier sums, and to put in; None if they are too many."""
-    before, after = (
-        np.ones(len(own.phi), bool) if each is None else each for each in (earlier.mask, mask)
-    )
+def differing(earlier: Kept, summands: Summands, mask: Array | None) -> tuple[Array, Array] | None:
+    """Find the particles in which a variation differs from the kept sums.
+
+    Args:
+        earlier: The sums of the first config.
+        summands: What the variation sums.
+        mask: The variation's particles in their list; None is all.
+
+    Returns:
+        The masks of the particles to take out and to put in, or None if they are too many.
+    """
+    size = len(summands.phi)
+    before = np.ones(size, bool) if earlier.mask is None else earlier.mask
+    after = np.ones(size, bool) if mask is None else mask
     changed = before ^ after
-    for theirs, ours in zip(earlier.summands.factors, own.factors, strict=True):
-        if ours is not theirs:  # membership of another set
-            changed |= theirs ^ ours
-    if np.count_nonzero(changed) > _WORTH_IT * own.offsets[-1]:
+    for old_factor, new_factor in zip(earlier.summands.factors, summands.factors, strict=True):
+        if new_factor is not old_factor:  # only the membership of another set can differ
+            changed |= old_factor ^ new_factor
+    if np.count_nonzero(changed) > _MOST_DIFFERING * summands.offsets[-1]:
         return None
     return changed & before, changed & after

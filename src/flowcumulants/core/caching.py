@@ -8,10 +8,15 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 def cached_method(method: _Method) -> _Method:
-    """`functools.cache` on a bound method makes a cycle, whose arrays then wait for the garbage collector."""
+    """Remember a method's results in its object, by its positional arguments.
+
+    `functools.cache` on a bound method would make a cycle, whose arrays then wait for the garbage
+    collector.
+    """
 
     @functools.wraps(method)
     def cached(self: Any, *arguments: Any) -> Any:
+        """Call the method, unless it was called with these arguments before."""
         known = vars(self).setdefault(f"_results_of_{method.__name__}", {})
         if arguments not in known:
             known[arguments] = method(self, *arguments)

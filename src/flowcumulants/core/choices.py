@@ -1,4 +1,7 @@
-"""Notes on what was chosen before the sums were filled. They are stored with the sums, by kind and values."""
+"""Notes on what was chosen before the sums were filled.
+
+They are stored with the sums, by kind and values. So a kind keeps its name.
+"""
 
 from typing import Any
 
@@ -10,8 +13,9 @@ CHOSE = remark("chose", "Chose {keys}.")
 KNOWN_FORMAT = remark("known format", "The format is {format}. Chose {keys}.")
 NOT_ROTATED = warning(
     "model not rotated",
-    "{format} is model output, whose events are aligned to one reaction plane unless the generator turned them. "
-    "The flow is then removed as if it were acceptance. Set events.rotate = true.",
+    "{format} is model output, whose events are aligned to one reaction plane unless the "
+    "generator turned them. The flow is then removed as if it were acceptance. Set events.rotate "
+    "= true.",
 )
 AS_MODEL = remark(
     "as a model", "This is model output, so each event is rotated by a random angle.{weighted}"
@@ -22,15 +26,17 @@ EMPTY_CONFIG = warning(
 FROM_THE_DATA = remark("from the data", "Taken from the data: {keys}.")
 SPARSE_RUNS = warning(
     "sparse runs",
-    "With centrality.by_run, each run's percentiles come from its own events, and the runs have too few: the limit "
-    "at {percentile:g}% scatters by {scatter:.2g}, beside a class that is {width:g} wide. Join neighbouring runs in "
-    'events.run, as in "floor(run / 100)", or drop by_run.',
+    "With centrality.by_run, each run's percentiles come from its own events, and the runs have "
+    "too few: the limit at {percentile:g}% scatters by {scatter:.2g}, beside a class that is "
+    '{width:g} wide. Join neighbouring runs in events.run, as in "floor(run / 100)", or drop '
+    "by_run.",
 )
 ANCHOR_DRIFTS = warning(
     "anchor drifts",
-    "centrality.anchor has one value for all runs, but {value} is {ratio:.3g} times as large in run {run} as in "
-    "all runs. The anchor is then off by about {shift:.2g} percentiles there, and the other limits in proportion. "
-    "Divide centrality.value by each run's gain, so that one anchor holds for all.",
+    "centrality.anchor has one value for all runs, but {value} is {ratio:.3g} times as large in "
+    "run {run} as in all runs. The anchor is then off by about {shift:.2g} percentiles there, "
+    "and the other limits in proportion. Divide centrality.value by each run's gain, so that one "
+    "anchor holds for all.",
 )
 NO_CHECKPOINT = remark(
     "no checkpoint", "There was no checkpoint {path}, so the run started from the beginning."
@@ -38,17 +44,18 @@ NO_CHECKPOINT = remark(
 RESUMED = remark("resumed", "Resumed from a checkpoint of {events} events.")
 FLATTENED = remark(
     "flattened",
-    "Flattening makes {particles} even in φ up to harmonic {highest}. Its price in statistics, ⟨c²⟩, is {price:.3g}.",
+    "Flattening makes {particles} even in φ up to harmonic {highest}. Its price in statistics, "
+    "⟨c²⟩, is {price:.3g}.",
 )
 FLATTENED_LESS = remark(
     "flattened less",
-    "For {share:.0%} of {particles}, wide holes would make exact flattening too costly. It does what it can "
-    "there, and leaves the rest to the acceptance correction.",
+    "For {share:.0%} of {particles}, wide holes would make exact flattening too costly. It does "
+    "what it can there, and leaves the rest to the acceptance correction.",
 )
 INVERSE_MAPS = remark(
     "inverse maps",
-    "{file} is of format 1, so it flattens by inverse maps, as it did when it was written. Those cannot fill a dead "
-    "sector; flattening from a new output can.",
+    "{file} is of format 1, so it flattens by inverse maps, as it did when it was written. Those "
+    "cannot fill a dead sector; flattening from a new output can.",
 )
 
 _KINDS = {kind.name: kind for kind in list(globals().values()) if isinstance(kind, Kind)}

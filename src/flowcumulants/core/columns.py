@@ -25,6 +25,7 @@ class Column:
     offsets: Array | None = None
 
     def events(self, start: int, stop: int) -> "Column":
+        """Take the events from `start` up to `stop`, without copying their values."""
         if self.offsets is None:
             return Column(self.values[start:stop])
         offsets = self.offsets[start : stop + 1]
@@ -43,14 +44,15 @@ class Chunk(Protocol):
     def has(self, name: str) -> bool: ...
 
     def get(self, name: str) -> Column:
-        """The column, or a FlowError that suggests other names."""
+        """Read a column, or raise a FlowError that suggests other names."""
 
 
 class EventRange:
     """A range of another chunk's events."""
 
     def __init__(self, whole: Chunk, start: int, stop: int) -> None:
-        self._whole, self._range = whole, (start, stop)
+        self._whole = whole
+        self._range = (start, stop)
         self.size = stop - start
         self._columns: dict[str, Column] = {}
         self.tally: Tally = Counter()
@@ -77,9 +79,9 @@ class Picked(EventRange):
     def __init__(self, whole: Chunk, kept: Array) -> None:
         self._events = np.flatnonzero(kept)
         super().__init__(whole, 0, len(self._events))
-        self._gathered: list[
-            tuple[Array, Array, Array]
-        ] = []  # the offsets before and after, and the items kept
+        # Most columns share their offsets. For each kind: those in the whole chunk, those here,
+        # and the indices of the items that are kept.
+        self._gathered: list[tuple[Array, Array, Array]] = []
 
     def _pick(self, name: str) -> Column:
         column = self._whole.get(name)
@@ -88,36 +90,39 @@ class Picked(EventRange):
         for before, after, items in self._gathered:
             if np.array_equal(before, column.offsets):
                 return Column(column.values.take(items, axis=0), after)
-        self._gathered.append((column.offsets, *gather(column.offsets, self._events)))
-        return self._pick(name)
+        after, items = gather(column.offsets, self._events)
+        self._gathered.append((column.offsets, after, items))
+        return Column(column.values.take(items, axis=0), after)
 
 
 def gather(offsets: Array, lists: Array) -> tuple[Array, Array]:
-    """For some of the lists, in the order given: their offsets, and the places of their items."""
+    """Pick some lists in the order given. Return their offsets, and the indices of their items."""
     counts = offsets[lists + 1] - offsets[lists]
     starts = offsets_of(counts)
-    return starts, np.repeat(offsets[lists] - starts[:-1], counts) + np.arange(starts[-1])
+    shifts = offsets[lists] - starts[:-1]
+    return starts, np.repeat(shifts, counts) + np.arange(starts[-1])
 
 
 def joined(parts: list[Column]) -> Column:
-    """The events of one column after those of another."""
+    """Put the events of several columns one after another."""
     if len(parts) == 1:
         return parts[0]
     counts = [np.diff(part.offsets) for part in parts if part.offsets is not None]
-    return Column(
-        np.concatenate([part.values for part in parts]),
-        offsets_of(np.concatenate(counts)) if counts else None,
-    )
+    values = np.concatenate([part.values for part in parts])
+    if not counts:
+        return Column(values)
+    return Column(values, offsets_of(np.concatenate(counts)))
 
 
 def offsets_of(counts: Array) -> Array:
+    """Turn the lengths of lists (list,) into their offsets (list + 1,)."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])
     return offsets
 
 
 def sum_lists(values: Array, offsets: Array, dtype: DTypeLike | None = None) -> Array:
-    """The sum of each list; 0 for an empty one."""
+    """Add up each list, as (list,). An empty one gives 0."""
     out = np.zeros(len(offsets) - 1, dtype or values.dtype)
     filled = np.flatnonzero(np.diff(offsets))
     out[filled] = np.add.reduceat(values, offsets[filled], dtype=out.dtype)

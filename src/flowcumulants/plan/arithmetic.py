@@ -4,7 +4,7 @@ A `Value` stands for a complex number that each event will have, or each bin of 
 Asking twice for the same one gives the same `Value`, so nothing is computed twice.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -18,6 +18,8 @@ from ..errors import FlowError
 
 
 class Operation(IntEnum):
+    """The ways in which a value can come about."""
+
     INPUT = 0
     SUM = 1  # Σ constant × left × right
     INVERSE = 2  # 1/x where x > 0, else 0
@@ -25,6 +27,8 @@ class Operation(IntEnum):
 
 
 class Value(NamedTuple):
+    """A handle on a node of an `Arithmetic`, or on its complex conjugate."""
+
     node: int
     conjugate: bool = False
 
@@ -37,9 +41,11 @@ Product = tuple[float, Value, Value]
 
 
 class Definition(NamedTuple):
+    """How one node is computed."""
+
     operation: Operation
     arguments: Any  # an input's name, or a tuple of products
-    binned: bool
+    binned: bool  # whether there is a number for each bin
     real: bool
 
 
@@ -77,127 +83,183 @@ class Program:
 
 
 class Arithmetic:
+    """A growing list of nodes. Its methods compute nothing yet: they write down how to."""
+
     def __init__(self) -> None:
-        self.nodes = [Definition(Operation.INPUT, name, False, True) for name in ("one", "zero")]
+        self.nodes = [
+            Definition(Operation.INPUT, "one", binned=False, real=True),
+            Definition(Operation.INPUT, "zero", binned=False, real=True),
+        ]
         self._known: dict[Definition, int] = {}
         self._products = 0
 
-    def _value(self, node: Definition) -> Value:
-        if node not in self._known:
-            self._known[node] = len(self.nodes)
-            self.nodes.append(node)
-            self._products += 1 if node.operation == Operation.INPUT else len(node.arguments)
-            if self._products > limits.PRODUCTS_PER_EVENT:
-                raise FlowError(
-                    f"the analysis needs more than the limit of {limits.PRODUCTS_PER_EVENT:,} products for each "
-                    "event. Use fewer long correlators, or fewer distinct places in them."
-                )
-        return Value(self._known[node])
+    def _value(self, definition: Definition) -> Value:
+        """Give the value that has this definition, and add its node if it is new."""
+        if definition in self._known:
+            return Value(self._known[definition])
+        self._known[definition] = len(self.nodes)
+        self.nodes.append(definition)
+        is_input = definition.operation == Operation.INPUT
+        self._products += 1 if is_input else len(definition.arguments)
+        if self._products > limits.PRODUCTS_PER_EVENT:
+            raise FlowError(
+                f"the analysis needs more than the limit of {limits.PRODUCTS_PER_EVENT:,} "
+                "products for each event. Use fewer long correlators, or fewer distinct places "
+                "in them."
+            )
+        return Value(self._known[definition])
 
     def input(self, name: Hashable, binned: bool = False, real: bool = False) -> Value:
+        """Give a value that is supplied from outside, under a name."""
         return self._value(Definition(Operation.INPUT, name, binned, real))
 
     def is_binned(self, value: Value) -> bool:
         return self.nodes[value.node].binned
 
     def conjugate(self, value: Value) -> Value:
-        return value if self.nodes[value.node].real else Value(value.node, not value.conjugate)
+        """Give the complex conjugate, which needs no step of its own."""
+        if self.nodes[value.node].real:
+            return value
+        return Value(value.node, not value.conjugate)
 
     def add(self, products: Iterable[Product]) -> Value:
-        """Σ constant × left × right."""
-        kept = [self._binned_first(*product) for product in products if ZERO not in product[1:]]
+        """Compute Σ constant × left × right. Products with ZERO are dropped."""
+        kept = []
+        for constant, left, right in products:
+            if ZERO not in (left, right):
+                kept.append(self._binned_first(constant, left, right))
         if not kept:
             return ZERO
         constant, left, right = kept[0]
         if len(kept) == 1 and constant == 1 and ONE in (left, right):
             return left if right == ONE else right
-        factors = [self.nodes[value.node] for product in kept for value in product[1:]]
-        binned = any(node.binned for node in factors)
-        if binned:  # the left factor of each product must then have bins, or be ONE
-            kept = [
-                p if self.is_binned(p[1]) else (p[0], ONE, self.product(p[1], p[2])) for p in kept
-            ]
-        return self._value(
-            Definition(Operation.SUM, tuple(kept), binned, all(node.real for node in factors))
-        )
+
+        factors = [self.nodes[value.node] for value in _factors_of(kept)]
+        binned = any(factor.binned for factor in factors)
+        real = all(factor.real for factor in factors)
+        if binned:
+            kept = [self._for_bins(*product) for product in kept]
+        return self._value(Definition(Operation.SUM, tuple(kept), binned, real))
 
     def _binned_first(self, constant: float, left: Value, right: Value) -> Product:
+        """Put the factors in a fixed order, so that x·y and y·x are known to be the same."""
         if (self.is_binned(left), left) < (self.is_binned(right), right):
-            left, right = right, left
+            return float(constant), right, left
         return float(constant), left, right
+
+    def _for_bins(self, constant: float, left: Value, right: Value) -> Product:
+        """Give a product the form that a sum in bins needs: its left factor has bins, or is ONE."""
+        if self.is_binned(left):
+            return constant, left, right
+        return constant, ONE, self.product(left, right)
 
     def product(self, left: Value, right: Value = ONE, constant: float = 1.0) -> Value:
         return self.add([(constant, left, right)])
 
     def power(self, value: Value, exponent: int) -> Value:
-        return ONE if exponent == 0 else self.product(self.power(value, exponent - 1), value)
+        """Raise a value to a whole power of 0 or more."""
+        result = ONE
+        for _ in range(exponent):
+            result = self.product(result, value)
+        return result
 
     def inverse(self, value: Value) -> Value:
-        """1/x for a positive x, and 0 otherwise."""
-        return self._value(
-            Definition(Operation.INVERSE, ((1.0, value, ONE),), self.is_binned(value), True)
-        )
+        """Give 1/x for a positive x, and 0 otherwise."""
+        arguments = ((1.0, value, ONE),)
+        return self._value(Definition(Operation.INVERSE, arguments, self.is_binned(value), True))
 
     def at_least(self, count: Value, least: int) -> Value:
-        """1 where a count of particles is `least` or more, and 0 otherwise."""
-        return self._value(
-            Definition(
-                Operation.AT_LEAST, ((least - 0.5, count, ONE),), self.is_binned(count), True
-            )
-        )
+        """Give 1 where a count of particles is `least` or more, and 0 otherwise."""
+        arguments = ((least - 0.5, count, ONE),)  # the half allows for rounding
+        return self._value(Definition(Operation.AT_LEAST, arguments, self.is_binned(count), True))
 
     def program(
         self, outputs: Sequence[Value], event_columns: dict[Value, int] | None = None
     ) -> Program:
-        """The steps for some values of events; or, given `event_columns`, for values of bins.
+        """Write down the steps that lead to some values.
 
-        The event values that those need are added to `event_columns`.
+        Args:
+            outputs: The values that are wanted.
+            event_columns: None for values of events. For values of bins, the columns in which the
+                program for events hands over its results. Any that are missing are added here.
         """
+        return _ProgramWriter(self.nodes, event_columns).write(outputs)
 
-        def is_column(value: Value) -> bool:
-            return event_columns is not None and value != ONE and not self.is_binned(value)
 
-        needed, waiting = set(), [value.node for value in outputs]
+class _ProgramWriter:
+    """Turns the nodes that some values need into one `Program`."""
+
+    def __init__(self, nodes: list[Definition], event_columns: dict[Value, int] | None) -> None:
+        self._nodes = nodes
+        self._is_for_bins = event_columns is not None
+        self._event_columns = {} if event_columns is None else event_columns
+        self._registers: dict[int, int] = {}  # by node
+        self._steps: list[tuple[int, int, int, int]] = []
+        self._operands: list[tuple[int, int]] = []
+        self._constants: list[tuple[float, float, float]] = []
+
+    def write(self, outputs: Sequence[Value]) -> Program:
+        """Number the registers, and add a step for each node that is computed."""
+        needed = self._needed_for(outputs)
+        inputs = sorted(node for node in needed if self._nodes[node].operation == Operation.INPUT)
+        computed = sorted(needed.difference(inputs))  # a node is younger than those that it uses
+        for register, node in enumerate([ONE.node, ZERO.node, *inputs, *computed]):
+            self._registers[node] = register
+        for node in computed:
+            self._add_step(self._nodes[node])
+        return Program(
+            inputs=[self._nodes[node].arguments for node in inputs],
+            steps=np.array(self._steps, np.int64).reshape(-1, 4),
+            operands=np.array(self._operands, np.int64).reshape(-1, 2),
+            constants=np.array(self._constants, float).reshape(-1, 3),
+            outputs=np.array([self._registers[value.node] for value in outputs], np.int64),
+            output_signs=np.array([_sign(value) for value in outputs], float),
+        )
+
+    def _is_event_column(self, value: Value) -> bool:
+        """Tell whether a value is taken from the program for events, and not computed here."""
+        return self._is_for_bins and value != ONE and not self._nodes[value.node].binned
+
+    def _needed_for(self, outputs: Sequence[Value]) -> set[int]:
+        """Find the nodes of the outputs and all that they depend on, except ONE and ZERO."""
+        needed = set()
+        waiting = [value.node for value in outputs]
         while waiting:
             node = waiting.pop()
-            if node > ZERO.node and node not in needed:
-                needed.add(node)
-                if self.nodes[node].operation != Operation.INPUT:
-                    products = self.nodes[node].arguments
-                    waiting += [
-                        value.node
-                        for product in products
-                        for value in product[1:]
-                        if not is_column(value)
-                    ]
-        inputs = sorted(node for node in needed if self.nodes[node].operation == Operation.INPUT)
-        computed = sorted(needed.difference(inputs))
-        register = {
-            node: place for place, node in enumerate([ONE.node, ZERO.node, *inputs, *computed])
-        }
+            if node in needed or node in (ONE.node, ZERO.node):
+                continue
+            needed.add(node)
+            if self._nodes[node].operation == Operation.INPUT:
+                continue
+            for factor in _factors_of(self._nodes[node].arguments):
+                if not self._is_event_column(factor):
+                    waiting.append(factor.node)
+        return needed
 
-        steps, operands, constants = [], list[tuple[int, int]](), []
-        for node in computed:
-            products = sorted(self.nodes[node].arguments, key=lambda product: is_column(product[2]))
-            first, with_columns = len(operands), sum(is_column(product[2]) for product in products)
-            last = first + len(products)
-            steps.append((self.nodes[node].operation, first, last - with_columns, last))
-            for constant, left, right in products:
-                if event_columns is not None and is_column(right):
-                    place = event_columns.setdefault(Value(right.node), len(event_columns))
-                else:
-                    place = register[right.node]
-                operands.append((register[left.node], place))
-                constants.append((constant, _sign(left), _sign(right)))
-        return Program(
-            [self.nodes[node].arguments for node in inputs],
-            np.array(steps, np.int64).reshape(-1, 4),
-            np.array(operands, np.int64).reshape(-1, 2),
-            np.array(constants, float).reshape(-1, 3),
-            np.array([register[value.node] for value in outputs], np.int64),
-            np.array([_sign(value) for value in outputs], float),
-        )
+    def _add_step(self, definition: Definition) -> None:
+        """List a node's products: first those of two registers, then those with an event column."""
+        first = len(self._operands)
+        for constant, left, right in definition.arguments:
+            if not self._is_event_column(right):
+                self._add_product(constant, left, right, self._registers[right.node])
+        middle = len(self._operands)
+        for constant, left, right in definition.arguments:
+            if self._is_event_column(right):
+                column = self._event_columns.setdefault(Value(right.node), len(self._event_columns))
+                self._add_product(constant, left, right, column)
+        self._steps.append((definition.operation, first, middle, len(self._operands)))
+
+    def _add_product(self, constant: float, left: Value, right: Value, right_index: int) -> None:
+        self._operands.append((self._registers[left.node], right_index))
+        self._constants.append((constant, _sign(left), _sign(right)))
+
+
+def _factors_of(products: Iterable[Product]) -> Iterator[Value]:
+    for _, left, right in products:
+        yield left
+        yield right
 
 
 def _sign(value: Value) -> float:
+    """Give the sign that the imaginary part is multiplied by."""
     return -1.0 if value.conjugate else 1.0

@@ -58,7 +58,7 @@ def _host(summands: Summands) -> tuple[Host, list[Array]]:
                 for array, row in zip(arrays, rows, strict=True)
             ]
         ),
-        _NO_PLACES if summands.places is None else _plain(summands.places, np.int32),
+        _NO_PLACES if summands.indices is None else _plain(summands.indices, np.int32),
         _plain(summands.offsets, np.int64),
         bins,
         values,
