@@ -24,7 +24,10 @@ def blame(key: str, text: str) -> Iterator[None]:
 
 
 def per_event(column: Column, chunk: Chunk) -> Array:
-    """One value for each event; NaN where an event has none."""
+    """Give one value for each event, as (event,). It is NaN where an event has none.
+
+    In a table with a row for each particle, an event may repeat its value in all its rows.
+    """
     if column.offsets is None:
         return np.broadcast_to(column.values, chunk.size)
     counts = np.diff(column.offsets)
@@ -32,11 +35,11 @@ def per_event(column: Column, chunk: Chunk) -> Array:
     first = column.values[column.offsets[:-1][filled]]
     if counts.max(initial=0) > 1:
         repeated = np.repeat(first, counts[filled])
-        if not (
-            chunk.rows_are_particles and np.array_equal(repeated, column.values, equal_nan=True)
-        ):
+        is_repeated = np.array_equal(repeated, column.values, equal_nan=True)
+        if not (chunk.rows_are_particles and is_repeated):
             raise FlowError(
-                "one value per event is needed, but this has several. Pick one with x[0], or use sum(x)."
+                "one value per event is needed, but this has several. "
+                "Pick one with x[0], or use sum(x)."
             )
     if filled.all():
         return first
@@ -46,10 +49,14 @@ def per_event(column: Column, chunk: Chunk) -> Array:
 
 
 class Branches:
-    """Names as the file has them. `counts` says how much of a padded array is filled."""
+    """The `evaluate.Names` of a chunk's own branches.
+
+    `counts` (event,) says how much of a padded array is filled.
+    """
 
     def __init__(self, chunk: Chunk, counts: Array | None = None) -> None:
-        self.chunk, self.counts = chunk, counts
+        self.chunk = chunk
+        self.counts = counts
 
     def knows(self, name: str) -> bool:
         return self.chunk.has(name)
@@ -61,6 +68,7 @@ class Branches:
         raise FlowError("q() can only be used under [events].")
 
     def as_list(self, column: Column) -> Column:
+        """Turn an array (event, element) into a list per event, without its padding."""
         events, size = column.values.shape
         if self.counts is None or size == 1:
             return Column(column.values.ravel(), np.arange(events + 1) * size)
@@ -68,6 +76,5 @@ class Branches:
             raise BadFileError(
                 f"the counter reaches {self.counts.max()}, but the array holds only {size} values."
             )
-        return Column(
-            column.values[np.arange(size) < self.counts[:, None]], offsets_of(self.counts)
-        )
+        is_filled = np.arange(size) < self.counts[:, None]
+        return Column(column.values[is_filled], offsets_of(self.counts))

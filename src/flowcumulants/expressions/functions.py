@@ -11,6 +11,12 @@ def _round(x: Any) -> Any:
     return np.copysign(np.floor(np.abs(x) + 0.5), x)  # halves away from zero, as in C
 
 
+def _where(test: Any, yes: Any, no: Any) -> Any:
+    """Choose as C's `test ? yes : no` does. A missing test gives a missing value."""
+    chosen = np.where(test != 0, yes, no)
+    return np.where(np.isnan(test), np.nan, chosen)
+
+
 _ONE_ARGUMENT: dict[str, Callable[..., Any]] = {
     "abs": np.abs, "fabs": np.abs, "sqrt": np.sqrt, "sq": np.square, "exp": np.exp,
     "log": np.log, "log10": np.log10, "log2": np.log2,
@@ -36,10 +42,10 @@ ELEMENTWISE: dict[tuple[str, int], Callable[..., Any]] = {
     ("degtorad", 0): lambda: math.pi / 180,
     ("radtodeg", 0): lambda: 180 / math.pi,
     ("clip", 3): np.clip,
-    ("where", 3): lambda test, yes, no: np.where(
-        np.isnan(test), np.nan, np.where(test != 0, yes, no)
-    ),
+    ("where", 3): _where,
 }
+"""The functions that act on each value, by name and number of arguments."""
+
 REDUCTIONS = ("sum", "length", "any", "all")
 SIGNATURES = {*ELEMENTWISE, *((name, 1) for name in REDUCTIONS)}
 
@@ -50,8 +56,12 @@ CONSTANTS: dict[str, float | bool] = {
 
 
 def canonical(name: str) -> str:
-    """`TMath::ATan2`, `std::atan2` and `np.arctan2` are all `atan2`."""
+    """Give a function's name in the tables: `TMath::ATan2` and `np.arctan2` are both `atan2`."""
     for prefix in ("TMath::", "std::", "np.", "numpy.", "math."):
         name = name.removeprefix(prefix)
     name = name.lower().removesuffix("$")
-    return "length" if name == "len" else "a" + name[3:] if name.startswith("arc") else name
+    if name == "len":
+        return "length"
+    if name.startswith("arc"):
+        return "a" + name.removeprefix("arc")
+    return name

@@ -1,4 +1,7 @@
-"""Text to syntax tree, with C's precedence and `^` as ROOT's power."""
+"""Text to syntax tree, with C's precedence and `^` as ROOT's power.
+
+Where C, ROOT and Python would read a text differently, it is refused rather than guessed at.
+"""
 
 import re
 from collections.abc import Iterator
@@ -13,9 +16,24 @@ from .functions import SIGNATURES, canonical
 
 @dataclass(frozen=True)
 class Node:
-    """`kind` is one of number, species, name, branch (a quoted name), index, call, unary,
-    compare, in, q (a set's reduced flow vector), and binary (a chain of operators of one precedence,
-    from the left). In a formula every call is of the kind apply, and is looked up later."""
+    """One node of a syntax tree. What `value` and `children` hold depends on its `kind`.
+
+    kind      value                          children
+    number    the number
+    species   its PDG codes
+    name      the name
+    branch    the name, which was quoted
+    index     the indices; None is all       the name or branch
+    call      the function's canonical name  the arguments
+    apply     the function as written        the arguments
+    unary     the operator                   the operand
+    binary    operators of one precedence    the operands, from the left
+    compare   the operators                  the operands, from the left
+    in        whether it is `not in`         the subject, and then the options
+    q         a set's name and a harmonic
+
+    In a formula every call is of the kind apply, and is looked up later.
+    """
 
     kind: str
     value: Any = None
@@ -24,6 +42,7 @@ class Node:
     span: tuple[int, int] = field(default=(0, 0), compare=False)  # of its text
 
     def walk(self) -> Iterator["Node"]:
+        """Yield this node and all below it."""
         yield self
         for child in self.children:
             yield from child.walk()
@@ -43,7 +62,10 @@ _TOKEN = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _SYNONYMS = {"and": "&&", "or": "||", "**": "^", "not": "not", "in": "in"}
-_NOT, _COMPARE, _UNARY = 3, 6, 10
+# An operator of higher precedence binds more tightly.
+_NOT = 3
+_COMPARE = 6
+_UNARY = 10
 _PRECEDENCE = {
     "||": 1, "&&": 2, "|": 4, "&": 5,
     **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARE),
@@ -53,6 +75,7 @@ _PRECEDENCE = {
 
 @lru_cache(maxsize=1024)
 def parse(text: str, formula: bool = False) -> Node:
+    """Turn a text into its syntax tree. In a `formula`, functions are not looked up."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise FlowError(
             f"the expression has {len(text)} characters; the limit is {limits.EXPRESSION_LENGTH}."
@@ -66,59 +89,77 @@ def parse(text: str, formula: bool = False) -> Node:
 
 @lru_cache(maxsize=1024)
 def names_in(text: str) -> frozenset[str]:
+    """Collect the names and branches that an expression uses."""
     return frozenset(node.value for node in parse(text).walk() if node.kind in ("name", "branch"))
 
 
 @lru_cache(maxsize=1024)
 def flow_vectors_in(text: str) -> frozenset[tuple[str, int]]:
-    """The sets and harmonics of which an expression takes q()."""
+    """Collect the sets and harmonics of which an expression takes q()."""
     return frozenset(node.value for node in parse(text).walk() if node.kind == "q")
 
 
 def located(text: str, start: int, problem: str, advice: str = "") -> FlowError:
-    start += len(text[start:]) - len(text[start:].lstrip())
-    return FlowError(
-        f"{problem}, at character {start + 1} of {text[max(0, start - 40) : start + 40]!r}.{advice}"
-    )
+    """Make an error that shows where in a text the problem starts."""
+    rest = text[start:]
+    start += len(rest) - len(rest.lstrip())
+    around = text[max(0, start - 40) : start + 40]
+    return FlowError(f"{problem}, at character {start + 1} of {around!r}.{advice}")
 
 
 class _Parser:
+    """A recursive-descent parser. Each rule of the grammar is a method that returns its node.
+
+    From the loosest to the tightest, the rules are `conditional`, `binary`, `operand` and `atom`.
+    """
+
     def __init__(self, text: str, formula: bool) -> None:
         self.formula = formula
-        self.text, self.start, self.end, self.depth = text.strip(), 0, 0, 0
-        self.kind = self.token = ""
+        self.text = text.strip()
+        self.depth = 0  # of nesting
+        # The token that is next in line: its text, its group in `_TOKEN`, and where it lies.
+        self.token = ""
+        self.kind = ""
+        self.start = 0
+        self.end = 0
         self.advance()
 
     def fail(self, problem: str, advice: str = "") -> NoReturn:
         raise located(self.text, self.start, problem, advice)
 
     def advance(self) -> str:
-        passed, self.start = self.token, self.end
+        """Move on to the next token, and return the one that was passed."""
+        passed = self.token
+        self.start = self.end
         if self.end == len(self.text):
             self.kind = self.token = "end"
             return passed
         match = _TOKEN.match(self.text, self.end)
         if match is None or match.lastgroup is None:
             rest = self.text[self.end :].lstrip()
-            self.fail(
-                f"cannot read {rest[:10]!r}", " To compare, write ==." if rest[0] == "=" else ""
-            )
-        self.kind, self.token, self.end = match.lastgroup, match[match.lastgroup], match.end()
+            advice = " To compare, write ==." if rest[0] == "=" else ""
+            self.fail(f"cannot read {rest[:10]!r}", advice)
+        self.kind = match.lastgroup
+        self.token = match[match.lastgroup]
+        self.end = match.end()
         if self.token in _SYNONYMS:
-            self.kind, self.token = "operator", _SYNONYMS[self.token]
+            self.kind = "operator"
+            self.token = _SYNONYMS[self.token]
         return passed
 
     def accept(self, token: str) -> bool:
-        found = self.kind == "operator" and self.token == token
-        if found:
-            self.advance()
-        return found
+        """Pass an operator if it comes next, and tell whether it did."""
+        if self.kind != "operator" or self.token != token:
+            return False
+        self.advance()
+        return True
 
     def expect(self, token: str) -> None:
         if not self.accept(token):
             self.fail(f"expected {token!r}")
 
     def deeper(self) -> None:
+        """Count one more level of nesting, and refuse before Python's stack overflows."""
         self.depth += 1
         if self.depth > limits.EXPRESSION_DEPTH:
             self.fail(
@@ -126,18 +167,22 @@ class _Parser:
             )
 
     def conditional(self) -> Node:
-        start, test = self.start, self.binary(1)
+        """Read a whole expression, which may be `test ? yes : no`."""
+        start = self.start
+        test = self.binary(1)
         if not self.accept("?"):
             return test
         self.deeper()
         yes = self.conditional()
         self.expect(":")
-        node = Node("call", "where", (test, yes, self.conditional()))
+        no = self.conditional()
         self.depth -= 1
-        return replace(node, span=(start, self.start))
+        return Node("call", "where", (test, yes, no), span=(start, self.start))
 
     def binary(self, lowest: int) -> Node:
-        outer, start = self.depth, self.start
+        """Read operands joined by operators whose precedence is `lowest` or higher."""
+        outer_depth = self.depth
+        start = self.start
         self.deeper()
         left = self.operand()
         while self.kind == "operator":
@@ -148,16 +193,17 @@ class _Parser:
             level = _PRECEDENCE.get(self.token, 0)
             if level < lowest:
                 break
-            operators, operands = [], [left]
+            operators = []
+            operands = [left]
             while self.kind == "operator" and _PRECEDENCE.get(self.token) == level:
                 operators.append(self.advance())
                 operands.append(self.binary(level + 1))
             left = self.chain(tuple(operators), tuple(operands))
-        self.depth = outer
+        self.depth = outer_depth
         return replace(left, span=(start, self.start))
 
     def chain(self, operators: tuple[str, ...], operands: tuple[Node, ...]) -> Node:
-        """Operators of one precedence. Where C, ROOT and Python disagree, the text is refused."""
+        """Join operands by operators of one precedence, unless the text is ambiguous."""
         bare = [operand for operand in operands if not operand.bracketed]
         if _PRECEDENCE[operators[0]] == _COMPARE:
             if len(operators) > 1 and {"==", "!="} & set(operators):
@@ -166,19 +212,24 @@ class _Parser:
         if operators[0] in ("<<", ">>") and any(operand.kind == "binary" for operand in bare):
             self.fail("a shift next to arithmetic is ambiguous", " Add parentheses.")
         last = operands[-1]
-        if operators[0] in "&|" and last.kind == "compare" and last in bare and last.is_constant():
+        ends_in_comparison = last.kind == "compare" and last in bare
+        if operators[0] in "&|" and ends_in_comparison and last.is_constant():
             self.fail("in C and ROOT, x & 4 == 4 means x & (4 == 4)", " Write (x & 4) == 4.")
         return Node("binary", operators, operands)
 
     def membership(self, left: Node) -> Node:
+        """Read `in (...)` or `not in [...]`, after its subject."""
         negated = self.accept("not")
         self.expect("in")
-        closing = "]" if self.accept("[") else ")"
-        if closing == ")":
+        if self.accept("["):
+            closing = "]"
+        else:
             self.expect("(")
+            closing = ")"
         return Node("in", negated, (left, *self.arguments(closing)))
 
     def operand(self) -> Node:
+        """Read an atom with any unary operators before it, and any power after it."""
         if self.accept("not"):
             return Node("unary", "!", (self.binary(_NOT),))
         if self.kind == "operator" and self.token in ("-", "+", "!", "~"):
@@ -192,16 +243,18 @@ class _Parser:
         return Node("binary", ("^",), (base, exponent))
 
     def atom(self) -> Node:
+        """Read a bracket, a number, a species, a call, or a name with its indices."""
         if self.accept("("):
             inner = self.conditional()
             self.expect(")")
             return replace(inner, bracketed=True)
         kind = self.kind
-        if kind in ("operator", "end"):
-            self.fail(
-                "expected a value" + (f" before {self.token!r}" if kind == "operator" else "")
-            )
-        start, token = self.start, self.advance()
+        if kind == "operator":
+            self.fail(f"expected a value before {self.token!r}")
+        if kind == "end":
+            self.fail("expected a value")
+        start = self.start
+        token = self.advance()
         if kind == "number":
             return Node("number", self.number(token))
         if kind == "species":
@@ -214,23 +267,28 @@ class _Parser:
         return Node("index", indices, (node,)) if indices else node
 
     def number(self, token: str) -> int | float:
+        """Convert a number as C writes it. Whole numbers stay exact."""
         if token[:2].lower() in ("0x", "0b"):
             value = int(token, 0)
             if value >= 2**64:
                 self.fail("a bit mask has at most 64 bits")
-            return value - 2**64 if value >= 2**63 else value
-        return int(token) if token.isdigit() and len(token) < 19 else float(token.removesuffix("f"))
+            return value - 2**64 if value >= 2**63 else value  # the same bits, with a sign
+        if token.isdigit() and len(token) < 19:  # it fits into 64 bits
+            return int(token)
+        return float(token.removesuffix("f"))
 
     def arguments(self, closing: str) -> list[Node]:
-        found = []
+        """Read expressions between commas, and the closing bracket."""
+        arguments = []
         while not self.accept(closing):
-            found.append(self.conditional())
+            arguments.append(self.conditional())
             if not self.accept(","):
                 self.expect(closing)
                 break
-        return found
+        return arguments
 
     def call(self, written: str) -> Node:
+        """Read a function's arguments, and check that it takes so many."""
         if self.formula:
             return Node("apply", written, tuple(self.arguments(")")))
         if written == "q":
@@ -238,18 +296,16 @@ class _Parser:
         name = canonical(written)
         counts = sorted(count for known, count in SIGNATURES if known == name)
         if not counts:
-            self.fail(
-                f"there is no function {written!r}",
-                suggest(name, {known for known, _ in SIGNATURES}),
-            )
+            names = {known for known, _ in SIGNATURES}
+            self.fail(f"there is no function {written!r}", suggest(name, names))
         arguments = self.arguments(")")
         if len(arguments) not in counts:
-            self.fail(
-                f"{written} takes {' or '.join(map(str, counts))} argument(s), not {len(arguments)}"
-            )
+            allowed = " or ".join(map(str, counts))
+            self.fail(f"{written} takes {allowed} argument(s), not {len(arguments)}")
         return Node("call", name, tuple(arguments))
 
     def flow_vector(self) -> Node:
+        """Read the arguments of q(SET, HARMONIC)."""
         arguments = self.arguments(")")
         kinds = [argument.kind.replace("branch", "name") for argument in arguments]
         if kinds != ["name", "number"] or arguments[1].value not in range(1, limits.HARMONIC + 1):
@@ -257,17 +313,23 @@ class _Parser:
         return Node("q", (arguments[0].value, int(arguments[1].value)))
 
     def indices(self) -> tuple[int | None, ...]:
-        """`[][1]` gives (None, 1). NumPy's `[:, :, 1]` does too: its first axis is the event."""
-        found: list[int | None] = []
+        """Read any indices.
+
+        `[][1]` gives (None, 1). So does `[:, :, 1]`, whose first axis is the event.
+        """
+        indices: list[int | None] = []
         while self.accept("["):
             group = [self.index()]
             while self.accept(","):
                 group.append(self.index())
             self.expect("]")
-            found += group[1:] if len(group) > 1 and group[0] is None else group
-        return tuple(found)
+            if len(group) > 1 and group[0] is None:
+                del group[0]
+            indices += group
+        return tuple(indices)
 
     def index(self) -> int | None:
+        """Read one index. None stands for all elements."""
         if self.token == "]" or self.accept(":"):
             return None
         if not self.token.isdigit() or len(self.token) > 9:

@@ -11,7 +11,8 @@ from ..backend import COLUMNS, LANES
 from .simd import call, load, load_four, splat, store, transposed
 from .tiles import TILE, Host, piece_in_tile
 
-_INVERSE, _AT_LEAST = int(Operation.INVERSE), int(Operation.AT_LEAST)
+_INVERSE = int(Operation.INVERSE)
+_AT_LEAST = int(Operation.AT_LEAST)
 
 
 @helper
@@ -21,7 +22,10 @@ def _address(array: Array) -> Any:
 
 @kernel
 def event_sums(host: Host, adder: int, room: Array, table: Array, first_column: int) -> None:
-    """`adder` is the address of `adders.for_events`."""
+    """Add each event's sums to its row of the table.
+
+    `adder` is the address of `adders.for_events`.
+    """
     for event in range(len(host.offsets) - 1):
         row = _address(table) + 8 * (event * table.shape[1] + first_column)
         for start in range(host.offsets[event], host.offsets[event + 1], TILE):
@@ -31,7 +35,10 @@ def event_sums(host: Host, adder: int, room: Array, table: Array, first_column: 
 
 @helper
 def _add_to_bins(host: Host, adder: int, event: int, table: int, touched: Array) -> None:
-    """Add one event to the table at an address. `touched` has a flag for each group of 8 bins, unless it is empty."""
+    """Add one event to the table (bin, column) at an address.
+
+    `touched` has a flag for each group of 8 bins that gets a particle, unless it is empty.
+    """
     for start in range(host.offsets[event], host.offsets[event + 1], TILE):
         first, last = piece_in_tile(host, event, start)
         call(adder, (_address(host.tile_values), _address(host.tile_bins), table, first, last))
@@ -41,21 +48,23 @@ def _add_to_bins(host: Host, adder: int, event: int, table: int, touched: Array)
 
 
 @helper
-def _turn(source: Array, start: int, stride: int, target: Array, place: int, step: int) -> None:
-    """Copy a block of 4 × 4, turned: target[place + j·step + i] = source[start + i·stride + j]."""
-    a, b = load_four(source, start), load_four(source, start + stride)
+def _turn(source: Array, start: int, stride: int, target: Array, index: int, step: int) -> None:
+    """Copy a block of 4 × 4, turned: target[index + j·step + i] = source[start + i·stride + j]."""
     a, b, c, d = transposed(
-        a, b, load_four(source, start + 2 * stride), load_four(source, start + 3 * stride)
+        load_four(source, start),
+        load_four(source, start + stride),
+        load_four(source, start + 2 * stride),
+        load_four(source, start + 3 * stride),
     )
-    store(target, place, a)
-    store(target, place + step, b)
-    store(target, place + 2 * step, c)
-    store(target, place + 3 * step, d)
+    store(target, index, a)
+    store(target, index + step, b)
+    store(target, index + 2 * step, c)
+    store(target, index + 3 * step, d)
 
 
 @helper
 def _into_memory(table: Array, start: int, width: int, memory: Array) -> None:
-    """Eight rows of a table become a vector for each column."""
+    """Turn eight rows of a table into a vector for each column."""
     for column in range(0, width, COLUMNS):
         for row in range(0, LANES, COLUMNS):
             _turn(table, start + row * width + column, width, memory, column * LANES + row, LANES)
@@ -65,18 +74,18 @@ def _into_memory(table: Array, start: int, width: int, memory: Array) -> None:
 def _run_steps(
     steps: Array, operands: Array, constants: Array, scalars: Array, memory: Array, target: int
 ) -> None:
-    """An `arithmetic.Program` on eight events or bins. The results follow one another from `target` on.
+    """Run an `arithmetic.Program` on eight events or bins, with its results from `target` on.
 
-    `operands` (product, 4) has the places in `memory` of the factors' real and imaginary parts. For a
-    product with one of the event's values, `scalars` has the matrix that multiplies the other factor.
+    `operands` (product, 4) has the indices in `memory` of the factors' real and imaginary parts.
+    For a product with one of the event's values, `scalars` has the matrix that multiplies the other
+    factor.
     """
     for step in range(np.uint64(len(steps))):
-        operation, first, middle, last = (
-            steps[step, 0],
-            steps[step, 1],
-            steps[step, 2],
-            steps[step, 3],
-        )
+        operation = steps[step, 0]
+        first = steps[step, 1]
+        middle = steps[step, 2]
+        last = steps[step, 3]
+        # Two running sums for each part, so that an addition need not wait for the last.
         real = imaginary = more_real = more_imaginary = splat(0.0)
         if operation in (_INVERSE, _AT_LEAST):
             for lane in range(LANES):
@@ -88,17 +97,20 @@ def _run_steps(
             real = load(memory, target)
         else:
             for i in range(np.uint64(first), np.uint64(middle)):
-                a, b = load(memory, operands[i, 0]), load(memory, operands[i, 1]) * constants[i, 1]
+                # (a + ib)(c + id), with the constant taken into c and d
+                a = load(memory, operands[i, 0])
+                b = load(memory, operands[i, 1]) * constants[i, 1]
                 c = load(memory, operands[i, 2]) * constants[i, 0]
                 d = load(memory, operands[i, 3]) * (constants[i, 0] * constants[i, 2])
-                real, imaginary = real + (a * c - b * d), imaginary + (a * d + b * c)
+                real = real + (a * c - b * d)
+                imaginary = imaginary + (a * d + b * c)
             for i in range(np.uint64(middle), np.uint64(last)):
-                a, b = load(memory, operands[i, 0]), load(memory, operands[i, 1])
-                real, more_real = real + a * scalars[i, 0], more_real + b * scalars[i, 1]
-                imaginary, more_imaginary = (
-                    imaginary + a * scalars[i, 2],
-                    more_imaginary + b * scalars[i, 3],
-                )
+                a = load(memory, operands[i, 0])
+                b = load(memory, operands[i, 1])
+                real = real + a * scalars[i, 0]
+                more_real = more_real + b * scalars[i, 1]
+                imaginary = imaginary + a * scalars[i, 2]
+                more_imaginary = more_imaginary + b * scalars[i, 3]
         store(memory, target, real + more_real)
         store(memory, target + LANES, imaginary + more_imaginary)
         target += 2 * LANES
@@ -106,11 +118,13 @@ def _run_steps(
 
 @kernel
 def run_events(table: Array, program: Any, memory: Array, gathered: Array, out: Array) -> None:
-    """`memory` has a vector for each column of the table, then a 1 and a 0, then the results.
+    """Run a program on a table (event, column), eight events at a time.
 
-    The table and `out` (event, 2 × output) are padded to whole vectors both ways.
+    `memory` has a vector for each column of the table, then a 1 and a 0, then the results. The
+    table and `out` (event, 2 × output) are padded to whole vectors both ways.
     """
-    (steps, operands, constants, outputs, signs), width = program, table.shape[1]
+    (steps, operands, constants, outputs, signs) = program
+    width = table.shape[1]
     for event in range(0, len(table), LANES):
         _into_memory(table, event * width, width, memory)
         _run_steps(steps, operands, constants, constants, memory, (width + 2) * LANES)
@@ -119,20 +133,36 @@ def run_events(table: Array, program: Any, memory: Array, gathered: Array, out: 
                 part = np.uint64(column + lane)
                 store(gathered, lane * LANES, load(memory, outputs[part]) * signs[part])
             for row in range(0, LANES, COLUMNS):
-                _turn(
-                    gathered, row, LANES, out, (event + row) * out.shape[1] + column, out.shape[1]
-                )
+                corner = (event + row) * out.shape[1] + column
+                _turn(gathered, row, LANES, out, corner, out.shape[1])
 
 
 @helper
 def _fill_scalars(
     steps: Array, operands: Array, constants: Array, values: Array, scalars: Array
 ) -> None:
+    """Write each product with one of the event's values as a real 2 × 2 matrix, as (product, 4)."""
     for step in range(len(steps)):
         for i in range(np.uint64(steps[step, 2]), np.uint64(steps[step, 3])):
-            value, sign = values[np.uint64(operands[i, 2])], constants[i, 1]
-            x, y = value.real * constants[i, 0], value.imag * (constants[i, 0] * constants[i, 2])
-            scalars[i, 0], scalars[i, 1], scalars[i, 2], scalars[i, 3] = x, -sign * y, y, sign * x
+            value = values[np.uint64(operands[i, 2])]
+            sign = constants[i, 1]
+            x = value.real * constants[i, 0]
+            y = value.imag * (constants[i, 0] * constants[i, 2])
+            scalars[i, 0] = x
+            scalars[i, 1] = -sign * y
+            scalars[i, 2] = y
+            scalars[i, 3] = sign * x
+
+
+@helper
+def _add_outputs(
+    outputs: Array, signs: Array, memory: Array, weight: float, out: Array, index: int
+) -> None:
+    """Add the weighted results for eight bins to `out`, from `index` on."""
+    for part in range(np.uint64(len(outputs))):
+        term = load(memory, outputs[part]) * (signs[part] * weight)
+        store(out, index, load(out, index) + term)
+        index += LANES
 
 
 @kernel
@@ -150,33 +180,29 @@ def run_bins(
     weights: Array,
     out: Array,
 ) -> None:
-    """Each event's sums in bins, the program on them, and its outputs added to `out` (slot, 8 bins, 2 × output, bin).
+    """Make each event's sums in bins, run the program on them, and add up its outputs.
+
+    An event begins with its row of `start`, if it has one. `table` (event, bin, column) starts as
+    zeros. It keeps each event's sums; or it has room for only one, and is cleared again.
 
     `adders` (host, 2) has the address of each host's `adders.for_bins`, and its first column.
     `written_out` is the address of `bin_programs.written_out`, or 0 to interpret the program.
-    An event begins with its row of `start`, if it has one. `table` (event, bin, column) starts as zeros. It
-    keeps each event's sums; or it has room for only one, and is cleared again.
+    `out` is (slot, group of 8 bins, 2 × output, bin).
     """
-    (steps, operands, constants, outputs, signs), (memory, scalars, touched) = program, rooms
-    width, groups, size, keeps = (
-        table.shape[2],
-        out.shape[1],
-        table.shape[1] * table.shape[2],
-        len(table) > 1,
-    )
+    (steps, operands, constants, outputs, signs) = program
+    (memory, scalars, touched) = rooms
+    width = table.shape[2]
+    groups = out.shape[1]
+    size = table.shape[1] * width
+    keeps = len(table) > 1
     for event in range(len(slots)):
         first = event * size if keeps else 0
         if start_rows.size and start_rows[event] >= 0:
-            for place in range(0, size, COLUMNS):
-                store(table, first + place, load_four(start, start_rows[event] * size + place))
+            for index in range(0, size, COLUMNS):
+                store(table, first + index, load_four(start, start_rows[event] * size + index))
         for host in range(len(hosts)):
-            _add_to_bins(
-                hosts[host],
-                adders[host, 0],
-                event,
-                _address(table) + 8 * (first + adders[host, 1]),
-                touched,
-            )
+            host_columns = _address(table) + 8 * (first + adders[host, 1])
+            _add_to_bins(hosts[host], adders[host, 0], event, host_columns, touched)
         if not written_out:
             _fill_scalars(steps, operands, constants, event_values[event], scalars)
         for group in range(groups):
@@ -184,34 +210,28 @@ def run_bins(
                 if not touched[group]:
                     continue
                 touched[group] = False
-            corner, place = (
-                first + group * LANES * width,
-                (slots[event] * groups + group) * len(outputs) * LANES,
-            )
+            in_table = first + group * LANES * width
+            in_out = (slots[event] * groups + group) * len(outputs) * LANES
             if written_out:
-                sums, totals = _address(table) + 8 * corner, _address(out) + 8 * place
-                call(
-                    written_out,
-                    (sums, _address(event_values[event]), _address(weights) + 8 * event, totals),
-                )
+                sums = _address(table) + 8 * in_table
+                weight = _address(weights) + 8 * event
+                totals = _address(out) + 8 * in_out
+                call(written_out, (sums, _address(event_values[event]), weight, totals))
             else:
-                _into_memory(table, corner, width, memory)
+                _into_memory(table, in_table, width, memory)
                 _run_steps(steps, operands, constants, scalars, memory, (width + 2) * LANES)
-                for part in range(np.uint64(len(outputs))):
-                    store(
-                        out,
-                        place,
-                        load(out, place)
-                        + load(memory, outputs[part]) * (signs[part] * weights[event]),
-                    )
-                    place += LANES
-            for place in range(corner, corner if keeps else corner + LANES * width, LANES):
-                store(table, place, splat(0.0))
+                _add_outputs(outputs, signs, memory, weights[event], out, in_out)
+            if not keeps:
+                for index in range(in_table, in_table + LANES * width, LANES):
+                    store(table, index, splat(0.0))
 
 
 @kernel
 def add_by_slot(values: Array, slots: Array, weights: Array, out: Array) -> None:
+    """Add weighted values (event, column) to `out` (slot, column)."""
     for event in range(len(values)):
-        row, own, weight = out[slots[event]], values[event], weights[event]
-        for column in range(len(own)):
-            row[column] += weight * own[column]
+        totals = out[slots[event]]
+        row = values[event]
+        weight = weights[event]
+        for column in range(len(row)):
+            totals[column] += weight * row[column]

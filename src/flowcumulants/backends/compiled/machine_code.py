@@ -15,11 +15,9 @@ from ...core.compiling import processor_features
 from ..backend import COLUMNS
 from .simd import in_all_lanes, transposed_values
 
-_WHOLE, _SMALL_WHOLE, _VECTOR = (
-    ir.IntType(64),
-    ir.IntType(32),
-    ir.VectorType(ir.DoubleType(), COLUMNS),
-)
+_WHOLE = ir.IntType(64)
+_SMALL_WHOLE = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,10 @@ class Compiled:
 
 
 class Function:
-    """A function of whole numbers, being written. Places count elements from an address, and are not checked."""
+    """A function of whole numbers, being written.
+
+    An index counts elements from an address, and is not checked.
+    """
 
     def __init__(self, arguments: int) -> None:
         self._module = ir.Module()
@@ -99,41 +100,36 @@ class Function:
     def _pointer(self, address: Whole, kind: Any) -> Any:
         return self._builder.inttoptr(address.value, kind.as_pointer())
 
-    def load(self, address: Whole, place: Whole | int) -> Vector:
-        return Vector(
-            self._builder, self._builder.load(self._pointer(address + place * 8, _VECTOR), align=8)
-        )
+    def load(self, address: Whole, index: Whole | int) -> Vector:
+        pointer = self._pointer(address + index * 8, _VECTOR)
+        return Vector(self._builder, self._builder.load(pointer, align=8))
 
-    def load_into_all_lanes(self, address: Whole, place: int) -> Vector:
-        number = self._builder.load(self._pointer(address + place * 8, ir.DoubleType()))
+    def load_into_all_lanes(self, address: Whole, index: int) -> Vector:
+        number = self._builder.load(self._pointer(address + index * 8, ir.DoubleType()))
         return Vector(self._builder, in_all_lanes(self._builder, number, COLUMNS))
 
-    def load_int32(self, address: Whole, place: Whole | int) -> Whole:
-        number = self._builder.load(self._pointer(address + place * 4, _SMALL_WHOLE))
+    def load_int32(self, address: Whole, index: Whole | int) -> Whole:
+        number = self._builder.load(self._pointer(address + index * 4, _SMALL_WHOLE))
         return Whole(self._builder, self._builder.sext(number, _WHOLE))
 
-    def store(self, address: Whole, place: Whole | int, vector: Vector) -> None:
-        self._builder.store(vector.value, self._pointer(address + place * 8, _VECTOR), align=8)
+    def store(self, address: Whole, index: Whole | int, vector: Vector) -> None:
+        self._builder.store(vector.value, self._pointer(address + index * 8, _VECTOR), align=8)
 
-    def add_to(self, address: Whole, place: Whole | int, *vectors: Vector) -> None:
-        self.store(address, place, sum(vectors, self.load(address, place)))
+    def add_to(self, address: Whole, index: Whole | int, *vectors: Vector) -> None:
+        self.store(address, index, sum(vectors, self.load(address, index)))
 
     def transposed(self, rows: Sequence[Vector]) -> list[Vector]:
         """The columns of the matrix that has these four rows."""
-        return [
-            Vector(self._builder, each)
-            for each in transposed_values(self._builder, [row.value for row in rows])
-        ]
+        columns = transposed_values(self._builder, [row.value for row in rows])
+        return [Vector(self._builder, column) for column in columns]
 
     @contextmanager
     def loop(self, start: Whole, stop: Whole, step: int) -> Iterator[Whole]:
         """Over range(start, stop, step), which must not be empty."""
         builder = self._builder
-        before, inside, after = (
-            builder.block,
-            builder.append_basic_block(),
-            builder.append_basic_block(),
-        )
+        before = builder.block
+        inside = builder.append_basic_block()
+        after = builder.append_basic_block()
         builder.branch(inside)
         builder.position_at_end(inside)
         j = Whole(builder, builder.phi(_WHOLE))
@@ -145,12 +141,14 @@ class Function:
         builder.position_at_end(after)
 
     def compiled(self) -> Compiled:
+        """End the function, and compile it for this processor."""
         self._builder.ret_void()
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            binding.get_host_cpu_name(), processor_features(), jit=True
-        )
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(self._module)), machine)
+        target = binding.Target.from_triple(binding.get_process_triple())
+        processor = binding.get_host_cpu_name()
+        machine = target.create_target_machine(processor, processor_features(), jit=True)
+        module = binding.parse_assembly(str(self._module))
+        engine = binding.create_mcjit_compiler(module, machine)
         engine.finalize_object()
         return Compiled(engine.get_function_address("function"), engine)

@@ -1,4 +1,8 @@
-"""The loops over particles and events, compiled: `backend.Backend`, by laying out memory for `kernels`."""
+"""The loops over particles and events, compiled.
+
+Each public function is one of `backend.Backend`, which gives its arguments and shapes. Here it
+only lays out the memory for a kernel, since kernels allocate nothing and check no bounds.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -16,7 +20,8 @@ from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
 _GRID_CELLS = 4096
 _SPARSE = 0.03  # below this share it pays to skip through a mask
 _FEW_GROUPS = 8  # of 8 bins; looking for those with particles would cost more than it saves
-_NO_PLACES, _NO_BINS = np.zeros(0, np.int32), np.zeros((0, 0), np.int32)
+_NO_INDICES = np.zeros(0, np.int32)
+_NO_BINS = np.zeros((0, 0), np.int32)
 
 
 def _aligned(*shape: int) -> Array:
@@ -40,30 +45,30 @@ def _floats(*arrays: Array) -> list[Array]:
 
 
 def _host(summands: Summands) -> tuple[Host, list[Array]]:
-    """And the arrays whose addresses it holds, which the caller has to keep alive."""
-    arrays = [
-        np.ascontiguousarray(
-            array, array.dtype if array.dtype in (np.float32, bool) else np.float64
-        )
-        for array in (summands.phi, *summands.factors)
-    ]
+    """Make the `Host` for some summands.
+
+    Also return the arrays whose addresses it holds, which the caller has to keep alive.
+    """
+    arrays = []
+    for array in (summands.phi, *summands.factors):
+        dtype = array.dtype if array.dtype in (np.float32, bool) else np.float64
+        arrays.append(np.ascontiguousarray(array, dtype))
     end = FACTORS + len(summands.factors) * ROW
-    rows, values = [COSINES, *range(FACTORS, end, ROW)], _aligned(end)
+    rows = [COSINES, *range(FACTORS, end, ROW)]
+    sources = []
+    for array, row in zip(arrays, rows, strict=True):
+        sources.append((array.ctypes.data, array.itemsize, row))
+    values = _aligned(end)
     values[SIGNS : SIGNS + TILE] = summands.sign
     bins = _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32)
     host = Host(
-        np.array(
-            [
-                (array.ctypes.data, array.itemsize, row)
-                for array, row in zip(arrays, rows, strict=True)
-            ]
-        ),
-        _NO_PLACES if summands.indices is None else _plain(summands.indices, np.int32),
-        _plain(summands.offsets, np.int64),
-        bins,
-        values,
-        np.zeros((len(bins), ROW), np.int32),
-        np.zeros(2, np.int64),
+        sources=np.array(sources),
+        indices=_NO_INDICES if summands.indices is None else _plain(summands.indices, np.int32),
+        offsets=_plain(summands.offsets, np.int64),
+        bins=bins,
+        tile_values=values,
+        tile_bins=np.zeros((len(bins), ROW), np.int32),
+        tile_range=np.zeros(2, np.int64),
     )
     return host, arrays
 
@@ -75,37 +80,39 @@ def hash_lists(phi: Array, offsets: Array) -> Array:
 
 
 def indices_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
-    mask, count = _plain(mask, bool), int(np.count_nonzero(mask))
-    places, starts = np.empty(count + 1, np.int32), np.zeros(len(offsets), np.int64)
+    """Go through the mask; eight particles at a time if it is sparse."""
+    mask = _plain(mask, bool)
+    count = int(np.count_nonzero(mask))
+    indices = np.empty(count + 1, np.int32)
+    starts = np.zeros(len(offsets), np.int64)
     if count < _SPARSE * len(mask):
         if count:
-            particle_kernels.few_places(mask, mask[: len(mask) // 8 * 8].view(np.uint64), places)
-        return places[:count], np.searchsorted(places[:count], offsets.astype(np.int32))
-    particle_kernels.indices_within(mask, _plain(offsets, np.int64), places, starts)
-    return places[: starts[-1]], starts
+            particle_kernels.few_indices(mask, mask[: len(mask) // 8 * 8].view(np.uint64), indices)
+        return indices[:count], np.searchsorted(indices[:count], offsets.astype(np.int32))
+    particle_kernels.indices_within(mask, _plain(offsets, np.int64), indices, starts)
+    return indices[: starts[-1]], starts
 
 
 @lru_cache(maxsize=256)
 def _bin_tables(
     edges: tuple[float, ...], start: int, outside: int
 ) -> tuple[Array, Array, Array | None]:
-    """Even edges need no table."""
+    """Make the edges, labels and table for the kernel `find_bins`. Even edges need no table."""
     labels = np.array([outside, *range(start, start + len(edges) - 1), outside], np.int32)
-    places = (np.array(edges) - edges[0]) * ((len(edges) - 1) / (edges[-1] - edges[0]))
-    if np.abs(places - np.arange(len(edges))).max() < particle_kernels.NEAR_AN_EDGE / 10:
+    positions = (np.array(edges) - edges[0]) * ((len(edges) - 1) / (edges[-1] - edges[0]))
+    if np.abs(positions - np.arange(len(edges))).max() < particle_kernels.NEAR_AN_EDGE / 10:
         return np.array(edges), labels, None
     cells = np.arange(-2, _GRID_CELLS + 2)
     ends = edges[0] + (edges[-1] - edges[0]) * np.array([cells - 0.01, cells + 1.01]) / _GRID_CELLS
-    low, high = (
-        np.searchsorted(edges, ends[0], side="left"),
-        np.searchsorted(edges, ends[1], side="right"),
-    )
+    low = np.searchsorted(edges, ends[0], side="left")
+    high = np.searchsorted(edges, ends[1], side="right")
     return np.array(edges), labels, np.where(low == high, labels[low], np.int32(-1))
 
 
 def find_bins(
     values: Array, edges: tuple[float, ...], start: int, outside: int, out: Array | None = None
 ) -> Array:
+    """Compute the bins if the edges are even, and otherwise look them up on a fine grid."""
     out = np.empty(len(values), np.int32) if out is None else out
     exact, labels, table = _bin_tables(edges, start, outside)
     if table is None:
@@ -122,7 +129,9 @@ def look_up(table: Array, cells: Array) -> Array:
 
 
 def event_sums(summands: Summands, table: Array) -> None:
-    (host, _kept_alive), adder = _host(summands), adders.for_events(summands.terms)
+    """Run the adder that is compiled for these terms over every event."""
+    (host, _kept_alive) = _host(summands)
+    adder = adders.for_events(summands.terms)
     kernels.event_sums(
         host, adder.address, _aligned(summands.terms.width, COLUMNS), table, summands.first_column
     )
@@ -130,45 +139,47 @@ def event_sums(summands: Summands, table: Array) -> None:
 
 @lru_cache(maxsize=1024)
 def _laid_out(program: Program, columns: bytes, width: int) -> tuple[Array, ...]:
-    """The program with places in memory for its registers. Its outputs are padded with zeros."""
+    """Give a program as the kernels take it, with indices in `_memory` for its registers.
+
+    Its outputs are padded with zeros, to a multiple of four real numbers.
+    """
     inputs = np.frombuffer(columns, np.int64).reshape(-1, 2)
-    one, zero, results = (
-        width,
-        width + 1,
-        width + 2 + np.arange(2 * len(program.steps)).reshape(-1, 2),
-    )
-    places = LANES * np.vstack(
-        [[(one, zero), (zero, zero)], np.where(inputs < 0, zero, inputs), results]
-    )
+    one = width
+    zero = width + 1
+    constants = [(one, zero), (zero, zero)]
+    results = width + 2 + np.arange(2 * len(program.steps)).reshape(-1, 2)
+    inputs = np.where(inputs < 0, zero, inputs)
+    in_memory = LANES * np.vstack([constants, inputs, results])  # (register, part)
+
+    # From the middle of each step up to its end, the right factor is a column of the event.
     boundaries = np.zeros(len(program.operands) + 1, np.int64)
     np.add.at(boundaries, program.steps[:, 2], 1)
     np.add.at(boundaries, program.steps[:, 3], -1)
     is_column = np.cumsum(boundaries)[:-1, None] > 0
     left, right = program.operands.T
-    operands = np.hstack(
-        [places[left], np.where(is_column, right[:, None], places.take(right, 0, mode="clip"))]
-    )
-    signs, spare = (
-        np.column_stack([np.ones(len(program.outputs)), program.output_signs]).ravel(),
-        len(program.outputs) % 2,
-    )
-    outputs = (np.pad(each, (0, 2 * spare)) for each in (places[program.outputs].ravel(), signs))
-    return program.steps, _plain(operands, np.int64), program.constants, *outputs
+    right_parts = np.where(is_column, right[:, None], in_memory.take(right, 0, mode="clip"))
+    operands = _plain(np.hstack([in_memory[left], right_parts]), np.int64)
+
+    padding = (0, 2 * (len(program.outputs) % 2))
+    outputs = np.pad(in_memory[program.outputs].ravel(), padding)
+    signs = np.column_stack([np.ones(len(program.outputs)), program.output_signs])
+    return program.steps, operands, program.constants, outputs, np.pad(signs.ravel(), padding)
 
 
 def _memory(program: Program, width: int) -> Array:
+    """Make room for a vector for each column, for 1 and 0, and for each part of each result."""
     memory = _aligned((width + 2 + 2 * len(program.steps)) * LANES)
     memory[width * LANES : (width + 1) * LANES] = 1
     return memory
 
 
 def run(program: Program, table: Array, columns: Array) -> Array:
+    """Run the program on whole groups of eight events, and then on the padded rest."""
     events, width = table.shape
-    laid_out, whole = _laid_out(program, columns.tobytes(), width), events - events % LANES
-    out, tail = (
-        np.empty((padded(events), len(laid_out[-1]))),
-        np.zeros((padded(events) - whole, width)),
-    )
+    laid_out = _laid_out(program, columns.tobytes(), width)
+    whole = events - events % LANES
+    out = np.empty((padded(events), len(laid_out[-1])))
+    tail = np.zeros((padded(events) - whole, width))
     tail[: events - whole] = table[whole:]
     arguments = (laid_out, _memory(program, width), _aligned(COLUMNS * LANES))
     kernels.run_events(table[:whole], *arguments, out[:whole])
@@ -186,31 +197,26 @@ def run_bins(
     start: Start | None = None,
     keep: bool = False,
 ) -> tuple[Array, Array | None]:
-    width, groups = (
-        max(each.first_column + each.terms.width for each in summands),
-        padded(bins) // LANES,
-    )
-    events, laid_out = len(event_values), _laid_out(program, columns.tobytes(), width)
+    """Compile the adders, and a short program too, and run them event by event."""
+    width = max(part.first_column + part.terms.width for part in summands)
+    groups = padded(bins) // LANES
+    events = len(event_values)
+    laid_out = _laid_out(program, columns.tobytes(), width)
     hosts, _kept_alive = zip(*map(_host, summands), strict=True)
-    compiled = [adders.for_bins(each.terms, len(hosts[0].bins), width) for each in summands]
-    table = _aligned(
-        events + 1 if keep else 1, padded(bins) + 1, width
-    )  # "none" may lie behind the last group
-    is_sparse = start is None and (
-        groups > _FEW_GROUPS or sum(each.offsets[-1] for each in summands) < 2 * events
-    )
-    touched = np.zeros((groups + 1) * is_sparse, bool)
+    compiled = [adders.for_bins(part.terms, len(hosts[0].bins), width) for part in summands]
+    addresses = [adder.address for adder in compiled]
+    first_columns = [part.first_column for part in summands]
+    # The bin for "none" may lie behind the last group.
+    table = _aligned(events + 1 if keep else 1, padded(bins) + 1, width)
+    particles = sum(part.offsets[-1] for part in summands)
+    is_sparse = start is None and (groups > _FEW_GROUPS or particles < 2 * events)
+    touched = np.zeros(groups + 1 if is_sparse else 0, bool)
     out = _aligned(len(slots.keys), groups, len(laid_out[-1]), LANES)
     is_short = len(program.operands) + len(program.outputs) <= bin_programs.MOST_PRODUCTS
     written_out = bin_programs.written_out(program, columns.tobytes(), width) if is_short else None
     kernels.run_bins(
         hosts,
-        np.array(
-            [
-                (adder.address, each.first_column)
-                for adder, each in zip(compiled, summands, strict=True)
-            ]
-        ),
+        np.column_stack([addresses, first_columns]),
         (_memory(program, width), np.zeros((len(program.operands), 4)), touched),
         *(start or Start(table[:0], np.zeros(0, np.int64))),
         table,
@@ -221,15 +227,13 @@ def run_bins(
         _plain(slots.weights),
         out,
     )
-    by_bin = (
-        np.ascontiguousarray(out.transpose(0, 1, 3, 2))
-        .view(complex)
-        .reshape(len(out), groups * LANES, -1)
-    )
+    by_bin = np.ascontiguousarray(out.transpose(0, 1, 3, 2)).view(complex)
+    by_bin = by_bin.reshape(len(out), groups * LANES, -1)
     return by_bin[:, :bins, : len(program.outputs)], table if keep else None
 
 
 def add_by_slot(values: Array, slots: Slots) -> Array:
+    """Add the events one by one."""
     out = np.zeros((len(slots.keys), values.shape[1]))
     kernels.add_by_slot(
         _plain(values), _plain(slots.of_event, np.int64), _plain(slots.weights), out
@@ -241,16 +245,15 @@ def _ring_arguments(
     phi: Array, offsets: Array, rings: Rings, bins: Array | None
 ) -> tuple[object, tuple[Any, ...]]:
     """What has to be kept alive, and the arguments that both kernels start with."""
-    points, factors = (
-        _aligned(2, padded(len(rings.points))),
-        [] if rings.factor is None else [rings.factor],
-    )
+    points = _aligned(2, padded(len(rings.points)))
+    factors = [] if rings.factor is None else [rings.factor]
     points[:, : len(rings.points)] = rings.points.real, rings.points.imag
     host, arrays = _host(Summands(phi, offsets, factors, Terms(), bins=bins))
     return arrays, (host, _plain(rings.scale), rings.harmonic, points, _aligned(2 * TILE))
 
 
 def products(phi: Array, offsets: Array, rings: Rings) -> Array:
+    """Multiply the factors, for eight points at a time."""
     g = _aligned(len(offsets) - 1, padded(len(rings.points)))
     g += 1
     _kept_alive, arguments = _ring_arguments(phi, offsets, rings, None)
@@ -268,12 +271,16 @@ def bin_quotients(
     bins: Bins,
     slots: Slots,
 ) -> Array:
-    count, width = len(rings.points), padded(len(rings.points))
+    """Pad the points to whole vectors, and take the weights into G."""
+    count = len(rings.points)
+    width = padded(len(rings.points))
     weighted = _aligned(len(g), width)
     weighted[:, :count] = g * slots.weights[:, None]
     out = _aligned(len(slots.keys), bins.size + 1, len(multiples), width)
-    turns, angles = _aligned(len(multiples), 2, width), np.outer(multiples, np.angle(rings.points))
-    turns[:, 0, :count], turns[:, 1, :count] = np.cos(angles), np.sin(angles)
+    turns = _aligned(len(multiples), 2, width)
+    angles = np.outer(multiples, np.angle(rings.points))
+    turns[:, 0, :count] = np.cos(angles)
+    turns[:, 1, :count] = np.sin(angles)
     _kept_alive, arguments = _ring_arguments(phi, offsets, rings, bins.indices)
     point_kernels.bin_quotients(
         *arguments,
@@ -292,13 +299,14 @@ def bin_quotients(
 def _in_lanes(*directions: Array) -> Array:
     """The real and the imaginary part of each, as a vector."""
     lanes = _aligned(2 * len(directions), LANES)
-    lanes[:, : len(directions[0])] = [
-        part for each in directions for part in (each.real, each.imag)
-    ]
+    for row, values in enumerate(directions):
+        lanes[2 * row, : len(values)] = values.real
+        lanes[2 * row + 1, : len(values)] = values.imag
     return lanes
 
 
 def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: int) -> Array:
+    """Multiply out with a lane for each direction, so there may be eight at most."""
     polynomials = _aligned(len(offsets) - 1, degree + 1, LANES)
     polynomials[:, 0] = 1
     polynomial_kernels.multiply_out(
@@ -308,11 +316,10 @@ def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: i
 
 
 def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
+    """Take the weights into the events' polynomials, and divide particle by particle."""
     events, terms, count = quotients.polynomials.shape
-    weighted, out = (
-        _aligned(events, terms, LANES),
-        _aligned(len(slots.keys), bins.size + 1, terms, LANES),
-    )
+    weighted = _aligned(events, terms, LANES)
+    out = _aligned(len(slots.keys), bins.size + 1, terms, LANES)
     weighted[..., :count] = quotients.polynomials * slots.weights[:, None, None]
     polynomial_kernels.add_quotients(
         weighted,
@@ -336,13 +343,14 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
 
 def count_hits(
     cells: Array,
-    places: Array | None,
+    indices: Array | None,
     weights: Array | None,
     which: Array | None,
     maps: Sequence[Array],
 ) -> None:
+    """Hand the maps over by address, so that they are filled in index."""
     assert all(hits.flags.c_contiguous and hits.dtype == np.float64 for hits in maps)
     addresses = np.array([hits.ctypes.data for hits in maps], np.int64)
-    if places is None or len(places):
-        arrays = (_plain(places, np.int32), _plain(weights), _plain(which, np.int64))
+    if indices is None or len(indices):
+        arrays = (_plain(indices, np.int32), _plain(weights), _plain(which, np.int64))
         particle_kernels.count_hits(cells, *arrays, addresses)

@@ -13,7 +13,9 @@ from ...core.hints import Array
 from ...math.random import MULTIPLIERS, STEP
 from .simd import doubles_at
 
-_STEP, _FIRST, _SECOND = np.uint64(STEP), np.uint64(MULTIPLIERS[0]), np.uint64(MULTIPLIERS[1])
+_STEP = np.uint64(STEP)
+_FIRST_MULTIPLIER = np.uint64(MULTIPLIERS[0])
+_SECOND_MULTIPLIER = np.uint64(MULTIPLIERS[1])
 NEAR_AN_EDGE = 1e-8  # of a bin
 _SEARCHED_AT_ONCE = 256
 _AT_ONCE = 2048  # particles that stay in the first-level cache between two loops
@@ -21,36 +23,40 @@ _AT_ONCE = 2048  # particles that stay in the first-level cache between two loop
 
 @kernel
 def hash_lists(phi: Array, offsets: Array, out: Array) -> None:
+    """Add up `math.random.mix` of the bits of φ, for each event."""
     for event in range(len(out)):
         content = np.uint64(0)
         for j in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
             x = np.uint64(np.float32(phi[j]).view(np.uint32)) + _STEP
-            x = (x ^ (x >> np.uint64(30))) * _FIRST
-            x = (x ^ (x >> np.uint64(27))) * _SECOND
+            x = (x ^ (x >> np.uint64(30))) * _FIRST_MULTIPLIER
+            x = (x ^ (x >> np.uint64(27))) * _SECOND_MULTIPLIER
             content += x ^ (x >> np.uint64(31))
         out[event] = content
 
 
 @kernel
-def indices_within(mask: Array, offsets: Array, places: Array, starts: Array) -> None:
-    """`places` has room for one more than the mask keeps."""
+def indices_within(mask: Array, offsets: Array, indices: Array, starts: Array) -> None:
+    """List where a mask is true. `indices` needs room for one more than that.
+
+    Each index is written, and kept only if the count moves on. That saves a branch.
+    """
     count = np.uint64(0)
     for event in range(len(offsets) - 1):
         for j in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            places[count] = j
+            indices[count] = j
             count += np.uint64(mask[j])
         starts[event + 1] = count
 
 
 @kernel
-def few_places(mask: Array, words: Array, places: Array) -> None:
-    """For a sparse mask, which `words` holds eight particles at a time, without the last few."""
+def few_indices(mask: Array, words: Array, indices: Array) -> None:
+    """List where a sparse mask is true. `words` is the same mask, in whole groups of eight."""
     count = np.uint64(0)
     for word in range(np.uint64(len(words) + 1)):
         if word == len(words) or words[word]:
             first = word * np.uint64(8)
             for j in range(first, min(first + np.uint64(8), np.uint64(len(mask)))):
-                places[count] = j
+                indices[count] = j
                 count += np.uint64(mask[j])
 
 
@@ -62,48 +68,54 @@ def find_bins(values: Array, edges: Array, labels: Array, table: Array, out: Arr
     cell's label, or -1 where an edge is too near to tell.
     """
     last = len(table) - 1.0
-    low, density = edges[0], (len(table) - 4) / (edges[-1] - edges[0])
+    low = edges[0]
+    density = (len(table) - 4) / (edges[-1] - edges[0])
     for first in range(0, len(values), _AT_ONCE):
-        start, stop = np.uint64(first), np.uint64(min(first + _AT_ONCE, len(values)))
+        start = np.uint64(first)
+        stop = np.uint64(min(first + _AT_ONCE, len(values)))
         for j in range(start, stop):
             cell = (np.float64(values[j]) - low) * density + 2.0
             out[j] = np.int32(min(cell, last) if cell > 0.0 else 0.0)  # NaN goes below the axis
         for j in range(start, stop):
             label = table[np.uint32(out[j])]
             if label < 0:
-                below, above = 0, len(edges)
+                below = 0
+                above = len(edges)
                 while below < above:
                     middle = (below + above) // 2
-                    below, above = (
-                        (middle + 1, above)
-                        if edges[middle] <= np.float64(values[j])
-                        else (below, middle)
-                    )
+                    if edges[middle] <= np.float64(values[j]):
+                        below = middle + 1
+                    else:
+                        above = middle
                 label = labels[below]
             out[j] = label
 
 
 @kernel
 def find_even_bins(values: Array, edges: Array, labels: Array, out: Array) -> None:
-    """The same by arithmetic, for evenly spaced edges. A value so near an edge that rounding could tell is searched."""
-    bins, low, first_label, outside = len(edges) - 1.0, edges[0], labels[1], labels[0]
+    """Do what `find_bins` does by arithmetic, for evenly spaced edges.
+
+    A value so near an edge that rounding could matter is compared with that edge.
+    """
+    bins = len(edges) - 1.0
+    low = edges[0]
+    first_label = labels[1]
+    outside = labels[0]
     density = bins / (edges[-1] - edges[0])
     for first in range(0, len(values), _SEARCHED_AT_ONCE):
-        start, stop, doubts = (
-            np.uint64(first),
-            np.uint64(min(first + _SEARCHED_AT_ONCE, len(values))),
-            0,
-        )
+        start = np.uint64(first)
+        stop = np.uint64(min(first + _SEARCHED_AT_ONCE, len(values)))
+        doubts = 0
         for j in range(start, stop):
-            place = (np.float64(values[j]) - low) * density
-            doubts += abs(place - np.rint(place)) < NEAR_AN_EDGE
-            is_inside = (place >= 0.0) & (place < bins)
-            label = first_label + np.int32(place if is_inside else 0.0)
+            position = (np.float64(values[j]) - low) * density
+            doubts += abs(position - np.rint(position)) < NEAR_AN_EDGE
+            is_inside = (position >= 0.0) & (position < bins)
+            label = first_label + np.int32(position if is_inside else 0.0)
             out[j] = label if is_inside else outside
         for j in range(start, stop if doubts else start):
-            place = (np.float64(values[j]) - low) * density
-            if abs(place - np.rint(place)) < NEAR_AN_EDGE and -1.0 < place < bins + 1.0:
-                edge = int(np.rint(place))
+            position = (np.float64(values[j]) - low) * density
+            if abs(position - np.rint(position)) < NEAR_AN_EDGE and -1.0 < position < bins + 1.0:
+                edge = int(np.rint(position))
                 out[j] = labels[edge + (edges[edge] <= np.float64(values[j]))]
 
 
@@ -128,28 +140,35 @@ def _regular(x: float, start: float, density: float, bins: int) -> Any:
 
 @kernel
 def map_cells(
-    phi: Array, pt: Array, y: Array, ranges: Array, ys: int, pts: int, phis: int, cells: Array
+    phi: Array,
+    pt: Array,
+    y: Array,
+    ranges: Array,
+    y_bins: int,
+    pt_bins: int,
+    phi_bins: int,
+    cells: Array,
 ) -> None:
-    pt_start, pt_density, y_start, y_density = (
-        ranges[0],
-        (pts - 2) / ranges[1],
-        ranges[2],
-        (ys - 2) / ranges[3],
-    )
+    """Find each particle's cell, as `Backend.map_cells` describes it."""
+    pt_start = ranges[0]
+    pt_density = (pt_bins - 2) / ranges[1]
+    y_start = ranges[2]
+    y_density = (y_bins - 2) / ranges[3]
     for j in range(len(phi)):
         turns = np.float64(phi[j]) * (0.5 / math.pi) + 0.5
-        column = np.floor(_within((turns - np.floor(turns)) * phis, 0.0, phis - 1.0))
-        row = _regular(y[j], y_start, y_density, ys - 2) * pts + _regular(
-            pt[j], pt_start, pt_density, pts - 2
-        )
-        cells[j] = np.int32(row * phis + column)
+        phi_bin = np.floor(_within((turns - np.floor(turns)) * phi_bins, 0.0, phi_bins - 1.0))
+        y_bin = _regular(y[j], y_start, y_density, y_bins - 2)
+        pt_bin = _regular(pt[j], pt_start, pt_density, pt_bins - 2)
+        cells[j] = np.int32((y_bin * pt_bins + pt_bin) * phi_bins + phi_bin)
 
 
 @kernel
-def count_hits(cells: Array, places: Array, weights: Array, which: Array, maps: Array) -> None:
-    """`maps` holds the addresses of the maps. Empty `places` are all, `weights` 1, and `which` 0."""
-    for j in range(np.uint64(len(places) if places.size else len(cells))):
+def count_hits(cells: Array, indices: Array, weights: Array, which: Array, maps: Array) -> None:
+    """Count into maps, given by their addresses. If empty, `indices` are all, and `weights` 1.
+
+    An empty `which` stands for the first map.
+    """
+    for j in range(np.uint64(len(indices) if indices.size else len(cells))):
         hits = doubles_at(maps[np.uint64(which[j]) if which.size else np.uint64(0)])
-        hits[np.uint64(cells[np.uint64(places[j]) if places.size else j])] += (
-            weights[j] if weights.size else 1.0
-        )
+        particle = np.uint64(indices[j]) if indices.size else j
+        hits[np.uint64(cells[particle])] += weights[j] if weights.size else 1.0

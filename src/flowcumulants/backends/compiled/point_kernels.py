@@ -14,23 +14,27 @@ from .tiles import COSINES, FACTORS, SINES, TILE, Host, piece_in_tile
 
 @helper
 def _fill_waves(host: Host, first: int, count: int, k: int, waves: Array, row: int) -> None:
-    """Two rows, with cos kφ and sin kφ of some particles of the tile, by Chebyshev's recurrence."""
+    """Fill two rows with cos kφ and sin kφ of some of the tile, by Chebyshev's recurrence."""
     for j in range(0, count, LANES):
-        cosine, sine = (
-            load(host.tile_values, COSINES + first + j),
-            load(host.tile_values, SINES + first + j),
-        )
-        twice, lower_cosine, lower_sine = cosine + cosine, splat(1.0), splat(0.0)
+        cosine = load(host.tile_values, COSINES + first + j)
+        sine = load(host.tile_values, SINES + first + j)
+        twice = cosine + cosine
+        lower_cosine = splat(1.0)
+        lower_sine = splat(0.0)
         for _ in range(k - 1):
-            cosine, lower_cosine = twice * cosine - lower_cosine, cosine
-            sine, lower_sine = twice * sine - lower_sine, sine
+            next_cosine = twice * cosine - lower_cosine
+            next_sine = twice * sine - lower_sine
+            lower_cosine = cosine
+            lower_sine = sine
+            cosine = next_cosine
+            sine = next_sine
         store(waves, row * TILE + j, cosine)
         store(waves, (row + 1) * TILE + j, sine)
 
 
 @helper
 def _fill_vectors(host: Host, first: int, count: int, scale: float, n: int, u: Array) -> None:
-    """The rows 2 Re u and 2 Im u."""
+    """Fill the rows 2 Re u and 2 Im u."""
     _fill_waves(host, first, count, n, u, 0)
     for j in range(0, count, LANES):
         factor = (
@@ -43,7 +47,10 @@ def _fill_vectors(host: Host, first: int, count: int, scale: float, n: int, u: A
 
 @kernel
 def products(host: Host, scale: Array, n: int, points: Array, u: Array, g: Array) -> None:
-    """`points` has the rows x and y; `g` starts as ones."""
+    """Multiply each particle's 1 + z̄u + zū into `g` (event, point), which starts as ones.
+
+    `points` has the rows x and y.
+    """
     width = points.shape[1]
     for event in range(len(host.offsets) - 1):
         for start in range(host.offsets[event], host.offsets[event + 1], TILE):
@@ -51,11 +58,15 @@ def products(host: Host, scale: Array, n: int, points: Array, u: Array, g: Array
             count = end - in_tile
             _fill_vectors(host, in_tile, count, scale[event], n, u)
             for first in range(0, width, LANES):
-                x, y = load(points, first), load(points, width + first)
-                even, odd = load(g, event * width + first), splat(1.0)
+                x = load(points, first)
+                y = load(points, width + first)
+                # Two running products, so that a multiplication need not wait for the last.
+                even = load(g, event * width + first)
+                odd = splat(1.0)
                 for pair in range(count // 2):
                     j = np.uint64(2 * pair)
-                    k, row = j + np.uint64(1), np.uint64(TILE)
+                    k = j + np.uint64(1)
+                    row = np.uint64(TILE)
                     even = even * (1.0 + x * u[j] + y * u[row + j])
                     odd = odd * (1.0 + x * u[k] + y * u[row + k])
                 if count % 2:
@@ -79,11 +90,13 @@ def bin_quotients(
     others: Array,
     out: Array,
 ) -> None:
-    """`turns` is (multiple, part, point) and holds e^{imθ}. `out` is (slot, bin, multiple, point). No `c` is 1.
+    """Add the terms of `Backend.bin_quotients` to `out` (slot, bin, multiple, point).
 
-    `waves` is room for two rows for each multiple, and `others` for a vector for each particle: G without it.
+    `turns` is (multiple, part, point) and holds e^{imθ}. An empty `c` is 1. `waves` is room for two
+    rows for each multiple, and `others` for a vector for each particle: G without it.
     """
-    width, bins = points.shape[1], out.shape[1]
+    width = points.shape[1]
+    bins = out.shape[1]
     block = len(multiples) * width
     for event in range(len(host.offsets) - 1):
         for start in range(host.offsets[event], host.offsets[event + 1], TILE):
@@ -93,29 +106,22 @@ def bin_quotients(
             for i in range(len(multiples)):
                 _fill_waves(host, in_tile, count, multiples[i] * n, waves, 2 * i)
             for first in range(0, width, LANES):
-                x, y, whole = (
-                    load(points, first),
-                    load(points, width + first),
-                    load(g, event * width + first),
-                )
+                x = load(points, first)
+                y = load(points, width + first)
+                whole = load(g, event * width + first)
                 for j in range(np.uint64(count)):
                     share = c[np.uint64(start) + j] if c.size else 1.0
-                    store(
-                        others,
-                        np.int64(j) * LANES,
-                        whole * share / (1.0 + x * u[j] + y * u[np.uint64(TILE) + j]),
-                    )
+                    factor = 1.0 + x * u[j] + y * u[np.uint64(TILE) + j]
+                    store(others, np.int64(j) * LANES, whole * share / factor)
                 for i in range(len(multiples)):
-                    x, y = (
-                        load(turns, 2 * i * width + first),
-                        load(turns, (2 * i + 1) * width + first),
-                    )
-                    cosines, sines = np.uint64(2 * i * TILE), np.uint64((2 * i + 1) * TILE)
+                    x = load(turns, 2 * i * width + first)
+                    y = load(turns, (2 * i + 1) * width + first)
+                    cosines = np.uint64(2 * i * TILE)
+                    sines = np.uint64((2 * i + 1) * TILE)
                     corner = slots[event] * bins * block + i * width + first
                     for axis in range(np.uint64(len(host.bins))):
                         for j in range(np.uint64(count)):
-                            term = load(others, np.int64(j) * LANES) * (
-                                x * waves[cosines + j] + y * waves[sines + j]
-                            )
-                            place = corner + host.bins[axis, np.uint64(start) + j] * block
-                            store(out, place, load(out, place) + term)
+                            wave = x * waves[cosines + j] + y * waves[sines + j]
+                            term = load(others, np.int64(j) * LANES) * wave
+                            index = corner + host.bins[axis, np.uint64(start) + j] * block
+                            store(out, index, load(out, index) + term)

@@ -8,15 +8,22 @@ from .simd import load, splat, store
 
 @kernel
 def multiply_out(u: Array, offsets: Array, directions: Array, polynomials: Array) -> None:
-    """`directions` has the rows cos θ and sin θ. `polynomials` (event, k, lane) starts as the constant 1."""
-    cosine, sine, size = load(directions, 0), load(directions, LANES), polynomials.shape[1] * LANES
+    """Multiply each particle's 1 + x Re(u e^{-iθ}) into its event's polynomial.
+
+    `directions` has the rows cos θ and sin θ. `polynomials` (event, k, lane) starts as the
+    constant 1.
+    """
+    cosine = load(directions, 0)
+    sine = load(directions, LANES)
+    size = polynomials.shape[1] * LANES
     for event in range(len(offsets) - 1):
         for j in range(offsets[event], offsets[event + 1]):
-            along, lower = cosine * u[j].real + sine * u[j].imag, splat(1.0)
-            for place in range(event * size + LANES, (event + 1) * size, LANES):
-                own = load(polynomials, place)
-                store(polynomials, place, own + along * lower)
-                lower = own
+            along = cosine * u[j].real + sine * u[j].imag
+            lower = splat(1.0)
+            for index in range(event * size + LANES, (event + 1) * size, LANES):
+                coefficient = load(polynomials, index)
+                store(polynomials, index, coefficient + along * lower)
+                lower = coefficient
 
 
 @kernel
@@ -26,12 +33,15 @@ def add_quotients(
     removed: Array,
     waves: Array,
     directions: Array,
-    places: Array,
+    bins: Array,
     slots: Array,
     quotient: Array,
     out: Array,
 ) -> None:
-    """`directions` has the rows cos θ, sin θ, cos mθ and sin mθ. `out` is (slot, bin, k, lane)."""
+    """Add the terms of `Backend.bin_polynomials` to `out` (slot, bin, k, lane).
+
+    `directions` has the rows cos θ, sin θ, cos mθ and sin mθ.
+    """
     size = polynomials.shape[1] * LANES
     for event in range(len(offsets) - 1):
         for j in range(offsets[event], offsets[event + 1]):
@@ -39,18 +49,16 @@ def add_quotients(
                 load(directions, 2 * LANES) * waves[j].real
                 + load(directions, 3 * LANES) * waves[j].imag
             )
-            for place in range(0, size, LANES):
-                store(quotient, place, wave * load(polynomials, event * size + place))
+            for index in range(0, size, LANES):
+                store(quotient, index, wave * load(polynomials, event * size + index))
             for factor in range(len(removed)):
                 u = removed[factor, j]
-                along, lower = (
-                    load(directions, 0) * u.real + load(directions, LANES) * u.imag,
-                    splat(0.0),
-                )
-                for place in range(0, size, LANES):
-                    lower = load(quotient, place) - along * lower
-                    store(quotient, place, lower)
-            for binning in range(len(places)):
-                corner = (slots[event] * out.shape[1] + places[binning, j]) * size
-                for place in range(0, size, LANES):
-                    store(out, corner + place, load(out, corner + place) + load(quotient, place))
+                along = load(directions, 0) * u.real + load(directions, LANES) * u.imag
+                lower = splat(0.0)
+                for index in range(0, size, LANES):
+                    lower = load(quotient, index) - along * lower
+                    store(quotient, index, lower)
+            for binning in range(len(bins)):
+                corner = (slots[event] * out.shape[1] + bins[binning, j]) * size
+                for index in range(0, size, LANES):
+                    store(out, corner + index, load(out, corner + index) + load(quotient, index))

@@ -1,7 +1,7 @@
 """Vectors of four, eight and sixteen doubles, for Numba.
 
 The compiler does not vectorise sums into scattered bins by itself. With these types the kernels
-say so outright, and LLVM lowers them to whatever the processor has. Places count elements from
+say so outright, and LLVM lowers them to whatever the processor has. Indices count elements from
 the start of a contiguous float64 array, and are not checked.
 """
 
@@ -15,9 +15,8 @@ from numba.extending import models, overload, register_model
 
 from ..backend import COLUMNS, LANES
 
-intrinsic: Any = (
-    extending.intrinsic
-)  # callers leave out the first argument, which its annotations do not know
+# Callers leave out the first argument, which its annotations do not know.
+intrinsic: Any = extending.intrinsic
 
 
 class _VectorType(types.Type):
@@ -38,7 +37,8 @@ class _VectorModel(models.PrimitiveModel):
 
 WIDE = 16
 """So many lanes keep the processor busy in a long chain of steps that each wait for the last."""
-_EIGHT, _FOUR = _VectorType(LANES), _VectorType(COLUMNS)
+_EIGHT = _VectorType(LANES)
+_FOUR = _VectorType(COLUMNS)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
@@ -48,10 +48,10 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 
 
 def _pointer(
-    context: Any, builder: Any, vector: _VectorType, kind: Any, array: Any, place: Any
+    context: Any, builder: Any, vector: _VectorType, kind: Any, array: Any, index: Any
 ) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [place]), vector.lowered.as_pointer())
+    return builder.bitcast(builder.gep(data, [index]), vector.lowered.as_pointer())
 
 
 def in_all_lanes(builder: Any, number: Any, lanes: int) -> Any:
@@ -73,8 +73,10 @@ def _is_doubles(array: Any) -> bool:
 
 
 def _loader(vector: _VectorType) -> Any:
+    """Make `load(array, index)` for one size of vector."""
+
     @intrinsic
-    def load(typing: Any, array: Any, place: Any) -> Any:
+    def load(typing: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.load(_pointer(context, builder, vector, array, *arguments), align=8)
 
@@ -83,11 +85,15 @@ def _loader(vector: _VectorType) -> Any:
     return load
 
 
-load, load_four, load_wide = _loader(_EIGHT), _loader(_FOUR), _loader(_VectorType(WIDE))
+load = _loader(_EIGHT)
+load_four = _loader(_FOUR)
+load_wide = _loader(_VectorType(WIDE))
 
 
 @intrinsic
-def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector into an array, from an index on."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(
             arguments[2], _pointer(context, builder, value, array, *arguments[:2]), align=8
@@ -98,13 +104,17 @@ def store(typing: Any, array: Any, place: Any, value: Any) -> Any:
 
 
 def _addressing(kind: Any) -> Any:
+    """Make the function that turns an address into a pointer to one kind of number."""
+
     @intrinsic
     def at(typing: Any, address: Any) -> Any:
         """An address as a pointer: a way to pass any number of arrays uncopied."""
         pointer = types.CPointer(kind)
-        return pointer(types.int64), lambda context, builder, _, arguments: builder.inttoptr(
-            arguments[0], context.get_value_type(pointer)
-        )
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(pointer))
+
+        return pointer(types.int64), generate
 
     return at
 
@@ -115,9 +125,11 @@ doubles_at, singles_at, bytes_at = map(_addressing, (types.float64, types.float3
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The same number in all eight lanes."""
-    return _EIGHT(value), lambda context, builder, _, arguments: _as_vector(
-        context, builder, _EIGHT, value, *arguments
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _as_vector(context, builder, _EIGHT, value, *arguments)
+
+    return _EIGHT(value), generate
 
 
 @intrinsic
@@ -125,7 +137,7 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
     """Run the `machine_code` at an address, on a tuple of whole numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        numbers = [builder.extract_value(given[1], place) for place in range(len(arguments))]
+        numbers = [builder.extract_value(given[1], index) for index in range(len(arguments))]
         kind = ir.FunctionType(ir.VoidType(), [number.type for number in numbers])
         builder.call(builder.inttoptr(given[0], kind.as_pointer()), numbers)
         return context.get_dummy_value()
@@ -156,6 +168,8 @@ def transposed(typing: Any, first: Any, second: Any, third: Any, fourth: Any) ->
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    """Give vectors an arithmetic operator. A plain number on either side goes into all lanes."""
+
     @intrinsic
     def lanewise(typing: Any, x: Any, y: Any) -> Any:
         vector = x if isinstance(x, _VectorType) else y
