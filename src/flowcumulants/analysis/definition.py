@@ -9,6 +9,7 @@ from ..core import limits
 from ..errors import FlowError
 from ..observables.formulas import expand_formulas
 from ..observables.framework.base import Declarations, Setup
+from ..observables.framework.order import finishing_order
 from ..observables.listed import OBSERVABLES
 from ..selection.sets import ParticleSets
 from ..sums.blocks import check_size
@@ -25,6 +26,7 @@ class Definition:
         }
         setup = Setup(config, self.sets, expand_formulas(config, functions))
         self.observables = [kind(setup) for kind in OBSERVABLES]
+        self.finishing_order = finishing_order(self.observables)
         self.declarations = Declarations(self.sets)
         for observable in self.observables:
             observable.declare(self.declarations)

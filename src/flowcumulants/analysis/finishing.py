@@ -12,6 +12,7 @@ from ..errors import listing
 from ..math.jackknife import Jackknife
 from ..notes import Note, Notes, remark, warning
 from ..observables.framework.base import SHEET_KEYS, Observable
+from ..observables.framework.findings import Components, Exchange, Findings
 from ..observables.framework.groups import Rows
 from ..observables.framework.narrow import partition_of
 from ..observables.framework.sample import Sample
@@ -80,21 +81,26 @@ def samples(config: Config, part: Part, notes: Notes, is_older: bool = False) ->
 
 
 def _finish_class(sample: Sample, observables: list[Observable], reviews: list[Any]) -> None:
+    components: dict[str, Components] = {}
     for observable in observables:
-        observable.prepare(sample)
+        components.update(observable.prepare(sample))
+    sample.set_components(components)
+    sample.exchange = Exchange(kind for observable in observables for kind in observable.gives)
     for observable, review in zip(observables, reviews, strict=True):
-        observable.finish(sample, review)
-    for observable in observables if sample.events and not sample.is_trial else ():
-        observable.conclude(sample)
+        findings = observable.finish(sample, review) or Findings()
+        sample.exchange.receive(type(observable).__name__, observable.gives, findings)
+    if sample.events and not sample.is_trial:
+        for observable in observables:
+            observable.conclude(sample)
     # These refer back to the sample, and would keep its arrays alive.
-    sample.evaluators = {}
-    sample.components = {}
+    sample.exchange.forget_evaluators()
+    sample.set_components({})
 
 
 def finish_part(
     config: Config, part: Part, is_older: bool = False, tests_width: bool = False
 ) -> Finished:
-    observables = definition_of(config).observables
+    observables = definition_of(config).finishing_order
     notes = Notes()
     jackknives = []
     sketches = []

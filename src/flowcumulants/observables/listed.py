@@ -1,4 +1,8 @@
-"""The observables, in the order in which they are finished."""
+"""All observables.
+
+Their blocks and rows come in this order, but one that `needs` findings is finished after those
+that give them.
+"""
 
 from .correlators import Correlators
 from .cumulants import Cumulants
@@ -17,12 +21,12 @@ OBSERVABLES: list[type[Observable]] = [
     EventCounts,
     Placeholders,
     Cumulants,
-    Meaning,  # after the cumulants, whose values it reads
+    Meaning,
     Correlators,
-    Detector,  # after the correlators, whose values it reads
+    Detector,
     Planes,
     LeeYang,
-    Formulas,  # after all whose functions it evaluates
-    MassFit,  # it draws what the others have measured
+    Formulas,
+    MassFit,
     Sorting,
 ]

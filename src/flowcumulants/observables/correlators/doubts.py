@@ -70,7 +70,7 @@ class Doubts:
             np.append(0.0, np.where(self._sample.jackknife.sign(squares) > 0, squares[0], 0.0))
         )
 
-    def warn(self) -> None:
+    def warn(self) -> list[Doubt]:
         errors = self._sample.jackknife
         for leaf in self._observable.leaves:
             x = self._values.mean(leaf, True, False)[:, 0]
@@ -82,7 +82,7 @@ class Doubts:
                 self._on_mixing(leaf, x[0, best], error[best])
                 self._on_small_groups(leaf, errors.bias(x)[best], error[best])
         self._on_lines()
-        self._on_values()
+        return self._on_values()
 
     def _on_mixing(self, leaf: Correlator, value: float, error: float) -> None:
         sizes = {place: self._size(leaf, place) for place in leaf.places}
@@ -135,7 +135,7 @@ class Doubts:
                         mixing.ON_A_LINE(vector=str(vector), names=names), vector, np.inf
                     )
 
-    def _on_values(self) -> None:
+    def _on_values(self) -> list[Doubt]:
         observable = self._observable
         places = [
             place
@@ -146,7 +146,7 @@ class Doubts:
             place: plane_dependence.false_fluctuation(place, self._groups) for place in places
         }
         if not any(fluctuations.values()):
-            return
+            return []
         shifts: dict[Leaf, float] = {}
         for leaf in observable.leaves:
             sizes = {place: self._size(leaf, place) for place in leaf.places}
@@ -164,7 +164,7 @@ class Doubts:
             values=listing(dict.fromkeys(place.value for place in uneven)),
             remedy=plane_dependence.CUT if self._is_flattened(uneven) else plane_dependence.FLATTEN,
         )
-        self._sample.doubts.append(Doubt(shifts, note))
+        return [Doubt(shifts, note)]
 
     def _is_flattened(self, places: Iterable[Place]) -> bool:
         """Whether all of these places' uneven sets are."""
@@ -181,7 +181,7 @@ class Doubts:
             return self._mean_weights.get(place.particles, 0.0) * flow
         sums = self._observable.sums[leaf]
         total, count = (
-            self._sample.rows["groups"].block(column.block)[..., column.place].sum()
+            self._sample.rows["groups"].block(column.block)[..., column.position].sum()
             for column in (sums.numerators[(place,)], sums.denominators[(place,)])
         )
         return float(abs(total / count))

@@ -11,8 +11,9 @@ from ...plan.arithmetic import ONE
 from ...selection.sets import REFERENCE
 from ...sums.contents import Part
 from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.findings import Findings
 from ..framework.sample import Sample
-from ..framework.syntax import Place, has_vectors
+from ..framework.syntax import Doubt, Place, has_vectors
 from . import plane_dependence, pooling
 from .doubts import Doubts
 from .leaf import Centred, Correlator
@@ -41,6 +42,7 @@ def _paired_values(leaf: Correlator) -> list[Place]:
 
 class Correlators(Observable):
     functions = FUNCTIONS
+    gives = (Correlator, Centred, Doubt)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -128,9 +130,11 @@ class Correlators(Observable):
             if total := sum(place.harmonic for place in leaf.as_written):
                 notes.add(NOT_INVARIANT(correlator=str(leaf), total=total), leaf)
 
-    def finish(self, sample: Sample, review: None) -> None:
-        if self.leaves:
-            values = Values(self.sums, self.sets, sample)
-            sample.evaluators[Correlator] = sample.evaluators[Centred] = values.evaluate
-            if self.config.acceptance.correct and sample.events and not sample.is_trial:
-                Doubts(self, values, sample).warn()
+    def finish(self, sample: Sample, review: None) -> Findings | None:
+        if not self.leaves:
+            return None
+        values = Values(self.sums, self.sets, sample)
+        doubts = []
+        if self.config.acceptance.correct and sample.events and not sample.is_trial:
+            doubts = Doubts(self, values, sample).warn()
+        return Findings({Correlator: values.evaluate, Centred: values.evaluate}, doubts=doubts)

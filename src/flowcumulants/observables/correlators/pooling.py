@@ -13,9 +13,9 @@ from ...math.widths import equalising
 from ..framework.groups import Groups
 from ..framework.syntax import Place
 from .leaf import Places
-from .sums import Column, CorrelatorSums
+from .sums import CorrelatorSums, SumAddress
 
-Reader = Callable[[Column], Array]
+Reader = Callable[[SumAddress], Array]
 """Gives (replica, group, bin)."""
 
 
@@ -27,8 +27,8 @@ def widths_block(place: Place) -> str:
 def _reader(groups: Groups, some: slice) -> Reader:
     block = cache(lambda name: groups.block(name, some))
 
-    def read(column: Column) -> Array:
-        values = block(column.block)[..., column.place]
+    def read(column: SumAddress) -> Array:
+        values = block(column.block)[..., column.position]
         values = values if values.ndim == 3 else values[..., None]
         return values.conj() if column.conjugate else values
 

@@ -35,9 +35,9 @@ class StoredVector(NamedTuple):
         return np.isfinite(vector) * 1.0 if self.only_presence else np.nan_to_num(vector)
 
 
-class Column(NamedTuple):
+class SumAddress(NamedTuple):
     block: str
-    place: int
+    position: int
     conjugate: bool = False
 
 
@@ -109,8 +109,8 @@ class CorrelatorSums:
         self.leaf, self._builder = leaf, builder
         self._name = f"correlators/{written(leaf.places)}{' with equal widths' * leaf.equal_widths}"
         self._blocks: dict[str, tuple[BinStage | None, bool, list[tuple[str, Value]]]] = {}
-        self.numerators: dict[Places, Column] = {}
-        self.denominators: dict[Places, Column] = {}
+        self.numerators: dict[Places, SumAddress] = {}
+        self.denominators: dict[Places, SumAddress] = {}
         self.vectors = [
             place for place in leaf.places if has_vectors(builder.config, place.particles)
         ]
@@ -120,7 +120,7 @@ class CorrelatorSums:
             if part and (with_parts or not rest)
         ]
         counted: dict[
-            tuple[tuple[str, str], ...], Column
+            tuple[tuple[str, str], ...], SumAddress
         ] = {}  # parts from the same sets have the same tuples
         for part, rest in reversed(parts):
             others = tuple(
@@ -153,7 +153,7 @@ class CorrelatorSums:
             value = self._builder.total(part, False, weight)
             self.numerators[tuple(sorted(part))] = self._keep(part, value, is_complex=True)
 
-    def _keep(self, part: Places, value: Value, is_complex: bool) -> Column:
+    def _keep(self, part: Places, value: Value, is_complex: bool) -> SumAddress:
         stage = (
             self._builder.stage(self.leaf.places)
             if any(map(self._builder.is_in_bins, part))
@@ -164,4 +164,4 @@ class CorrelatorSums:
         kept.append(
             (written(part) if is_complex else ", ".join(place.particles for place in part), value)
         )
-        return Column(name, len(kept) - 1)
+        return SumAddress(name, len(kept) - 1)

@@ -44,7 +44,7 @@ class Values:
             values = [place for place in each.leaf.places if place.value and not sample.is_older]
             for place in each.vectors + values:
                 total, count = (
-                    rows.block(column.block)[..., column.place]
+                    rows.block(column.block)[..., column.position]
                     for column in (each.numerators[(place,)], each.denominators[(place,)])
                 )
                 if total.ndim == 1:

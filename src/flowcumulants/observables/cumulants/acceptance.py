@@ -8,7 +8,7 @@ from ...core.hints import Array
 from ...math import multisets, response, unfold
 from ...math.response import ReferenceAcceptance, Sides
 from .groups import FlowSums
-from .layout import UNIT, Correlator, pair
+from .layout import UNIT, SideMoment, pair
 
 
 def detector(sums: FlowSums, weight: int, side: int | None = None) -> ReferenceAcceptance:
@@ -34,7 +34,7 @@ def sides(sums: FlowSums, weight: int) -> Sides:
     return detectors[0], detectors[-1]
 
 
-def connected(sums: FlowSums, correlator: Correlator) -> Array:
+def connected(sums: FlowSums, correlator: SideMoment) -> Array:
     """The cumulant of a correlator's flow vectors, for each group."""
     block, subsets = sums.block(correlator.name), correlator.subsets()
     cumulant = multisets.cumulants(

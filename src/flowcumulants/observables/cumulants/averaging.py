@@ -9,7 +9,8 @@ from ...core.hints import Array
 from ...math import jackknife, series
 from ...math.grouping import add_along
 from ...math.pools import established_pools, pool_means
-from ..framework.sample import Sample, Weighing
+from ..framework.findings import Weighing
+from ..framework.sample import Sample
 from .integrated import IntegratedFlow
 from .layout import Channel
 

@@ -13,7 +13,7 @@ from ...plan.tuples import TuplePlace
 from ...selection.selected import Selected
 from ...selection.sets import MEASURED, ParticleSets, side_of
 from ..framework.base import Declarations
-from .layout import EVENT_SUMS, Channel, Correlator, Layout, Spectrum
+from .layout import EVENT_SUMS, Channel, Layout, SideMoment, Spectrum
 
 
 class _InverseEventWeight:
@@ -129,7 +129,7 @@ class Declarer:
         for correlator in layout.correlators:
             self._keep(f"cumulants/{correlator.name}", ["subset"], self._means(correlator))
 
-    def _means(self, correlator: Correlator) -> list[Value]:
+    def _means(self, correlator: SideMoment) -> list[Value]:
         """For each subset of the members, the mean over distinct tuples times the event's multiplicity."""
         plan, places = (
             self.plan,

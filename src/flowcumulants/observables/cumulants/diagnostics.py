@@ -10,7 +10,8 @@ from ...math.jackknife import SIGNIFICANCE
 from ...notes import remark, warning
 from ...selection import sieve
 from ...selection.events import OWN_MULTIPLICITY
-from ..framework.sample import PairFlow, Sample
+from ..framework.findings import PairFlow
+from ..framework.sample import Sample
 from . import acceptance
 from .integrated import IntegratedFlow
 from .layout import UNIT, Channel

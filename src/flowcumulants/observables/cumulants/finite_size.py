@@ -88,7 +88,7 @@ def warn(flow: IntegratedFlow, sample: Sample) -> None:
                         Key("v", best, m * n, n, 2 * k + m + 1, spectrum.name, binning.name)
                     ]
                     value, error = (
-                        measurement.columns[name][sample.place, 0].ravel()
+                        measurement.columns[name][sample.event_class, 0].ravel()
                         for name in ("value", "error")
                     )
                     sizes = np.nan_to_num(np.abs(shift[binning.bins] * value) / error, posinf=0)

@@ -103,10 +103,12 @@ def measured_flow(sample: Sample, leaf: Flow, corrected: bool, apart: bool) -> E
         ]
     found, count = [sample.measurements[key] for key in keys], len(sample.jackknife.filled) + 1
     replicas = np.concatenate(
-        [each.replicas[sample.place].reshape(count, 1, -1) for each in found], axis=2
+        [each.replicas[sample.event_class].reshape(count, 1, -1) for each in found], axis=2
     )
     established = (
-        np.concatenate([each.columns["established"][sample.place, 0].ravel() for each in found])
+        np.concatenate(
+            [each.columns["established"][sample.event_class, 0].ravel() for each in found]
+        )
         == 1
     )
     return Evaluated(

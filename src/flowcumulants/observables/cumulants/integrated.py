@@ -185,7 +185,7 @@ class IntegratedFlow:
         """The largest ratio of any v'_n to its error."""
         columns = [each.columns for each in self.differential_measurements(sample, n)]
         ratios = [
-            np.abs(each["value"][sample.place, 0] / each["error"][sample.place, 0])
+            np.abs(each["value"][sample.event_class, 0] / each["error"][sample.event_class, 0])
             for each in columns
         ]
         return max((float(np.nan_to_num(each, posinf=0).max()) for each in ratios), default=0.0)

@@ -38,7 +38,7 @@ class Probe(NamedTuple):
         return f"D {self.channel} m={self.multiple}"
 
 
-class Correlator(NamedTuple):
+class SideMoment(NamedTuple):
     """A correlation of two or three flow vectors, on one side of the gap or on both (None)."""
 
     name: str
@@ -50,11 +50,11 @@ class Correlator(NamedTuple):
         return [subset for size in range(len(places) + 1) for subset in combinations(places, size)]
 
 
-def pair(n: int, first: int, second: int, side: int | None = None) -> Correlator:
+def pair(n: int, first: int, second: int, side: int | None = None) -> SideMoment:
     """Harmonic n's flow vector under one weight, times its conjugate under another."""
     first, second = sorted((first, second))
     name = f"pair n={n} w={first},{second}" + ("" if side is None else f" side={side}")
-    return Correlator(name, (Channel(n, first), Channel(-n, second)), side)
+    return SideMoment(name, (Channel(n, first), Channel(-n, second)), side)
 
 
 class Spectrum:
@@ -128,7 +128,7 @@ class Layout:
         )
         self.rings = self._rings() if self.method == "points" else None
 
-        self.correlators: list[Correlator] = []
+        self.correlators: list[SideMoment] = []
         if config.acceptance.correct:
             self.correlators.append(self.elliptic_sign())
             pairs = combinations(range(len(self.weights)), 2)
@@ -138,9 +138,9 @@ class Layout:
                 pair(n, weight, weight, side) for (n, weight), side in product(everything, (0, 1))
             ]
 
-    def elliptic_sign(self) -> Correlator:
+    def elliptic_sign(self) -> SideMoment:
         directed = Channel(-1, self.channel_of_harmonic[1].weight)
-        return Correlator("sign of v2", (Channel(2, UNIT), directed, directed))
+        return SideMoment("sign of v2", (Channel(2, UNIT), directed, directed))
 
     def weight_name(self, place: int) -> str | None:
         """A weight in a few words; None for 1."""

@@ -60,7 +60,7 @@ def warn(flow: IntegratedFlow, sample: Sample) -> None:
         shift = abs(along[0] * along[-1]) * recoil
         found.append((shift / sample.jackknife.error(power), f"V_1{{2}}² = {power[0]:.2g}", shift))
     errors = [
-        each.columns["error"][sample.place, 0]
+        each.columns["error"][sample.event_class, 0]
         for each in flow.differential_measurements(sample, 1)
         if each.key.order == 2
     ]

@@ -9,8 +9,10 @@ from ...results.measurement import Key
 from ...selection.sets import side_of
 from ...selection.sieve import count_among
 from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.findings import Findings, PairFlow
 from ..framework.particles import declare_particles
 from ..framework.sample import Sample
+from ..framework.syntax import Evaluator, Leaf
 from . import diagnostics, finite_size, momentum, points
 from .declare import Declarer
 from .differential import add_differential
@@ -28,6 +30,7 @@ def _count_equal(bins: Array, label: int, among: Array | None) -> list[int]:
 
 class Cumulants(Observable):
     functions = {"flow": flow_function}
+    gives = (Flow, FlowMoment, PairFlow)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -69,17 +72,19 @@ class Cumulants(Observable):
                         outside
                     )
 
-    def finish(self, sample: Sample, review: None) -> None:
+    def finish(self, sample: Sample, review: None) -> Findings:
         flow = IntegratedFlow(FlowSums(self.layout, sample), sample)
         flow.report(sample)
         moments: dict[Key, Callable[[], Array]] = {}
         for spectrum in self.layout.spectra:
             moments |= add_differential(spectrum, flow, sample)
-        sample.evaluators[FlowMoment] = partial(flow_moment, flow, moments)
-        sample.evaluators[Flow] = partial(measured_flow, sample)
+        evaluators: dict[type[Leaf], Evaluator] = {
+            FlowMoment: partial(flow_moment, flow, moments),
+            Flow: partial(measured_flow, sample),
+        }
         if not diagnostics.has_particles(flow, sample):
-            return
-        sample.pair_flow |= {
+            return Findings(evaluators)
+        pair_flow = {
             channel.harmonic: diagnostics.pair_flow(flow, channel)
             for channel in self.layout.requested
         }
@@ -88,3 +93,4 @@ class Cumulants(Observable):
             finite_size.warn(flow, sample)
             self._spread.warn(flow, sample)
             momentum.warn(flow, sample)
+        return Findings(evaluators, pair_flow)

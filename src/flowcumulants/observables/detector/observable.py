@@ -14,11 +14,14 @@ from ...selection.sets import ParticleSet
 from ...sums.blocks import check_size
 from ...sums.contents import Part
 from ...sums.maps import map_shape, map_sheet
+from ..correlators.leaf import Correlator
 from ..diagnostics import alignment, drift, oversampling, unfactorised
 from ..diagnostics.other_detectors import Movement, OtherDetectors
 from ..diagnostics.scales import Change, Scales
 from ..framework.base import Blocks, Declarations, Observable
+from ..framework.findings import Findings, PairFlow
 from ..framework.sample import Sample
+from ..framework.syntax import Doubt
 
 
 class Review(NamedTuple):
@@ -29,6 +32,9 @@ class Review(NamedTuple):
 
 
 class Detector(Observable):
+    gives = (Doubt,)
+    needs = (PairFlow, Correlator)
+
     def declare(self, declarations: Declarations) -> None:
         self._watcher = drift.Watcher(self.sets, declarations.plan)
         self._others = OtherDetectors(self.setup, declarations.plan)
@@ -92,11 +98,12 @@ class Detector(Observable):
         )
         return Review(looks, by_pt, self._others.review(part), list(self._scales.review(part)))
 
-    def finish(self, sample: Sample, review: Review) -> None:
+    def finish(self, sample: Sample, review: Review) -> Findings | None:
         alignment.warn(sample, review.looks)
         unfactorised.warn(sample, review.unfactorised)
         drift.warn(sample)
         self._others.warn(sample, review.movements)
         oversampling.warn(sample)
-        if sample.events and not sample.is_trial:
-            sample.doubts += [self._scales.doubt(change, sample) for change in review.changes]
+        if not sample.events or sample.is_trial:
+            return None
+        return Findings(doubts=[self._scales.doubt(change, sample) for change in review.changes])

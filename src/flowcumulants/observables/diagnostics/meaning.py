@@ -8,6 +8,7 @@ from ...results.measurement import Key
 from ...selection.selected import PAST_THE_MAIN_CUT
 from ...sums.contents import Part
 from ..framework.base import Observable
+from ..framework.findings import PairFlow
 from ..framework.sample import Sample
 
 SECOND_LIST = warning(
@@ -36,6 +37,8 @@ _ETA = re.compile(r"(?<![bz])(?<!th)eta", re.IGNORECASE)  # but not beta, zeta o
 
 
 class Meaning(Observable):
+    needs = (PairFlow,)  # it reads the rows of V{2}², which are made with that
+
     def review(self, part: Part, notes: Notes) -> None:
         for (name, dropped), count in part.counts_under(PAST_THE_MAIN_CUT).items():
             if count:
@@ -80,9 +83,9 @@ class Meaning(Observable):
             cumulant = sample.measurements.get(Key("c", False, n, n, 2))
             power = sample.measurements.get(Key("V_power", self.config.acceptance.correct, n, n, 2))
             if cumulant and power:
-                scale = cumulant.columns["nonflow_scale"][sample.place, 0]
-                square = power.columns["value"][sample.place, 0]
-                error = power.columns["error"][sample.place, 0]
+                scale = cumulant.columns["nonflow_scale"][sample.event_class, 0]
+                square = power.columns["value"][sample.event_class, 0]
+                error = power.columns["error"][sample.event_class, 0]
                 # Pure pairs give just the scale, so a value within its errors of the scale is at it.
                 if 0 < square <= scale + 2 * error:
                     sample.notes.add(

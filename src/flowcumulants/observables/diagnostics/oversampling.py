@@ -251,7 +251,7 @@ def _trend(own: Array, between: Array, varies: Array, least: float) -> Array:
 
 def warn(sample: Sample) -> None:
     sheet = sample.part.sheets.get(_SHEET)
-    row = sheet.rows.get(divmod(sample.place, len(sample.config.shapes))) if sheet else None
+    row = sheet.rows.get(divmod(sample.event_class, len(sample.config.shapes))) if sheet else None
     if sheet is None or row is None:
         return
     products = sheet.view(row, "products")

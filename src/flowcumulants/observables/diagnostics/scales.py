@@ -150,7 +150,7 @@ class Scales:
             what = f"The gain of {change.place.particles}"
             spread /= 2  # x goes as the gain's square
             for leaf in leaves:
-                evaluate = sample.evaluators[Correlator]
+                evaluate = sample.evaluator(Correlator)
                 values = evaluate(leaf, sample.config.acceptance.correct, False).replicas[0, 0]
                 shifts[leaf] = -0.5 * spread**2 * values
         return Doubt(shifts, partial(_warning, change, what=what, spread=spread))

@@ -114,7 +114,7 @@ class Evaluation:
                 self.of(formula.first, apart), self.of(formula.second, apart), formula.turned
             )
         if isinstance(formula, Leaf):
-            found = sample.evaluators[type(formula)](formula, self._corrected, apart)
+            found = sample.evaluator(type(formula))(formula, self._corrected, apart)
             return found._replace(replicas=found.replicas + self._shifts.get(formula, 0.0))
         assert isinstance(formula, Apply)
         if formula.function != "average":

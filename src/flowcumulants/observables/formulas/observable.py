@@ -36,6 +36,8 @@ _NOTICEABLE = 0.01
 
 
 class Formulas(Observable):
+    needs = (Leaf, Doubt)
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._reported: dict[Key, tuple[Formula, Description]] = {}
@@ -70,7 +72,7 @@ class Formulas(Observable):
     def finish(self, sample: Sample, review: None) -> None:
         best = self.config.acceptance.correct
         is_in_halves = sample.is_trial and not has_narrow_classes(
-            self.config.events, sample.place // len(self.config.shapes)
+            self.config.events, sample.event_class // len(self.config.shapes)
         )
         if is_in_halves:
             sample.outside_average += self._averaged

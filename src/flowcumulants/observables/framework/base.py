@@ -19,6 +19,7 @@ from ...selection.selected import Selected
 from ...selection.sets import ParticleSets
 from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, Axis, Block, Sheet
 from ...sums.contents import Part
+from .findings import Components, Findings
 from .sample import Sample
 from .syntax import Formula, Function, Leaf
 
@@ -140,6 +141,12 @@ class Observable:
     tables: ClassVar[Mapping[str, type[Table]]] = {}
     """What it adds to the config, by name. `config.owned_table(name)` gives the user's."""
 
+    gives: ClassVar[tuple[type, ...]] = ()
+    """The kinds of findings that `finish` returns: kinds of `Leaf`, `PairFlow` or `Doubt`."""
+
+    needs: ClassVar[tuple[type, ...]] = ()
+    """The kinds that `finish` reads. It is called after all observables that give them."""
+
     highest_harmonic = 0
     """Flattening goes up to twice the highest that any observable measures."""
 
@@ -158,10 +165,11 @@ class Observable:
     def review(self, part: Part, notes: Notes) -> Any:
         """Once for all sums: notes that concern no class in particular. What it returns is given to `finish`."""
 
-    def prepare(self, sample: Sample) -> None:
-        """For each class of events, before any observable is finished: what the others need of this one."""
+    def prepare(self, sample: Sample) -> Mapping[str, Components]:
+        """For each class of events, before any is finished: return mass fits by selection."""
+        return {}
 
-    def finish(self, sample: Sample, review: Any) -> None:
+    def finish(self, sample: Sample, review: Any) -> Findings | None:
         """For each class of events: from replicas of the blocks to measurements and notes."""
 
     def conclude(self, sample: Sample) -> None:

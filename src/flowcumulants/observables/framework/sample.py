@@ -1,8 +1,8 @@
 """One class of events while it is finished: its sums as replicas, and the place for what is measured."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -17,44 +17,16 @@ from ...results.measurement import BinAxis, Description, Key, Measurement
 from ...results.sketch import Sketch
 from ...sums.contents import Part
 from . import pooling
+from .findings import Components, Exchange, PairFlow, Weighing
 from .groups import Groups, Rows
 from .narrow import Partition
-from .syntax import Doubt, Evaluator
+from .syntax import Doubt, Evaluator, Leaf
 
 POOLED = remark(
     "pooled",
     "The runs and vertex bins hold few events each. {width} neighbouring vertex bins show the same acceptance, "
     "and are corrected as one.",
 )
-
-
-Weighing = Sequence[tuple[float, Array]]
-"""How a mean weighs the candidates: their summed weights (replica, narrow class, bin), such as their
-numbers of tuples. A cumulant has terms that weigh them differently, each with its coefficient.
-With no term, all candidates count alike."""
-
-
-class Components(Protocol):
-    """A fit that tells a selection's signal from its background."""
-
-    binnings: list[
-        tuple[Binning, str]
-    ]  # the bins of each component, which follow the selection's own
-
-    def extend(self, x: Array, weighing: Weighing) -> Array:
-        """A mean over candidates (replica, narrow class, bin), with the components' bins appended."""
-
-    def extend_weights(self, weights: Array) -> Array:
-        """The same for the candidates' summed weights, by which such means are averaged."""
-
-
-class PairFlow(NamedTuple):
-    """One harmonic's V{2}², as replicas, for the notes of other observables."""
-
-    corrected: Array
-    connected: Array  # as measured, less the square of the mean flow vector
-    mean_square: float  # that square, where it is significant
-    unit_weight: Array
 
 
 class Sample:
@@ -64,7 +36,7 @@ class Sample:
         self,
         config: Config,
         part: Part,
-        place: int,
+        event_class: int,
         rows: dict[str, Rows],
         runs: list[int],
         measurements: dict[Key, Measurement],
@@ -72,7 +44,13 @@ class Sample:
         partition: Partition,
         is_older: bool,
     ) -> None:
-        self.config, self.part, self.place, self.rows, self.runs = config, part, place, rows, runs
+        self.config, self.part, self.event_class, self.rows, self.runs = (
+            config,
+            part,
+            event_class,
+            rows,
+            runs,
+        )
         self.measurements, self.notes = measurements, notes
         self.partition = partition
         self.is_older = is_older
@@ -86,21 +64,42 @@ class Sample:
             float(groups.block("events/weight").sum() ** 2 / squares) if squares else 0.0
         )
         self.sketches: list[Sketch] = []
-        # What observables leave for those that are listed after them:
-        self.components: dict[str, Components] = {}  # by selection
-        self.pair_flow: dict[int, PairFlow] = {}  # by harmonic
-        self.evaluators: dict[type, Evaluator] = {}  # by the kind of leaf in a formula
-        self.doubts: list[Doubt] = []  # on leaves, to be judged by what they do to the formulas
+        self.exchange = Exchange()
+        self._components: dict[str, Components] | None = None
         self.outside_average: list[
             str
         ] = []  # the formulas that narrow classes alone would not mend
+
+    @property
+    def components(self) -> Mapping[str, Components]:
+        """The mass fits by selection, which the observables' `prepare` has returned."""
+        if self._components is None:
+            raise TypeError("The fits' components are known only after `prepare`: use `finish`.")
+        return self._components
+
+    def set_components(self, components: Mapping[str, Components]) -> None:
+        self._components = dict(components)
+
+    @property
+    def pair_flow(self) -> Mapping[int, PairFlow]:
+        """V{2}² by harmonic, for an observable that needs `PairFlow`."""
+        return self.exchange.pair_flow()
+
+    @property
+    def doubts(self) -> Sequence[Doubt]:
+        """All doubts on leaves, for an observable that needs `Doubt`."""
+        return self.exchange.doubts()
+
+    def evaluator(self, kind: type[Leaf]) -> Evaluator:
+        """Give the function that evaluates a kind of leaf, to an observable that needs it."""
+        return self.exchange.evaluator(kind)
 
     def trial(self, partition: Partition, measurements: dict[Key, Measurement]) -> "Sample":
         """The same events in other narrow classes, and without results by run."""
         trial = Sample(
             self.config,
             self.part,
-            self.place,
+            self.event_class,
             self.rows,
             [],
             measurements,
@@ -171,7 +170,7 @@ class Sample:
 
         Raw rows without narrow classes take the signal's share from the plain yield, as other codes do.
         """
-        if selection not in self.components:
+        if selection is None or selection not in self.components:
             return x
         is_weighted = not self.is_older and (corrected or self.config.events.narrow is not None)
         return self.components[selection].extend(x, weighing if is_weighted else ())
@@ -180,7 +179,7 @@ class Sample:
         """Summed weights (replica, narrow class, bin), with those of a fit's components."""
         return (
             self.components[selection].extend_weights(weights)
-            if selection in self.components
+            if selection is not None and selection in self.components
             else weights
         )
 
@@ -205,9 +204,9 @@ class Sample:
                 key, description, axes, runs, np.full((classes, len(x), *bins), np.nan), shifts
             )
         measurement = self.measurements[key]
-        measurement.replicas[self.place] = x[:, 0]
+        measurement.replicas[self.event_class] = x[:, 0]
         if measurement.run_shifts is not None:
-            measurement.run_shifts[self.place] = x[1:, 1:] - x[0, 1:]
+            measurement.run_shifts[self.event_class] = x[1:, 1:] - x[0, 1:]
         established = np.isfinite(x[0]) & columns.pop("established", True)
         for name, values in {
             "value": x[0],
@@ -217,7 +216,7 @@ class Sample:
         }.items():
             if name not in measurement.columns:
                 measurement.columns[name] = np.full((classes, *x.shape[1:]), np.nan)
-            column = measurement.columns[name][self.place]
+            column = measurement.columns[name][self.event_class]
             column[...] = values
             column[np.isinf(column)] = np.nan
 

@@ -130,7 +130,7 @@ def _is_cut_by_multiplicity(sample: Sample) -> bool:
     events = sample.config.events
     if not events.centrality:
         return not events.narrow
-    if has_narrow_classes(events, sample.place // len(sample.config.shapes)):
+    if has_narrow_classes(events, sample.event_class // len(sample.config.shapes)):
         return False
     in_steps = sample.partition.events[sample.partition.labels > 1].sum()
     return bool(in_steps > 0.5 * sample.events)
@@ -139,7 +139,7 @@ def _is_cut_by_multiplicity(sample: Sample) -> bool:
 def warn_if_untested(sample: Sample) -> None:
     """For a class that has no trial. V and v' have the straight line of cumulants/spread.py."""
     config = sample.config
-    is_narrow = has_narrow_classes(config.events, sample.place // len(config.shapes))
+    is_narrow = has_narrow_classes(config.events, sample.event_class // len(config.shapes))
     if sample.is_older or is_narrow or not config.observables or sample.events < _FEWEST_EVENTS:
         return
     logarithm = _moments(sample, 0)
@@ -232,9 +232,9 @@ class WidthTest:
             name for name in tried.outside_average if name in roots
         )
         is_narrow = has_narrow_classes(
-            sample.config.events, sample.place // len(sample.config.shapes)
+            sample.config.events, sample.event_class // len(sample.config.shapes)
         )
-        label = class_label(sample.config, sample.place)
+        label = class_label(sample.config, sample.event_class)
         self._found.append((biases[0], label, "narrow classes are" if is_narrow else "class is"))
         self._remedies.append(_remedy(sample, math.sqrt(_AIM / biases[0].size)))
 
@@ -246,11 +246,11 @@ class WidthTest:
                 continue
             other = self.measurements[key]
             x, tried = (
-                each.replicas[sample.place].reshape(len(sample.jackknife.filled) + 1, -1)
+                each.replicas[sample.event_class].reshape(len(sample.jackknife.filled) + 1, -1)
                 for each in (measurement, other)
             )
             established = [
-                each.columns["established"][sample.place, 0].ravel() == 1
+                each.columns["established"][sample.event_class, 0].ravel() == 1
                 for each in (measurement, other)
             ]
             usable = established[0] & established[1]
@@ -291,7 +291,7 @@ def _remedy(sample: Sample, scale: float) -> tuple[float, str]:
     """A width that would do, and the sentence that gives it. The classes must be `scale` times as wide."""
     events = sample.config.events
     narrow = events.narrow
-    if has_narrow_classes(events, sample.place // len(sample.config.shapes)):
+    if has_narrow_classes(events, sample.event_class // len(sample.config.shapes)):
         if sample.partition.mean_square_width() > 2:
             return 0.0, (
                 "Sparse narrow classes had to be joined. Use more events, fewer vertex bins, or let events.run "

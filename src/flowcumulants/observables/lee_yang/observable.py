@@ -12,6 +12,7 @@ from ...core.hints import Array
 from ...plan.arithmetic import ONE
 from ...selection.sets import REFERENCE
 from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.findings import Findings, PairFlow
 from ..framework.sample import Sample
 from .leaf import Zero, lee_yang
 from .zeros import ACCEPTANCE, DEGREE, DIRECTIONS, Zeros
@@ -19,6 +20,8 @@ from .zeros import ACCEPTANCE, DEGREE, DIRECTIONS, Zeros
 
 class LeeYang(Observable):
     functions = {"LYZ": lee_yang}
+    gives = (Zero,)
+    needs = (PairFlow,)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -84,9 +87,11 @@ class LeeYang(Observable):
         blocks.put(f"lee_yang/{leaf}/quotients", sums, "classes")
         blocks.put(f"lee_yang/{leaf}/particles", counts, "classes")
 
-    def finish(self, sample: Sample, review: None) -> None:
-        if self._harmonics:
-            zeros = Zeros(sample)
-            sample.evaluators[Zero] = zeros.evaluate
-            for n in self._harmonics if sample.events and not sample.is_trial else ():
+    def finish(self, sample: Sample, review: None) -> Findings | None:
+        if not self._harmonics:
+            return None
+        zeros = Zeros(sample)
+        if sample.events and not sample.is_trial:
+            for n in self._harmonics:
                 zeros.warn_of_acceptance(n)
+        return Findings({Zero: zeros.evaluate})

@@ -11,8 +11,9 @@ from ...core.hints import Array
 from ...math import jackknife
 from ...math.peak import Model, Peak, fit_mixture, fit_peak, signal_share
 from ...selection.sets import REFERENCE
+from ..framework.findings import Weighing
 from ..framework.particles import particles_block
-from ..framework.sample import Sample, Weighing, bin_axes
+from ..framework.sample import Sample, bin_axes
 from .unmixing import Unmixing
 
 

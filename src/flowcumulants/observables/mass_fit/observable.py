@@ -54,9 +54,8 @@ class MassFit(Observable):
                 yields_block(name), [("sum of", ["c", "W c²"])], sums, stage, is_complex=False
             )
 
-    def prepare(self, sample: Sample) -> None:
-        for name in self._names:
-            sample.components[name] = Fits(name, sample)
+    def prepare(self, sample: Sample) -> dict[str, Fits]:
+        return {name: Fits(name, sample) for name in self._names}
 
     def finish(self, sample: Sample, review: None) -> None:
         for fits in sample.components.values():

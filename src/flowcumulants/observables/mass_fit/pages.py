@@ -47,7 +47,7 @@ def _yield_layer(fits: Fits, each: Slice, centres: Array) -> Layer:
 def _flow_layer(
     fits: Fits, each: Slice, centres: Array, measurement: Measurement, sample: Sample
 ) -> Layer:
-    replicas, first = measurement.replicas[sample.place], each.bins.start - each.binning.start
+    replicas, first = measurement.replicas[sample.event_class], each.bins.start - each.binning.start
     x = replicas.reshape(len(replicas), 1, -1)[..., first : first + len(centres)]
     fitted = fits.curve(each, x[:, 0])  # (replica, bin)
     errors, curve = sample.jackknife.error(x[:, 0]), fitted[0]
@@ -99,10 +99,10 @@ def sketches(fits: Fits, sample: Sample) -> Iterator[Sketch]:
             axis_label(config, fits.settings.axis, fits.name),
         )
         for page, first in enumerate(range(0, len(panels), _PANELS_ON_A_PAGE), 1):
-            name = f"fit.{fits.name}_{stem}" + f"_class{sample.place + 1}" * (
+            name = f"fit.{fits.name}_{stem}" + f"_class{sample.event_class + 1}" * (
                 len(config.event_classes) > 1
             )
-            title = f"Fits of {fits.name}, {class_label(config, sample.place)}"
+            title = f"Fits of {fits.name}, {class_label(config, sample.event_class)}"
             yield Sketch(
                 name + f"_{page}" * (page > 1),
                 title,

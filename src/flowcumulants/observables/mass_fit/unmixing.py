@@ -15,7 +15,7 @@ from ...math.grouping import add_along
 from ...math.jackknife import Jackknife
 from ...math.peak import Model, Peak, fit_mixture, refitting, signal_share
 from ...math.pools import established_pools
-from ..framework.sample import Weighing
+from ..framework.findings import Weighing
 
 
 @dataclass

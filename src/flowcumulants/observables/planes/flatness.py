@@ -56,7 +56,7 @@ def warn(plane: Plane, names: list[str], sample: Sample) -> None:
     if not (sheet := sheets.get(_older_flatness_sheet(plane)) or sheets.get(flatness_sheet(plane))):
         return
     labels, sums = sheet.column("sums")
-    here = labels[:, 0] * len(sample.config.shapes) + labels[:, 1] == sample.place
+    here = labels[:, 0] * len(sample.config.shapes) + labels[:, 1] == sample.event_class
     for cells, is_narrow in _cells(labels[here], sums[here], sample):
         cells = cells[cells[:, 0].real > 0]
         events, squares = cells[:, :2].real.T

@@ -14,6 +14,7 @@ from ...sums.blocks import Sheet, describe
 from ...sums.contents import Part
 from ..correlators.mixing import ON_A_LINE
 from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.findings import Findings
 from ..framework.sample import Sample
 from ..framework.syntax import Evaluated, Formula, Place
 from . import calibration, flatness, overlap, shared_multiplicity
@@ -26,6 +27,7 @@ _AXES = {"plane": ["raw", "calibrated"], "sum of": ["cosine", "1"]}
 
 class Planes(Observable):
     functions = FUNCTIONS
+    gives = (Projection, Alignment)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -214,7 +216,7 @@ class Planes(Observable):
         for node, names in self._held.items():
             overlap.warn(node, names, self.sets, sample)
 
-    def finish(self, sample: Sample, review: None) -> None:
+    def finish(self, sample: Sample, review: None) -> Findings:
         def evaluate(leaf: Projection | Alignment, corrected: bool, apart: bool) -> Evaluated:
             groups = sample.narrow_classes("classes", apart)
             cosines, counts = np.moveaxis(
@@ -231,10 +233,11 @@ class Planes(Observable):
             tuples = None if sample.is_older else sample.extend_weights(selection, counts)
             return Evaluated(x, True, (reason,) if np.isnan(x[0]).any() else (), tuples)
 
-        sample.evaluators[Projection] = sample.evaluators[Alignment] = evaluate
+        findings = Findings({Projection: evaluate, Alignment: evaluate})
         if sample.is_trial:
-            return
+            return findings
         for plane in self.planes:
             flatness.warn(plane, self._users(plane.sets[0], plane.harmonic), sample)
-        if self.planes and not sample.place:
+        if self.planes and not sample.event_class:
             sample.sketches.append(flatness.sketch(self.planes, sample))
+        return findings

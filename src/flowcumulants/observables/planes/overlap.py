@@ -219,7 +219,8 @@ def warn(node: HeldAgainst, names: list[str], sets: ParticleSets, sample: Sample
             if key.name in names and key.quantity == "observable"
         )
         ratios = [
-            np.abs(each.columns["value"] / each.columns["error"])[sample.place, 0] for each in rows
+            np.abs(each.columns["value"] / each.columns["error"])[sample.event_class, 0]
+            for each in rows
         ]
         precision = max(
             (float(np.nan_to_num(each, posinf=0).max()) for each in ratios), default=0.0
