@@ -20,6 +20,7 @@ from .run.analysis import Analysis
 from .sums import Sums
 from .sums.sums import read_sums
 from .workflows.expected import require_all_read
+from .workflows.refinishing import require_whole_blocks, with_config
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -101,48 +102,77 @@ def analyze(
 
 def finish(
     sums: "Sums | str | os.PathLike[str] | Iterable[Any] | Mapping[str, Sums]",
+    config: ConfigLike = None,
     *,
     expect: Any = None,
 ) -> Results:
-    """Results from sums, from ROOT files that hold sums, or from a list of either.
+    """Results from sums.
 
-    `expect` names the input as `analyze` takes it. If no job has read some of it, the error says which.
+    Args:
+        sums: What `fill` gave, the path or pattern of ROOT files that hold sums, a list of
+            either, or coffea's dict with one data set.
+        config: Another config to finish them with. It may change the keys that play no part in
+            filling, drop things, and merge classes or bins. By default, the sums' own.
+        expect: The input that the jobs were to read, as `analyze` takes it. If no job has read
+            some of it, the error says which.
+
+    Raises:
+        FlowError: If the sums do not add, or the config needs sums that were not filled.
     """
-    return _warned(finish_quietly(sums, expect))
+    return _warned(finish_quietly(sums, expect, config))
 
 
-def finish_quietly(sums: Any, expect: Any = None) -> Results:
+def _sums_and_files(sums: Any) -> tuple[list[Sums], list[str]]:
+    """What `finish` was given, sorted into sums in memory and the paths of files."""
     if isinstance(sums, Mapping):
         if len(sums) != 1:
             raise FlowError(
-                f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add them."
+                f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add "
+                "them."
             )
         sums = list(sums.values())
-    if not isinstance(sums, Sums | str | os.PathLike | Iterable):
+    if isinstance(sums, Sums | str | os.PathLike):
+        sums = [sums]
+    if not isinstance(sums, Iterable):
         raise FlowError(f"finish takes Sums or file names, not {type(sums).__name__}.")
-    items = [sums] if isinstance(sums, Sums | str | os.PathLike) else list(sums)
-    files = [
-        name.path for name in paths.expand(item for item in items if not isinstance(item, Sums))
-    ]
-    given = [item for item in items if isinstance(item, Sums)]
+    items = list(sums)
     if not items:
         raise FlowError("there are no sums to finish.")
-    total = (
-        sum(given[1:], given[0] + Sums(given[0].config) if files else given[0]) if given else None
-    )
-    for path in files:
-        more = read_sums(path)
+    names = paths.expand(item for item in items if not isinstance(item, Sums))
+    return [item for item in items if isinstance(item, Sums)], [name.path for name in names]
+
+
+def _total(in_memory: list[Sums], files: list[str]) -> Sums:
+    """The caller's sums stay as they are."""
+    if len(in_memory) == 1 and not files:
+        return in_memory[0]
+    total = Sums(in_memory[0].config) if in_memory else read_sums(files[0])
+    for part in in_memory:
+        total += part
+    for path in files if in_memory else files[1:]:
+        part = read_sums(path)
         with naming(path):
-            total = more if total is None else total.__iadd__(more)
-    assert total is not None
+            total += part
+    return total
+
+
+def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> Results:
+    """Like `finish`, without Python's warnings. The command prints them itself."""
+    wanted = None if config is None else Config.load(config)
+    in_memory, files = _sums_and_files(sums)
+    total = _total(in_memory, files)
+    if isinstance(expect, str | os.PathLike):
+        expect = [os.fspath(expect)]
     if expect is not None:
-        require_all_read(
-            total, [os.fspath(expect)] if isinstance(expect, str | os.PathLike) else expect
-        )
+        require_all_read(total, expect)
+    if wanted is not None:
+        return finish_sums(with_config(total, wanted))
+    require_whole_blocks(total)
     results = finish_sums(total)
-    if len(files) == 1 and not given:
+    if len(files) == 1 and not in_memory:
         report = read_report(files[0])
-        results.checks, results.passes = report.get("checks", []), report.get("passes", [])
+        results.checks = report.get("checks", [])
+        results.passes = report.get("passes", [])
     return results
 
 

@@ -25,6 +25,7 @@ class Definition:
             name: function for kind in OBSERVABLES for name, function in kind.functions.items()
         }
         setup = Setup(config, self.sets, expand_formulas(config, functions))
+        self.formulas = setup.formulas
         self.observables = [kind(setup) for kind in OBSERVABLES]
         self.finishing_order = finishing_order(self.observables)
         self.declarations = Declarations(self.sets)

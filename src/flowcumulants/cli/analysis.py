@@ -174,6 +174,13 @@ def finish(
     output: Output = "flow.root",
     json: Json = None,
     csv: Csv = None,
+    config: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Finish with this config: other fits, formulas or labels, or fewer classes and bins.",
+        ),
+    ] = None,
     expect: Annotated[
         list[str] | None,
         typer.Option(
@@ -195,9 +202,13 @@ def finish(
     named = [*sums, *(expect or [])]
     check_outputs(
         [output, json, csv],
-        [*paths.lists_among(named), *(name.path for name in paths.expand(named))],
+        [
+            *filter(None, [config]),
+            *paths.lists_among(named),
+            *(name.path for name in paths.expand(named)),
+        ],
     )
-    deliver(finish_quietly(sums, expect or None), output, json, csv, quiet)
+    deliver(finish_quietly(sums, expect or None, config), output, json, csv, quiet)
 
 
 @app.command()

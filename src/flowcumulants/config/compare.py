@@ -1,15 +1,22 @@
-"""Whether two configs make sums that can be added."""
+"""Which keys of a config shape the sums, and whether the sums of two configs can be added."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
 
 from ..errors import FlowError
+from . import file
 from .model import Config
+from .table import FINISHES
 
-_NO_PART_IN_THE_SUMS = ("input.files", "input.chunk_size", "systematics")
-_FOUND_IN_THE_FILE = ("input.tree", "input.friends")
+Path = tuple[str, ...]
+"""A key with the tables that it lies in, such as ("events", "centrality", "edges")."""
+
+_NO_PART_IN_THE_SUMS = {("input", "files"), ("input", "chunk_size"), ("variations",)}
+_FOUND_IN_THE_FILE = {("input", "tree"), ("input", "friends")}
 """These only say where the branches are. Events from coffea or from memory have none."""
-_FROM_THE_DATA = (
+_FROM_THE_DATA = {
     "r0",
     "multiplicity",
     "momentum_conservation",
@@ -17,55 +24,134 @@ _FROM_THE_DATA = (
     "at_by_run",
     "at_narrow",
     "recentre",
-)
+}
+_LONGEST_VALUE = 300  # characters, in a message
+_MOST_SHOWN = 5
 
 
-def _settings(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Each setting that shapes the sums. A histogram counts by its contents, not by its path."""
+class Setting(NamedTuple):
+    """One key's value as plain data, and whether the key plays no part in filling."""
+
+    value: Any
+    only_finishes: bool
+
+
+def _members(value: Any) -> dict[str, Any] | None:
+    """The keys within a table or a list of tables; None for a single value."""
+    if isinstance(value, BaseModel | dict):
+        return file.keyed(value, defaults=True)
+    if isinstance(value, list) and any(isinstance(item, BaseModel | dict) for item in value):
+        return {str(index): item for index, item in enumerate(value)}
+    return None
+
+
+def _only_finishes(table: Any, key: str) -> bool:
+    field = type(table).model_fields.get(key) if isinstance(table, BaseModel) else None
+    return field is not None and FINISHES in field.metadata
+
+
+def _walk(value: Any, path: Path, only_finishes: bool) -> Iterator[tuple[Path, Setting]]:
+    """A histogram counts by its contents, and not by the name of its file."""
+    if value is None or path in _NO_PART_IN_THE_SUMS:
+        return
     if path == ("events", "recentre") and not value:  # false, no offsets and no key all sort alike
         return
-    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-        value = dict(enumerate(value))
-    if not isinstance(value, dict):
-        yield path, value
+    members = _members(value)
+    if members is None:
+        yield path, Setting(file.plain(value), only_finishes)
         return
-    for name, each in value.items():
-        inner = (*path, str(name))
-        if ".".join(inner) not in _NO_PART_IN_THE_SUMS and not (
-            name in ("file", "flatten") and "digest" in value
-        ):
-            yield from _settings(each, inner)
+    for key, member in members.items():
+        if key in ("file", "flatten") and members.get("digest"):
+            continue
+        yield from _walk(member, (*path, key), only_finishes or _only_finishes(value, key))
 
 
-def settings(config: Config) -> dict[tuple[str, ...], Any]:
-    return dict(_settings(config.to_dict(defaults=True)))
+def settings(config: Config) -> dict[Path, Setting]:
+    """Every key that has a value. A variation has those in which it differs."""
+    nominal = dict(_walk(config, (), only_finishes=False))
+    every = dict(nominal)
+    for name, table in config.variations.items():
+        every["variations", name] = Setting("there", only_finishes=False)
+        every["variations", name, "source"] = Setting(table.get("source", name), only_finishes=True)
+        for path, setting in _walk(config.variation(name), (), only_finishes=False):
+            if nominal.get(path) != setting:
+                every[("variations", name, *path)] = setting
+    return every
 
 
-def _short(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 300 else f"{text[:300]}…"
+class Difference(NamedTuple):
+    """A key in which two configs differ. A value of None means that it is not set."""
+
+    path: Path
+    first: Any
+    second: Any
+    only_finishes: bool
+
+    @property
+    def key(self) -> str:
+        return ".".join(self.path)
 
 
-def common(first: Config, second: Config) -> Config:
-    """The config of the total of two sums, or an error that names the keys in which they differ."""
+def differences(first: Config, second: Config) -> list[Difference]:
+    """All keys that differ, other than those that say which files were read and how."""
     if first is second:
-        return first
-    one, other = settings(first), settings(second)
-    paths = [path for path in {**one, **other} if one.get(path) != other.get(path)]
-    paths = [
-        p for p in paths if ".".join(p) not in _FOUND_IN_THE_FILE or (one.get(p) and other.get(p))
+        return []
+    unset = Setting(None, only_finishes=False)
+    of_first = settings(first)
+    of_second = settings(second)
+    found = []
+    for path in {**of_first, **of_second}:
+        one = of_first.get(path, unset)
+        other = of_second.get(path, unset)
+        if one.value == other.value:
+            continue
+        if path in _FOUND_IN_THE_FILE and not (one.value and other.value):
+            continue
+        only_finishes = one.only_finishes or other.only_finishes
+        found.append(Difference(path, one.value, other.value, only_finishes))
+    return found
+
+
+def in_brief(value: Any) -> str:
+    """A key's value for a message."""
+    text = repr("unset" if value is None else value)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
+
+
+def refusal_to_add(differing: list[Difference]) -> FlowError:
+    """The error for two sums whose configs differ in these keys."""
+    clauses = [
+        f"{each.key} is {in_brief(each.first)} in one and {in_brief(each.second)} in the other"
+        for each in differing[:_MOST_SHOWN]
     ]
-    if not paths:
-        return first if first.input.tree or not second.input.tree else second
-    shown = "; ".join(
-        f"{'.'.join(path)} is {_short(one.get(path, 'unset'))} in one "
-        f"and {_short(other.get(path, 'unset'))} in the other"
-        for path in paths[:5]
-    )
-    from_data = any(part in _FROM_THE_DATA for path in paths for part in path)
-    advice = (
-        " Sums that are made separately need these as the same numbers in the config."
-        if from_data
-        else ""
-    )
-    raise FlowError(f"sums from different configs cannot be added: {shown}.{advice}")
+    message = f"sums from different configs cannot be added: {'; '.join(clauses)}."
+    if any(_FROM_THE_DATA.intersection(each.path) for each in differing):
+        message += " Sums that are made separately need these as the same numbers in the config."
+    return FlowError(message)
+
+
+def _without_input(config: Config) -> dict[str, Any]:
+    return config.to_dict(defaults=True) | {"input": None}
+
+
+def common(first: Config, second: Config) -> tuple[Config, list[Difference]]:
+    """The config of the total of two sums, and the keys that only finish them and differ.
+
+    The total has the first one's values for those.
+
+    Raises:
+        FlowError: If they differ in a key that shapes the sums.
+    """
+    if first is second:
+        return first, []
+    compared = (first, second)
+    if first.variations and _without_input(first) == _without_input(second):
+        # Going through the variations takes long, and there can be thousands of jobs.
+        compared = (Config(input=first.input), Config(input=second.input))
+    differing = differences(*compared)
+    shaping = [each for each in differing if not each.only_finishes]
+    if shaping:
+        raise refusal_to_add(shaping)
+    if second.input.tree and not first.input.tree:
+        return first.model_copy(update={"input": second.input}), differing
+    return first, differing

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..core import limits
 from ..expressions.parse import flow_vectors_in
-from .table import Table
+from .table import FINISHES, Table
 from .values import Edges, Expression, Label
 
 
@@ -54,7 +54,7 @@ class Anchor(Table):
 
 
 class Centrality(Classes):
-    label: Label = "centrality"
+    label: Annotated[Label, FINISHES] = "centrality"
     highest_first: bool = True  # whether percentile 0 is the highest value
     by_run: bool = False  # whether each run has percentiles of its own
     anchor: Anchor | None = None
@@ -197,7 +197,9 @@ class Events(Table):
     centrality: Centrality | None = None
     shape: Shape | None = None
     narrow: Annotated[Any, BeforeValidator(_narrow)] = None
-    combine: Literal["events", "particles", "tuples"] = "events"  # how narrow classes are averaged
+    combine: Annotated[Literal["events", "particles", "tuples"], FINISHES] = (
+        "events"  # how narrow classes are averaged
+    )
     recentre: Annotated[Any, BeforeValidator(_recentre)] = (
         None  # of q(): true, false, or a list of Offsets
     )

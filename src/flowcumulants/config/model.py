@@ -20,7 +20,7 @@ from .events import Centrality, Events, Narrow  # noqa: F401
 from .factors import Correction, Flatten, Lookup  # noqa: F401
 from .owned import owned_tables
 from .sets import Particles, Reference, Selection, Subevent
-from .table import Table
+from .table import FINISHES, Table
 from .values import Expression, Expressions, Formula, Texts
 
 Limits = tuple[float, float] | None
@@ -88,8 +88,8 @@ def _calibration(value: Any) -> Any:
 
 class Acceptance(Table):
     correct: bool = True
-    model: Literal["whole", "linear"] = "whole"
-    v2_sign: Literal[1, -1] = 1
+    model: Annotated[Literal["whole", "linear"], FINISHES] = "whole"
+    v2_sign: Annotated[Literal[1, -1], FINISHES] = 1
     maps: bool = True
     phi_bins: Annotated[int, Field(ge=4, le=limits.BINS_PER_AXIS)] = 64
     pt: MapAxis = MapAxis(bins=16, start=0, stop=4)
@@ -130,9 +130,9 @@ class Config(Table):
     acceptance: Acceptance = Acceptance()
     differential: Annotated[dict[str, Selection], Field(max_length=limits.SELECTIONS)] = {}
     subevents: Annotated[dict[str, Subevent], Field(max_length=limits.SELECTIONS)] = {}
-    observables: Annotated[dict[str, Formula], Field(max_length=limits.OBSERVABLES)] = {}
+    observables: Annotated[dict[str, Formula], Field(max_length=limits.OBSERVABLES), FINISHES] = {}
     variations: Annotated[dict[str, dict[str, Any]], Field(max_length=limits.VARIATIONS)] = {}
-    systematics: Systematics = Systematics()
+    systematics: Annotated[Systematics, FINISHES] = Systematics()
 
     @classmethod
     def known_keys(cls) -> list[str]:

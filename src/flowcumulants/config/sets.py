@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..core import limits
 from . import values
 from .factors import Corrections, Weight, one_factor, weight_by_harmonic
-from .table import Table
+from .table import FINISHES, Table
 from .values import Edges, Expression, Expressions, Harmonics, Label, Mass, Multiples, Orders
 
 
@@ -157,7 +157,7 @@ class Subevent(Table):
 class Axis(Table):
     value: Expression
     edges: Edges
-    label: Label | None = None
+    label: Annotated[Label | None, FINISHES] = None
 
 
 @lru_cache(maxsize=2 * limits.SELECTIONS)
@@ -169,10 +169,12 @@ class Fit(Table):
     """A peak on a background, against one of a selection's axes."""
 
     axis: str
-    peak: Annotated[Edges, Field(max_length=2)]  # the range in which the peak's centre lies
-    background: Annotated[int, Field(ge=0, le=6)] = 2
-    flow_background: Annotated[int, Field(ge=0, le=4)] = 1
-    gaussians: Literal[1, 2] = 1
+    peak: Annotated[
+        Edges, Field(max_length=2), FINISHES
+    ]  # the range in which the peak's centre lies
+    background: Annotated[int, Field(ge=0, le=6), FINISHES] = 2
+    flow_background: Annotated[int, Field(ge=0, le=4), FINISHES] = 1
+    gaussians: Annotated[Literal[1, 2], FINISHES] = 1
 
 
 class Binning(NamedTuple):

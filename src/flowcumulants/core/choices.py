@@ -38,6 +38,16 @@ ANCHOR_DRIFTS = warning(
     "and the other limits in proportion. Divide centrality.value by each run's gain, so that one "
     "anchor holds for all.",
 )
+UNLIKE_FINISHING = remark(
+    "unlike finishing",
+    "The sums were filled with configs that differ in {keys}. Those of the first are used. To "
+    "choose others, give `finish` a config.",
+)
+FEWER_CLASSES = remark(
+    "fewer classes",
+    "Classes were dropped after the filling. The account of the particles and the acceptance maps "
+    "still include theirs.",
+)
 NO_CHECKPOINT = remark(
     "no checkpoint", "There was no checkpoint {path}, so the run started from the beginning."
 )

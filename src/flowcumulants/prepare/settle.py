@@ -9,9 +9,10 @@ import numpy as np
 from ..analysis.finishing import samples
 from ..config import Config
 from ..config.file import plain
+from ..core import choices
 from ..errors import FlowError
 from ..math.interpolation import paper_r0
-from ..notes import Notes
+from ..notes import Note, Notes
 from ..observables.cumulants import momentum
 from ..observables.cumulants.generating import Generating
 from ..observables.cumulants.groups import FlowSums
@@ -153,6 +154,14 @@ def as_toml(config: Config, keys: list[str]) -> list[str]:
             value = getattr(value, part)
         lines.append(f"{key} = {_inline(plain(value))}")
     return lines
+
+
+def note_on(given: Config, settled: Config, keys: list[str]) -> Note:
+    """The numbers that the open keys got. It also keeps what was asked, for finishing again."""
+    reference = given.reference
+    asked = {"reference.multiplicity": reference.multiplicity, "reference.r0": reference.r0}
+    asked = {key: value for key, value in asked.items() if key in keys}
+    return choices.FROM_THE_DATA(keys=in_brief(settled, keys), asked=asked)
 
 
 def in_brief(config: Config, keys: list[str]) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..analysis.definition import part_configs
 from ..analysis.filling import Filler
-from ..config import Config, variations
-from ..core import choices
+from ..config import Config
 from ..errors import FlowError
 from ..executors import dask, local
 from ..executors.checkpoint import Checkpoint
@@ -22,6 +21,7 @@ from ..prepare.derived import for_maps
 from ..prepare.flattening import load_flattening, needs_own_maps
 from ..prepare.survey import Question, Survey, Surveyor
 from ..prepare.tables import load_lookups
+from ..prepare.variations import with_settled_variations
 from ..readers.base import Entries, Piece, for_several_workers
 from ..readers.root.pieces import enlarged
 from ..selection.factors import Tables
@@ -75,7 +75,7 @@ class Analysis(Source):
         configs |= percentiles.settle_shapes(configs, self.survey)
         configs = load_calibrations(configs, self.tables, self.fill_apart)
         if keys := settle.settled_keys(given[NOMINAL], configs[NOMINAL]):
-            notes.append(choices.FROM_THE_DATA(keys=settle.in_brief(configs[NOMINAL], keys)))
+            notes.append(settle.note_on(given[NOMINAL], configs[NOMINAL], keys))
         self.prepared_notes = notes
         return with_settled_variations(whole, configs)
 
@@ -185,30 +185,6 @@ class Analysis(Source):
 
     def run(self, checkpoint: Checkpoint | None = None) -> Sums:
         return self.fill(self.prepare(), checkpoint)
-
-
-def with_settled_variations(given: Config, settled: dict[str, Config]) -> Config:
-    """One config again, in which each variation holds all that was settled differently for it."""
-    nominal = settled[NOMINAL]
-    changes = {}
-    for name, table in given.variations.items():
-        own = settled[name].to_dict(True)
-        if nominal.events.offsets:
-            own["events"].setdefault("recentre", [])  # or it would inherit the nominal offsets
-        changes[name] = variations.overlaid(
-            table, variations.difference(nominal.to_dict(True), own)
-        )
-        centrality = changes[name].get("events", {}).get("centrality", {})
-        if {"anchor", "by_run"} & set(
-            centrality
-        ):  # these void the nominal limits, even where they are the same
-            limits = {
-                key: value
-                for key, value in own["events"]["centrality"].items()
-                if key in ("at", "at_by_run")
-            }
-            changes[name] = variations.overlaid(changes[name], {"events": {"centrality": limits}})
-    return nominal.replace(variations=changes) if changes else nominal
 
 
 def _sign_by_content(sums: Sums) -> None:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..config import Config
-from ..config.compare import common
+from ..config.compare import Difference, common, refusal_to_add
+from ..core.choices import UNLIKE_FINISHING
 from ..core.columns import Tally
+from ..errors import listing
 from ..notes import Note
-from .blocks import Sheet, check_size
+from .blocks import Block, Sheet, check_size
 from .ledger import Ledger, Skipped
 
 NOMINAL = ""
@@ -25,6 +27,12 @@ class Part:
         self.tally.update(other.tally)
         for name, sheet in other.sheets.items():
             self.sheets.setdefault(name, Sheet(sheet.keys, sheet.blocks)).add(sheet)
+
+    @property
+    def declared(self) -> set[Block]:
+        """The blocks that results are made from, as opposed to warnings and maps."""
+        sheets = (sheet for sheet in self.sheets.values() if "subsample" in sheet.keys)
+        return {block for sheet in sheets for block in sheet.blocks}
 
     def total(self, name: str) -> float:
         """A block of one number, over all events."""
@@ -82,7 +90,8 @@ class Contents:
 
     def add(self, other: "Contents") -> None:
         """All that can be refused comes first, so that a refusal leaves these sums as they were."""
-        config = common(self.config, other.config)
+        config, finishing_keys = common(self.config, other.config)
+        self._require_the_same_blocks(other, finishing_keys)
         arriving = list(other.ledger)
         for entries in arriving:
             self.ledger.refuse_repeat(entries)
@@ -101,9 +110,20 @@ class Contents:
             self.parts.setdefault(name, Part()).add(part)
         self.skipped += other.skipped
         self.choices += [choice for choice in other.choices if choice not in self.choices]
+        keys = [each.key for each in finishing_keys]
+        if keys and not any(note.kind == UNLIKE_FINISHING for note in self.choices):
+            self.choices.append(UNLIKE_FINISHING(keys=listing(keys)))
         self.unfinished += other.unfinished
         self.formats |= other.formats
         self.fingerprint = (self.fingerprint + other.fingerprint) % 2**64
+
+    def _require_the_same_blocks(self, other: "Contents", differing: list[Difference]) -> None:
+        """Formulas only finish the sums as long as they need the same ones."""
+        asking = [each for each in differing if {"observables", "combine"} & set(each.path)]
+        for name, part in other.parts.items() if asking else ():
+            own = self.parts.get(name, Part())
+            if "groups" in own.sheets and "groups" in part.sheets and own.declared != part.declared:
+                raise refusal_to_add(asking)
 
     @property
     def skipped_files(self) -> dict[str, str]:

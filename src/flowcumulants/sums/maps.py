@@ -19,6 +19,10 @@ def map_shape(config: Config) -> tuple[int, int, int]:
     return settings.y.bins + 2, settings.pt.bins + 2, settings.phi_bins
 
 
+def map_sheet_name(owner: str) -> str:
+    return _PREFIX + owner
+
+
 def map_sheet(part: Part, owner: str, config: Config) -> Sheet:
     axes = tuple(
         Axis(name, size) for name, size in zip(("y", "pt", "phi"), map_shape(config), strict=True)

@@ -1,0 +1,141 @@
+"""Which of the filled classes and bins go into each of the wanted ones."""
+
+from functools import reduce
+
+import numpy as np
+
+from ...config import Binning, Config
+from ...config.compare import in_brief
+from ...config.events import Narrow
+from ...core.hints import Array
+from ...errors import FlowError
+from ...selection.narrow import has_narrow_classes
+
+DROPPED = -1
+_FAR_BELOW = 2**40
+
+
+def refusal(key: str, problem: str) -> FlowError:
+    """The error for a change that needs the input."""
+    return FlowError(f"{key}: {problem} For that, fill the sums again.")
+
+
+def targets(key: str, filled: list[float], wanted: list[float]) -> Array:
+    """For each filled bin, the wanted one that holds it, or DROPPED."""
+    if not filled and not wanted:
+        return np.zeros(1, np.int64)
+    if not filled:
+        raise refusal(key, "the sums were filled without it.")
+    if not wanted:
+        ends = [filled[0], filled[-1]]
+        raise FlowError(f"{key}: the sums were filled with it. For a single class, give {ends}.")
+    for edge in wanted:
+        if edge not in filled:
+            raise refusal(key, f"{edge:g} is none of the filled edges, {in_brief(filled)}.")
+    bins = np.searchsorted(wanted, filled[:-1], side="right") - 1
+    return np.where(bins < len(wanted) - 1, bins, DROPPED)
+
+
+def _as_matrix(bins: Array) -> Array:
+    """From `targets`, a matrix (filled bin, wanted bin) of zeros and ones."""
+    return (bins[:, None] == np.arange(bins.max() + 1)).astype(float)
+
+
+class Merging:
+    """From the config that some sums were filled with, to the one that is wanted.
+
+    Attributes:
+        centrality, shape, vertex: For each filled class or bin the wanted one, or DROPPED.
+    """
+
+    def __init__(self, filled: Config, wanted: Config) -> None:
+        self._filled = filled
+        self._wanted = wanted
+        self.centrality = self._classes("centrality")
+        self.shape = self._classes("shape")
+        self.vertex = self._classes("vertex")
+        self._narrow_ratio = self._ratio_of_narrow_widths()
+        if (self.vertex == DROPPED).any():
+            raise refusal("events.vertex.edges", "bins can be merged, but the range must stay.")
+
+    def _classes(self, name: str) -> Array:
+        edges = []
+        for config in (self._filled, self._wanted):
+            table = getattr(config.events, name)
+            edges.append(getattr(table, "percentiles", None) or getattr(table, "edges", None) or [])
+        return targets(f"events.{name}", *edges)
+
+    @property
+    def drops_events(self) -> bool:
+        return bool((self.centrality == DROPPED).any() or (self.shape == DROPPED).any())
+
+    def sources(self, wanted_class: int) -> list[int]:
+        """The filled centrality classes that go into a wanted one."""
+        return np.flatnonzero(self.centrality == wanted_class).tolist()
+
+    def _ratio_of_narrow_widths(self) -> int:
+        """How many of the filled narrow classes make a wanted one."""
+        filled = self._filled.events.narrow
+        wanted = self._wanted.events.narrow
+        if wanted is None or wanted == filled:
+            return 1
+        if isinstance(filled, Narrow) and isinstance(wanted, Narrow):
+            ratio = wanted.width / filled.width
+            if filled.value == wanted.value and ratio >= 1 and abs(ratio - round(ratio)) < 1e-9:
+                return round(ratio)
+        raise refusal(
+            "events.narrow",
+            "narrow classes can be dropped, or made a whole number of times as wide. The sums "
+            f"have {in_brief(self._filled.to_dict().get('events', {}).get('narrow'))}.",
+        )
+
+    def narrow_label(self, filled_class: int, label: int) -> int:
+        """A row's label within its wanted class. selection/narrow.py says what labels mean."""
+        filled = self._filled.events
+        wanted_class = int(self.centrality[filled_class])
+        was_narrow = has_narrow_classes(filled, filled_class)
+        if has_narrow_classes(self._wanted.events, wanted_class):
+            if not was_narrow:  # the whole filled class lay within one narrow class
+                assert filled.centrality and filled.centrality.edges
+                low = filled.centrality.edges[filled_class]
+                label = int(np.floor(low / filled.narrow.width + 1e-9))
+            return label // self._narrow_ratio
+        sources = self.sources(wanted_class)
+        if not filled.centrality or (len(sources) == 1 and not was_narrow):
+            return label
+        # Only the test of the width needs these labels. It takes any that rise with the value and
+        # stay below 2, so the halves of the filled classes count down from 1.
+        half = label if label in (0, 1) and not was_narrow else 0
+        from_the_top = sources[:: -filled.centrality.sign].index(filled_class)
+        if (
+            was_narrow
+            and filled.narrow != "auto"
+            and filled.narrow.value == filled.centrality.value
+        ):
+            return label - _FAR_BELOW
+        return half - 2 * from_the_top
+
+    def bins(self, selection: str) -> Array:
+        """The matrix (filled bin, wanted bin) over all of a selection's binnings."""
+        key = f"differential.{selection}"
+        filled = self._filled.differential[selection]
+        wanted = self._wanted.differential[selection]
+        by_axes = {binning.axes: binning for binning in filled.binnings}
+        matrix = np.zeros((filled.bins, wanted.bins))
+        for binning in wanted.binnings:
+            if binning.axes not in by_axes:
+                cells = " and ".join(binning.axes)
+                what = f"bins in {cells}" if cells else "value without bins"
+                raise refusal(key, f"the sums have no {what}.")
+            source = by_axes[binning.axes]
+            matrix[source.bins, binning.bins] = _cells(key, source, binning)
+        return matrix
+
+
+def _cells(key: str, filled: Binning, wanted: Binning) -> Array:
+    """The matrix (filled cell, wanted cell) of a binning in none, one or two axes."""
+    matrices = [
+        _as_matrix(targets(f"{key}.{axis}", list(before), list(after)))
+        for axis, before, after in zip(wanted.axes, filled.edges, wanted.edges, strict=True)
+    ]
+    return reduce(np.kron, matrices, np.ones((1, 1)))
