@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 
 import awkward as ak
 import boost_histogram as bh
@@ -11,6 +12,7 @@ import uproot
 from helpers import IDENTITY, REPOSITORY, TOY, assert_same
 
 import flowcumulants as fc
+from flowcumulants.config.table import FINISHES, Table
 from flowcumulants.toy import Decays, Toy
 
 MASS = {"value": "mass", "edges": {"bins": 24, "start": 1.09, "stop": 1.15}}
@@ -276,3 +278,22 @@ def test_the_command(cli, toy, tmp_path):
         row["name"] == "ratio" for row in json.loads((tmp_path / "new.json").read_text())["rows"]
     )
     assert fc.finish(tmp_path / "new.root").formulas.keys() == {"ratio"}
+
+
+def test_the_page_lists_the_keys_that_only_finish():
+    page = (REPOSITORY / "docs" / "finishing.md").read_text("utf-8")
+    table = page.partition("| Key |")[2].partition("\n\n")[0]
+    listed = {
+        key.rpartition(".")[2]
+        for row in table.splitlines()
+        for key in re.findall(r"`([\w.]+)`", row.split("|")[1])
+    }
+    tables = [Table]
+    marked = {"source"}
+    while tables:
+        each = tables.pop()
+        tables += [
+            inner for inner in each.__subclasses__() if inner.__module__.startswith("flowcumulants")
+        ]
+        marked |= {key for key, field in each.model_fields.items() if FINISHES in field.metadata}
+    assert listed == marked
