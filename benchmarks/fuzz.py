@@ -1,6 +1,6 @@
-"""Fuzz the text readers: python benchmarks/fuzz.py -max_total_time=120. It needs `pip install atheris`.
+"""Fuzz the text readers: python benchmarks/fuzz.py -max_total_time=120.
 
-Any text must give finite particles, or a BadFileError.
+Any text must give finite particles, or a BadFileError. This needs `pip install atheris`.
 """
 
 import os
@@ -18,19 +18,20 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 # Numba cannot compile instrumented code, so `fields` is left out.
 with atheris.instrument_imports(
-    include=["flowcumulants.readers.text"], exclude=["flowcumulants.readers.text.fields"]
+    include=["flowcumulants.readers.text", "flowcumulants.readers.head"],
+    exclude=["flowcumulants.readers.text.fields"],
 ):
     from model_formats import WRITERS, make_events, text_of
 
     from flowcumulants.config import Input
     from flowcumulants.errors import BadFileError
-    from flowcumulants.readers.text.reader import TextReader
+    from flowcumulants.readers.opening import open_reader
 
 
 def read(data: bytes) -> None:
     Path(FOLDER, "input").write_bytes(data)
     with suppress(BadFileError):
-        for piece in TextReader(f"{FOLDER}/input").pieces(Input(), lambda chunk: None):
+        for piece in open_reader(f"{FOLDER}/input").pieces(Input(), lambda chunk: None):
             for chunk in piece.chunks(Input()):
                 for name in chunk.names():
                     column = chunk.get(name)

@@ -9,7 +9,7 @@ import uproot
 from helpers import TOY, assert_same, flat, warned, write_tree
 
 import flowcumulants as fc
-from flowcumulants.readers.root.file import Tree
+from flowcumulants.readers.root.tree import Tree
 from flowcumulants.toy import Toy
 
 

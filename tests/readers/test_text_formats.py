@@ -22,7 +22,7 @@ from flowcumulants.errors import BadFileError
 from flowcumulants.readers.opening import open_reader
 from flowcumulants.readers.text import reader
 from flowcumulants.readers.text.lines import Lines
-from flowcumulants.readers.text.urqmd import pdg_code
+from flowcumulants.readers.text.urqmd_codes import pdg_code
 
 each_format = pytest.mark.parametrize("name", WRITERS)
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 from ..errors import FlowError
 from .trees import event_trees
+from .urls import is_url
 
 Path = str | os.PathLike[str]
 
@@ -16,28 +17,35 @@ Path = str | os.PathLike[str]
 def check_output(path: Path, inputs: Iterable[Path] = (), unless: str | None = None) -> None:
     """Refuse now what could not, or must not, be written later.
 
-    A file with trees is someone's data, `unless` it has an object of that name.
+    Args:
+        path: The file that is to be written.
+        inputs: Files that must not be overwritten.
+        unless: A file with trees is someone's data, unless it has an object of this name.
     """
-    name, folder = os.fspath(path), os.path.dirname(os.path.realpath(path))
-    if "://" in name:
+    name = os.fspath(path)
+    if is_url(name):
         raise FlowError(f"cannot write {name}: output goes to a local file.")
     if os.path.exists(name):
-        if not os.path.isfile(name):
-            raise FlowError(f"cannot write {name}: it is a folder or a device. Give a file name.")
-        if any(os.path.exists(each) and os.path.samefile(each, name) for each in inputs):
-            raise FlowError(
-                f"{name} is an input, and will not be overwritten. Choose another output."
-            )
-        if _holds_trees(name, unless):
-            raise FlowError(
-                f"{name} holds trees of events, and will not be overwritten. Choose another output."
-            )
+        _require_replaceable(name, inputs, unless)
+    folder = os.path.dirname(os.path.realpath(path))
     if not os.path.isdir(folder):
         raise FlowError(f"cannot write {name}: there is no folder {folder}.")
     try:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise FlowError(f"cannot write {name}: {error.strerror}.") from None
+
+
+def _require_replaceable(name: str, inputs: Iterable[Path], unless: str | None) -> None:
+    """Refuse to replace a folder, an input, or a file of events."""
+    if not os.path.isfile(name):
+        raise FlowError(f"cannot write {name}: it is a folder or a device. Give a file name.")
+    refusal = "will not be overwritten. Choose another output."
+    for input_path in inputs:
+        if os.path.exists(input_path) and os.path.samefile(input_path, name):
+            raise FlowError(f"{name} is an input, and {refusal}")
+    if _holds_trees(name, unless):
+        raise FlowError(f"{name} holds trees of events, and {refusal}")
 
 
 def _holds_trees(path: str, unless: str | None) -> bool:
@@ -53,7 +61,12 @@ def _holds_trees(path: str, unless: str | None) -> bool:
 
 @contextmanager
 def atomic(path: Path, unless: str | None = None) -> Iterator[str]:
-    """A temporary name to write to; the file takes the place of `path` only once it is complete."""
+    """Give a temporary name to write to. That file replaces `path` only once it is complete.
+
+    Args:
+        path: The file that is to be written.
+        unless: As for `check_output`.
+    """
     check_output(path, unless=unless)
     target = os.path.realpath(path)
     temporary = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex[:12]}.partial")
@@ -65,8 +78,9 @@ def atomic(path: Path, unless: str | None = None) -> Iterator[str]:
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
     except OSError as error:
+        cause = error.strerror or error
         raise FlowError(
-            f"cannot write {path}: {error.strerror or error}. An older file of that name is unchanged."
+            f"cannot write {path}: {cause}. An older file of that name is unchanged."
         ) from None
     finally:
         with suppress(OSError):

@@ -5,7 +5,7 @@ import re
 import tempfile
 import time
 from collections.abc import Callable
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
 from ..errors import BadFileError
 
@@ -14,27 +14,46 @@ WAITS = (0.5, 1.0, 2.0, 4.0)
 """Seconds before each further attempt."""
 
 _MOST_TIMEOUTS = 3
-_T = TypeVar("_T")
+
+# The statuses of HTTP.
+_WHOLE_FILE = 200
+_PART_OF_FILE = 206
+_BEYOND_THE_END = 416
+_BUSY = (408, 429)
+_FIRST_SERVER_ERROR = 500
+_REFUSALS = {401: "access is refused", 403: "access is refused", 404: "no such file"}
+
+_CONTENT_RANGE = re.compile(r"bytes (?P<start>\d+)-\d+/(?P<size>\d+|\*)")
 
 
-class _Passing(Exception):
-    """A failure that the next attempt may not have."""
+class _TemporaryFailure(Exception):
+    """A failure that the next attempt may not have. `wait` is the pause that the server asks."""
 
     def __init__(self, why: str, wait: float = 0.0, is_timeout: bool = False) -> None:
         super().__init__(why)
-        self.wait, self.is_timeout = wait, is_timeout
+        self.wait = wait
+        self.is_timeout = is_timeout
 
 
-def _patiently(attempt: Callable[[], _T]) -> _T:
-    attempts = timeouts = 0
+def _timed_out() -> _TemporaryFailure:
+    return _TemporaryFailure(f"the server did not answer within {TIMEOUT:g} s", is_timeout=True)
+
+
+def _with_retries(attempt: Callable[[], bytes]) -> bytes:
+    """Repeat an attempt, with growing pauses, until it succeeds or has failed too often."""
+    attempts = 0
+    timeouts = 0
     while True:
         try:
             return attempt()
-        except _Passing as failure:
-            attempts, timeouts = attempts + 1, timeouts + failure.is_timeout
+        except _TemporaryFailure as failure:
+            attempts += 1
+            if failure.is_timeout:
+                timeouts += 1
             if attempts > len(WAITS) or timeouts == _MOST_TIMEOUTS:
                 raise BadFileError(f"gave up after {attempts} attempts: {failure}.") from None
-            time.sleep(max(WAITS[attempts - 1], min(failure.wait, TIMEOUT)))
+            asked_wait = min(failure.wait, TIMEOUT)
+            time.sleep(max(WAITS[attempts - 1], asked_wait))
 
 
 class Remote(io.RawIOBase):
@@ -42,16 +61,21 @@ class Remote(io.RawIOBase):
 
     def __init__(self, url: str) -> None:
         super().__init__()
-        self._url, self._position = url, 0
+        self._url = url
+        self._position = 0
         self.size: int | None = None  # known after the first read, if the server tells it
 
     def _attempt(self, start: int, stop: int) -> bytes:
+        """Try once to fetch a range."""
         raise NotImplementedError
 
     def read_range(self, start: int, stop: int) -> bytes:
-        """Fewer bytes come only at the end of the file."""
-        stop = stop if self.size is None else min(stop, self.size)
-        return _patiently(lambda: self._attempt(start, stop)) if start < stop else b""
+        """Fetch the bytes from `start` to `stop`. Fewer come only at the end of the file."""
+        if self.size is not None:
+            stop = min(stop, self.size)
+        if start >= stop:
+            return b""
+        return _with_retries(lambda: self._attempt(start, stop))
 
     def readable(self) -> bool:
         return True
@@ -60,23 +84,38 @@ class Remote(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
+        """Fill a buffer from the current position, and return the number of bytes."""
         data = self.read_range(self._position, self._position + len(buffer))
         memoryview(buffer).cast("B")[: len(data)] = data
         self._position += len(data)
         return len(data)
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        if whence == io.SEEK_END and self.size is None:
+        """Move the position. The server is asked only if the file's end is not known yet."""
+        if whence == io.SEEK_CUR:
+            offset += self._position
+        elif whence == io.SEEK_END:
+            offset += self._required_size()
+        self._position = offset
+        return offset
+
+    def _required_size(self) -> int:
+        if self.size is None:
             self.read_range(0, 1)
-            if self.size is None:
-                raise BadFileError(
-                    "the server does not tell the file's size, which this format needs."
-                )
-        self._position = offset + (0, self._position, self.size or 0)[whence]
-        return self._position
+        if self.size is None:
+            raise BadFileError("the server does not tell the file's size, which this format needs.")
+        return self.size
+
+
+def _number_in_header(reply: Any, name: str) -> int:
+    """Return a header's whole number, or 0 if the reply has none."""
+    text = reply.headers.get(name, "")
+    return int(text) if text.isdigit() else 0
 
 
 class _Http(Remote):
+    """A file behind http:// or https://."""
+
     def __init__(self, url: str) -> None:
         import requests
 
@@ -85,12 +124,14 @@ class _Http(Remote):
         self._copy: IO[bytes] | None = None  # from a server that knows no ranges
 
     def close(self) -> None:
+        """End the connection, and delete the local copy if there is one."""
         self._session.close()
         if self._copy:
             self._copy.close()
         super().close()
 
     def _attempt(self, start: int, stop: int) -> bytes:
+        """Try once to fetch a range, and tell lasting failures from temporary ones."""
         import requests
 
         if self._copy:
@@ -98,108 +139,120 @@ class _Http(Remote):
             return self._copy.read(stop - start)
         headers = {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"}
         try:
-            with self._session.get(
-                self._url, headers=headers, timeout=TIMEOUT, stream=True
-            ) as reply:
+            reply = self._session.get(self._url, headers=headers, timeout=TIMEOUT, stream=True)
+            with reply:
                 return self._content(reply, start, stop)
         except requests.exceptions.SSLError:
             raise BadFileError(
                 "the server's certificate is not trusted. Name its CA in REQUESTS_CA_BUNDLE."
             ) from None
+        except BadFileError:
+            raise
         except (ValueError, requests.TooManyRedirects) as error:
-            if isinstance(error, BadFileError):
-                raise
             raise BadFileError(f"this URL cannot be read ({type(error).__name__}).") from None
         except requests.RequestException as error:
             if isinstance(error, requests.Timeout) or "timed out" in str(error):
-                raise _Passing(
-                    f"the server did not answer within {TIMEOUT:g} s", is_timeout=True
-                ) from None
-            raise _Passing(f"the connection failed or broke off ({type(error).__name__})") from None
+                raise _timed_out() from None
+            kind = type(error).__name__
+            raise _TemporaryFailure(f"the connection failed or broke off ({kind})") from None
 
     def _content(self, reply: Any, start: int, stop: int) -> bytes:
-        status, promised = reply.status_code, reply.headers.get("Content-Length", "")
-        if status in (408, 429) or status >= 500:
-            wait = reply.headers.get("Retry-After", "")
-            raise _Passing(
-                f"the server answers with status {status}", float(wait) if wait.isdigit() else 0.0
-            )
-        if status == 416:  # beyond the end
+        """Take the range from a reply, in the way that its status calls for."""
+        status = reply.status_code
+        answer = f"the server answers with status {status}"
+        if status in _BUSY or status >= _FIRST_SERVER_ERROR:
+            raise _TemporaryFailure(answer, wait=_number_in_header(reply, "Retry-After"))
+        if status == _BEYOND_THE_END:
             return b""
-        if status not in (200, 206):
-            cause = {401: "access is refused", 403: "access is refused", 404: "no such file"}.get(
-                status, "no data"
-            )
-            raise BadFileError(f"{cause}: the server answers with status {status}.")
-        if status == 200:
-            copy = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as this file)
-            size = sum(map(copy.write, reply.iter_content(2**20)))
-            if promised.isdigit() and size < int(promised):
-                raise _Passing("its reply broke off")
-            self._copy, self.size = copy, size
+        if status == _PART_OF_FILE:
+            return self._checked_part(reply, start, stop)
+        if status == _WHOLE_FILE:
+            self._keep_copy(reply)
             return self._attempt(start, stop)
+        cause = _REFUSALS.get(status, "no data")
+        raise BadFileError(f"{cause}: {answer}.")
+
+    def _keep_copy(self, reply: Any) -> None:
+        """Store the whole file, which a server sends if it knows no ranges."""
+        copy = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as this file)
+        size = 0
+        for block in reply.iter_content(2**20):
+            size += copy.write(block)
+        if size < _number_in_header(reply, "Content-Length"):
+            raise _TemporaryFailure("its reply broke off")
+        self._copy = copy
+        self.size = size
+
+    def _checked_part(self, reply: Any, start: int, stop: int) -> bytes:
+        """Return a reply's bytes if they are the range that was asked for."""
         data = reply.content
-        if told := re.fullmatch(
-            r"bytes (\d+)-(\d+)/(\d+|\*)", reply.headers.get("Content-Range", "").strip()
-        ):
-            if int(told[1]) != start:
-                raise _Passing("it sent another range than was asked for")
-            self.size = int(told[3]) if told[3] != "*" else self.size
-        wanted = stop - start if self.size is None else min(stop, self.size) - start
-        is_short = len(data) < (
-            wanted if self.size is not None else int(promised) if promised.isdigit() else 0
-        )
-        if is_short or len(data) > wanted:
-            raise _Passing("its reply broke off, or has the wrong length")
+        sent = _CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", "").strip())
+        if sent and int(sent["start"]) != start:
+            raise _TemporaryFailure("it sent another range than was asked for")
+        if sent and sent["size"] != "*":
+            self.size = int(sent["size"])
+        if self.size is None:
+            least = _number_in_header(reply, "Content-Length")
+            most = stop - start
+        else:
+            least = most = min(stop, self.size) - start
+        if not least <= len(data) <= most:
+            raise _TemporaryFailure("its reply broke off, or has the wrong length")
         return data
 
 
 class _OtherProtocol(Remote):
-    """Such as root:// and s3://, through fsspec."""
+    """A file behind root://, s3:// or the like, which is read through fsspec."""
 
     _file: Any = None
 
     def close(self) -> None:
-        file, self._file = self._file, None
+        """Close fsspec's file, and forget it even if that fails."""
+        file = self._file
+        self._file = None
         if file is not None:
             file.close()
         super().close()
 
-    def _attempt(self, start: int, stop: int) -> bytes:
+    def _open(self) -> Any:
+        """Open the file with a time-out, and with no cache."""
         import fsspec
 
+        is_xrootd = self._url.startswith("root")
+        options = {"timeout": int(TIMEOUT)} if is_xrootd else {}
+        system, path = fsspec.core.url_to_fs(self._url, **options)
+        # The query is the server's business, and fsspec-xrootd would drop it.
+        query = self._url.partition("?")[2]
+        if is_xrootd and query and "?" not in path:
+            path = f"{path}?{query}"
+        return system.open(path, "rb", cache_type="none")
+
+    def _attempt(self, start: int, stop: int) -> bytes:
         try:
             if self._file is None:
-                options = {"timeout": int(TIMEOUT)} if self._url.startswith("root") else {}
-                system, path = fsspec.core.url_to_fs(self._url, **options)
-                # The query is the server's business, and fsspec-xrootd would drop it.
-                query = (
-                    self._url.partition("?")[2]
-                    if self._url.startswith("root") and "?" not in path
-                    else ""
-                )
-                self._file = system.open(
-                    f"{path}?{query}" if query else path, "rb", cache_type="none"
-                )
+                self._file = self._open()
                 self.size = self._file.seek(0, io.SEEK_END)
             self._file.seek(start)
             return self._file.read(stop - start)
         except OSError as error:
-            self._file, text = None, str(error).lower()
-            if isinstance(error, FileNotFoundError) or "no such file" in text:
-                raise BadFileError("no such file.") from None
-            if (
-                isinstance(error, PermissionError)
-                or "permission denied" in text
-                or "auth failed" in text
-            ):
-                raise BadFileError("access is refused.") from None
-            if isinstance(error, TimeoutError) or "expired" in text or "timeout" in text:
-                raise _Passing(
-                    f"the server did not answer within {TIMEOUT:g} s", is_timeout=True
-                ) from None
-            raise _Passing("the connection failed or broke off") from None
+            self._file = None
+            raise _failure_behind(error) from None
+
+
+def _failure_behind(error: OSError) -> Exception:
+    """Classify an error of fsspec. Some protocols tell the cause only in words."""
+    text = str(error).lower()
+    if isinstance(error, FileNotFoundError) or "no such file" in text:
+        return BadFileError("no such file.")
+    if isinstance(error, PermissionError) or "permission denied" in text or "auth failed" in text:
+        return BadFileError("access is refused.")
+    if isinstance(error, TimeoutError) or "expired" in text or "timeout" in text:
+        return _timed_out()
+    return _TemporaryFailure("the connection failed or broke off")
 
 
 def open_remote(url: str) -> Remote:
-    return _Http(url) if url.lower().startswith(("http://", "https://")) else _OtherProtocol(url)
+    """Return the file behind a URL. No connection is made until it is read."""
+    if url.lower().startswith(("http://", "https://")):
+        return _Http(url)
+    return _OtherProtocol(url)

@@ -9,5 +9,5 @@ JOBS_TREE = "flowcumulants_jobs"
 
 
 def event_trees(classes: Mapping[str, str]) -> list[str]:
-    """Their paths, from the class of each object in a file."""
+    """Return the paths of the trees of events, given the class of each object in a file."""
     return [path for path, kind in classes.items() if kind in TREE_CLASSES and path != JOBS_TREE]

@@ -1,1 +1,4 @@
-"""Files and arrays as chunks of events."""
+"""Files and arrays as chunks of events.
+
+`formats.py` lists the formats, and `base.py` says what each must give.
+"""

@@ -14,20 +14,22 @@ _NAMES = {
         _PREFIX + r"((v|vtx|vertex|pv|pvtx|primaryvertex|pos)z|z(v|vtx|vertex|pv))"
     ),
 }
-_POSITION = re.compile(
-    _PREFIX + r"(vtx|vertex|primaryvertex)"
-)  # an array of x, y and z, as in ALICE's fVtx[3]
+# An array of x, y and z, as in ALICE's fVtx[3].
+_POSITION = re.compile(_PREFIX + r"(vtx|vertex|primaryvertex)")
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[_.]", "", name.lower())
 
 
 def named_like(role: str, names: Iterable[str]) -> list[str]:
-    """Expressions that may give the "run" or the "vertex", the plainest first."""
-    found = []
+    """List the expressions that may give the "run" or the "vertex", the plainest first."""
+    pattern = _NAMES[role]
+    expressions = []
     for name in sorted(names, key=len):
-        last, whole = (
-            re.sub(r"[_.]", "", text.lower()) for text in (re.split(r"[./]", name)[-1], name)
-        )
-        if _NAMES[role].fullmatch(last) or _NAMES[role].fullmatch(whole):
-            found.append(quoted(name))
-        elif role == "vertex" and _POSITION.fullmatch(last):
-            found.append(f"{quoted(name)}[2]")
-    return found
+        last_part = _bare(re.split(r"[./]", name)[-1])
+        if pattern.fullmatch(last_part) or pattern.fullmatch(_bare(name)):
+            expressions.append(quoted(name))
+        elif role == "vertex" and _POSITION.fullmatch(last_part):
+            expressions.append(f"{quoted(name)}[2]")
+    return expressions

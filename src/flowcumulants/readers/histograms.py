@@ -15,87 +15,92 @@ from .root.file import RootFile
 _COLLECTIONS = ("TList", "THashList", "TObjArray")
 _HISTOGRAMS = ("TH1", "TH2", "TH3", "TProfile", "TEfficiency", "THn")
 
-Contents = tuple[tuple[Array, ...], Array]
-"""The edges of each axis, and the values."""
+BinnedValues = tuple[tuple[Array, ...], Array]
+"""The edges of each axis, and the values without under- and overflow."""
 
 
 def _members(path: str, collection: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the named objects in a list and in the lists within it, with their paths."""
     for member in collection:
-        if hasattr(member, "has_member") and member.has_member("fName"):
-            inner = f"{path}/{member.member('fName')}"
-            yield from (
-                _members(inner, member) if member.classname in _COLLECTIONS else [(inner, member)]
-            )
+        if not (hasattr(member, "has_member") and member.has_member("fName")):
+            continue
+        member_path = f"{path}/{member.member('fName')}"
+        if member.classname in _COLLECTIONS:
+            yield from _members(member_path, member)
+        else:
+            yield member_path, member
 
 
-def _of_many_axes(source: Any) -> Contents:
-    """A THn keeps its cells in C order, with under- and overflow."""
-    edges = tuple(axis.edges() for axis in source.member("fAxes"))
-    cells = np.asarray(source.member("fArray").member("fData"), float)
-    shape = [len(each) + 1 for each in edges]
+def _values_of_thn(histogram: Any) -> BinnedValues:
+    """Unpack a THn, which keeps its cells in C order, with under- and overflow."""
+    edges = tuple(axis.edges() for axis in histogram.member("fAxes"))
+    cells = np.asarray(histogram.member("fArray").member("fData"), float)
+    shape = [len(axis_edges) + 1 for axis_edges in edges]
     cells = cells.reshape(shape) if cells.size else np.zeros(shape)
-    return edges, cells[(slice(1, -1),) * len(edges)]
+    inner_bins = (slice(1, -1),) * len(edges)
+    return edges, cells[inner_bins]
 
 
-def _contents(source: Any) -> Contents:
-    if source.classname == "TEfficiency":
-        (edges, passed), (_, total) = (
-            _contents(source.member(f"f{part}Histogram")) for part in ("Passed", "Total")
-        )
+def _binned_values(histogram: Any) -> BinnedValues:
+    """Unpack any kind of histogram. A TEfficiency gives passed / total."""
+    if histogram.classname == "TEfficiency":
+        edges, passed = _binned_values(histogram.member("fPassedHistogram"))
+        _, total = _binned_values(histogram.member("fTotalHistogram"))
         with np.errstate(all="ignore"):
             return edges, passed / total
-    if source.classname.startswith("THn"):
-        return _of_many_axes(source)
-    return tuple(axis.edges() for axis in source.axes), np.array(source.values(), float)
+    if histogram.classname.startswith("THn"):
+        return _values_of_thn(histogram)
+    edges = tuple(axis.edges() for axis in histogram.axes)
+    return edges, np.array(histogram.values(), float)
 
 
 class HistogramFile:
-    """A histogram inside a list is named like one in a directory: "list/name"."""
+    """The histograms of a ROOT file. One in a list is named like one in a folder: "list/name"."""
 
     def __init__(self, file: RootFile) -> None:
         self._file = file
 
     @cached_property
     def _in_lists(self) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        for path in (path for path, kind in self._file.classes.items() if kind in _COLLECTIONS):
-            with reading(f"the list {path}"):
-                found.update(_members(path, self._file.top[path]))
-        return found
+        """The objects inside lists. A list can only be read whole, so this is a last resort."""
+        objects: dict[str, Any] = {}
+        for path, kind in self._file.classes.items():
+            if kind in _COLLECTIONS:
+                with reading(f"the list {path}"):
+                    objects.update(_members(path, self._file.top[path]))
+        return objects
 
     def _classes(self, look_in_lists: bool) -> dict[str, str]:
-        inner = (
-            {path: each.classname for path, each in self._in_lists.items()} if look_in_lists else {}
-        )
-        return self._file.classes | inner
+        classes = dict(self._file.classes)
+        if look_in_lists:
+            classes |= {path: member.classname for path, member in self._in_lists.items()}
+        return classes
 
     def _missing(self, name: str) -> FlowError:
-        known = [path for path, kind in self._classes(True).items() if kind.startswith(_HISTOGRAMS)]
-        return FlowError(
-            f"there is no histogram {name!r}.{suggest(name, known) or f' It has: {listing(known)}.'}"
-        )
+        classes = self._classes(look_in_lists=True)
+        known = [path for path, kind in classes.items() if kind.startswith(_HISTOGRAMS)]
+        hint = suggest(name, known) or f" It has: {listing(known)}."
+        return FlowError(f"there is no histogram {name!r}.{hint}")
 
     def matching(self, name: str, pattern: str) -> list[str]:
-        """The names that a regular expression matches; `name` is how the user wrote it."""
+        """List the paths that a regular expression matches; `name` is how the user wrote it."""
         for look_in_lists in (False, True):
-            if found := [
-                path for path in self._classes(look_in_lists) if re.fullmatch(pattern, path)
-            ]:
-                return found
+            paths = [path for path in self._classes(look_in_lists) if re.fullmatch(pattern, path)]
+            if paths:
+                return paths
         raise self._missing(name)
 
-    def read(self, name: str) -> Contents:
-        kind = self._classes(name not in self._file.classes)[name]
+    def read(self, name: str) -> BinnedValues:
+        """Read the histogram at one of the paths that `matching` gave."""
+        is_in_list = name not in self._file.classes
+        kind = self._classes(is_in_list)[name]
         if not kind.startswith(_HISTOGRAMS) or "Sparse" in kind or "Poly" in kind:
-            inside = (
-                f" Name one inside it, as {name}/NAME."
-                if kind in (*_COLLECTIONS, "TDirectory")
-                else ""
+            problem = (
+                f"{name} is a {kind}, but a TH1, TH2, TH3, THn, TProfile or TEfficiency is needed."
             )
-            raise FlowError(
-                f"{name} is a {kind}, but a TH1, TH2, TH3, THn, TProfile or TEfficiency is needed.{inside}"
-            )
+            if kind in (*_COLLECTIONS, "TDirectory"):
+                problem += f" Name one inside it, as {name}/NAME."
+            raise FlowError(problem)
         with reading(f"the {kind} {name}"):
-            return _contents(
-                self._file.top[name] if name in self._file.classes else self._in_lists[name]
-            )
+            histogram = self._in_lists[name] if is_in_list else self._file.top[name]
+            return _binned_values(histogram)

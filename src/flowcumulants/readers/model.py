@@ -1,52 +1,58 @@
-"""A model's events under the names that all models share."""
+"""A model's events under the names that all models share, and what their readers share."""
 
 import hashlib
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
-from ..config import Config
-from ..core.columns import Column, Tally
+from ..config import Config, Input
+from ..core.columns import Chunk, Column, Tally
 from ..core.hints import Array
 from ..errors import BadFileError, listing, suggest
+from ..math import kinematics
 from ..notes import Note
+from .base import Holding
 from .candidates import Candidate
-from .choosing import apply, describe
+from .choosing import adopt
 
 HOLES = "holes, with a status below 0"
 
+_Recipe = tuple[Callable[..., Array], tuple[str, ...]]
+"""A function, and the columns that are its arguments."""
+
 
 def file_number(identity: str) -> int:
-    """The event value `file`: a whole number that tells files apart."""
-    return int(hashlib.sha256(identity.encode()).hexdigest()[:12], 16)
+    """Compute the event value `file`: a whole number that tells files apart."""
+    digest = hashlib.sha256(identity.encode()).hexdigest()
+    return int(digest[:12], 16)
 
 
-def _derivable(stored: set[str]) -> dict[str, Callable[[Callable[[str], Array]], Array]]:
-    """Each recipe takes a function that gives the other columns by name."""
-    recipes: dict[str, Callable[[Callable[[str], Array]], Array]] = {
-        "phi": lambda own: np.arctan2(own("py"), own("px")),
-        "pt": lambda own: np.sqrt(own("px") ** 2 + own("py") ** 2),
+def _recipes(stored: set[str]) -> dict[str, _Recipe]:
+    """Say how each variable that the stored columns determine is derived."""
+    recipes: dict[str, _Recipe] = {
+        "phi": (kinematics.azimuth, ("px", "py")),
+        "pt": (kinematics.transverse_momentum, ("px", "py")),
     }
     if "pz" in stored:
-        recipes["eta"] = lambda own: np.arcsinh(own("pz") / own("pt"))
+        recipes["eta"] = (kinematics.pseudorapidity, ("pt", "pz"))
     if "pz" in stored and {"mass", "energy"} & stored:
-        # From the mass, y stays finite where the printed digits of E and pz are equal.
-        recipes["y"] = lambda own: np.arcsinh(
-            own("pz") / np.sqrt(own("pt") ** 2 + own("mass") ** 2)
-        )
-        recipes["mass"] = lambda own: np.sqrt(
-            np.maximum(own("energy") ** 2 - own("pt") ** 2 - own("pz") ** 2, 0)
-        )
-        recipes["energy"] = lambda own: np.sqrt(own("mass") ** 2 + own("pt") ** 2 + own("pz") ** 2)
+        recipes["y"] = (kinematics.rapidity_from_mass, ("pt", "pz", "mass"))
+        recipes["mass"] = (kinematics.invariant_mass, ("pt", "pz", "energy"))
+        recipes["energy"] = (kinematics.total_energy, ("pt", "pz", "mass"))
     return recipes
 
 
 class ModelEvents:
-    """A `Chunk` of final states, in GeV. What a format does not store is derived where it can be.
+    """A `Chunk` of final states, in GeV. What a format does not store is derived if it can be.
 
-    `particles` has px and py, and may have pz, energy, mass, species and others. `events` has b,
-    psi_rp and the like. `lacking` explains a name that the file could have had, but has not.
+    Args:
+        particles: Columns (particle,). px and py are needed; pz, energy, mass, species and
+            others may be there.
+        offsets: (event + 1,): each event's first particle, and the end.
+        events: Columns (event,), such as b, psi_rp and weight.
+        lacking: Explains a name that the file could have had, but has not.
     """
 
     rows_are_particles = False
@@ -58,17 +64,21 @@ class ModelEvents:
         events: dict[str, Array],
         lacking: str = "",
     ) -> None:
-        self.size, self._offsets, self._lacking = len(offsets) - 1, offsets, lacking
+        self.size = len(offsets) - 1
         self.tally: Tally = Counter()
-        self._particles = dict(particles)
         unknown = np.full(self.size, np.nan)
         self.events = {"b": unknown, "psi_rp": unknown, "weight": np.ones(self.size)} | events
-        self._recipes = _derivable(set(particles))
+        self._particles = dict(particles)
+        self._offsets = offsets
+        self._lacking = lacking
+        self._recipes = _recipes(set(particles))
 
     def _values(self, name: str) -> Array:
         if name not in self._particles:
+            function, arguments = self._recipes[name]
+            columns = [self._values(argument) for argument in arguments]
             with np.errstate(all="ignore"):
-                self._particles[name] = self._recipes[name](self._values)
+                self._particles[name] = function(*columns)
         return self._particles[name]
 
     def names(self) -> list[str]:
@@ -78,41 +88,59 @@ class ModelEvents:
         return name in self.events or name in self._particles or name in self._recipes
 
     def get(self, name: str) -> Column:
-        if not self.has(name):
-            hint = self._lacking or suggest(name, self.names())
-            raise BadFileError(
-                f"there is no column {name!r}.{hint} There are {listing(self.names(), 30)}."
-            )
-        return (
-            Column(self.events[name])
-            if name in self.events
-            else Column(self._values(name), self._offsets)
-        )
+        """Return a value of the events, or a stored or derived one of the particles."""
+        if name in self.events:
+            return Column(self.events[name])
+        if self.has(name):
+            return Column(self._values(name), self._offsets)
+        hint = self._lacking or suggest(name, self.names())
+        known = listing(self.names(), 30)
+        raise BadFileError(f"there is no column {name!r}.{hint} There are {known}.")
 
-    def keep(self, final: Array, otherwise: str | None = None) -> "ModelEvents":
-        """Without some particles. With a reason, they are counted as left out."""
-        offsets = np.searchsorted(np.flatnonzero(final), self._offsets)
-        kept = ModelEvents(
-            {name: each[final] for name, each in self._particles.items()}, offsets, self.events
-        )
-        if otherwise and (count := int((~final).sum())):
-            kept.tally.update(
-                {("particles", "read"): count, ("particles", "left out", otherwise): count}
-            )
+    def keep(self, is_final: Array, otherwise: str | None = None) -> "ModelEvents":
+        """Return the events with only some of their particles.
+
+        Args:
+            is_final: (particle,): which ones stay.
+            otherwise: The reason under which the account lists the others, if it should.
+        """
+        particles = {name: values[is_final] for name, values in self._particles.items()}
+        offsets = np.searchsorted(np.flatnonzero(is_final), self._offsets)
+        kept = ModelEvents(particles, offsets, self.events)
+        left_out = int((~is_final).sum())
+        if otherwise and left_out:
+            kept.tally["particles", "read"] = left_out
+            kept.tally["particles", "left out", otherwise] = left_out
         return kept
 
 
-def model_candidate(name: str, sample: ModelEvents, has_weights: bool) -> Candidate:
-    keys = {key: key for key in ("px", "py", "pz", "y", "species", "charge") if sample.has(key)}
-    candidate = Candidate(keys, format=name, model=True, weight="weight" if has_weights else None)
-    if missing := [key for key in ("pz", "species") if key not in keys]:
-        candidate.remark = (
-            f"The file has no column for {' or '.join(missing)}, so nothing can depend on that."
-        )
-    return candidate
+class ModelReader(ABC):
+    """The part of a `Reader` that is the same for every format whose chunks are `ModelEvents`."""
 
+    format_name: str
+    has_weights = False
 
-def complete_model(config: Config, candidate: Candidate) -> tuple[Config, list[Note]]:
-    """Also for a config that names its own particles: a model is rotated, and weighted, unless it says otherwise."""
-    completed = apply(config, candidate, always_as_model=True)
-    return completed, describe(config, completed, candidate)
+    @abstractmethod
+    def sample(self, settings: Input) -> Chunk:
+        """Return a chunk with no events, but with all names."""
+
+    def contents(self) -> list[Holding]:
+        return [Holding(self.format_name, None, list(self.sample(Input()).names()))]
+
+    def candidates(self, tree: str | None = None) -> list[Candidate]:
+        """Return the only candidate: the final state."""
+        sample = self.sample(Input())
+        keys = [key for key in ("px", "py", "pz", "y", "species", "charge") if sample.has(key)]
+        candidate = Candidate({key: key for key in keys}, format=self.format_name, model=True)
+        if self.has_weights:
+            candidate.weight = "weight"
+        missing = " or ".join(key for key in ("pz", "species") if key not in keys)
+        if missing:
+            candidate.remark = (
+                f"The file has no column for {missing}, so nothing can depend on that."
+            )
+        return [candidate]
+
+    def complete(self, config: Config) -> tuple[Config, list[Note]]:
+        """Fill in the particles. The events are rotated and weighted, unless the config objects."""
+        return adopt(config, self.candidates()[0], always_as_model=True)

@@ -4,54 +4,68 @@ import os
 import re
 from contextlib import suppress
 
-from ..errors import BadFileError, FlowError
+from ..errors import BadFileError
+from ..files import signatures
 from ..files.reading import first_bytes
 from ..files.urls import is_url
-from .base import Reader
+from .base import Format, Reader
+from .formats import FORMATS
+from .head import Head
 from .root.file import RootFile
-from .root.reader import RootReader
-from .text.reader import TextReader, holds_text_events
+from .text.base import TextFormat
 
+# A line that starts a table, a Markdown code fence or a key, perhaps behind a byte-order mark.
 _LIKE_TOML = re.compile(rb"^\W{0,3}\s*(\[|```|[\w.\"]+\s*=)", re.MULTILINE)
 
 
+def _format_of(head: Head) -> type[Format] | None:
+    for file_format in FORMATS:
+        if file_format.recognises(head):
+            return file_format
+    return None
+
+
+def _why_unknown(head: Head) -> str:
+    """Say what is wrong with a file that no format recognises."""
+    if not head.text.strip():
+        return "this file has no events: it is empty."
+    if head.text.startswith((signatures.ROOT, signatures.PARQUET)):
+        return "this is a compressed ROOT or Parquet file. Unpack it first."
+    binary = [known.name for known in FORMATS if not issubclass(known, TextFormat)]
+    text = [known.name for known in FORMATS if issubclass(known, TextFormat)]
+    return f"this is not {', nor '.join(binary)}, nor text of {', '.join(text)}."
+
+
 def open_reader(path: str) -> Reader:
-    magic = first_bytes(path, 4)
-    if magic == b"root":
-        return RootReader(path)
-    if magic == b"PAR1":
-        try:
-            from .parquet import ParquetReader
-        except ImportError:
-            raise FlowError(
-                "Parquet needs pyarrow: install flowcumulants with the extra [parquet]."
-            ) from None
-        return ParquetReader(path)
-    return TextReader(path)
+    """Open a local file or a URL with the first format that recognises it."""
+    head = Head(path)
+    file_format = _format_of(head)
+    if file_format is None:
+        raise BadFileError(_why_unknown(head))
+    return file_format.open(path)
 
 
 def is_data(path: str) -> bool:
-    """Whether a local file is in one of the formats that hold events."""
+    """Tell whether a local file is in one of the formats that hold events."""
     with suppress(BadFileError):
-        return os.path.isfile(path) and (
-            first_bytes(path, 4) in (b"root", b"PAR1") or holds_text_events(path)
-        )
+        return os.path.isfile(path) and _format_of(Head(path)) is not None
     return False
 
 
 def holds_events(path: str) -> bool:
-    """Whether a local file is someone's data, as opposed to our output."""
+    """Tell whether a local file is someone's data, as opposed to our output."""
     with suppress(BadFileError), RootFile(path) as file:
         return bool(file.tree_paths)
     return is_data(path)
 
 
 def is_config(name: str) -> bool:
-    """Whether the first name on a command line is a config rather than input."""
+    """Tell whether the first name on a command line is a config rather than input."""
     if is_url(name) or is_data(name):
         return False
     if name.lower().endswith(".toml"):
         return True
     if ".root" in name.lower() or not os.path.isfile(name):
         return False
-    return bool(_LIKE_TOML.search(first_bytes(name, 2**16).replace(b"\0", b"")))
+    start = first_bytes(name, 2**16).replace(b"\0", b"")  # the zeros of UTF-16
+    return bool(_LIKE_TOML.search(start))

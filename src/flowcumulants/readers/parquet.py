@@ -1,6 +1,7 @@
 """Parquet files: a row for each event with lists of particles, or a row for each particle."""
 
-from collections.abc import Callable, Iterator
+import io
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -12,89 +13,131 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from ..config import Config, Input
-from ..core.columns import Chunk, offsets_of
+from ..core.columns import Chunk, Column, offsets_of
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError, listing
 from ..files.reading import open_bytes, reading
-from ..files.urls import location, shown
 from ..notes import Note
-from .arrays import ArrayChunk
-from .base import Entries, content_identity
-from .candidates import Candidate, by_names
-from .choosing import apply, choose, describe, ranked
-from .regrouping import between_events, by_index, labels_of, ranks, thinned
+from .arrays import ArrayChunk, FieldPath
+from .base import Entries, Holding, Rehearsal, content_identity, entries_in
+from .candidates import Candidate
+from .choosing import adopt, choose, ranked
+from .guessing import by_names
+from .regrouping import between_events, by_index, event_of_each_row, labels_of, thinned
 
 _NUMBERS_AT_ONCE = 500_000
-_SAMPLE = 200
-_ROWS = "its rows"  # in the place of a tree's name
+_SAMPLE_ROWS = 2000
+_TREE_NAME = "its rows"  # what the ledger has where a ROOT file has a tree's name
 _ALIASES = {"psi_rp": "event_plane_angle", "weight": "event_weight", "b": "impact_parameter"}
 
 
-class _File:
+@dataclass
+class _Cursor:
+    """How far a column has been decoded: its latest batch, and the rows that this covers."""
+
+    batches: Iterator[Any]
+    start: int
+    stop: int
+    batch: Any = None
+
+    def advance(self) -> None:
+        """Decode the next batch."""
+        self.batch = next(self.batches)
+        self.start = self.stop
+        self.stop += len(self.batch)
+
+
+class _ParquetFile:
+    """An open file, whose columns are decoded batch by batch.
+
+    Attributes:
+        empty: No rows, but all fields.
+        bounds: (row group + 1,): the row at which each group starts, and the end.
+        step: The rows of a batch.
+    """
+
     def __init__(self, path: str) -> None:
         self.stream = open_bytes(path)
         with reading("the Parquet file"):
-            self.parquet = parquet.ParquetFile(self.stream, buffer_size=2**20, pre_buffer=False)
-            self.empty = ak.from_arrow(self.parquet.schema_arrow.remove_metadata().empty_table())
-        groups = [
-            self.parquet.metadata.row_group(place) for place in range(self.parquet.num_row_groups)
-        ]
-        self.bounds = offsets_of(np.array([group.num_rows for group in groups], np.int64))
-        numbers = sum(
-            max(group.column(place).num_values for place in range(group.num_columns))
-            for group in groups
-        )
-        self.step = max(1, int(_NUMBERS_AT_ONCE * self.bounds[-1] / max(numbers, 1)))  # in rows
-        self._cursors: dict[str, tuple[Iterator[Any], Any, int]] = {}
+            self._parquet = parquet.ParquetFile(self.stream, buffer_size=2**20, pre_buffer=False)
+            schema = self._parquet.schema_arrow.remove_metadata()
+            self.empty = ak.from_arrow(schema.empty_table())
+        row_counts = []
+        numbers = 0  # in the longest column
+        for index in range(self._parquet.num_row_groups):
+            group = self._parquet.metadata.row_group(index)
+            row_counts.append(group.num_rows)
+            numbers += max(group.column(column).num_values for column in range(group.num_columns))
+        self.bounds = offsets_of(np.array(row_counts, np.int64))
+        self.step = max(1, int(_NUMBERS_AT_ONCE * self.bounds[-1] / max(numbers, 1)))
+        self._cursors: dict[str, _Cursor] = {}
 
     def __del__(self) -> None:
         if hasattr(self, "stream"):
             self.stream.close()
 
+    def _cursor_before(self, name: str, row: int) -> _Cursor:
+        """Go on from where a column was left if possible, or else start at the row's group."""
+        cursor = self._cursors.pop(name, None)
+        if cursor and cursor.start <= row:
+            return cursor
+        first_group = int(np.searchsorted(self.bounds, row, side="right")) - 1
+        groups = range(first_group, len(self.bounds) - 1)
+        batches = self._parquet.iter_batches(self.step, groups, [name], use_threads=False)
+        first_row = int(self.bounds[first_group])
+        return _Cursor(batches, first_row, first_row)
+
     def rows(self, name: str, start: int, stop: int) -> ak.Array:
-        """One column. It is decoded batch by batch, and goes on from where it was left if it can."""
+        """Read a range of one column, as records with that one field."""
         if start == stop:
             return self.empty[[name]]
-        if name not in self._cursors or self._cursors[name][2] > start:
-            first = int(np.searchsorted(self.bounds, start, side="right")) - 1
-            groups = range(first, len(self.bounds) - 1)
-            self._cursors[name] = (
-                self.parquet.iter_batches(self.step, groups, [name], False),
-                None,
-                self.bounds[first],
-            )
-        (batches, batch, place), parts = self._cursors[name], []
+        cursor = self._cursor_before(name, start)
+        parts = []
         with reading(f"the column {name}"):
             while True:
-                if batch is not None and place + len(batch) > start:
-                    parts.append(batch.slice(max(start - place, 0), stop - max(start, place)))
-                    if place + len(batch) >= stop:
-                        break
-                place, batch = place + (0 if batch is None else len(batch)), next(batches)
-            self._cursors[name] = batches, batch, place
-            return ak.from_arrow(
-                pa.Table.from_batches(parts).replace_schema_metadata().combine_chunks()
-            )
+                if cursor.stop > start:
+                    first = max(start, cursor.start)
+                    parts.append(cursor.batch.slice(first - cursor.start, stop - first))
+                if cursor.stop >= stop:
+                    break
+                cursor.advance()
+            self._cursors[name] = cursor
+            table = pa.Table.from_batches(parts).replace_schema_metadata()
+            return ak.from_arrow(table.combine_chunks())
 
 
-class _Rows(ArrayChunk):
-    def __init__(self, file: _File, start: int, stop: int) -> None:
+class _ParquetRows(ArrayChunk):
+    """A `Chunk` that is a range of a file's rows."""
+
+    def __init__(self, file: _ParquetFile, start: int, stop: int) -> None:
         super().__init__(file.empty)
-        self._file, self._range, self.size = file, (start, stop), stop - start
-        self.add_aliases({name: (own,) for name, own in _ALIASES.items() if self.has(own)})
+        self.size = stop - start
+        self._file = file
+        self._start = start
+        self._stop = stop
+        self.add_aliases({alias: (name,) for alias, name in _ALIASES.items() if self.has(name)})
 
-    def field(self, path: tuple[str, ...]) -> ak.Array:
-        return self._file.rows(path[0], *self._range)[path]
+    def field(self, path: FieldPath) -> ak.Array:
+        return self._file.rows(path[0], self._start, self._stop)[path]
 
-    def get(self, name: str) -> Any:
+    def get(self, name: str) -> Column:
+        """Return a column. One that is missing makes this a bad file, which can be skipped."""
         try:
             return super().get(name)
         except FlowError as error:
-            raise (type(error) if self.has(name) else BadFileError)(str(error)) from None
+            kind = type(error) if self.has(name) else BadFileError
+            raise kind(str(error)) from None
+
+
+def _events(file: _ParquetFile, start: int, stop: int, settings: Input) -> Chunk:
+    rows = _ParquetRows(file, start, stop)
+    return by_index(rows, settings) if settings.event_index else rows
 
 
 @dataclass(frozen=True)
 class ParquetPiece:
+    """A `Piece` that is a range of rows."""
+
     path: str
     identity: str
     cuts: tuple[int, ...]  # the rows at which its chunks start, and its end
@@ -109,90 +152,93 @@ class ParquetPiece:
 
     @property
     def entries(self) -> Entries:
-        return Entries(
-            self.identity,
-            _ROWS,
-            self.cuts[0],
-            max(self.cuts[-1], 1),
-            shown(self.path),
-            location(self.path),
-        )
+        return entries_in(self.path, self.identity, _TREE_NAME, self.cuts[0], self.cuts[-1])
 
     def chunks(self, settings: Input) -> Iterator[Chunk]:
-        file = _File(self.path)
+        file = _ParquetFile(self.path)
         return (_events(file, start, stop, settings) for start, stop in pairwise(self.cuts))
 
 
-def _events(file: _File, start: int, stop: int, settings: Input) -> Chunk:
-    rows = _Rows(file, start, stop)
-    return by_index(rows, settings) if settings.event_index else rows
+def _mark_as_model(candidate: Candidate, sample: Chunk) -> None:
+    """Note that the events are a model's, with their weights, and with JETSCAPE's holes."""
+    candidate.model = True
+    candidate.format = "model output in Parquet"
+    has_event_weights = sample.has("weight") and sample.get("weight").offsets is None
+    if has_event_weights and not candidate.input:
+        candidate.weight = "weight"
+    if sample.has("particle_ID") and sample.has("status"):
+        candidate.format = "JETSCAPE in Parquet"
+        candidate.particles["cut"] = "status >= 0"
+        candidate.remark = "Holes, whose status is below 0, are left out."
 
 
 class ParquetReader:
+    """A Parquet file as a `Reader`."""
+
     def __init__(self, path: str) -> None:
-        self._path, self._file = path, _File(path)
-        self._rows = int(self._file.bounds[-1])
+        self._path = path
+        self._file = _ParquetFile(path)
+        self._row_count = int(self._file.bounds[-1])
 
     @cached_property
     def identity(self) -> str:
+        """A hash of the content, since Parquet has no UUID."""
         stream = self._file.stream
 
         def read(start: int, stop: int) -> bytes:
             stream.seek(start)
             return stream.read(stop - start)
 
-        return content_identity(stream.seek(0, 2), read)
+        return content_identity(stream.seek(0, io.SEEK_END), read)
 
     def sample(self, settings: Input) -> Chunk:
-        return _events(self._file, 0, min(self._rows, 10 * _SAMPLE, self._file.step), settings)
+        stop = min(self._row_count, _SAMPLE_ROWS, self._file.step)
+        return _events(self._file, 0, stop, settings)
 
-    def contents(self) -> list[list[str]]:
-        return [["Parquet", f"{self._rows:,}", listing(self.sample(Input()).names(), 12)]]
+    def contents(self) -> list[Holding]:
+        return [Holding("Parquet", self._row_count, list(self.sample(Input()).names()))]
 
     def candidates(self, tree: str | None = None) -> list[Candidate]:
-        """Momenta with PDG codes are taken for a model's."""
+        """List the candidates. Momenta with PDG codes are taken for a model's."""
         sample = self.sample(Input())
-        found = ranked(list(by_names(sample)))
-        for candidate in (each for each in found if {"px", "species"} <= set(each.particles)):
-            candidate.model, candidate.format = True, "model output in Parquet"
-            if (
-                sample.has("weight")
-                and sample.get("weight").offsets is None
-                and not candidate.input
-            ):
-                candidate.weight = "weight"
-            if sample.has("particle_ID") and sample.has("status"):
-                candidate.format, candidate.particles["cut"] = "JETSCAPE in Parquet", "status >= 0"
-                candidate.remark = "Holes, whose status is below 0, are left out."
-        return found
+        candidates = ranked(list(by_names(sample)))
+        for candidate in candidates:
+            if "px" in candidate.particles and "species" in candidate.particles:
+                _mark_as_model(candidate, sample)
+        return candidates
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
+        """Find the particles, unless the config names them."""
         if config.input.event_id or config.input.event_tree or config.input.friends:
             raise FlowError(
                 "input.event_id, event_tree and friends are for ROOT files. Drop them for Parquet."
             )
         if config.particles is not None:
             return config, []
-        advice = f"Name them under [particles]. The columns are {listing(self.sample(Input()).names(), 20)}."
-        candidate = choose(self.candidates(), advice)
-        return (completed := apply(config, candidate)), describe(config, completed, candidate)
+        columns = listing(self.sample(Input()).names(), 20)
+        advice = f"Name them under [particles]. The columns are {columns}."
+        return adopt(config, choose(self.candidates(), advice))
 
-    def pieces(
-        self, settings: Input, rehearse: Callable[[Chunk], object]
-    ) -> Iterator[ParquetPiece]:
-        """A piece is about a row group, since reading can start only at one."""
-        file, step = self._file, settings.chunk_size or self._file.step
-        rehearse(_events(file, 0, 0, settings))
-        allowed: Array = np.union1d(np.arange(0, self._rows, step), file.bounds)
+    def _chunk_bounds(self, settings: Input) -> Array:
+        """Return the rows at which the chunks start, and the end. No event is cut in two."""
+        step = settings.chunk_size or self._file.step
         if settings.event_index:
-            labels = labels_of(
-                _Rows(file, 0, self._rows), "input.event_index", settings.event_index
-            )
-            allowed = between_events(ranks(labels))[0]
-        cuts = np.array([0, *allowed[thinned(allowed, step, self._rows)], self._rows])
-        firsts = np.unique(np.searchsorted(cuts[:-1], [0, *file.bounds])).tolist()
-        for first, last in pairwise(sorted({*firsts, len(cuts) - 1})):
-            yield ParquetPiece(self._path, self.identity, tuple(cuts[first : last + 1].tolist()))
+            rows = _ParquetRows(self._file, 0, self._row_count)
+            labels = labels_of(rows, "input.event_index", settings.event_index)
+            allowed, _ = between_events(event_of_each_row(labels))
+        else:
+            allowed = np.union1d(np.arange(0, self._row_count, step), self._file.bounds)
+        picked = thinned(allowed, step, self._row_count)
+        return np.array([0, *allowed[picked], self._row_count])
+
+    def pieces(self, settings: Input, rehearse: Rehearsal) -> Iterator[ParquetPiece]:
+        """Yield pieces of about a row group each, since reading can start only at one."""
+        rehearse(_events(self._file, 0, 0, settings))
+        cuts = self._chunk_bounds(settings)
+        first_chunks = np.searchsorted(cuts[:-1], self._file.bounds).tolist()
+        for first, last in pairwise(sorted({*first_chunks, len(cuts) - 1})):
+            piece_cuts = cuts[first : last + 1].tolist()
+            yield ParquetPiece(self._path, self.identity, tuple(piece_cuts))
 
     def all_entries(self, settings: Input) -> list[Entries]:
-        return [ParquetPiece(self._path, self.identity, (0, self._rows)).entries]
+        return [entries_in(self._path, self.identity, _TREE_NAME, 0, self._row_count)]

@@ -13,55 +13,74 @@ from .opening import is_data
 
 _LIST_SUFFIXES = (".txt", ".list", ".lst")
 _LARGEST_LIST = 2**28
+_FILE_AND_TREE = re.compile(r"(.+\.root(?:\.[^:/]*)?):([^:@]+)")
 
 
 class FileName(NamedTuple):
+    """A file, and the tree that was named with it, as in "a.root:events"."""
+
     path: str
     tree: str | None = None
 
 
 def expand(names: Iterable[str | os.PathLike[str]]) -> list[FileName]:
-    """Every file named, in order. One that does not exist is kept, and fails when it is opened."""
-    files = [file for name in names for file in _expand(os.fspath(name), lists=True)]
-    seen: set[str] = set()
-    for path, _ in files:
-        real = path if is_url(path) else os.path.realpath(path)
-        if real in seen:
-            raise FlowError(f"{path} is given twice. Name each file once.")
-        seen.add(real)
+    """List every file named, in order. One that does not exist is kept, and fails when opened."""
+    files = []
+    for given in names:
+        name = os.fspath(given)
+        patterns = _lines_of_list(name.removeprefix("@")) if _is_list(name) else [name]
+        for pattern in patterns:
+            files += _matching_files(pattern)
+    _require_distinct(files)
     return files
 
 
 def lists_among(names: Iterable[str]) -> list[str]:
+    """Return the paths of those names that are lists of files."""
     return [name.removeprefix("@") for name in names if _is_list(name)]
 
 
+def _require_distinct(files: list[FileName]) -> None:
+    seen: set[str] = set()
+    for path, _ in files:
+        real_path = path if is_url(path) else os.path.realpath(path)
+        if real_path in seen:
+            raise FlowError(f"{path} is given twice. Name each file once.")
+        seen.add(real_path)
+
+
 def _is_list(name: str) -> bool:
-    return name.startswith("@") or (
-        name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and not is_data(name)
-    )
+    if name.startswith("@"):
+        return True
+    return name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and not is_data(name)
 
 
-def _expand(name: str, lists: bool) -> list[FileName]:
-    if lists and _is_list(name):
-        path = name.removeprefix("@")
-        lines = [line.strip().strip("\"'") for line in read_text(path, _LARGEST_LIST).splitlines()]
-        entries = [
-            beside(line, os.path.dirname(path), True)
-            for line in lines
-            if line and not line.startswith("#")
-        ]
-        if not entries:
-            raise FlowError(f"the list {path} names no files.")
-        return [file for entry in entries for file in _expand(entry, lists=False)]
-    tree = None
-    name, mark, query = name.partition("?") if is_url(name) else (name, "", "")
-    if not os.path.exists(name) and (
-        split := re.fullmatch(r"(.+\.root(?:\.[^:/]*)?):([^:@]+)", name)
-    ):
-        name, tree = split.groups()
-    name += mark + query
-    name = os.path.expanduser(name)
-    if is_url(name) or os.path.exists(name):
-        return [FileName(name, tree)]
-    return [FileName(path, tree) for path in sorted(glob.glob(name, recursive=True)) or [name]]
+def _lines_of_list(path: str) -> list[str]:
+    """Read the names in a list of files, which are relative to the list's folder."""
+    names = []
+    for line in read_text(path, _LARGEST_LIST).splitlines():
+        name = line.strip().strip("\"'")
+        if name and not name.startswith("#"):
+            names.append(beside(name, os.path.dirname(path), pattern=True))
+    if not names:
+        raise FlowError(f"the list {path} names no files.")
+    return names
+
+
+def _split_off_tree(name: str) -> FileName:
+    """Split "a.root:events", unless a file has that very name. A URL keeps its query."""
+    address = name.partition("?")[0] if is_url(name) else name
+    match = _FILE_AND_TREE.fullmatch(address)
+    if not match or os.path.exists(address):
+        return FileName(name)
+    query = name.removeprefix(address)
+    return FileName(match[1] + query, match[2])
+
+
+def _matching_files(name: str) -> list[FileName]:
+    path, tree = _split_off_tree(name)
+    path = os.path.expanduser(path)
+    if is_url(path) or os.path.exists(path):
+        return [FileName(path, tree)]
+    matches = sorted(glob.glob(path, recursive=True))
+    return [FileName(match, tree) for match in matches or [path]]

@@ -1,4 +1,4 @@
-"""Events that are made of several rows: a row for each particle, or several entries with one id."""
+"""Events of several rows: a row for each particle, or several entries with one id."""
 
 from collections import Counter
 
@@ -14,49 +14,65 @@ from ..math.grouping import distinct_rows
 
 
 class Regrouped:
-    """`owners` gives each row's event, or -1 to leave it out. `table` has a row for each event."""
+    """A `Chunk` whose events are each made of several rows of another.
+
+    Args:
+        rows: The rows as they are stored.
+        owners: (row,): each row's event, or -1 to leave it out.
+        size: The number of events.
+        particles: Whether a row is one particle, and not a part of an event with lists.
+        table: Further values, with a row for each event.
+    """
 
     def __init__(
         self, rows: Chunk, owners: Array, size: int, particles: bool, table: Chunk | None = None
     ) -> None:
-        self._rows, self._table, self.size, self.rows_are_particles = rows, table, size, particles
+        self.size = size
+        self.rows_are_particles = particles
+        self.tally: Tally = Counter()
+        self._rows = rows
+        self._table = table
         kept = np.flatnonzero(owners >= 0)
-        self._order = kept[np.argsort(owners[kept], kind="stable")]
+        self._order = kept[np.argsort(owners[kept], kind="stable")]  # the rows, event by event
         self._offsets = offsets_of(np.bincount(owners[kept], minlength=size))
         self._columns: dict[str, Column] = {}
-        self.tally: Tally = Counter()
 
     def names(self) -> list[str]:
-        return [*self._rows.names(), *(self._table.names() if self._table else [])]
+        table_names = self._table.names() if self._table else []
+        return [*self._rows.names(), *table_names]
 
     def has(self, name: str) -> bool:
         return self._rows.has(name) or bool(self._table and self._table.has(name))
 
     def get(self, name: str) -> Column:
+        """Return a column of the rows by event, or else one of the table."""
         table = self._table
-        if table and not self._rows.has(name) and (table.has(name) or suggest(name, table.names())):
+        is_elsewhere = not self._rows.has(name)
+        # A misspelt name goes to the table too, whose error then suggests the right one.
+        if table and is_elsewhere and (table.has(name) or suggest(name, table.names())):
             return table.get(name)
         if name not in self._columns:
             self._columns[name] = self._regroup(self._rows.get(name), name)
         return self._columns[name]
 
     def _regroup(self, column: Column, name: str) -> Column:
+        """Turn a column by row into one by event."""
         if column.offsets is not None:
             if self.rows_are_particles:
                 raise FlowError(f"{name} holds a list in each row, but a row is one particle.")
-            starts, places = gather(column.offsets, self._order)
-            return Column(column.values[places], starts[self._offsets])
+            row_offsets, items = gather(column.offsets, self._order)
+            return Column(column.values[items], row_offsets[self._offsets])
         values = column.values[self._order]
         if self.rows_are_particles:
             return Column(values, self._offsets)
-        first = values[self._offsets[:-1]]
-        if not np.array_equal(
-            np.repeat(first, np.diff(self._offsets), axis=0), values, equal_nan=True
-        ):
+        of_first_rows = values[self._offsets[:-1]]
+        repeated = np.repeat(of_first_rows, np.diff(self._offsets), axis=0)
+        if not np.array_equal(repeated, values, equal_nan=True):
             raise FlowError(
-                f"{name} differs between the entries of one event. To count particles, use length(x)."
+                f"{name} differs between the entries of one event. "
+                "To count particles, use length(x)."
             )
-        return Column(first)
+        return Column(of_first_rows)
 
 
 def _evaluated(rows: Chunk, key: str, text: str) -> Array:
@@ -65,73 +81,103 @@ def _evaluated(rows: Chunk, key: str, text: str) -> Array:
 
 
 def labels_of(rows: Chunk, key: str, texts: list[str]) -> Array:
-    """(expression, row)."""
+    """Evaluate the expressions of a config key, as whole numbers (expression, row)."""
     return np.array([whole(_evaluated(rows, key, text), key) for text in texts])
 
 
-def ranks(labels: Array) -> Array:
-    """Each row's event, numbered in the order in which the events first appear. An id may be any number."""
-    is_first = np.append(True, (labels[:, 1:] != labels[:, :-1]).any(axis=0))[: labels.shape[1]]
-    _, places = distinct_rows(labels[:, is_first].T)
-    firsts = np.unique(places, return_index=True)[1]
-    return np.argsort(np.argsort(firsts))[places][np.cumsum(is_first) - 1]
+def event_of_each_row(labels: Array) -> Array:
+    """Number the events from 0, in the order in which they first appear.
+
+    Args:
+        labels: (expression, row). Rows that agree in all of them are one event.
+
+    Returns:
+        (row,): each row's event.
+    """
+    # An event's rows mostly stand together, so only the first of each stretch is sorted.
+    starts_stretch = np.ones(labels.shape[1], bool)
+    starts_stretch[1:] = (labels[:, 1:] != labels[:, :-1]).any(axis=0)
+    _, id_of_stretch = distinct_rows(labels[:, starts_stretch].T)
+    _, first_stretch_of_id = np.unique(id_of_stretch, return_index=True)
+    event_of_id = np.argsort(np.argsort(first_stretch_of_id))
+    stretch_of_row = np.cumsum(starts_stretch) - 1
+    return event_of_id[id_of_stretch][stretch_of_row]
 
 
 def by_index(rows: Chunk, settings: Input) -> Regrouped:
-    """A row for each particle, with no table of events."""
-    owners = ranks(labels_of(rows, "input.event_index", settings.event_index))
-    return Regrouped(rows, owners, int(owners.max(initial=-1)) + 1, particles=True)
+    """Gather rows that are each one particle, where there is no table of events."""
+    labels = labels_of(rows, "input.event_index", settings.event_index)
+    owners = event_of_each_row(labels)
+    event_count = int(owners.max(initial=-1)) + 1
+    return Regrouped(rows, owners, event_count, particles=True)
 
 
-def between_events(index: Array) -> tuple[Array, Array]:
-    """The rows before which a table can be cut with no event on both sides, and the next event there.
+def between_events(owners: Array) -> tuple[Array, Array]:
+    """Find where a table can be cut with no event on both sides.
 
-    `index` is each row's event, or negative for none.
+    Args:
+        owners: (row,): each row's event, or a negative number for none.
+
+    Returns:
+        The rows before which a cut is allowed, and the first event behind each such cut.
     """
-    before = np.maximum.accumulate(np.maximum(index, -1))
-    after = np.minimum.accumulate(np.where(index >= 0, index, np.iinfo(np.int64).max)[::-1])[::-1]
-    rows = np.flatnonzero(before[:-1] < after[1:]) + 1
-    return rows, before[rows - 1] + 1
+    highest_so_far = np.maximum.accumulate(np.maximum(owners, -1))
+    assigned = np.where(owners >= 0, owners, np.iinfo(np.int64).max)
+    lowest_to_come = np.minimum.accumulate(assigned[::-1])[::-1]
+    rows = np.flatnonzero(highest_so_far[:-1] < lowest_to_come[1:]) + 1
+    return rows, highest_so_far[rows - 1] + 1
 
 
 def thinned(allowed: Array, step: int, entries: int) -> list[int]:
-    """The places, among the allowed cuts, of some that are at least `step` apart."""
-    picked, last = [], 0
-    while (place := int(np.searchsorted(allowed, last + step))) < len(allowed) and allowed[
-        place
-    ] < entries:
-        picked.append(place)
-        last = int(allowed[place])
-    return picked
+    """Pick cuts that are at least `step` apart, and return their indices in `allowed`."""
+    picked: list[int] = []
+    last_cut = 0
+    while True:
+        index = int(np.searchsorted(allowed, last_cut + step))
+        if index == len(allowed) or allowed[index] >= entries:
+            return picked
+        picked.append(index)
+        last_cut = int(allowed[index])
 
 
 def blocks_of_ids(labels: Array) -> Array:
-    """Where the first label changes. An event's entries lie within one such block."""
+    """Find the rows where the first label changes. An event lies within one such block."""
     return np.flatnonzero(np.diff(labels[0], prepend=labels[0, :1] - 1))
 
 
+def _events_of_entries(ids: Array, time: Array, join: bool) -> Array:
+    """Return each entry's event, given its id and its time. All arrays are (entry,).
+
+    When the clock runs back, the id has been used again, as in files merged from several jobs.
+    When it stands still, the entry continues the event if `join` is set.
+    """
+    order = np.argsort(ids, kind="stable")
+    time_step = np.diff(time[order], prepend=np.inf)
+    has_new_id = np.diff(ids[order], prepend=-1) != 0
+    is_used_again = time_step < 0 if join else time_step <= 0
+    owners = np.empty(len(ids), np.int64)
+    owners[order] = np.cumsum(has_new_id | is_used_again) - 1
+    return owners
+
+
 def join_entries(rows: Chunk, settings: Input) -> Regrouped:
-    """Entries with one id are one event, of which only the last time is kept."""
+    """Make one event of the entries with one id, and keep only those of its last time."""
     labels = labels_of(rows, "input.event_id", settings.event_id)
+    # Only neighbours share an event, so the first label is replaced by the number of its block.
     labels[0] = np.cumsum(np.diff(labels[0], prepend=labels[0, :1]) != 0)
-    time = (
-        real(_evaluated(rows, "input.time", settings.time))
-        if settings.time
-        else np.zeros(rows.size)
-    )
-    events = ranks(labels)
-    order = np.argsort(events, kind="stable")
-    step = np.diff(time[order], prepend=np.inf)
-    # When the clock runs back, the id has been used again, as in files merged from several jobs.
-    fresh = (np.diff(events[order], prepend=-1) != 0) | (step < 0 if settings.join else step <= 0)
-    owners = np.empty(rows.size, np.int64)
-    owners[order] = np.cumsum(fresh) - 1
-    latest = np.full(int(fresh.sum()), -np.inf)
-    np.maximum.at(latest, owners, time)
-    earlier = time < latest[owners]
-    chunk = Regrouped(rows, np.where(earlier, -1, owners), len(latest), particles=False)
-    chunk.tally["reading", "entries of an earlier time were left out"] = int(earlier.sum())
-    chunk.tally["reading", "entries continued an event, and were joined to it"] = int(
-        (~earlier).sum()
-    ) - len(latest)
+    time = np.zeros(rows.size)
+    if settings.time:
+        time = real(_evaluated(rows, "input.time", settings.time))
+    owners = _events_of_entries(event_of_each_row(labels), time, settings.join)
+    event_count = int(owners.max(initial=-1)) + 1
+
+    last_time = np.full(event_count, -np.inf)
+    np.maximum.at(last_time, owners, time)
+    is_earlier = time < last_time[owners]
+    chunk = Regrouped(rows, np.where(is_earlier, -1, owners), event_count, particles=False)
+
+    left_out = int(is_earlier.sum())
+    joined = rows.size - left_out - event_count
+    chunk.tally["reading", "entries of an earlier time were left out"] = left_out
+    chunk.tally["reading", "entries continued an event, and were joined to it"] = joined
     return chunk

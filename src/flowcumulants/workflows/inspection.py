@@ -11,13 +11,13 @@ from ..config import Config, Particles
 from ..config.file import dumps
 from ..core.columns import Chunk
 from ..core.hints import Array
-from ..errors import FlowError
+from ..errors import FlowError, listing
 from ..expressions.branches import Branches, per_event
 from ..expressions.evaluate import evaluate, real
 from ..files.reading import naming
 from ..files.urls import is_url, shown
 from ..readers import paths
-from ..readers.base import Reader
+from ..readers.base import Holding, Reader
 from ..readers.candidates import Candidate
 from ..readers.choosing import DEFAULT_PT_EDGES
 from ..readers.event_branches import named_like
@@ -43,99 +43,158 @@ y = "…"  # or eta, or pz
 """
 _VERTEX_BINS = 8
 _FAR_VERTEX = 1e4  # the outer bins reach this far, so that no event is lost
+_MOST_BRANCHES_LISTED = 12
 
 
 class Inspection(NamedTuple):
-    contents: list[list[str]]  # name, entries, branches
+    """What `inspect` has found in a file."""
+
+    holdings: list[Holding]
     candidates: list[Candidate]
     config: str  # with no candidate, one whose branches are left to be filled in
 
-
-def _event_value(role: str, sample: Chunk | None) -> tuple[str, Array] | None:
-    """The first branch that is named like the run or the vertex, and has one number for each event."""
-    for text in named_like(role, sample.names()) if sample else ():
-        with suppress(FlowError):
-            assert sample is not None
-            values = real(per_event(evaluate(text, Branches(sample)), sample))
-            if (
-                len(values)
-                and np.isfinite(values).all()
-                and (role != "run" or not (values % 1).any())
-            ):
-                return text, values
-    return None
+    @property
+    def contents(self) -> list[list[str]]:
+        """The holdings as rows of text: name, entries and branches."""
+        return [_as_row(holding) for holding in self.holdings]
 
 
-def _events_table(reader: Reader, best: Candidate) -> str:
-    lines = [
-        "",
-        "[events]",
-        f"rotate = {str(best.model).lower()}  # true for model output with one reaction plane",
-    ]
-    if best.weight:
-        lines.append(f"weight = {json.dumps(best.weight)}")
-    if best.model:
-        return "\n".join([*lines, *class_lines(reader, best), ""])
-    sample = None
-    with suppress(FlowError):
-        sample = reader.sample(Config.load({"input": best.input}).input)
-    run, vertex = _event_value("run", sample), _event_value("vertex", sample)
-    lines.append(
-        f"run = {json.dumps(run[0])}  # the acceptance is corrected in each"
-        if run
-        else '# run = "run"'
-    )
-    if vertex and np.ptp(vertex[1]):
-        reach = float(f"{np.quantile(np.abs(vertex[1]), 0.9):.1g}")
-        inner = (
-            np.linspace(-reach, reach, _VERTEX_BINS + 1).tolist()
-            if 0 < reach < _FAR_VERTEX
-            else [0]
-        )
-        edges = ", ".join(f"{edge:g}" for edge in (-_FAR_VERTEX, *inner, _FAR_VERTEX))
-        lines.append(f"vertex = {{ value = {json.dumps(vertex[0])}, edges = [{edges}] }}")
-    else:
-        lines.append('# vertex = { value = "vz", edges = { bins = 10, start = -10, stop = 10 } }')
-    return "\n".join([*lines, '# cut = "abs(vz) < 10"', *class_lines(reader, best), ""])
+def _as_row(holding: Holding) -> list[str]:
+    if holding.entries is None:  # a model's few columns
+        return [holding.name, "", ", ".join(holding.branches)]
+    name = holding.name
+    if holding.tree_count > 1:
+        name += f" ({holding.tree_count} trees)"
+    return [name, f"{holding.entries:,}", listing(holding.branches, _MOST_BRANCHES_LISTED)]
 
 
 def inspect_file(name: str, folder: str) -> Inspection:
-    """The config's path to the file is relative to `folder`, if the file lies below it."""
-    path, wanted = paths.expand([name])[0]
+    """Look into a file, and write a config for its likeliest particles.
+
+    Args:
+        name: A file, perhaps with a tree. Of a pattern or a list, the first file is taken.
+        folder: Where the config will lie. A file below it is named relative to it.
+    """
+    path, wanted_tree = paths.expand([name])[0]
     with naming(path):
         reader = open_reader(path)
-        contents, found = reader.contents(), reader.candidates(wanted)
-        events = _events_table(reader, found[0]) if found else ""
-    comments = ["Add the URL's query or password again, if the server needs it."] * (
-        shown(path) != path
-    )
-    if not is_url(path):
-        path = os.path.abspath(path)
-        path = os.path.relpath(path, folder) if path.startswith(os.path.join(folder, "")) else path
-    if not found:
-        largest = (
-            wanted
-            or max(contents, key=lambda row: int(row[1].replace(",", "")))[0].partition(" (")[0]
-        )
-        tree = f"tree = {json.dumps(largest)}\n" * (largest != "Parquet")
-        return Inspection(contents, [], _TEMPLATE.format(file=json.dumps(shown(path)), tree=tree))
-    best = found[0]
+        holdings = reader.contents()
+        candidates = reader.candidates(wanted_tree)
+        events_table = _events_table(reader, candidates[0]) if candidates else ""
+    path = _as_seen_from(folder, path)
+    if candidates:
+        config = _config(path, candidates[0], events_table)
+    else:
+        config = _blank_config(path, wanted_tree or _largest_tree(holdings))
+    return Inspection(holdings, candidates, config)
+
+
+def _as_seen_from(folder: str, path: str) -> str:
+    if is_url(path):
+        return path
+    path = os.path.abspath(path)
+    lies_below = path.startswith(os.path.join(folder, ""))
+    return os.path.relpath(path, folder) if lies_below else path
+
+
+def _largest_tree(holdings: list[Holding]) -> str | None:
+    """Name the tree with the most entries, if the format has trees."""
+    trees = [holding for holding in holdings if holding.tree_count]
+    if not trees:
+        return None
+    return max(trees, key=lambda tree: tree.entries or 0).name
+
+
+def _blank_config(path: str, tree: str | None) -> str:
+    tree_line = f"tree = {json.dumps(tree)}\n" if tree else ""
+    return _TEMPLATE.format(file=json.dumps(shown(path)), tree=tree_line)
+
+
+def _config(path: str, best: Candidate, events_table: str) -> str:
+    """Write a config that runs as it is."""
     particles = Particles.checked(best.particles)
-    comments += [
-        f"Format: {best.format}." * bool(best.format),
-        best.remark,
-        best.warning,
-        best.doubt and f"Look: {best.doubt}",
-    ]
-    if particles.y_is_eta:
-        comments.append(f"y is the pseudorapidity η here. {particles.rapidity_advice}")
-    text = "".join(f"# {' '.join(comment.split())}\n" for comment in comments if comment)
-    settings = {key: value for key, value in best.input.items() if value != []}
-    text += (
-        dumps({"input": {"files": [shown(path)], **settings}, "particles": best.particles})
-        + events
-        + _REFERENCE
-    )
+    text = ""
+    for comment in _opening_comments(path, best, particles):
+        text += f"# {' '.join(comment.split())}\n"
+    input_table = {"files": [shown(path)], **best.input_keys}
+    text += dumps({"input": input_table, "particles": best.particles})
+    text += events_table + _REFERENCE
     if particles.has("pt"):
         text += f"\n[differential.all]\npt = {DEFAULT_PT_EDGES}\n"
-    return Inspection(contents, found, text)
+    return text
+
+
+def _opening_comments(path: str, best: Candidate, particles: Particles) -> list[str]:
+    """List what the user should know before trusting the config."""
+    comments = []
+    if shown(path) != path:
+        comments.append("Add the URL's query or password again, if the server needs it.")
+    if best.format:
+        comments.append(f"Format: {best.format}.")
+    if best.remark:
+        comments.append(best.remark)
+    if best.warning:
+        comments.append(best.warning)
+    if best.doubt:
+        comments.append(f"Look: {best.doubt}")
+    if particles.y_is_eta:
+        comments.append(f"y is the pseudorapidity η here. {particles.rapidity_advice}")
+    return comments
+
+
+def _events_table(reader: Reader, best: Candidate) -> str:
+    """Write the table [events]. What the file does not show is left as a comment."""
+    rotate = json.dumps(best.model)
+    lines = ["[events]", f"rotate = {rotate}  # true for model output with one reaction plane"]
+    if best.weight:
+        lines.append(f"weight = {json.dumps(best.weight)}")
+    if not best.model:
+        sample = None
+        with suppress(FlowError):
+            sample = reader.sample(Config.load({"input": best.input}).input)
+        lines += [_run_line(sample), _vertex_line(sample), '# cut = "abs(vz) < 10"']
+    lines += class_lines(reader, best)
+    return "\n".join(["", *lines, ""])
+
+
+def _event_value(role: str, sample: Chunk | None) -> tuple[str, Array] | None:
+    """Find the first branch that is named like the "run" or the "vertex", and can be one.
+
+    Returns:
+        Its expression, and its values (event,).
+    """
+    if sample is None:
+        return None
+    for expression in named_like(role, sample.names()):
+        try:
+            values = real(per_event(evaluate(expression, Branches(sample)), sample))
+        except FlowError:
+            continue
+        if not len(values) or not np.isfinite(values).all():
+            continue
+        if role != "run" or not (values % 1).any():
+            return expression, values
+    return None
+
+
+def _run_line(sample: Chunk | None) -> str:
+    run = _event_value("run", sample)
+    if run is None:
+        return '# run = "run"'
+    expression, _ = run
+    return f"run = {json.dumps(expression)}  # the acceptance is corrected in each"
+
+
+def _vertex_line(sample: Chunk | None) -> str:
+    """Write equal bins over about nine in ten of the vertices, and two for the rest."""
+    vertex = _event_value("vertex", sample)
+    if vertex is None or not np.ptp(vertex[1]):
+        return '# vertex = { value = "vz", edges = { bins = 10, start = -10, stop = 10 } }'
+    expression, positions = vertex
+    reach = np.quantile(np.abs(positions), 0.9)
+    reach = float(f"{reach:.1g}")
+    inner_edges = [0]
+    if 0 < reach < _FAR_VERTEX:
+        inner_edges = np.linspace(-reach, reach, _VERTEX_BINS + 1).tolist()
+    edges = ", ".join(f"{edge:g}" for edge in (-_FAR_VERTEX, *inner_edges, _FAR_VERTEX))
+    return f"vertex = {{ value = {json.dumps(expression)}, edges = [{edges}] }}"

@@ -19,7 +19,8 @@ from ..readers.root.file import close_last
 from ..selection.scope import Scope
 from ..selection.sieve import count_lists
 
-# As cent, fCentrality, fCentFT0C or centrality_V0M. STAR's cent9 and CMS's hiBin count bins, not percent.
+# As cent, fCentrality, fCentFT0C or centrality_V0M.
+# STAR's cent9 and CMS's hiBin count bins, not percent.
 _CENTRALITY = re.compile(
     r"(f|m|ev|evt|event)?cent(r|rality)?(pct|perc|percent|percentile)?"
     r"(run2)?(v0[acm]?|ft0[acm]|fv0a|cl[01]|spd|zn[ac]|hf|fcal|mbd|bbc|tpc)?"
@@ -28,6 +29,8 @@ _USUAL_EDGES = [0, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100]
 _EVENTS_IN_A_CLASS = 1000
 _EVENTS_LOOKED_AT = 1_000_000
 _BIN_NUMBERS = 20  # whole numbers that stay below this count classes
+_MOST_PLACEHOLDERS = 3
+_LEAST_DISTINCT_VALUES = 5
 _SMALL_MULTIPLICITY = 100
 
 _ADVICE = "# keeps the flow of a wide class from being biased by its width"
@@ -38,76 +41,91 @@ def _chunks(reader: Reader, settings: Input) -> Iterator[Chunk]:
         yield from piece.chunks(settings)
 
 
-def _values(reader: Reader, settings: Input, text: str) -> Array:
-    """Of all events, or of very many: the first few may all be of one kind."""
-    found = [np.zeros(0)]
+def _event_values(reader: Reader, settings: Input, expression: str) -> Array:
+    """Evaluate for all events, or for very many: the first few may all be of one kind."""
+    parts = [np.zeros(0)]
+    event_count = 0
     for chunk in _chunks(reader, settings):
-        found.append(real(per_event(evaluate(text, Branches(chunk)), chunk)))
-        if sum(map(len, found)) >= _EVENTS_LOOKED_AT:
+        column = evaluate(expression, Branches(chunk))
+        parts.append(real(per_event(column, chunk)))
+        event_count += chunk.size
+        if event_count >= _EVENTS_LOOKED_AT:
             break
-    return np.concatenate(found)
+    return np.concatenate(parts)
 
 
 def _is_in_percent(values: Array) -> bool:
-    """Neither a fraction, nor a class's number, nor a count. Some events may hold a placeholder such as -1."""
+    """Tell percent from a fraction, a class's number or a count.
+
+    Some events may hold a placeholder such as -1.
+    """
     inside = values[(values >= 0) & (values <= 100)]
     placeholders = np.unique(values[(values < 0) | (values > 105)])
-    if len(inside) <= len(values) / 2 or len(placeholders) > 3 or len(np.unique(inside)) < 5:
+    if len(inside) <= len(values) / 2 or len(placeholders) > _MOST_PLACEHOLDERS:
         return False
-    return bool(inside.max() > (1 if (inside % 1).any() else _BIN_NUMBERS))
+    if len(np.unique(inside)) < _LEAST_DISTINCT_VALUES:
+        return False
+    are_whole = not (inside % 1).any()
+    return bool(inside.max() > (_BIN_NUMBERS if are_whole else 1))
 
 
-def _edges(values: Array) -> list[int]:
-    """From 0 to 100, with classes joined where the file has too few events for them."""
+def _edges(centrality: Array) -> list[int]:
+    """Choose edges from 0 to 100, with classes joined where the file has too few events."""
     edges = [0]
     for edge in _USUAL_EDGES[1:-1]:
-        before = np.count_nonzero((values >= edges[-1]) & (values < edge))
-        after = np.count_nonzero((values >= edge) & (values <= 100))
-        if min(before, after) >= _EVENTS_IN_A_CLASS:
+        below = np.count_nonzero((centrality >= edges[-1]) & (centrality < edge))
+        above = np.count_nonzero((centrality >= edge) & (centrality <= 100))
+        if min(below, above) >= _EVENTS_IN_A_CLASS:
             edges.append(edge)
-    return [
-        *edges,
-        101 if (values == 100).any() else 100,
-    ]  # a class does not include its upper edge
+    # A class does not include its upper edge.
+    edges.append(101 if (centrality == 100).any() else 100)
+    return edges
 
 
-def _centrality_lines(text: str, values: Array) -> list[str]:
-    edges = _edges(values)
-    value = json.dumps(text)
+def _centrality_lines(expression: str, centrality: Array) -> list[str]:
+    """Write the classes and the narrow classes for a centrality in percent."""
+    edges = _edges(centrality)
+    value = json.dumps(expression)
     lines = [
         f'centrality = {{ value = {value}, edges = {edges}, label = "centrality (%)" }}',
         f"narrow = {{ value = {value}, width = 1 }}  {_ADVICE}",
     ]
-    if outside := np.count_nonzero(~((values >= 0) & (values < edges[-1]))):
+    is_inside = (centrality >= 0) & (centrality < edges[-1])
+    outside = np.count_nonzero(~is_inside)
+    if outside:
         lines.append(
-            f"# Look: {outside} of {len(values)} events have no centrality from 0 to 100, and are left out."
+            f"# Look: {outside} of {len(centrality)} events have no centrality from 0 to 100, "
+            "and are left out."
         )
     return lines
 
 
 def _from_a_branch(reader: Reader, settings: Input) -> list[str] | None:
+    """Write the lines for the plainest branch that is a centrality in percent, if any is."""
     for name in sorted(reader.sample(settings).names(), key=len):
-        if _CENTRALITY.fullmatch(re.split(r"[./]", name)[-1].replace("_", "").lower()):
-            with suppress(FlowError):
-                values = _values(reader, settings, quoted(name))
-                if _is_in_percent(values):
-                    return _centrality_lines(quoted(name), values)
+        last_part = re.split(r"[./]", name)[-1]
+        if not _CENTRALITY.fullmatch(last_part.replace("_", "").lower()):
+            continue
+        with suppress(FlowError):
+            values = _event_values(reader, settings, quoted(name))
+            if _is_in_percent(values):
+                return _centrality_lines(quoted(name), values)
     return None
 
 
 def _has_small_multiplicity(reader: Reader, settings: Input, keys: Particles) -> bool:
-    chunk = next((chunk for chunk in _chunks(reader, settings) if chunk.size), None)
-    if chunk is None:
-        return False
-    scope = Scope(chunk, keys, "particles")
-    return bool(
-        count_lists(scope.passing("particles.cut", keys.cut), scope.offsets).mean()
-        < _SMALL_MULTIPLICITY
-    )
+    """Judge by the first chunk that has events."""
+    for chunk in _chunks(reader, settings):
+        if chunk.size:
+            scope = Scope(chunk, keys, "particles")
+            passing = scope.passing("particles.cut", keys.cut)
+            multiplicities = count_lists(passing, scope.offsets)
+            return bool(multiplicities.mean() < _SMALL_MULTIPLICITY)
+    return False
 
 
 def class_lines(reader: Reader, best: Candidate) -> list[str]:
-    """For the table [events]. Where the file does not show what to write, they are comments."""
+    """Write the lines for [events]. Where the file does not show them, they are comments."""
     settings = Config.load({"input": best.input}).input
     is_small = False
     try:

@@ -6,167 +6,209 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from ...config import Config
+from ...config import Config, Particles
 from ...config.file import loads
 from ...config.values import as_list
 from ...errors import BadFileError, FlowError, listing
 from ...expressions.parse import names_in
 from ...files.urls import shown
 from ...notes import Note
-from ..candidates import Candidate, by_names, counters
-from ..choosing import LAYOUT_KEYS, apply, choose, describe, ranked
+from ..candidates import Candidate
+from ..choosing import LAYOUT_KEYS, adopt, choose, ranked
+from ..guessing import by_names, counters
 from .file import RootFile
-from .pieces import Rows, TreePiece
+from .pieces import first_entries
+from .rows import TreeRows
+from .tree import Tree
 
-_SAMPLE = 200
+_SAMPLE_ENTRIES = 200
+_LONGEST_VECTOR = 4  # an array of up to this size is a vector, and not padded
+_ONE_EVENT = re.compile(r"(ev|evt|event)_?\*", re.IGNORECASE)  # a directory such as event_17
 
 
 @cache
-def formats() -> list[dict[str, Any]]:
-    return loads(files(__package__).joinpath("formats.toml").read_text("utf-8"))["format"]
+def _known_layouts() -> list[dict[str, Any]]:
+    """Load the descriptions of the trees that experiments and models write."""
+    text = files(__package__).joinpath("formats.toml").read_text("utf-8")
+    return loads(text)["format"]
 
 
 def tree_patterns(file: RootFile) -> dict[str, list[str]]:
-    """The file's trees, with those in numbered directories gathered under one pattern."""
+    """Return the file's trees, with those in numbered directories gathered under one pattern."""
     patterns: dict[str, list[str]] = {}
     for path in file.tree_paths:
         folder, slash, name = path.rpartition("/")
-        patterns.setdefault(re.sub(r"\d+$", "*", folder) + slash + name, []).append(path)
+        pattern = re.sub(r"\d+$", "*", folder) + slash + name
+        patterns.setdefault(pattern, []).append(path)
     return patterns
 
 
 def require_entries(file: RootFile) -> None:
+    """Refuse a file that has no tree with entries."""
     if not file.tree_paths:
+        objects = listing(file.classes) or "nothing"
+        raise BadFileError(f"the file holds no trees, only {objects}. Give one with events.")
+    if not _has_entries(file, file.tree_paths):
         raise BadFileError(
-            f"the file holds no trees, only {listing(file.classes) or 'nothing'}. Give one with events."
+            f"all {len(file.tree_paths)} of its trees are empty. "
+            "The job that wrote it has stored no event; use another file."
         )
-    if not any(file.tree(path).entries for path in file.tree_paths):
-        raise BadFileError(
-            f"all {len(file.tree_paths)} of its trees are empty. The job that wrote it has stored no event; use "
-            f"another file."
-        )
+
+
+def _has_entries(file: RootFile, paths: list[str]) -> bool:
+    return any(file.tree(path).entries for path in paths)
+
+
+def _has_branches_of(tree: Tree, layout: dict[str, Any]) -> bool:
+    """Tell whether a tree has every branch that a known layout names."""
+    settings = layout.get("input", {})
+    expressions = list(layout["particles"].values())
+    expressions += [settings[key] for key in ("event_index", "event_id", "time") if key in settings]
+    return all(tree.has(name) for text in expressions for name in names_in(text))
+
+
+def _input_keys(file: RootFile, tree: Tree, layout: dict[str, Any]) -> dict[str, Any]:
+    """Return a known layout's keys of [input], with only the trees and ids that the file has."""
+    settings = dict(layout.get("input", {}))
+    optional_id = settings.pop("optional_id", "")
+    if tree.has(optional_id):
+        settings["event_id"] = [*as_list(settings["event_id"]), optional_id]
+    directory = tree.path.rpartition("/")[0] + "/"
+    for key in {"friends", "event_tree"} & set(settings):
+        paths = []
+        for name in settings[key]:
+            paths += file.beside(tree.path, name)
+        settings[key] = [path.removeprefix(directory) for path in paths]
+    return settings
 
 
 def _known(file: RootFile, wanted: str | None) -> Iterator[Candidate]:
-    for known in formats():
-        for pattern in known["trees"]:
+    """Yield a candidate for each known layout that the file has, or that its wanted tree has."""
+    for layout in _known_layouts():
+        for pattern in layout["trees"]:
             paths = file.matching(pattern)
-            if not paths or (wanted and not set(file.matching(wanted)) <= set(paths)):
+            if not paths:
                 continue
-            tree, settings = file.tree(paths[0]), dict(known.get("input", {}))
-            needed = [
-                *known["particles"].values(),
-                *(settings.get(key, "0") for key in ("event_index", "event_id", "time")),
-            ]
-            if not all(tree.has(name) for text in needed for name in names_in(text)):
+            if wanted and not set(file.matching(wanted)) <= set(paths):
                 continue
-            if tree.has(optional := settings.pop("optional_id", "")):
-                settings["event_id"] = [*as_list(settings["event_id"]), optional]
-            for key in {"friends", "event_tree"} & set(settings):
-                found = [path for name in settings[key] for path in file.beside(tree.path, name)]
-                settings[key] = [
-                    path.removeprefix(tree.path.rpartition("/")[0] + "/") for path in found
-                ]
-            candidate = Candidate(
-                dict(known["particles"]),
-                {"tree": wanted or (paths[0] if pattern == "*" else pattern), **settings},
-                known["name"],
+            tree = file.tree(paths[0])
+            if not _has_branches_of(tree, layout):
+                continue
+            tree_name = paths[0] if pattern == "*" else pattern
+            yield Candidate(
+                particles=dict(layout["particles"]),
+                input={"tree": wanted or tree_name} | _input_keys(file, tree, layout),
+                format=layout["name"],
+                remark=layout.get("remark", ""),
+                model=layout.get("model", False),
+                doubt="" if _has_entries(file, paths) else "this tree is empty",
+                weight=layout.get("weight"),
             )
-            candidate.remark, candidate.model = known.get("remark", ""), known.get("model", False)
-            candidate.weight = known.get("weight")
-            if not any(file.tree(path).entries for path in paths):
-                candidate.doubt = "this tree is empty"
-            yield candidate
 
 
-def _sample(file: RootFile, path: str, entries: int = _SAMPLE) -> Rows:
+def _sample(file: RootFile, path: str) -> TreeRows:
     tree = file.tree(path)
-    return Rows(file, tree, [], 0, min(tree.entries, entries))
+    return TreeRows(file, tree, [], 0, min(tree.entries, _SAMPLE_ENTRIES))
 
 
 def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
-    """Everything in the file that could be the particles, the likeliest first."""
-    found: list[Candidate] = []
+    """List everything in the file, or in a tree, that could be the particles, likeliest first."""
     known = list(_known(file, wanted))
-    for pattern, paths in ({wanted: file.find(wanted)} if wanted else tree_patterns(file)).items():
-        one_of_many = bool(re.match(r"(ev|evt|event)_?\*", pattern, re.IGNORECASE))
+    patterns = {wanted: file.find(wanted)} if wanted else tree_patterns(file)
+    guessed = []
+    for pattern, paths in patterns.items():
+        one_of_many = bool(_ONE_EVENT.match(pattern))
         try:
             for candidate in by_names(_sample(file, paths[0]), one_of_many):
                 candidate.input = {"tree": pattern, **candidate.input}
-                found.append(candidate)
+                guessed.append(candidate)
         except BadFileError:
-            if (
-                not known
-            ):  # a known format may have branches that were never filled; they must not hide it
+            # A known format may have branches that were never filled; they must not hide it.
+            if not known:
                 raise
-    return [c for c in known if not c.doubt] + ranked(found) + [c for c in known if c.doubt]
+    certain = [candidate for candidate in known if not candidate.doubt]
+    doubtful = [candidate for candidate in known if candidate.doubt]
+    return certain + ranked(guessed) + doubtful
 
 
 def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
-    """The config with tree, layout and particles filled in, and notes on what was chosen."""
-    wanted = config.input.tree
-    if config.particles is not None:
-        tree = wanted or _tree_with(
-            file, names_in(config.particles.phi or str(config.particles.px))
+    """Fill in tree, layout and particles. Return the config, and notes on what was chosen."""
+    if config.particles is None:
+        advice = (
+            "Name them under [particles] in a config; "
+            f"`flowcumulants inspect {shown(file.path)}` shows how."
         )
+        candidate = choose(_candidates_for(config, file), advice)
+    else:
+        tree = config.input.tree or _tree_with(file, _azimuth_branches(config.particles))
         file.find(tree)
         candidate = next(_known(file, tree), Candidate({}, {"tree": tree}))
-    else:
-        known = [candidate for candidate in _known(file, wanted) if wanted or not candidate.doubt]
-        if known or not (wanted and LAYOUT_KEYS & config.input.model_fields_set):
-            found = known or candidates(file, wanted)
-        else:
-            path = file.find(wanted)[0]
-            piece = TreePiece(
-                file.path, file.identity, path, 0, min(file.tree(path).entries, _SAMPLE)
-            )
-            found = ranked(list(by_names(piece.read(config.input, file))))
-        if not known and not wanted:
-            require_entries(file)
-        advice = f"Name them under [particles] in a config; `flowcumulants inspect {shown(file.path)}` shows how."
-        candidate = choose(found, advice)
-    completed = apply(config, candidate)
+    completed, notes = adopt(config, candidate)
     _require_counter(completed, file)
-    return completed, describe(config, completed, candidate)
+    return completed, notes
+
+
+def _candidates_for(config: Config, file: RootFile) -> list[Candidate]:
+    """List the candidates that fit what the config says of the tree and its layout."""
+    wanted = config.input.tree
+    known = [candidate for candidate in _known(file, wanted) if wanted or not candidate.doubt]
+    if known:
+        return known
+    if wanted and LAYOUT_KEYS & config.input.model_fields_set:
+        path = file.find(wanted)[0]
+        events = first_entries(file, path, _SAMPLE_ENTRIES).read(config.input, file)
+        return ranked(list(by_names(events)))
+    guessed = candidates(file, wanted)
+    if not wanted:
+        require_entries(file)
+    return guessed
+
+
+def _azimuth_branches(particles: Particles) -> frozenset[str]:
+    return names_in(particles.phi or str(particles.px))
 
 
 def _tree_with(file: RootFile, branches: frozenset[str]) -> str:
+    """Return the file's only tree, or else the only one that has any of the branches."""
     patterns = tree_patterns(file)
-    found = [
-        p
-        for p, paths in patterns.items()
-        if len(patterns) == 1 or any(map(file.tree(paths[0]).has, branches))
-    ]
-    if not found:
-        raise BadFileError(
-            f"no tree has the branch {listing(branches)}. The trees are: {listing(patterns) or 'none'}."
-        )
-    if len(found) > 1:
+    if len(patterns) == 1:
+        return next(iter(patterns))
+    fitting = []
+    for pattern, paths in patterns.items():
+        if any(map(file.tree(paths[0]).has, branches)):
+            fitting.append(pattern)
+    if not fitting:
+        trees = listing(patterns) or "none"
+        raise BadFileError(f"no tree has the branch {listing(branches)}. The trees are: {trees}.")
+    if len(fitting) > 1:
         raise FlowError(
-            f"several trees have the branch {listing(branches)}. Set input.tree to one of {listing(found)}."
+            f"several trees have the branch {listing(branches)}. "
+            f"Set input.tree to one of {listing(fitting)}."
         )
-    return found[0]
+    return fitting[0]
 
 
 def _require_counter(config: Config, file: RootFile) -> None:
-    """The unused end of a padded array often still holds an earlier event's particles."""
+    """Refuse a padded array with no counter: its unused end often holds an earlier event."""
     assert config.particles is not None and config.input.tree is not None
     if config.particles.counter or config.input.rows != "events":
         return
-    text = config.particles.phi or str(config.particles.px)
     path = file.find(config.input.tree)[0]
-    for name in filter(file.tree(path).has, names_in(text)):
-        column = file.tree(path).read(name, 0, 0)
-        if (
-            column.offsets is None
-            and column.values.ndim > 1
-            and (size := column.values.shape[1]) > 4
-        ):
-            sample = _sample(file, path)
-            if partial := [
-                each for each in counters(sample, size) if sample.get(each).values.min() < size
-            ]:
-                raise FlowError(
-                    f"{name} is an array of fixed size {size}. Set particles.counter to the branch that says how many "
-                    f"are filled ({listing(partial)}?), or to {size} if all are."
-                )
+    tree = file.tree(path)
+    for name in filter(tree.has, _azimuth_branches(config.particles)):
+        column = tree.read(name, 0, 0)
+        if column.offsets is not None or column.values.ndim == 1:
+            continue
+        size = column.values.shape[1]
+        if size <= _LONGEST_VECTOR:
+            continue
+        sample = _sample(file, path)
+        below_size = [
+            counter for counter in counters(sample, size) if sample.get(counter).values.min() < size
+        ]
+        if below_size:
+            raise FlowError(
+                f"{name} is an array of fixed size {size}. "
+                "Set particles.counter to the branch that says how many are filled "
+                f"({listing(below_size)}?), or to {size} if all are."
+            )

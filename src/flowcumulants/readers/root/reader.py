@@ -1,21 +1,22 @@
 """A ROOT file as a `Reader`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from ...config import Config, Input
 from ...core.columns import Chunk
-from ...errors import listing
 from ...notes import Note
-from ..base import Entries
+from ..base import Entries, Holding, Rehearsal, entries_in
 from ..candidates import Candidate
 from . import detect
 from .file import open_again
-from .pieces import TreePiece, plan
+from .pieces import TreePiece, first_entries, plan
 
-_SAMPLE = 2000  # entries
+_SAMPLE_ENTRIES = 2000
 
 
 class RootReader:
+    """The `Reader` of a ROOT file. `detect` finds the particles, and `pieces` cuts the trees."""
+
     def __init__(self, path: str) -> None:
         self._file = open_again(path)
 
@@ -23,35 +24,34 @@ class RootReader:
     def identity(self) -> str:
         return self._file.identity
 
-    def contents(self) -> list[list[str]]:
-        file, found = self._file, []
+    def contents(self) -> list[Holding]:
+        """List the trees, with those in numbered directories taken together."""
+        file = self._file
         detect.require_entries(file)
-        for pattern, members in detect.tree_patterns(file).items():
-            entries = sum(file.tree(member).entries for member in members)
-            label = pattern + (f" ({len(members)} trees)" if len(members) > 1 else "")
-            found.append([label, f"{entries:,}", listing(file.tree(members[0]).names, 12)])
-        return found
+        holdings = []
+        for pattern, paths in detect.tree_patterns(file).items():
+            entries = sum(file.tree(path).entries for path in paths)
+            branches = file.tree(paths[0]).names
+            holdings.append(Holding(pattern, entries, branches, tree_count=len(paths)))
+        return holdings
 
     def candidates(self, tree: str | None = None) -> list[Candidate]:
         return detect.candidates(self._file, tree)
 
     def sample(self, settings: Input) -> Chunk:
-        file = self._file
-        tree = file.find(str(settings.tree))[0]
-        return TreePiece(
-            file.path, file.identity, tree, 0, min(file.tree(tree).entries, _SAMPLE)
-        ).read(settings, file)
+        tree = self._file.find(str(settings.tree))[0]
+        return first_entries(self._file, tree, _SAMPLE_ENTRIES).read(settings, self._file)
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
         return detect.complete(config, self._file)
 
-    def pieces(self, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[TreePiece]:
+    def pieces(self, settings: Input, rehearse: Rehearsal) -> Iterator[TreePiece]:
         return plan(self._file, str(settings.tree), settings, rehearse)
 
     def all_entries(self, settings: Input) -> list[Entries]:
+        """List the whole range of each tree that the settings name."""
         file = self._file
         trees = file.find(settings.tree) if settings.tree else []
         return [
-            TreePiece(file.path, file.identity, tree, 0, file.tree(tree).entries).entries
-            for tree in trees
+            entries_in(file.path, file.identity, tree, 0, file.tree(tree).entries) for tree in trees
         ]

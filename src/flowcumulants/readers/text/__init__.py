@@ -1,1 +1,1 @@
-"""The text formats of models. Each format is a file here, and a line in `formats.FORMATS`."""
+"""The text formats of models. Each is a file here, and a line in `readers/formats.py`."""

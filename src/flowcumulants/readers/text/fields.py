@@ -1,4 +1,8 @@
-"""The compiled loop that splits text into lines and fields, and reads the numbers."""
+"""The compiled loop that splits text into lines and fields, and reads the numbers.
+
+`text` is an array of bytes that ends with a newline, so looking ahead stays within it. An index is
+made unsigned where that spares Numba its test for negative ones.
+"""
 
 import math
 from typing import Any
@@ -8,16 +12,25 @@ import numpy as np
 from ...core.compiling import helper, kernel
 from ...core.hints import Array
 
-_NEWLINE, _RETURN, _SPACE, _HASH, _PLUS, _MINUS, _POINT, _ZERO = b"\n\r #+-.0"
-_D, _E = b"de"
-_LOWER_CASE = 32
-_POWERS = 10.0 ** np.arange(309)
-_MOST_DIGITS = 18  # that an integer holds
+_NEWLINE = ord("\n")
+_RETURN = ord("\r")
+_SPACE = ord(" ")  # everything up to this is white space
+_HASH = ord("#")
+_PLUS = ord("+")
+_MINUS = ord("-")
+_POINT = ord(".")
+_ZERO = ord("0")
+_D = ord("d")
+_E = ord("e")
+_LOWER_CASE_BIT = 32
+_POWERS_OF_TEN = 10.0 ** np.arange(309)
+_FULL_MANTISSA = 10**17  # with one more digit, it could overflow an integer
+_LARGEST_EXPONENT = 9999
 
 
 @helper
 def _digit(text: Array, i: int) -> Any:
-    """Above 9 for anything else."""
+    """Return the digit at i, or a number above 9 for anything else."""
     return np.uint8(text[np.uint64(i)] - _ZERO)
 
 
@@ -28,63 +41,96 @@ def _is_sign(character: Any) -> Any:
 
 @helper
 def _has_bare_exponent(text: Array, i: int) -> Any:
-    """Fortran drops the E before an exponent of three digits, as in 0.123-105."""
+    """Look behind a sign: Fortran drops the E before an exponent of three digits, in 0.123-105."""
     has_digits = _digit(text, i + 1) <= 9 and _digit(text, i + 2) <= 9 and _digit(text, i + 3) <= 9
     return has_digits and (text[i + 4] <= _SPACE or _is_sign(text[i + 4]))
 
 
 @helper
-def _number(text: Array, i: int) -> Any:
-    """The field that starts at i, or NaN for a word; and where it ends.
+def _mantissa(text: Array, i: int) -> Any:
+    """Read digits with or without a point, as mantissa × 10^exponent.
 
-    It is exact for up to 15 digits. A sign after a number starts another, as where Fortran's columns touch.
+    Returns:
+        The mantissa, the exponent, whether there is a point, and where the digits end.
     """
-    is_negative, start = text[i] == _MINUS, i
-    i += _is_sign(text[i])
-    mantissa, first, exponent, has_point = 0, i, 0, False
+    mantissa = 0
+    exponent = 0
     while _digit(text, i) <= 9:
-        if mantissa < 10 ** (_MOST_DIGITS - 1):
+        if mantissa < _FULL_MANTISSA:
             mantissa = 10 * mantissa + _digit(text, i)
         else:
             exponent += 1
         i += 1
-    if text[i] == _POINT:
-        i, has_point = i + 1, True
+    has_point = text[i] == _POINT
+    if has_point:
+        i += 1
         while _digit(text, i) <= 9:
-            if mantissa < 10 ** (_MOST_DIGITS - 1):
-                mantissa, exponent = 10 * mantissa + _digit(text, i), exponent - 1
+            if mantissa < _FULL_MANTISSA:
+                mantissa = 10 * mantissa + _digit(text, i)
+                exponent -= 1
             i += 1
-    is_number = i - first > has_point
-    has_letter = (text[i] | _LOWER_CASE) == _E or (text[i] | _LOWER_CASE) == _D
-    if is_number and (
-        has_letter or (has_point and _is_sign(text[i]) and _has_bare_exponent(text, i))
-    ):
-        i += has_letter
-        direction, power = -1 if text[i] == _MINUS else 1, 0
-        i += _is_sign(text[i])
-        is_number = _digit(text, i) <= 9
-        while _digit(text, i) <= 9:
-            power, i = min(10 * power + _digit(text, i), 9999), i + 1
-        exponent += direction * power
-    if not is_number or not (text[i] <= _SPACE or text[i] == _MINUS):
-        i = start + 1
-        while text[i] > _SPACE and text[start] != _HASH:
-            i += 1
-        return math.nan, i
+    return mantissa, exponent, has_point, i
+
+
+@helper
+def _exponent(text: Array, i: int) -> Any:
+    """Read a signed exponent. Return it, whether it has any digit, and where it ends."""
+    sign = -1 if text[i] == _MINUS else 1
+    i += _is_sign(text[i])
+    has_digits = _digit(text, i) <= 9
+    power = 0
+    while _digit(text, i) <= 9:
+        power = min(10 * power + _digit(text, i), _LARGEST_EXPONENT)
+        i += 1
+    return sign * power, has_digits, i
+
+
+@helper
+def _scaled(mantissa: int, exponent: int) -> Any:
+    """Compute mantissa × 10^exponent. It divides, since no negative power of ten is exact."""
     if exponent < 0:
-        value = mantissa / _POWERS[-exponent] if exponent > -len(_POWERS) else 0.0
-    else:
-        value = mantissa * _POWERS[exponent] if exponent < len(_POWERS) else math.inf
-    return -value if is_negative else value, i
+        return mantissa / _POWERS_OF_TEN[-exponent] if -exponent < len(_POWERS_OF_TEN) else 0.0
+    return mantissa * _POWERS_OF_TEN[exponent] if exponent < len(_POWERS_OF_TEN) else math.inf
+
+
+@helper
+def _number(text: Array, start: int) -> Any:
+    """Return the field at `start`, or NaN for a word; and where it ends.
+
+    It is exact for up to 15 digits. A minus sign after a number starts another, as where
+    Fortran's columns touch.
+    """
+    first_digit = start + _is_sign(text[start])
+    mantissa, exponent, has_point, i = _mantissa(text, first_digit)
+    is_number = i - first_digit > has_point  # a point alone is none
+    if is_number:
+        letter = text[i] | _LOWER_CASE_BIT
+        has_letter = (letter == _E) | (letter == _D)
+        if has_letter or (has_point and _is_sign(text[i]) and _has_bare_exponent(text, i)):
+            power, is_number, i = _exponent(text, i + has_letter)
+            exponent += power
+    if is_number and (text[i] <= _SPACE or text[i] == _MINUS):
+        value = _scaled(mantissa, exponent)
+        return -value if text[start] == _MINUS else value, i
+    i = start + 1
+    while text[i] > _SPACE and text[start] != _HASH:  # "#" is a field of its own
+        i += 1
+    return math.nan, i
 
 
 @kernel
 def split(text: Array, values: Array, first_fields: Array, first_bytes: Array) -> int:
-    """Fill the arrays, and return the number of lines that are not blank. The text must end with a newline.
+    """Fill the three arrays, and return the number of lines that are not blank.
 
-    Line k has the fields from first_fields[k] to first_fields[k + 1].
+    Args:
+        text: (byte,), ending with a newline.
+        values: (field,): each field as a number.
+        first_fields: (line + 1,): line k has the fields first_fields[k] to first_fields[k + 1].
+        first_bytes: (line + 1,): where each line's first field starts.
     """
-    i = lines = fields = 0
+    i = 0
+    lines = 0
+    fields = 0
     is_new_line = True
     while i < len(text):
         character = text[np.uint64(i)]
@@ -93,9 +139,13 @@ def split(text: Array, values: Array, first_fields: Array, first_bytes: Array) -
             i += 1
             continue
         if is_new_line:
-            first_fields[lines], first_bytes[lines] = fields, i
-            lines, is_new_line = lines + 1, False
-        values[np.uint64(fields)], i = _number(text, i)
+            first_fields[lines] = fields
+            first_bytes[lines] = i
+            lines += 1
+            is_new_line = False
+        value, i = _number(text, i)
+        values[np.uint64(fields)] = value
         fields += 1
-    first_fields[lines], first_bytes[lines] = fields, len(text)
+    first_fields[lines] = fields
+    first_bytes[lines] = len(text)
     return lines

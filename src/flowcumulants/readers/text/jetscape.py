@@ -1,12 +1,13 @@
-"""JETSCAPE's final states: version 1, and the later ones whose event lines are pairs of a key and a value."""
+"""JETSCAPE's final states."""
 
 import re
 
 import numpy as np
 
 from ...core.hints import Array
+from ..head import Head
 from ..model import HOLES, ModelEvents
-from .base import Format, rows_under
+from .base import TextFormat, rows_under
 from .lines import Lines
 
 _COLUMNS = {"species": 1, "status": 2, "energy": 3, "px": 4, "py": 5, "pz": 6}
@@ -15,44 +16,47 @@ _EVENT = re.compile(rf"#\s*Event\s|{_FIRST_VERSION.pattern}")
 _NAMES = {"Event": "event", "EPangle": "psi_rp", "N_hadrons": "count", "N_partons": "count"}
 
 
-class Jetscape(Format):
+class Jetscape(TextFormat):
+    """Version 1, and the later ones, whose event lines are pairs of a key and a value."""
+
     name = "JETSCAPE"
 
-    def __init__(self, head: Lines) -> None:
+    def __init__(self, first_lines: Lines) -> None:
         self._keys = {"event", "psi_rp", "count"}
-        for line in self.starts(head)[:1].tolist():
-            self._keys |= set(_event_values(head, line))
+        headers = self.starts(first_lines)
+        if len(headers):
+            self._keys.update(_event_values(first_lines, int(headers[0])))
         self.has_weights = "weight" in self._keys
 
     @staticmethod
-    def recognises(head: list[list[str]]) -> bool:
-        return head[0][:2] == ["#", "JETSCAPE_FINAL_STATE"] or bool(
-            _FIRST_VERSION.match(" ".join(head[0]))
-        )
+    def recognises(head: Head) -> bool:
+        """Look for the file's own line, or for the first event of version 1."""
+        if head.first_line[:2] == ["#", "JETSCAPE_FINAL_STATE"]:
+            return True
+        return bool(_FIRST_VERSION.match(" ".join(head.first_line)))
 
     def starts(self, lines: Lines) -> Array:
-        return np.array(
-            [line for line in lines.marked("#").tolist() if _EVENT.match(lines.text(line))],
-            np.int64,
-        )
+        comments = lines.marked("#").tolist()
+        return np.array([line for line in comments if _EVENT.match(lines.text(line))], np.int64)
 
     def events(self, lines: Lines) -> ModelEvents:
+        """Read the events, with every value that the file's first event has, and without holes."""
         headers = self.starts(lines)
-        told = [_event_values(lines, line) for line in headers.tolist()]
-        events = {
-            key: np.array([each.get(key, np.nan) for each in told]) for key in sorted(self._keys)
-        }
-        rows, offsets = rows_under(
-            lines, headers, events.pop("count"), np.setdiff1d(lines.marked("#"), headers)
-        )
+        by_event = [_event_values(lines, line) for line in headers.tolist()]
+        events = {}
+        for key in sorted(self._keys):
+            events[key] = np.array([values.get(key, np.nan) for values in by_event])
+        comments = np.setdiff1d(lines.marked("#"), headers)
+        rows, offsets = rows_under(lines, headers, events.pop("count"), comments)
         particles = lines.table(rows, _COLUMNS)
         return ModelEvents(particles, offsets, events).keep(particles["status"] >= 0, HOLES)
 
 
 def _event_values(lines: Lines, line: int) -> dict[str, float]:
-    words, numbers = lines.words(line), lines.numbers(line)
-    if (first := _FIRST_VERSION.match(lines.text(line))) and len(numbers) > 3:
-        return {"psi_rp": numbers[1], "event": float(first[1]), "count": numbers[3]}
-    return {
-        _NAMES.get(key, key): value for key, value in zip(words[1::2], numbers[2::2], strict=False)
-    }
+    """Read the values in an event's line, under our names."""
+    numbers = lines.numbers(line)
+    first_version = _FIRST_VERSION.match(lines.text(line))
+    if first_version and len(numbers) > 3:
+        return {"psi_rp": numbers[1], "event": float(first_version[1]), "count": numbers[3]}
+    keys = [_NAMES.get(key, key) for key in lines.words(line)[1::2]]
+    return dict(zip(keys, numbers[2::2], strict=False))

@@ -1,44 +1,52 @@
-"""OSC1997A: three lines of header, and for each event a line with its number, count, b and angle."""
+"""OSC1997A."""
 
 import numpy as np
 
 from ...core.hints import Array
+from ..head import Head
 from ..model import ModelEvents
-from .base import Format, rows_under
+from .base import TextFormat, rows_under
 from .lines import Lines
 
 _COLUMNS = {"species": 1, "px": 2, "py": 3, "pz": 4, "energy": 5, "mass": 6}
+_EVENT_COLUMNS = {"event": 0, "b": 2, "psi_rp": 3}
+_EVENT_FIELDS = 4
+_FILE_HEADER_LINES = 3
 
 
-class Oscar1997(Format):
+def _file_headers(lines: Lines) -> Array:
+    """Find the lines of the file's header, which joined files have several times."""
+    header_lines: list[int] = []
+    for line in np.flatnonzero(lines.is_words).tolist():
+        if lines.text(line).upper() == "OSC1997A":
+            header_lines += range(line, min(line + _FILE_HEADER_LINES, len(lines)))
+    return np.array(header_lines, np.int64)
+
+
+class Oscar1997(TextFormat):
+    """Three lines of header, and for each event a line with its number, count, b and angle."""
+
     name = "OSC1997A"
 
-    def __init__(self, head: Lines) -> None:
-        if len(head) > 1 and "final_id_p" not in head.text(1):
-            head.fail(
-                1, "expected final_id_p_x, the only content of OSC1997A that is a final state"
-            )
+    def __init__(self, first_lines: Lines) -> None:
+        if len(first_lines) > 1 and "final_id_p" not in first_lines.text(1):
+            problem = "expected final_id_p_x, the only content of OSC1997A that is a final state"
+            first_lines.fail(1, problem)
 
     @staticmethod
-    def recognises(head: list[list[str]]) -> bool:
-        return head[0][0].upper() == "OSC1997A"
+    def recognises(head: Head) -> bool:
+        return head.first_word.upper() == "OSC1997A"
 
     def starts(self, lines: Lines) -> Array:
-        return np.flatnonzero((lines.fields == 4) & ~lines.is_words)
+        return np.flatnonzero((lines.fields == _EVENT_FIELDS) & ~lines.is_words)
 
     def events(self, lines: Lines) -> ModelEvents:
-        marks = [
-            line
-            for line in np.flatnonzero(lines.is_words).tolist()
-            if lines.text(line).upper() == "OSC1997A"
-        ]
-        file_headers = np.array(
-            [line + k for line in marks for k in range(3) if line + k < len(lines)], np.int64
-        )
+        """Read the events. A line of the file's header is none, even if it has four fields."""
+        file_headers = _file_headers(lines)
         headers = np.setdiff1d(self.starts(lines), file_headers)
-        rows, offsets = rows_under(lines, headers, lines.peek(headers, 1), file_headers)
+        counts = lines.peek(headers, 1)
+        rows, offsets = rows_under(lines, headers, counts, file_headers)
         events = {
-            name: lines.column(headers, field, name)
-            for name, field in (("event", 0), ("b", 2), ("psi_rp", 3))
+            name: lines.column(headers, field, name) for name, field in _EVENT_COLUMNS.items()
         }
         return ModelEvents(lines.table(rows, _COLUMNS), offsets, events)

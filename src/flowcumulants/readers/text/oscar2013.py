@@ -1,123 +1,141 @@
-"""OSCAR2013 particle lists, as SMASH writes them: plain, extended, with ensembles, or with custom columns."""
+"""OSCAR2013 particle lists, as SMASH writes them."""
 
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from ...core.hints import Array
+from ..head import Head
 from ..model import ModelEvents
-from .base import Format
+from .base import TextFormat
 from .lines import Lines, Truncated, rows_of
 
 _EVENT = re.compile(
-    r"#\s*event\s+(\d+)(?:\s+ensemble\s+(\d+))?\s+(in|out|end)\b\s*(\S*)", re.IGNORECASE
+    r"#\s*event\s+(?P<number>\d+)(?:\s+ensemble\s+(?P<ensemble>\d+))?"
+    r"\s+(?P<kind>in|out|end)\b\s*(?P<count>\S*)",
+    re.IGNORECASE,
 )
 _NAMES = {"p0": "energy", "pdg": "species", "x": "rx", "y": "ry", "z": "rz", "t": "time"}
 """y is the rapidity here, so the positions get other names."""
+_CONTENTS = ("particle_lists", "initial_conditions")
 _IN_GEV = ("px", "py", "pz", "energy", "mass")
-_ESSENTIAL = (*_IN_GEV, "species", "charge")
+_ESSENTIAL = (*_IN_GEV, "species", "charge")  # the others may hold anything
 
 
-class Oscar2013(Format):
-    name = "OSCAR2013"
-
-    def __init__(self, head: Lines) -> None:
-        self._header = head.text(0).lstrip("#! \t").split()
-        if len(self._header) < 2 or self._header[1] not in ("particle_lists", "initial_conditions"):
-            head.fail(
-                0,
-                "this is not a file of particle lists. Use SMASH's Particles output, not its Collisions",
-            )
-        self._columns = {
-            _NAMES.get(name, name): field for field, name in enumerate(self._header[2:])
-        }
-        for name in sorted({"px", "py"} - set(self._columns)):
-            head.fail(0, f"the column {name} is missing")
-        self._in_mev = self._columns_in_mev(head)
-        missing = [name for name in ("pz", "pdg") if name not in self._header]
-        self._lacking = (
-            f" Line {head.number_of(0)} names no {' or '.join(missing)}." if missing else ""
-        )
-
-    def _columns_in_mev(self, head: Lines) -> list[str]:
-        """Without a line of units, all is in GeV."""
-        label, _, listed = head.text(1).lower().partition(":") if len(head) > 1 else ("", "", "")
-        words = listed.split() if label.strip("# \t") == "units" else []
-        units = {
-            name: words[field].partition("/")[0]
-            for name, field in self._columns.items()
-            if field < len(words)
-        }
-        for name in _IN_GEV:
-            if units.get(name, "gev") not in ("gev", "mev"):
-                head.fail(
-                    1,
-                    f"the unit of {name} is {units[name]!r}, and neither GeV nor MeV. Correct this line",
-                )
-        return [name for name, unit in units.items() if unit == "mev"]
-
-    @staticmethod
-    def recognises(head: list[list[str]]) -> bool:
-        return "".join(head[0][:2]).startswith(("#!OSCAR2013", "#!ASCII"))
-
-    def starts(self, lines: Lines) -> Array:
-        """The ensembles of one event interleave, so a cut is safe where the number changes after an end."""
-        found, last = [], None
-        for line in lines.marked("#").tolist():
-            if match := _EVENT.match(lines.text(line)):
-                if (
-                    last
-                    and last[3] == "end"
-                    and match[3] != "end"
-                    and (match[1] != last[1] or match[2] in (None, "0"))
-                ):
-                    found.append(line)
-                last = match
-        return np.array(found, np.int64)
-
-    def events(self, lines: Lines) -> ModelEvents:
-        comments = lines.marked("#").tolist()
-        if len(lines) and comments[:1] != [0]:
-            lines.fail(0, "expected the start of an event here")
-        latest: dict[
-            tuple[str, str], tuple[int, int]
-        ] = {}  # each open event's last list, by number and ensemble
-        firsts, counts, values = [], [], []
-        for line, stop in zip(comments, [*comments[1:], len(lines)], strict=False):
-            text, count = lines.text(line), 0
-            match = _EVENT.match(text)
-            if match and match[3] != "end":
-                count = lines.particle_count(
-                    line, float(match[4]) if match[4].isdecimal() else np.nan
-                )
-                latest[match[1], match[2] or "0"] = line, count
-            elif match:  # SMASH writes no list for an event that has no particle
-                header, final = latest.pop((match[1], match[2] or "0"), (line, 0))
-                firsts.append(header + 1)
-                counts.append(final)
-                values.append(
-                    (float(match[1]), float(match[2] or 0), _impact_parameter(lines, line))
-                )
-            elif text.startswith("#!") and text.lstrip("#! \t").split() != self._header:
-                lines.fail(line, "the columns change here. Give each part as a file of its own")
-            lines.require_rows(line, line + 1, count, stop)
-        for header, _ in latest.values():
-            lines.fail(header, "the event is truncated: it has no line that ends it", Truncated)
-        rows, offsets = rows_of(firsts, counts)
-        essential = {name: field for name, field in self._columns.items() if name in _ESSENTIAL}
-        particles = lines.table(rows, essential, width=len(self._header) - 2)
-        particles |= {
-            name: lines.peek(rows, field)
-            for name, field in self._columns.items()
-            if name not in essential
-        }
-        particles |= {name: particles[name] / 1000 for name in self._in_mev}
-        events = dict(zip(("event", "ensemble", "b"), np.reshape(values, (-1, 3)).T, strict=True))
-        return ModelEvents(
-            particles, offsets, events | {"psi_rp": np.zeros(len(firsts))}, self._lacking
-        )
+def _header_words(text: str) -> list[str]:
+    return text.lstrip("#! \t").split()
 
 
 def _impact_parameter(lines: Lines, line: int) -> float:
     words = lines.words(line)
-    return lines.numbers(line)[words.index("impact") + 1] if "impact" in words[:-1] else np.nan
+    if "impact" not in words[:-1]:
+        return np.nan
+    return lines.numbers(line)[words.index("impact") + 1]
+
+
+class Oscar2013(TextFormat):
+    """Plain or extended lists, with ensembles, or with the columns that the first line names."""
+
+    name = "OSCAR2013"
+
+    def __init__(self, first_lines: Lines) -> None:
+        self._header = _header_words(first_lines.text(0))  # the version, the content, the columns
+        if len(self._header) < 2 or self._header[1] not in _CONTENTS:
+            first_lines.fail(
+                0,
+                "this is not a file of particle lists. "
+                "Use SMASH's Particles output, not its Collisions",
+            )
+        names = [_NAMES.get(name, name) for name in self._header[2:]]
+        self._columns = {name: field for field, name in enumerate(names)}
+        for name in ("px", "py"):
+            if name not in self._columns:
+                first_lines.fail(0, f"the column {name} is missing")
+        self._in_mev = self._columns_in_mev(first_lines)
+        missing = " or ".join(name for name in ("pz", "pdg") if name not in self._header)
+        self._lacking = f" Line {first_lines.number_of(0)} names no {missing}." if missing else ""
+
+    def _columns_in_mev(self, first_lines: Lines) -> list[str]:
+        """Read the line of units. Without one, all is in GeV."""
+        second_line = first_lines.text(1).lower() if len(first_lines) > 1 else ""
+        label, _, listed = second_line.partition(":")
+        if label.strip("# \t") != "units":
+            return []
+        words = listed.split()
+        units = {}
+        for name, field in self._columns.items():
+            if field < len(words):
+                units[name] = words[field].partition("/")[0]  # as in GeV/c
+        for name in _IN_GEV:
+            unit = units.get(name, "gev")
+            if unit not in ("gev", "mev"):
+                problem = f"the unit of {name} is {unit!r}, and neither GeV nor MeV"
+                first_lines.fail(1, f"{problem}. Correct this line")
+        return [name for name, unit in units.items() if unit == "mev"]
+
+    @staticmethod
+    def recognises(head: Head) -> bool:
+        return "".join(head.first_line[:2]).startswith(("#!OSCAR2013", "#!ASCII"))
+
+    def starts(self, lines: Lines) -> Array:
+        """Find where a new event follows an end. The ensembles of one event interleave."""
+        starts = []
+        previous = None
+        for line in lines.marked("#").tolist():
+            match = _EVENT.match(lines.text(line))
+            if not match:
+                continue
+            if previous and previous["kind"] == "end" and match["kind"] != "end":
+                has_new_number = match["number"] != previous["number"]
+                if has_new_number or match["ensemble"] in (None, "0"):
+                    starts.append(line)
+            previous = match
+        return np.array(starts, np.int64)
+
+    def events(self, lines: Lines) -> ModelEvents:
+        """Read each ensemble as an event. The reaction plane is at 0."""
+        final_lists = np.reshape(list(self._final_lists(lines)), (-1, 5))
+        firsts, counts, numbers, ensembles, b = final_lists.T
+        rows, offsets = rows_of(firsts, counts)
+        events = {"event": numbers, "ensemble": ensembles, "b": b, "psi_rp": np.zeros(len(b))}
+        return ModelEvents(self._particles(lines, rows), offsets, events, self._lacking)
+
+    def _final_lists(self, lines: Lines) -> Iterator[tuple[int, int, float, float, float]]:
+        """Yield each event's last list: its first row, its length, its number, ensemble and b."""
+        comments = lines.marked("#").tolist()
+        if len(lines) and comments[:1] != [0]:
+            lines.fail(0, "expected the start of an event here")
+        # The header and the length of each open event's latest list, by number and ensemble.
+        latest: dict[tuple[str, str], tuple[int, int]] = {}
+        for line, stop in pairwise([*comments, len(lines)]):
+            text = lines.text(line)
+            row_count = 0
+            if match := _EVENT.match(text):
+                number = match["number"]
+                ensemble = match["ensemble"] or "0"
+                if match["kind"] == "end":
+                    # SMASH writes no list for an event that has no particle.
+                    header, length = latest.pop((number, ensemble), (line, 0))
+                    b = _impact_parameter(lines, line)
+                    yield header + 1, length, float(number), float(ensemble), b
+                else:
+                    announced = float(match["count"]) if match["count"].isdecimal() else np.nan
+                    row_count = lines.particle_count(line, announced)
+                    latest[number, ensemble] = (line, row_count)
+            elif text.startswith("#!") and _header_words(text) != self._header:
+                lines.fail(line, "the columns change here. Give each part as a file of its own")
+            lines.require_rows(line, line + 1, row_count, stop)
+        for header, _ in latest.values():
+            lines.fail(header, "the event is truncated: it has no line that ends it", Truncated)
+
+    def _particles(self, lines: Lines, rows: Array) -> dict[str, Array]:
+        essential = {name: field for name, field in self._columns.items() if name in _ESSENTIAL}
+        particles = lines.table(rows, essential, width=len(self._header) - 2)
+        for name, field in self._columns.items():
+            if name not in essential:
+                particles[name] = lines.peek(rows, field)
+        for name in self._in_mev:
+            particles[name] = particles[name] / 1000
+        return particles

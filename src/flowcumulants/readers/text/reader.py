@@ -1,11 +1,15 @@
-"""A text file as a `Reader`. It is read in blocks that end where an event does, so memory stays flat."""
+"""A text file as a `Reader`.
+
+It is read in blocks that end where an event does, so memory stays flat.
+"""
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,61 +17,52 @@ from ...config import Config, Input
 from ...core import limits
 from ...core.columns import Chunk
 from ...errors import BadFileError, FlowError
-from ...files.urls import location, shown
+from ...files.text_stream import TextStream
 from ...notes import Note
-from ..base import Entries
-from ..candidates import Candidate
-from ..model import ModelEvents, complete_model, file_number, model_candidate
-from .base import Format
-from .formats import FORMATS
+from ..base import Entries, Rehearsal, entries_in
+from ..model import ModelEvents, ModelReader, file_number
 from .lines import Lines, Truncated, count_lines
-from .stream import TextStream
+
+if TYPE_CHECKING:
+    from .base import TextFormat
 
 BLOCK_BYTES = 2**22
 PIECE_BYTES = 2**24
 
-_HEAD_BYTES = 2**20
-_FIRST_LOOK = 2**16  # for the start of the next event
-_TEXT = "its text"  # in the place of a tree's name
+_IDENTITY_BYTES = 2**20
+_FIRST_LOOK = 2**16  # bytes, for the start of the next event
+_TREE_NAME = "its text"  # what the ledger has where a ROOT file has a tree's name
 
 
-def _format_of(head: bytes) -> type[Format] | None:
-    lines = (line.decode("latin-1") for line in re.findall(rb"[^\r\n]+", head[:_FIRST_LOOK]))
-    words = [
-        each
-        for line in lines
-        if (each := re.sub(r"^\s*#", "# ", line, count=1).encode("latin-1").split())
-    ][:12]
-    decoded = [[word.decode("latin-1") for word in each] for each in words]
-    return next((each for each in FORMATS if decoded and each.recognises(decoded)), None)
+def _end_of_whole_lines(text: bytes) -> int:
+    """Count the bytes of whole lines. A carriage return at the very end may yet get its newline."""
+    last_newline = text.rfind(b"\n")
+    last_return = text.rfind(b"\r", 0, len(text) - 1)
+    return max(last_newline, last_return) + 1
 
 
-def holds_text_events(path: str) -> bool:
+def _lines_before(path: str, position: int) -> int:
+    """Count a file's lines before a byte, by reading it again."""
+    count = 0
+    last_byte = b""  # "\r\n" may lie across two blocks
     with TextStream(path) as stream:
-        return _format_of(stream.read(_FIRST_LOOK)) is not None
-
-
-def _whole_lines(text: bytes) -> int:
-    """How many bytes are whole lines. A carriage return at the very end may yet get its newline."""
-    return max(text.rfind(b"\n"), text.rfind(b"\r", 0, len(text) - 1)) + 1
-
-
-def _lines_before(path: str, place: int) -> int:
-    count, last = 0, b""
-    with TextStream(path) as stream:
-        while place > 0 and (text := stream.read(BLOCK_BYTES)[:place]):
-            count += count_lines(last + text) - count_lines(last)
-            place, last = place - len(text), text[-1:]
+        while position > 0:
+            text = stream.read(BLOCK_BYTES)[:position]
+            if not text:
+                break
+            count += count_lines(last_byte + text) - count_lines(last_byte)
+            position -= len(text)
+            last_byte = text[-1:]
     return count
 
 
 @dataclass(frozen=True)
 class TextPiece:
-    """A range of a plain file's bytes, or with no `stop` the whole of any file."""
+    """A `Piece` that is a range of a plain file's bytes, or with no `stop` all of any file."""
 
     path: str
     identity: str
-    format: Format
+    format: "TextFormat"
     start: int
     stop: int | None
     file_size: int
@@ -80,128 +75,119 @@ class TextPiece:
 
     @property
     def entries(self) -> Entries:
-        return Entries(
-            self.identity,
-            _TEXT,
-            self.start,
-            self.start + self.size,
-            shown(self.path),
-            location(self.path),
-        )
+        return entries_in(self.path, self.identity, _TREE_NAME, self.start, self.start + self.size)
 
     def events(self, lines: Lines) -> ModelEvents:
-        events = self.format.events(lines)
-        events.events["file"] = np.full(events.size, file_number(self.identity))
-        return events
+        """Read whole events, and give them the value `file`."""
+        chunk = self.format.events(lines)
+        chunk.events["file"] = np.full(chunk.size, file_number(self.identity))
+        return chunk
 
     def chunks(self, settings: Input) -> Iterator[Chunk]:
+        """Read block by block. The event that a block cuts in two waits for the next block."""
         with TextStream(self.path) as stream:
             if self.stop is not None and stream.size != self.file_size:
                 raise BadFileError("the file was replaced during the analysis.")
             stream.seek(self.start)
-            place, waiting = (
-                self.start,
-                b"",
-            )  # the start of the text that is not used yet, and that text
+            waiting = b""
+            position = self.start  # of the waiting text
             while True:
-                wanted = max(
-                    BLOCK_BYTES, len(waiting)
-                )  # doubling, for an event that is larger than a block
-                more = stream.read(
-                    wanted if self.stop is None else min(wanted, self.stop - place - len(waiting))
-                )
-                text, before = waiting + more, partial(_lines_before, self.path, place)
-                if not more or place + len(text) == self.stop:
-                    yield self.events(
-                        Lines(text, before, ends_file=self.stop in (None, self.file_size))
-                    )
+                wanted = max(BLOCK_BYTES, len(waiting))  # doubling, for an event beyond a block
+                if self.stop is not None:
+                    wanted = min(wanted, self.stop - position - len(waiting))
+                block = stream.read(wanted)
+                text = waiting + block
+                lines_before = partial(_lines_before, self.path, position)
+                if not block or position + len(text) == self.stop:
+                    ends_file = self.stop in (None, self.file_size)
+                    yield self.events(Lines(text, lines_before, ends_file))
                     return
-                whole = _whole_lines(text)
-                lines = Lines(
-                    text[: whole if len(text) - whole <= limits.LINE_BYTES else None], before
-                )
-                used = self._whole_events(lines)
+                end = _end_of_whole_lines(text)
+                if len(text) - end > limits.LINE_BYTES:
+                    end = len(text)  # so that the endless line is refused
+                lines = Lines(text[:end], lines_before)
+                used = self._keep_whole_events(lines)
                 if used:
                     yield self.events(lines)
-                place, waiting = place + used, text[used:]
+                position += used
+                waiting = text[used:]
 
-    def _whole_events(self, lines: Lines) -> int:
+    def _keep_whole_events(self, lines: Lines) -> int:
         """Shorten the lines to those of whole events, and return their bytes."""
-        if last := int(self.format.starts(lines).max(initial=0)):
-            lines.shorten(last)
-            return int(lines.first_bytes[last])
-        with suppress(
-            Truncated
-        ):  # what else is wrong with it shows now, and not after all of it is read
+        last_start = int(self.format.starts(lines).max(initial=0))
+        if last_start:
+            lines.shorten(last_start)
+            return int(lines.first_bytes[last_start])
+        # What else is wrong with this long event shows now, and not after all of it is read.
+        with suppress(Truncated):
             self.format.events(lines)
         if len(lines.data) > limits.EVENT_BYTES:
-            problem = f"the event here is longer than the limit of {limits.EVENT_BYTES // 2**20} MB of text"
+            megabytes = limits.EVENT_BYTES // 2**20
+            problem = f"the event here is longer than the limit of {megabytes} MB of text"
             if not len(lines):
                 raise BadFileError(f"{problem}, all blank.")
             lines.fail(0, problem)
         return 0
 
 
-class TextReader:
-    def __init__(self, path: str) -> None:
+class TextReader(ModelReader):
+    """The `Reader` of a file in any of the text formats."""
+
+    def __init__(self, path: str, format_class: type["TextFormat"]) -> None:
         with TextStream(path) as stream:
-            head, self._is_plain, size = stream.read(_HEAD_BYTES), stream.is_plain, stream.size
-        if not head.strip():
-            raise BadFileError("this file has no events: it is empty.")
-        if head.startswith((b"root", b"PAR1")):
-            raise BadFileError("this is a compressed ROOT or Parquet file. Unpack it first.")
-        if (kind := _format_of(head)) is None:
-            known = ", ".join(each.name for each in FORMATS)
-            raise BadFileError(f"this is not a ROOT file, nor Parquet, nor text of {known}.")
+            start = stream.read(_IDENTITY_BYTES)
+        self._is_plain = stream.is_plain
         # By its first text alone, so that a compressed or a shortened copy is known too.
-        self.identity = f"text {hashlib.sha256(head).hexdigest()[:32]}"
-        format_ = kind(Lines(head[: _whole_lines(head) or None]))
-        self._whole = TextPiece(path, self.identity, format_, 0, None, size or 1)
+        self.identity = f"text {hashlib.sha256(start).hexdigest()[:32]}"
+        end = _end_of_whole_lines(start) or len(start)
+        text_format = format_class(Lines(start[:end]))
+        self.format_name = text_format.name
+        self.has_weights = text_format.has_weights
+        self._whole = TextPiece(path, self.identity, text_format, 0, None, stream.size or 1)
 
     def sample(self, settings: Input) -> Chunk:
         return self._whole.events(Lines(b""))
 
-    def candidates(self, tree: str | None = None) -> list[Candidate]:
-        kind = self._whole.format
-        return [model_candidate(kind.name, self._whole.events(Lines(b"")), kind.has_weights)]
-
-    def contents(self) -> list[list[str]]:
-        return [[self._whole.format.name, "", ", ".join(self.sample(Input()).names())]]
-
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
+        """Fill in the particles, and refuse the keys that describe a tree's layout."""
         if config.input.rows != "events" or config.input.event_id:
             raise FlowError(
-                "a text format says itself what an event is. Drop input.layout, event_index and event_id."
+                "a text format says itself what an event is. "
+                "Drop input.layout, event_index and event_id."
             )
-        return complete_model(config, self.candidates()[0])
+        return super().complete(config)
 
-    def pieces(self, settings: Input, rehearse: Callable[[Chunk], object]) -> Iterator[TextPiece]:
+    def pieces(self, settings: Input, rehearse: Rehearsal) -> Iterator[TextPiece]:
+        """Cut a plain file between events. Any other is one piece."""
         rehearse(self.sample(settings))
-        whole, start = self._whole, 0
         if not self._is_plain:
-            yield whole
+            yield self._whole
             return
-        with TextStream(whole.path) as stream:
-            while start < whole.file_size:
+        start = 0
+        with TextStream(self._whole.path) as stream:
+            while start < self._whole.file_size:
                 stop = self._next_start(stream, start + PIECE_BYTES)
-                yield TextPiece(
-                    whole.path, whole.identity, whole.format, start, stop, whole.file_size
-                )
+                yield replace(self._whole, start=start, stop=stop)
                 start = stop
 
-    def _next_start(self, stream: TextStream, place: int) -> int:
-        """Of an event at or after a byte. With none in reach, the piece runs to the end, and reading says why."""
+    def _next_start(self, stream: TextStream, position: int) -> int:
+        """Find the byte at which an event starts, at or after a position.
+
+        With none in reach, the piece runs to the end of the file, and reading it says why.
+        """
         size = _FIRST_LOOK
-        while place + size // 2 < self._whole.file_size and size <= limits.EVENT_BYTES:
-            stream.seek(place)
+        while position + size // 2 < self._whole.file_size and size <= limits.EVENT_BYTES:
+            stream.seek(position)
             text = stream.read(size)
-            first = next((end.end() for end in re.finditer(rb"[\r\n]", text)), len(text))
+            line_end = re.search(rb"[\r\n]", text)  # the first line is likely only a part of one
+            skipped = line_end.end() if line_end else len(text)
             try:
-                lines = Lines(text[first : _whole_lines(text)])
+                lines = Lines(text[skipped : _end_of_whole_lines(text)])
             except BadFileError:
                 break
-            if len(starts := self._whole.format.starts(lines)):
-                return place + first + int(lines.first_bytes[starts[0]])
+            starts = self._whole.format.starts(lines)
+            if len(starts):
+                return position + skipped + int(lines.first_bytes[starts[0]])
             size *= 4
         return self._whole.file_size
 
