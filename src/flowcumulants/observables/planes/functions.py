@@ -1,18 +1,23 @@
-"""The scalar product and the event-plane methods as formulas."""
+"""The scalar-product and event-plane methods, as functions that a formula can call.
+
+Each divides a correlation of the particles with a detector by that detector's resolution. The
+particles have the harmonic n and the detectors m, and k = n/m is called the multiple.
+
+The event-plane method and its resolutions are from Poskanzer and Voloshin, Phys. Rev. C 58 (1998)
+1671, arXiv:nucl-ex/9805001. The scalar product is from STAR, Phys. Rev. C 66 (2002) 034904,
+arXiv:nucl-ex/0206001.
+"""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from ...core.columns import Tally
-from ...errors import listing
+from ...core.hints import Array
 from ...math.resolution import full_resolution
-from ...notes import Note, warning
 from ..correlators import correlator
 from ..framework.syntax import (
     Apply,
-    Assuming,
     Call,
     Formula,
     Function,
@@ -26,248 +31,247 @@ from ..framework.syntax import (
     whole_average,
 )
 from .leaves import Alignment, Plane, Projection
-from .overlap import HeldAgainst, share_in
+from .overlap import HeldAgainst
 from .sides import Sides, sides_of
+from .unequal import assuming_equal
 
-UNEQUAL = warning(
-    "unequal detectors",
-    "{function} with two detectors takes them to respond equally, but the particles correlate {ratio:.3g} times as "
-    "strongly with the second of {sets} as with the first. That shifts the flow by about {shift:+.1%}. Name a third "
-    "detector, as in {remedy}(…, A(n), B(n), C(n)).",
-)
-
-_NEGLIGIBLE = 0.003
+_PairCorrelation = Callable[[int, int], Formula]
+"""Gives the correlation of two detectors, from their indices among those of the call."""
 
 
-def _read(call: Call, most: int) -> tuple[Place, list[Place], int]:
-    """The particles of interest, the detectors, and the multiple n/m."""
-    third = ", perhaps with C(m) after them" * (most == 3)
-    call.expect(3 <= len(call) <= 1 + most, f"{call.name}(SELECTION(n), A(m), B(m)){third}")
+def _read_arguments(call: Call, most_detectors: int) -> tuple[Place, list[Place], int]:
+    """Give the particles of interest, the detectors and the multiple, or refuse the call."""
+    forms = f"{call.name}(SELECTION(n), A(m), B(m))"
+    if most_detectors == 3:
+        forms += ", perhaps with C(m) after them"
+    call.expect(3 <= len(call) <= 1 + most_detectors, forms)
     measured, *detectors = map(call.place, range(len(call)))
-    if (
-        len({place.harmonic for place in detectors}) > 1
-        or measured.harmonic % detectors[0].harmonic
-    ):
+
+    harmonics = {detector.harmonic for detector in detectors}
+    multiple, remainder = divmod(measured.harmonic, detectors[0].harmonic)
+    if len(harmonics) > 1 or remainder:
         call.fail("the detectors need one harmonic, of which that of the particles is a multiple")
-    if len({place.particles for place in detectors}) < len(detectors):
+    names = [detector.particles for detector in detectors]
+    if len(set(names)) < len(names):
         call.fail("a resolution needs different detectors")
     if has_vectors(call.config, measured.particles):
         call.fail(
             f"{measured.particles} stores only a flow vector, and has no particles to measure"
         )
-    for name in (
-        place.particles for place in detectors if place.particles in call.config.differential
-    ):
-        call.fail(
-            f"{name} is a selection, but a detector is needed here", " Define it under [subevents]."
-        )
-    return measured, detectors, measured.harmonic // detectors[0].harmonic
+    for name in names:
+        if name in call.config.differential:
+            problem = f"{name} is a selection, but a detector is needed here"
+            call.fail(problem, " Define it under [subevents].")
+    return measured, detectors, multiple
+
+
+def _undefined_unless_positive(x: Array) -> Array:
+    """Keep the replicas (replica, ...) only where the full sample's value is positive."""
+    return np.where(x[0] > 0, x, np.nan)
 
 
 def _positive(correlation: Formula, harmonic: int) -> Formula:
-    """Undefined where it is negative: only in harmonic 1 can two detectors point in opposite directions."""
+    """Make two detectors' correlation undefined where it is negative.
+
+    Harmonic 1 is exempt, since there two detectors can point in opposite directions.
+    """
     if harmonic == 1:
         return correlation
-    return Apply("positive", (correlation,), lambda x: np.where(x[0] > 0, x, np.nan))
+    return Apply("positive", (correlation,), _undefined_unless_positive)
 
 
-def _resolution(
-    pair: Callable[[int, int], Formula], detectors: list[Place], multiple: int = 1
-) -> Formula:
-    """Of the first detector, from the correlations of pairs of them."""
-    harmonic = detectors[0].harmonic * (1 if multiple % 2 else 2)
+def _resolution(pair: _PairCorrelation, detectors: list[Place], multiple: int = 1) -> Formula:
+    """Give the first detector's resolution: √(⟨AB⟩⟨AC⟩/⟨BC⟩), or √⟨AB⟩ for two equal ones."""
+    harmonic = detectors[0].harmonic
+    if multiple % 2 == 0:  # opposite planes then look alike, as they do in an even harmonic
+        harmonic *= 2
     if len(detectors) == 3:
-        first, second, third = (_positive(pair(*two), harmonic) for two in ((0, 1), (0, 2), (1, 2)))
-        return sqrt(first * second / third)
-    return sqrt(Apply("abs", (pair(0, 1),)) if harmonic == 1 else pair(0, 1))
+        ab = _positive(pair(0, 1), harmonic)
+        ac = _positive(pair(0, 2), harmonic)
+        bc = _positive(pair(1, 2), harmonic)
+        return sqrt(ab * ac / bc)
+    if harmonic == 1:
+        return sqrt(Apply("abs", (pair(0, 1),)))
+    return sqrt(pair(0, 1))
 
 
 def _flow(correlation: Formula, resolution: Formula) -> Formula:
-    return whole_average(correlation / Named("resolution", whole_average(resolution), "resolution"))
+    """Divide by the resolution in each narrow class, and report the resolution too."""
+    reported = Named("resolution", whole_average(resolution), "resolution")
+    return whole_average(correlation / reported)
 
 
-def _if_equal(
-    call: Call,
-    formula: Formula,
-    measured: Place | None,
-    detectors: list[Place],
-    against: Callable[[int], Formula],
+def _held_against(
+    flow: Formula, measured: Place, against: list[Place], detectors: list[Place]
 ) -> Formula:
-    """`measured` is None if the particles have a gap from both detectors in the two correlations."""
-    if len(detectors) == 3:
-        return formula
-    values = {
-        "function": call.name,
-        "remedy": call.name[:2],
-        "sets": listing(p.particles for p in detectors),
-    }
-
-    def warn(ratio: float, tally: Tally) -> Note | None:
-        if measured and _may_be_nonflow(call.name, measured, detectors, ratio, tally):
-            return None
-        is_symmetric = call.name not in ("SP", "EP")
-        shift = (1 + ratio) / (2 * ratio**0.5) - 1 if is_symmetric else ratio**-0.5 - 1
-        if abs(shift) < _NEGLIGIBLE:
-            return None
-        return UNEQUAL(ratio=ratio, shift=shift, **values)
-
-    return Assuming(formula, against(0), against(1), warn)
+    """Mark which of the detectors the particles are correlated with, for the test of overlaps."""
+    pairs = tuple((measured, detector) for detector in against)
+    return HeldAgainst(flow, pairs, tuple(detectors))
 
 
-def _may_be_nonflow(
-    function: str, measured: Place, detectors: list[Place], ratio: float, tally: Tally
-) -> bool:
-    """Whether the stronger correlation is with the detector that holds more of the particles."""
-    first, second = (share_in(measured, detector, tally) for detector in detectors)
-    if (
-        abs(second - first) < 0.1 * (first + second)
-        or first == second
-        or (ratio > 1) != (second > first)
-    ):
-        return False
-    # The scalar product of tracks does not depend on their number, but a plane's resolution does.
-    one, other = (tally["subevents", detector.particles, "used"] for detector in detectors)
-    return function == "SP" or abs(one - other) < 0.05 * (one + other)
+def _vector_product(call: Call, first: Place, others: list[Place]) -> Leaf:
+    """Correlate one flow vector with the conjugates of others, as in ⟨u Q_A* Q_B*⟩."""
+    conjugates = [other.conjugate() for other in others]
+    return correlator(call, [first, *conjugates], equal_widths=True)
 
 
-def _held(
-    formula: Formula, measured: Place, against: list[Place], detectors: list[Place]
-) -> Formula:
-    return HeldAgainst(
-        formula, tuple((measured, detector) for detector in against), tuple(detectors)
-    )
+def _vector_pairs(call: Call, detectors: list[Place]) -> _PairCorrelation:
+    """Give ⟨Q Q'*⟩ for any two of the detectors."""
+
+    def pair(first: int, second: int) -> Formula:
+        return _vector_product(call, detectors[first], [detectors[second]])
+
+    return pair
 
 
-def _pairs(call: Call, detectors: list[Place]) -> Callable[[int, int], Formula]:
-    return lambda first, second: correlator(
-        call, [detectors[first], detectors[second].conjugate()], equal_widths=True
-    )
+def _plane_of(detector: Place) -> Plane:
+    return Plane((detector.particles,), detector.harmonic)
 
 
-def scalar_product(call: Call) -> Formula:
-    """A higher multiple takes its places from A and B in turn."""
-    measured, detectors, multiple = _read(call, 3)
-    pair = _pairs(call, detectors)
+def _plane_pairs(harmonic: int, detectors: list[Place]) -> _PairCorrelation:
+    """Give ⟨cos n(Ψ - Ψ')⟩ for any two of the detectors, n being the particles' `harmonic`."""
 
-    def against(first: int) -> Formula:
-        places = (detectors[(first + place) % 2].conjugate() for place in range(multiple))
-        return correlator(call, [measured, *places], equal_widths=True)
+    def pair(first: int, second: int) -> Formula:
+        return Alignment(harmonic, _plane_of(detectors[first]), _plane_of(detectors[second]))
 
-    if multiple > 2 and any(has_vectors(call.config, place.particles) for place in detectors[:2]):
-        call.fail(
-            "with stored vectors, SP reaches only twice their harmonic",
-            " Use EP for higher multiples.",
-        )
-    if multiple % 2 == 0:
-        flow = _flow(against(0), _positive(pair(0, 1), detectors[0].harmonic) ** (multiple // 2))
-    else:
-        resolution = _resolution(pair, detectors)
-        if multiple > 1:
-            resolution = resolution * pair(0, 1) ** (multiple // 2)
-        flow = _if_equal(call, _flow(against(0), resolution), measured, detectors, against)
-    return _held(flow, measured, detectors[: min(multiple, 2)], detectors)
-
-
-def _planes(detectors: list[Place]) -> list[Plane]:
-    return [Plane((place.particles,), place.harmonic) for place in detectors]
+    return pair
 
 
 def _projection(call: Call, measured: Place, plane: Plane) -> Leaf:
-    return Projection(measured, plane, measured.particles in call.config.differential)
+    """Give ⟨cos n(φ - Ψ)⟩."""
+    is_selection = measured.particles in call.config.differential
+    return Projection(measured, plane, is_selection)
 
 
-def _alignments(harmonic: int, planes: list[Plane]) -> Callable[[int, int], Formula]:
-    return lambda first, second: Alignment(harmonic, planes[first], planes[second])
+def _projections(call: Call, measured: Place, detectors: list[Place]) -> list[Formula]:
+    """Give ⟨cos n(φ - Ψ)⟩ for the plane of each detector."""
+    return [_projection(call, measured, _plane_of(detector)) for detector in detectors]
+
+
+def scalar_product(call: Call) -> Formula:
+    """SP: v = ⟨u Q_A*⟩ / R_A, with u = e^{inφ}.
+
+    A multiple k needs k flow vectors, which are taken from A and B in turn. Each pair of them
+    brings a factor ⟨Q_A Q_B*⟩ into the resolution, and one that is left over brings R_A.
+    """
+    measured, detectors, multiple = _read_arguments(call, most_detectors=3)
+    is_stored = any(has_vectors(call.config, detector.particles) for detector in detectors[:2])
+    if multiple > 2 and is_stored:
+        problem = "with stored vectors, SP reaches only twice their harmonic"
+        call.fail(problem, " Use EP for higher multiples.")
+
+    def starting_with(first: int) -> Formula:
+        in_turn = [detectors[(first + step) % 2] for step in range(multiple)]
+        return _vector_product(call, measured, in_turn)
+
+    pair = _vector_pairs(call, detectors)
+    whole_pairs, left_over = divmod(multiple, 2)
+    if left_over:
+        resolution = _resolution(pair, detectors)
+        if whole_pairs:
+            resolution = resolution * pair(0, 1) ** whole_pairs
+    else:
+        resolution = _positive(pair(0, 1), detectors[0].harmonic) ** whole_pairs
+    flow = _flow(starting_with(0), resolution)
+
+    if left_over and len(detectors) == 2:
+        correlations = [starting_with(0), starting_with(1)]
+        flow = assuming_equal(call.name, flow, measured, detectors, correlations)
+    return _held_against(flow, measured, detectors[: min(multiple, 2)], detectors)
 
 
 def event_plane(call: Call) -> Formula:
-    measured, detectors, multiple = _read(call, 3)
-    planes = _planes(detectors)
-
-    def against(index: int) -> Formula:
-        return _projection(call, measured, planes[index])
-
-    flow = _flow(
-        against(0), _resolution(_alignments(measured.harmonic, planes), detectors, multiple)
-    )
-    return _held(
-        _if_equal(call, flow, measured, detectors, against), measured, detectors[:1], detectors
-    )
+    """EP: v = ⟨cos n(φ - Ψ_A)⟩ / R_A, with the resolution from two or three planes."""
+    measured, detectors, multiple = _read_arguments(call, most_detectors=3)
+    projections = _projections(call, measured, detectors)
+    pair = _plane_pairs(measured.harmonic, detectors)
+    flow = _flow(projections[0], _resolution(pair, detectors, multiple))
+    if len(detectors) == 2:
+        flow = assuming_equal(call.name, flow, measured, detectors, projections)
+    return _held_against(flow, measured, detectors[:1], detectors)
 
 
 def _unless_opposite(correlation: Formula, usual: Formula, opposite: Formula) -> Formula:
-    """For m = 1 it is known only afterwards whether the second side points the other way, so both are kept."""
-    return Apply("where", (Apply("max", (correlation, Number(0))), usual, opposite))
+    """Take `usual` where the two detectors' correlation is positive, and else `opposite`.
+
+    For m = 1 only the finished sums show whether the second detector points the other way. So
+    the sums for both cases are kept.
+    """
+    positive_part = Apply("max", (correlation, Number(0)))
+    return Apply("where", (positive_part, usual, opposite))
 
 
 def full_event_plane(call: Call) -> Formula:
-    measured, detectors, multiple = _read(call, 2)
-    planes = _planes(detectors)
-    first, second = planes
-    alignment: Formula = Alignment(first.harmonic, first, second)
+    """EP_full: v = ⟨cos n(φ - Ψ)⟩ / R, with the plane of two equal detectors together.
+
+    R is extrapolated from the resolution of one of them, √⟨cos m(Ψ_A - Ψ_B)⟩.
+    """
+    measured, detectors, multiple = _read_arguments(call, most_detectors=2)
+    first, second = map(_plane_of, detectors)
     both = Plane(first.sets + second.sets, first.harmonic)
+    alignment: Formula = Alignment(first.harmonic, first, second)
     projection: Formula = _projection(call, measured, both)
     if first.harmonic == 1:
         opposite = _projection(call, measured, both._replace(is_opposite=True))
         projection = _unless_opposite(alignment, projection, opposite)
         alignment = Apply("abs", (alignment,))
-    flow = _flow(projection, Apply("R_full", (sqrt(alignment), Number(multiple)), full_resolution))
-    flow = _if_equal(
-        call, flow, measured, detectors, lambda index: _projection(call, measured, planes[index])
-    )
-    return _held(flow, measured, detectors, detectors)
+    resolution = Apply("R_full", (sqrt(alignment), Number(multiple)), full_resolution)
+    flow = _flow(projection, resolution)
+
+    separately = _projections(call, measured, detectors)
+    flow = assuming_equal(call.name, flow, measured, detectors, separately)
+    return _held_against(flow, measured, detectors, detectors)
 
 
-def _far_sides(call: Call, measured: Place, detectors: list[Place]) -> tuple[list[Place], Sides]:
-    """For each of the two detectors, the particles on the side that is far from it."""
+def _sides(call: Call, measured: Place, detectors: list[Place]) -> Sides:
+    """Find on which sides in η two detectors lie, or refuse the call."""
     keys = call.config.particles_of(measured.particles)
     if keys and not keys.has("y"):
         call.fail(
             f"{call.name} needs eta or y among the keys of the particles of {measured.particles}"
         )
-    first, second = (place.particles for place in detectors)
+    first, second = (detector.particles for detector in detectors)
     sides = sides_of(call.config, measured.particles, first, second)
     if sides is None:
-        call.fail(
-            f"{first} and {second} do not lie on two sides in η",
-            " Give them cuts such as eta < -0.4 and eta > 0.4.",
-        )
-    return [
-        measured._replace(condition=sides.condition(is_first)) for is_first in (True, False)
-    ], sides
+        problem = f"{first} and {second} do not lie on two sides in η"
+        call.fail(problem, " Give them cuts such as eta < -0.4 and eta > 0.4.")
+    return sides
 
 
 def _eta_sub(call: Call, uses_planes: bool) -> Formula:
-    """Each particle against the detector on the far side (Poskanzer and Voloshin; STAR's η-sub method)."""
-    measured, detectors, multiple = _read(call, 2)
+    """EP_sub and SP_sub: each particle is held against the detector on the far side in η.
+
+    This is known as the η-sub method. Every particle has a gap from its detector, and the
+    particles of both sides enter one mean.
+    """
+    measured, detectors, multiple = _read_arguments(call, most_detectors=2)
     if multiple > 1 and not uses_planes:
-        call.fail(
-            "SP_sub needs one harmonic for the particles and the detectors",
-            " Use EP_sub for higher multiples.",
-        )
-    far, sides = _far_sides(call, measured, detectors)
+        problem = "SP_sub needs one harmonic for the particles and the detectors"
+        call.fail(problem, " Use EP_sub for higher multiples.")
+    sides = _sides(call, measured, detectors)
+    far_from_first = measured._replace(condition=sides.condition(far_from_first=True))
+    far_from_second = measured._replace(condition=sides.condition(far_from_first=False))
+
     if uses_planes:
-        planes = _planes(detectors)
-        pair = _alignments(measured.harmonic, planes)
-        first, second = (
-            _projection(call, place, plane) for place, plane in zip(far, planes, strict=True)
-        )
+        pair = _plane_pairs(measured.harmonic, detectors)
+        first = _projection(call, far_from_first, _plane_of(detectors[0]))
+        second = _projection(call, far_from_second, _plane_of(detectors[1]))
     else:
-        pair = _pairs(call, detectors)
-        first, second = (
-            correlator(call, [place, detector.conjugate()], equal_widths=True)
-            for place, detector in zip(far, detectors, strict=True)
-        )
+        pair = _vector_pairs(call, detectors)
+        first = _vector_product(call, far_from_first, [detectors[0]])
+        second = _vector_product(call, far_from_second, [detectors[1]])
     correlation: Formula = Pooled(first, second)
-    flow = _flow(correlation, _resolution(pair, detectors, multiple))
+    resolution = _resolution(pair, detectors, multiple)
+
     if detectors[0].harmonic == 1 and multiple % 2:
-        correlation = _unless_opposite(pair(0, 1), correlation, Pooled(first, second, turned=True))
-        flow = _flow(correlation, _resolution(pair, detectors, multiple))
-    else:  # directed flow differs between the sides anyway
-        flow = _if_equal(call, flow, None, detectors, lambda index: (first, second)[index])
-    return HeldAgainst(
-        flow, tuple(zip(far, detectors, strict=True)), tuple(detectors), sides.is_from_cuts
-    )
+        # Directed flow differs between the sides anyway, so it cannot test the detectors.
+        turned = Pooled(first, second, turned=True)
+        flow = _flow(_unless_opposite(pair(0, 1), correlation, turned), resolution)
+    else:
+        flow = _flow(correlation, resolution)
+        flow = assuming_equal(call.name, flow, None, detectors, [first, second])
+    pairs = ((far_from_first, detectors[0]), (far_from_second, detectors[1]))
+    return HeldAgainst(flow, pairs, tuple(detectors), sides.is_from_cuts)
 
 
 FUNCTIONS: dict[str, Function] = {

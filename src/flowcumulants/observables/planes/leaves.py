@@ -1,4 +1,4 @@
-"""Event planes, and what is measured of them."""
+"""Event planes, and the two means that are measured with them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,21 +7,32 @@ from ..framework.syntax import Leaf, Place
 
 
 class Plane(NamedTuple):
-    """Ψ of one detector, or of two together. The second of those may be turned the other way."""
+    """The event plane Ψ of one detector, or of two together.
+
+    Attributes:
+        sets: The names of the detectors.
+        harmonic: The m of their flow vectors, whose angle is mΨ.
+        is_opposite: Whether the second detector's flow vector is subtracted rather than added.
+    """
 
     sets: tuple[str, ...]
     harmonic: int
     is_opposite: bool = False
 
     def __str__(self) -> str:
-        return (" - " if self.is_opposite else " + ").join(
-            f"{name}({self.harmonic})" for name in self.sets
-        )
+        operator = " - " if self.is_opposite else " + "
+        return operator.join(f"{name}({self.harmonic})" for name in self.sets)
 
 
 @dataclass(frozen=True)
 class Projection(Leaf):
-    """⟨cos n(φ - Ψ)⟩ over a set's particles."""
+    """⟨cos n(φ - Ψ)⟩ over a set's particles: their flow, before it is divided by the resolution.
+
+    Attributes:
+        place: The particles, and their harmonic n.
+        plane: The plane Ψ. Each particle sees it without itself and without its daughters.
+        is_selection: Whether the particles are those of a [differential] table, and so have bins.
+    """
 
     place: Place
     plane: Plane
@@ -36,13 +47,15 @@ class Projection(Leaf):
         return 1
 
     def __str__(self) -> str:
-        where = f" where {self.place.condition}" if self.place.condition else ""
-        return f"⟨cos {self.place.harmonic}(φ[{self.place.particles}{where}] - Ψ[{self.plane}])⟩"
+        particles = self.place.particles
+        if self.place.condition:
+            particles += f" where {self.place.condition}"
+        return f"⟨cos {self.place.harmonic}(φ[{particles}] - Ψ[{self.plane}])⟩"
 
 
 @dataclass(frozen=True)
 class Alignment(Leaf):
-    """⟨cos n(Ψ - Ψ')⟩ over events."""
+    """⟨cos n(Ψ - Ψ')⟩ over events, for two planes. Their resolutions follow from it."""
 
     harmonic: int
     first: Plane

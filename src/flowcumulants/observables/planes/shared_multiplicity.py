@@ -27,22 +27,26 @@ from .leaves import Alignment, Plane, Projection
 
 _COUNTS = ["1", "N", "N'", "pairs"]
 _STRENGTH = ["Σ|u|²", "u u* of pairs"]
-_STEP = 1.01  # in N, for the slope
+_STEP_IN_MULTIPLICITY = 1.01  # as a factor, for the slope
+_LEAST_CHI_SQUARED = 0.01  # noise can make the measured one negative
+_LOWEST_DELTA = -0.5  # that of a fixed M = 2
 
 
-def _sides(leaf: Projection | Alignment) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The names of the sets in each of the two things that the leaf correlates."""
+def _correlated_sets(leaf: Projection | Alignment) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Name the sets in each of the two things that the leaf correlates."""
     if isinstance(leaf, Projection):
         return (leaf.place.particles,), leaf.plane.sets
     return leaf.first.sets, leaf.second.sets
 
 
 def _planes(leaf: Projection | Alignment) -> list[Plane]:
-    return [leaf.plane] if isinstance(leaf, Projection) else [leaf.first, leaf.second]
+    if isinstance(leaf, Projection):
+        return [leaf.plane]
+    return [leaf.first, leaf.second]
 
 
 def _counts_block(leaf: Projection | Alignment) -> str:
-    first, second = (" + ".join(names) for names in _sides(leaf))
+    first, second = (" + ".join(names) for names in _correlated_sets(leaf))
     return f"planes/particles of {first} and {second}"
 
 
@@ -51,59 +55,87 @@ def _strength_block(plane: Plane) -> str:
 
 
 def _is_of_tracks(name: str, sets: ParticleSets) -> bool:
+    """Tell whether a set's particles are in the main list, whose multiplicity a class can fix."""
+    if name not in sets.named:
+        return False
     selection = sets.config.differential.get(name)
-    if name not in sets.named or (selection and selection.daughters):
+    if selection and selection.daughters:
         return False
     return sets.named[name].particle_list == MAIN_LIST
+
+
+def _total(terms: list[list[TuplePlace]], declarations: Declarations) -> Value:
+    """Add up several sums over tuples of distinct particles."""
+    totals = [declarations.tuples.total(term) for term in terms]
+    return declarations.plan.add([(1, total, ONE) for total in totals])
+
+
+def _counts(leaf: Projection | Alignment, declarations: Declarations) -> list[Value]:
+    """Ask for the sums of `_COUNTS`, from which δ follows."""
+    first_sets, second_sets = _correlated_sets(leaf)
+    first = [TuplePlace(name, (), 0) for name in first_sets]
+    second = [TuplePlace(name, (), 0) for name in second_sets]
+    return [
+        ONE,
+        _total([[one] for one in first], declarations),
+        _total([[other] for other in second], declarations),
+        _total([[one, other] for one in first for other in second], declarations),
+    ]
+
+
+def _strength(plane: Plane, sets: ParticleSets, declarations: Declarations) -> list[Value]:
+    """Ask for the sums of `_STRENGTH`, with u = c w e^{imφ}. Their ratio is N v² of a detector."""
+    squares = []
+    products = []
+    for name in plane.sets:
+        members = sets.named[name]
+        factors = members.correction_factors + members.weight_factors(members.weight)
+        u = TuplePlace(name, factors, plane.harmonic)
+        squares.append([TuplePlace(name, factors + factors, 0)])
+        products.append([u, u.conjugate()])
+    of_pairs = _total(products, declarations)
+    return [_total(squares, declarations), of_pairs]
 
 
 def declare(
     leaves: list[Projection | Alignment], sets: ParticleSets, declarations: Declarations
 ) -> None:
-    """The sums for the leaves whose particles all lie in the main list."""
-
-    def total(terms: list[list[TuplePlace]]) -> Value:
-        return declarations.plan.add([(1, declarations.tuples.total(each), ONE) for each in terms])
-
-    def counted(name: str) -> TuplePlace:
-        return TuplePlace(name, (), 0)
-
-    blocks: dict[str, tuple[list[str], list[Value]]] = {}
+    """Ask for the sums that `factor` needs, for leaves whose particles are all in the main list."""
+    blocks: dict[str, tuple[list[str], list[Value]]] = {}  # by name, since leaves share them
     for leaf in leaves:
-        first, second = _sides(leaf)
+        first, second = _correlated_sets(leaf)
         if not all(_is_of_tracks(name, sets) for name in first + second):
             continue
-        singles = [total([[counted(name)] for name in names]) for names in (first, second)]
-        pairs = total([[counted(one), counted(other)] for one in first for other in second])
-        blocks[_counts_block(leaf)] = _COUNTS, [ONE, *singles, pairs]
+        blocks[_counts_block(leaf)] = (_COUNTS, _counts(leaf, declarations))
         for plane in _planes(leaf):
-            waves = []
-            for name in plane.sets:
-                members = sets.named[name]
-                factors = members.correction_factors + members.weight_factors(members.weight)
-                waves.append(TuplePlace(name, factors, plane.harmonic))
-            squares = [[wave._replace(factors=2 * wave.factors, harmonic=0)] for wave in waves]
-            products = total([[wave, wave.conjugate()] for wave in waves])
-            blocks[_strength_block(plane)] = _STRENGTH, [total(squares), products]
+            blocks[_strength_block(plane)] = (_STRENGTH, _strength(plane, sets, declarations))
     for name, (labels, values) in blocks.items():
-        declarations.total(name, [("sum of", labels)], values, is_complex=False, sheet="classes")
+        axes = [("sum of", labels)]
+        declarations.total(name, axes, values, is_complex=False, sheet="classes")
 
 
 def _slope(plane: Plane, harmonic: int, groups: Groups) -> Array:
-    """d ln R / d ln N, as (narrow class,). χ² = 2 N v² is in proportion to N."""
+    """Compute s = d ln R / d ln N as (narrow class,), from χ² = 2 N v² being proportional to N."""
     squares, products = groups.block(_strength_block(plane))[0].T
-    chi = np.sqrt(np.maximum(2 * len(plane.sets) * products / squares, 0.01))
+    chi_squared = 2 * len(plane.sets) * products / squares
+    chi = np.sqrt(np.maximum(chi_squared, _LEAST_CHI_SQUARED))
     multiple = harmonic // plane.harmonic
-    growth = resolution(chi * _STEP**0.5, multiple) / resolution(chi, multiple)
-    return np.log(growth) / np.log(_STEP)
+    with_more = resolution(chi * _STEP_IN_MULTIPLICITY**0.5, multiple)
+    growth = with_more / resolution(chi, multiple)
+    return np.log(growth) / np.log(_STEP_IN_MULTIPLICITY)
 
 
 def factor(leaf: Projection | Alignment, groups: Groups) -> Array | float:
-    """By which the leaf's value is off, as (replica, narrow class, 1)."""
+    """Compute the factor by which a leaf's value is off, as (replica, narrow class, 1).
+
+    It is (1 + δ)^s for one plane, and (1 + δ)^{s s'} for two.
+    """
     if not groups.has(_counts_block(leaf)):
         return 1.0
     events, first, second, pairs = np.moveaxis(groups.block(_counts_block(leaf)), -1, 0)
-    delta = np.clip(events * pairs / (first * second) - 1, -0.5, 0)
+    delta = events * pairs / (first * second) - 1
+    delta = np.clip(delta, _LOWEST_DELTA, 0)
     harmonic = leaf.place.harmonic if isinstance(leaf, Projection) else leaf.harmonic
-    slope = np.prod([_slope(plane, harmonic, groups) for plane in _planes(leaf)], axis=0)
-    return np.nan_to_num((1 + delta) ** slope, nan=1.0)[..., None]
+    slopes = [_slope(plane, harmonic, groups) for plane in _planes(leaf)]
+    factors = (1 + delta) ** np.prod(slopes, axis=0)
+    return np.nan_to_num(factors, nan=1.0)[..., None]
