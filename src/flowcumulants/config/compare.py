@@ -10,10 +10,12 @@ from . import file
 from .model import Config
 from .table import FINISHES
 
-Path = tuple[str, ...]
+KeyPath = tuple[str, ...]
 """A key with the tables that it lies in, such as ("events", "centrality", "edges")."""
 
-_NO_PART_IN_THE_SUMS = {("input", "files"), ("input", "chunk_size"), ("variations",)}
+_NOT_COMPARED = {("input", "files"), ("input", "chunk_size"), ("variations",)}
+"""Jobs differ in the first two. Variations are compared one by one, as whole configs."""
+
 _FOUND_IN_THE_FILE = {("input", "tree"), ("input", "friends")}
 """These only say where the branches are. Events from coffea or from memory have none."""
 _FROM_THE_DATA = {
@@ -25,8 +27,10 @@ _FROM_THE_DATA = {
     "at_narrow",
     "recentre",
 }
-_LONGEST_VALUE = 300  # characters, in a message
-_MOST_SHOWN = 5
+"""Keys that are taken from the events if the config leaves them open, and so differ by job."""
+
+_MOST_CHARACTERS_SHOWN = 300  # of a value in a message
+_MOST_KEYS_SHOWN = 5
 
 
 class Setting(NamedTuple):
@@ -37,7 +41,7 @@ class Setting(NamedTuple):
 
 
 def _members(value: Any) -> dict[str, Any] | None:
-    """The keys within a table or a list of tables; None for a single value."""
+    """Return the keys within a table or a list of tables, or None for a single value."""
     if isinstance(value, BaseModel | dict):
         return file.keyed(value, defaults=True)
     if isinstance(value, list) and any(isinstance(item, BaseModel | dict) for item in value):
@@ -46,43 +50,50 @@ def _members(value: Any) -> dict[str, Any] | None:
 
 
 def _only_finishes(table: Any, key: str) -> bool:
-    field = type(table).model_fields.get(key) if isinstance(table, BaseModel) else None
+    """Whether the key is marked with FINISHES in its table."""
+    if not isinstance(table, BaseModel):
+        return False
+    field = type(table).model_fields.get(key)
     return field is not None and FINISHES in field.metadata
 
 
-def _walk(value: Any, path: Path, only_finishes: bool) -> Iterator[tuple[Path, Setting]]:
-    """A histogram counts by its contents, and not by the name of its file."""
-    if value is None or path in _NO_PART_IN_THE_SUMS:
+def _walk(value: Any, path: KeyPath, only_finishes: bool) -> Iterator[tuple[KeyPath, Setting]]:
+    """Yield every single value within `value`, which lies at `path` in a config."""
+    if value is None or path in _NOT_COMPARED:
         return
-    if path == ("events", "recentre") and not value:  # false, no offsets and no key all sort alike
+    # False, an empty list of offsets and no key at all mean the same.
+    if path == ("events", "recentre") and not value:
         return
     members = _members(value)
     if members is None:
         yield path, Setting(file.plain(value), only_finishes)
         return
     for key, member in members.items():
+        # A histogram counts by its contents, and not by the name of its file.
         if key in ("file", "flatten") and members.get("digest"):
             continue
-        yield from _walk(member, (*path, key), only_finishes or _only_finishes(value, key))
+        member_finishes = only_finishes or _only_finishes(value, key)
+        yield from _walk(member, (*path, key), member_finishes)
 
 
-def settings(config: Config) -> dict[Path, Setting]:
-    """Every key that has a value. A variation has those in which it differs."""
+def settings(config: Config) -> dict[KeyPath, Setting]:
+    """Return every key that has a value. A variation has those in which it differs."""
     nominal = dict(_walk(config, (), only_finishes=False))
-    every = dict(nominal)
-    for name, table in config.variations.items():
-        every["variations", name] = Setting("there", only_finishes=False)
-        every["variations", name, "source"] = Setting(table.get("source", name), only_finishes=True)
+    found = dict(nominal)
+    for name, changes in config.variations.items():
+        source = changes.get("source", name)
+        found["variations", name] = Setting("there", only_finishes=False)
+        found["variations", name, "source"] = Setting(source, only_finishes=True)
         for path, setting in _walk(config.variation(name), (), only_finishes=False):
             if nominal.get(path) != setting:
-                every[("variations", name, *path)] = setting
-    return every
+                found[("variations", name, *path)] = setting
+    return found
 
 
 class Difference(NamedTuple):
     """A key in which two configs differ. A value of None means that it is not set."""
 
-    path: Path
+    path: KeyPath
     first: Any
     second: Any
     only_finishes: bool
@@ -113,19 +124,22 @@ def differences(first: Config, second: Config) -> list[Difference]:
 
 
 def in_brief(value: Any) -> str:
-    """A key's value for a message."""
+    """Write a key's value for a message."""
     text = repr("unset" if value is None else value)
-    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
+    if len(text) > _MOST_CHARACTERS_SHOWN:
+        return f"{text[:_MOST_CHARACTERS_SHOWN]}…"
+    return text
 
 
 def refusal_to_add(differing: list[Difference]) -> FlowError:
-    """The error for two sums whose configs differ in these keys."""
-    clauses = [
-        f"{each.key} is {in_brief(each.first)} in one and {in_brief(each.second)} in the other"
-        for each in differing[:_MOST_SHOWN]
-    ]
+    """Make the error for two sums whose configs differ in these keys."""
+    clauses = []
+    for difference in differing[:_MOST_KEYS_SHOWN]:
+        first = in_brief(difference.first)
+        second = in_brief(difference.second)
+        clauses.append(f"{difference.key} is {first} in one and {second} in the other")
     message = f"sums from different configs cannot be added: {'; '.join(clauses)}."
-    if any(_FROM_THE_DATA.intersection(each.path) for each in differing):
+    if any(_FROM_THE_DATA.intersection(difference.path) for difference in differing):
         message += " Sums that are made separately need these as the same numbers in the config."
     return FlowError(message)
 
@@ -149,7 +163,7 @@ def common(first: Config, second: Config) -> tuple[Config, list[Difference]]:
         # Going through the variations takes long, and there can be thousands of jobs.
         compared = (Config(input=first.input), Config(input=second.input))
     differing = differences(*compared)
-    shaping = [each for each in differing if not each.only_finishes]
+    shaping = [difference for difference in differing if not difference.only_finishes]
     if shaping:
         raise refusal_to_add(shaping)
     if second.input.tree and not first.input.tree:

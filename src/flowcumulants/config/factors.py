@@ -10,6 +10,10 @@ from .table import Table
 from .values import Expressions
 
 
+def _is_name_or_number(entry: Any) -> bool:
+    return isinstance(entry, str) or values.is_number(entry)
+
+
 class Lookup(Table):
     """A factor looked up in a ROOT histogram, or in one for each species, cut or run."""
 
@@ -21,12 +25,10 @@ class Lookup(Table):
     digest: str | None = None  # of the contents; filled in when the file is read
 
     @model_validator(mode="after")
-    def _names(self) -> "Lookup":
+    def _check_entries(self) -> "Lookup":
         if (self.histogram is None) == (self.efficiency is None):
             raise ValueError("give either histogram (the factor) or efficiency (its inverse).")
-        if not self.entries or not all(
-            isinstance(v, str) or values.is_number(v) for v in self.entries.values()
-        ):
+        if not self.entries or not all(map(_is_name_or_number, self.entries.values())):
             raise ValueError(
                 'expected a histogram\'s name, or one per species, as { 211 = "pions" }.'
             )
@@ -40,7 +42,10 @@ class Lookup(Table):
 
 
 class Flatten(Table):
-    """Weights that flatten φ, from the acceptance maps in a file; with no file, from a first pass."""
+    """Weights that flatten φ.
+
+    They come from the acceptance maps in the file `flatten`, or with no file from a first pass.
+    """
 
     flatten: str = ""
     digest: str | None = None
@@ -51,26 +56,29 @@ Correction = str | Lookup | Flatten
 
 
 def one_factor(value: Any) -> Weight:
-    return Lookup.checked(value) if isinstance(value, dict) else values.expression(value)
+    """Check one weight or correction: an expression, or the table of a lookup."""
+    if isinstance(value, dict):
+        return Lookup.checked(value)
+    return values.expression(value)
 
 
 def weight_by_harmonic(value: Any) -> Weight | dict[str, Weight]:
+    """Check the reference's weight: one for all harmonics, or a table with one for each."""
     if isinstance(value, dict) and all(key.isdigit() for key in value):
-        return {key: one_factor(each) for key, each in value.items()}
+        return {harmonic: one_factor(weight) for harmonic, weight in value.items()}
+    return one_factor(value)
+
+
+def _one_correction(value: Any) -> Correction:
+    if value == "flatten":
+        return Flatten()
+    if isinstance(value, dict) and "flatten" in value:
+        return Flatten.checked(value)
     return one_factor(value)
 
 
 def _corrections(value: Any) -> list[Correction]:
-    def one(item: Any) -> Correction:
-        if item == "flatten":
-            return Flatten()
-        return (
-            Flatten.checked(item)
-            if isinstance(item, dict) and set(item) & {"flatten"}
-            else one_factor(item)
-        )
-
-    return [one(item) for item in values.as_list(value)]
+    return [_one_correction(item) for item in values.as_list(value)]
 
 
 Corrections = Annotated[list[Any], BeforeValidator(_corrections)]

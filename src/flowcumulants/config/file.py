@@ -27,7 +27,7 @@ dumps = tomli_w.dumps
 
 
 def read_text(path: str | os.PathLike[str], most: int) -> str:
-    """A text file, whatever its byte-order mark and line ends."""
+    """Read a text file of at most `most` bytes, whatever its byte-order mark and line ends."""
     try:
         with open(path, "rb") as stream:
             raw = stream.read(most + 1)
@@ -51,83 +51,98 @@ def read_text(path: str | os.PathLike[str], most: int) -> str:
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """A config file's keys, with the paths in it taken relative to the file."""
+    """Read a config file's keys. The paths in it are taken relative to the file."""
     text = read_text(path, limits.CONFIG_BYTES)
     try:
         data = loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise FlowError(f"{path} is not valid TOML: {_explained(text, str(error))}") from None
     folder = os.path.dirname(path)
-    return _anchor(data, "", folder) if folder else data
+    return _with_paths_beside(data, "", folder) if folder else data
+
+
+_TOML_ADVICE = (
+    "Text and expressions need straight quotes, true and false are in lower case, and a number "
+    "is 0.5, not .5 or 0,5."
+)
+_UNUSUAL_SPACE = r"[^\S \t]|[\u200b\u2060\ufeff]"
 
 
 def _explained(text: str, error: str) -> str:
-    place = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    """Turn the TOML parser's error into a sentence that says what to change in the text."""
+    position = re.search(r"line (\d+)", error)
+    if not position:
+        return f"{error}. {_TOML_ADVICE}"
+    number = int(position[1])
+    line = text.split("\n")[number - 1]
     if line.lstrip().startswith(("```", "~~~")):
-        return f"line {place and place[1]} is a Markdown code fence. Delete the fences before and after the config."
-    for character in re.findall(r"[^\S \t]|[\u200b\u2060\ufeff]", line)[:1]:
-        name = unicodedata.name(character, "control character").lower()
         return (
-            f"line {place and place[1]} has a {name} (U+{ord(character):04X}), as text copied from a web page often "
-            f"does. "
-            "Type a plain space there."
+            f"line {number} is a Markdown code fence. Delete the fences before and after the "
+            "config."
         )
-    quoted = f" in {line.strip()[:80]!r}" if place else ""
-    return (
-        f"{error}{quoted}. Text and expressions need straight quotes, true and false are in lower case, "
-        "and a number is 0.5, not .5 or 0,5."
-    )
+    space = re.search(_UNUSUAL_SPACE, line)
+    if space:
+        name = unicodedata.name(space[0], "control character").lower()
+        return (
+            f"line {number} has a {name} (U+{ord(space[0]):04X}), as text copied from a web page "
+            "often does. Type a plain space there."
+        )
+    return f"{error} in {line.strip()[:80]!r}. {_TOML_ADVICE}"
 
 
 def beside(name: str, folder: str, pattern: bool = False) -> str:
-    """A path or pattern that is relative to `folder`; URLs and absolute paths stay."""
+    """Return a path that was given relative to `folder`. URLs and absolute paths stay.
+
+    With `pattern`, the name may hold wildcards, while those in the folder's name are escaped.
+    """
     if not name or "://" in name:
         return name
     if name.startswith("@"):
         return "@" + beside(name[1:], folder)
     name = os.path.expanduser(name)
     literal = os.path.join(folder, name)
-    return (
-        os.path.join(glob.escape(folder), name)
-        if pattern and not os.path.exists(literal)
-        else literal
-    )
+    if pattern and not os.path.exists(literal):
+        return os.path.join(glob.escape(folder), name)
+    return literal
 
 
-def _anchor(value: Any, key: str, folder: str) -> Any:
-    if key == "observables":
+def _is_path(key: str, value: str) -> bool:
+    if key == "calibration":
+        return value not in ("auto", "none")
+    return key in ("files", "file", "flatten")
+
+
+def _with_paths_beside(value: Any, key: str, folder: str) -> Any:
+    """Return the value of `key`, with all paths within it taken relative to `folder`."""
+    if key == "observables":  # a formula may be called "file"
         return value
     if isinstance(value, dict):
-        return {name: _anchor(each, name, folder) for name, each in value.items()}
+        return {name: _with_paths_beside(item, name, folder) for name, item in value.items()}
     if isinstance(value, list):
-        return [_anchor(each, key, folder) for each in value]
-    if isinstance(value, str) and (
-        key in ("files", "file", "flatten")
-        or (key == "calibration" and value not in ("auto", "none"))
-    ):
+        return [_with_paths_beside(item, key, folder) for item in value]
+    if isinstance(value, str) and _is_path(key, value):
         return beside(value, folder, pattern=key == "files")
     return value
 
 
 def keyed(table: Any, defaults: bool = False) -> dict[str, Any]:
-    """A mapping or a config table as a dict."""
-    if isinstance(table, BaseModel):
-        given = table.model_fields_set | {"flatten"}
-        return {key: value for key, value in table if defaults or key in given}
-    return {str(key): value for key, value in table.items()}
+    """Turn a mapping or a config table into a dict, with or without the keys left at default."""
+    if not isinstance(table, BaseModel):
+        return {str(key): value for key, value in table.items()}
+    # A `Flatten` is recognised by its key, so that stays even where it has its default.
+    given = table.model_fields_set | {"flatten"}
+    return {key: value for key, value in table if defaults or key in given}
 
 
 def plain(value: Any, defaults: bool = False) -> Any:
-    """Only what TOML has: text keys, lists, Python numbers, and no None."""
+    """Convert a value to what TOML has: text keys, lists, Python numbers, and no None."""
     if isinstance(value, Mapping | BaseModel):
-        return {
-            key: plain(each, defaults)
-            for key, each in keyed(value, defaults).items()
-            if each is not None
-        }
+        items = keyed(value, defaults).items()
+        return {key: plain(item, defaults) for key, item in items if item is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
-        return [plain(each, defaults) for each in value]
-    return str(value) if isinstance(value, Path) else value
+        return [plain(item, defaults) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value

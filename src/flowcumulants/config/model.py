@@ -1,32 +1,35 @@
-"""The tables of a config, and the rules between them.
+"""The config as a whole, and its smaller tables.
 
 Pickles of format 1 look for all of their tables in this module, so it imports them all.
 """
 
 import json
-import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from itertools import pairwise
 from os import PathLike
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from ..core import limits
-from ..errors import FlowError, suggest
-from ..expressions.parse import flow_vectors_in
-from . import file, values, variations
-from .events import Centrality, Events, Narrow  # noqa: F401
+from ..errors import FlowError
+from . import file, variations
+from .events import Centrality, Classes, Events, Narrow  # noqa: F401
 from .factors import Correction, Flatten, Lookup  # noqa: F401
 from .owned import owned_tables
+from .rules import check_rules
 from .sets import Particles, Reference, Selection, Subevent
 from .table import FINISHES, Table
 from .values import Expression, Expressions, Formula, Texts
 
 Limits = tuple[float, float] | None
+"""The lower and upper bound of a class. It is None where the config has no such classes."""
 
 
 class Input(Table):
+    """The table [input]: where the events are, and how they are laid out."""
+
     files: Texts = []
     tree: str | None = None
     friends: Texts = []
@@ -39,7 +42,7 @@ class Input(Table):
     chunk_size: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
-    def _one_layout(self) -> "Input":
+    def _check_layout(self) -> "Input":
         if bool(self.event_index) != (self.rows == "particles"):
             raise ValueError(
                 'event_index goes with layout = "particles", and that layout needs it.'
@@ -58,35 +61,47 @@ class Input(Table):
 
     @property
     def rows(self) -> str:
-        return self.layout or ("particles" if self.event_index else "events")
+        """The layout, which follows from `event_index` if it is not given."""
+        if self.layout:
+            return self.layout
+        return "particles" if self.event_index else "events"
 
 
 class MapAxis(Table):
+    """Equal bins in pT or y, for the maps of the acceptance."""
+
     bins: Annotated[int, Field(ge=1, le=limits.BINS_PER_AXIS)]
     start: float
     stop: float
 
     @model_validator(mode="after")
-    def _ordered(self) -> "MapAxis":
+    def _check_order(self) -> "MapAxis":
         if self.start >= self.stop:
             raise ValueError("start must be below stop.")
         return self
 
 
 class Calibration(Table):
-    """Where event planes get their recentring, widths and shifts: an earlier output, or with no file own passes."""
+    """Where event planes get their recentring, widths and shifts.
+
+    They come from the earlier output in `file`, or with no file from passes of their own.
+    """
 
     file: str = ""
     digest: str | None = None
 
 
-def _calibration(value: Any) -> Any:
+def _checked_calibration(value: Any) -> Any:
     if value in ("auto", "none"):
         return value
-    return Calibration.checked({"file": value} if isinstance(value, str) else value)
+    if isinstance(value, str):
+        value = {"file": value}
+    return Calibration.checked(value)
 
 
 class Acceptance(Table):
+    """The table [acceptance]: the correction for an uneven detector, and the maps of its hits."""
+
     correct: bool = True
     model: Annotated[Literal["whole", "linear"], FINISHES] = "whole"
     v2_sign: Annotated[Literal[1, -1], FINISHES] = 1
@@ -94,10 +109,10 @@ class Acceptance(Table):
     phi_bins: Annotated[int, Field(ge=4, le=limits.BINS_PER_AXIS)] = 64
     pt: MapAxis = MapAxis(bins=16, start=0, stop=4)
     y: MapAxis = MapAxis(bins=20, start=-2.5, stop=2.5)
-    calibration: Annotated[Any, BeforeValidator(_calibration)] = "auto"
+    calibration: Annotated[Any, BeforeValidator(_checked_calibration)] = "auto"
 
     @model_validator(mode="after")
-    def _size(self) -> "Acceptance":
+    def _check_size(self) -> "Acceptance":
         if self.cells > limits.CELLS_PER_MAP:
             raise ValueError(
                 f"a map may have {limits.CELLS_PER_MAP} cells at most. Use fewer bins."
@@ -106,20 +121,39 @@ class Acceptance(Table):
 
     @property
     def cells(self) -> int:
+        """The number of cells in a map, with the under- and overflow of pT and y."""
         return self.phi_bins * (self.pt.bins + 2) * (self.y.bins + 2)
 
 
 class Systematics(Table):
-    threshold: Annotated[float, Field(ge=0)] = (
-        1.0  # a difference counts if it exceeds this many of its errors
-    )
+    """The table [systematics]: how variations become systematic errors."""
 
-
-_NAME = r"[A-Za-z][A-Za-z0-9_+\-]{0,59}"
+    # A variation's difference counts if it exceeds this many of its errors.
+    threshold: Annotated[float, Field(ge=0)] = 1.0
 
 
 class Config(Table):
-    """An analysis. Make one with `Config.load`."""
+    """The settings of an analysis, validated and unchangeable. Make one with `Config.load`.
+
+    Its tables, and their keys, are attributes.
+
+    Attributes:
+        input: Where the events are, and how they are laid out.
+        particles: The branches of the particles. None until they are found in the file.
+        events: Cuts and weights of events, and their centrality classes.
+        reference: The reference particles, the harmonics, the orders and the method.
+        acceptance: The correction for an uneven detector.
+        differential: The selections of particles of interest, by name.
+        subevents: The sets of particles, or stored flow vectors, that formulas can name.
+        observables: Formulas, by name.
+        variations: The keys that each systematic variation changes, by name.
+        systematics: How variations become systematic errors.
+
+    Examples:
+        >>> config = fc.Config.load({"reference": {"harmonics": [2, 3]}})
+        >>> config.reference.harmonics
+        [2, 3]
+    """
 
     model_config = ConfigDict(extra="allow")  # for the tables that observables own
 
@@ -141,6 +175,7 @@ class Config(Table):
     @model_validator(mode="before")
     @classmethod
     def _with_owned_tables(cls, data: Any) -> Any:
+        """Validate the tables that observables define themselves, which pydantic lets pass."""
         if not isinstance(data, dict) or set(data) <= set(cls.model_fields):
             return data
         checked = dict(data)
@@ -152,154 +187,45 @@ class Config(Table):
         return checked
 
     def owned_table(self, name: str) -> Any:
-        """The table of that name which an observable owns; None if the config lacks it."""
+        """Return the table of that name which an observable owns, or None if it is not given."""
         return (self.model_extra or {}).get(name)
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Config":
-        self._check_names()
-        self._check_columns()
-        counts = self.reference.multiplicity
-        if isinstance(counts, list) and len(counts) != len(self.classes):
-            raise ValueError(
-                f"reference.multiplicity needs one number for each of the {len(self.classes)} classes."
-            )
-        if any(
-            values.is_whole(count) and count < self.highest_order
-            for count in values.as_list(counts)
-        ):
-            raise ValueError(
-                f"reference.multiplicity must be at least the highest order, {self.highest_order}."
-            )
-        balance, sides = (
-            self.reference.momentum_conservation,
-            1 if self.reference.gap is None else 2,
-        )
-        if isinstance(balance, list) and [len(each) for each in balance] != [sides] * len(
-            self.classes
-        ):
-            raise ValueError(
-                f"reference.momentum_conservation needs a list of {sides} number(s), one for each side, "
-                f"for each of the {len(self.classes)} classes."
-            )
-        if self.events.rotate and any(isinstance(factor, Flatten) for factor in self.factors()):
-            raise ValueError(
-                "events.rotate leaves nothing to flatten. Drop it, or the flattening correction."
-            )
-        nominal: dict[str, Any] = (
-            self.to_dict(defaults=True) | {"variations": {}} if self.variations else {}
-        )
-        for name in self.variations:
-            self._check_variation(name, nominal)
+    def _check_consistent(self) -> "Config":
+        check_rules(self)
         return self
 
-    def _check_names(self) -> None:
-        kinds = {
-            "differential": "selection",
-            "subevents": "sub-event",
-            "observables": "formula",
-            "variations": "variation",
-        }
-        for table, kind in kinds.items():
-            for name in getattr(self, table):
-                if not re.fullmatch(_NAME, name) or name == "reference":
-                    raise ValueError(
-                        f"{table}: {name!r} cannot name a {kind}. Use up to 60 letters, digits, _, + and -, "
-                        'starting with a letter, and not "reference".'
-                    )
-        if both := sorted(set(self.differential) & set(self.subevents)):
-            raise ValueError(f"{both[0]!r} names both a selection and a sub-event. Rename one.")
-        known = ["reference", *self.subevents, *self.differential]
-        for key, text in self.events.expressions().items():
-            for name, _ in flow_vectors_in(text):
-                if name not in known:
-                    raise ValueError(
-                        f"{key}: q() names no set {name!r}.{suggest(name, known)} Add it to [subevents]."
-                    )
-                if key in ("events.run", "events.vertex.value"):
-                    raise ValueError(f"{key} cannot use q(), whose corrections depend on it.")
-
-    def _check_columns(self) -> None:
-        for name, selection in self.differential.items():
-            particles = selection.particles or self.particles
-            for axis in ("pt", "y"):
-                if particles and getattr(selection, axis) and not particles.has(axis):
-                    raise ValueError(
-                        f"differential.{name}.{axis} needs {axis} among the particles' keys."
-                    )
-        self._check_gap()
-        self._check_masses()
-        if self.reference.momentum_conservation and self.particles and not self.particles.has("pt"):
-            raise ValueError("reference.momentum_conservation needs pt among the particles' keys.")
-
-    def _check_gap(self) -> None:
-        lists = {"particles": self.particles}
-        if self.reference.gap is not None:
-            lists |= {
-                f"differential.{name}.particles": each.particles
-                for name, each in self.differential.items()
-            }
-        for key, particles in lists.items():
-            if particles and self.reference.gap_in == "eta" and not particles.has("eta"):
-                raise ValueError(
-                    f'reference.gap_in = "eta" needs eta, or pz and pt, among the keys of {key}.'
-                )
-            if particles and self.reference.gap is not None and not particles.has("y"):
-                raise ValueError("reference.gap needs y among the particles' keys.")
-
-    def _check_masses(self) -> None:
-        if self.particles is None or (self.particles.has("pt") and self.particles.has("eta")):
-            return
-        for table in ("differential", "subevents"):
-            for name, each in getattr(self, table).items():
-                if each.mass:
-                    raise ValueError(
-                        f"{table}.{name}.mass makes y from pT and η, so it needs pt, and eta or pz, "
-                        "among the particles' keys."
-                    )
-
-    def _check_variation(self, name: str, nominal: dict[str, Any]) -> None:
-        changes = self.variations[name]
-        if not re.fullmatch(r"[^\x00-\x1f]{1,60}", source := str(changes.get("source", name))):
-            raise ValueError(
-                f"variations.{name}.source = {source!r:.80} is not a name of up to 60 characters."
-            )
-        for table in {"input", "variations", "systematics"} & set(changes):
-            raise ValueError(
-                f"variations.{name}: all variations share one reading, so none can change [{table}]."
-            )
-        try:
-            varied = self.variation(name).to_dict(defaults=True)
-        except FlowError as error:
-            raise ValueError(f"variations.{name}: {error}") from None
-        if varied == nominal and (self.particles or "particles" not in changes):
-            raise ValueError(
-                f"variations.{name} changes nothing. Give it a key that differs from the nominal one."
-            )
-        for (key, own), (_, theirs) in zip(
-            variations.layout(varied), variations.layout(nominal), strict=False
-        ):
-            if own != theirs:
-                raise ValueError(
-                    f"variations.{name} changes {key}, but a variation must leave the bins, the classes "
-                    "and the subsamples as they are."
-                )
-
     def variation(self, name: str) -> "Config":
-        """The config of one variation, as if it were run alone."""
-        changes = {key: value for key, value in self.variations[name].items() if key != "source"}
-        nominal = file.plain(
-            {key: value for key, value in file.keyed(self).items() if key != "variations"}
-        )
-        if (
-            self.particles is None
-        ):  # they are yet to be found in the file, and changes to them must wait for that
+        """Return the config of one variation, as if it were run alone."""
+        changes = dict(self.variations[name])
+        changes.pop("source", None)
+        if self.particles is None:
+            # They are yet to be found in the file, and changes to them must wait for that.
             changes.pop("particles", None)
-        return from_json(json.dumps(variations.overlaid(nominal, changes), default=str))
+        nominal = file.keyed(self)
+        nominal.pop("variations", None)
+        varied = variations.overlaid(file.plain(nominal), changes)
+        return from_json(json.dumps(varied, default=str))
 
     @classmethod
     def load(cls, source: "Config | Mapping[str, Any] | str | PathLike[str] | None") -> "Config":
-        """A config from a TOML file, or from a dict with the same keys."""
+        """Read and validate a config.
+
+        Args:
+            source: The path of a TOML file, or a dict with the same keys. None gives the
+                defaults, and a `Config` is returned as it is. Paths in a file are relative to
+                that file.
+
+        Returns:
+            The config.
+
+        Raises:
+            FlowError: If the file cannot be read, or a key is unknown or has a wrong value.
+
+        Examples:
+            >>> fc.Config.load({"reference": {"orders": [2, 4]}}).reference.orders
+            [2, 4]
+        """
         if isinstance(source, Config):
             return source
         if source is None or isinstance(source, Mapping):
@@ -315,51 +241,99 @@ class Config(Table):
             raise FlowError(f"{source}: {error}") from None
 
     def to_dict(self, defaults: bool = False) -> dict[str, Any]:
-        """The keys that were given; with `defaults`, all that have a value."""
+        """Convert the config to plain dicts and lists, which `Config.load` takes.
+
+        Args:
+            defaults: Whether to include the keys that were not given and have a default.
+
+        Returns:
+            The tables by name.
+
+        Examples:
+            >>> fc.Config.load({"events": {"seed": 7}}).to_dict()
+            {'events': {'seed': 7}}
+        """
         return file.plain(self, defaults)
 
     def to_toml(self) -> str:
+        """Write the keys that were given as TOML.
+
+        Returns:
+            The text of a config file.
+
+        Examples:
+            >>> print(fc.Config.load({"events": {"seed": 7}}).to_toml().strip())
+            [events]
+            seed = 7
+        """
         return file.dumps(self.to_dict())
 
     def replace(self, **sections: Any) -> "Config":
-        """A copy with some keys changed: `config.replace(reference={"orders": [2]})`. None drops a key."""
+        """Make a copy with some keys changed.
+
+        Args:
+            **sections: For each table, a dict of its keys to change. The other keys stay.
+                None drops a key, or a whole table.
+
+        Returns:
+            The changed config.
+
+        Raises:
+            FlowError: If the changed config is not valid.
+
+        Examples:
+            >>> config = fc.Config.load({"reference": {"harmonics": [3]}})
+            >>> config.replace(reference={"orders": [2]}).to_dict()
+            {'reference': {'harmonics': [3], 'orders': [2]}}
+        """
         data = self.to_dict()
         for section, changes in sections.items():
-            data[section] = (
-                None if changes is None else {**data.get(section, {}), **file.keyed(changes)}
-            )
+            if changes is None:
+                data[section] = None
+            else:
+                data[section] = data.get(section, {}) | file.keyed(changes)
         return Config.load(data)
 
     @property
     def classes(self) -> list[Limits]:
-        """The centrality classes."""
-        return _ranges(self.events.centrality.bounds if self.events.centrality else [])
+        """The bounds of the centrality classes, or [None] if all events are one class."""
+        return _class_limits(self.events.centrality)
 
     @property
     def shapes(self) -> list[Limits]:
-        return _ranges(self.events.shape.bounds if self.events.shape else [])
+        """The bounds of the event-shape classes, or [None] if there are none."""
+        return _class_limits(self.events.shape)
 
     @property
     def event_classes(self) -> list[tuple[Limits, Limits]]:
-        """Each event-shape class of each centrality class."""
+        """The pairs (centrality, shape): each event-shape class of each centrality class."""
         return [(centrality, shape) for centrality in self.classes for shape in self.shapes]
 
-    def place_of(self, row: Mapping[str, Any]) -> int:
-        """The place among the `event_classes` of a row with the keys centrality and shape."""
-        centrality, shape = (row.get(key) and tuple(row[key]) for key in ("centrality", "shape"))
+    def event_class_of(self, row: Mapping[str, Any]) -> int:
+        """Return the index in `event_classes` of a row with the keys centrality and shape."""
+        centrality = as_limits(row.get("centrality"))
+        shape = as_limits(row.get("shape"))
         return self.event_classes.index((centrality, shape))
 
     @property
     def highest_order(self) -> int:
-        return max(
-            self.reference.orders + [max(s.orders or [2]) for s in self.differential.values()]
-        )
+        """The highest order of cumulant that the reference or a selection asks for."""
+        orders = list(self.reference.orders)
+        for selection in self.differential.values():
+            orders += selection.orders or []
+        return max(orders)
 
     def table_of(self, name: str) -> Selection | Subevent:
-        return self.differential[name] if name in self.differential else self.subevents[name]
+        """Return the selection or the sub-event of that name."""
+        if name in self.differential:
+            return self.differential[name]
+        return self.subevents[name]
 
     def particles_of(self, name: str | None) -> Particles | None:
-        """The list that a selection or a sub-event lies in, with the set's own mass if it has one."""
+        """Return the list that a selection or a sub-event lies in, with the set's own mass.
+
+        Any other name gives the main list.
+        """
         if name not in self.differential and name not in self.subevents:
             return self.particles
         table = self.table_of(str(name))
@@ -368,29 +342,44 @@ class Config(Table):
         return table.particles or self.particles
 
     def correction_of(self, name: str) -> list[Correction]:
-        """Selections and sub-events share the reference's correction, unless they have their own detector."""
+        """Return the corrections of a selection or a sub-event.
+
+        One that gives none shares the reference's, unless it has its own detector.
+        """
         own = self.table_of(name)
         if own.correction is not None:
             return own.correction
         return [] if own.particles else self.reference.correction
 
     def factors(self) -> list[Correction]:
-        """Every weight and correction."""
-        found: list[Correction] = [self.reference.weight_of(n) for n in self.reference.harmonics]
-        found += [
-            subevent.weight for subevent in self.subevents.values()
-        ] + self.reference.correction
-        tables: list[Selection | Subevent] = [*self.differential.values(), *self.subevents.values()]
-        return found + [factor for table in tables for factor in table.correction or []]
+        """Return every weight and every correction in the config."""
+        found: list[Correction] = []
+        for harmonic in self.reference.harmonics:
+            found.append(self.reference.weight_of(harmonic))
+        for subevent in self.subevents.values():
+            found.append(subevent.weight)
+        found += self.reference.correction
+        for selection in self.differential.values():
+            found += selection.correction or []
+        for subevent in self.subevents.values():
+            found += subevent.correction or []
+        return found
 
 
-def _ranges(edges: list[float]) -> list[Limits]:
-    return list(zip(edges, edges[1:], strict=False)) if edges else [None]
+def as_limits(bounds: Any) -> Any:
+    """Turn the bounds of a class, such as the list in a row, into a tuple. None stays None."""
+    return tuple(bounds) if bounds else bounds
+
+
+def _class_limits(classes: Classes | None) -> list[Limits]:
+    if classes is None:
+        return [None]
+    return list(pairwise(classes.bounds))
 
 
 @lru_cache(maxsize=2 * limits.VARIATIONS)
 def from_json(text: str) -> Config:
-    """Equal texts give the very same object, which is then quick to compare."""
+    """Load a config. Equal texts give the very same object, which is then quick to compare."""
     return Config.load(json.loads(text))
 
 
@@ -399,18 +388,23 @@ def map_factors(
     corrections: Callable[[list[Any]], list[Any]],
     weight: Callable[[Any], Any] | None = None,
 ) -> Config:
-    """The config with each list of corrections changed, and each weight."""
+    """Return the config with its corrections and weights replaced.
+
+    Args:
+        config: The config to start from.
+        corrections: Is given each list of corrections that is not empty, and returns the new one.
+        weight: Is given each weight other than 1, and returns the new one.
+    """
 
     def changed(table: Any) -> Any:
-        update: dict[str, Any] = (
-            {"correction": corrections(table.correction)} if table.correction else {}
-        )
-        if weight and (given := getattr(table, "weight", "1")) != "1":
-            update["weight"] = (
-                {n: weight(w) for n, w in given.items()}
-                if isinstance(given, dict)
-                else weight(given)
-            )
+        update: dict[str, Any] = {}
+        if table.correction:
+            update["correction"] = corrections(table.correction)
+        given = getattr(table, "weight", "1")  # a selection has none
+        if weight and isinstance(given, dict):
+            update["weight"] = {harmonic: weight(w) for harmonic, w in given.items()}
+        elif weight and given != "1":
+            update["weight"] = weight(given)
         return table.model_copy(update=update)
 
     return config.replace(

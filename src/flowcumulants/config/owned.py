@@ -9,7 +9,7 @@ OWNED_TABLES: dict[str, type[Table]] = {}
 
 
 def owned_tables() -> dict[str, type[Table]]:
-    """Those of all listed observables.
+    """Return the tables that the listed observables own, by name.
 
     The observables lie in a higher layer, so they are loaded by name, and only when a config has
     a table that is none of the usual ones.

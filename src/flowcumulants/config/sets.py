@@ -1,4 +1,4 @@
-"""The tables that describe particles: a detector's list, the reference, sub-events and selections."""
+"""The tables that describe particles: a detector's list, and the sets that are taken from it."""
 
 import re
 from functools import lru_cache
@@ -15,7 +15,7 @@ from .values import Edges, Expression, Expressions, Harmonics, Label, Mass, Mult
 
 
 class Particles(Table):
-    """Where one detector's particles are."""
+    """The table [particles]: the expressions that give one detector's particles."""
 
     phi: Expression | None = None
     pt: Expression | None = None
@@ -32,44 +32,51 @@ class Particles(Table):
     cut: Expression | None = None
 
     @model_validator(mode="after")
-    def _has_azimuth(self) -> "Particles":
+    def _check_azimuth(self) -> "Particles":
         if self.phi is None and not (self.px and self.py):
             raise ValueError("give phi, or px and py.")
         return self
 
     def has(self, axis: str) -> bool:
+        """Whether "pt", "eta" or "y" is given, or can be computed. η serves as y if need be."""
         if axis == "pt":
             return bool(self.pt or (self.px and self.py))
+        has_polar_angle = bool(self.eta or (self.pz and self.has("pt")))
         if axis == "eta":
-            return bool(self.eta or (self.pz and self.has("pt")) or self.y_is_eta)
-        return bool(self.y or self.eta or (self.pz and self.has("pt")))
+            return has_polar_angle or self.y_is_eta
+        return has_polar_angle or bool(self.y)
 
     @property
     def y_is_eta(self) -> bool:
         """Whether y is the pseudorapidity. A branch that is given as y is judged by its name."""
         if self.y:
             return "eta" in self.y.lower()
-        return self.has("y") and not (self.mass or (self.pz and (self.energy or self.species)))
+        knows_energy = self.mass or (self.pz and (self.energy or self.species))
+        return self.has("y") and not knows_energy
 
     def with_mass(self, mass: str) -> "Particles":
-        """The keys that make y from pT, η and another mass."""
-        eta = self.y if self.y_is_eta and not (self.eta or self.pz) else self.eta
+        """Return the keys that make y from pT, η and another mass."""
+        eta = self.eta
+        if self.y_is_eta and not (self.eta or self.pz):
+            eta = self.y
         return self.model_copy(update={"mass": mass, "eta": eta, "y": None, "energy": None})
 
     @property
     def rapidity_advice(self) -> str:
-        """How to get the rapidity where y is η."""
+        """A sentence that says how to get the rapidity, for particles whose y is η."""
         if self.y:
             return "For the rapidity, give that branch as eta, and add mass."
         if self.species and self.pt and self.eta:
             return (
-                f'For the rapidity by each species\' mass, add pz = "({self.pt}) * sinh({self.eta})" to the '
-                "particles' keys."
+                f"For the rapidity by each species' mass, add pz = \"({self.pt}) * "
+                f"sinh({self.eta})\" to the particles' keys."
             )
         return "For the rapidity, add mass, in GeV, to the particles' keys, or to a selection."
 
 
 class Reference(Table):
+    """The table [reference]: the particles that give the integrated flow, and the method."""
+
     cut: Expression | None = None
     harmonics: Harmonics = [2]
     orders: Orders = [2, 4, 6]
@@ -85,30 +92,42 @@ class Reference(Table):
     momentum_conservation: Annotated[Any, BeforeValidator(values.momentum_conservation)] = False
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Reference":
-        for key in self.weight if isinstance(self.weight, dict) else ():
-            if key not in map(str, self.harmonics):
-                raise ValueError(
-                    f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}."
-                )
+    def _check_consistent(self) -> "Reference":
+        self._check_weights()
         if self.gap is not None and self.method != "qcumulant":
             raise ValueError('gap needs method = "qcumulant".')
         if self.momentum_conservation and 1 not in self.harmonics:
             raise ValueError(
                 "momentum_conservation changes the weight of harmonic 1, which is not in harmonics."
             )
-        if isinstance(self.r0, dict):
-            needed = {*map(str, self.harmonics)}
-            if not needed <= set(self.r0) <= {*needed, "unit"}:
-                raise ValueError(
-                    f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".'
-                )
+        self._check_radii()
         return self
 
+    def _check_weights(self) -> None:
+        if not isinstance(self.weight, dict):
+            return
+        for key in self.weight:
+            if key not in map(str, self.harmonics):
+                raise ValueError(
+                    f"weight names harmonic {key}, which is not in harmonics = {self.harmonics}."
+                )
+
+    def _check_radii(self) -> None:
+        if not isinstance(self.r0, dict):
+            return
+        given = set(self.r0) - {"unit"}
+        if given != set(map(str, self.harmonics)):
+            raise ValueError(
+                f'r0 needs a number for each of the harmonics {self.harmonics}, and for "unit".'
+            )
+
     def weight_of(self, harmonic: int) -> Weight:
+        """Return the weight w of a harmonic. One that was not asked for has w = 1."""
         if harmonic not in self.harmonics:
             return "1"
-        return self.weight.get(str(harmonic), "1") if isinstance(self.weight, dict) else self.weight
+        if isinstance(self.weight, dict):
+            return self.weight.get(str(harmonic), "1")
+        return self.weight
 
 
 def _check_mass(mass: str | None, particles: Particles | None) -> None:
@@ -127,34 +146,36 @@ class Subevent(Table):
     correction: Corrections | None = None
     mass: Mass | None = None
     particles: Particles | None = None
-    vectors: dict[
-        str, Annotated[Expressions, Field(min_length=2, max_length=2)]
-    ] = {}  # x and y, by harmonic
+    # The x and the y of a stored flow vector, by harmonic.
+    vectors: dict[str, Annotated[Expressions, Field(min_length=2, max_length=2)]] = {}
 
     @model_validator(mode="after")
-    def _one_kind(self) -> "Subevent":
-        if wrong := [
-            key for key in self.vectors if key not in map(str, range(1, limits.HARMONIC + 1))
-        ]:
-            raise ValueError(
-                f'vectors are given by harmonic, as {{ 1 = ["qx", "qy"] }}, not by {wrong[0]!r}.'
-            )
-        others = (
+    def _check_vectors(self) -> "Subevent":
+        for key in self.vectors:
+            if key not in map(str, range(1, limits.HARMONIC + 1)):
+                raise ValueError(
+                    f'vectors are given by harmonic, as {{ 1 = ["qx", "qy"] }}, not by {key!r}.'
+                )
+        has_keys_of_particles = (
             self.cut
             or self.particles
             or self.correction
+            or self.mass
             or self.weight != "1"
             or self.within != "reference"
         )
-        if self.vectors and (others or self.mass):
+        if self.vectors and has_keys_of_particles:
             raise ValueError(
-                "stored vectors have no particles to cut or weigh, so vectors goes with no other key."
+                "stored vectors have no particles to cut or weigh, so vectors goes with no other "
+                "key."
             )
         _check_mass(self.mass, self.particles)
         return self
 
 
 class Axis(Table):
+    """Bins of any expression of a selection's particles."""
+
     value: Expression
     edges: Edges
     label: Annotated[Label | None, FINISHES] = None
@@ -162,23 +183,33 @@ class Axis(Table):
 
 @lru_cache(maxsize=2 * limits.SELECTIONS)
 def _usual_axis(name: str, edges: tuple[float, ...]) -> Axis:
+    """Make the axis "pt" or "y". Its edges were checked with the selection."""
     return Axis.model_construct(value=name, edges=list(edges))
 
 
 class Fit(Table):
-    """A peak on a background, against one of a selection's axes."""
+    """A peak on a background, against one of a selection's axes.
+
+    Attributes:
+        axis: The name of the axis, usually an invariant mass.
+        peak: The range in which the peak's centre lies.
+        background: The degree of the polynomial for the background's yield.
+        flow_background: The degree of the polynomial for the background's flow.
+        gaussians: The number of Gaussians in the peak.
+    """
 
     axis: str
-    peak: Annotated[
-        Edges, Field(max_length=2), FINISHES
-    ]  # the range in which the peak's centre lies
+    peak: Annotated[Edges, Field(max_length=2), FINISHES]
     background: Annotated[int, Field(ge=0, le=6), FINISHES] = 2
     flow_background: Annotated[int, Field(ge=0, le=4), FINISHES] = 1
     gaussians: Annotated[Literal[1, 2], FINISHES] = 1
 
 
 class Binning(NamedTuple):
-    """A range of a selection's bins: those of one axis, or the cells of two, or the one bin of none."""
+    """Some of a selection's bins: those of one axis, the cells of two, or the one bin of none.
+
+    All bins of a selection are numbered in one sequence, in which these begin at `start`.
+    """
 
     axes: tuple[str, ...]
     edges: tuple[tuple[float, ...], ...]
@@ -198,7 +229,7 @@ class Binning(NamedTuple):
 
 
 class Selection(Table):
-    """Particles of interest."""
+    """A table [differential.NAME]: particles of interest, and the bins of their flow."""
 
     cut: Expression | None = None
     pt: Edges | None = None
@@ -214,19 +245,10 @@ class Selection(Table):
     fit: Fit | None = None
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Selection":
+    def _check_consistent(self) -> "Selection":
         _check_mass(self.mass, self.particles)
         for name in self.axes:
-            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,29}", name) or name in (
-                "centrality",
-                "shape",
-                "raw",
-            ):
-                raise ValueError(
-                    f"{name!r} cannot name an axis. Use up to 30 letters, digits and _."
-                )
-            if name in ("pt", "y") and getattr(self, name):
-                raise ValueError(f"{name} has edges both as {name} and as axes.{name}. Keep one.")
+            self._check_axis_name(name)
         if self.grid and not (self.pt and self.y) and len(self.all_axes) != 2:
             raise ValueError("grid = true needs edges for both pt and y, or for exactly two axes.")
         if self.fit:
@@ -253,15 +275,27 @@ class Selection(Table):
             raise ValueError(
                 f"fit.peak must lie inside the axis {fit.axis}, from {edges[0]:g} to {edges[-1]:g}."
             )
-        if len(edges) - 1 < (needed := fit.background + 2 * fit.gaussians + 4):
+        needed = fit.background + 2 * fit.gaussians + 4
+        if len(edges) - 1 < needed:
             raise ValueError(
                 f"this fit needs {needed} or more bins of {fit.axis}, not {len(edges) - 1}."
             )
 
+    def _check_axis_name(self, name: str) -> None:
+        is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,29}", name)
+        if not is_plain or name in ("centrality", "shape", "raw"):
+            raise ValueError(f"{name!r} cannot name an axis. Use up to 30 letters, digits and _.")
+        if name in ("pt", "y") and getattr(self, name):
+            raise ValueError(f"{name} has edges both as {name} and as axes.{name}. Keep one.")
+
     @property
     def all_axes(self) -> dict[str, Axis]:
-        usual = {name: getattr(self, name) for name in ("pt", "y")}
-        axes = {name: _usual_axis(name, tuple(edges)) for name, edges in usual.items() if edges}
+        """The axes by name: pT and y first, and then the others in alphabetical order."""
+        axes = {}
+        if self.pt:
+            axes["pt"] = _usual_axis("pt", tuple(self.pt))
+        if self.y:
+            axes["y"] = _usual_axis("y", tuple(self.y))
         return axes | dict(sorted(self.axes.items()))
 
     @property
@@ -273,12 +307,15 @@ class Selection(Table):
             wanted.append(tuple(axes)[:2])
         if self.fit:
             wanted += [(name, self.fit.axis) for name in axes if name != self.fit.axis]
-        found: list[Binning] = []
+        found = []
+        start = 0
         for names in wanted:
             edges = tuple(tuple(axes[name].edges) for name in names)
-            found.append(Binning(names, edges, found[-1].bins.stop if found else 0))
+            found.append(Binning(names, edges, start))
+            start = found[-1].bins.stop
         return found
 
     @property
     def bins(self) -> int:
+        """The number of bins in all binnings together."""
         return self.binnings[-1].bins.stop

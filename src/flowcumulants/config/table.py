@@ -16,13 +16,36 @@ FINISHES = "only finishes the sums"
 """
 
 
+def _problem(error: Any) -> str:
+    """Put one of pydantic's errors into the words of a config's author."""
+    kind = error["type"]
+    given = error["input"]
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind == "missing":
+        return "this key is required."
+    if kind == "too_long":
+        return f"expected at most {error['ctx']['max_length']}, got {len(given)}."
+    if kind == "too_short":
+        return f"expected at least {error['ctx']['min_length']}, got {len(given)}."
+    if kind in ("model_type", "dict_type"):
+        return f"expected a table, got {given!r:.80}."
+    wanted = error["msg"].removeprefix("Input should be ")
+    return f"expected {wanted}, got {given!r:.80}."
+
+
 class Table(BaseModel):
+    """A table of a config. It cannot be changed, and converts no value to another type."""
+
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        for key in data:
+            # The fields are tried first, since `known_keys` may have to load all observables.
             if key not in cls.model_fields and key not in cls.known_keys():
                 known = cls.known_keys()
                 hint = suggest(key, known) or f" The keys here are {', '.join(known)}."
@@ -35,25 +58,13 @@ class Table(BaseModel):
 
     @classmethod
     def checked(cls: type[_T], data: Any) -> _T:
-        """The table, or a FlowError about its first mistake."""
+        """Make the table from plain data, or raise a FlowError about its first mistake."""
         try:
             return cls.model_validate(data)
         except ValidationError as failure:
             error = failure.errors()[0]
-        key = ".".join(str(part) for part in error["loc"] if not isinstance(part, int))
-        if error["type"] == "value_error":
-            problem = str(error["ctx"]["error"])
-        elif error["type"] == "missing":
-            problem = "this key is required."
-        elif error["type"] in ("too_long", "too_short"):
-            bound = error["ctx"].get("max_length", error["ctx"].get("min_length"))
-            most = "at most" if error["type"] == "too_long" else "at least"
-            problem = f"expected {most} {bound}, got {len(error['input'])}."
-        else:
-            wanted = "a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
-            problem = (
-                f"expected {wanted.removeprefix('Input should be ')}, got {error['input']!r:.80}."
-            )
+        key = ".".join(part for part in error["loc"] if isinstance(part, str))
+        problem = _problem(error)
         raise FlowError(f"{key}: {problem}" if key else problem)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:

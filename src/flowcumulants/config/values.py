@@ -1,4 +1,7 @@
-"""The kinds of value that config keys take, each with its check."""
+"""The kinds of value that config keys take.
+
+Each check returns the value in its standard form, or raises ValueError.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,14 +19,17 @@ def is_whole(value: Any) -> bool:
 
 
 def is_number(value: Any) -> bool:
-    return (is_whole(value) and abs(value) < 2**63) or (
-        isinstance(value, float) and math.isfinite(value)
-    )
+    """Whether the value is a finite float, or an integer that fits into 64 bits."""
+    if is_whole(value):
+        return abs(value) < 2**63
+    return isinstance(value, float) and math.isfinite(value)
 
 
 def expression(value: Any) -> str:
+    """Check an expression. A number becomes text, in a short form if that loses no digit."""
     if is_number(value):
-        return f"{value:g}" if float(f"{value:g}") == value else repr(value)
+        short = f"{value:g}"
+        return short if float(short) == value else repr(value)
     if not isinstance(value, str):
         raise ValueError(f"expected an expression in quotes, got {value!r}.")
     parse(value)
@@ -43,6 +49,7 @@ def as_list(value: Any) -> list[Any]:
 
 
 def edges(value: Any) -> list[float]:
+    """Check bin edges, given as a list or as the table { bins, start, stop }."""
     if isinstance(value, dict):
         value = _even_edges(value)
     if not isinstance(value, list) or len(value) < 2 or not all(map(is_number, value)):
@@ -64,10 +71,13 @@ def edges(value: Any) -> list[float]:
 def _even_edges(table: dict[str, Any]) -> list[float]:
     if set(table) != {"bins", "start", "stop"}:
         raise ValueError(f"expected the keys bins, start and stop, got {', '.join(table)}.")
-    bins, start, stop = table["bins"], table["start"], table["stop"]
+    bins = table["bins"]
+    start = table["start"]
+    stop = table["stop"]
     if not is_whole(bins) or not 1 <= bins <= limits.BINS_PER_AXIS:
         raise ValueError(
-            f"bins must be a whole number from 1 to the limit of {limits.BINS_PER_AXIS}, got {bins!r}."
+            f"bins must be a whole number from 1 to the limit of {limits.BINS_PER_AXIS}, got "
+            f"{bins!r}."
         )
     if not (is_number(start) and is_number(stop) and start < stop):
         raise ValueError(
@@ -75,26 +85,34 @@ def _even_edges(table: dict[str, Any]) -> list[float]:
         )
     # Rounding makes an edge 0.6 rather than 0.6000000000000001, so that 0.6 lies in the upper bin.
     digits = 13 - math.floor(math.log10(max(abs(start), abs(stop))))
-    return [
-        start,
-        *(round(start + (stop - start) * i / bins, digits) + 0.0 for i in range(1, bins)),
-        stop,
-    ]
+    inner = []
+    for index in range(1, bins):
+        edge = start + (stop - start) * index / bins
+        inner.append(round(edge, digits) + 0.0)  # adding zero turns -0.0 into 0.0
+    return [start, *inner, stop]
 
 
 def _whole_numbers(most: int, even: bool = False) -> Callable[[Any], list[int]]:
+    """Make the check for one or more whole numbers up to `most`. It sorts them."""
+    kind = "even whole numbers from 2" if even else "whole numbers from 1"
+
+    def refusal(value: Any) -> ValueError:
+        return ValueError(f"expected {kind} to {most}, as [2, 4], got {value!r}.")
+
     def check(value: Any) -> list[int]:
         numbers = as_list(value)
-        for number in numbers or [numbers]:
+        if not numbers:
+            raise refusal(numbers)
+        for number in numbers:
             if not is_whole(number) or not 1 <= number <= most or (even and number % 2):
-                kind = "even whole numbers from 2" if even else "whole numbers from 1"
-                raise ValueError(f"expected {kind} to {most}, as [2, 4], got {number!r}.")
+                raise refusal(number)
         return sorted(set(numbers))
 
     return check
 
 
 def multiplicity(value: Any) -> Any:
+    """Check the number M of reference particles that are drawn from each event."""
     counts = as_list(value)
     if value == "all" or (isinstance(value, float) and 0 < value <= 1):
         return value
@@ -107,6 +125,7 @@ def multiplicity(value: Any) -> Any:
 
 
 def r0(value: Any) -> Any:
+    """Check the radius r0 of the points at which the generating function is evaluated."""
     if value in ("auto", "paper"):
         return value
     numbers = list(value.values()) if isinstance(value, dict) else [value]
@@ -114,39 +133,40 @@ def r0(value: Any) -> Any:
         raise ValueError(
             f'expected "auto", "paper", a positive number or one per harmonic, got {value!r}.'
         )
-    return (
-        {key: float(number) for key, number in value.items()}
-        if isinstance(value, dict)
-        else float(value)
-    )
+    if isinstance(value, dict):
+        return {key: float(number) for key, number in value.items()}
+    return float(value)
+
+
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list) and len(value) == 2
 
 
 def gap(value: Any) -> Any:
-    """A width around y = 0, or the two ranges of y on either side. With gap_in = "eta", read η for y."""
+    """Check a gap: a width around zero, or the two ranges of y or η on either side of it."""
     if is_number(value) and value >= 0:
         return float(value)
-    if (
-        isinstance(value, list)
-        and len(value) == 2
-        and all(isinstance(side, list) and len(side) == 2 for side in value)
-    ):
-        lower, upper = sorted(map(edges, value))
-        if lower[1] > upper[0]:
-            raise ValueError(f"the ranges {lower} and {upper} overlap.")
-        return [lower, upper]
-    raise ValueError(
-        f"expected a width of 0 or more, or two ranges of y as [[-1, -0.4], [0.4, 1]], got {value!r}."
-    )
+    if not _is_pair(value) or not all(map(_is_pair, value)):
+        raise ValueError(
+            "expected a width of 0 or more, or two ranges of y as [[-1, -0.4], [0.4, 1]], got "
+            f"{value!r}."
+        )
+    lower, upper = sorted(map(edges, value))
+    if lower[1] > upper[0]:
+        raise ValueError(f"the ranges {lower} and {upper} overlap.")
+    return [lower, upper]
+
+
+def _is_list_of_numbers(value: Any) -> bool:
+    return isinstance(value, list) and all(map(is_number, value))
 
 
 def momentum_conservation(value: Any) -> Any:
-    """true, or what that was settled to: ⟨w pT⟩/⟨pT²⟩ for each class and side."""
+    """Check true or false, or what true was settled to: ⟨w pT⟩/⟨pT²⟩ as (class, side)."""
     if isinstance(value, bool):
         return value
-    if isinstance(value, list) and all(
-        isinstance(each, list) and all(map(is_number, each)) for each in value
-    ):
-        return [[float(number) for number in each] for each in value]
+    if isinstance(value, list) and all(map(_is_list_of_numbers, value)):
+        return [list(map(float, of_class)) for of_class in value]
     raise ValueError(f"expected true or false, or a list of numbers for each class, got {value!r}.")
 
 

@@ -12,52 +12,61 @@ _DISPLACES = {
     ("shape", "at"): ("at_narrow",),
     ("shape", "at_narrow"): ("at",),
 }
-"""The nominal limits that a change of each key makes void. A new anchor would do nothing beside the old limits."""
+"""For each (table, key), the nominal limits that a change of it makes void.
+
+A new anchor, for example, would do nothing beside the limits found with the old one.
+"""
+
+
+def _changes_key_by_key(key: str, nominal: Any, value: Any) -> bool:
+    """Whether `value` changes single keys of the nominal table, rather than replacing it."""
+    are_tables = isinstance(value, dict) and isinstance(nominal, dict)
+    return are_tables and key not in _WHOLE_VALUES
 
 
 def overlaid(nominal: dict[str, Any], changes: dict[str, Any], table: str = "") -> dict[str, Any]:
-    changed = [key for key, value in changes.items() if value != nominal.get(key, False)]
-    void = {name for key in changed for name in _DISPLACES.get((table, key), ())}
-    merged = {key: value for key, value in nominal.items() if key not in void}
+    """Return the nominal keys with the changes made. `table` names the table that they are in."""
+    merged = dict(nominal)
     for key, value in changes.items():
-        by_key = (
-            isinstance(value, dict)
-            and isinstance(nominal.get(key), dict)
-            and key not in _WHOLE_VALUES
-        )
-        merged[key] = overlaid(nominal[key], value, key) if by_key else value
+        if value != nominal.get(key, False):
+            for void in _DISPLACES.get((table, key), ()):
+                merged.pop(void, None)
+    for key, value in changes.items():
+        if _changes_key_by_key(key, nominal.get(key), value):
+            merged[key] = overlaid(nominal[key], value, key)
+        else:
+            merged[key] = value
     return merged
 
 
 def difference(nominal: dict[str, Any], varied: dict[str, Any]) -> dict[str, Any]:
-    """The changes that `overlaid` needs to make one from the other."""
+    """Return the changes that `overlaid` needs to make `varied` from `nominal`."""
     changes = {}
     for key, value in varied.items():
-        if value != nominal.get(key):
-            by_key = (
-                isinstance(value, dict)
-                and isinstance(nominal.get(key), dict)
-                and key not in _WHOLE_VALUES
-            )
-            changes[key] = difference(nominal[key], value) if by_key else value
+        if value == nominal.get(key):
+            continue
+        if _changes_key_by_key(key, nominal.get(key), value):
+            changes[key] = difference(nominal[key], value)
+        else:
+            changes[key] = value
     return changes
 
 
 def layout(config: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """The settings that decide which bins and classes the results have, from a config with its defaults."""
+    """Yield the names and values of the settings that decide the results' bins and classes.
+
+    `config` is plain data, with its defaults.
+    """
     events = config["events"]
     for name in ("centrality", "shape"):
-        yield from (
-            (f"events.{name}.{key}", events.get(name, {}).get(key))
-            for key in ("edges", "percentiles")
-        )
-    yield from ((f"events.{key}", events[key]) for key in ("subsamples", "seed"))
+        classes = events.get(name, {})
+        for key in ("edges", "percentiles"):
+            yield f"events.{name}.{key}", classes.get(key)
+    for key in ("subsamples", "seed"):
+        yield f"events.{key}", events[key]
     yield "the selections", sorted(config["differential"])
     for name, selection in config["differential"].items():
-        yield from (
-            (f"differential.{name}.{key}", selection.get(key)) for key in ("pt", "y", "grid")
-        )
-        yield (
-            f"differential.{name}.axes",
-            {axis: table["edges"] for axis, table in selection["axes"].items()},
-        )
+        for key in ("pt", "y", "grid"):
+            yield f"differential.{name}.{key}", selection.get(key)
+        edges = {axis: table["edges"] for axis, table in selection["axes"].items()}
+        yield f"differential.{name}.axes", edges

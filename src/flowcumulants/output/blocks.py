@@ -253,7 +253,7 @@ def account(counts: dict[str, Any]) -> TextBlock:
 
 def checks(results: Results) -> Iterator[TextBlock]:
     for (check, place), group in groupby(
-        results.checks, lambda row: (row["check"], results.config.place_of(row))
+        results.checks, lambda row: (row["check"], results.config.event_class_of(row))
     ):
         rows = [
             [row["compared"], with_error(row["difference"], row["error"]), row["verdict"]]
@@ -270,7 +270,7 @@ def passes(results: Results) -> TextBlock:
     rows = [
         [
             f"{row['harmonic']}",
-            class_label(results.config, results.config.place_of(row)),
+            class_label(results.config, results.config.event_class_of(row)),
             with_error(row["chi_before"], row["chi_before_error"]),
             with_error(row["chi_after"], row["chi_after_error"]),
         ]

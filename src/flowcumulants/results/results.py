@@ -120,7 +120,7 @@ class Results:
         """A row's class, and its replicas less its value."""
         try:
             measurement = self.measurements[Key(*(row.get(name) for name in Key._fields))]  # type: ignore[arg-type]
-            place = self.config.place_of(row)
+            place = self.config.event_class_of(row)
             cell = np.reshape(row["bin"] or [], (-1, 2))
             bins = tuple(
                 axis.edges.index(low) for axis, (low, _) in zip(measurement.axes, cell, strict=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
-from itertools import accumulate, pairwise
 from math import prod
 from typing import NamedTuple
 
@@ -12,20 +11,25 @@ from ..core import limits
 from ..core.hints import Array
 from ..errors import FlowError
 
+# The labels that tell the rows of a sheet apart. A group is one class in one run and vertex bin.
 GROUP_KEYS = ("centrality", "shape", "run", "vertex", "narrow", "subsample")
 CLASS_KEYS = ("centrality", "shape", "narrow", "subsample")
 MAP_KEYS = ("run", "vertex", "species", "charge")
 
 
-class Axis(NamedTuple):
+class BlockAxis(NamedTuple):
+    """One axis of a block."""
+
     name: str
     size: int
-    labels: tuple[str, ...] = ()  # what each place holds, where its number does not say so
+    labels: tuple[str, ...] = ()  # what each index holds, where its number does not say so
 
 
 class Block(NamedTuple):
+    """The name, axes and type of one array of sums. The numbers are in a `Sheet`."""
+
     name: str
-    axes: tuple[Axis, ...]
+    axes: tuple[BlockAxis, ...]
     is_complex: bool
 
     @property
@@ -34,40 +38,57 @@ class Block(NamedTuple):
 
     @property
     def doubles(self) -> int:
-        return prod(self.shape) * (1 + self.is_complex)
+        """The number of doubles that the block takes in a row."""
+        size = prod(self.shape)
+        return 2 * size if self.is_complex else size
 
 
 def describe(name: str, values: Array, axes: Sequence[str | tuple[str, Sequence[str]]]) -> Block:
-    """The block for values (row, ...). An axis is given by its name, or by its name and its labels."""
-    named = [(axis, ()) if isinstance(axis, str) else axis for axis in axes]
-    described = (
-        Axis(axis, size, tuple(labels))
-        for (axis, labels), size in zip(named, values.shape[1:], strict=True)
-    )
+    """Make the block for `values` (row, ...). An axis is a name, or a name and its labels."""
+    described = []
+    for axis, size in zip(axes, values.shape[1:], strict=True):
+        if isinstance(axis, str):
+            described.append(BlockAxis(axis, size))
+        else:
+            axis_name, labels = axis
+            described.append(BlockAxis(axis_name, size, tuple(labels)))
     return Block(name, tuple(described), np.iscomplexobj(values))
 
 
 @lru_cache(maxsize=256)
 def _spans(blocks: tuple[Block, ...]) -> dict[str, tuple[Block, slice]]:
-    bounds = pairwise(accumulate((block.doubles for block in blocks), initial=0))
-    return {block.name: (block, slice(*ends)) for block, ends in zip(blocks, bounds, strict=True)}
+    """Return each block by its name, with the range of doubles that it takes in a row."""
+    spans = {}
+    start = 0
+    for block in blocks:
+        stop = start + block.doubles
+        spans[block.name] = (block, slice(start, stop))
+        start = stop
+    return spans
 
 
 class Sheet:
-    """Blocks laid end to end, in a row of doubles for each combination of the keys that has events.
+    """Blocks laid end to end in a row of doubles, with a row for each group that has events.
 
-    Blocks that only some of the added sums had, such as those newer than a file, are `partial`.
+    Attributes:
+        keys: The names of the labels that tell rows apart, such as GROUP_KEYS.
+        blocks: The blocks, in their order within a row.
+        partial: The names of the blocks that only some of the added sums had, as happens when
+            a block is newer than a file.
+        rows: The rows (double,) by their labels.
     """
 
     def __init__(
         self, keys: Sequence[str], blocks: Iterable[Block], partial: Iterable[str] = ()
     ) -> None:
-        self.keys, self.blocks, self.partial = tuple(keys), tuple(blocks), frozenset(partial)
+        self.keys = tuple(keys)
+        self.blocks = tuple(blocks)
+        self.partial = frozenset(partial)
         self.rows: dict[tuple[int, ...], Array] = {}
 
     @classmethod
     def of(cls, keys: Sequence[str], labels: Array, blocks: dict[Block, Array]) -> "Sheet":
-        """From each block's values (row, ...), and the rows' labels (row, key)."""
+        """Make a sheet from each block's values (row, ...), and the rows' labels (row, key)."""
         sheet = cls(keys, blocks)
         table = np.empty((len(labels), sheet.doubles))
         for block, values in blocks.items():
@@ -75,10 +96,11 @@ class Sheet:
         return sheet.holding(labels, table)
 
     def holding(self, labels: Array, table: Array) -> "Sheet":
-        """This sheet with the rows (row, double), whose labels are (row, key)."""
+        """Set the rows to `table` (row, double), with `labels` (row, key). Returns this sheet."""
         if not np.isfinite(table).all():
             raise FlowError(
-                "the sums overflow: the weights, corrections or r0 are far too large. Scale them towards 1."
+                "the sums overflow: the weights, corrections or r0 are far too large. Scale them "
+                "towards 1."
             )
         self.rows = dict(zip(map(tuple, labels.tolist()), table, strict=True))
         return self
@@ -89,7 +111,11 @@ class Sheet:
 
     @cached_property
     def doubles(self) -> int:
-        return self._spans[self.blocks[-1].name][1].stop if self.blocks else 0
+        """The length of a row."""
+        if not self.blocks:
+            return 0
+        _, last_span = self._spans[self.blocks[-1].name]
+        return last_span.stop
 
     def has(self, name: str) -> bool:
         """Whether the block holds the sums of all events."""
@@ -99,49 +125,46 @@ class Sheet:
         return self._spans[name][0]
 
     def view(self, rows: Array, name: str) -> Array:
-        """One block of rows that run along the last axis, as (..., *shape)."""
+        """Return one block of `rows` (..., double) as (..., *shape), without copying."""
         block, span = self._spans[name]
         values = rows[..., span]
-        return (values.view(complex) if block.is_complex else values).reshape(
-            *rows.shape[:-1], *block.shape
-        )
+        if block.is_complex:
+            values = values.view(complex)
+        return values.reshape(*rows.shape[:-1], *block.shape)
 
     def column(self, name: str) -> tuple[Array, Array]:
-        """The labels (row, key) of all rows, and one block (row, ...)."""
+        """Return the labels (row, key) of all rows, and one block (row, *shape)."""
         labels = np.array(list(self.rows), np.int64).reshape(-1, len(self.keys))
         block, span = self._spans[name]
-        values = np.array([row[span] for row in self.rows.values()]).reshape(
-            len(labels), block.doubles
-        )
+        values = np.array([row[span] for row in self.rows.values()])
+        values = values.reshape(len(labels), block.doubles)
         return labels, Sheet(self.keys, [block]).view(values, name)
 
     def bytes_with(self, other: "Sheet") -> int:
-        return (
-            8
-            * max(self.doubles, other.doubles)
-            * (len(self.rows) + sum(key not in self.rows for key in other.rows))
-        )
+        """Estimate the size of this sheet once the other has been added."""
+        new_rows = sum(key not in self.rows for key in other.rows)
+        bytes_per_row = 8 * max(self.doubles, other.doubles)
+        return bytes_per_row * (len(self.rows) + new_rows)
 
     def require_alike(self, other: "Sheet") -> None:
-        for block in other.blocks if other.blocks != self.blocks else ():
-            own = self._spans.get(block.name, (block,))[0]
-            if (own.shape, own.is_complex, self.keys) != (
-                block.shape,
-                block.is_complex,
-                other.keys,
-            ):
+        """Refuse a sheet in which a block of the same name has another shape or type."""
+        if other.blocks == self.blocks:
+            return
+        for block in other.blocks:
+            own = self.block(block.name) if block.name in self._spans else block
+            is_alike = own.shape == block.shape and own.is_complex == block.is_complex
+            if not is_alike or self.keys != other.keys:
                 raise FlowError(
                     f"the sums cannot be added: their blocks {block.name!r} differ in shape."
                 )
 
     def add(self, other: "Sheet") -> None:
-        """Blocks are matched by name."""
+        """Add the other sheet's rows to these. Blocks are matched by name."""
         if other.blocks != self.blocks:
-            blocks = (
-                *self.blocks,
-                *(block for block in other.blocks if block.name not in self._spans),
-            )
+            new_blocks = [block for block in other.blocks if block.name not in self._spans]
+            blocks = (*self.blocks, *new_blocks)
             other = other._rearranged(blocks)
+            # Replacing all attributes also forgets the cached ones.
             self.__dict__ = self._rearranged(blocks).__dict__
         self.partial |= other.partial
         for key, row in other.rows.items():
@@ -151,20 +174,24 @@ class Sheet:
                 self.rows[key] = row.copy()
 
     def _rearranged(self, blocks: tuple[Block, ...]) -> "Sheet":
+        """Return these sums laid out as `blocks`. Those that this sheet lacks are zero."""
         if blocks == self.blocks:
             return self
         missing = {block.name for block in blocks} - set(self._spans)
         sheet = Sheet(self.keys, blocks, self.partial | missing)
-        places = np.concatenate([np.r_[sheet._spans[block.name][1]] for block in self.blocks])
+        spans = [sheet._spans[block.name][1] for block in self.blocks]
+        new_indices = np.concatenate([np.arange(span.start, span.stop) for span in spans])
         for key, row in self.rows.items():
             sheet.rows[key] = np.zeros(sheet.doubles)
-            sheet.rows[key][places] = row
+            sheet.rows[key][new_indices] = row
         return sheet
 
 
 def check_size(size: int) -> None:
+    """Refuse sums of `size` bytes if that is above the limit."""
     if size > limits.SUMS_BYTES:
         raise FlowError(
-            f"the sums would take {size / 2**30:.1f} GB; the limit is {limits.SUMS_BYTES // 2**30} GB. Use fewer "
-            "bins or classes, or let events.run group runs of equal acceptance."
+            f"the sums would take {size / 2**30:.1f} GB; the limit is "
+            f"{limits.SUMS_BYTES // 2**30} GB. Use fewer bins or classes, or let events.run "
+            "group runs of equal acceptance."
         )

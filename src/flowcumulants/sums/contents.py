@@ -11,14 +11,20 @@ from ..core.columns import Tally
 from ..errors import listing
 from ..notes import Note
 from .blocks import Block, Sheet, check_size
-from .ledger import Ledger, Skipped
+from .ledger import InputLedger, Skipped
 
 NOMINAL = ""
+"""The name of the part that is no variation."""
 
 
 @dataclass
 class Part:
-    """The sums of the nominal analysis, or of one variation."""
+    """The sums of the nominal analysis, or of one variation.
+
+    Attributes:
+        sheets: The arrays of sums, by name.
+        tally: Counts of events and particles, by paths such as ("events", "used").
+    """
 
     sheets: dict[str, Sheet] = field(default_factory=dict)
     tally: Tally = field(default_factory=Counter)
@@ -35,49 +41,56 @@ class Part:
         return {block for sheet in sheets for block in sheet.blocks}
 
     def total(self, name: str) -> float:
-        """A block of one number, over all events."""
-        return (
-            float(self.sheets["groups"].column(name)[1].sum()) if "groups" in self.sheets else 0.0
-        )
+        """Sum a block of one number over all events."""
+        if "groups" not in self.sheets:
+            return 0.0
+        _, values = self.sheets["groups"].column(name)
+        return float(values.sum())
 
     def counts_under(self, *path: str) -> dict[tuple[str, ...], int]:
-        """The counts whose paths start so, by the rest of their paths."""
-        return {
-            key[len(path) :]: count
-            for key, count in sorted(self.tally.items())
-            if key[: len(path)] == path
-        }
+        """Return the counts whose paths start with `path`, by the rest of their paths."""
+        counts = {}
+        for key, count in sorted(self.tally.items()):
+            if key[: len(path)] == path:
+                counts[key[len(path) :]] = count
+        return counts
 
     def account(self, config: Config) -> dict[str, Any]:
-        def under(*path: str) -> dict[str, int]:
-            return {name: count for (name,), count in self.counts_under(*path).items() if count}
-
-        def section(
-            *path: str, stages: tuple[str, ...] = ("read", "selected", "used")
-        ) -> dict[str, Any]:
-            return {stage: self.tally[(*path, stage)] for stage in stages} | {
-                "left_out": under(*path, "left out")
-            }
-
+        """Report how many events and particles were read and used, and why others were not."""
+        selections = {}
+        for name in config.differential:
+            selections[name] = self._section("selections", name)
+            selections[name]["outside_bins"] = self._reasons("selections", name, "outside")
         account = {
-            "events": section("events", stages=("read", "used")),
-            "particles": section("particles"),
-            "selections": {
-                name: section("selections", name)
-                | {"outside_bins": under("selections", name, "outside")}
-                for name in config.differential
-            },
+            "events": self._section("events", stages=("read", "used")),
+            "particles": self._section("particles"),
+            "selections": selections,
         }
         if config.subevents:
-            account["subevents"] = {name: section("subevents", name) for name in config.subevents}
+            account["subevents"] = {
+                name: self._section("subevents", name) for name in config.subevents
+            }
         return account
+
+    def _section(
+        self, *path: str, stages: tuple[str, ...] = ("read", "selected", "used")
+    ) -> dict[str, Any]:
+        section: dict[str, Any] = {stage: self.tally[(*path, stage)] for stage in stages}
+        section["left_out"] = self._reasons(*path, "left out")
+        return section
+
+    def _reasons(self, *path: str) -> dict[str, int]:
+        counts = self.counts_under(*path)
+        return {reason: count for (reason,), count in counts.items() if count}
 
 
 @dataclass
 class Contents:
+    """All that a `Sums` holds: its parts by variation, and the record of what went into them."""
+
     config: Config
     parts: dict[str, Part] = field(default_factory=lambda: {NOMINAL: Part()})
-    ledger: Ledger = field(default_factory=Ledger)
+    ledger: InputLedger = field(default_factory=InputLedger)
     skipped: list[Skipped] = field(default_factory=list)
     choices: list[Note] = field(default_factory=list)  # what was chosen where the config was silent
     unfinished: list[str] = field(default_factory=list)  # the checkpoints that went in
@@ -89,43 +102,56 @@ class Contents:
         return self.parts[NOMINAL]
 
     def add(self, other: "Contents") -> None:
-        """All that can be refused comes first, so that a refusal leaves these sums as they were."""
+        """Add other sums to these. If that is refused, these stay as they were."""
         config, finishing_keys = common(self.config, other.config)
         self._require_the_same_blocks(other, finishing_keys)
         arriving = list(other.ledger)
         for entries in arriving:
             self.ledger.refuse_repeat(entries)
-        size = 0
-        for name, part in other.parts.items():
-            own = self.parts.get(name, Part()).sheets
-            for key, sheet in part.sheets.items():
-                own.get(key, sheet).require_alike(sheet)
-                size += own.get(key, sheet).bytes_with(sheet)
-        check_size(size)
+        self._require_sheets_that_add(other)
 
+        # Nothing below can be refused.
         self.config = config
         for entries in arriving:
             self.ledger.add(entries)
         for name, part in other.parts.items():
             self.parts.setdefault(name, Part()).add(part)
         self.skipped += other.skipped
-        self.choices += [choice for choice in other.choices if choice not in self.choices]
-        keys = [each.key for each in finishing_keys]
-        if keys and not any(note.kind == UNLIKE_FINISHING for note in self.choices):
-            self.choices.append(UNLIKE_FINISHING(keys=listing(keys)))
+        self._add_choices(other.choices, finishing_keys)
         self.unfinished += other.unfinished
         self.formats |= other.formats
         self.fingerprint = (self.fingerprint + other.fingerprint) % 2**64
 
+    def _add_choices(self, choices: list[Note], finishing_keys: list[Difference]) -> None:
+        self.choices += [choice for choice in choices if choice not in self.choices]
+        is_noted = any(note.kind == UNLIKE_FINISHING for note in self.choices)
+        if finishing_keys and not is_noted:
+            keys = listing(difference.key for difference in finishing_keys)
+            self.choices.append(UNLIKE_FINISHING(keys=keys))
+
+    def _require_sheets_that_add(self, other: "Contents") -> None:
+        """Refuse blocks of unlike shapes, and a total that would be too large."""
+        size = 0
+        for name, part in other.parts.items():
+            own_sheets = self.parts.get(name, Part()).sheets
+            for key, sheet in part.sheets.items():
+                own = own_sheets.get(key, sheet)
+                own.require_alike(sheet)
+                size += own.bytes_with(sheet)
+        check_size(size)
+
     def _require_the_same_blocks(self, other: "Contents", differing: list[Difference]) -> None:
-        """Formulas only finish the sums as long as they need the same ones."""
-        asking = [each for each in differing if {"observables", "combine"} & set(each.path)]
-        for name, part in other.parts.items() if asking else ():
+        """Refuse sums whose formulas differ so much that they asked for different blocks."""
+        culprits = [key for key in differing if {"observables", "combine"} & set(key.path)]
+        if not culprits:
+            return
+        for name, part in other.parts.items():
             own = self.parts.get(name, Part())
-            if "groups" in own.sheets and "groups" in part.sheets and own.declared != part.declared:
-                raise refusal_to_add(asking)
+            have_events = "groups" in own.sheets and "groups" in part.sheets
+            if have_events and own.declared != part.declared:
+                raise refusal_to_add(culprits)
 
     @property
     def skipped_files(self) -> dict[str, str]:
-        """Bad files that no job has read, and why."""
-        return {each.name: each.reason for each in self.ledger.still_missing(self.skipped)}
+        """The bad files that no job has read, each with the reason."""
+        return {file.name: file.reason for file in self.ledger.still_missing(self.skipped)}

@@ -1,7 +1,11 @@
-"""Sums in ROOT files, in a form that `hadd` merges at any number of files. docs/output.md describes it.
+"""Sums in ROOT files, in a form that `hadd` merges at any number of files.
 
 `hadd` works in batches. In all but the first it loses whatever lies two directories deep, and it
-multiplies strings. So each job's record is a row of a tree at the top, and the histograms lie one deep.
+multiplies strings. So each job's record is a row of a tree at the top, and the histograms lie one
+directory deep. docs/output.md describes the format.
+
+Each job draws a random whole number, its stamp, and puts it into the underflow of each of its
+histograms. Its record holds the total of those. So a reader can tell whether a merge lost any.
 """
 
 import hashlib
@@ -10,7 +14,7 @@ import secrets
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
@@ -29,62 +33,73 @@ _FOLDER = "sums"
 _SMALL_ROW = 256  # doubles; sheets of such rows, without subsamples, go into the record
 
 
+class _StoredSheet(NamedTuple):
+    """A sheet whose rows are stored as histograms, and where it belongs."""
+
+    part: str
+    name: str
+    sheet: Sheet
+
+
+def _is_by_subsample(sheet: Sheet) -> bool:
+    return sheet.keys[-1] == "subsample"
+
+
 def _rows_per_histogram(sheet: Sheet, contents: Contents) -> int:
-    return contents.config.events.subsamples if sheet.keys[-1] == "subsample" else 1
+    """All subsamples of a group share a histogram."""
+    return contents.config.events.subsamples if _is_by_subsample(sheet) else 1
 
 
 def _prefix(record: dict[str, Any], part: str, name: str, sheet: Sheet) -> str:
-    """hadd adds histograms of one name, so sums that differ in any way get different names."""
+    """Name a sheet's histograms. hadd adds those of one name, so unlike sums get unlike names."""
     described = json.dumps([record["config"], part, name, sheet_record(sheet)], sort_keys=True)
     return "h" + hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
 def _histograms(sheet: Sheet, prefix: str, rows_each: int) -> Iterator[tuple[str, Array]]:
-    together = defaultdict(list)
-    by_subsample = sheet.keys[-1] == "subsample"
+    """Yield the name and the flat contents of each histogram of a sheet."""
+    groups: dict[tuple[int, ...], dict[int, Array]] = defaultdict(dict)
     for key, row in sheet.rows.items():
-        together[key[:-1] if by_subsample else key].append((key[-1] if by_subsample else 0, row))
-    for key, rows in sorted(together.items()):
+        if _is_by_subsample(sheet):
+            groups[key[:-1]][key[-1]] = row
+        else:
+            groups[key][0] = row
+    for key in sorted(groups):
         values = np.zeros((rows_each, sheet.doubles))
-        for place, row in rows:
-            values[place] = row
+        for subsample, row in groups[key].items():
+            values[subsample] = row
         yield "_".join([prefix, *map(str, key)]), values.ravel()
 
 
+def _stamped_histograms(contents: Contents, record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield the histograms one at a time, and enter in `record` where each sheet's rows went."""
+    stamp = 1 + secrets.randbelow(2**20)
+    record["stamps"] = 0
+    for part_name, part in contents.parts.items():
+        for name, sheet in part.sheets.items():
+            described = record["parts"][part_name]["sheets"][name]
+            if sheet.doubles <= _SMALL_ROW and "subsample" not in sheet.keys:
+                described["rows"] = [[list(key), row.tolist()] for key, row in sheet.rows.items()]
+                continue
+            prefix = _prefix(record, part_name, name, sheet)
+            described["histograms"] = prefix
+            rows_each = _rows_per_histogram(sheet, contents)
+            for path, values in _histograms(sheet, prefix, rows_each):
+                record["stamps"] += stamp
+                yield path, root_writer.plain_histogram(values, underflow=stamp)
+
+
 def put(file: Any, contents: Contents) -> None:
-    """Each histogram's underflow holds the job's stamp, by which a reader knows that none was lost."""
+    """Write sums as one job into a ROOT file that uproot has open."""
     record = to_record(contents, with_files=False)
-    stamp, count = 1 + secrets.randbelow(2**20), 0
+    usual_compression = file.file.compression
+    file.file.compression = uproot.LZ4(1)  # sums are large, and barely shrink
+    root_writer.put_many(file, _FOLDER, _stamped_histograms(contents, record))
+    file.file.compression = usual_compression
 
-    def histograms() -> Iterator[tuple[str, Any]]:
-        nonlocal count
-        for part_name, part in contents.parts.items():
-            for name, sheet in part.sheets.items():
-                described = record["parts"][part_name]["sheets"][name]
-                if sheet.doubles <= _SMALL_ROW and "subsample" not in sheet.keys:
-                    described["rows"] = [
-                        [list(key), row.tolist()] for key, row in sheet.rows.items()
-                    ]
-                    continue
-                described["histograms"] = prefix = _prefix(record, part_name, name, sheet)
-                for path, values in _histograms(
-                    sheet, prefix, _rows_per_histogram(sheet, contents)
-                ):
-                    count += 1
-                    yield path, root_writer.plain_histogram(values, underflow=stamp)
-
-    usual, file.file.compression = (
-        file.file.compression,
-        uproot.LZ4(1),
-    )  # sums are large, and barely shrink
-    root_writer.put_many(file, _FOLDER, histograms())
-    file.file.compression = usual
-    packed = np.frombuffer(
-        zlib.compress(json.dumps(record | {"stamps": stamp * count}).encode()), np.uint8
-    )
-    file.mktree(JOBS_TREE, {"record": "var * uint8"}).extend(
-        {"record": ak.unflatten(packed, [len(packed)])}
-    )
+    packed = np.frombuffer(zlib.compress(json.dumps(record).encode()), np.uint8)
+    tree = file.mktree(JOBS_TREE, {"record": "var * uint8"})
+    tree.extend({"record": ak.unflatten(packed, [len(packed)])})
 
 
 def _records(file: RootFile) -> Iterator[dict[str, Any]]:
@@ -93,68 +108,79 @@ def _records(file: RootFile) -> Iterator[dict[str, Any]]:
             yield json.loads(zlib.decompress(packed.tobytes()))
 
 
+def _job(record: dict[str, Any], stored: dict[str, _StoredSheet]) -> Contents:
+    """Return a job with its small sheets. Its others are entered, empty, in `stored` by prefix."""
+    job = from_record(record)
+    for part_name, part in record["parts"].items():
+        for name, described in part["sheets"].items():
+            sheet = empty_sheet(described)
+            if "histograms" in described:
+                stored[described["histograms"]] = _StoredSheet(part_name, name, sheet)
+            else:
+                sheet.rows = {tuple(key): np.array(row) for key, row in described["rows"]}
+                job.parts[part_name].sheets[name] = sheet
+    return job
+
+
+def _histograms_in(file: RootFile) -> Iterator[tuple[str, Array]]:
+    """Yield the name of each histogram of sums, and its cells with under- and overflow."""
+    folder = file.top.get(_FOLDER)
+    if folder is None:
+        return
+    for path in folder.keys(recursive=False, cycle=False, filter_classname="TH1D"):
+        yield path, folder[path].values(flow=True)
+
+
 def read(file: RootFile) -> Contents | None:
-    """The jobs of format 2 in a file, if it has any."""
-    total, stamps, jobs = None, 0, 0
-    described: dict[str, tuple[str, str, dict[str, Any]]] = {}  # the part and the sheet, by prefix
+    """Return the total of a file's jobs of format 2 or later, or None if it has none."""
+    total = None
+    jobs = 0
+    missing_stamps = 0
+    stored: dict[str, _StoredSheet] = {}
     for record in _records(file):
-        job = from_record(record)
-        for part, held in record["parts"].items():
-            for name, each in held["sheets"].items():
-                if "histograms" in each:
-                    described[each["histograms"]] = part, name, each
-                else:
-                    sheet = job.parts[part].sheets[name] = empty_sheet(each)
-                    sheet.rows = {tuple(key): np.array(row) for key, row in each["rows"]}
+        job = _job(record, stored)
         if total is None:
             total = job
         else:
             total.add(job)
-        stamps, jobs = stamps + record["stamps"], jobs + 1
+        missing_stamps += record["stamps"]
+        jobs += 1
 
-    sheets = {prefix: empty_sheet(each) for prefix, (_, _, each) in described.items()}
-    folder = file.top.get(_FOLDER)
-    for path in (
-        folder.keys(recursive=False, cycle=False, filter_classname="TH1D")
-        if folder is not None
-        else ()
-    ):
-        prefix, *key = path.split("_")
-        if total is None or prefix not in sheets:
+    for path, cells in _histograms_in(file):
+        prefix, *labels = path.split("_")
+        if total is None or prefix not in stored:
             raise _incomplete(
                 f"it has sums ({path}) that none of its {jobs} job record(s) describes"
             )
-        cells = folder[path].values(flow=True)
-        stamps -= cells[0]
-        _add_rows(
-            sheets[prefix],
-            tuple(map(int, key)),
-            cells[1:-1],
-            _rows_per_histogram(sheets[prefix], total),
-            path,
-        )
-    if stamps:
+        missing_stamps -= cells[0]
+        sheet = stored[prefix].sheet
+        key = tuple(map(int, labels))
+        _add_rows(sheet, key, cells[1:-1], _rows_per_histogram(sheet, total), path)
+    if missing_stamps:
         raise _incomplete(f"its histograms are not those of its {jobs} job record(s)")
-    for prefix, (part, name, _) in described.items():
-        assert total is not None
-        own = total.parts[part].sheets.setdefault(name, sheets[prefix])
-        if own is not sheets[prefix]:
-            own.require_alike(sheets[prefix])
-            own.add(sheets[prefix])
+    if total is None:
+        return None
+
+    for part, name, sheet in stored.values():
+        own = total.parts[part].sheets.setdefault(name, sheet)
+        if own is not sheet:
+            own.require_alike(sheet)
+            own.add(sheet)
     return total
 
 
 def _add_rows(sheet: Sheet, key: tuple[int, ...], cells: Array, rows_each: int, path: str) -> None:
+    """Enter the cells of the histogram `path` as rows of the sheet, leaving out empty rows."""
     if cells.size != rows_each * sheet.doubles or not np.isfinite(cells).all():
         raise BadFileError(f"{path} does not hold the sums that its record describes.")
     rows = cells.reshape(rows_each, -1)
-    for place in np.flatnonzero(rows.any(axis=1)).tolist():
-        sheet.rows[(*key, place) if sheet.keys[-1] == "subsample" else key] = np.array(
-            rows[place], np.float64
-        )
+    for subsample in np.flatnonzero(rows.any(axis=1)).tolist():
+        row_key = (*key, subsample) if _is_by_subsample(sheet) else key
+        sheet.rows[row_key] = np.array(rows[subsample], np.float64)
 
 
 def _incomplete(problem: str) -> BadFileError:
     return BadFileError(
-        f"the file was merged incompletely or edited: {problem}. Merge again, or give `finish` the single files."
+        f"the file was merged incompletely or edited: {problem}. Merge again, or give `finish` "
+        "the single files."
     )

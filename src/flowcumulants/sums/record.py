@@ -1,4 +1,7 @@
-"""Contents as plain data, without the rows of the sheets: what files and pickles share from format 2 on."""
+"""Sums as plain data, without the rows of their sheets.
+
+Files and pickles share this record from format 2 on.
+"""
 
 import json
 from collections import Counter
@@ -9,31 +12,47 @@ from ..core import choices
 from ..errors import FlowError
 from ..readers.base import Entries
 from ..version import __version__
-from .blocks import Axis, Block, Sheet
+from .blocks import Block, BlockAxis, Sheet
 from .contents import Contents, Part
-from .ledger import Ledger, Skipped
+from .ledger import InputLedger, Skipped
 
 FORMAT_VERSION = 3
 
 
+def _block_record(block: Block) -> dict[str, Any]:
+    axes = [list(axis) for axis in block.axes]
+    return {"name": block.name, "axes": axes, "complex": block.is_complex}
+
+
+def _block(record: dict[str, Any]) -> Block:
+    axes = tuple(BlockAxis(name, size, tuple(labels)) for name, size, labels in record["axes"])
+    return Block(record["name"], axes, record["complex"])
+
+
 def sheet_record(sheet: Sheet) -> dict[str, Any]:
-    blocks = [
-        {"name": b.name, "axes": [list(axis) for axis in b.axes], "complex": b.is_complex}
-        for b in sheet.blocks
-    ]
-    return {"keys": list(sheet.keys), "blocks": blocks, "partial": sorted(sheet.partial)}
+    """Describe the layout of a sheet."""
+    return {
+        "keys": list(sheet.keys),
+        "blocks": [_block_record(block) for block in sheet.blocks],
+        "partial": sorted(sheet.partial),
+    }
 
 
 def empty_sheet(record: dict[str, Any]) -> Sheet:
-    def block(each: dict[str, Any]) -> Block:
-        axes = tuple(Axis(name, size, tuple(labels)) for name, size, labels in each["axes"])
-        return Block(each["name"], axes, each["complex"])
+    """Make a sheet with no rows from the outcome of `sheet_record`."""
+    return Sheet(record["keys"], map(_block, record["blocks"]), record["partial"])
 
-    return Sheet(record["keys"], map(block, record["blocks"]), record["partial"])
+
+def _part_record(part: Part) -> dict[str, Any]:
+    return {
+        "tally": [[*path, int(count)] for path, count in part.tally.items()],
+        "sheets": {name: sheet_record(sheet) for name, sheet in part.sheets.items()},
+    }
 
 
 def to_record(contents: Contents, with_files: bool) -> dict[str, Any]:
-    """The config is stored with its defaults, so that it keeps its meaning if one should change."""
+    """Describe sums as plain data. Without `with_files`, the config's input files are left out."""
+    # With its defaults, the config keeps its meaning if one of them should change.
     config = contents.config.to_dict(defaults=True)
     if not with_files:
         config["input"]["files"] = []
@@ -41,15 +60,9 @@ def to_record(contents: Contents, with_files: bool) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "config": config,
-        "parts": {
-            name: {
-                "tally": [[*path, int(count)] for path, count in part.tally.items()],
-                "sheets": {key: sheet_record(sheet) for key, sheet in part.sheets.items()},
-            }
-            for name, part in contents.parts.items()
-        },
+        "parts": {name: _part_record(part) for name, part in contents.parts.items()},
         "inputs": [list(entries) for entries in contents.ledger],
-        "skipped": [list(each) for each in contents.skipped],
+        "skipped": [list(file) for file in contents.skipped],
         "choices": [choices.to_record(note) for note in contents.choices],
         "unfinished": contents.unfinished,
         "formats": sorted(contents.formats),
@@ -57,25 +70,29 @@ def to_record(contents: Contents, with_files: bool) -> dict[str, Any]:
 
 
 def require_known(record: dict[str, Any]) -> None:
+    """Refuse a record from a later version of the package."""
     if record["format_version"] > FORMAT_VERSION:
         raise FlowError(
             f"the sums have format version {record['format_version']}, from flowcumulants "
-            f"{record['package_version']}. This one reads up to version {FORMAT_VERSION}: upgrade it."
+            f"{record['package_version']}. This one reads up to version {FORMAT_VERSION}: upgrade "
+            "it."
         )
 
 
 def from_record(record: dict[str, Any]) -> Contents:
-    """With no sheets yet."""
+    """Undo `to_record`. The parts have their tallies, and the caller gives them their sheets."""
     require_known(record)
+    parts = {}
+    for name, part in record["parts"].items():
+        counts = {tuple(path): count for *path, count in part["tally"]}
+        parts[name] = Part(tally=Counter(counts))
+    formats = {*record["formats"], record["format_version"]}
     return Contents(
-        from_json(json.dumps(record["config"])),
-        {
-            name: Part({}, Counter({tuple(path): count for *path, count in part["tally"]}))
-            for name, part in record["parts"].items()
-        },
-        Ledger(Entries(*each) for each in record["inputs"]),
-        [Skipped(*each) for each in record["skipped"]],
-        [choices.from_record(each) for each in record["choices"]],
-        list(record["unfinished"]),
-        {*record["formats"], record["format_version"]} - {FORMAT_VERSION},
+        config=from_json(json.dumps(record["config"])),
+        parts=parts,
+        ledger=InputLedger(Entries(*fields) for fields in record["inputs"]),
+        skipped=[Skipped(*fields) for fields in record["skipped"]],
+        choices=[choices.from_record(choice) for choice in record["choices"]],
+        unfinished=list(record["unfinished"]),
+        formats=formats - {FORMAT_VERSION},
     )

@@ -13,19 +13,33 @@ from .contents import Contents
 
 
 class Sums:
-    """The outcome of `fill`. Add sums with `+`, and turn them into results with `finish`."""
+    """All that is kept of some events: the outcome of `fill`, and the input of `finish`.
+
+    `a + b`, `a += b` and `sum(parts)` add sums. That raises `FlowError` if their configs differ in
+    a key that shapes the sums, or if they hold the same events. Sums can be pickled.
+
+    Args:
+        config: The config of empty sums, to which others can be added.
+
+    Examples:
+        >>> total = fc.fill(events[:200], config) + fc.fill(events[200:], config)
+        >>> total.events
+        500
+    """
 
     def __init__(self, config: Config) -> None:
         self.contents = Contents(config)
 
     @classmethod
     def holding(cls, contents: Contents) -> "Sums":
+        """Wrap contents, without copying them."""
         sums = cls(contents.config)
         sums.contents = contents
         return sums
 
     @property
     def config(self) -> Config:
+        """The config that the sums were filled with, with the numbers settled from the data."""
         return self.contents.config
 
     @property
@@ -49,7 +63,19 @@ class Sums:
         return account
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write a ROOT file that `finish` and `hadd` take."""
+        """Write a ROOT file that `finish` and `hadd` take.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FlowError: If the file cannot be written.
+
+        Examples:
+            >>> fc.fill(events, config).write("sums.root")
+            >>> fc.finish("sums.root").events
+            500
+        """
         with root_writer.create(path) as file:
             format2.put(file, self.contents)
 
@@ -68,20 +94,20 @@ class Sums:
         return total
 
     def __radd__(self, other: int) -> "Sums":
-        """Lets the built-in `sum` start from 0."""
-        return Sums(self.config) + self if other == 0 else NotImplemented
+        """Let the built-in `sum` start from 0."""
+        if other == 0:
+            return Sums(self.config) + self
+        return NotImplemented
 
     def __getstate__(self) -> dict[str, Any]:
-        """Only plain data and NumPy arrays, so that a pickle does not depend on where classes are kept."""
-        parts = self.contents.parts
-        rows = {
-            name: {key: sheet.rows for key, sheet in part.sheets.items()}
-            for name, part in parts.items()
-        }
-        return record.to_record(self.contents, with_files=True) | {
-            "rows": rows,
-            "fingerprint": self.contents.fingerprint,
-        }
+        """Give only plain data and arrays, so that no pickle depends on where classes are kept."""
+        rows = {}
+        for name, part in self.contents.parts.items():
+            rows[name] = {key: sheet.rows for key, sheet in part.sheets.items()}
+        state = record.to_record(self.contents, with_files=True)
+        state["rows"] = rows
+        state["fingerprint"] = self.contents.fingerprint
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "format_version" not in state:
@@ -99,13 +125,15 @@ class Sums:
 
 
 def read_sums(path: str) -> Sums:
-    """A file of any format; hadd may have put jobs of both into one."""
+    """Read the sums in a ROOT file. hadd may have put jobs of several formats into it."""
     with naming(path), RootFile(path) as file, reading("the sums"):
-        found = [contents for read in (format1.read, format2.read) if (contents := read(file))]
-        if not found:
+        older = format1.read(file)
+        newer = format2.read(file)
+        if older and newer:
+            older.add(newer)
+        total = older or newer
+        if total is None:
             raise BadFileError(
                 "the file has no sums/. `finish` takes the output of `fill` or of `run`."
             )
-        for more in found[1:]:
-            found[0].add(more)
-        return Sums.holding(found[0])
+        return Sums.holding(total)

@@ -17,7 +17,7 @@ from ...plan.plan import BinStage, Plan, Request
 from ...plan.tuples import Tuples
 from ...selection.selected import Selected
 from ...selection.sets import ParticleSets
-from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, Axis, Block, Sheet
+from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from .findings import Components, Findings
 from .sample import Sample
@@ -68,7 +68,7 @@ class Declarations:
     ) -> Block:
         """A block that the observable fills itself."""
         described = (
-            Axis(axis, n) if isinstance(n, int) else Axis(axis, len(n), tuple(n))
+            BlockAxis(axis, n) if isinstance(n, int) else BlockAxis(axis, len(n), tuple(n))
             for axis, n in axes.items()
         )
         self.blocks.setdefault(sheet, []).append(block := Block(name, tuple(described), is_complex))

@@ -163,7 +163,7 @@ def checks(results: Results) -> Pages:
     """Each difference in units of what is allowed, so that all share one axis."""
     number = 0
     for place in range(len(results.config.event_classes)):
-        every = [row for row in results.checks if results.config.place_of(row) == place]
+        every = [row for row in results.checks if results.config.event_class_of(row) == place]
         for first in range(0, len(every), _CHECKS_ON_A_PAGE):
             rows, number = every[first : first + _CHECKS_ON_A_PAGE], number + 1
             figure, (axes,) = page(f"Consistency checks, {class_label(results.config, place)}")

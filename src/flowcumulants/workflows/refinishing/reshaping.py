@@ -8,7 +8,7 @@ from ...analysis.definition import definition_of
 from ...config import Config
 from ...core.hints import Array
 from ...errors import FlowError, listing
-from ...sums.blocks import Axis, Block, Sheet
+from ...sums.blocks import Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from ...sums.maps import map_owners, map_sheet_name
 from .merging import DROPPED, Merging, refusal
@@ -59,7 +59,7 @@ class _Reshaper:
         for axis in block.axes:
             if axis.name == "harmonic":
                 labels = tuple(map(str, harmonics)) if axis.labels else ()
-                axis = Axis(axis.name, len(harmonics), labels)
+                axis = BlockAxis(axis.name, len(harmonics), labels)
             axes.append(axis)
         return block._replace(axes=tuple(axes))
 
@@ -94,7 +94,7 @@ class _Reshaper:
                 array = array.take(self._indices(old, new, block), axis=position)
         return array
 
-    def _indices(self, old: Axis, new: Axis, block: Block) -> list[int]:
+    def _indices(self, old: BlockAxis, new: BlockAxis, block: Block) -> list[int]:
         if new.labels and set(new.labels) <= set(old.labels):
             return [old.labels.index(label) for label in new.labels]
         if new.name == "harmonic" and not new.labels:
@@ -103,7 +103,7 @@ class _Reshaper:
             return list(range(new.size))
         raise self.missing(block)
 
-    def _bin_matrix(self, block: Block, old: Axis, new: Axis) -> Array:
+    def _bin_matrix(self, block: Block, old: BlockAxis, new: BlockAxis) -> Array:
         """That of the selection whose bins the block has. The sizes tell which, or else its name."""
         fitting = [name for name, each in self._bins.items() if each.shape == (old.size, new.size)]
         named = [name for name in fitting if name in re.findall(r"[\w+-]+", block.name)]
