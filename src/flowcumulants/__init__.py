@@ -31,8 +31,11 @@ __all__ = [
 ]
 
 # Imported on first use, so that `flowcumulants --help` need not wait for uproot.
-_HOMES = {
-    **dict.fromkeys(("analyze", "check", "fill", "finish"), "api"),
+_MODULE_OF = {
+    "analyze": "api",
+    "check": "api",
+    "fill": "api",
+    "finish": "api",
     "Config": "config",
     "Results": "results",
     "Sums": "sums",
@@ -43,9 +46,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "toy":
         return import_module(".toy", __name__)
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(import_module(f".{_MODULE_OF[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -26,7 +26,7 @@ ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def notes_if_empty(config: Config, path: str, has_input: bool) -> list[Note]:
-    """An empty config file gives a warning. With no input beside it, it is refused."""
+    """Return the warning for an empty config file. With no input beside it, it is refused."""
     if config.model_fields_set:
         return []
     if not has_input:
@@ -39,13 +39,14 @@ def notes_if_empty(config: Config, path: str, has_input: bool) -> list[Note]:
 def start(
     source: Any, config: ConfigLike, options: Options, default_spectrum: bool = False
 ) -> Analysis:
-    """With no config at all, the flow against pT is included."""
+    """Load the config and open the input.
+
+    With no config at all, or with `default_spectrum`, the flow against pT is included.
+    """
     loaded = Config.load(config)
-    notes = (
-        notes_if_empty(loaded, str(config), source is not None)
-        if isinstance(config, str | os.PathLike)
-        else []
-    )
+    notes = []
+    if isinstance(config, str | os.PathLike):
+        notes = notes_if_empty(loaded, str(config), has_input=source is not None)
     analysis = Analysis(source, loaded, options)
     analysis.choices += notes
     particles = analysis.config.particles
@@ -55,6 +56,7 @@ def start(
 
 
 def _warned(results: Results) -> Results:
+    """Issue the results' warnings, at the line of the user's call."""
     for text in results.warnings:
         warnings.warn(text, FlowWarning, stacklevel=3)
     return results
@@ -69,7 +71,27 @@ def fill(
     client: Any = None,
     skip_bad_files: bool = False,
 ) -> Sums:
-    """The sums of some events. The arguments are those of `analyze`."""
+    """Read some events and return their sums, to be added to others and finished later.
+
+    Args:
+        events: Files or arrays, as for `analyze`.
+        config: A `Config`, a dict with the same keys, or the path of a TOML file. Sums that are
+            to be added need the same numbers for whatever would be taken from the data.
+        backend: "numba", or the slower "numpy". Both give the same numbers.
+        workers: The number of processes, this one included.
+        client: A Dask client, or a scheduler's address.
+        skip_bad_files: Go on without the files that cannot be read, and list them.
+
+    Returns:
+        The sums.
+
+    Raises:
+        FlowError: If the config or the input is wrong. The message names the cause.
+
+    Examples:
+        >>> fc.fill(events, {"reference": {"method": "qcumulant"}})
+        <Sums of 500 events, method qcumulant>
+    """
     analysis = start(events, config, Options(backend, workers, client, skip_bad_files))
     analysis.is_whole = False
     return analysis.run()
@@ -84,20 +106,37 @@ def analyze(
     client: Any = None,
     skip_bad_files: bool = False,
 ) -> Results:
-    """Integrated and differential flow, with errors.
+    """Measure integrated and differential flow, with errors.
 
     Args:
         events: A path, pattern, list file or URL (`"file.root:tree"` names the tree), or a list of
             them; an awkward array or a dict of arrays; or None for the config's `input.files`.
-        config: A `Config`, a dict with the same keys, or the path of a TOML file.
-        backend: "numba" or "numpy".
+        config: A `Config`, a dict with the same keys, or the path of a TOML file. With None, the
+            branches are guessed, and v_2 is also measured against pT.
+        backend: "numba", or the slower "numpy". Both give the same numbers.
         workers: The number of processes, this one included.
         client: A Dask client, or a scheduler's address.
         skip_bad_files: Go on without the files that cannot be read, and list them.
+
+    Returns:
+        The results.
+
+    Raises:
+        FlowError: If the config or the input is wrong. The message names the cause.
+
+    Warns:
+        FlowWarning: For each reason to doubt a result.
+
+    Examples:
+        >>> from flowcumulants.toy import Toy
+        >>> events = Toy(events=500, multiplicity=200, flow={2: 0.1}).arrays()
+        >>> results = fc.analyze(events, {"reference": {"orders": [2, 4]}})
+        >>> (row,) = results.select(quantity="V", order=4, corrected=True)
+        >>> abs(row["value"] - 0.1) < 3 * row["error"]
+        True
     """
-    return _warned(
-        finish_sums(start(events, config, Options(backend, workers, client, skip_bad_files)).run())
-    )
+    analysis = start(events, config, Options(backend, workers, client, skip_bad_files))
+    return _warned(finish_sums(analysis.run()))
 
 
 def finish(
@@ -106,7 +145,7 @@ def finish(
     *,
     expect: Any = None,
 ) -> Results:
-    """Results from sums.
+    """Add up sums, and turn them into results.
 
     Args:
         sums: What `fill` gave, the path or pattern of ROOT files that hold sums, a list of
@@ -116,14 +155,25 @@ def finish(
         expect: The input that the jobs were to read, as `analyze` takes it. If no job has read
             some of it, the error says which.
 
+    Returns:
+        The results.
+
     Raises:
         FlowError: If the sums do not add, or the config needs sums that were not filled.
+
+    Warns:
+        FlowWarning: For each reason to doubt a result.
+
+    Examples:
+        >>> parts = [fc.fill(events[:200], config), fc.fill(events[200:], config)]
+        >>> fc.finish(parts).events
+        500
     """
     return _warned(finish_quietly(sums, expect, config))
 
 
 def _sums_and_files(sums: Any) -> tuple[list[Sums], list[str]]:
-    """What `finish` was given, sorted into sums in memory and the paths of files."""
+    """Sort what `finish` was given into sums in memory and the paths of files."""
     if isinstance(sums, Mapping):
         if len(sums) != 1:
             raise FlowError(
@@ -143,13 +193,17 @@ def _sums_and_files(sums: Any) -> tuple[list[Sums], list[str]]:
 
 
 def _total(in_memory: list[Sums], files: list[str]) -> Sums:
-    """The caller's sums stay as they are."""
+    """Add up sums and files of sums. The caller's sums stay as they are."""
     if len(in_memory) == 1 and not files:
         return in_memory[0]
-    total = Sums(in_memory[0].config) if in_memory else read_sums(files[0])
+    if in_memory:
+        total = Sums(in_memory[0].config)
+    else:
+        first, *files = files
+        total = read_sums(first)
     for part in in_memory:
         total += part
-    for path in files if in_memory else files[1:]:
+    for path in files:
         part = read_sums(path)
         with naming(path):
             total += part
@@ -186,12 +240,32 @@ def check(
     client: Any = None,
     skip_bad_files: bool = False,
 ) -> Results:
-    """Like `analyze`, with the paper's consistency checks in `results.checks`.
+    """Analyse events, and make the guide's consistency checks in the same reading.
 
-    `weight` is the second weight under which v' is compared.
+    Args:
+        events: Files or arrays, as for `analyze`.
+        config: A `Config`, a dict with the same keys, or the path of a TOML file.
+        weight: An expression for the second weight, under which v' must come out the same.
+        backend: "numba", or the slower "numpy". Both give the same numbers.
+        workers: The number of processes, this one included.
+        client: A Dask client, or a scheduler's address.
+        skip_bad_files: Go on without the files that cannot be read, and list them.
+
+    Returns:
+        The results, with a dict for each comparison in `checks`.
+
+    Raises:
+        FlowError: If the config or the input is wrong. The message names the cause.
+
+    Warns:
+        FlowWarning: For each reason to doubt a result.
+
+    Examples:
+        >>> checks = fc.check(events, config).checks
+        >>> {row["verdict"] for row in checks} <= {"pass", "fail", "undecided"}
+        True
     """
     from .workflows.checks import run_checks
 
-    return _warned(
-        run_checks(start(events, config, Options(backend, workers, client, skip_bad_files)), weight)
-    )
+    analysis = start(events, config, Options(backend, workers, client, skip_bad_files))
+    return _warned(run_checks(analysis, weight))

@@ -14,6 +14,8 @@ class Severity(IntEnum):
 
 @dataclass(frozen=True)
 class Kind:
+    """One thing that can be said about results. Calling it with its values makes a note."""
+
     name: str
     severity: Severity
     template: str  # for `str.format`; users' text goes only into the values
@@ -23,21 +25,31 @@ class Kind:
 
 
 def warning(name: str, template: str) -> Kind:
+    """Define a kind of note that is a reason to doubt a number."""
     return Kind(name, Severity.WARNING, template)
 
 
 def remark(name: str, template: str) -> Kind:
+    """Define a kind of note that tells what was chosen, or why a value is undefined."""
     return Kind(name, Severity.NOTE, template)
 
 
 @dataclass
 class Note:
+    """A note or a warning.
+
+    Attributes:
+        kind: What it says.
+        values: The values for the kind's template. They are those of the first class.
+        size: The bias in units of the error, where that is known.
+        classes: The labels of the event classes that it concerns, the worst first.
+        variation: The variation that it concerns, if it is not about the nominal results.
+    """
+
     kind: Kind
     values: dict[str, Any]
-    size: float = 0.0  # the bias in units of the error, where that is known
-    classes: list[str] = field(
-        default_factory=list
-    )  # those that it concerns; the values are the first one's
+    size: float = 0.0
+    classes: list[str] = field(default_factory=list)
     variation: str | None = None
 
     @property
@@ -50,28 +62,47 @@ class Note:
 
     @property
     def text(self) -> str:
-        where = [*([f"variation {self.variation}"] if self.variation else []), *self.classes[:1]]
-        likewise = f" Likewise for {listing(self.classes[1:], 12)}." if self.classes[1:] else ""
-        return f"In {', '.join(where)}: {self.sentence}{likewise}" if where else self.sentence
+        """The sentence, with the variation and the classes that it concerns."""
+        where = []
+        if self.variation:
+            where.append(f"variation {self.variation}")
+        if self.classes:
+            where.append(self.classes[0])
+        if not where:
+            return self.sentence
+        text = f"In {', '.join(where)}: {self.sentence}"
+        if len(self.classes) > 1:
+            text += f" Likewise for {listing(self.classes[1:], 12)}."
+        return text
 
 
 class Notes:
-    """Collects notes. Each is given once, for the class where it is worst, with the others that it concerns."""
+    """Collects notes. Each is kept once, for the class where it is worst, and lists the others."""
 
     def __init__(self) -> None:
         self.current_class: str | None = None
         self._notes: dict[tuple[Kind, object], Note] = {}
 
     def add(self, note: Note, about: object = None, size: Any = 0.0) -> None:
-        """Notes of one kind are told apart by what they are `about`."""
-        new = Note(
-            note.kind, note.values, float(size), [self.current_class] if self.current_class else []
-        )
-        old = self._notes.setdefault((note.kind, about), new)
-        worse, other = (new, old) if new.size > old.size else (old, new)
-        worse.classes = list(dict.fromkeys(worse.classes + other.classes))
-        self._notes[note.kind, about] = worse
+        """Add a note for the current class.
+
+        Args:
+            note: The note.
+            about: What tells it from other notes of its kind, such as a harmonic.
+            size: The bias in units of the error, by which the worst class is found.
+        """
+        classes = [self.current_class] if self.current_class else []
+        new = Note(note.kind, note.values, float(size), classes)
+        old = self._notes.get((note.kind, about), new)
+        if new.size > old.size:
+            worst = new
+            all_classes = new.classes + old.classes
+        else:
+            worst = old
+            all_classes = old.classes + new.classes
+        worst.classes = list(dict.fromkeys(all_classes))
+        self._notes[note.kind, about] = worst
 
     def collected(self) -> list[Note]:
-        """The warnings first, and among them the worst."""
+        """Return the notes: the warnings first, and among them the worst first."""
         return sorted(self._notes.values(), key=lambda note: (-note.kind.severity, -note.size))

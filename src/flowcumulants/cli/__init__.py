@@ -1,4 +1,8 @@
-"""The `flowcumulants` command. It only loads, validates and calls; heavy imports wait for a command."""
+"""The `flowcumulants` command.
+
+It only loads, validates and calls. Each command imports what it needs when it runs, so that
+`--help` answers at once.
+"""
 
 import sys
 
@@ -8,6 +12,7 @@ from .app import app
 
 
 def main() -> None:
+    """Run the command. Bad input ends it with one line, and the status 2."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a grid node's locale may know no φ
             stream.reconfigure(errors="replace")

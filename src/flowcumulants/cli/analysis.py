@@ -10,6 +10,7 @@ import typer
 from .app import Csv, Json, Output, Quiet, app, check_outputs, console, deliver, progress_bar
 
 if TYPE_CHECKING:
+    from ..config import Config
     from ..run.analysis import Analysis
 
 
@@ -25,12 +26,14 @@ Inputs = Annotated[
         help="Files, patterns, URLs or lists in .txt files. They replace the config's.",
     ),
 ]
-Backend = Annotated[BackendName, typer.Option(help="Both give the same numbers; numba is faster.")]
+BackendOption = Annotated[
+    BackendName, typer.Option(help="Both give the same numbers; numba is faster.")
+]
 Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Processes on this machine.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
-Skip = Annotated[
+SkipBadFiles = Annotated[
     bool, typer.Option("--skip-bad-files", help="Go on without unreadable files, and list them.")
 ]
 ChunkSize = Annotated[int | None, typer.Option(min=1, metavar="N", help="Entries read at a time.")]
@@ -42,10 +45,30 @@ Rotate = Annotated[
 Resume = Annotated[
     bool, typer.Option("--resume", help="Carry on from the checkpoint of a run that was killed.")
 ]
-Every = Annotated[
+CheckpointEvery = Annotated[
     float,
     typer.Option("--checkpoint-every", min=0, metavar="SECONDS", help="Time between checkpoints."),
 ]
+
+
+def _with_flags(config: "Config", given: dict[str, Any]) -> "Config":
+    """Replace those keys of the config for which the command was given a flag."""
+    input_keys = {}
+    for key in ("tree", "chunk_size"):
+        if given[key] is not None:
+            input_keys[key] = given[key]
+    event_keys = {}
+    if given["rotate"] is not None:
+        event_keys["rotate"] = given["rotate"]
+    return config.replace(input=input_keys, events=event_keys)
+
+
+def _files_read(names: list[str]) -> list[str]:
+    """List the files behind some names and patterns, and the list files among them."""
+    from ..readers import paths
+
+    lists = paths.lists_among(names)
+    return [*lists, *(name.path for name in paths.expand(names))]
 
 
 def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
@@ -54,28 +77,22 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     from ..config import Config
     from ..executors.options import Options
     from ..prepare.tables import files_named
-    from ..readers import paths
     from ..readers.opening import is_config
 
-    first, *rest = names = given["inputs"]
+    files = given["inputs"]
+    first = files[0]
     has_config = is_config(first)
-    config, files = (Config.load(first), rest) if has_config else (Config.load(None), names)
-    notes = notes_if_empty(config, first, bool(files)) if has_config else []
-    changes = {
-        "input": {key: given[key] for key in ("tree", "chunk_size")},
-        "events": {"rotate": given["rotate"]},
-    }
-    config = config.replace(
-        **{s: {k: v for k, v in keys.items() if v is not None} for s, keys in changes.items()}
-    )
+    if has_config:
+        files = files[1:]
+        config = Config.load(first)
+        notes = notes_if_empty(config, first, has_input=bool(files))
+    else:
+        config = Config.load(None)
+        notes = []
+    config = _with_flags(config, given)
     files = files or config.input.files
-    read = [
-        first,
-        *paths.lists_among(files),
-        *files_named(config),
-        *(name.path for name in paths.expand(files)),
-    ]
-    check_outputs(outputs, read)
+    check_outputs(outputs, [first, *files_named(config), *_files_read(files)])
+
     options = Options(
         given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"]
     )
@@ -95,12 +112,12 @@ def run(
     two_pass: Annotated[
         bool, typer.Option("--two-pass", help="Find the optimal weights, then analyse with them.")
     ] = False,
-    backend: Backend = BackendName.numba,
+    backend: BackendOption = BackendName.numba,
     workers: Workers = 1,
     scheduler: Scheduler = None,
-    skip_bad_files: Skip = False,
+    skip_bad_files: SkipBadFiles = False,
     resume: Resume = False,
-    checkpoint_every: Every = 60.0,
+    checkpoint_every: CheckpointEvery = 60.0,
     chunk_size: ChunkSize = None,
     tree: Tree = None,
     rotate: Rotate = None,
@@ -114,11 +131,11 @@ def run(
     from ..workflows.two_pass import first_checkpoint, run_two_passes
 
     checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
-    results = (
-        run_two_passes(analysis, weights, checkpoint)
-        if weights
-        else finish_sums(analysis.run(checkpoint))
-    )
+    if weights:
+        results = run_two_passes(analysis, weights, checkpoint)
+    else:
+        sums = analysis.run(checkpoint)
+        results = finish_sums(sums)
     deliver(results, output, json, csv, quiet)
     checkpoint.remove()
     first_checkpoint(checkpoint).remove()
@@ -128,12 +145,12 @@ def run(
 def fill(
     inputs: Inputs,
     output: Output = "sums.root",
-    backend: Backend = BackendName.numba,
+    backend: BackendOption = BackendName.numba,
     workers: Workers = 1,
     scheduler: Scheduler = None,
-    skip_bad_files: Skip = False,
+    skip_bad_files: SkipBadFiles = False,
     resume: Resume = False,
-    checkpoint_every: Every = 60.0,
+    checkpoint_every: CheckpointEvery = 60.0,
     chunk_size: ChunkSize = None,
     tree: Tree = None,
     rotate: Rotate = None,
@@ -156,14 +173,10 @@ def fill(
         typer.echo(f"Skipped: {why}", err=True)
     if not quiet:
         print_block(console(), blocks.account(sums.account))
-        print(
-            *(
-                f"{'Warning' if note.is_warning else 'Note'}: {note.text}"
-                for note in sums.contents.choices
-            ),
-            f"Wrote {output}.",
-            sep="\n",
-        )
+        for note in sums.contents.choices:
+            kind = "Warning" if note.is_warning else "Note"
+            print(f"{kind}: {note.text}")
+        print(f"Wrote {output}.")
 
 
 @app.command()
@@ -178,7 +191,8 @@ def finish(
         str | None,
         typer.Option(
             metavar="FILE",
-            help="Finish with this config: other fits, formulas or labels, or fewer classes and bins.",
+            help="Finish with this config: other fits, formulas or labels, or fewer classes and "
+            "bins.",
         ),
     ] = None,
     expect: Annotated[
@@ -192,23 +206,19 @@ def finish(
 ) -> None:
     """Add up the sums of jobs, and turn them into results."""
     from ..api import finish_quietly
-    from ..readers import paths
 
     if expect:  # a shell turns --expect data/*.root into one value and further arguments
         from ..readers.opening import holds_events
 
         inputs = [name for name in sums if holds_events(name)]
-        sums, expect = [name for name in sums if name not in inputs], expect + inputs
-    named = [*sums, *(expect or [])]
-    check_outputs(
-        [output, json, csv],
-        [
-            *filter(None, [config]),
-            *paths.lists_among(named),
-            *(name.path for name in paths.expand(named)),
-        ],
-    )
-    deliver(finish_quietly(sums, expect or None, config), output, json, csv, quiet)
+        sums = [name for name in sums if name not in inputs]
+        expect = expect + inputs
+    read = _files_read(sums + (expect or []))
+    if config:
+        read.append(config)
+    check_outputs([output, json, csv], read)
+    results = finish_quietly(sums, expect or None, config)
+    deliver(results, output, json, csv, quiet)
 
 
 @app.command()
@@ -222,10 +232,10 @@ def check(
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with status 1 if a check fails.")
     ] = False,
-    backend: Backend = BackendName.numba,
+    backend: BackendOption = BackendName.numba,
     workers: Workers = 1,
     scheduler: Scheduler = None,
-    skip_bad_files: Skip = False,
+    skip_bad_files: SkipBadFiles = False,
     chunk_size: ChunkSize = None,
     tree: Tree = None,
     rotate: Rotate = None,
@@ -238,12 +248,10 @@ def check(
     results = run_checks(analysis, weight)
     deliver(results, output, json, None, quiet)
     verdicts = [row["verdict"] for row in results.checks]
-    print(
-        "Checks: "
-        + ", ".join(
-            f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "undecided") if v in verdicts
-        )
-        + "."
-    )
+    counts = []
+    for verdict in ("pass", "fail", "undecided"):
+        if verdict in verdicts:
+            counts.append(f"{verdicts.count(verdict)} {verdict}")
+    print(f"Checks: {', '.join(counts)}.")
     if strict and "fail" in verdicts:
         raise typer.Exit(1)

@@ -49,18 +49,18 @@ def _top(
 
 
 def console() -> "Console":
+    """Make the console for tables. Output into a file or a pipe gets wide lines."""
     from rich.console import Console
 
     terminal = Console(markup=False, highlight=False, emoji=False)
-    return (
-        terminal
-        if terminal.is_terminal
-        else Console(markup=False, highlight=False, emoji=False, width=130)
-    )
+    if terminal.is_terminal:
+        return terminal
+    return Console(markup=False, highlight=False, emoji=False, width=130)
 
 
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Show a bar for `total` steps, and give the function that advances it."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -70,6 +70,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    """Refuse, before any work, outputs that would overwrite an input or each other."""
     from ..files.atomic import check_output
 
     seen = set()

@@ -48,7 +48,8 @@ def show(
     from ..output.terminal import print_page
 
     filters = Filters(centrality, quantity, harmonic, order, selection, name, variation, run, raw)
-    print_page(console(), details(finish_quietly(results), filters, formulas, sources))
+    page = details(finish_quietly(results), filters, formulas, sources)
+    print_page(console(), page)
 
 
 @app.command()
@@ -89,16 +90,18 @@ def plot(
     ours = [name for name in files if len(files) == 1 or is_ours(name)]
     if not ours or len(set(files)) < len(files):
         raise FlowError("plot needs the ROOT file of some results, and each file only once.")
-    output = output or f"{os.path.splitext(os.path.basename(ours[0]))[0]}.pdf"
+    if not output:
+        stem, _ = os.path.splitext(os.path.basename(ours[0]))
+        output = f"{stem}.pdf"
     check_outputs([output], files)
     if len(files) == 1:
         pages = figures(finish_quietly(files[0]), style)
     else:
         tables = {name: read_published(name) for name in files if name not in ours}
-        pages = compared(
-            {name: finish_quietly(name) for name in ours}, tables, result, style, print
-        )
-    print(f"Wrote {len(pages)} page(s): {', '.join(save(pages, output, style))}.")
+        results = {name: finish_quietly(name) for name in ours}
+        pages = compared(results, tables, result, style, say=print)
+    written = save(pages, output, style)
+    print(f"Wrote {len(pages)} page(s): {', '.join(written)}.")
 
 
 @app.command()
@@ -112,10 +115,11 @@ def export(
 
     tables, doubtful = write_record(finish_quietly(results), hepdata)
     print(
-        f"Wrote {tables} table(s) to {hepdata}. Add the reaction, the energy and the paper's figures before you upload "
-        f"it."
+        f"Wrote {tables} table(s) to {hepdata}. Add the reaction, the energy and the paper's "
+        "figures before you upload it."
     )
     if doubtful:
         print(
-            f"Warning: {doubtful} of them have points that are not established. Their descriptions say which."
+            f"Warning: {doubtful} of them have points that are not established. Their "
+            "descriptions say which."
         )

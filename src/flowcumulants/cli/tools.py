@@ -10,10 +10,9 @@ from ..errors import FlowError
 from .app import Output, app, check_outputs, console
 from .results import ResultsFile
 
-_HEADERS = (
-    "# The second pass, with the weights w = v_n(species, pT, y) of a first result.",
-    "# The same analysis, with weights that flatten φ.",
-)
+# The first line of a config that `weights` wrote, by which it knows that it may replace it.
+_OPTIMAL_HEADER = "# The second pass, with the weights w = v_n(species, pT, y) of a first result."
+_FLATTENING_HEADER = "# The same analysis, with weights that flatten φ."
 
 
 @app.command()
@@ -41,16 +40,16 @@ def inspect(
         check_outputs([target], [file])
     found = inspect_file(file, os.path.dirname(os.path.abspath(target)))
     print_block(console(), TextBlock("Trees", ["", "entries", "branches"], found.contents))
-    print(
-        "Candidates for the particles, the likeliest first:",
-        *(f"  {each}" for each in [*map(str, found.candidates)] or ["none"]),
-        sep="\n",
-    )
+    print("Candidates for the particles, the likeliest first:")
+    for candidate in found.candidates:
+        print(f"  {candidate}")
+    if not found.candidates:
+        print("  none")
     print(f"\n{found.config}")
     if not found.candidates:
         raise FlowError(
-            f"{file}: nothing looks like particles, so no config was written. Save the lines above as a config, "
-            "with the branches in the place of the dots."
+            f"{file}: nothing looks like particles, so no config was written. Save the lines "
+            "above as a config, with the branches in the place of the dots."
         )
     if keep:
         print(f"{target} exists and was left alone. Name a file with -o to write this config.")
@@ -67,7 +66,9 @@ def weights(
         bool, typer.Option("--flatten", help="Write the weights that flatten phi instead.")
     ] = False,
 ) -> None:
-    """Turn a first result into optimal weights, or flattening ones, and write a config that uses them."""
+    """Turn a first result into optimal weights, or flattening ones, and write a config that uses
+    them.
+    """
     from ..api import finish_quietly
     from ..files.atomic import write_text
     from ..files.urls import is_url
@@ -76,12 +77,7 @@ def weights(
 
     second = f"{os.path.splitext(output)[0]}.toml"
     check_outputs([output, second], [first])
-    if os.path.exists(second):
-        with open(second, "rb") as stream:
-            if stream.readline().strip().decode(errors="replace") not in _HEADERS:
-                raise FlowError(
-                    f"{second} exists and is not from this command. Choose another name with -o."
-                )
+    _require_replaceable(second)
     results = finish_quietly(first)
     if flatten:
         config, remarks = write_flattening(results.sums.contents, output)
@@ -90,31 +86,50 @@ def weights(
         config = with_weights(results.config, table)
     names = dict.fromkeys(entries.name for entries in results.sums.contents.ledger if entries.tree)
     files = [name if is_url(name) else os.path.abspath(name) for name in names]
-    write_text(second, f"{_HEADERS[flatten]}\n\n{config.replace(input={'files': files}).to_toml()}")
+    config = config.replace(input={"files": files})
+    header = _FLATTENING_HEADER if flatten else _OPTIMAL_HEADER
+    write_text(second, f"{header}\n\n{config.to_toml()}")
     print(*remarks, f"Wrote {output} and {second}. Next: flowcumulants run {second}", sep="\n")
 
 
-def _pairs(
-    option: str, texts: list[str], mark: str, kinds: tuple[Callable[[str], Any], ...], example: str
-) -> list[tuple[Any, Any]]:
+def _require_replaceable(path: str) -> None:
+    """Refuse to write over a config that does not come from `weights`."""
+    if not os.path.exists(path):
+        return
+    with open(path, "rb") as stream:
+        header = stream.readline().strip().decode(errors="replace")
+    if header not in (_OPTIMAL_HEADER, _FLATTENING_HEADER):
+        raise FlowError(f"{path} exists and is not from this command. Choose another name with -o.")
+
+
+def _number_pairs(
+    option: str, texts: list[str], separator: str, parse_first: Callable[[str], Any], example: str
+) -> list[tuple[Any, float]]:
+    """Parse an option's values, such as "0:1.57". The second part of each is a float."""
+    pairs = []
     try:
-        split = [text.split(mark, 1) for text in texts]
-        return [(kinds[0](first.strip()), kinds[1](second.strip())) for first, second in split]
-    except FlowError:
+        for text in texts:
+            first, second = text.split(separator, 1)
+            pairs.append((parse_first(first.strip()), float(second)))
+    except FlowError:  # it is a ValueError too, and has the better message
         raise
     except ValueError:
         raise FlowError(
             f"{option} is written as in {option} {example}, not as {' '.join(texts)}."
         ) from None
+    return pairs
 
 
-def _code(text: str) -> int:
+def _pdg_code(text: str) -> int:
+    """Read a PDG code, or the name of a species."""
     from ..core.species import codes
 
-    return int(text) if text.lstrip("-").isdigit() else codes(text)[0]
+    if text.lstrip("-").isdigit():
+        return int(text)
+    return codes(text)[0]
 
 
-def _flow(n: int) -> Any:
+def _flow_option(n: int) -> Any:
     return typer.Option(
         f"--v{n}", metavar="EXPRESSION", help=f"v_{n} as a function of pt, y, species and cent."
     )
@@ -131,10 +146,10 @@ def toy(
     spread: Annotated[
         float, typer.Option(help="The multiplicity is uniform within 1 ± this.")
     ] = 0.0,
-    v1: Annotated[str | None, _flow(1)] = None,
-    v2: Annotated[str, _flow(2)] = "0.1",
-    v3: Annotated[str | None, _flow(3)] = None,
-    v4: Annotated[str | None, _flow(4)] = None,
+    v1: Annotated[str | None, _flow_option(1)] = None,
+    v2: Annotated[str, _flow_option(2)] = "0.1",
+    v3: Annotated[str | None, _flow_option(3)] = None,
+    v4: Annotated[str | None, _flow_option(4)] = None,
     fluctuation: Annotated[
         float, typer.Option(help="Relative Gaussian width of each event's flow.")
     ] = 0.0,
@@ -162,21 +177,25 @@ def toy(
     """Write toy events with a known flow."""
     from ..toy import Toy
 
-    Toy(
+    flow = {n: text for n, text in enumerate((v1, v2, v3, v4), 1) if text is not None}
+    shares = _number_pairs("--species", species or ["211=1"], "=", _pdg_code, "2212=0.3")
+    holes = _number_pairs("--hole", hole or [], ":", float, "0:1.57")
+    recipe = Toy(
         events=events,
         multiplicity=multiplicity,
         spread=spread,
-        flow={n: text for n, text in enumerate((v1, v2, v3, v4), 1) if text is not None},
+        flow=flow,
         fluctuation=fluctuation,
-        species=dict(_pairs("--species", species or ["211=1"], "=", (_code, float), "2212=0.3")),
+        species=dict(shares),
         cluster_share=cluster_share,
         cluster_size=cluster_size,
         cluster_width=cluster_width,
-        holes=_pairs("--hole", hole or [], ":", (float, float), "0:1.57"),
+        holes=holes,
         efficiency=efficiency,
         mean_pt=mean_pt,
         y_max=y_max,
         run=run,
         seed=seed,
-    ).write(file or output)
+    )
+    recipe.write(file or output)
     print(f"Wrote {events} events to {file or output}.")

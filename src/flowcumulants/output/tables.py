@@ -5,7 +5,8 @@ import json
 from typing import Any
 
 from ..files.atomic import Path, atomic
-from ..results.results import ROW_KEYS, Results
+from ..results import Results
+from ..results.rows import ROW_KEYS
 from ..sums.record import FORMAT_VERSION
 from ..version import __version__
 

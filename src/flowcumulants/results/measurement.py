@@ -23,6 +23,8 @@ class Key(NamedTuple):
 
 
 class BinAxis(NamedTuple):
+    """An axis along which a measurement has bins, such as pT."""
+
     name: str
     edges: tuple[float, ...]
     label: Label
@@ -47,19 +49,32 @@ class Description(NamedTuple):
 
 @dataclass
 class Measurement:
-    """NaN is undefined. The classes are the config's `event_classes`."""
+    """One quantity in all classes, runs and bins. NaN means undefined.
+
+    The classes are the config's `event_classes`.
+
+    Attributes:
+        key: What is measured.
+        description: How it is shown.
+        axes: The axes of its bins. An integrated quantity has none.
+        runs: The runs that have values of their own.
+        replicas: (class, replica, *bins), for all runs together. Replica 0 is the full sample,
+            and each other one leaves out a subsample.
+        run_shifts: (class, subsample, run, *bins), each replica less the full sample's value.
+        columns: "value", "error" and the other numbers of a row, each (class, 1 + run, *bins).
+            Index 0 of the second axis is all runs together.
+        sources: The systematic error from each source, in the shape of a column.
+    """
 
     key: Key
     description: Description
     axes: tuple[BinAxis, ...]
-    runs: list[int]  # those that have values of their own
-    replicas: Array  # (class, replica, *bins), of all runs together
-    run_shifts: (
-        Array | None
-    )  # (class, subsample, run, *bins): each replica less the full sample's value
-    columns: dict[str, Array] = field(
-        default_factory=dict
-    )  # each (class, 1 + run, *bins), all runs first
-    sources: dict[str, Array] = field(
-        default_factory=dict
-    )  # the systematic error from each source, as a column
+    runs: list[int]
+    replicas: Array
+    run_shifts: Array | None
+    columns: dict[str, Array] = field(default_factory=dict)
+    sources: dict[str, Array] = field(default_factory=dict)
+
+    def run_index(self, run: int | None) -> int:
+        """Return the index of a run number in the columns. None is all runs together."""
+        return 0 if run is None else 1 + self.runs.index(run)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import pairwise, product
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -14,21 +13,33 @@ from ..errors import FlowError, listing, suggest
 from ..math.jackknife import Jackknife
 from ..notes import Note
 from ..sums import Sums
+from .finding import find_class, find_measurement
 from .measurement import Key, Measurement
+from .rows import ROW_KEYS, key_of, measurement_rows, replica_shifts
 from .sketch import Sketch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ROW_KEYS = (
-    "quantity", "corrected", "harmonic", "reference_harmonic", "order", "centrality", "run", "selection", "axis", "bin",
-    "value", "error", "chi", "chi_error", "paper_error", "nonflow_scale", "particles",
-    "name", "shape", "component", "variation", "established", "weight", "difference", "difference_error", "systematic",
-)  # fmt: skip
-
 
 class Results:
-    """The outcome of `analyze` or `finish`. docs/api.md lists the members that are public."""
+    """Flow with its errors: the outcome of `analyze`, `finish` or `check`.
+
+    Results print as tables, in a terminal and in a notebook. Only those functions make them.
+
+    Attributes:
+        config: The config, with the numbers that were settled from the data.
+        sums: The sums that the results were made from.
+        runs: The numbers of the runs that have values of their own.
+        checks: A dict for each consistency check. Only `check` fills it.
+        passes: χ before and after the weights of a two-pass analysis, for each harmonic and class.
+
+    Examples:
+        >>> results = fc.analyze(events, config)
+        >>> (row,) = results.select(quantity="V", order=2, corrected=True)
+        >>> abs(row["value"] - 0.1) < 3 * row["error"]
+        True
+    """
 
     def __init__(
         self,
@@ -39,11 +50,15 @@ class Results:
         remarks: list[Note],
         sketches: list[Sketch],
     ) -> None:
-        self.sums, self.config, self.runs = sums, sums.config, runs
-        self.checks: list[dict[str, Any]] = []  # from `check`
-        self.passes: list[dict[str, Any]] = []  # from a two-pass analysis
-        self.measurements, self.remarks, self.sketches = measurements, remarks, sketches
+        self.sums = sums
+        self.config = sums.config
+        self.runs = runs
+        self.checks: list[dict[str, Any]] = []
+        self.passes: list[dict[str, Any]] = []
+        self.measurements = measurements
         self.jackknives = jackknives  # for each class
+        self.remarks = remarks
+        self.sketches = sketches
 
     @property
     def events(self) -> int:
@@ -67,6 +82,7 @@ class Results:
 
     @property
     def skipped_files(self) -> dict[str, str]:
+        """The files that `skip_bad_files` passed over, each with the reason."""
         return self.sums.contents.skipped_files
 
     @property
@@ -76,62 +92,84 @@ class Results:
 
     @property
     def formulas(self) -> dict[str, str]:
-        """What each observable was expanded to."""
-        return {
-            str(each.key.name): each.description.formula
-            for each in self.matching()
-            if each.description.formula
-        }
+        """What each observable was expanded to, by its name."""
+        expanded = {}
+        for measurement in self.matching():
+            if measurement.description.formula:
+                expanded[str(measurement.key.name)] = measurement.description.formula
+        return expanded
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
-        """The tidy table of the JSON file. An undefined value is None."""
-        return [row for each in self.matching(variation=...) for row in self.rows_of(each)]
+        """A dict for each value, as in the JSON file. An undefined number is None."""
+        return self.select()
 
     def select(self, **where: Any) -> list[dict[str, Any]]:
-        """The rows with the given values, as in `select(quantity="V", order=4, corrected=True)`."""
+        """Pick the rows that have the given values.
+
+        Args:
+            **where: Keys of the rows, each with the value that is wanted. Variations are
+                included, unless `variation=None` picks the nominal rows.
+
+        Returns:
+            The rows, as dicts.
+
+        Raises:
+            FlowError: If rows have no such key.
+
+        Examples:
+            >>> [row["order"] for row in results.select(quantity="V", corrected=True)]
+            [2, 4]
+        """
         for name in where:
             if name not in ROW_KEYS:
                 raise FlowError(f"rows have no key {name!r}.{suggest(name, ROW_KEYS)}")
+        # Rows hold lists and Python numbers, where the caller may give tuples and NumPy's.
         where = {name: np.asarray(value).tolist() for name, value in where.items()}
-        found = self.matching(
-            **{"variation": ...}
-            | {name: value for name, value in where.items() if name in Key._fields}
-        )
-        rows = (row for each in found for row in self.rows_of(each))
-        return [row for row in rows if all(row[name] == value for name, value in where.items())]
+        in_key = {name: value for name, value in where.items() if name in Key._fields}
+        in_key.setdefault("variation", ...)
+        rows = []
+        for measurement in self.matching(**in_key):
+            for row in self.rows_of(measurement):
+                if all(row[name] == value for name, value in where.items()):
+                    rows.append(row)
+        return rows
 
     def covariance(self, rows: Iterable[Mapping[str, Any]]) -> Array:
-        """The statistical covariance of any rows, as (row, row). It is NaN where a row has no error."""
+        """Compute the statistical covariance of any rows, from their jackknife replicas.
+
+        Args:
+            rows: Rows of these results, as `select` gives them.
+
+        Returns:
+            The matrix (row, row). It is NaN where a row has no error, and zero between classes,
+            which have different events.
+
+        Raises:
+            FlowError: If one of the rows is not from these results.
+
+        Examples:
+            >>> results.covariance(results.select(quantity="V", corrected=True)).shape
+            (2, 2)
+        """
         found = [self._shifts(row) for row in rows]
-        classes = np.array([place for place, _ in found], int)
-        shifts = np.array([each for _, each in found]).reshape(
-            len(found), self.config.events.subsamples
-        )
-        matrix = np.zeros((len(found), len(found)))  # different classes have different events
-        for place in np.unique(classes):
-            matrix[np.ix_(classes == place, classes == place)] = self.jackknives[place].covariance(
-                shifts[classes == place].T
-            )
+        classes = np.array([event_class for event_class, _ in found], int)
+        shifts = np.array([of_row for _, of_row in found])
+        shifts = shifts.reshape(len(found), self.config.events.subsamples)
+        matrix = np.zeros((len(found), len(found)))
+        for event_class in np.unique(classes):
+            in_class = classes == event_class
+            jackknife = self.jackknives[event_class]
+            matrix[np.ix_(in_class, in_class)] = jackknife.covariance(shifts[in_class].T)
         undefined = np.isnan(np.diag(matrix))
         return np.where(undefined | undefined[:, None], np.nan, matrix)
 
     def _shifts(self, row: Mapping[str, Any]) -> tuple[int, Array]:
-        """A row's class, and its replicas less its value."""
+        """Return a row's class, and its replicas less its value."""
         try:
-            measurement = self.measurements[Key(*(row.get(name) for name in Key._fields))]  # type: ignore[arg-type]
-            place = self.config.event_class_of(row)
-            cell = np.reshape(row["bin"] or [], (-1, 2))
-            bins = tuple(
-                axis.edges.index(low) for axis, (low, _) in zip(measurement.axes, cell, strict=True)
-            )
-            if row["run"] is None:
-                replicas = np.moveaxis(measurement.replicas[place], 0, -1)[bins]
-                return place, replicas[1:] - replicas[0]
-            assert measurement.run_shifts is not None
-            return place, np.moveaxis(measurement.run_shifts[place], 0, -1)[
-                measurement.runs.index(row["run"])
-            ][bins]
+            measurement = self.measurements[key_of(row)]
+            event_class = self.config.event_class_of(row)
+            return event_class, replica_shifts(measurement, event_class, row)
         except (AttributeError, KeyError, TypeError, ValueError):
             raise FlowError(
                 f"covariance takes rows of these results, as `select` gives them, not {row!r:.200}."
@@ -154,69 +192,106 @@ class Results:
         component: str | None = None,
         variation: str | None = None,
     ) -> bh.Histogram:
-        """One quantity against centrality, or against a selection's axis. An undefined bin is 0 ± 0.
+        """Make a histogram of one quantity against centrality, or against a selection's axis.
 
-        What is left out is filled in where there is no choice; the flow is corrected if it can be,
-        and the reference harmonic is the harmonic itself for an even order.
+        An argument may be left out where there is no choice.
+
+        Args:
+            quantity: As in the rows: "V" for integrated flow, "v" for differential flow,
+                "observable" for a formula, and so on.
+            harmonic: The harmonic of the flow.
+            order: The order of the cumulant.
+            selection: The name of the particles of interest.
+            axis: The selection's axis, such as "pt" or "y".
+            reference_harmonic: The harmonic of the reference flow. By default it is `harmonic`,
+                if there is such a result.
+            corrected: Whether to take the value that is corrected for acceptance. By default
+                it is, if there is one.
+            centrality: The bounds of the class, for a quantity that has an axis.
+            run: A run's number. By default, all runs together.
+            name: The name of a formula.
+            shape: The bounds of the event-shape class.
+            component: A part of the result, such as "signal" or "background" of a mass fit.
+            variation: The name of a variation. By default, the nominal result.
+
+        Returns:
+            A boost-histogram with values and variances, which `hist` and `mplhep` take.
+            An undefined bin is 0 ± 0.
+
+        Raises:
+            FlowError: If no result matches, or several do. The message lists the choices.
+
+        Examples:
+            >>> histogram = results.histogram("v", 2, 2, selection="all", axis="pt")
+            >>> histogram.axes[0].edges.tolist()
+            [0.0, 1.0, 3.0]
         """
         from ..output.histograms import flow_histogram
 
-        given = Key(
-            quantity, False, harmonic, reference_harmonic, order, selection, axis, name, component
-        )._asdict()
-        where = {
-            key: value for key, value in given.items() if value is not None and key != "corrected"
-        } | {"variation": variation}
-        found = (
-            self.best(**where) if corrected is None else self.matching(**where, corrected=corrected)
+        wanted = Key(
+            quantity,
+            corrected=False,
+            harmonic=harmonic,
+            reference_harmonic=reference_harmonic,
+            order=order,
+            selection=selection,
+            axis=axis,
+            name=name,
+            component=component,
+            variation=variation,
         )
-        found = [each for each in found if each.key.reference_harmonic == harmonic] or found
-        found = [each for each in found if each.key.component == component] or found
-        if len(found) != 1:
-            options = listing(
-                (tuple(each.key[2:8]) for each in found or self.best(quantity=quantity)), 12
-            )
-            quantities = listing(dict.fromkeys(each.key.quantity for each in self.matching()))
-            raise FlowError(
-                f"{'several' if found else 'no'} results match. As (harmonic, reference_harmonic, order, selection, "
-                f"axis, name), {quantity!r} has: {options or 'nothing; the quantities are ' + quantities}."
-            )
-        (measurement,), config = found, self.config
-        if centrality is None and (len(config.classes) == 1 or not measurement.axes):
-            centrality = config.classes[0]
-        for key, wanted, known in (
-            ("centrality", centrality, config.classes),
-            ("shape", shape, config.shapes),
-        ):
-            if (wanted and tuple(wanted)) not in known:
-                raise FlowError(f"give {key} as one of {listing(known, 20)}.")
+        measurement = find_measurement(self, wanted, corrected)
+        event_class = find_class(self.config, measurement, centrality, shape)
         if run is not None and run not in measurement.runs:
-            raise FlowError(
-                f"there is no run {run}. The runs are: {listing(measurement.runs) or 'not told apart'}."
-            )
-        place = config.event_classes.index(
-            (centrality and (centrality[0], centrality[1]), shape and (shape[0], shape[1]))
-        )
-        return flow_histogram(
-            config,
-            measurement,
-            place,
-            0 if run is None else 1 + measurement.runs.index(run),
-            "math",
-        )
+            runs = listing(measurement.runs) or "not told apart"
+            raise FlowError(f"there is no run {run}. The runs are: {runs}.")
+        run_index = measurement.run_index(run)
+        return flow_histogram(self.config, measurement, event_class, run_index, "math")
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write the ROOT file: results, acceptance, sums and config."""
+        """Write the ROOT file with the results, the acceptance, the sums and the config.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FlowError: If the file cannot be written.
+
+        Examples:
+            >>> results.write("flow.root")
+        """
         from ..output.results_file import write_results
 
         write_results(self, path)
 
     def to_json(self, path: str | PathLike[str]) -> None:
+        """Write the rows as JSON, with the warnings, the account and the config.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FlowError: If the file cannot be written.
+
+        Examples:
+            >>> results.to_json("flow.json")
+        """
         from ..output.tables import write_json
 
         write_json(self, path)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write the rows as CSV. Each pair of edges becomes two columns.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FlowError: If the file cannot be written.
+
+        Examples:
+            >>> results.to_csv("flow.csv")
+        """
         from ..output.tables import write_csv
 
         write_csv(self, path)
@@ -224,7 +299,24 @@ class Results:
     def plot(
         self, path: str | PathLike[str] | None = None, *, style: str | None = None
     ) -> "dict[str, Figure]":
-        """The figures, by name. With a path, also write them: one PDF, or a PNG for each."""
+        """Draw the results. This needs the extra `[plot]`.
+
+        Args:
+            path: Where to write the figures, if at all. A `.pdf` gets all of them. With `.png`,
+                each gets a file that has the figure's name added.
+            style: One of mplhep's styles, such as "ALICE" or "CMS".
+
+        Returns:
+            The Matplotlib figures, by name.
+
+        Raises:
+            FlowError: If the extra is missing, the style or the suffix is unknown, or a file
+                cannot be written.
+
+        Examples:
+            >>> figures = results.plot()
+            >>> figures["V2"].savefig("v2.png")
+        """
         from ..output.plot import plot
 
         return plot(self, path, style)
@@ -242,44 +334,29 @@ class Results:
         return as_html(self)
 
     def matching(self, **where: Any) -> list[Measurement]:
-        """The measurements that have rows, and these values in their keys. They are the nominal ones,
-        unless `variation` names another, or is ... for all."""
-        wanted = {
-            name: value for name, value in ({"variation": None} | where).items() if value is not ...
-        }
-        every = (each for each in self.measurements.values() if each.description.in_rows)
-        return [
-            each
-            for each in every
-            if all(getattr(each.key, name) == value for name, value in wanted.items())
-        ]
+        """Return the measurements that have rows, and that have these values in their keys.
+
+        They are the nominal ones, unless `variation` names another, or is `...` for all.
+        """
+        where.setdefault("variation", None)
+        wanted = {name: value for name, value in where.items() if value is not ...}
+        found = []
+        for measurement in self.measurements.values():
+            key = measurement.key
+            matches = all(getattr(key, name) == value for name, value in wanted.items())
+            if matches and measurement.description.in_rows:
+                found.append(measurement)
+        return found
+
+    def is_best(self, measurement: Measurement) -> bool:
+        """Whether a measurement is corrected for acceptance, or has no twin that is."""
+        key = measurement.key
+        return key.corrected or key._replace(corrected=True) not in self.measurements
 
     def best(self, **where: Any) -> list[Measurement]:
         """Like `matching`, without the raw twins of corrected measurements."""
-        return [
-            each
-            for each in self.matching(**where)
-            if each.key.corrected or each.key._replace(corrected=True) not in self.measurements
-        ]
+        return list(filter(self.is_best, self.matching(**where)))
 
     def rows_of(self, measurement: Measurement) -> Iterator[dict[str, Any]]:
-        columns = measurement.columns
-        cells = product(*(map(list, pairwise(axis.edges)) for axis in measurement.axes))
-        bins = [None if not cell else cell[0] if len(cell) == 1 else list(cell) for cell in cells]
-        template = (
-            dict.fromkeys(ROW_KEYS)
-            | measurement.key._asdict()
-            | {"weight": measurement.description.weight}
-        )
-        numbers = zip(*(column.ravel().tolist() for column in columns.values()), strict=True)
-        places = product(self.config.event_classes, [None, *measurement.runs], bins)
-        for ((centrality, shape), run, cell), values in zip(places, numbers, strict=True):
-            row: dict[str, Any] = template | {"run": run, "bin": cell}
-            row.update(centrality=centrality and list(centrality), shape=shape and list(shape))
-            row.update(
-                (name, value) for name, value in zip(columns, values, strict=True) if value == value
-            )
-            row["established"] = bool(row["established"])
-            if row["particles"] is not None:
-                row["particles"] = round(row["particles"])
-            yield row
+        """Yield the rows of one measurement."""
+        return measurement_rows(self.config, measurement)

@@ -1,4 +1,4 @@
-"""A page that an observable wants drawn, as data: such as a fit, or a distribution before and after."""
+"""A page that an observable wants drawn, such as that of a fit, described as data."""
 
 from typing import NamedTuple
 
@@ -16,17 +16,23 @@ class Curve(NamedTuple):
 
 
 class Layer(NamedTuple):
+    """Curves that share a y axis."""
+
     y_label: Label
     curves: list[Curve]
     from_zero: bool = False
 
 
 class Panel(NamedTuple):
+    """One plot of a page."""
+
     title: str
     layers: list[Layer]  # one, or two above each other
 
 
 class Sketch(NamedTuple):
+    """A page. Its `name` is its key in `Results.plot`, with a number added if that is taken."""
+
     name: str
     title: str
     x_label: Label

@@ -1,4 +1,7 @@
-"""Drawing a toy's events."""
+"""Drawing a toy's events.
+
+The order of the random draws decides the events, so a change to it changes every toy.
+"""
 
 from typing import Any
 
@@ -10,11 +13,13 @@ from ..core.hints import Array
 from ..errors import FlowError
 from .azimuths import draw_azimuths, nonlinear_vectors
 from .forward import sector_amplitudes, stored_vector
+from .lists import candidate_lists, event_lists
 from .parts import Decays, Dijets
-from .variables import MOST_PER_EVENT, Table, Variables
+from .variables import MOST_PER_EVENT, Columns, Variables
 
 
 def correlation_matrix(toy: Any) -> Array:
+    """Return the correlations between the toy's own fluctuations, in the order of harmonics."""
     harmonics = sorted(toy.own_fluctuations)
     matrix = np.eye(len(harmonics))
     for pair, coefficient in toy.correlations.items():
@@ -23,8 +28,20 @@ def correlation_matrix(toy: Any) -> Array:
     return matrix
 
 
+def _followed_by(tracks: Columns, more: Columns) -> Columns:
+    return {name: np.concatenate([values, more[name]]) for name, values in tracks.items()}
+
+
+def _blank_tracks(like: Columns, count: int) -> Columns:
+    return {name: np.zeros(count, values.dtype) for name, values in like.items()}
+
+
 class Generator:
-    """Draws for a `Toy`. What only some toys have comes from a second stream, and leaves the first as it is."""
+    """Draws the events of a `Toy`.
+
+    What only some toys have comes from the second stream `further`, so that adding it leaves the
+    numbers of the first as they are.
+    """
 
     def __init__(self, toy: Any) -> None:
         self.toy = toy
@@ -32,55 +49,73 @@ class Generator:
         self.further = np.random.default_rng([toy.seed, toy.run % 2**32, 1])
 
     def multiplicities(self, centrality: Array) -> Array:
-        """The means, not rounded."""
+        """Return the mean multiplicity at each centrality, not rounded."""
         means = Variables({"cent": centrality}).evaluate("multiplicity", self.toy.multiplicity)
-        if not ((np.rint(means) >= 1) & (np.rint(means) <= MOST_PER_EVENT)).all():
+        whole = np.rint(means)
+        if (whole < 1).any() or (whole > MOST_PER_EVENT).any():
             raise FlowError(f"toy: multiplicity must be from 1 to {MOST_PER_EVENT}.")
         return means
 
     def batch(self, first: int, size: int) -> dict[str, ak.Array]:
-        """The branches of `size` events, after `first` earlier ones."""
+        """Draw the branches of `size` events, which follow `first` earlier ones."""
         toy = self.toy
         counts, events = self._events(first, size)
-        planes = dict.fromkeys((1, 2), self._angles(size))
-        planes |= {n: self._angles(size) for n in sorted(toy.flow) if n > 2}
+        planes = self._planes(size)
         tracks, truth = self._tracks(counts, events, planes)
         mean_pt = Variables(events).evaluate("mean_pt", toy.mean_pt)
         if toy.dijets:
             tracks = self._with_dijets(tracks, events, truth.get("mean_pt", mean_pt), toy.dijets)
-        candidates = self._candidates(toy.decays, events, mean_pt, planes[2]) if toy.decays else {}
-        if candidates and toy.decays.daughters:
-            tracks = self._with_daughters(tracks, candidates, toy.decays)
-        seen = self._seen(tracks, events)
-        lists = {"trk": _lists(tracks, seen, size)}
-        if candidates and toy.decays.daughters:
-            lists["v0"] = _seen_candidates(candidates, tracks, seen, size)
-        elif candidates:
-            as_tracks = candidates | {"species": np.zeros(len(candidates["event"]), np.int32)}
-            lists["v0"] = _lists(candidates, self._seen(as_tracks, events), size)
+        lists = self._detected(tracks, events, mean_pt, planes[2])
         for name, detector in toy.spectators.items():
             x, y = stored_vector(self.further, detector, events, planes[detector.harmonic])
-            truth |= {f"{name}_x": x, f"{name}_y": y}
+            truth[f"{name}_x"] = x
+            truth[f"{name}_y"] = y
         for name, sectors in toy.sectors.items():
             lists[name] = sector_amplitudes(self.further, sectors, events, planes, toy.nonlinear)
+
         del events["multiplicity"]  # a config means the counted one by that name
-        per_event = {
-            "psi_rp": planes[2],
-            **events,
-            **{f"psi_{n}": psi for n, psi in planes.items() if n > 2},
-            **truth,
-        }
+        higher_planes = {f"psi_{n}": psi for n, psi in planes.items() if n > 2}
+        per_event = {"psi_rp": planes[2], **events, **higher_planes, **truth}
         return lists | {name: ak.Array(values) for name, values in per_event.items()}
 
+    def _planes(self, size: int) -> dict[int, Array]:
+        """Draw Φ_n (event,) by harmonic. Harmonics 1 and 2 share the reaction plane."""
+        reaction_plane = self._angles(size)
+        planes = {1: reaction_plane, 2: reaction_plane}
+        for n in sorted(self.toy.flow):
+            if n > 2:
+                planes[n] = self._angles(size)
+        return planes
+
+    def _detected(
+        self, tracks: Columns, events: Columns, mean_pt: Array, plane: Array
+    ) -> dict[str, ak.Array]:
+        """Add the decays, and return the lists of the tracks and the candidates that are seen."""
+        decays = self.toy.decays
+        size = len(plane)
+        if decays is None:
+            return {"trk": event_lists(tracks, self._seen(tracks, events), size)}
+        candidates = self._candidates(decays, events, mean_pt, plane)
+        if decays.daughters:
+            tracks = self._with_daughters(tracks, candidates, decays)
+        seen = self._seen(tracks, events)
+        lists = {"trk": event_lists(tracks, seen, size)}
+        if decays.daughters:
+            lists["v0"] = candidate_lists(candidates, tracks, seen, size)
+        else:
+            as_tracks = candidates | {"species": np.zeros(len(candidates["event"]), np.int32)}
+            lists["v0"] = event_lists(candidates, self._seen(as_tracks, events), size)
+        return lists
+
     def _shared(self, values: Array) -> Array:
-        """Gives all samples of a hydro event the value of the first. A batch starts with such a first."""
+        """Give all samples of a hydro event the value of its first. Batches start with a first."""
         return np.repeat(values[:: self.toy.samples], self.toy.samples)[: len(values)]
 
     def _angles(self, size: int) -> Array:
         return self._shared(self.rng.uniform(-np.pi, np.pi, size))
 
-    def _events(self, first: int, size: int) -> tuple[Array, Table]:
-        """The number of particles that each event emits, and the values that its expressions may use."""
+    def _events(self, first: int, size: int) -> tuple[Array, Columns]:
+        """Draw how many particles each event emits, and the values that expressions may use."""
         toy = self.toy
         low, high = toy.centrality
         follows_centrality = isinstance(toy.multiplicity, str)
@@ -112,11 +147,12 @@ class Generator:
         return counts, events
 
     def _tracks(
-        self, counts: Array, events: Table, planes: dict[int, Array]
-    ) -> tuple[Table, Table]:
-        """The particles as emitted, and further true values of their events."""
+        self, counts: Array, events: Columns, planes: dict[int, Array]
+    ) -> tuple[Columns, Columns]:
+        """Draw the particles as emitted. Also returns further true values of their events."""
         toy = self.toy
         size = len(counts)
+        # A source is a single particle, or a cluster that is split up at the end.
         clusters = (counts * toy.cluster_share / toy.cluster_size).astype(int)
         sources = counts - clusters * (toy.cluster_size - 1)
         event = np.repeat(np.arange(size), sources)
@@ -131,40 +167,50 @@ class Generator:
         if isinstance(toy.mean_pt, str) or toy.mean_pt_slope or toy.mean_pt_fluctuation:
             truth["mean_pt"] = self._mean_pt(events, factors.get(2, np.ones(size)))
             tracks["pt"] *= truth["mean_pt"][event] / drawn_mean
+
         variables = Variables(tracks | {"event": event}, events)
-        flow = {
-            n: factors[n][event] * variables.evaluate(f"v{n}", toy.flow[n])
-            for n in sorted(toy.flow)
-        }
+        flow = {}
+        for n in sorted(toy.flow):
+            flow[n] = factors[n][event] * variables.evaluate(f"v{n}", toy.flow[n])
         own_planes = {n: planes[n][event] for n in flow}
-        directions = {n: np.exp(1j * n * planes[n])[event] for n in flow} if toy.nonlinear else {}
-        for n, vectors in nonlinear_vectors(flow, directions, toy.nonlinear).items():
-            flow[n] = np.abs(vectors)
-            own_planes[n] = np.angle(vectors) / n
-            tracks[f"psi_{n}"] = own_planes[n]
-        tracks |= {"phi": draw_azimuths(self.rng, flow, own_planes, len(event)), "event": event}
-        tracks |= {f"v{n}": v for n, v in flow.items()}
+        if toy.nonlinear:
+            directions = {n: np.exp(1j * n * planes[n])[event] for n in flow}
+            for n, vectors in nonlinear_vectors(flow, directions, toy.nonlinear).items():
+                flow[n] = np.abs(vectors)
+                own_planes[n] = np.angle(vectors) / n
+                tracks[f"psi_{n}"] = own_planes[n]
+        tracks["phi"] = draw_azimuths(self.rng, flow, own_planes, len(event))
+        tracks["event"] = event
+        for n, values in flow.items():
+            tracks[f"v{n}"] = values
+
         if clusters.any():
-            clustered = np.arange(len(event)) - offsets_of(sources)[event] < clusters[event]
-            copies = np.repeat(np.arange(len(event)), np.where(clustered, toy.cluster_size, 1))
-            tracks = {name: values[copies] for name, values in tracks.items()}
-            for name in ("phi", "y"):
-                tracks[name] += clustered[copies] * self.rng.normal(
-                    0, toy.cluster_width, len(copies)
-                )
-            for n in flow:
-                tracks[f"v{n}"] *= np.where(
-                    clustered[copies], np.exp(-((n * toy.cluster_width) ** 2) / 2), 1
-                )
+            index_in_event = np.arange(len(event)) - offsets_of(sources)[event]
+            tracks = self._split_clusters(tracks, index_in_event < clusters[event], list(flow))
         return tracks, truth
 
-    def _species(self, rng: np.random.Generator, count: int) -> Array:
-        shares = np.array(list(self.toy.species.values()), float)
-        return rng.choice(
-            np.array(list(self.toy.species), np.int32), count, p=shares / shares.sum()
-        )
+    def _split_clusters(self, sources: Columns, is_cluster: Array, harmonics: list[int]) -> Columns:
+        """Replace each cluster by its particles, which scatter around it in φ and y."""
+        width = self.toy.cluster_width
+        sizes = np.where(is_cluster, self.toy.cluster_size, 1)
+        source = np.repeat(np.arange(len(sizes)), sizes)
+        tracks = {name: values[source] for name, values in sources.items()}
+        in_cluster = is_cluster[source]
+        for name in ("phi", "y"):
+            tracks[name] += in_cluster * self.rng.normal(0, width, len(source))
+        for n in harmonics:
+            # Gaussian smearing of φ lowers the true v_n by this factor.
+            smearing = np.exp(-((n * width) ** 2) / 2)
+            tracks[f"v{n}"] *= np.where(in_cluster, smearing, 1)
+        return tracks
 
-    def _mean_pt(self, events: Table, elliptic_factor: Array) -> Array:
+    def _species(self, rng: np.random.Generator, count: int) -> Array:
+        codes = np.array(list(self.toy.species), np.int32)
+        shares = np.array(list(self.toy.species.values()), float)
+        return rng.choice(codes, count, p=shares / shares.sum())
+
+    def _mean_pt(self, events: Columns, elliptic_factor: Array) -> Array:
+        """Draw each event's mean pT, given the factor by which its v_2 fluctuates."""
         toy = self.toy
         mean = Variables(events).evaluate("mean_pt", toy.mean_pt)
         if mean.min(initial=1) <= 0:
@@ -180,17 +226,21 @@ class Generator:
         return mean
 
     def _flow_factors(self, size: int) -> dict[int, Array]:
+        """Draw the factor (event,) by which each harmonic's flow fluctuates."""
         toy = self.toy
-        factors = dict.fromkeys(toy.flow, 1 + toy.fluctuation * self.rng.standard_normal(size))
-        if harmonics := sorted(toy.own_fluctuations):
-            normal = self.further.multivariate_normal(
-                np.zeros(len(harmonics)), correlation_matrix(toy), size
-            )
-            for n, values in zip(harmonics, normal.T, strict=True):
-                factors[n] = factors[n] * (1 + toy.own_fluctuations[n] * values)
+        common = 1 + toy.fluctuation * self.rng.standard_normal(size)
+        factors = dict.fromkeys(toy.flow, common)
+        harmonics = sorted(toy.own_fluctuations)
+        if not harmonics:
+            return factors
+        means = np.zeros(len(harmonics))
+        normal = self.further.multivariate_normal(means, correlation_matrix(toy), size)
+        for n, values in zip(harmonics, normal.T, strict=True):
+            factors[n] = common * (1 + toy.own_fluctuations[n] * values)
         return factors
 
-    def _seen(self, tracks: Table, events: Table) -> Array:
+    def _seen(self, tracks: Columns, events: Columns) -> Array:
+        """Draw which tracks the detector sees. Their φ is first brought into [-π, π), in place."""
         tracks["phi"] = (tracks["phi"] + np.pi) % (2 * np.pi) - np.pi
         efficiency = Variables(tracks, events).evaluate("efficiency", self.toy.efficiency)
         seen = self.rng.random(len(tracks["phi"])) < efficiency
@@ -198,86 +248,65 @@ class Generator:
             seen &= (tracks["phi"] - low) % (2 * np.pi) >= high - low
         return seen
 
-    def _with_dijets(self, tracks: Table, events: Table, mean_pt: Array, dijets: Dijets) -> Table:
-        """The jets' particles have the spectrum of the others."""
+    def _with_dijets(
+        self, tracks: Columns, events: Columns, mean_pt: Array, dijets: Dijets
+    ) -> Columns:
+        """Return the tracks followed by those of jets, which have the same spectrum."""
         rng = self.further
         numbers = rng.poisson(Variables(events).mean_count("the rate of dijets", dijets.rate))
         event = np.repeat(np.arange(len(numbers)), 2 * dijets.size * numbers)
         axes = rng.uniform(-np.pi, np.pi, (numbers.sum(), 1)) + [0, np.pi]  # (dijet, jet)
         rapidities = rng.uniform(-self.toy.y_max, self.toy.y_max, axes.shape)
-        jets = {name: np.zeros(len(event), values.dtype) for name, values in tracks.items()}
+        jets = _blank_tracks(tracks, len(event))
         jets["event"] = event
         jets["phi"] = rng.normal(np.repeat(axes, dijets.size), dijets.width)
         jets["y"] = rng.normal(np.repeat(rapidities, dijets.size), dijets.width)
         jets["pt"] = rng.gamma(2, mean_pt[event] / 2)
         jets["species"] = self._species(rng, len(event))
-        return {name: np.concatenate([values, jets[name]]) for name, values in tracks.items()}
+        return _followed_by(tracks, jets)
 
-    def _candidates(self, decays: Decays, events: Table, mean_pt: Array, plane: Array) -> Table:
+    def _candidates(self, decays: Decays, events: Columns, mean_pt: Array, plane: Array) -> Columns:
+        """Draw the true and the false candidates for a decay."""
         rng = self.further
-        mean_signal = Variables(events).mean_count("the signal of decays", decays.signal)
-        mean_total = mean_signal + Variables(events).mean_count(
-            "the background of decays", decays.background
-        )
+        per_event = Variables(events)
+        mean_signal = per_event.mean_count("the signal of decays", decays.signal)
+        mean_background = per_event.mean_count("the background of decays", decays.background)
+        mean_total = mean_signal + mean_background
         event = np.repeat(np.arange(len(plane)), rng.poisson(mean_total))
         count = len(event)
-        signal = rng.random(count) * mean_total[event] < mean_signal[event]
-        mass = np.where(
-            signal,
-            rng.normal(decays.mass, decays.width, count),
-            rng.uniform(*decays.mass_range, count),
-        )
-        found = {
-            "pt": rng.gamma(2, mean_pt[event]),
-            "y": rng.uniform(-self.toy.y_max, self.toy.y_max, count),
-        }
-        variables = Variables(found | {"mass": mass, "event": event}, events)
-        flows = (
-            variables.evaluate(key, getattr(decays, key)) for key in ("flow", "background_flow")
-        )
-        flow = np.where(signal, *flows)
-        phi = draw_azimuths(rng, {2: flow}, {2: plane[event]}, count)
-        return found | {"phi": phi, "m": mass, "v2": flow, "signal": signal, "event": event}
+        is_signal = rng.random(count) * mean_total[event] < mean_signal[event]
 
-    def _with_daughters(self, tracks: Table, candidates: Table, decays: Decays) -> Table:
-        """The daughters follow all other tracks, in the order of their candidates: first one, and then the other."""
+        in_peak = rng.normal(decays.mass, decays.width, count)
+        in_background = rng.uniform(*decays.mass_range, count)
+        mass = np.where(is_signal, in_peak, in_background)
+        pt = rng.gamma(2, mean_pt[event])
+        y = rng.uniform(-self.toy.y_max, self.toy.y_max, count)
+
+        variables = Variables({"pt": pt, "y": y, "mass": mass, "event": event}, events)
+        signal_flow = variables.evaluate("flow", decays.flow)
+        background_flow = variables.evaluate("background_flow", decays.background_flow)
+        flow = np.where(is_signal, signal_flow, background_flow)
+        phi = draw_azimuths(rng, {2: flow}, {2: plane[event]}, count)
+        return {
+            "pt": pt,
+            "y": y,
+            "phi": phi,
+            "m": mass,
+            "v2": flow,
+            "signal": is_signal,
+            "event": event,
+        }
+
+    def _with_daughters(self, tracks: Columns, candidates: Columns, decays: Decays) -> Columns:
+        """Return the tracks followed by each candidate's proton, and then by each one's pion."""
         count = len(candidates["event"])
-        daughters = {name: np.zeros(2 * count, values.dtype) for name, values in tracks.items()}
-        daughters |= {name: np.tile(candidates[name], 2) for name in ("event", "y")}
-        daughters["pt"], daughters["species"][:] = (
-            np.tile(candidates["pt"] / 2, 2),
-            np.repeat([2212, -211], count),
-        )
-        daughters["phi"] = np.tile(candidates["phi"], 2) + self.further.normal(
-            0, decays.opening, 2 * count
-        )
+        daughters = _blank_tracks(tracks, 2 * count)
+        daughters["event"] = np.tile(candidates["event"], 2)
+        daughters["y"] = np.tile(candidates["y"], 2)
+        daughters["pt"] = np.tile(candidates["pt"] / 2, 2)
+        daughters["species"][:] = np.repeat([2212, -211], count)
+        deflection = self.further.normal(0, decays.opening, 2 * count)
+        daughters["phi"] = np.tile(candidates["phi"], 2) + deflection
         if "v2" in tracks:
             daughters["v2"] = np.tile(candidates["v2"], 2) * np.exp(-2 * decays.opening**2)
-        return {name: np.concatenate([values, daughters[name]]) for name, values in tracks.items()}
-
-
-def _lists(table: Table, kept: Array, size: int) -> ak.Array:
-    order = np.flatnonzero(kept)[np.argsort(table["event"][kept], kind="stable")]
-    columns = {
-        name: values[order] for name, values in table.items() if name not in ("event", "species")
-    }
-    columns = {
-        name: each.astype(np.float32) if each.dtype.kind == "f" else each
-        for name, each in columns.items()
-    }
-    if "species" in table:
-        columns["pid"] = table["species"][order]
-    return ak.unflatten(ak.zip(columns), np.bincount(table["event"][kept], minlength=size))
-
-
-def _seen_candidates(candidates: Table, tracks: Table, seen: Array, size: int) -> ak.Array:
-    order = np.flatnonzero(seen)[np.argsort(tracks["event"][seen], kind="stable")]
-    places = np.full(len(seen), -1, np.int32)
-    places[order] = (
-        np.arange(len(order))
-        - offsets_of(np.bincount(tracks["event"][seen], minlength=size))[tracks["event"][order]]
-    )
-    positive, negative = places[len(seen) - 2 * len(candidates["event"]) :].reshape(2, -1)
-    return _lists(
-        candidates | {"pos": positive, "neg": negative}, (positive >= 0) & (negative >= 0), size
-    )
+        return _followed_by(tracks, daughters)
