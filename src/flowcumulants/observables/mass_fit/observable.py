@@ -1,4 +1,4 @@
-"""The mass fits as an observable."""
+"""The mass fits as an observable: their sums, their rows and their notes."""
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from . import pages
 from .fits import Fits, yields_block
 
 FAILED = remark("failed fit", "The signal of {name} is undefined for {where}: {why}.")
+_REMEDY_FOR_YIELD = "Try fit.gaussians = 2, a higher fit.background, or a narrower axis."
 
 _LABELS = {
     "yield": "yield",
@@ -25,7 +26,7 @@ _LABELS = {
 
 
 class _EventWeight:
-    """An input of the plan, for sums with the square of the weight."""
+    """The event's weight W as an input of the plan. Every sum has one W, and this adds a second."""
 
     def of(self, selected: Selected) -> Array:
         return selected.weights
@@ -35,68 +36,75 @@ _EVENT_WEIGHT = _EventWeight()
 
 
 class MassFit(Observable):
+    """Fits each selection that has a `fit` table, before the other observables are finished."""
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._names = sorted(name for name, table in self.config.differential.items() if table.fit)
+        selections = self.config.differential
+        self._names = sorted(name for name in selections if selections[name].fit)
 
     def declare(self, declarations: Declarations) -> None:
+        """Ask for each bin's yield Σ W c, and for its variance Σ W² c²."""
         plan = declarations.plan
+        axes = [("sum of", ["c", "W c²"])]
         for name in self._names:
-            c, stage = (
-                self.sets.named[name].correction_factors,
-                plan.stage(self.config.differential[name].bins),
-            )
-            squares = plan.product(
-                plan.power_sum([name], c + c, 0, name), plan.input(_EVENT_WEIGHT, real=True)
-            )
-            sums = [plan.power_sum([name], c, 0, name), squares]
-            declarations.total(
-                yields_block(name), [("sum of", ["c", "W c²"])], sums, stage, is_complex=False
-            )
+            c = self.sets.named[name].correction_factors
+            stage = plan.stage(self.config.differential[name].bins)
+            squares = plan.power_sum([name], c + c, 0, name)
+            variances = plan.product(squares, plan.input(_EVENT_WEIGHT, real=True))
+            yields = plan.power_sum([name], c, 0, name)
+            sums = [yields, variances]
+            declarations.total(yields_block(name), axes, sums, stage, is_complex=False)
 
     def prepare(self, sample: Sample) -> dict[str, Fits]:
         return {name: Fits(name, sample) for name in self._names}
 
     def finish(self, sample: Sample, review: None) -> None:
+        """Report the fits of the yield, and describe the figures of all fits."""
+        if sample.is_trial:
+            return
         for fits in sample.components.values():
             assert isinstance(fits, Fits)
-            if sample.is_trial:
-                continue
-            self._report(fits, sample)
-            self._explain(fits, sample)
+            _report(fits, sample)
+            _note_problems(fits, sample)
             sample.sketches += pages.sketches(fits, sample)
 
-    def _report(self, fits: Fits, sample: Sample) -> None:
-        found = [fits.properties(each) for each in fits.slices]
-        first = fits.binnings[0][0].start
-        for quantity, label in _LABELS.items():
-            x = np.stack([each[quantity] for each in found], axis=-1)
-            description = Description(Label.plain(label), quantity, has_versions=False)
-            for binning, component in fits.binnings[: len(fits.binnings) // 2]:
-                values = x[:, binning.start - first : binning.bins.stop - first].reshape(
-                    len(x), 1, *binning.shape
-                )
-                key = Key(
-                    quantity, False, selection=fits.name, axis=binning.name, component=component
-                )
-                sample.add(key, description, values, bin_axes(self.config, fits.name, binning))
 
-    @staticmethod
-    def _explain(fits: Fits, sample: Sample) -> None:
-        failures: dict[str, list[str]] = {}
-        remedy = "Try fit.gaussians = 2, a higher fit.background, or a narrower axis."
-        for each in fits.slices:
-            if isinstance(each.peak, str):
-                failures.setdefault(each.peak, []).append(each.title)
-            else:
-                values = {
-                    "name": fits.name,
-                    "where": each.title,
-                    "what": "the yield",
-                    "remedy": remedy,
-                }
-                pages.warn_if_poor(sample, each.peak.chi2, each.peak.freedom, **values)
-        for why, titles in failures.items() if sample.events else ():
-            sample.notes.add(
-                FAILED(name=fits.name, where=listing(titles), why=why), (fits.name, why)
-            )
+def _report(fits: Fits, sample: Sample) -> None:
+    """Add the yield, the purity and the rest as results of the signal, in each binning."""
+    properties = [fits.properties(spectrum) for spectrum in fits.spectra]
+    binnings = [binning for binning, component in fits.binnings if component == "signal"]
+    first = binnings[0].start  # from here on, the signal has one bin for each spectrum
+    for quantity, label in _LABELS.items():
+        x = np.stack([of_spectrum[quantity] for of_spectrum in properties], axis=-1)
+        description = Description(Label.plain(label), quantity, has_versions=False)
+        for binning in binnings:
+            spectra = slice(binning.start - first, binning.bins.stop - first)
+            values = x[:, spectra].reshape(len(x), 1, *binning.shape)
+            key = Key(quantity, False, selection=fits.name, axis=binning.name, component="signal")
+            axes = bin_axes(sample.config, fits.name, binning)
+            sample.add(key, description, values, axes)
+
+
+def _note_problems(fits: Fits, sample: Sample) -> None:
+    """Say which fits of the yield are poor, and which have failed and why."""
+    titles_by_reason: dict[str, list[str]] = {}
+    for spectrum in fits.spectra:
+        peak = spectrum.peak
+        if isinstance(peak, str):
+            titles_by_reason.setdefault(peak, []).append(spectrum.title)
+            continue
+        pages.warn_if_poor(
+            sample,
+            peak.chi2,
+            peak.freedom,
+            name=fits.name,
+            where=spectrum.title,
+            what="the yield",
+            remedy=_REMEDY_FOR_YIELD,
+        )
+    if not sample.events:  # an empty class has a warning of its own
+        return
+    for reason, titles in titles_by_reason.items():
+        note = FAILED(name=fits.name, where=listing(titles), why=reason)
+        sample.notes.add(note, (fits.name, reason))

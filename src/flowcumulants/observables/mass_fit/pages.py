@@ -1,4 +1,4 @@
-"""Both fits of each bin, to be drawn; and whether they describe the data."""
+"""The figures of the fits of yield and of flow, and the warning where one of them is poor."""
 
 from collections.abc import Iterator
 
@@ -10,102 +10,128 @@ from ...results.labels import Label, axis_label, class_label
 from ...results.measurement import Key, Measurement
 from ...results.sketch import Curve, Layer, Panel, Sketch
 from ..framework.sample import Sample
-from .fits import Fits, Slice
+from .fits import Fits, Spectrum
 
 POOR_FIT = warning(
     "poor fit",
-    "For {name}, {where}, the fit of {what} does not describe the data: χ² is {chi2:.0f} for {freedom} degrees of "
-    "freedom. The signal's flow can be off by several times its error. {remedy}",
+    "For {name}, {where}, the fit of {what} does not describe the data: χ² is {chi2:.0f} for "
+    "{freedom} degrees of freedom. The signal's flow can be off by several times its error. "
+    "{remedy}",
 )
+_REMEDY_FOR_FLOW = "Raise fit.flow_background, or narrow the axis."
 
 _PANELS_ON_A_PAGE = 6
-_UNLIKELY = 1e-4
-_FEW_CANDIDATES = 32
+_P_VALUE_OF_A_POOR_FIT = 1e-4
+_FEWEST_CANDIDATES = 32  # in a bin that enters the χ² of the flow
 
 
-def warn_if_poor(sample: Sample, chi2: float, freedom: int, **values: str) -> None:
-    from scipy.special import chdtrc
+def warn_if_poor(
+    sample: Sample, chi2: float, freedom: int, *, name: str, where: str, what: str, remedy: str
+) -> None:
+    """Warn if chance would hardly give such a χ². The texts are those of `POOR_FIT`."""
+    from scipy.special import chdtrc  # the probability of a larger χ²
 
-    if freedom > 0 and chdtrc(freedom, chi2) < _UNLIKELY:
-        note = POOR_FIT(chi2=chi2, freedom=freedom, **values)
-        sample.notes.add(note, (values["name"], values["remedy"]), np.sqrt(chi2 - freedom))
-
-
-def _yield_layer(fits: Fits, each: Slice, centres: Array) -> Layer:
-    curves = [Curve("data", centres, fits.yields[0, each.bins], np.sqrt(fits.variances[each.bins]))]
-    if not isinstance(each.peak, str):
-        parts = each.peak.parts[0] * each.per_count
-        curves.append(
-            Curve(
-                f"fit, χ²/n = {each.peak.chi2:.0f}/{each.peak.freedom}", centres, parts.sum(axis=0)
-            )
+    if freedom > 0 and chdtrc(freedom, chi2) < _P_VALUE_OF_A_POOR_FIT:
+        note = POOR_FIT(
+            chi2=chi2, freedom=freedom, name=name, where=where, what=what, remedy=remedy
         )
-        curves.append(Curve("background", centres, parts[1]))
+        sample.notes.add(note, (name, remedy), np.sqrt(chi2 - freedom))
+
+
+def _centres(fits: Fits) -> Array:
+    return (fits.edges[1:] + fits.edges[:-1]) / 2
+
+
+def _yield_layer(fits: Fits, spectrum: Spectrum) -> Layer:
+    """Draw the candidates against mass, with the fit and its background."""
+    centres = _centres(fits)
+    errors = np.sqrt(fits.variances[spectrum.bins])
+    curves = [Curve("data", centres, fits.yields[0, spectrum.bins], errors)]
+    peak = spectrum.peak
+    if not isinstance(peak, str):
+        signal, background = peak.parts[0] * spectrum.per_count
+        label = f"fit, χ²/n = {peak.chi2:.0f}/{peak.freedom}"
+        curves.append(Curve(label, centres, signal + background))
+        curves.append(Curve("background", centres, background))
     return Layer(Label.plain("candidates"), curves, from_zero=True)
 
 
-def _flow_layer(
-    fits: Fits, each: Slice, centres: Array, measurement: Measurement, sample: Sample
-) -> Layer:
-    replicas, first = measurement.replicas[sample.event_class], each.bins.start - each.binning.start
-    x = replicas.reshape(len(replicas), 1, -1)[..., first : first + len(centres)]
-    fitted = fits.curve(each, x[:, 0])  # (replica, bin)
-    errors, curve = sample.jackknife.error(x[:, 0]), fitted[0]
-    usable = (fits.precision[each.bins] >= _FEW_CANDIDATES) & np.isfinite(curve + errors)
-    curves = [Curve("data", centres, x[0, 0], errors)]
-    if usable.any():
-        # A bin's own error is too noisy for a χ². A factor common to all bins, such as 1/V, is no scatter either.
-        residuals = x[:, 0, usable] - fitted[:, usable]
-        precision, freedom = (
-            fits.precision[each.bins][usable],
-            int(usable.sum()) - fits.settings.flow_background - 2,
+def _reduced_chi2(residuals: Array, precision: Array, sample: Sample) -> float:
+    """Compute χ²/n from residuals (replica, bin), with the bins weighted by `precision` (bin,).
+
+    A bin's own error is too noisy to divide by, so the squares are summed before they are divided.
+    The errors are those of the residuals: a factor common to all bins, such as 1/V, is no scatter.
+    """
+    observed = residuals[0] ** 2 @ precision
+    expected = sample.jackknife.error(residuals) ** 2 @ precision
+    return float(observed / expected)
+
+
+def _flow_layer(fits: Fits, spectrum: Spectrum, measurement: Measurement, sample: Sample) -> Layer:
+    """Draw a result against mass with its fit, and warn if that is poor."""
+    centres = _centres(fits)
+    replicas = measurement.replicas[sample.event_class]
+    first = spectrum.bins.start - spectrum.binning.start
+    x = replicas.reshape(len(replicas), -1)[:, first : first + len(centres)]
+    errors = sample.jackknife.error(x)
+    curves = [Curve("data", centres, x[0], errors)]
+
+    fitted = fits.curve(spectrum, x)
+    counts = fits.effective_counts[spectrum.bins]
+    usable = (counts >= _FEWEST_CANDIDATES) & np.isfinite(fitted[0] + errors)
+    if not usable.any():
+        return Layer(measurement.description.label, curves)
+    unknowns = fits.settings.flow_background + 2  # the signal's flow, and the polynomial
+    freedom = int(usable.sum()) - unknowns
+    residuals = x[:, usable] - fitted[:, usable]
+    chi2 = freedom * _reduced_chi2(residuals, counts[usable], sample)
+    curves.append(Curve(f"fit, χ²/n = {chi2:.0f}/{freedom}", centres, fitted[0]))
+
+    if measurement.key.quantity == "v":  # a formula need not be linear in the candidates
+        warn_if_poor(
+            sample,
+            chi2,
+            freedom,
+            name=fits.name,
+            where=spectrum.title,
+            what=measurement.description.symbol.text,
+            remedy=_REMEDY_FOR_FLOW,
         )
-        chi2 = freedom * float(
-            (residuals[0] ** 2 @ precision) / (sample.jackknife.error(residuals) ** 2 @ precision)
-        )
-        curves.append(Curve(f"fit, χ²/n = {chi2:.0f}/{freedom}", centres, curve))
-        if measurement.key.quantity == "v":  # a formula need not be linear in the candidates
-            what, remedy = (
-                measurement.description.symbol.text,
-                "Raise fit.flow_background, or narrow the axis.",
-            )
-            warn_if_poor(
-                sample, chi2, freedom, name=fits.name, where=each.title, what=what, remedy=remedy
-            )
     return Layer(measurement.description.label, curves)
 
 
-def sketches(fits: Fits, sample: Sample) -> Iterator[Sketch]:
-    """For the lowest order of each differential flow, and for each observable."""
-    config, centres = sample.config, (fits.edges[1:] + fits.edges[:-1]) / 2
-    wanted, shown = (config.acceptance.correct, fits.name, fits.settings.axis), dict[Key, Key]()
+def _shown_keys(fits: Fits, sample: Sample) -> list[Key]:
+    """Choose the results to draw: each formula, and the lowest order of each differential flow."""
+    wanted = (sample.config.acceptance.correct, fits.name, fits.settings.axis)
+    first_of_its_kind: dict[Key, Key] = {}
     for key in sample.measurements:
-        if (
-            key.quantity in ("v", "observable")
-            and (key.corrected, key.selection, key.axis) == wanted
-        ):
-            shown.setdefault(key._replace(order=None), key)
-    for key in shown.values():
-        panels = []
-        for each in fits.slices:
-            measurement = sample.measurements[key._replace(axis=each.binning.name)]
-            layers = [
-                _yield_layer(fits, each, centres),
-                _flow_layer(fits, each, centres, measurement, sample),
-            ]
-            panels.append(Panel(each.title + ": no fit" * isinstance(each.peak, str), layers))
-        stem, x_label = (
-            measurement.description.stem,
-            axis_label(config, fits.settings.axis, fits.name),
-        )
-        for page, first in enumerate(range(0, len(panels), _PANELS_ON_A_PAGE), 1):
-            name = f"fit.{fits.name}_{stem}" + f"_class{sample.event_class + 1}" * (
-                len(config.event_classes) > 1
-            )
-            title = f"Fits of {fits.name}, {class_label(config, sample.event_class)}"
-            yield Sketch(
-                name + f"_{page}" * (page > 1),
-                title,
-                x_label,
-                panels[first : first + _PANELS_ON_A_PAGE],
-            )
+        is_flow = key.quantity in ("v", "observable")
+        if is_flow and (key.corrected, key.selection, key.axis) == wanted:
+            first_of_its_kind.setdefault(key._replace(order=None), key)
+    return list(first_of_its_kind.values())
+
+
+def _panel(fits: Fits, spectrum: Spectrum, key: Key, sample: Sample) -> Panel:
+    """Draw one spectrum's yield above the result that `key` names."""
+    measurement = sample.measurements[key._replace(axis=spectrum.binning.name)]
+    title = spectrum.title
+    if isinstance(spectrum.peak, str):
+        title += ": no fit"
+    layers = [_yield_layer(fits, spectrum), _flow_layer(fits, spectrum, measurement, sample)]
+    return Panel(title, layers)
+
+
+def sketches(fits: Fits, sample: Sample) -> Iterator[Sketch]:
+    """Describe the figures of one selection in one class: a panel for each spectrum and result."""
+    config = sample.config
+    title = f"Fits of {fits.name}, {class_label(config, sample.event_class)}"
+    x_label = axis_label(config, fits.settings.axis, fits.name)
+    for key in _shown_keys(fits, sample):
+        panels = [_panel(fits, spectrum, key, sample) for spectrum in fits.spectra]
+        name = f"fit.{fits.name}_{sample.measurements[key].description.stem}"
+        if len(config.event_classes) > 1:
+            name += f"_class{sample.event_class + 1}"
+        starts = range(0, len(panels), _PANELS_ON_A_PAGE)
+        for page, start in enumerate(starts, 1):
+            page_name = name if page == 1 else f"{name}_{page}"
+            yield Sketch(page_name, title, x_label, panels[start : start + _PANELS_ON_A_PAGE])
