@@ -9,7 +9,7 @@ from .cumulants import Cumulants
 from .detector import Detector
 from .diagnostics.events import EventCounts
 from .diagnostics.meaning import Meaning
-from .diagnostics.placeholders import Placeholders
+from .diagnostics.placeholders import PlaceholdersInFormulas
 from .diagnostics.sorting import Sorting
 from .formulas import Formulas
 from .framework.base import Observable
@@ -19,7 +19,7 @@ from .planes import Planes
 
 OBSERVABLES: list[type[Observable]] = [
     EventCounts,
-    Placeholders,
+    PlaceholdersInFormulas,
     Cumulants,
     Meaning,
     Correlators,

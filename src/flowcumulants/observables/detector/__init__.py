@@ -1,4 +1,4 @@
-"""The detector: its maps of hits, and whether its acceptance is what the correction takes it to be."""
+"""The detector: its maps of hits, and whether its acceptance is what the correction assumes."""
 
 from .observable import Detector
 

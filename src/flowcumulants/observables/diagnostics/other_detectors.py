@@ -1,18 +1,16 @@
-"""The tests of drift.py for all that is not the reference's own flow vector.
+"""The tests of `drift.py`, for every flow vector other than the reference's own.
 
 That is each sub-event, stored vector and selection in another list, and the reference in further
 harmonics. If their mean flow vectors move with the run or the vertex, the part that two have in
 common is taken for flow. So the size is an upper bound: that for a partner that moves alike.
 """
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.backend import Slots
 from ...backends.power_sums import PowerSums
 from ...core.hints import Array
 from ...errors import listing
@@ -26,14 +24,16 @@ from ..correlators.sums import StoredVector
 from ..framework.base import Blocks, Setup
 from ..framework.sample import Sample
 from ..framework.syntax import Place, has_vectors
-from . import drift
+from . import drift, watching
 from .uses import places_of, users_of_vectors
+from .watching import Watched
 
 MOVING_VECTOR = warning(
     "changing detector",
-    "The mean flow vector of {vectors} changes {how}, which makes up to {share:.1%} of its variance. That is not "
-    "corrected. It lowers a plane's resolution, and where two detectors change alike it looks like flow: their "
-    "correlation can shift by {size:.1f} times its error. That affects {users}. {remedy}",
+    "The mean flow vector of {vectors} changes {how}, which makes up to {share:.1%} of its "
+    "variance. That is not corrected. It lowers a plane's resolution, and where two detectors "
+    "change alike it looks like flow: their correlation can shift by {size:.1f} times its error. "
+    "That affects {users}. {remedy}",
 )
 
 _BY_LABEL = "other detectors/by "
@@ -41,137 +41,167 @@ _NEIGHBOURS = "other detectors/neighbours"
 
 
 class Movement(NamedTuple):
-    shares: Array  # of each vector's variance; 0 where that is not significant
+    """What one test has found about the mean flow vectors.
+
+    Attributes:
+        shares: The part of each vector's variance that is due to the movement, as (vector,). It
+            is 0 where that is not significant.
+        how: What they move with, for the warning.
+        remedy: Gives the advice, from the bias in units of the error.
+    """
+
+    shares: Array
     how: str
-    remedy: Callable[[float], str]  # from the bias in units of the error
+    remedy: Callable[[float], str]
 
 
-def _is_watched(place: Place, setup: Setup) -> bool:
-    """A selection of the main list has to move with a partner to matter, and that is watched, unless it is itself."""
-    name = place.particles
+def _correlates_selections(setup: Setup) -> bool:
+    """Tell whether some formula correlates particles of interest with each other."""
+    selections = setup.config.differential
+    for formula in setup.formulas.values():
+        for node in formula.walk():
+            if sum(term.particles in selections for term in places_of(node)) > 1:
+                return True
+    return False
+
+
+def _is_watched(vector: Place, setup: Setup) -> bool:
+    """Tell whether a flow vector needs a test here.
+
+    A selection of the main list matters only if its partner moves too. That partner is watched
+    already, unless it is a selection as well.
+    """
+    name = vector.particles
     if name == REFERENCE:
-        return place.harmonic not in setup.config.reference.harmonics
-    if name not in setup.config.differential or setup.sets.named[name].particle_list != MAIN_LIST:
-        return True
-    leaves = (places_of(node) for formula in setup.formulas.values() for node in formula.walk())
-    return any(
-        sum(each.particles in setup.config.differential for each in places) > 1 for places in leaves
-    )
+        return vector.harmonic not in setup.config.reference.harmonics
+    is_selection = name in setup.config.differential
+    if is_selection and setup.sets.named[name].particle_list == MAIN_LIST:
+        return _correlates_selections(setup)
+    return True
 
 
-def _sum_and_vector(place: Place, setup: Setup, plan: Plan) -> list[Value]:
-    """C = Σc and Q = Σ c w e^{inφ}. A stored vector counts as one particle."""
-    if has_vectors(setup.config, place.particles):
-        inputs = (
-            StoredVector(place.particles, place.harmonic, only_presence)
-            for only_presence in (True, False)
-        )
-        return [plan.input(each, real=each.only_presence) for each in inputs]
-    each = setup.sets.named[place.particles]
-    c = each.correction_factors
-    vector = plan.power_sum([each.name], c + each.weight_factors(each.weight), place.harmonic)
-    return [plan.power_sum([each.name], c), vector]
+def _total_and_vector(vector: Place, setup: Setup, plan: Plan) -> list[Value]:
+    """Ask for C = Σc and Q = Σ c w e^{inφ}. A stored vector counts as one particle."""
+    name = vector.particles
+    if has_vectors(setup.config, name):
+        presence = StoredVector(name, vector.harmonic, True)
+        stored = StoredVector(name, vector.harmonic, False)
+        return [plan.input(presence, real=True), plan.input(stored, real=False)]
+    members = setup.sets.named[name]
+    c = members.correction_factors
+    w = members.weight_factors(members.weight)
+    flow_vector = plan.power_sum([members.name], c + w, vector.harmonic)
+    return [plan.power_sum([members.name], c), flow_vector]
 
 
 class OtherDetectors:
+    """The sums of these tests, and their warning."""
+
     def __init__(self, setup: Setup, plan: Plan) -> None:
         users = {} if setup.config.events.rotate else users_of_vectors(setup)
-        self._users = {place: names for place, names in users.items() if _is_watched(place, setup)}
-        self._axis = "vector", [f"{place.particles}({place.harmonic})" for place in self._users]
-        self._request = plan.request([_sum_and_vector(place, setup, plan) for place in self._users])
+        vectors = [vector for vector in users if _is_watched(vector, setup)]
+        self._names = [f"{vector.particles}({vector.harmonic})" for vector in vectors]
+        self._users = [users[vector] for vector in vectors]
+        self._request = plan.request([_total_and_vector(vector, setup, plan) for vector in vectors])
 
-    def fill(self, watched: list[drift.Watched], power_sums: PowerSums, blocks: Blocks) -> None:
-        if not self._users:
+    def fill(self, watched: list[Watched], power_sums: PowerSums, blocks: Blocks) -> None:
+        """Fill the sums by label, and those of neighbouring events."""
+        if not self._names:
             return
-        sums = power_sums.each(self._request)  # (event, vector, (C, Q))
+        sums = power_sums.each(self._request)  # (event, vector, 2)
         totals = sums[:, :, 0].real
         vectors = sums[:, :, 1]
-        for name, sheet in drift.sheets_by_label(
-            watched, totals, vectors, self._axis, power_sums, blocks.selected
-        ):
-            blocks.add_sheet(_BY_LABEL + name, sheet)
+        axis = ("vector", self._names)
+        drift.fill_by_label(_BY_LABEL, watched, totals, vectors, axis, power_sums, blocks)
         self._fill_neighbours(totals, vectors, power_sums, blocks)
 
     def _fill_neighbours(
         self, totals: Array, vectors: Array, power_sums: PowerSums, blocks: Blocks
     ) -> None:
+        """Add up the `drift.PAIR_SUMS`, from C and Q as (event, vector)."""
         keys = ("centrality", "shape", "run", "vertex", "narrow")
         slots = blocks.selected.slots(keys)
         first, second = drift.neighbours(np.arange(len(totals)), slots, blocks.selected)
-        if len(first):
-            exists = (totals[first] > 0) & (totals[second] > 0)  # (pair, vector)
-            means = vectors / np.where(totals > 0, totals, 1)
-            values = drift.pair_values(means[first], means[second]) * exists[..., None]
-            sums = power_sums.add_up(
-                values, Slots(slots.keys, slots.of_event[first], np.ones(len(first)))
-            )
-            block = describe("pairs", sums, [self._axis, ("sum of", drift.PAIR_SUMS)])
-            blocks.add_sheet(_NEIGHBOURS, Sheet.of(keys, slots.keys, {block: sums}))
+        if not len(first):
+            return
+        exists = totals > 0
+        q = vectors / np.where(exists, totals, 1)
+        both_exist = exists[first] & exists[second]
+        values = drift.pair_values(q[first], q[second]) * both_exist[..., None]
+        sums = power_sums.add_up(values, drift.slots_of_pairs(slots, first))
+        block = describe("pairs", sums, [("vector", self._names), ("sum of", drift.PAIR_SUMS)])
+        blocks.add_sheet(_NEIGHBOURS, Sheet.of(keys, slots.keys, {block: sums}))
 
     def review(self, part: Part) -> list[Movement]:
-        if not self._users:
+        """Run both tests. That of neighbours counts where the branches explain less than half."""
+        if not self._names:
             return []
-        found = list(_between_labels(part, self._axis[1]))
-        if sheet := part.sheets.get(_NEIGHBOURS):
-            sums = _of_vectors(sheet, "pairs", self._axis[1])[1]
-            count, vector, _, _, squares = sums.sum(axis=0).T
-            variance = (squares / count).real - np.abs(vector / count) ** 2
-            excess = np.hstack([drift.between_neighbours(each) for each in _each_vector(sums)])
-            shares = np.nan_to_num(excess / variance)
-            is_explained = sum((each.shares for each in found), np.zeros(len(shares))) > shares / 2
-            found.append(
-                Movement(
-                    shares * ~is_explained, drift.AS_NEIGHBOURS_SHOW, drift.remedy_for_neighbours
-                )
-            )
+        found = []
+        for role, branch, sheet in watching.filled_sheets(part, _BY_LABEL):
+            labels, sums = _sums_of(self._names, sheet, branch)
+            remedy = partial(watching.remedy, role, branch, labels[:, 2])
+            found.append(Movement(_shares_between_labels(labels, sums), f"with {branch}", remedy))
+        if pairs := part.sheets.get(_NEIGHBOURS):
+            _, sums = _sums_of(self._names, pairs, "pairs")
+            shares = _shares_between_neighbours(sums)
+            explained = sum(movement.shares for movement in found)
+            shares = np.where(explained > shares / 2, 0.0, shares)
+            found.append(Movement(shares, drift.AS_NEIGHBOURS_SHOW, drift.remedy_for_neighbours))
         return found
 
     def warn(self, sample: Sample, movements: list[Movement]) -> None:
+        """Warn of each movement that can shift a correlation by its error in this class."""
         for shares, how, remedy in movements:
             # With unit variances, the mean of Re q q'* over N events has the error 1/√(2N).
             sizes = shares * np.sqrt(2 * sample.effective_events)
             concerned = np.flatnonzero(sizes >= 1)
-            if len(concerned):
-                users = list(self._users.values())
-                note = MOVING_VECTOR(
-                    vectors=listing(self._axis[1][index] for index in concerned),
-                    how=how,
-                    share=shares.max(),
-                    size=sizes.max(),
-                    users=listing(
-                        dict.fromkeys(name for index in concerned for name in users[index]), 30
-                    ),
-                    remedy=remedy(sizes.max()),
-                )
-                sample.notes.add(note, how, sizes.max())
+            if not len(concerned):
+                continue
+            users = [name for index in concerned for name in self._users[index]]
+            size = sizes.max()
+            note = MOVING_VECTOR(
+                vectors=listing(self._names[index] for index in concerned),
+                how=how,
+                share=shares.max(),
+                size=size,
+                users=listing(dict.fromkeys(users), 30),
+                remedy=remedy(size),
+            )
+            sample.notes.add(note, how, size)
 
 
-def _each_vector(sums: Array) -> list[Array]:
-    """From (row, vector, sum), an array (row, 1, sum) for each. They need not have events in the same rows."""
-    return np.split(sums, sums.shape[1], axis=1)
+def _sums_of(names: list[str], sheet: Sheet, block: str) -> tuple[Array, Array]:
+    """Give the labels (row, key), and the sums (row, vector, sum) of the vectors so named.
 
-
-def _of_vectors(sheet: Sheet, name: str, vectors: list[str]) -> tuple[Array, Array]:
-    """The labels (row, key), and the sums (row, vector, sum). The sums may have other vectors."""
-    labels, sums = sheet.column(name)
-    filled = sheet.block(name).axes[0].labels
-    chosen = np.zeros((len(sums), len(vectors), sums.shape[2]), sums.dtype)
-    for index, vector in enumerate(vectors):
-        if vector in filled:
-            chosen[:, index] = sums[:, filled.index(vector)]
+    Sums that were filled with another config may have other vectors. A missing one gets zeros.
+    """
+    labels, sums = sheet.column(block)
+    filled = sheet.block(block).axes[0].labels
+    chosen = np.zeros((len(sums), len(names), sums.shape[2]), sums.dtype)
+    for index, name in enumerate(names):
+        if name in filled:
+            chosen[:, index] = sums[:, filled.index(name)]
     return labels, chosen
 
 
-def _between_labels(part: Part, vectors: list[str]) -> Iterator[Movement]:
-    for name, sheet in part.sheets.items():
-        if match := re.match(f"{_BY_LABEL}([^/]+)/", name):
-            text = sheet.blocks[0].name
-            labels, sums = _of_vectors(sheet, text, vectors)
-            norm, vector, norm_squares, products, squares = sums.sum(axis=0).T
-            mean = vector / norm
-            variance = (squares - 2 * products * mean.conj()).real / norm_squares.real + np.abs(
-                mean
-            ) ** 2
-            excess = np.hstack([drift.between_labels(labels, each) for each in _each_vector(sums)])
-            remedy = partial(drift.remedy_for_label, match[1], text, labels[:, 2])
-            yield Movement(np.nan_to_num(excess / variance), f"with {text}", remedy)
+def _one_by_one(sums: Array) -> list[Array]:
+    """Split (row, vector, sum) into (row, 1, sum), since vectors may have events in other rows."""
+    return np.split(sums, sums.shape[1], axis=1)
+
+
+def _shares_between_labels(labels: Array, sums: Array) -> Array:
+    """Compute the share of each q's variance that lies between the labels, as (vector,)."""
+    norm, vector, norm_squares, products, squares = sums.sum(axis=0).T
+    mean = vector / norm
+    variance = (squares - 2 * products * mean.conj()).real / norm_squares.real
+    variance += np.abs(mean) ** 2
+    excess = np.hstack([drift.between_labels(labels, own) for own in _one_by_one(sums)])
+    return np.nan_to_num(excess / variance)
+
+
+def _shares_between_neighbours(sums: Array) -> Array:
+    """Compute the share of each q's variance that neighbours have in common, as (vector,)."""
+    count, vector, _, _, squares = sums.sum(axis=0).T
+    variance = (squares / count).real - np.abs(vector / count) ** 2
+    excess = np.hstack([drift.between_neighbours(own) for own in _one_by_one(sums)])
+    return np.nan_to_num(excess / variance)

@@ -1,4 +1,4 @@
-"""Placeholders such as -999 in what only formulas read: stored flow vectors, and the particles' values."""
+"""Placeholders such as -999 in what only formulas read: stored vectors, and particles' values."""
 
 import json
 
@@ -13,68 +13,68 @@ from .uses import users_of_vectors, values_in_formulas
 
 IN_VECTOR = warning(
     "placeholder in a vector",
-    "The stored vector {vector} is made from what looks like a placeholder for a missing value: {found}, of the "
-    "{events:,} used. That affects {users}. A vector of zero counts as missing, so to drop it in those events alone, "
-    "set subevents.{name}.vectors.{harmonic} = {mended}.",
+    "The stored vector {vector} is made from what looks like a placeholder for a missing value: "
+    "{found}, of the {events:,} used. That affects {users}. A vector of zero counts as missing, "
+    "so to drop it in those events alone, set subevents.{name}.vectors.{harmonic} = {mended}.",
 )
 
-_PATH = "placeholder in a vector"
+_TALLY_PATH = "placeholder in a vector"
 
 
-def _is_at(term: str, value: str) -> str:
-    """A value with decimals is not the same number in single precision."""
-    return (
-        f"abs({term} - {value}) < 0.01".replace("- -", "+ ")
-        if "." in value
-        else f"{term} == {value}"
-    )
+def _condition(term: str, value: str) -> str:
+    """Write the expression that is true where a term has a placeholder's value."""
+    if "." not in value:
+        return f"{term} == {value}"
+    # A value with decimals is not the same number in single precision.
+    return f"abs({term} - {value}) < 0.01".replace("- -", "+ ")
 
 
-class Placeholders(Observable):
+class PlaceholdersInFormulas(Observable):
+    """Counts such placeholders, and warns of those in vectors. `EventCounts` warns of the rest."""
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._values = values_in_formulas(setup)
-        used = users_of_vectors(setup)
-        self._vectors = {
-            place: users
-            for place, users in used.items()
-            if has_vectors(self.config, place.particles)
-        }
+        self._users_of_stored: dict[Place, list[str]] = {}
+        for vector, users in users_of_vectors(setup).items():
+            if has_vectors(self.config, vector.particles):
+                self._users_of_stored[vector] = users
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
+        """Tally the placeholders of one batch."""
         selected = blocks.selected
         for name, texts in self._values.items():
             selected.count_placeholders(name, texts)
-        for place in self._vectors:
-            for (term, value), count in selected.placeholders_in_vector(
-                place.particles, place.harmonic
-            ).items():
-                selected.tally[_PATH, str(place), term, as_typed(value)] += count
+        for vector in self._users_of_stored:
+            counts = selected.placeholders_in_vector(vector.particles, vector.harmonic)
+            for (term, value), count in counts.items():
+                selected.tally[_TALLY_PATH, str(vector), term, as_typed(value)] += count
 
     def review(self, part: Part, notes: Notes) -> None:
-        for place, users in self._vectors.items():
-            counts = {
-                found: count
-                for found, count in part.counts_under(_PATH, str(place)).items()
-                if count
-            }
-            if counts:
-                note = IN_VECTOR(
-                    vector=str(place),
-                    found=listing(
-                        f"{term} is {value} in {count:,} events"
-                        for (term, value), count in counts.items()
-                    ),
-                    events=part.tally["events", "used"],
-                    users=listing(users),
-                    name=place.particles,
-                    harmonic=place.harmonic,
-                    mended=self._without(place, [_is_at(*found) for found in counts]),
-                )
-                notes.add(note, place)
+        """Warn of each stored vector that has placeholders, with a config line that drops them."""
+        for vector, users in self._users_of_stored.items():
+            findings = []
+            conditions = []
+            for (term, value), count in part.counts_under(_TALLY_PATH, str(vector)).items():
+                if count:
+                    findings.append(f"{term} is {value} in {count:,} events")
+                    conditions.append(_condition(term, value))
+            if not findings:
+                continue
+            note = IN_VECTOR(
+                vector=str(vector),
+                found=listing(findings),
+                events=part.tally["events", "used"],
+                users=listing(users),
+                name=vector.particles,
+                harmonic=vector.harmonic,
+                mended=self._mended(vector, conditions),
+            )
+            notes.add(note, vector)
 
-    def _without(self, place: Place, conditions: list[str]) -> str:
-        """The vector's two expressions as they would be typed, made zero where any condition holds."""
+    def _mended(self, vector: Place, conditions: list[str]) -> str:
+        """Write the vector's two expressions as a TOML list, zero where any condition holds."""
         is_missing = " || ".join(conditions)
-        texts = self.config.subevents[place.particles].vectors[str(place.harmonic)]
-        return json.dumps([f"where({is_missing}, 0, {text})" for text in texts], ensure_ascii=False)
+        texts = self.config.subevents[vector.particles].vectors[str(vector.harmonic)]
+        mended = [f"where({is_missing}, 0, {text})" for text in texts]
+        return json.dumps(mended, ensure_ascii=False)

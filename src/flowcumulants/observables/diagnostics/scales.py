@@ -1,4 +1,4 @@
-"""Whether a mean pT, or a stored vector's gain, changes with a run or a vertex that is not declared.
+"""Whether a mean pT, or a stored vector's gain, changes with a run or vertex that is not declared.
 
 Both are a mean ⟨x⟩ over events: of the particles' value in delta(…), or of |Q|². Its variance
 between the labels of a branch is found as in an analysis of variance, and becomes a doubt:
@@ -7,18 +7,17 @@ between the labels of a branch is found as in an analysis of variance, and becom
 - A scalar product with a gain g gives ⟨g⟩/√⟨g²⟩ of the flow, if both detectors change alike.
 """
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.backend import Slots
 from ...backends.power_sums import PowerSums
 from ...core.hints import Array
 from ...math.grouping import add_rows, distinct_rows
 from ...notes import Note, warning
+from ...plan.arithmetic import Value
 from ...plan.plan import Plan
 from ...sums.blocks import Sheet, describe
 from ...sums.contents import Part
@@ -27,7 +26,8 @@ from ..correlators.sums import StoredVector
 from ..framework.base import Blocks, Setup
 from ..framework.sample import Sample
 from ..framework.syntax import Doubt, Leaf, Place, has_vectors
-from . import drift
+from . import watching
+from .watching import LABEL_KEYS, Watched
 
 MOVING_SCALE = warning(
     "changing scale",
@@ -36,126 +36,132 @@ MOVING_SCALE = warning(
 )
 
 _PREFIX = "scales/"
-_SUMS = ["W", "W x", "W²", "W² x", "W² x²"]
-_STANDARD_DEVIATIONS = 5.0
+_SUMS = ["W", "W x", "W²", "W² x", "W² x²"]  # W is the event's weight
+_STANDARD_DEVIATIONS_FOR_A_CHANGE = 5.0
 _FEWEST_EVENTS = 20  # of a label, so that its mean is nearly Gaussian
 
 
-class Change(NamedTuple):
+class ScaleChange(NamedTuple):
     """How one mean ⟨x⟩ changes with one branch."""
 
-    place: Place
+    source: Place  # the delta(…) or the stored vector that x is taken from
     mean: float
     variance: float  # between the labels, beyond their noise
-    role: str
+    role: str  # of the branch, as in `Watched`
     branch: str
-    labels: Array
+    labels: Array  # those that occur
 
 
-def _watched_places(leaf: Leaf, setup: Setup) -> list[Place]:
-    """Those whose scale matters to a leaf."""
+def _sources(leaf: Centred | Correlator, setup: Setup) -> list[Place]:
+    """List what a leaf takes a scale from: its two delta(…), or its one stored vector."""
     if isinstance(leaf, Centred):
-        deviations = [place for place in leaf.as_written if place.is_deviation]
-        return deviations if len(deviations) == len(leaf.as_written) == 2 else []
-    assert isinstance(leaf, Correlator)
-    stored = [place for place in leaf.places if has_vectors(setup.config, place.particles)]
+        deviations = [term for term in leaf.as_written if term.is_deviation]
+        is_pair_of_deviations = len(deviations) == len(leaf.as_written) == 2
+        return deviations if is_pair_of_deviations else []
+    stored = [term for term in leaf.places if has_vectors(setup.config, term.particles)]
     if len(stored) == 1 and leaf.equal_widths:
-        return [stored[0]._replace(harmonic=abs(stored[0].harmonic))]
+        (vector,) = stored
+        return [vector._replace(harmonic=abs(vector.harmonic))]
     return []
 
 
+def _fraction(source: Place, setup: Setup, plan: Plan) -> list[Value]:
+    """Ask for an event's x as a numerator, and a denominator that is 0 where there is no x."""
+    if source.value:
+        members = setup.sets.named[source.particles]
+        c = members.correction_factors
+        values = plan.power_sum([members.name], (*c, members.value_factor(source.value)))
+        return [values, plan.power_sum([members.name], c)]
+    vector = plan.input(StoredVector(source.particles, source.harmonic, False))
+    exists = plan.input(StoredVector(source.particles, source.harmonic, True), real=True)
+    return [plan.product(vector, plan.conjugate(vector)), exists]
+
+
 def variance_between_labels(labels: Array, sums: Array) -> float:
-    """That of ⟨x⟩ within the declared runs and vertex bins; 0 if it is not significant.
+    """Compute the variance of ⟨x⟩ between the labels, within the declared runs and vertex bins.
 
     Args:
         labels: The run, the vertex bin and the label, as (row, 3).
         sums: Those of `_SUMS`, as (row, 5).
+
+    Returns:
+        The variance beyond its noise, or 0 if it is not significant.
     """
     is_filled = sums[:, 0] ** 2 > _FEWEST_EVENTS * sums[:, 2]
     weight, total, weight2, total2, squares = sums[is_filled].T
     cells, cell_of_row = distinct_rows(labels[is_filled, :2])
     cell_weight = add_rows(weight, cell_of_row, len(cells))[cell_of_row]
     cell_mean = add_rows(total, cell_of_row, len(cells))[cell_of_row] / cell_weight
+
     mean = total / weight
-    scatter = squares - 2 * mean * total2 + mean**2 * weight2
+    scatter = squares - 2 * mean * total2 + mean**2 * weight2  # Σ W² (x - mean)²
     noise = scatter / weight * (1 - weight / cell_weight)
     excess = (weight * (mean - cell_mean) ** 2 - noise).sum()
-    limit = _STANDARD_DEVIATIONS * (2 * np.sqrt((noise**2).sum()) + 2 * noise.max(initial=0))
-    return float(excess / weight.sum()) if excess > limit > 0 else 0.0
+    # The largest term allows for the long tail of a χ² with few labels.
+    error = 2 * np.sqrt((noise**2).sum()) + 2 * noise.max(initial=0)
+    if excess > _STANDARD_DEVIATIONS_FOR_A_CHANGE * error > 0:
+        return float(excess / weight.sum())
+    return 0.0
 
 
 class Scales:
     """The sums of this test, and its doubts."""
 
     def __init__(self, setup: Setup, plan: Plan) -> None:
-        leaves = [*setup.leaves(Centred), *setup.leaves(Correlator)]
-        self._places_of = {leaf: _watched_places(leaf, setup) for leaf in leaves}
-        self._places = sorted({place for each in self._places_of.values() for place in each})
-        fractions = []  # x as its numerator and its denominator
-        for place in self._places:
-            if place.value:
-                members = setup.sets.named[place.particles]
-                c = members.correction_factors
-                values = plan.power_sum([members.name], (*c, members.value_factor(place.value)))
-                fractions.append([values, plan.power_sum([members.name], c)])
-            else:
-                vector = plan.input(StoredVector(place.particles, place.harmonic, False))
-                exists = plan.input(StoredVector(place.particles, place.harmonic, True), real=True)
-                fractions.append([plan.product(vector, plan.conjugate(vector)), exists])
-        self._request = plan.request(fractions)
+        leaves: list[Centred | Correlator] = [*setup.leaves(Centred), *setup.leaves(Correlator)]
+        self._sources_of = {leaf: _sources(leaf, setup) for leaf in leaves}
+        self._sources: list[Place] = sorted(set().union(*self._sources_of.values()))
+        self._request = plan.request([_fraction(source, setup, plan) for source in self._sources])
 
-    def fill(self, watched: list[drift.Watched], power_sums: PowerSums, blocks: Blocks) -> None:
-        """For each watched branch, the sums by run, vertex bin and label."""
-        if not self._places:
+    def fill(self, watched: list[Watched], power_sums: PowerSums, blocks: Blocks) -> None:
+        """For each watched value, add a sheet of `_SUMS` by run, vertex bin and label."""
+        if not self._sources:
             return
-        selected = blocks.selected
         numerators, denominators = np.moveaxis(power_sums.each(self._request).real, -1, 0)
-        exists = denominators > 0  # (event, place)
+        exists = denominators > 0  # (event, source)
         x = numerators / np.where(exists, denominators, 1)
-        weights = selected.weights[:, None] * exists
-        values = np.stack([exists, x, weights, weights * x, weights * x**2], axis=-1)
-        axes = [("mean of", [str(place) for place in self._places]), ("sum of", _SUMS)]
-        for role, branch, label in watched:
-            labels = [selected.labels["run"], selected.labels["vertex"], label.astype(np.int64)]
-            keys, of_event = distinct_rows(np.column_stack(labels))
-            sums = power_sums.add_up(values, Slots(keys, of_event, selected.weights))
-            sheet = Sheet.of(("run", "vertex", "label"), keys, {describe(branch, sums, axes): sums})
-            blocks.add_sheet(f"{_PREFIX}{role}/{branch}", sheet)
+        weights = blocks.selected.weights[:, None] * exists
+        terms = np.stack([exists, x, weights, weights * x, weights * x**2], axis=-1)
+        axes = [("mean of", [str(source) for source in self._sources]), ("sum of", _SUMS)]
+        for value in watched:
+            slots = value.slots(blocks.selected)
+            sums = power_sums.add_up(terms, slots)
+            block = describe(value.branch, sums, axes)
+            sheet = Sheet.of(LABEL_KEYS, slots.keys, {block: sums})
+            blocks.add_sheet(value.sheet_name(_PREFIX), sheet)
 
-    def review(self, part: Part) -> Iterator[Change]:
-        """The means that change significantly."""
-        for name, sheet in part.sheets.items():
-            match = re.match(f"{_PREFIX}([^/]+)/", name)
-            if match is None:
-                continue
-            block = sheet.blocks[0]
-            labels, sums = sheet.column(block.name)
-            for place in self._places:
-                if str(place) not in block.axes[0].labels:
+    def review(self, part: Part) -> Iterator[ScaleChange]:
+        """Find the means that change significantly."""
+        for role, branch, sheet in watching.filled_sheets(part, _PREFIX):
+            labels, sums = sheet.column(branch)
+            filled = sheet.block(branch).axes[0].labels
+            for source in self._sources:
+                if str(source) not in filled:
                     continue
-                own = sums[:, block.axes[0].labels.index(str(place))]
+                own = sums[:, filled.index(str(source))]
                 if variance := variance_between_labels(labels, own):
                     mean = own[:, 1].sum() / own[:, 0].sum()
-                    yield Change(place, mean, variance, match[1], block.name, labels[:, 2])
+                    yield ScaleChange(source, mean, variance, role, branch, labels[:, 2])
 
-    def doubt(self, change: Change, sample: Sample) -> Doubt:
-        """What a change does to the leaves, in one class of events."""
+    def doubt(self, change: ScaleChange, sample: Sample) -> Doubt:
+        """Compute how far a change shifts each leaf, in one class of events."""
+        source = change.source
+        leaves = [leaf for leaf, sources in self._sources_of.items() if source in sources]
         spread = change.variance**0.5 / abs(change.mean)
         shifts: dict[Leaf, Any] = {}
-        leaves = [leaf for leaf, places in self._places_of.items() if change.place in places]
-        if change.place.value:
-            what = f"The mean {change.place.value} of {change.place.particles}"
-            shifts |= dict.fromkeys(leaves, change.variance)
+        if source.value:
+            what = f"The mean {source.value} of {source.particles}"
+            shifts = dict.fromkeys(leaves, change.variance)
         else:
-            what = f"The gain of {change.place.particles}"
+            what = f"The gain of {source.particles}"
             spread /= 2  # x goes as the gain's square
             for leaf in leaves:
                 evaluate = sample.evaluator(Correlator)
-                values = evaluate(leaf, sample.config.acceptance.correct, False).replicas[0, 0]
-                shifts[leaf] = -0.5 * spread**2 * values
+                evaluated = evaluate(leaf, sample.config.acceptance.correct, False)
+                shifts[leaf] = -0.5 * spread**2 * evaluated.replicas[0, 0]
         return Doubt(shifts, partial(_warning, change, what=what, spread=spread))
 
 
-def _warning(change: Change, size: float, **values: Any) -> Note:
-    remedy = drift.remedy_for_label(change.role, change.branch, change.labels, size)
+def _warning(change: ScaleChange, size: float, **values: Any) -> Note:
+    remedy = watching.remedy(change.role, change.branch, change.labels, size)
     return MOVING_SCALE(branch=change.branch, size=size, remedy=remedy, **values)

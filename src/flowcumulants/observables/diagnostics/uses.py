@@ -1,4 +1,4 @@
-"""Which results look at which detector, and in which harmonic."""
+"""Which results look at which detector, and in which harmonic. Warnings name those results."""
 
 from collections.abc import Iterator
 
@@ -11,49 +11,58 @@ from ..lee_yang.leaf import Zero
 from ..planes.leaves import Alignment, Plane, Projection
 
 
-def _of_plane(plane: Plane) -> list[Place]:
+def _vectors_of(plane: Plane) -> list[Place]:
     return [Place(name, plane.harmonic) for name in plane.sets]
 
 
 def places_of(node: Formula) -> list[Place]:
-    """The flow vectors and the values that a leaf is made of; none for any other node."""
+    """List the flow vectors and the values that a leaf is made of. Other nodes have none."""
     if isinstance(node, Correlator):
         return list(node.places)
     if isinstance(node, Projection):
-        return [node.place, *_of_plane(node.plane)]
+        return [node.place, *_vectors_of(node.plane)]
     if isinstance(node, Alignment):
-        return _of_plane(node.first) + _of_plane(node.second)
+        return _vectors_of(node.first) + _vectors_of(node.second)
     if isinstance(node, Zero):
-        return [Place(REFERENCE, node.harmonic), *([node.place] if node.place else [])]
+        reference = Place(REFERENCE, node.harmonic)
+        return [reference, node.place] if node.place else [reference]
     return []
 
 
 def _uses(setup: Setup) -> Iterator[tuple[Place, str]]:
+    """Give each flow vector or value, with the formula, the v' or the config key that uses it."""
     config = setup.config
     for name, formula in setup.formulas.items():
         for node in formula.walk():
-            yield from ((place, name) for place in places_of(node))
+            for used in places_of(node):
+                yield used, name
     for name, selection in config.differential.items():
         for n in config.reference.harmonics:
-            multiples = selection.multiples or ([1, 2] if n == 1 else [1])
-            yield from ((Place(name, multiple * n), f"v' of {name}") for multiple in multiples)
+            by_default = [1, 2] if n == 1 else [1]
+            for multiple in selection.multiples or by_default:
+                yield Place(name, multiple * n), f"v' of {name}"
     for key, text in config.events.expressions().items():
-        yield from ((Place(name, n), key) for name, n in sorted(flow_vectors_in(text)))
+        for name, n in sorted(flow_vectors_in(text)):
+            yield Place(name, n), key
 
 
 def users_of_vectors(setup: Setup) -> dict[Place, list[str]]:
-    """For each set and positive harmonic, the names of the results and the keys that take its flow vector."""
-    users: dict[Place, dict[str, None]] = {}
-    for place, user in _uses(setup):
-        if place.harmonic:
-            users.setdefault(Place(place.particles, abs(place.harmonic)), {})[user] = None
-    return {place: list(users[place]) for place in sorted(users)}
+    """For each set and positive harmonic, name the results and the keys that take its vector."""
+    users: dict[Place, list[str]] = {}
+    for used, user in _uses(setup):
+        if not used.harmonic:
+            continue
+        vector = Place(used.particles, abs(used.harmonic))
+        names = users.setdefault(vector, [])
+        if user not in names:
+            names.append(user)
+    return dict(sorted(users.items()))
 
 
 def values_in_formulas(setup: Setup) -> dict[str, list[str]]:
-    """The expressions that formulas take of each set's particles, such as pt in M(pt)."""
+    """For each set, list the expressions that formulas take of its particles, as pt in M(pt)."""
     values: dict[str, list[str]] = {}
-    for place, _ in _uses(setup):
-        if place.value:
-            values.setdefault(place.particles, []).append(place.value)
+    for used, _ in _uses(setup):
+        if used.value:
+            values.setdefault(used.particles, []).append(used.value)
     return values
