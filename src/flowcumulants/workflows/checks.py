@@ -1,4 +1,9 @@
-"""The variations of an analysis that the consistency checks compare, filled in one reading."""
+"""The consistency checks: the variants of an analysis that they need, filled in one reading.
+
+`comparisons.py` says what is compared, and `verdicts.py` judges the differences.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -11,115 +16,147 @@ from ..results import Results
 from ..run.analysis import Analysis
 from ..sums import Sums
 from ..sums.contents import NOMINAL, Contents
-from .verdicts import Variants, compare
+from .comparisons import Variants
+from .verdicts import compare
 
-_FRACTIONS = (0.8, 0.6)
-_SHARE_IN_THE_GAP = 0.3
+_FRACTIONS = (0.8, 0.6)  # of the mean multiplicity, as the guide suggests
+_SHARE_IN_THE_GAP = 0.3  # of the reference particles
+_BEYOND_ANY_RAPIDITY = 1000.0
+_ORDERS = [2, 4, 6, 8]
+_PT_BINS = 5
+
+
+def _has_key(config: Config, key: str) -> bool:
+    """Tell whether the main list of particles has pt, or y."""
+    return config.particles is not None and config.particles.has(key)
 
 
 def _other_weight(harmonic: int, weight: Weight) -> str:
-    """A weight that differs, but keeps the symmetry in y that an odd harmonic may need."""
+    """Choose a weight that differs, but keeps the symmetry in y that an odd harmonic may need."""
     if weight == "1":
         return "pt"
     if harmonic % 2 == 0 or weight == "pt":
         return "1"
-    return f"({weight}) * pt" if isinstance(weight, str) else "y" if harmonic == 1 else "1"
+    if isinstance(weight, str):
+        return f"({weight}) * pt"
+    return "y" if harmonic == 1 else "1"
 
 
-def _gap(analysis: Analysis) -> list[list[float]] | None:
-    """Two ranges of y, or of η, that leave out the middle of the reference particles; None if there can be none."""
+def _gap(analysis: Analysis) -> tuple[float, float] | None:
+    """Choose the ends of a gap in y, or in η, in the middle of the reference particles.
+
+    The result is None if the config has a gap already, or if there can be none.
+    """
     config = analysis.config
-    if config.reference.gap is not None or not (config.particles and config.particles.has("y")):
+    if config.reference.gap is not None or not _has_key(config, "y"):
         return None
     (positions,) = analysis.sample(config.reference.gap_in)
-    ends = np.quantile(positions, [0.5 - _SHARE_IN_THE_GAP / 2, 0.5 + _SHARE_IN_THE_GAP / 2])
-    low, high = (float(f"{end:.4g}") for end in ends)
-    return [[-1000.0, low], [high, 1000.0]] if low < high else None
+    quantiles = [0.5 - _SHARE_IN_THE_GAP / 2, 0.5 + _SHARE_IN_THE_GAP / 2]
+    low, high = (float(f"{end:.4g}") for end in np.quantile(positions, quantiles))
+    return (low, high) if low < high else None
 
 
-def _variations(analysis: Analysis, base: Config, weight: str | None) -> dict[str, Config]:
-    """Their names have a space, so they cannot be a user's."""
-    reference, has_pt = analysis.config.reference, bool(base.particles and base.particles.has("pt"))
-    base = base.replace(variations=None, observables=None, acceptance={"maps": False})
+def _integrated(analysis: Analysis, base: Config, **keys: Any) -> Config:
+    """Make a settled variant without selections, with other `keys` under [reference]."""
+    reference = analysis.config.reference
+    changes: dict[str, Any] = {"orders": reference.orders}
+    if "gap" in keys:  # the numbers for momentum conservation depend on it, so they are reopened
+        changes["momentum_conservation"] = bool(reference.momentum_conservation)
+    variant = base.replace(differential=None, reference=changes | keys)
+    return settle.settle(variant, analysis)
 
-    def varied(**keys: object) -> Config:
-        balanced = (
-            {"momentum_conservation": bool(reference.momentum_conservation)}
-            if "gap" in keys
-            else {}
-        )
-        return settle.settle(
-            base.replace(
-                differential=None, reference={"orders": reference.orders, **balanced, **keys}
-            ),
-            analysis,
-        )
 
-    wide = varied(
-        method="points", gap=None, r0=reference.r0, p_max=reference.p_max, q_max=reference.q_max
-    )
-    r0 = wide.reference.r0
-    found = {
-        "as series": varied(method="series", gap=None),
-        "at r0": wide,
-        "at half r0": wide.replace(
-            reference={
-                "r0": r0 / 2 if is_number(r0) else {key: value / 2 for key, value in r0.items()}
-            }
-        ),
-        "all particles": varied(multiplicity="all"),
-        **{f"fraction {fraction}": varied(multiplicity=fraction) for fraction in _FRACTIONS},
+def _at_half_r0(config: Config) -> Config:
+    r0 = config.reference.r0
+    halved = r0 / 2 if is_number(r0) else {key: value / 2 for key, value in r0.items()}
+    return config.replace(reference={"r0": halved})
+
+
+def _reweighted(analysis: Analysis, base: Config, weight: str | None) -> Config:
+    """Make a settled variant with the given flow weight, or else with one that is chosen here."""
+    reference = analysis.config.reference
+    chosen = {n: _other_weight(n, reference.weight_of(n)) for n in reference.harmonics}
+    changes = {
+        "weight": weight or chosen,
+        "r0": None,
+        "momentum_conservation": bool(reference.momentum_conservation),
     }
-    if base.differential and (weight or has_pt):
-        others = weight or {
-            n: _other_weight(n, reference.weight_of(n)) for n in reference.harmonics
-        }
-        changes = {
-            "weight": others,
-            "r0": None,
-            "momentum_conservation": bool(reference.momentum_conservation),
-        }
-        found["other weight"] = settle.settle(base.replace(reference=changes), analysis)
+    return settle.settle(base.replace(reference=changes), analysis)
+
+
+def _gap_variants(analysis: Analysis, base: Config, low: float, high: float) -> dict[str, Config]:
+    """Make two variants of V{2} on the same particles: with pairs across a gap, and all pairs."""
+    reference = analysis.config.reference
+    pairs = {"method": "qcumulant", "multiplicity": "all", "orders": [2]}
+    sides = [[-_BEYOND_ANY_RAPIDITY, low], [high, _BEYOND_ANY_RAPIDITY]]
+    variable = reference.gap_in
+    cut = reference.cut or "true"
+    outside_the_gap = f"({cut}) && ({variable} < {low} || {variable} >= {high})"
+    return {
+        "with gap": _integrated(analysis, base, **pairs, gap=sides),
+        "without gap": _integrated(analysis, base, **pairs, gap=None, cut=outside_the_gap),
+    }
+
+
+def _variant_configs(analysis: Analysis, base: Config, weight: str | None) -> dict[str, Config]:
+    """Make all variants. Their names have a space, so no variation of the user's can have them."""
+    reference = analysis.config.reference
+    base = base.replace(variations=None, observables=None, acceptance={"maps": False})
+    rings = {"r0": reference.r0, "p_max": reference.p_max, "q_max": reference.q_max}
+    at_points = _integrated(analysis, base, method="points", gap=None, **rings)
+    configs = {
+        "as series": _integrated(analysis, base, method="series", gap=None),
+        "at r0": at_points,
+        "at half r0": _at_half_r0(at_points),
+        "all particles": _integrated(analysis, base, multiplicity="all"),
+    }
+    for fraction in _FRACTIONS:
+        configs[f"fraction {fraction}"] = _integrated(analysis, base, multiplicity=fraction)
+    if base.differential and (weight or _has_key(base, "pt")):
+        configs["other weight"] = _reweighted(analysis, base, weight)
     if gap := _gap(analysis):
-        pairs = {"method": "qcumulant", "multiplicity": "all", "orders": [2]}
-        along = reference.gap_in
-        outside = (
-            f"({reference.cut or 'true'}) && ({along} < {gap[0][1]} || {along} >= {gap[1][0]})"
-        )
-        found |= {
-            "with gap": varied(**pairs, gap=gap),
-            "without gap": varied(**pairs, gap=None, cut=outside),
-        }
-    return found
+        configs |= _gap_variants(analysis, base, *gap)
+    return configs
+
+
+def _base_config(analysis: Analysis) -> Config:
+    """Add what the checks need to the user's config: all orders up to 8, and a selection."""
+    config = analysis.config
+    if not config.differential and _has_key(config, "pt"):
+        (pt,) = analysis.sample("pt")
+        selection = {"cut": config.reference.cut, "pt": quantile_edges(pt, _PT_BINS)}
+        config = config.replace(differential={"all": selection})
+    changes: dict[str, Any] = {"orders": [*config.reference.orders, *_ORDERS]}
+    if config.highest_order < max(_ORDERS):  # higher orders need more points to interpolate
+        changes |= {"p_max": None, "q_max": None}
+    return config.replace(reference=changes)
 
 
 def run_checks(analysis: Analysis, weight: str | None) -> Results:
-    config = analysis.config
-    if not config.differential and config.particles is not None and config.particles.has("pt"):
-        bins = {"cut": config.reference.cut, "pt": quantile_edges(analysis.sample("pt")[0], 5)}
-        config = config.replace(differential={"all": bins})
-    rings = {"p_max": None, "q_max": None} if config.highest_order < 8 else {}
-    base = analysis.prepare(
-        config.replace(reference={"orders": [*config.reference.orders, 2, 4, 6, 8], **rings})
-    )
-    variations = _variations(analysis, base, weight)
-    sums = analysis.fill(base, further=variations)
-    varied = {
-        name: finish_sums(Sums.holding(Contents(each, {NOMINAL: sums.contents.parts.pop(name)})))
-        for name, each in variations.items()
-    }
+    """Run the analysis with its variants, and give its results with the verdicts in `checks`.
+
+    `weight` is the flow weight to compare with the config's. By default one is chosen.
+    """
+    base = analysis.prepare(_base_config(analysis))
+    configs = _variant_configs(analysis, base, weight)
+    sums = analysis.fill(base, further=configs)
+    varied = {}
+    for name, config in configs.items():
+        part = sums.contents.parts.pop(name)
+        varied[name] = finish_sums(Sums.holding(Contents(config, {NOMINAL: part})))
     results = finish_sums(sums)
-    results.checks = compare(
-        Variants(
-            base=results,
-            series=varied["as series"],
-            points=[varied["at r0"], varied["at half r0"]],
-            all_particles=varied["all particles"],
-            fixed={fraction: varied[f"fraction {fraction}"] for fraction in _FRACTIONS},
-            reweighted=varied.get("other weight"),
-            with_and_without_gap=(varied["with gap"], varied["without gap"])
-            if "with gap" in varied
-            else None,
-        )
+
+    with_and_without_gap = None
+    if "with gap" in varied:
+        with_and_without_gap = (varied["with gap"], varied["without gap"])
+    variants = Variants(
+        base=results,
+        series=varied["as series"],
+        points=[varied["at r0"], varied["at half r0"]],
+        all_particles=varied["all particles"],
+        fixed={fraction: varied[f"fraction {fraction}"] for fraction in _FRACTIONS},
+        reweighted=varied.get("other weight"),
+        with_and_without_gap=with_and_without_gap,
     )
+    results.checks = compare(variants)
     return results

@@ -8,39 +8,51 @@ from ..readers import paths
 from ..readers.opening import open_reader
 from ..sums import Sums
 
-_MOST_LISTED = 1000
+_MOST_FILES_LISTED = 1000
 
 
-def _shortfall(name: paths.FileName, sums: Sums, locations: set[str]) -> str | None:
-    """A file is known by its content, whatever the jobs called it; by its name only if it cannot be opened here."""
-    settings, ledger = sums.config.input, sums.contents.ledger
+def _shortfall(name: paths.FileName, sums: Sums, locations_read: set[str]) -> str | None:
+    """Say what the sums lack of one file, or give None if they hold all of it.
+
+    A file is known by its content, whatever the jobs called it. Only if it cannot be opened here
+    is it looked up by its name, among the `locations_read`.
+    """
+    settings = sums.config.input
+    if name.tree:
+        settings = settings.model_copy(update={"tree": name.tree})
     try:
-        ranges = open_reader(name.path).all_entries(
-            settings.model_copy(update={"tree": name.tree or settings.tree})
-        )
+        ranges = open_reader(name.path).all_entries(settings)
     except BadFileError as error:
-        return None if location(name.path) in locations else f"not read, and here: {error}"
-    wanted = sum(each.stop - each.start for each in ranges)
-    overlaps = {old for each in ranges for old in ledger.overlapping(each)}
-    read = sum(old.stop - old.start for old in overlaps)
-    if wanted and read >= wanted:
-        return None
-    return f"only {read / wanted:.1%} of it was read" if read else "not read"
+        if location(name.path) in locations_read:
+            return None
+        return f"not read, and here: {error}"
+
+    ledger = sums.contents.ledger
+    ranges_read = {found for entries in ranges for found in ledger.overlapping(entries)}
+    wanted = sum(entries.stop - entries.start for entries in ranges)
+    read = sum(entries.stop - entries.start for entries in ranges_read)
+    if not read:
+        return "not read"
+    if read < wanted:
+        return f"only {read / wanted:.1%} of it was read"
+    return None
 
 
 def require_all_read(sums: Sums, expected: Iterable[str]) -> None:
-    files, locations = (
-        paths.expand(expected),
-        {entries.location for entries in sums.contents.ledger},
+    """Refuse sums that lack events of the `expected` files, which may be given as patterns."""
+    files = paths.expand(expected)
+    locations_read = {entries.location for entries in sums.contents.ledger}
+    missing = []
+    for name in files:
+        if shortfall := _shortfall(name, sums, locations_read):
+            missing.append(f"{shown(name.path)}: {shortfall}")
+    if not missing:
+        return
+    headline = (
+        f"no job has read {len(missing)} of the {len(files)} expected files whole. "
+        "Fill them and add their sums, or finish without --expect:"
     )
-    missing = [
-        f"{shown(name.path)}: {why}" for name in files if (why := _shortfall(name, sums, locations))
-    ]
-    if missing:
-        more = f"\n  and {len(missing) - _MOST_LISTED} more" * (len(missing) > _MOST_LISTED)
-        raise FlowError(
-            f"no job has read {len(missing)} of the {len(files)} expected files whole. Fill them and add their sums, "
-            "or finish without --expect:"
-            + "".join(f"\n  {line}" for line in missing[:_MOST_LISTED])
-            + more
-        )
+    lines = [headline, *missing[:_MOST_FILES_LISTED]]
+    if len(missing) > _MOST_FILES_LISTED:
+        lines.append(f"and {len(missing) - _MOST_FILES_LISTED} more")
+    raise FlowError("\n  ".join(lines))

@@ -15,6 +15,7 @@ from ...core import choices
 from ...errors import FlowError
 from ...prepare.variations import with_settled_variations
 from ...sums import Sums
+from ...sums.blocks import Block
 from ...sums.contents import NOMINAL, Part
 from .allowed import require_allowed
 from .merging import Merging
@@ -23,7 +24,7 @@ from .settled import Filling
 
 
 def with_config(sums: Sums, wanted: Config) -> Sums:
-    """New sums, as if they had been filled with the `wanted` config.
+    """Make new sums, as if they had been filled with the `wanted` config.
 
     Raises:
         FlowError: With the key that needs the input to be read again.
@@ -44,13 +45,16 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
         part = contents.parts.get(name, Part())
         before = filled[name].replace(variations=None)
         try:
-            mergings[name] = Merging(before, config)
+            merging = Merging(before, config)
             filling = Filling(before, contents.choices if name == NOMINAL else [])
-            configs[name] = filling.settle(config.replace(variations=None), mergings[name])
-            require_allowed(before, configs[name], mergings[name], part, is_older)
-            parts[name] = reshaped(part, before, configs[name], mergings[name], is_older)
+            after = filling.settle(config.replace(variations=None), merging)
+            require_allowed(before, after, merging, part, is_older)
+            parts[name] = reshaped(part, before, after, merging, is_older)
         except FlowError as error:
-            raise FlowError(f"variations.{name}: {error}" if name else str(error)) from None
+            where = "" if name == NOMINAL else f"variations.{name}: "
+            raise FlowError(f"{where}{error}") from None
+        configs[name] = after
+        mergings[name] = merging
 
     notes = [note for note in contents.choices if note.kind != choices.UNLIKE_FINISHING]
     if mergings[NOMINAL].drops_events and choices.FEWER_CLASSES() not in notes:
@@ -61,19 +65,24 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
     return reshaped_sums
 
 
+def _lacking_blocks(part: Part, name: str, declared: list[Block]) -> list[Block]:
+    """List the blocks that were declared for one sheet, but are not in the part."""
+    if name in part.sheets:
+        return [block for block in declared if not part.sheets[name].has(block.name)]
+    has_events = "groups" in part.sheets
+    return declared if has_events else []
+
+
 def require_whole_blocks(sums: Sums) -> None:
     """Refuse sums that `hadd` has put together from jobs whose formulas needed other blocks."""
     contents = sums.contents
-    if contents.formats:
+    if contents.formats:  # older formats lack blocks by their age
         return
     for name, config in part_configs(contents.config).items():
-        sheets = contents.parts.get(name, Part()).sheets
-        for sheet, blocks in definition_of(config).declarations.blocks.items():
-            lacking = [
-                block for block in blocks if sheet in sheets and not sheets[sheet].has(block.name)
-            ]
-            if lacking or (sheet not in sheets and "groups" in sheets):
+        part = contents.parts.get(name, Part())
+        for sheet, declared in definition_of(config).declarations.blocks.items():
+            if lacking := _lacking_blocks(part, sheet, declared):
                 raise FlowError(
-                    f"only some of the jobs filled the sums {(lacking or blocks)[0].name!r}, since "
-                    "their formulas differ. Give `finish` a config with the formulas that all had."
+                    f"only some of the jobs filled the sums {lacking[0].name!r}, since their "
+                    "formulas differ. Give `finish` a config with the formulas that all had."
                 )

@@ -32,38 +32,49 @@ def require_allowed(
     for change in differences(filled, wanted):
         needs_new_blocks = is_older and change.key == "events.combine"
         if needs_new_blocks or not _is_allowed(change, filled, wanted, merging):
-            problem = f"the sums were filled with {in_brief(change.first)}, not {in_brief(change.second)}."
-            if change.path[-1] == "digest":
-                problem = "the sums were filled with other contents of this file, or another file."
-            raise refusal(change.key.removesuffix(".digest"), problem)
+            raise refusal(change.key.removesuffix(".digest"), _problem(change))
     _require_the_same_weights(filled, wanted)
     _require_the_same_events(filled, wanted, part)
     _require_bins_that_add(wanted, merging)
 
 
+def _problem(change: Difference) -> str:
+    if change.path[-1] == "digest":
+        return "the sums were filled with other contents of this file, or another file."
+    return f"the sums were filled with {in_brief(change.first)}, not {in_brief(change.second)}."
+
+
 def _is_allowed(change: Difference, filled: Config, wanted: Config, merging: Merging) -> bool:
-    table, key, *inner = (*change.path, "")
+    """Tell whether the sums can follow the change of one key."""
     if change.only_finishes:
         return True
-    if table in ("differential", "subevents") and key not in getattr(wanted, table):
+    table, key, *inner = (*change.path, "")  # the "" stands in where the path ends early
+    is_dropped_set = table in ("differential", "subevents") and key not in getattr(wanted, table)
+    if is_dropped_set:
         return True
+    if table == "differential" and inner[0] == "axes":
+        _, axis, setting, *_ = inner
+        return setting == "edges" or axis not in wanted.differential[key].axes
     if table == "differential":
-        if inner[0] == "axes":
-            return inner[2] == "edges" or inner[1] not in wanted.differential[key].axes
         return inner[0] in _FOLLOW_FROM_THE_BLOCKS
     if table == "acceptance":
-        return key in ("correct", "maps") and not change.second
+        return key in ("correct", "maps") and not change.second  # both can only be switched off
     if table == "events":
         return _is_allowed_for_events(key, inner[0], filled, wanted, merging)
     if table == "reference":
         return _is_allowed_for_reference(change, wanted, merging)
+    # An observable's own table may be dropped.
     return table in (filled.model_extra or {}) and wanted.owned_table(table) is None
 
 
 def _is_allowed_for_events(
     key: str, inner: str, filled: Config, wanted: Config, merging: Merging
 ) -> bool:
-    """`Merging` has checked the edges. The limits at the percentiles must be the filled ones."""
+    """Judge a change of events.KEY.INNER.
+
+    `Merging` has checked the edges and the narrow classes. The limits at the percentiles must be
+    the filled ones.
+    """
     if key == "narrow":
         return True
     if key not in ("centrality", "shape", "vertex"):
@@ -77,31 +88,38 @@ def _is_allowed_for_events(
     filling = Filling(filled, [])
     is_shape = key == "shape"
     limits = filling.shape_limits(wanted, merging) if is_shape else filling.centrality_limits(after)
-    return plain(limits.get(inner), defaults=True) == plain(getattr(after, inner), defaults=True)
+    as_filled = plain(limits.get(inner), defaults=True)
+    return as_filled == plain(getattr(after, inner), defaults=True)
 
 
 def _is_allowed_for_reference(change: Difference, wanted: Config, merging: Merging) -> bool:
-    key = change.path[1]
+    """Judge a change under [reference]. Harmonics can be dropped, each with its weight and r0."""
+    _, key, *inner = change.path
     if key == "harmonics":
         return set(change.second) <= set(change.first)
     if key in ("multiplicity", "momentum_conservation"):
         return bool(per_class(change.key, change.first, wanted, merging) == change.second)
-    if key in ("weight", "r0") and change.path[2:] and change.path[2].isdigit():
-        return int(change.path[2]) not in wanted.reference.harmonics
+    if key in ("weight", "r0") and inner and inner[0].isdigit():
+        return int(inner[0]) not in wanted.reference.harmonics
     return key == "orders"
 
 
+def _weight_index(sets: ParticleSets, harmonic: int) -> int:
+    return sets.flow_weights.index(sets.flow_weight(harmonic))
+
+
 def _require_the_same_weights(filled: Config, wanted: Config) -> None:
-    """Blocks know a weight by its number, and the correction uses the weight of harmonic 1."""
+    """Refuse to drop a harmonic if the remaining weights would then be numbered otherwise.
+
+    Blocks know a weight by its number, and the correction uses the weights of all lower harmonics.
+    """
     if filled.reference.harmonics == wanted.reference.harmonics:
         return
     before = ParticleSets(filled)
     after = ParticleSets(wanted)
-    is_same = len(before.flow_weights) == len(after.flow_weights)
-    for n in range(1, max(wanted.reference.harmonics) + 1):
-        positions = [sets.flow_weights.index(sets.flow_weight(n)) for sets in (before, after)]
-        is_same = is_same and positions[0] == positions[1]
-    if not is_same:
+    harmonics = range(1, max(wanted.reference.harmonics) + 1)
+    has_moved = any(_weight_index(before, n) != _weight_index(after, n) for n in harmonics)
+    if has_moved or len(before.flow_weights) != len(after.flow_weights):
         problem = (
             "a harmonic with a weight cannot be dropped, since the others are corrected with it."
         )
@@ -109,14 +127,16 @@ def _require_the_same_weights(filled: Config, wanted: Config) -> None:
 
 
 def _require_the_same_events(filled: Config, wanted: Config, part: Part) -> None:
-    """The paper's methods leave out the events that have fewer particles than the highest order."""
+    """Refuse a highest order that would have used other events.
+
+    The guide's methods leave out the events that have fewer particles than the highest order.
+    """
     reference = filled.reference
     if reference.method == "qcumulant" or reference.multiplicity != "all":
         return
     reason = sieve.FEWER_THAN_ORDER
-    lost = (
-        part.tally["events", "left out", reason] + part.tally["events", "only in formulas", reason]
-    )
+    lost = part.tally["events", "left out", reason]
+    lost += part.tally["events", "only in formulas", reason]
     if wanted.highest_order > filled.highest_order:
         raise refusal("reference.orders", f"the sums reach order {filled.highest_order}.")
     if wanted.highest_order < filled.highest_order and lost:
@@ -127,12 +147,16 @@ def _require_the_same_events(filled: Config, wanted: Config, part: Part) -> None
 
 
 def _require_bins_that_add(wanted: Config, merging: Merging) -> None:
+    """Refuse to merge bins for a formula whose sums do not add over them."""
     merged = set()
     for name in wanted.differential:
-        if np.any(merging.bins(name).sum(axis=0) > 1):
+        sources_of_each_bin = merging.bins(name).sum(axis=0)
+        if np.any(sources_of_each_bin > 1):
             merged.add(name)
     for name, formula in definition_of(wanted).formulas.items():
         for leaf in formula.walk():
-            if isinstance(leaf, Leaf) and merged & set(leaf.selections) and not leaf.adds_over_bins:
+            if not isinstance(leaf, Leaf) or leaf.adds_over_bins:
+                continue
+            if merged.intersection(leaf.selections):
                 problem = f"{leaf} pairs particles within a bin, so its bins cannot be merged."
                 raise refusal(f"observables.{name}", problem)

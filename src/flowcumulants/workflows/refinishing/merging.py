@@ -1,7 +1,5 @@
 """Which of the filled classes and bins go into each of the wanted ones."""
 
-from functools import reduce
-
 import numpy as np
 
 from ...config import Binning, Config
@@ -12,16 +10,19 @@ from ...errors import FlowError
 from ...selection.narrow import has_narrow_classes
 
 DROPPED = -1
-_FAR_BELOW = 2**40
+_BELOW_ANY_LABEL = 2**40  # taken off a narrow class's label, it leaves a negative one
 
 
 def refusal(key: str, problem: str) -> FlowError:
-    """The error for a change that needs the input."""
+    """Make the error for a change that needs the input to be read again."""
     return FlowError(f"{key}: {problem} For that, fill the sums again.")
 
 
 def targets(key: str, filled: list[float], wanted: list[float]) -> Array:
-    """For each filled bin, the wanted one that holds it, or DROPPED."""
+    """From two lists of edges, give each filled bin the wanted one that holds it, or DROPPED.
+
+    No edges mean a single bin. `key` is the config's, for the error if the edges do not match.
+    """
     if not filled and not wanted:
         return np.zeros(1, np.int64)
     if not filled:
@@ -37,12 +38,20 @@ def targets(key: str, filled: list[float], wanted: list[float]) -> Array:
 
 
 def _as_matrix(bins: Array) -> Array:
-    """From `targets`, a matrix (filled bin, wanted bin) of zeros and ones."""
+    """Turn the result of `targets` into a matrix (filled bin, wanted bin) of zeros and ones."""
     return (bins[:, None] == np.arange(bins.max() + 1)).astype(float)
 
 
+def _class_edges(config: Config, name: str) -> list[float]:
+    """Give the percentiles or the edges of events.NAME. There are none without that table."""
+    table = getattr(config.events, name)
+    if table is None:
+        return []
+    return getattr(table, "percentiles", None) or table.edges or []
+
+
 class Merging:
-    """From the config that some sums were filled with, to the one that is wanted.
+    """Maps the classes and bins that some sums were filled with onto the wanted ones.
 
     Attributes:
         centrality, shape, vertex: For each filled class or bin the wanted one, or DROPPED.
@@ -59,64 +68,69 @@ class Merging:
             raise refusal("events.vertex.edges", "bins can be merged, but the range must stay.")
 
     def _classes(self, name: str) -> Array:
-        edges = []
-        for config in (self._filled, self._wanted):
-            table = getattr(config.events, name)
-            edges.append(getattr(table, "percentiles", None) or getattr(table, "edges", None) or [])
-        return targets(f"events.{name}", *edges)
+        filled = _class_edges(self._filled, name)
+        wanted = _class_edges(self._wanted, name)
+        return targets(f"events.{name}", filled, wanted)
 
     @property
     def drops_events(self) -> bool:
         return bool((self.centrality == DROPPED).any() or (self.shape == DROPPED).any())
 
     def sources(self, wanted_class: int) -> list[int]:
-        """The filled centrality classes that go into a wanted one."""
+        """List the filled centrality classes that go into a wanted one."""
         return np.flatnonzero(self.centrality == wanted_class).tolist()
 
     def _ratio_of_narrow_widths(self) -> int:
-        """How many of the filled narrow classes make a wanted one."""
+        """Count the filled narrow classes that make a wanted one, or refuse the wanted width."""
         filled = self._filled.events.narrow
         wanted = self._wanted.events.narrow
         if wanted is None or wanted == filled:
             return 1
         if isinstance(filled, Narrow) and isinstance(wanted, Narrow):
             ratio = wanted.width / filled.width
-            if filled.value == wanted.value and ratio >= 1 and abs(ratio - round(ratio)) < 1e-9:
+            is_whole = ratio >= 1 and abs(ratio - round(ratio)) < 1e-9
+            if is_whole and filled.value == wanted.value:
                 return round(ratio)
+        as_written = self._filled.to_dict().get("events", {}).get("narrow")
         raise refusal(
             "events.narrow",
             "narrow classes can be dropped, or made a whole number of times as wide. The sums "
-            f"have {in_brief(self._filled.to_dict().get('events', {}).get('narrow'))}.",
+            f"have {in_brief(as_written)}.",
         )
 
     def narrow_label(self, filled_class: int, label: int) -> int:
-        """A row's label within its wanted class. selection/narrow.py says what labels mean."""
+        """Give a row's label within its wanted class. selection/narrow.py says what labels mean."""
         filled = self._filled.events
         wanted_class = int(self.centrality[filled_class])
+        if not has_narrow_classes(self._wanted.events, wanted_class):
+            return self._label_for_halves(filled_class, label)
+        if not has_narrow_classes(filled, filled_class):
+            # The whole filled class lay within one narrow class.
+            assert filled.centrality and filled.centrality.edges
+            low = filled.centrality.edges[filled_class]
+            label = int(np.floor(low / filled.narrow.width + 1e-9))
+        return label // self._narrow_ratio
+
+    def _label_for_halves(self, filled_class: int, label: int) -> int:
+        """Give a row's label in a wanted class that has no narrow classes.
+
+        Only the test of the width needs these labels. It takes any that rise with the value and
+        stay below 2, so the halves of the filled classes count down from 1.
+        """
+        filled = self._filled.events
+        centrality = filled.centrality
         was_narrow = has_narrow_classes(filled, filled_class)
-        if has_narrow_classes(self._wanted.events, wanted_class):
-            if not was_narrow:  # the whole filled class lay within one narrow class
-                assert filled.centrality and filled.centrality.edges
-                low = filled.centrality.edges[filled_class]
-                label = int(np.floor(low / filled.narrow.width + 1e-9))
-            return label // self._narrow_ratio
-        sources = self.sources(wanted_class)
-        if not filled.centrality or (len(sources) == 1 and not was_narrow):
+        sources = self.sources(int(self.centrality[filled_class]))
+        if not centrality or (len(sources) == 1 and not was_narrow):
             return label
-        # Only the test of the width needs these labels. It takes any that rise with the value and
-        # stay below 2, so the halves of the filled classes count down from 1.
+        if was_narrow and filled.narrow != "auto" and filled.narrow.value == centrality.value:
+            return label - _BELOW_ANY_LABEL
+        highest_first = sources[:: -centrality.sign]
         half = label if label in (0, 1) and not was_narrow else 0
-        from_the_top = sources[:: -filled.centrality.sign].index(filled_class)
-        if (
-            was_narrow
-            and filled.narrow != "auto"
-            and filled.narrow.value == filled.centrality.value
-        ):
-            return label - _FAR_BELOW
-        return half - 2 * from_the_top
+        return half - 2 * highest_first.index(filled_class)
 
     def bins(self, selection: str) -> Array:
-        """The matrix (filled bin, wanted bin) over all of a selection's binnings."""
+        """Make the matrix (filled bin, wanted bin) that merges all of a selection's binnings."""
         key = f"differential.{selection}"
         filled = self._filled.differential[selection]
         wanted = self._wanted.differential[selection]
@@ -133,9 +147,9 @@ class Merging:
 
 
 def _cells(key: str, filled: Binning, wanted: Binning) -> Array:
-    """The matrix (filled cell, wanted cell) of a binning in none, one or two axes."""
-    matrices = [
-        _as_matrix(targets(f"{key}.{axis}", list(before), list(after)))
-        for axis, before, after in zip(wanted.axes, filled.edges, wanted.edges, strict=True)
-    ]
-    return reduce(np.kron, matrices, np.ones((1, 1)))
+    """Make the matrix (filled cell, wanted cell) of a binning in none, one or two axes."""
+    matrix: Array = np.ones((1, 1))
+    for axis, before, after in zip(wanted.axes, filled.edges, wanted.edges, strict=True):
+        bins = targets(f"{key}.{axis}", list(before), list(after))
+        matrix = np.kron(matrix, _as_matrix(bins))
+    return matrix

@@ -18,24 +18,37 @@ _COUNTED_FROM_ZERO = {"k", "a", "b", "Σc, and then k from 0", "k from 8"}
 """Axes along which a smaller block is the beginning of a larger one."""
 
 
+def _unwanted_sheets(part: Part, filled: Config, wanted: Config) -> set[str]:
+    """Name the maps and the declared sheets that the wanted config would not have filled."""
+    owners = set(map_owners(part))
+    if wanted.acceptance.maps:
+        owners -= {"reference", *wanted.differential, *wanted.subevents}
+    maps = {map_sheet_name(owner) for owner in owners}
+    before = definition_of(filled).declarations.blocks
+    after = definition_of(wanted).declarations.blocks
+    return maps | (before.keys() - after.keys())
+
+
 def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_older: bool) -> Part:
-    """A new part; the old one stays as it is. Sums of an older format may lack some blocks."""
+    """Make the part that `wanted` would have filled. The old one stays as it is.
+
+    `is_older` says that some of the sums have an older format, and so may lack some blocks.
+    """
     reshaper = _Reshaper(filled, wanted, merging, is_older)
     declared = definition_of(wanted).declarations.blocks
-    mapped = (
-        {"reference", *wanted.differential, *wanted.subevents} if wanted.acceptance.maps else set()
-    )
-    unwanted = {map_sheet_name(owner) for owner in set(map_owners(part)) - mapped}
-    unwanted |= definition_of(filled).declarations.blocks.keys() - declared.keys()
+    unwanted = _unwanted_sheets(part, filled, wanted)
     if "groups" in part.sheets and not is_older:
         for name in declared.keys() - part.sheets.keys():
             raise reshaper.missing(declared[name][-1])
 
     sheets = {}
     for name, sheet in part.sheets.items():
-        if name not in unwanted:
-            blocks = declared.get(name) or [reshaper.undeclared(block) for block in sheet.blocks]
-            sheets[name] = reshaper.relabelled(reshaper.with_blocks(sheet, name, blocks))
+        if name in unwanted:
+            continue
+        blocks = declared.get(name)
+        if not blocks:
+            blocks = [reshaper.undeclared(block) for block in sheet.blocks]
+        sheets[name] = reshaper.relabelled(reshaper.with_blocks(sheet, name, blocks))
     new = Part(sheets, merged_tally(part.tally, filled, wanted, merging))
     if merging.drops_events:
         dropped = round(part.total("events/count") - new.total("events/count"))
@@ -45,6 +58,8 @@ def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_ol
 
 
 class _Reshaper:
+    """Cuts the filled blocks down to the wanted ones, and adds up the rows of merged classes."""
+
     def __init__(self, filled: Config, wanted: Config, merging: Merging, is_older: bool) -> None:
         self._is_older = is_older
         self._filled = filled
@@ -53,7 +68,7 @@ class _Reshaper:
         self._bins = {name: merging.bins(name) for name in wanted.differential}
 
     def undeclared(self, block: Block) -> Block:
-        """A block of the diagnostics, for the harmonics that are left."""
+        """Describe a block of the diagnostics anew, with only the harmonics that are left."""
         harmonics = self._wanted.reference.harmonics
         axes = []
         for axis in block.axes:
@@ -64,94 +79,112 @@ class _Reshaper:
         return block._replace(axes=tuple(axes))
 
     def with_blocks(self, sheet: Sheet, name: str, blocks: list[Block]) -> Sheet:
-        """A sheet with just these blocks, each cut from the filled one of its name."""
-        as_filled = definition_of(self._filled).declarations.blocks.get(name, [])
-        lacking_by_age = {block.name for block in as_filled if not sheet.has(block.name)}
+        """Make a sheet with just these blocks, each cut from the filled one of its name."""
+        declared = definition_of(self._filled).declarations.blocks.get(name, [])
+        as_filled = {block.name: block for block in declared}
         values = {}
         labels = np.zeros((0, len(sheet.keys)), np.int64)
         for block in blocks:
-            if self._is_older and block.name in lacking_by_age:
+            if sheet.has(block.name):
+                labels, array = sheet.column(block.name)
+                source = as_filled.get(block.name, sheet.block(block.name))
+                values[block] = self._cut(array, source, block)
                 continue
-            if not sheet.has(block.name):
+            is_lacking_by_age = self._is_older and block.name in as_filled
+            if not is_lacking_by_age:
                 raise self.missing(block)
-            labels, array = sheet.column(block.name)
-            source = sheet.block(block.name)
-            described = next((each for each in as_filled if each.name == block.name), source)
-            values[block] = self._cut(array, described, block)
         return Sheet.of(sheet.keys, labels, values)
 
     def _cut(self, array: Array, source: Block, block: Block) -> Array:
-        """From the filled block's values (row, ...), those of the wanted block."""
+        """Turn the values (row, ...) of the filled block `source` into those of `block`."""
         if [axis.name for axis in source.axes] != [axis.name for axis in block.axes]:
             raise self.missing(block)
         for position, (old, new) in enumerate(zip(source.axes, block.axes, strict=True), start=1):
             if old == new:
                 continue
             if new.name == "bin":
-                merged = np.tensordot(array, self._bin_matrix(block, old, new), (position, 0))
+                matrix = self._bin_matrix(block, old, new)
+                merged = np.tensordot(array, matrix, (position, 0))
                 array = np.moveaxis(merged, -1, position)
             else:
                 array = array.take(self._indices(old, new, block), axis=position)
         return array
 
     def _indices(self, old: BlockAxis, new: BlockAxis, block: Block) -> list[int]:
+        """Find where each entry of the wanted axis lies along the filled one."""
         if new.labels and set(new.labels) <= set(old.labels):
             return [old.labels.index(label) for label in new.labels]
         if new.name == "harmonic" and not new.labels:
-            return [*map(self._filled.reference.harmonics.index, self._wanted.reference.harmonics)]
+            filled = self._filled.reference.harmonics
+            return [filled.index(n) for n in self._wanted.reference.harmonics]
         if new.name in _COUNTED_FROM_ZERO and new.size <= old.size:
             return list(range(new.size))
         raise self.missing(block)
 
     def _bin_matrix(self, block: Block, old: BlockAxis, new: BlockAxis) -> Array:
-        """That of the selection whose bins the block has. The sizes tell which, or else its name."""
-        fitting = [name for name, each in self._bins.items() if each.shape == (old.size, new.size)]
-        named = [name for name in fitting if name in re.findall(r"[\w+-]+", block.name)]
-        first, *others = (self._bins[name] for name in named or fitting)
+        """Give the matrix that merges the block's bins.
+
+        The block does not say whose bins it has. The sizes tell that, or else its name.
+        """
+        shape = (old.size, new.size)
+        fitting = [name for name, matrix in self._bins.items() if matrix.shape == shape]
+        words = re.findall(r"[\w+-]+", block.name)
+        named = [name for name in fitting if name in words]
+        candidates = named or fitting
+        first, *others = (self._bins[name] for name in candidates)
         if any(not np.array_equal(first, other) for other in others):
             key = f"differential.{named[0]}"
             raise refusal(key, f"the bins of {listing(named)} cannot be told apart in the sums.")
         return first
 
-    def missing(self, block: Block) -> FlowError:
-        """The error for a block that was not filled, with the key that asks for it."""
+    def _key_that_needs(self, block: Block) -> str:
+        """Find the config key that asks for a block. New formulas are suspected before old ones."""
         wanted = self._wanted
-        known = [name for name in wanted.observables if name in self._filled.observables]
-        key = "reference.orders"
-        for name in sorted(wanted.observables, key=known.__contains__):
+        old = [name for name in wanted.observables if name in self._filled.observables]
+        new = [name for name in wanted.observables if name not in old]
+        for name in new + old:
             if block not in _blocks(wanted, without=name):
-                key = f"observables.{name}"
-                break
-        else:
-            for name in wanted.differential:
-                if name in block.name.split("/"):
-                    key = f"differential.{name}"
-            if block.name.startswith("particles/"):
-                key = "events.combine"
-            elif key == "reference.orders" and not block.name.startswith("cumulants/"):
-                key = "observables"
+                return f"observables.{name}"
+        if block.name.startswith("particles/"):
+            return "events.combine"
+        for name in reversed(wanted.differential):
+            if name in block.name.split("/"):
+                return f"differential.{name}"
+        return "reference.orders" if block.name.startswith("cumulants/") else "observables"
+
+    def missing(self, block: Block) -> FlowError:
+        """Make the error for a block that was not filled."""
+        key = self._key_that_needs(block)
         what = block.name.removesuffix("/tuples").removesuffix("/tuples in bins")
         return refusal(key, f"this needs the sums {what!r}, which were not filled that far.")
 
     def relabelled(self, sheet: Sheet) -> Sheet:
-        """The rows of merged classes added up, and those of dropped ones left out."""
+        """Add up the rows of merged classes, and leave out those of dropped ones."""
         merging = self._merging
-        maps = {"centrality": merging.centrality, "shape": merging.shape, "vertex": merging.vertex}
+        targets = {
+            "centrality": merging.centrality,
+            "shape": merging.shape,
+            "vertex": merging.vertex,
+        }
         merged = Sheet(sheet.keys, sheet.blocks)
         for key, row in sheet.rows.items():
             old = dict(zip(sheet.keys, key, strict=True))
-            new = old | {name: int(maps[name][old[name]]) for name in maps if name in old}
+            new = dict(old)
+            for name in targets.keys() & old.keys():
+                new[name] = int(targets[name][old[name]])
             if DROPPED in (new.get("centrality"), new.get("shape")):
                 continue
             if "narrow" in old:
                 new["narrow"] = merging.narrow_label(old["centrality"], old["narrow"])
             new_key = tuple(new.values())
-            merged.rows[new_key] = merged.rows[new_key] + row if new_key in merged.rows else row
+            if new_key in merged.rows:
+                row = merged.rows[new_key] + row  # not in place, since the old sums share the row
+            merged.rows[new_key] = row
         return merged
 
 
 def _blocks(config: Config, without: str) -> list[Block]:
-    """Those that a config needs without one of its formulas; all, if others use that formula."""
+    """List the blocks that a config needs without one formula, or all if others use that one."""
     try:
         definition = definition_of(config.replace(observables={without: None}))
     except FlowError:

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...config import Calibration, Config, Flatten, Lookup, map_factors
-from ...config.events import Classes
+from ...config.events import Classes, Shape
 from ...core import choices
 from ...notes import Note
 from ...prepare.tables import load_lookups
 from ...selection.factors import Tables
 from .merging import Merging, refusal
 
+_SHAPE_PERCENTILES = "events.shape.percentiles"
 _HOW_TO_READ = {"files", "chunk_size"}
+"""Keys under [input] that do not change what is measured."""
 
 
 def _name_of(path: str) -> str:
-    """Sums are often finished in another folder than they were filled in."""
+    """Drop the folder, since sums are often finished in another than they were filled in."""
     return os.path.basename(path)
 
 
@@ -28,44 +30,44 @@ class Filling:
     notes: list[Note]
 
     def with_its_input(self, wanted: Config) -> Config:
-        """The wanted config, with all that was found in the input or given on the command line."""
+        """Add to the wanted config what the filling found in the input or on its command line."""
         filled = self.config
         given = wanted.to_dict()
-        read = {
-            key: value for key, value in given.get("input", {}).items() if key not in _HOW_TO_READ
-        }
+        reading = dict(filled.to_dict().get("input", {}))
+        for key, value in given.get("input", {}).items():
+            if key not in _HOW_TO_READ:
+                reading[key] = value
         found: dict[str, Any] = {"rotate": filled.events.rotate}
         if any(note.kind in (choices.AS_MODEL, choices.KNOWN_FORMAT) for note in self.notes):
             found["weight"] = filled.events.weight
         tables = {
-            "input": filled.to_dict().get("input", {}) | read,
+            "input": reading,
             "particles": wanted.particles or filled.particles,
             "events": found | given.get("events", {}),
         }
         return Config.load(given | tables)
 
     def settle(self, wanted: Config, merging: Merging) -> Config:
-        """A config without variations, with numbers for its open keys and digests for its files."""
+        """Give a config without variations numbers for its open keys, and digests for its files."""
         events = self._events(wanted, merging)
         reference = self._reference(wanted, merging)
         acceptance = {"calibration": self._calibration(wanted.acceptance.calibration)}
         wanted = wanted.replace(events=events, reference=reference, acceptance=acceptance)
-        return map_factors(wanted, lambda factors: [*map(self._factor, factors)], self._factor)
+        return map_factors(wanted, self._factors, self._factor)
 
     def _events(self, wanted: Config, merging: Merging) -> dict[str, Any]:
+        """Give the changes under [events]: the offsets of q(), and the limits at percentiles."""
         filled = self.config.events
         changes: dict[str, Any] = {}
-        if wanted.events.recentre is None or wanted.events.recentre is True:
-            changes["recentre"] = (
-                filled.recentre if filled.offsets else wanted.events.recentre and []
-            )
+        recentre = wanted.events.recentre
+        if recentre is None or recentre is True:
+            without_offsets: list[Any] | None = [] if recentre else None
+            changes["recentre"] = filled.recentre if filled.offsets else without_offsets
         centrality = wanted.events.centrality
         if centrality and filled.centrality and centrality.percentiles:
             limits = self.centrality_limits(centrality)
-            if (
-                not (centrality.at or centrality.at_by_run)
-                and centrality.by_run == filled.centrality.by_run
-            ):
+            is_open = not (centrality.at or centrality.at_by_run)
+            if is_open and centrality.by_run == filled.centrality.by_run:
                 changes["centrality"] = centrality.model_copy(update=limits)
         shape = wanted.events.shape
         if shape and shape.percentiles and not (shape.at or shape.at_narrow):
@@ -73,24 +75,25 @@ class Filling:
         return changes
 
     def centrality_limits(self, wanted: Classes) -> dict[str, Any]:
-        """The filled `at` and `at_by_run`, for the percentiles that are left."""
+        """Give the filled `at` and `at_by_run`, for the percentiles that are left."""
         filled = self.config.events.centrality
         assert filled is not None
-        by_run = filled.at_by_run or {}
-        return {
-            "at": filled.at and _kept(filled.at, filled, wanted),
-            "at_by_run": {run: _kept(at, filled, wanted) for run, at in by_run.items()} or None,
-        }
+        limits: dict[str, Any] = {"at": filled.at, "at_by_run": None}
+        if filled.at:
+            limits["at"] = _kept(filled.at, filled, wanted)
+        if filled.at_by_run:
+            by_run = filled.at_by_run.items()
+            limits["at_by_run"] = {run: _kept(at, filled, wanted) for run, at in by_run}
+        return limits
 
     def shape_limits(self, wanted: Config, merging: Merging) -> dict[str, Any]:
-        """The filled `at` and `at_narrow`, for the classes and percentiles that are left."""
+        """Give the filled `at` and `at_narrow`, for the classes and percentiles that are left."""
         filled = self.config.events.shape
         shape = wanted.events.shape
         assert filled is not None and shape is not None
-        key = "events.shape.percentiles"
         if filled.at:
-            at = [_kept(each, filled, shape) for each in filled.at]
-            return {"at": _one_for_each_class(key, at, wanted, merging)}
+            at = [_kept(of_class, filled, shape) for of_class in filled.at]
+            return {"at": _one_for_each_class(_SHAPE_PERCENTILES, at, wanted, merging)}
         if filled.at_narrow is None:
             return {}
         if wanted.events.narrow != self.config.events.narrow:
@@ -98,33 +101,31 @@ class Filling:
         labels = []
         limits = []
         for wanted_class in range(len(wanted.classes)):
-            by_label: dict[int, list[float]] = {}
-            for source in merging.sources(wanted_class):
-                own = zip(filled.at_narrow.labels[source], filled.at_narrow.at[source], strict=True)
-                for label, at_label in own:
-                    if label in by_label:
-                        raise refusal(key, "they were taken in each of the classes to be merged.")
-                    by_label[label] = _kept(at_label, filled, shape)
-            labels.append(sorted(by_label))
-            limits.append([by_label[label] for label in labels[-1]])
+            by_label = _limits_by_narrow_class(filled, merging.sources(wanted_class))
+            in_order = sorted(by_label)
+            labels.append(in_order)
+            limits.append([_kept(by_label[label], filled, shape) for label in in_order])
         return {"at_narrow": {"narrow": filled.at_narrow.narrow, "labels": labels, "at": limits}}
 
     def _asked(self, key: str) -> Any:
-        """What an open key was before it was settled; None if that is not known."""
+        """Give what an open key was before it was settled, or None if that is not known."""
         for note in self.notes:
             if note.kind == choices.FROM_THE_DATA:
                 return note.values.get("asked", {}).get(key)
         return None
 
     def _reference(self, wanted: Config, merging: Merging) -> dict[str, Any]:
+        """Give the changes under [reference]: the numbers that were taken from the data."""
         filled = self.config.reference
         reference = wanted.reference
         changes: dict[str, Any] = {}
-        for key in ("multiplicity", "r0"):
+        # A multiplicity is open if it is a fraction, and an r0 if it is a word such as "auto".
+        for key, open_type in (("multiplicity", float), ("r0", str)):
             value = getattr(reference, key)
-            is_open = isinstance(value, float) if key == "multiplicity" else isinstance(value, str)
+            is_open = isinstance(value, open_type)
             was_settled = not isinstance(getattr(filled, key), str)
-            if is_open and was_settled and self._asked(f"reference.{key}") in (None, value):
+            is_as_asked = self._asked(f"reference.{key}") in (None, value)
+            if is_open and was_settled and is_as_asked:
                 changes[key] = getattr(filled, key)
         if reference.momentum_conservation is True and filled.momentum_conservation:
             changes["momentum_conservation"] = filled.momentum_conservation
@@ -137,39 +138,64 @@ class Filling:
         return changes
 
     def _calibration(self, wanted: Any) -> Any:
+        """Take the filled calibration, if the wanted one names the same source."""
         filled = self.config.acceptance.calibration
         if wanted == "none" or not isinstance(filled, Calibration):
             return wanted
         file = "" if wanted == "auto" else wanted.file
         return filled if _name_of(file) == _name_of(filled.file) else wanted
 
+    def _factors(self, wanted: list[Any]) -> list[Any]:
+        return [self._factor(factor) for factor in wanted]
+
     def _factor(self, wanted: Any) -> Any:
-        """A histogram is compared by its contents if its file is here, and else by its name."""
+        """Give a weight or a correction the digest by which it is compared with the filled one.
+
+        That comes from a histogram's file if the file is here. Otherwise it is taken from a filled
+        factor that has the same settings, and a file of the same name.
+        """
         if isinstance(wanted, Lookup) and os.path.exists(wanted.file):
             alone = load_lookups(Config.load({"reference": {"weight": wanted}}), Tables())
             return alone.reference.weight
         if not isinstance(wanted, Lookup | Flatten):
             return wanted
-        field = "file" if isinstance(wanted, Lookup) else "flatten"
         for filled in self.config.factors():
-            if type(filled) is not type(wanted):
-                continue
-            as_filled = wanted.model_copy(
-                update={field: getattr(filled, field), "digest": filled.digest}
-            )  # type: ignore[union-attr]
-            has_same_name = _name_of(getattr(filled, field)) == _name_of(getattr(wanted, field))
-            if has_same_name and dict(as_filled) == dict(filled):  # type: ignore[arg-type]
+            if type(filled) is type(wanted) and _is_same_but_for_the_folder(filled, wanted):
                 return filled
         return wanted
 
 
+def _is_same_but_for_the_folder(filled: Any, wanted: Lookup | Flatten) -> bool:
+    """Compare two factors of one type, leaving aside their digests and their files' folders."""
+    field = "file" if isinstance(wanted, Lookup) else "flatten"
+    filled_path = getattr(filled, field)
+    if _name_of(filled_path) != _name_of(getattr(wanted, field)):
+        return False
+    as_filled = wanted.model_copy(update={field: filled_path, "digest": filled.digest})
+    return dict(as_filled) == dict(filled)
+
+
+def _limits_by_narrow_class(filled: Shape, sources: list[int]) -> dict[int, list[float]]:
+    """Gather the shape limits of some filled classes, by the label of the narrow class."""
+    narrow = filled.at_narrow
+    assert narrow is not None
+    by_label = {}
+    for source in sources:
+        for label, at in zip(narrow.labels[source], narrow.at[source], strict=True):
+            if label in by_label:
+                problem = "they were taken in each of the classes to be merged."
+                raise refusal(_SHAPE_PERCENTILES, problem)
+            by_label[label] = at
+    return by_label
+
+
 def _kept(at: list[float], filled: Classes, wanted: Classes) -> list[float]:
-    """Of the values at the filled percentiles, those at the wanted ones."""
+    """From the values at the filled percentiles, pick those at the wanted ones."""
     return [at[filled.bounds.index(percentile)] for percentile in wanted.bounds]
 
 
 def _one_for_each_class(key: str, values: list[Any], wanted: Config, merging: Merging) -> list[Any]:
-    """From a value for each filled centrality class, one for each wanted class."""
+    """From a value for each filled centrality class, give one for each wanted class."""
     merged = []
     for wanted_class in range(len(wanted.classes)):
         first, *others = (values[source] for source in merging.sources(wanted_class))
@@ -180,5 +206,7 @@ def _one_for_each_class(key: str, values: list[Any], wanted: Config, merging: Me
 
 
 def per_class(key: str, filled: Any, wanted: Config, merging: Merging) -> Any:
-    """A filled setting as it reads for the wanted classes."""
-    return _one_for_each_class(key, filled, wanted, merging) if isinstance(filled, list) else filled
+    """Give a filled setting as it reads for the wanted classes. A list has a value by class."""
+    if isinstance(filled, list):
+        return _one_for_each_class(key, filled, wanted, merging)
+    return filled

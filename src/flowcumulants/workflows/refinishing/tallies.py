@@ -12,8 +12,9 @@ _Path = tuple[str, ...]
 
 
 def merged_tally(tally: Tally, filled: Config, wanted: Config, merging: Merging) -> Tally:
-    """Without the counts of dropped sets, and with those by class added up."""
-    dropped = {*filled.differential, *filled.subevents} - {*wanted.differential, *wanted.subevents}
+    """Leave out the counts of dropped sets and classes, and add up those of merged classes."""
+    dropped = {*filled.differential, *filled.subevents}
+    dropped -= {*wanted.differential, *wanted.subevents}
     merged: Tally = Counter()
     for path, count in tally.items():
         new_path: _Path | None = path
@@ -29,7 +30,7 @@ def merged_tally(tally: Tally, filled: Config, wanted: Config, merging: Merging)
 
 
 def _by_event_class(path: _Path, filled: Config, wanted: Config, merging: Merging) -> _Path | None:
-    """For a path that ends in an index among the config's `event_classes`."""
+    """Renumber a path that ends in an index among `event_classes`. None means it is dropped."""
     filled_centrality, filled_shape = divmod(int(path[-1]), len(filled.shapes))
     centrality = merging.centrality[filled_centrality]
     shape = merging.shape[filled_shape]
@@ -38,19 +39,29 @@ def _by_event_class(path: _Path, filled: Config, wanted: Config, merging: Mergin
     return (*path[:-1], str(centrality * len(wanted.shapes) + shape))
 
 
+def _by_narrow_class(path: _Path, merging: Merging) -> _Path | None:
+    """Renumber a path that ends in a centrality class and a narrow class."""
+    filled_class, label = map(int, path[2:])
+    wanted_class = merging.centrality[filled_class]
+    if wanted_class == DROPPED:
+        return None
+    label = merging.narrow_label(filled_class, label)
+    return (*path[:2], str(wanted_class), str(label))
+
+
 def _among_the_percentiles(
     path: _Path, filled: Config, wanted: Config, merging: Merging
 ) -> _Path | None:
-    """For the counts of selection/shares.py. Position p lies between the limits p - 1 and p."""
+    """Renumber one of the counts of selection/shares.py. None means that it is dropped.
+
+    Most have the path ("shares", table, kind, group, position, ...), where the position p lies
+    between the limits p - 1 and p.
+    """
     table = path[1]
     if table == "anchor":
         return path
     if table not in ("centrality", "shape"):  # the events outside the shape classes
-        filled_class, label = map(int, path[2:])
-        if merging.centrality[filled_class] == DROPPED:
-            return None
-        label = merging.narrow_label(filled_class, label)
-        return (*path[:2], str(merging.centrality[filled_class]), str(label))
+        return _by_narrow_class(path, merging)
 
     kind = path[2]
     group = int(path[3])
@@ -58,8 +69,14 @@ def _among_the_percentiles(
     if table == "shape":
         group = int(merging.centrality[group])
     filled_limits = getattr(filled.events, table).bounds
-    kept = [filled_limits.index(limit) for limit in getattr(wanted.events, table).bounds]
-    limit_beside = {"above": position - 1, "below": position}.get(kind)
-    if group == DROPPED or (limit_beside is not None and limit_beside not in kept):
+    wanted_limits = getattr(wanted.events, table).bounds
+    kept = [filled_limits.index(limit) for limit in wanted_limits]
+    if group == DROPPED:
         return None
-    return (*path[:3], str(group), str(bisect_left(kept, position)), *path[5:])
+    # These two kinds count the events beside one limit, and go with it.
+    if kind == "above" and position - 1 not in kept:
+        return None
+    if kind == "below" and position not in kept:
+        return None
+    position = bisect_left(kept, position)
+    return (*path[:3], str(group), str(position), *path[5:])
