@@ -1,80 +1,96 @@
-"""The contents of acceptance/: Fourier coefficients and maps of hits, for all runs together and for each."""
+"""The folder acceptance/: Fourier coefficients and maps of hits, for all runs and for each."""
 
 import boost_histogram as bh
 import numpy as np
 
+from ..config import Config
 from ..core.hints import Array
 from ..results import Results
-from ..results.labels import axis_label
+from ..results.labels import axis_label, joined
+from ..results.measurement import Measurement
 from ..sums.maps import as_histogram, hit_maps, hits_per_weight, map_owners
-from .histograms import Named, bin_axes, centrality_axis, labelled, range_folder, with_errors
+from .histograms import (
+    Named,
+    bin_axes,
+    centrality_axis,
+    classes_of_shape,
+    labelled,
+    range_folder,
+    with_errors,
+)
 
 
 def acceptance_histograms(results: Results) -> Named:
+    """Yield the contents of acceptance/, each with its path."""
     part = results.sums.contents.nominal
-    together = {owner: hit_maps(part, owner, by=("species",)) for owner in map_owners(part)}
-    by_run = {
-        owner: hit_maps(part, owner, by=("run", "species")) for owner in together if results.runs
-    }
-    for place, run in enumerate([None, *results.runs]):
-        folder, remark = ("", "") if run is None else (f"runs/{run}/", f", run {run}")
-        for name, histogram in _coefficients(results, place, remark):
-            yield folder + name, histogram
-        for owner in together:
-            maps = (
-                together[owner]
-                if run is None
-                else {key: hits for key, hits in by_run[owner].items() if key[0] == run}
-            )
-            for key, hits in maps.items():
-                for name, histogram in _map_views(results, owner, key[-1], hits, remark):
-                    yield folder + name, histogram
+    owners = map_owners(part)
+    yield from _coefficients(results, 0, "")
+    for owner in owners:
+        for (species,), hits in hit_maps(part, owner, by=("species",)).items():
+            yield from _map_views(results, owner, species, hits, "")
+    if not results.runs:
+        return
+
+    by_run = {owner: hit_maps(part, owner, by=("run", "species")) for owner in owners}
+    for run_index, run in enumerate(results.runs, 1):
+        folder = f"runs/{run}/"
+        remark = f", run {run}"
+        yield from _in_folder(folder, _coefficients(results, run_index, remark))
+        for owner in owners:
+            for (own_run, species), hits in by_run[owner].items():
+                if own_run == run:
+                    yield from _in_folder(folder, _map_views(results, owner, species, hits, remark))
 
 
-def _coefficients(results: Results, run: int, remark: str) -> Named:
-    """The exact a_k and a'_k from k = 1, with centrality as a further axis if there are classes."""
+def _in_folder(folder: str, histograms: Named) -> Named:
+    for name, histogram in histograms:
+        yield folder + name, histogram
+
+
+def _coefficients(results: Results, run_index: int, remark: str) -> Named:
+    """Yield the exact coefficients a_k and a'_k of the acceptance. `remark` ends their titles."""
     config = results.config
     for key, measurement in results.measurements.items():
         if key.quantity not in ("a_real", "a_imag") or len(measurement.axes) > 1:
             continue
-        for place, shape in enumerate(config.shapes):
-            columns = (
-                measurement.columns[name][place :: len(config.shapes), run, ..., 1:]
-                for name in ("value", "error")
-            )
-            values, errors = (np.moveaxis(column, 0, -1) for column in columns)
-            axes = [
-                *bin_axes(measurement, "root"),
-                labelled(bh.axis.Regular(values.shape[-2], 0.5, values.shape[-2] + 0.5), "k"),
-            ]
-            if config.events.centrality:
-                axes.append(centrality_axis(config, "root"))
-            else:
-                values, errors = values[..., 0], errors[..., 0]
-            label = measurement.description.symbol.root
-            name = "_".join(
-                filter(
-                    None,
-                    [
-                        "a_k",
-                        key.axis if key.selection else f"weight{key.harmonic}",
-                        measurement.description.stem,
-                    ],
-                )
-            )
-            title = (
-                f"{label}, {key.selection or f'with the weight of harmonic {key.harmonic}'}{remark}"
-            )
-            yield (
-                f"{key.selection or 'reference'}/{range_folder('shape', shape)}{name}",
-                with_errors(axes, values, errors, title, label),
-            )
+        owner = key.selection or "reference"
+        variant = key.axis if key.selection else f"weight{key.harmonic}"
+        name = joined("_", "a_k", variant, measurement.description.stem)
+        for shape_index, shape in enumerate(config.shapes):
+            histogram = _coefficient_histogram(config, measurement, shape_index, run_index, remark)
+            yield f"{owner}/{range_folder('shape', shape)}{name}", histogram
+
+
+def _coefficient_histogram(
+    config: Config, measurement: Measurement, shape_index: int, run_index: int, remark: str
+) -> bh.Histogram:
+    """The axes are the measurement's own, k from 1, and the centrality if there are classes."""
+    classes = classes_of_shape(config, shape_index)
+    values = np.moveaxis(measurement.columns["value"][classes, run_index, ..., 1:], 0, -1)
+    errors = np.moveaxis(measurement.columns["error"][classes, run_index, ..., 1:], 0, -1)
+    highest_k = values.shape[-2]
+    axes = bin_axes(measurement, "root")
+    axes.append(labelled(bh.axis.Regular(highest_k, 0.5, highest_k + 0.5), "k"))
+    if config.events.centrality:
+        axes.append(centrality_axis(config, "root"))
+    else:
+        values = values[..., 0]
+        errors = errors[..., 0]
+    key = measurement.key
+    label = measurement.description.symbol.root
+    whose = key.selection or f"with the weight of harmonic {key.harmonic}"
+    return with_errors(axes, values, errors, f"{label}, {whose}{remark}", label)
 
 
 def _map_views(results: Results, owner: str, species: int, counts: Array, remark: str) -> Named:
+    """Yield a map `counts` (y, pT, φ), its projection on φ, and its Fourier sums A_k(pT, y)."""
     config = results.config
-    folder = f"{owner}/" + (f"species_{species}/" if species else "all/")
-    title = owner + (f", species {species}" if species else "") + remark
+    if species:
+        folder = f"{owner}/species_{species}/"
+        title = f"{owner}, species {species}{remark}"
+    else:
+        folder = f"{owner}/all/"
+        title = f"{owner}{remark}"
     hits = as_histogram(counts, config)
     for axis, name in zip(hits.axes, ("phi", "pt", "y"), strict=True):
         axis.label = axis_label(config, name, owner).root
@@ -83,22 +99,24 @@ def _map_views(results: Results, owner: str, species: int, counts: Array, remark
 
     per_weight = hits_per_weight(results.sums.contents.nominal) if config.events.weight else 1.0
 
-    def errors(weighted: Array) -> Array:
+    def poisson_errors(weighted: Array) -> Array:
         return np.sqrt(np.abs(weighted / per_weight))
 
+    phi_axis, *other_axes = hits.axes
     by_phi = counts.sum(axis=(0, 1))
-    yield (
-        folder + "phi",
-        with_errors(hits.axes[:1], by_phi, errors(by_phi), f"hits, {title}", "particles"),
-    )
-    for k in range(min(2 * max(2, *config.reference.harmonics), hits.axes[0].size // 2) + 1):
-        waves = np.exp(-1j * k * hits.axes[0].centers) / np.sinc(
-            k / hits.axes[0].size
-        )  # bins shrink A_k by the sinc
-        for part, wave in (("real", waves.real), ("imag", waves.imag))[: 1 + (k > 0)]:
+    errors = poisson_errors(by_phi)
+    yield folder + "phi", with_errors([phi_axis], by_phi, errors, f"hits, {title}", "particles")
+
+    highest_k = min(2 * max(2, *config.reference.harmonics), phi_axis.size // 2)
+    for k in range(highest_k + 1):
+        # Bins of φ shrink A_k by this sinc.
+        waves = np.exp(-1j * k * phi_axis.centers) / np.sinc(k / phi_axis.size)
+        parts = [("real", "Re", waves.real)]
+        if k > 0:
+            parts.append(("imag", "Im", waves.imag))
+        for part, symbol, wave in parts:
             values, variances = np.tensordot([wave, wave**2], hits.view(), 1)
-            label = f"{part[:2].title()} A_{{{k}}}"
-            yield (
-                f"{folder}A{k}_{part}",
-                with_errors(hits.axes[1:], values, errors(variances), f"{label}, {title}", label),
-            )
+            errors = poisson_errors(variances)
+            label = f"{symbol} A_{{{k}}}"
+            histogram = with_errors(other_axes, values, errors, f"{label}, {title}", label)
+            yield f"{folder}A{k}_{part}", histogram

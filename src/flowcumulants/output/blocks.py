@@ -1,29 +1,44 @@
-"""Results as small tables of text, for a terminal or a notebook."""
+"""Results as small tables of text, for a terminal or a notebook.
+
+`event_class` is an index in the config's `event_classes`. `run` is an index in a measurement's
+columns, where 0 is all runs together.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise, product
-from typing import Any, NamedTuple
+from itertools import groupby, product
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..core.hints import Array
 from ..results import Results
-from ..results.labels import class_label
+from ..results.labels import class_label, joined
 from ..results.measurement import Measurement
 
 NOT_ESTABLISHED = "†"
 _COLUMNS_AT_ONCE = 4
 _CLASS_COLUMNS_AT_ONCE = 6
 
+_T = TypeVar("_T")
+
 
 class TextBlock(NamedTuple):
+    """A table whose cells are plain text."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
 
 
+def in_batches(items: list[_T], size: int) -> Iterator[list[_T]]:
+    """Yield the items in lists of at most `size`."""
+    for first in range(0, len(items), size):
+        yield items[first : first + size]
+
+
 def with_error(value: float | None, error: float | None, systematic: float | None = None) -> str:
-    """A value, rounded to the second digit of its error."""
+    """Write a value with its errors, all rounded to the second digit of the statistical one."""
     if value is None or math.isnan(value):
         return "undefined"
     if not error or math.isnan(error):
@@ -37,243 +52,216 @@ def with_error(value: float | None, error: float | None, systematic: float | Non
 
 
 def cell(measurement: Measurement, *index: int, with_systematic: bool = True) -> str:
-    columns = {name: column[index] for name, column in measurement.columns.items()}
-    text = with_error(
-        columns["value"], columns["error"], columns.get("systematic") if with_systematic else None
-    )
-    return (
-        text
-        if columns["established"] or math.isnan(columns["value"])
-        else f"{text} {NOT_ESTABLISHED}"
-    )
+    """Write the value at `index` (class, run, *bins), marked if it is not established."""
+    numbers = {name: column[index] for name, column in measurement.columns.items()}
+    systematic = numbers.get("systematic") if with_systematic else None
+    text = with_error(numbers["value"], numbers["error"], systematic)
+    if numbers["established"] or math.isnan(numbers["value"]):
+        return text
+    return f"{text} {NOT_ESTABLISHED}"
 
 
-def heading(measurement: Measurement, with_selection: bool = False) -> str:
+def heading(measurement: Measurement) -> str:
+    """Name a measurement by its symbol and its particles."""
     key = measurement.key
-    selection = key.selection if with_selection and key.name is None else None
-    return " ".join(filter(None, [measurement.description.label.text, selection, key.component]))
+    selection = key.selection if key.name is None else None
+    return joined(" ", measurement.description.label.text, selection, key.component)
 
 
 def _state(measurements: Sequence[Measurement]) -> str:
-    key, has_systematic = (
-        measurements[0].key,
-        any("systematic" in each.columns for each in measurements),
-    )
-    parts = [
-        "corrected" if key.corrected else "raw",
-        key.variation and f"variation {key.variation}",
-    ]
-    return ", ".join(filter(None, [*parts, "± statistical ± systematic" * has_systematic]))
+    """Say whether the values are corrected, of which variation, and what their errors are."""
+    key = measurements[0].key
+    parts = ["corrected" if key.corrected else "raw"]
+    if key.variation:
+        parts.append(f"variation {key.variation}")
+    if any("systematic" in measurement.columns for measurement in measurements):
+        parts.append("± statistical ± systematic")
+    return ", ".join(parts)
+
+
+def _two_digits(number: float) -> str:
+    return "" if math.isnan(number) else f"{number:.2g}"
+
+
+def _flow_row(results: Results, flow: Measurement, event_class: int, run: int) -> list[str]:
+    raw = results.measurements[flow.key._replace(corrected=False)]
+    cumulant = results.measurements[flow.key._replace(quantity="c", corrected=False)]
+    row = [flow.description.symbol.text, cell(flow, event_class, run)]
+    if flow.key.corrected:
+        row.append(cell(raw, event_class, run, with_systematic=False))
+    row.append(cell(cumulant, event_class, run, with_systematic=False))
+    row.append(_two_digits(cumulant.columns["nonflow_scale"][event_class, run]))
+    row.append(_two_digits(flow.columns["chi"][event_class, run]))
+    return row
 
 
 def integrated_flow(
-    results: Results, place: int, measurements: list[Measurement], run: int = 0
+    results: Results, event_class: int, flows: list[Measurement], run: int = 0
 ) -> TextBlock:
-    """For measurements of V."""
-    rows, first = [], measurements[0]
-    for each in measurements:
-        raw, c = (
-            results.measurements[each.key._replace(quantity=quantity, corrected=False)]
-            for quantity in ("V", "c")
-        )
-        cells = [
-            cell(each, place, run),
-            *(
-                cell(other, place, run, with_systematic=False)
-                for other in [raw] * each.key.corrected + [c]
-            ),
-        ]
-        sizes = (c.columns["nonflow_scale"][place, run], each.columns["chi"][place, run])
-        rows.append(
-            [
-                each.description.symbol.text,
-                *cells,
-                *("" if math.isnan(x) else f"{x:.2g}" for x in sizes),
-                each.description.weight or "1",
-            ]
-        )
-    header = [
-        "",
-        *["corrected"] * first.key.corrected,
-        "raw",
-        "cumulant c",
-        "nonflow",
-        "χ",
-        "weight w",
-    ]
-    columns = len(header) if any(each.description.weight for each in measurements) else -1
-    more = (
-        f" ({_state(measurements)})" if first.key.variation or "systematic" in first.columns else ""
-    )
-    return TextBlock(
-        f"Integrated flow, {class_label(results.config, place)}{more}",
-        header[:columns],
-        [row[:columns] for row in rows],
-    )
+    """Make the table of the measurements of V in one class, with their cumulants."""
+    first = flows[0]
+    header = ["", "raw", "cumulant c", "nonflow", "χ"]
+    if first.key.corrected:
+        header.insert(1, "corrected")
+    rows = [_flow_row(results, flow, event_class, run) for flow in flows]
+    if any(flow.description.weight for flow in flows):
+        header.append("weight w")
+        for row, flow in zip(rows, flows, strict=True):
+            row.append(flow.description.weight or "1")
+    title = f"Integrated flow, {class_label(results.config, event_class)}"
+    if first.key.variation or "systematic" in first.columns:
+        title += f" ({_state(flows)})"
+    return TextBlock(title, header, rows)
 
 
 def single_values(
-    results: Results, place: int, measurements: list[Measurement], run: int = 0
+    results: Results, event_class: int, measurements: list[Measurement], run: int = 0
 ) -> TextBlock:
-    """For measurements without bins."""
-    rows = [
-        [
-            heading(each, True),
-            cell(each, place, run),
-            results.config.observables.get(str(each.key.name), each.description.remark)[:70],
-        ]
-        for each in measurements
-    ]
-    return TextBlock(
-        f"Observables, {class_label(results.config, place)} ({_state(measurements)})",
-        ["", "value", "formula"],
-        rows,
-    )
+    """Make the table of measurements without bins in one class."""
+    rows = []
+    for measurement in measurements:
+        name = str(measurement.key.name)
+        formula = results.config.observables.get(name, measurement.description.remark)
+        rows.append([heading(measurement), cell(measurement, event_class, run), formula[:70]])
+    title = f"Observables, {class_label(results.config, event_class)} ({_state(measurements)})"
+    return TextBlock(title, ["", "value", "formula"], rows)
+
+
+def _family(measurement: Measurement) -> tuple[str, str, str, str]:
+    """What the measurements that share a table of bins have in common."""
+    key = measurement.key
+    kind = "Differential flow" if key.quantity == "v" else "Observables"
+    return kind, str(key.selection), str(key.axis), key.component or ""
+
+
+def _rows_of_bins(shown: list[Measurement], event_class: int, run: int) -> list[list[str]]:
+    axes = shown[0].axes
+    rows = []
+    for bins in product(*(range(len(axis.edges) - 1) for axis in axes)):
+        ranges = []
+        for axis, index in zip(axes, bins, strict=True):
+            ranges.append(f"{axis.edges[index]:g} to {axis.edges[index + 1]:g}")
+        values = [cell(measurement, event_class, run, *bins) for measurement in shown]
+        rows.append([", ".join(ranges), *values])
+    return rows
 
 
 def in_bins(
-    results: Results, place: int, measurements: list[Measurement], run: int = 0
+    results: Results, event_class: int, measurements: list[Measurement], run: int = 0
 ) -> Iterator[TextBlock]:
-    def family(each: Measurement) -> tuple[str, ...]:
-        return (
-            each.key.quantity != "v" and "Observables" or "Differential flow",
-            str(each.key.selection),
-            str(each.key.axis),
-            each.key.component or "",
-        )
+    """Yield tables with a row for each bin, and a column for each of a few measurements."""
+    where = class_label(results.config, event_class)
+    for family, members in groupby(sorted(measurements, key=_family), _family):
+        kind, selection, _, component = family
+        for shown in in_batches(list(members), _COLUMNS_AT_ONCE):
+            header = [", ".join(axis.label.text for axis in shown[0].axes)]
+            header += [measurement.description.label.text for measurement in shown]
+            what = joined(", ", selection, component, where, shown[0].description.remark)
+            title = f"{kind} of {what} ({_state(shown)})"
+            yield TextBlock(title, header, _rows_of_bins(shown, event_class, run))
 
-    for (kind, selection, _, component), group in groupby(sorted(measurements, key=family), family):
-        every = list(group)
-        for first in range(0, len(every), _COLUMNS_AT_ONCE):
-            shown = every[first : first + _COLUMNS_AT_ONCE]
-            axes, rows = shown[0].axes, []
-            for bins in product(*(enumerate(pairwise(axis.edges)) for axis in axes)):
-                index = [i for i, _ in bins]
-                rows.append(
-                    [
-                        ", ".join(f"{low:g} to {high:g}" for _, (low, high) in bins),
-                        *(cell(each, place, run, *index) for each in shown),
-                    ]
-                )
-            header = [
-                ", ".join(axis.label.text for axis in axes),
-                *(each.description.label.text for each in shown),
-            ]
-            what = ", ".join(
-                filter(
-                    None,
-                    [
-                        selection,
-                        component,
-                        class_label(results.config, place),
-                        shown[0].description.remark,
-                    ],
-                )
-            )
-            yield TextBlock(f"{kind} of {what} ({_state(shown)})", header, rows)
+
+def _class_column(results: Results) -> tuple[str, list[str]]:
+    """Return a header and the classes' labels. A first word that all share becomes the header."""
+    config = results.config
+    labels = [class_label(config, index) for index in range(len(config.event_classes))]
+    word = labels[0].split(" ")[0]
+    if all(label.startswith(f"{word} ") for label in labels):
+        return word, [label.removeprefix(f"{word} ") for label in labels]
+    return "", labels
 
 
 def by_class(results: Results, title: str, measurements: list[Measurement]) -> Iterator[TextBlock]:
-    """A row for each class. There is no room for systematic errors."""
-    config = results.config
-    for first in range(0, len(measurements), _CLASS_COLUMNS_AT_ONCE):
-        shown = measurements[first : first + _CLASS_COLUMNS_AT_ONCE]
-        rows = [
-            [
-                class_label(config, place),
-                *(cell(each, place, 0, with_systematic=False) for each in shown),
-            ]
-            for place in range(len(config.event_classes))
-        ]
-        common = rows[0][0].split(" ")[0] + " "
-        name = common.strip() if all(row[0].startswith(common) for row in rows) else ""
+    """Yield tables with a row for each class. They have no room for systematic errors."""
+    name, labels = _class_column(results)
+    for shown in in_batches(measurements, _CLASS_COLUMNS_AT_ONCE):
+        rows = []
+        for event_class, label in enumerate(labels):
+            values = [cell(one, event_class, 0, with_systematic=False) for one in shown]
+            rows.append([label, *values])
         state = "corrected" if shown[0].key.corrected else "raw"
-        yield TextBlock(
-            f"{title} ({state})",
-            [name, *(heading(each, True) for each in shown)],
-            [[row[0].removeprefix(common if name else ""), *row[1:]] for row in rows],
-        )
+        yield TextBlock(f"{title} ({state})", [name, *map(heading, shown)], rows)
+
+
+def _percent_range(measurement: Measurement, errors: Array | None, classes: list[int]) -> str:
+    """Write the range of the relative errors, over the established values of these classes."""
+    if errors is None:
+        return ""
+    values = measurement.columns["value"][classes, 0]
+    is_established = measurement.columns["established"][classes, 0] == 1
+    with np.errstate(all="ignore"):
+        percents = 100 * np.abs(errors[classes, 0] / values)[is_established]
+    if len(percents) == 0 or not np.isfinite(percents).all():
+        return ""
+    lowest = float(f"{percents.min():.2g}")
+    highest = float(f"{percents.max():.2g}")
+    if lowest == highest:
+        return f"{lowest:g}"
+    return f"{lowest:g} to {highest:g}"
 
 
 def sources(
-    results: Results, measurements: list[Measurement], places: Sequence[int]
+    results: Results, measurements: list[Measurement], event_classes: Sequence[int]
 ) -> Iterator[TextBlock]:
-    """Each source's systematic error in percent of the value: its range over the established classes and bins."""
-    every = [each for each in measurements if each.sources]
-    names = list(dict.fromkeys(name for each in every for name in each.sources))
-
-    def spread(measurement: Measurement, errors: Any) -> str:
-        if errors is None:
-            return ""
-        value, established = (
-            measurement.columns[name][list(places), 0] for name in ("value", "established")
-        )
-        with np.errstate(all="ignore"):
-            shares = 100 * np.abs(errors[list(places), 0] / value)[established == 1]
-        ends = (
-            [float(f"{x:.2g}") for x in (shares.min(), shares.max())]
-            if np.isfinite(shares).all() and len(shares)
-            else []
-        )
-        return " to ".join(f"{x:g}" for x in dict.fromkeys(ends))
-
-    for first in range(0, len(names), _CLASS_COLUMNS_AT_ONCE):
-        shown = names[first : first + _CLASS_COLUMNS_AT_ONCE]
-        rows = [
-            [
-                heading(each, True) + f" in {each.key.axis}" * bool(each.axes),
-                *(spread(each, each.sources.get(name)) for name in shown),
-                *(spread(each, each.columns[name]) for name in ("systematic", "error")),
-            ]
-            for each in every
-        ]
-        yield TextBlock(
-            "Systematic errors by source, in % of the value",
-            ["", *shown, "all sources", "statistical"],
-            rows,
-        )
+    """Yield tables of each source's systematic error, in percent of the value."""
+    classes = list(event_classes)
+    with_sources = [measurement for measurement in measurements if measurement.sources]
+    names = dict.fromkeys(name for measurement in with_sources for name in measurement.sources)
+    for shown in in_batches(list(names), _CLASS_COLUMNS_AT_ONCE):
+        rows = []
+        for measurement in with_sources:
+            label = heading(measurement)
+            if measurement.axes:
+                label += f" in {measurement.key.axis}"
+            errors = [measurement.sources.get(name) for name in shown]
+            errors += [measurement.columns["systematic"], measurement.columns["error"]]
+            ranges = [_percent_range(measurement, column, classes) for column in errors]
+            rows.append([label, *ranges])
+        header = ["", *shown, "all sources", "statistical"]
+        yield TextBlock("Systematic errors by source, in % of the value", header, rows)
 
 
 def account(counts: dict[str, Any]) -> TextBlock:
+    """Make the table of what was read, used and left out, from `Sums.account`."""
     sections = {"events": counts["events"], "reference particles": counts["particles"]}
-    sections |= {f"selection {name}": each for name, each in counts["selections"].items()}
-    sections |= {f"sub-event {name}": each for name, each in counts.get("subevents", {}).items()}
+    for name, section in counts["selections"].items():
+        sections[f"selection {name}"] = section
+    for name, section in counts.get("subevents", {}).items():
+        sections[f"sub-event {name}"] = section
     rows = []
-    for name, each in sections.items():
-        reasons = [f"{count:,}: {reason}" for reason, count in each["left_out"].items()]
-        reasons += [
-            f"{count:,} of those used: outside the {axis} bins"
-            for axis, count in each.get("outside_bins", {}).items()
-        ]
-        reasons = reasons or [""]
-        rows.append([name, f"{each['read']:,}", f"{each['used']:,}", reasons[0]])
+    for name, section in sections.items():
+        reasons = [f"{count:,}: {reason}" for reason, count in section["left_out"].items()]
+        for axis, count in section.get("outside_bins", {}).items():
+            reasons.append(f"{count:,} of those used: outside the {axis} bins")
+        first_reason = reasons[0] if reasons else ""
+        rows.append([name, f"{section['read']:,}", f"{section['used']:,}", first_reason])
         rows += [["", "", "", reason] for reason in reasons[1:]]
     return TextBlock("Account", ["", "read", "used", "left out"], rows)
 
 
 def checks(results: Results) -> Iterator[TextBlock]:
-    for (check, place), group in groupby(
-        results.checks, lambda row: (row["check"], results.config.event_class_of(row))
-    ):
-        rows = [
-            [row["compared"], with_error(row["difference"], row["error"]), row["verdict"]]
-            for row in group
-        ]
-        yield TextBlock(
-            f"Check: {check}, {class_label(results.config, place)}",
-            ["", "difference", "verdict"],
-            rows,
-        )
+    """Yield a table for each consistency check in each class."""
+    config = results.config
+
+    def check_and_class(row: dict[str, Any]) -> tuple[str, int]:
+        return row["check"], config.event_class_of(row)
+
+    for (check, event_class), comparisons in groupby(results.checks, check_and_class):
+        rows = []
+        for row in comparisons:
+            difference = with_error(row["difference"], row["error"])
+            rows.append([row["compared"], difference, row["verdict"]])
+        title = f"Check: {check}, {class_label(config, event_class)}"
+        yield TextBlock(title, ["", "difference", "verdict"], rows)
 
 
 def passes(results: Results) -> TextBlock:
-    rows = [
-        [
-            f"{row['harmonic']}",
-            class_label(results.config, results.config.event_class_of(row)),
-            with_error(row["chi_before"], row["chi_before_error"]),
-            with_error(row["chi_after"], row["chi_after_error"]),
-        ]
-        for row in results.passes
-    ]
+    """Make the table of χ before and after the weights of a two-pass analysis."""
+    config = results.config
+    rows = []
+    for row in results.passes:
+        where = class_label(config, config.event_class_of(row))
+        before = with_error(row["chi_before"], row["chi_before_error"])
+        after = with_error(row["chi_after"], row["chi_after_error"])
+        rows.append([str(row["harmonic"]), where, before, after])
     return TextBlock("Two passes", ["harmonic", "", "χ before", "χ after"], rows)

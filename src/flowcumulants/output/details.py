@@ -9,14 +9,12 @@ from ..results import Results
 from ..results.measurement import Measurement
 from . import blocks
 from .blocks import TextBlock
-from .terminal import Page, in_detail, remarks_of
-
-_DIFFERENCE = ("difference", "difference_error")
+from .terminal import CUMULANTS, Page, in_detail, remarks_of
 
 
 @dataclass
 class Filters:
-    """None is no filter."""
+    """Which results `flowcumulants show` is to print. None lets everything pass."""
 
     centrality: float | None = None  # a value within the class
     quantity: str | None = None
@@ -29,106 +27,106 @@ class Filters:
     raw: bool = False
 
     def measurements(self, results: Results) -> list[Measurement]:
-        found, keys = (
-            results.matching(variation=...),
-            ("variation", "quantity", "selection", "name", "harmonic", "order"),
-        )
-        for key in keys:
-            wanted, known = (
-                getattr(self, key),
-                dict.fromkeys(getattr(each.key, key) for each in found),
-            )
-            if wanted is not None and wanted not in known:
-                raise _unknown(key, wanted, list(known))
-            if wanted is not None or key == "variation":
-                found = [each for each in found if getattr(each.key, key) == wanted]
+        """Return the measurements that pass. A value that none has is refused."""
+        found = results.matching(variation=...)
+        for field in ("variation", "quantity", "selection", "name", "harmonic", "order"):
+            wanted = getattr(self, field)
+            # The variation None is a filter too: it picks the nominal results.
+            if wanted is not None or field == "variation":
+                found = _having(found, field, wanted)
         if self.quantity is None:
-            found = [each for each in found if each.key.quantity not in ("c", "d", "V_power")]
+            found = [one for one in found if one.key.quantity not in CUMULANTS]
         if self.run is not None:
             if self.run not in results.runs:
                 raise _unknown("run", self.run, results.runs)
-            found = [each for each in found if self.run in each.runs]
+            found = [one for one in found if self.run in one.runs]
         if self.raw:
-            return [each for each in found if not each.key.corrected]
-        return [
-            each
-            for each in found
-            if each.key.corrected or each.key._replace(corrected=True) not in results.measurements
-        ]
+            return [one for one in found if not one.key.corrected]
+        return list(filter(results.is_best, found))
 
-    def places(self, results: Results) -> list[int]:
-        config, value = results.config, self.centrality
-        classes = (centrality for centrality, _ in config.event_classes)
-        found = [
-            place
-            for place, limits in enumerate(classes)
-            if value is None or (limits and limits[0] <= value < limits[1])
-        ]
+    def event_classes(self, results: Results) -> list[int]:
+        """Return the indices of the classes that pass."""
+        config = results.config
+        if self.centrality is None:
+            return list(range(len(config.event_classes)))
+        found = []
+        for index, (limits, _) in enumerate(config.event_classes):
+            if limits and limits[0] <= self.centrality < limits[1]:
+                found.append(index)
         if not found:
             raise FlowError(
-                f"no centrality class holds {value:g}. The classes are: {listing(config.classes, 20)}."
+                f"no centrality class holds {self.centrality:g}. The classes are: "
+                f"{listing(config.classes, 20)}."
             )
         return found
 
 
+def _having(measurements: list[Measurement], field: str, wanted: Any) -> list[Measurement]:
+    """Keep the measurements whose keys have the wanted value in that field."""
+    known = dict.fromkeys(getattr(one.key, field) for one in measurements)
+    if wanted is not None and wanted not in known:
+        raise _unknown(field, wanted, list(known))
+    return [one for one in measurements if getattr(one.key, field) == wanted]
+
+
 def _unknown(key: str, wanted: Any, known: list[Any]) -> FlowError:
-    names = [str(each) for each in known if each is not None]
+    names = [str(value) for value in known if value is not None]
+    hint = suggest(str(wanted), names)
     return FlowError(
-        f"no result has {key} {wanted}.{suggest(str(wanted), names)} There are: {listing(names, 20) or 'none'}."
+        f"no result has {key} {wanted}.{hint} There are: {listing(names, 20) or 'none'}."
     )
 
 
 def _differences(
-    results: Results, measurements: list[Measurement], place: int, run: int
+    measurements: list[Measurement], event_class: int, run: int
 ) -> Iterator[TextBlock]:
-    rows = [
-        [
-            blocks.heading(each, True),
-            blocks.with_error(*(each.columns[key][place, run] for key in _DIFFERENCE)),
-        ]
-        for each in measurements
-        if not each.axes and "difference" in each.columns
-    ]
+    """Yield the table of a variation's differences from the nominal values, if there are any."""
+    rows = []
+    for measurement in measurements:
+        if measurement.axes or "difference" not in measurement.columns:
+            continue
+        difference = measurement.columns["difference"][event_class, run]
+        error = measurement.columns["difference_error"][event_class, run]
+        rows.append([blocks.heading(measurement), blocks.with_error(difference, error)])
     if rows:
         yield TextBlock("Difference from the nominal value", ["", "difference"], rows)
+
+
+def _expanded_formulas(measurements: list[Measurement]) -> TextBlock:
+    expanded = {str(one.key.name): one.description.formula for one in measurements}
+    rows = [[name, text] for name, text in expanded.items() if text]
+    return TextBlock("Formulas, expanded", ["", "formula"], rows)
 
 
 def details(
     results: Results, filters: Filters, formulas: bool = False, sources: bool = False
 ) -> Page:
-    """The tables of each class. Or, if they are asked for, only the formulas and the sources of errors."""
-    measurements, places, found = (
-        filters.measurements(results),
-        filters.places(results),
-        list[TextBlock](),
-    )
+    """Make the tables of each class.
+
+    With `formulas` or `sources`, the page has only the expanded formulas or the systematic errors.
+    """
+    measurements = filters.measurements(results)
+    event_classes = filters.event_classes(results)
+    tables = []
     if formulas:
-        expanded = {str(each.key.name): each.description.formula for each in measurements}
-        found.append(
-            TextBlock(
-                "Formulas, expanded",
-                ["", "formula"],
-                [[name, text] for name, text in expanded.items() if text],
-            )
-        )
+        tables.append(_expanded_formulas(measurements))
     if sources:
         if not results.config.variations:
             raise FlowError(
                 "these results have no systematic errors. Add [variations] to the config."
             )
-        found += blocks.sources(results, measurements, places)
-    if found:
-        return Page(found, [])
-    for place in places:
-        for run in {
-            0 if filters.run is None else 1 + each.runs.index(filters.run) for each in measurements
-        }:
-            found += in_detail(results, measurements, place, run)
-            found += _differences(results, measurements, place, run)
-    if filters == Filters():
-        found += [
-            *blocks.sources(results, measurements, places),
-            *blocks.checks(results),
-            blocks.account(results.account),
-        ]
-    return Page(found, remarks_of(results, found, briefly=filters != Filters()))
+        tables += blocks.sources(results, measurements, event_classes)
+    if tables:
+        return Page(tables, [])
+
+    runs = {measurement.run_index(filters.run) for measurement in measurements}
+    for event_class in event_classes:
+        for run in runs:
+            tables += in_detail(results, measurements, event_class, run)
+            tables += _differences(measurements, event_class, run)
+    is_filtered = filters != Filters()
+    if not is_filtered:
+        tables += blocks.sources(results, measurements, event_classes)
+        tables += blocks.checks(results)
+        tables.append(blocks.account(results.account))
+    return Page(tables, remarks_of(results, tables, briefly=is_filtered))

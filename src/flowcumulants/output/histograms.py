@@ -1,6 +1,7 @@
 """Results as boost-histograms. Each has a `title` and a `label`, and its axes have labels."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import boost_histogram as bh
@@ -10,14 +11,22 @@ from ..config import Config
 from ..config.model import Limits
 from ..core.hints import Array
 from ..results import Results
-from ..results.labels import Label, axis_label, class_label, shape_label
+from ..results.labels import Label, axis_label, class_label, joined, shape_label
 from ..results.measurement import Measurement
 
 Named = Iterator[tuple[str, bh.Histogram]]
+"""Histograms, each with its path in a ROOT file."""
 Style = Literal["math", "root"]
+"""The notation of labels: a field of `Label`."""
+
+
+def classes_of_shape(config: Config, shape_index: int) -> slice:
+    """Pick one event shape in every centrality class from `config.event_classes`."""
+    return slice(shape_index, None, len(config.shapes))
 
 
 def labelled(axis: Any, label: str) -> Any:
+    """Give a histogram's axis a label, and return it."""
     axis.label = label
     return axis
 
@@ -29,25 +38,25 @@ def _categories(names: Sequence[object], label: str) -> Any:
 def with_errors(
     axes: Sequence[Any], values: Array, errors: Array, title: str, label: str
 ) -> bh.Histogram:
-    """A value with no error would pass for an exact one, so it is left empty too."""
+    """Make a histogram in which undefined bins are 0 ± 0.
+
+    A value with no error would pass for an exact one, so it counts as undefined too.
+    """
     histogram = bh.Histogram(*axes, storage=bh.storage.Weight())
     defined = np.isfinite(values) & np.isfinite(errors)
     view: Any = histogram.view()
-    view["value"], view["variance"] = (
-        np.where(defined, values, 0.0),
-        np.where(defined, errors, 0.0) ** 2,
-    )
+    view["value"] = np.where(defined, values, 0.0)
+    view["variance"] = np.where(defined, errors, 0.0) ** 2
     histogram.__dict__.update(title=title, label=label)
     return histogram
 
 
 def centrality_axis(config: Config, style: Style) -> Any:
+    """Make the axis of the centrality classes. Without classes, it has one named bin."""
     if config.events.centrality is None:
         return _categories(["all events"], "")
-    return labelled(
-        bh.axis.Variable(config.events.centrality.bounds),
-        getattr(axis_label(config, "centrality"), style),
-    )
+    label = getattr(axis_label(config, "centrality"), style)
+    return labelled(bh.axis.Variable(config.events.centrality.bounds), label)
 
 
 def bin_axes(measurement: Measurement, style: Style) -> list[Any]:
@@ -57,133 +66,132 @@ def bin_axes(measurement: Measurement, style: Style) -> list[Any]:
     ]
 
 
-def _title(
-    config: Config,
-    measurement: Measurement,
-    label: Label,
-    place: int,
-    style: Style,
-    in_one_class: bool,
-) -> str:
-    key, description = measurement.key, measurement.description
-    where = (
-        class_label(config, place)
-        if in_one_class
-        else shape_label(config, config.event_classes[place][1])
-    )
-    state = ("corrected for acceptance" if key.corrected else "raw") * description.has_versions
-    parts = [
-        key.selection,
-        key.component,
-        key.variation,
-        where if where != "all events" else "",
-        state,
-        description.remark,
-    ]
-    return ", ".join(
-        [getattr(label, style), *(getattr(Label.plain(part), style) for part in parts if part)]
-    )
+def _title(measurement: Measurement, label: Label, where: str, style: Style) -> str:
+    """Write a histogram's title. `where` names its class or its event shape."""
+    key = measurement.key
+    parts = [key.selection, key.component, key.variation]
+    if where != "all events":
+        parts.append(where)
+    if measurement.description.has_versions:
+        parts.append("corrected for acceptance" if key.corrected else "raw")
+    parts.append(measurement.description.remark)
+    labels = [label] + [Label.plain(part) for part in parts if part]
+    return ", ".join(getattr(one, style) for one in labels)
 
 
 def flow_histogram(
     config: Config,
     measurement: Measurement,
-    place: int,
+    event_class: int,
     run: int,
     style: Style,
     columns: tuple[str, str] = ("value", "error"),
     label: Label | None = None,
 ) -> bh.Histogram:
-    """Against the measurement's axes in one class; with none, against centrality in that class's event shape."""
-    label, shapes = label or measurement.description.label, len(config.shapes)
-    classes = place if measurement.axes else slice(place % shapes, None, shapes)
-    values, errors = (measurement.columns[name][classes, run] for name in columns)
-    title = _title(config, measurement, label, place, style, bool(measurement.axes))
-    return with_errors(
-        bin_axes(measurement, style) or [centrality_axis(config, style)],
-        values,
-        errors,
-        title,
-        getattr(label, style),
-    )
+    """Make the histogram of a measurement against its axes, or without any against centrality.
+
+    Args:
+        config: The results' config.
+        measurement: What to show.
+        event_class: An index in `config.event_classes`. Against centrality, only its event
+            shape counts.
+        run: The run's index in the measurement's columns; 0 is all runs together.
+        style: The notation of the labels.
+        columns: The names of the columns that give the contents and the errors.
+        label: The label of the contents, if it is not the measurement's own.
+    """
+    label = label or measurement.description.label
+    classes: int | slice
+    if measurement.axes:
+        classes = event_class
+        axes = bin_axes(measurement, style)
+        where = class_label(config, event_class)
+    else:
+        shape_index = event_class % len(config.shapes)
+        classes = classes_of_shape(config, shape_index)
+        axes = [centrality_axis(config, style)]
+        where = shape_label(config, config.shapes[shape_index])
+    value_column, error_column = columns
+    values = measurement.columns[value_column][classes, run]
+    errors = measurement.columns[error_column][classes, run]
+    title = _title(measurement, label, where, style)
+    return with_errors(axes, values, errors, title, getattr(label, style))
 
 
 def range_folder(name: str, limits: Limits) -> str:
-    """As in "centrality_0_10/"; empty without such classes."""
-    return f"{name}_{'_'.join(repr(edge).removesuffix('.0') for edge in limits)}/" if limits else ""
+    """Name a class's folder, as in "centrality_0_10/". It is empty without such classes."""
+    if not limits:
+        return ""
+    low, high = (repr(edge).removesuffix(".0") for edge in limits)
+    return f"{name}_{low}_{high}/"
 
 
 def histogram_name(measurement: Measurement, with_correction: bool) -> str:
-    """The name with no suffix is the best estimate: corrected, unless the correction is off."""
-    key, description = measurement.key, measurement.description
-    is_raw_twin = with_correction and description.has_versions and not key.corrected
-    return "_".join(filter(None, [description.stem, key.axis, key.component, "raw" * is_raw_twin]))
+    """Name a histogram. It ends in "_raw" if there is a corrected one, which has the bare name."""
+    key = measurement.key
+    name = joined("_", measurement.description.stem, key.axis, key.component)
+    if with_correction and measurement.description.has_versions and not key.corrected:
+        return f"{name}_raw"
+    return name
 
 
 def result_name(measurement: Measurement) -> str:
-    """As in "V2_order4" or "kaons/v2_order2_pt"."""
+    """Name a result for the user, as in "V2_order4" or "kaons/v2_order2_pt"."""
     key = measurement.key
-    return f"{key.selection}/" * bool(key.selection and not key.name) + histogram_name(
-        measurement, False
-    )
+    name = histogram_name(measurement, with_correction=False)
+    if key.selection and not key.name:
+        return f"{key.selection}/{name}"
+    return name
 
 
 def _folder(measurement: Measurement) -> str:
     key = measurement.key
     usual = f"differential/{key.selection}" if key.selection else "integrated"
-    return (
-        f"variations/{key.variation}/" * bool(key.variation)
-        + f"{measurement.description.folder or usual}/"
-    )
+    folder = measurement.description.folder or usual
+    if key.variation:
+        return f"variations/{key.variation}/{folder}/"
+    return f"{folder}/"
+
+
+def _of_all_runs(config: Config, measurement: Measurement, event_class: int, name: str) -> Named:
+    """Yield a result, the same with its systematic errors, and its χ, as far as it has those."""
+    histogram = partial(flow_histogram, config, measurement, event_class, 0, "root")
+    label = measurement.description.label
+    yield name, histogram()
+    if "systematic" in measurement.columns:
+        with_systematic = label.followed_by("with systematic errors")
+        yield f"{name}_systematic", histogram(("value", "systematic"), with_systematic)
+    if "chi" in measurement.columns:
+        chi = label._replace(root=f"#chi from {label.root}")
+        yield f"chi{name[1:]}", histogram(("chi", "chi_error"), chi)  # V2_… becomes chi2_…
+
+
+def _run_by_run(config: Config, measurement: Measurement, event_class: int) -> bh.Histogram:
+    label = measurement.description.label
+    axes = [*bin_axes(measurement, "root"), _categories(measurement.runs, "run")]
+    values = measurement.columns["value"][event_class, 1:].T
+    errors = measurement.columns["error"][event_class, 1:].T
+    title = _title(measurement, label, class_label(config, event_class), "root")
+    return with_errors(axes, values, errors, title, label.root)
 
 
 def result_histograms(results: Results) -> Named:
-    """The contents of results/."""
+    """Yield the contents of results/, each with its path."""
     config = results.config
     for measurement in results.matching(variation=...):
-        key, folder, label = measurement.key, _folder(measurement), measurement.description.label
-        name = histogram_name(measurement, key._replace(corrected=True) in results.measurements)
-        for place, (centrality, shape) in enumerate(config.event_classes):
-            in_class = (
+        key = measurement.key
+        folder = _folder(measurement)
+        has_correction = key._replace(corrected=True) in results.measurements
+        name = histogram_name(measurement, has_correction)
+        for event_class, (centrality, shape) in enumerate(config.event_classes):
+            of_shape = folder + range_folder("shape", shape)
+            of_class = (
                 folder + range_folder("centrality", centrality) + range_folder("shape", shape)
             )
-            if measurement.axes or place < len(config.shapes):
-                path = in_class if measurement.axes else folder + range_folder("shape", shape)
-                yield path + name, flow_histogram(config, measurement, place, 0, "root")
-                if "systematic" in measurement.columns:
-                    systematic = label.followed_by("with systematic errors")
-                    yield (
-                        f"{path}{name}_systematic",
-                        flow_histogram(
-                            config,
-                            measurement,
-                            place,
-                            0,
-                            "root",
-                            ("value", "systematic"),
-                            systematic,
-                        ),
-                    )
-                if "chi" in measurement.columns:
-                    chi = label._replace(root=f"#chi from {label.root}")
-                    yield (
-                        f"{path}chi{name[1:]}",
-                        flow_histogram(
-                            config, measurement, place, 0, "root", ("chi", "chi_error"), chi
-                        ),
-                    )
+            # One histogram against centrality serves all classes of an event shape.
+            if measurement.axes or event_class < len(config.shapes):
+                path = of_class if measurement.axes else of_shape
+                for own_name, histogram in _of_all_runs(config, measurement, event_class, name):
+                    yield path + own_name, histogram
             if measurement.runs and len(measurement.axes) < 2 and not key.variation:
-                axes = [*bin_axes(measurement, "root"), _categories(measurement.runs, "run")]
-                values, errors = (
-                    measurement.columns[column][place, 1:].T for column in ("value", "error")
-                )
-                yield (
-                    f"runs/{in_class}{name}",
-                    with_errors(
-                        axes,
-                        values,
-                        errors,
-                        _title(config, measurement, label, place, "root", True),
-                        label.root,
-                    ),
-                )
+                yield f"runs/{of_class}{name}", _run_by_run(config, measurement, event_class)

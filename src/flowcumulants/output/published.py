@@ -13,7 +13,8 @@ from ..config.file import read_text
 from ..core.hints import Array
 from ..errors import FlowError
 
-_LARGEST = 2**25
+_MOST_BYTES = 2**25
+_MOST_COLUMNS = 1000  # that one cell may span, so that a damaged file cannot fill the memory
 
 Point = tuple[dict[str, Any], dict[str, Any]]
 """An x and a y, each as HEPData's YAML has them."""
@@ -32,40 +33,71 @@ class Published(NamedTuple):
 
 
 def _number(text: Any, whole: float = math.nan) -> float:
-    """NaN for "-". A percentage is one of `whole`."""
+    """Read a number, or a percentage of `whole`. Anything else, such as "-", gives NaN."""
     text = str(text).strip()
     try:
-        return float(text.removesuffix("%")) * (whole / 100 if text.endswith("%") else 1)
+        number = float(text.removesuffix("%"))
     except ValueError:
         return math.nan
+    if text.endswith("%"):
+        return number * (whole / 100)
+    return number
 
 
 def number_range(text: str) -> tuple[float, float] | None:
-    """From "10-20", "10 TO 20%" and the like."""
+    """Read a range such as "10-20" or "10 TO 20%". Returns None for any other text."""
     match = re.fullmatch(r"\s*(-?[\d.]+)\s*%?\s*(?:-+|–|to|TO)\s*(-?[\d.]+)\D*", text)
-    return match and (_number(match[1]), _number(match[2]))
+    if not match:
+        return None
+    return _number(match[1]), _number(match[2])
+
+
+def _edges(x: dict[str, Any]) -> tuple[float, float]:
+    """Return a point's bin. A point that has none gets two equal edges."""
+    if "low" in x:
+        return _number(x["low"]), _number(x["high"])
+    centre = _number(x["value"])
+    return number_range(str(x["value"])) or (centre, centre)
+
+
+def _errors(y: dict[str, Any], value: float) -> tuple[float, float]:
+    """Add up a point's statistical errors in quadrature, and its systematic ones.
+
+    An asymmetric error counts with its larger side. One that is not labelled as systematic counts
+    as statistical.
+    """
+    statistical = 0.0
+    systematic = 0.0
+    for error in y.get("errors", []):
+        sides = error["asymerror"].values() if "asymerror" in error else [error["symerror"]]
+        size = np.nan_to_num([abs(_number(side, value)) for side in sides]).max()
+        if "sys" in str(error.get("label", "")).lower():
+            systematic += size**2
+        else:
+            statistical += size**2
+    return math.sqrt(statistical), math.sqrt(systematic)
 
 
 def _column(name: str, x_name: str, qualifiers: dict[str, Any], points: list[Point]) -> Published:
-    """An asymmetric error counts with its larger side. One that is not labelled systematic counts as statistical."""
+    """Make a column of those points that are numbers."""
     rows = []
     for x, y in points:
-        edges = (
-            (_number(x["low"]), _number(x["high"])) if "low" in x else number_range(str(x["value"]))
-        )
-        value, squares = _number(y["value"]), [0.0, 0.0]
-        for error in y.get("errors", []):
-            sides = error["asymerror"].values() if "asymerror" in error else [error["symerror"]]
-            size = np.nan_to_num([abs(_number(side, value)) for side in sides]).max()
-            squares["sys" in str(error.get("label", "")).lower()] += size**2
-        rows.append((*(edges or (_number(x["value"]),) * 2), value, *np.sqrt(squares)))
+        value = _number(y["value"])
+        rows.append((*_edges(x), value, *_errors(y, value)))
     table = np.reshape(rows, (-1, 5))
     table = table[np.isfinite(table).all(axis=1)]
-    texts = {str(key).upper(): str(value) for key, value in qualifiers.items()}
-    return Published(str(name), str(x_name), texts, table[:, :2], *table[:, 2:].T)
+    return Published(
+        str(name),
+        str(x_name),
+        qualifiers={str(key).upper(): str(text) for key, text in qualifiers.items()},
+        edges=table[:, :2],
+        values=table[:, 2],
+        errors=table[:, 3],
+        systematic=table[:, 4],
+    )
 
 
-def _one_axis(count: int) -> None:
+def _require_one_axis(count: int) -> None:
     if count != 1:
         raise FlowError(
             f"it has {count} independent variables, and only a table with one can be drawn."
@@ -73,62 +105,76 @@ def _one_axis(count: int) -> None:
 
 
 def _from_yaml(table: dict[str, Any]) -> Iterator[Published]:
-    _one_axis(len(table["independent_variables"]))
+    _require_one_axis(len(table["independent_variables"]))
     (x,) = table["independent_variables"]
     for y in table["dependent_variables"]:
-        qualifiers = {each["name"]: each["value"] for each in y.get("qualifiers", [])}
-        yield _column(
-            y["header"]["name"],
-            x["header"]["name"],
-            qualifiers,
-            list(zip(x["values"], y["values"], strict=True)),
-        )
+        qualifiers = {line["name"]: line["value"] for line in y.get("qualifiers", [])}
+        points = list(zip(x["values"], y["values"], strict=True))
+        yield _column(y["header"]["name"], x["header"]["name"], qualifiers, points)
+
+
+def _for_each_column(cells: list[dict[str, Any]], key: str) -> list[Any]:
+    """Repeat each cell's `key` for all the columns that the cell spans."""
+    values = []
+    for cell in cells:
+        span = min(int(cell.get("colspan", 1)), _MOST_COLUMNS)
+        values += [cell[key]] * span
+    return values
 
 
 def _from_json(table: dict[str, Any]) -> Iterator[Published]:
-    _one_axis(len(table["values"][0]["x"]))
+    _require_one_axis(len(table["values"][0]["x"]))
+    x_name, *names = _for_each_column(table["headers"], "name")
+    qualifiers = {}
+    for key, cells in table.get("qualifiers", {}).items():
+        qualifiers[key] = _for_each_column(cells, "value")
+    for index, name in enumerate(names):
+        own = {key: values[index] for key, values in qualifiers.items() if index < len(values)}
+        points = [(row["x"][0], row["y"][index]) for row in table["values"]]
+        yield _column(name, x_name, own, points)
 
-    def spread(cells: list[dict[str, Any]], key: str) -> list[Any]:
-        return [cell[key] for cell in cells for _ in range(min(int(cell.get("colspan", 1)), 1000))]
 
-    x_name, *names = spread(table["headers"], "name")
-    qualifiers = {key: spread(cells, "value") for key, cells in table.get("qualifiers", {}).items()}
-    for place, name in enumerate(names):
-        own = {key: values[place] for key, values in qualifiers.items() if place < len(values)}
-        yield _column(
-            name, x_name, own, [(row["x"][0], row["y"][place]) for row in table["values"]]
-        )
+def _csv_sections(text: str) -> Iterator[tuple[dict[str, str], list[list[str]]]]:
+    """Yield each column's qualifiers, which follow "#:", and its lines of cells."""
+    qualifiers: dict[str, str] = {}
+    lines: list[list[str]] = []
+    for cells in csv.reader(text.splitlines()):
+        if cells and not cells[0].startswith("#"):
+            lines.append(cells)
+            continue
+        if lines:
+            yield qualifiers, lines
+            qualifiers = {}
+            lines = []
+        if cells:
+            name = re.sub(r"^#:\s*|\s*\[.*\]$", "", cells[0])  # without the mark and the unit
+            qualifiers[name] = cells[-1]
+    if lines:
+        yield qualifiers, lines
 
 
 def _from_csv(text: str) -> Iterator[Published]:
-    """Each column is a block: qualifiers after "#:", a header, and rows."""
-    blocks: list[tuple[dict[str, str], list[list[str]]]] = [({}, [])]
-    for row in csv.reader(text.splitlines()):
-        if (not row or row[0].startswith("#")) and blocks[-1][1]:
-            blocks.append(({}, []))
-        if row and row[0].startswith("#"):
-            blocks[-1][0][re.sub(r"^#:\s*|\s*\[.*\]$", "", row[0])] = row[-1]
-        elif row:
-            blocks[-1][1].append(row)
-    for qualifiers, (header, *rows) in (block for block in blocks if block[1]):
-        first = next(
-            (place for place, name in enumerate(header) if name.endswith(" +")), len(header)
-        )
+    """A line holds x, perhaps its two edges, y, and then a plus and a minus for each error."""
+    for qualifiers, (header, *rows) in _csv_sections(text):
+        pluses = [index for index, name in enumerate(header) if name.endswith(" +")]
+        first_error = pluses[0] if pluses else len(header)
+        y_index = first_error - 1
         has_bins = header[1].endswith(" LOW")
-        _one_axis(first - 1 - 2 * sum(name.endswith(" LOW") for name in header))
+        binned_axes = sum(name.endswith(" LOW") for name in header)
+        _require_one_axis(y_index - 2 * binned_axes)
         points = []
         for row in rows:
-            sides = zip(header[first::2], row[first::2], row[first + 1 :: 2], strict=False)
-            errors = [
-                {"label": label, "asymerror": {"plus": plus, "minus": minus}}
-                for label, plus, minus in sides
-            ]
+            errors = []
+            for index in range(first_error, min(len(header), len(row) - 1), 2):
+                sides = {"plus": row[index], "minus": row[index + 1]}
+                errors.append({"label": header[index], "asymerror": sides})
             x = {"low": row[1], "high": row[2]} if has_bins else {"value": row[0]}
-            points.append((x, {"value": row[first - 1], "errors": errors}))
-        yield _column(header[first - 1], header[0], qualifiers, points)
+            points.append((x, {"value": row[y_index], "errors": errors}))
+        yield _column(header[y_index], header[0], qualifiers, points)
 
 
 def _columns(text: str) -> Iterator[Published]:
+    """Tell the format from the text, and read its columns."""
     import yaml
 
     if text.lstrip().startswith("{"):
@@ -138,7 +184,7 @@ def _columns(text: str) -> Iterator[Published]:
         return _from_csv(text)
     try:
         tables = [
-            each for each in yaml.safe_load_all(text) if each and "dependent_variables" in each
+            part for part in yaml.safe_load_all(text) if part and "dependent_variables" in part
         ]
     except yaml.YAMLError as error:
         raise ValueError(error) from None
@@ -146,7 +192,8 @@ def _columns(text: str) -> Iterator[Published]:
 
 
 def read_published(path: str) -> list[Published]:
-    text = read_text(path, _LARGEST)
+    """Read the columns of a table from HEPData. Those with no numbers are left out."""
+    text = read_text(path, _MOST_BYTES)
     try:
         found = [column for column in _columns(text) if len(column.values)]
     except FlowError as error:
@@ -155,6 +202,7 @@ def read_published(path: str) -> list[Published]:
         found = []
     if not found:
         raise FlowError(
-            f"{path} is neither our ROOT file, nor a table of numbers from HEPData as YAML, JSON or CSV."
+            f"{path} is neither our ROOT file, nor a table of numbers from HEPData as YAML, JSON "
+            "or CSV."
         )
     return found

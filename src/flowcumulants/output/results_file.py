@@ -22,21 +22,28 @@ def _by_folder(item: tuple[str, Any]) -> str:
 
 
 def write_results(results: Results, path: Path) -> None:
+    """Write the histograms, the sums, the config and the report. docs/output.md has the layout."""
     with root_writer.create(path) as file:
         root_writer.put(file, "results", sorted(result_histograms(results), key=_by_folder))
         root_writer.put(file, "acceptance", acceptance_histograms(results))
         format2.put(file, results.sums.contents)
-        strings = {
+        texts = {
             "config": results.config.to_toml(),
             "version": __version__,
             "format_version": str(FORMAT_VERSION),
+            "report": json.dumps(report(results)),
         }
-        file.update(strings | {"report": json.dumps(report(results))})
+        file.update(texts)
 
 
 def read_report(path: str) -> dict[str, Any]:
-    """What a results file knows beyond its sums. After hadd, no single report applies."""
+    """Read what a results file knows beyond its sums. After hadd, no single report applies."""
     with naming(path), RootFile(path) as file, reading("the report"):
-        jobs = file.top[JOBS_TREE].num_entries if JOBS_TREE in file.top else 0
-        jobs += len(file.top["sums/jobs"].keys()) if "sums/jobs" in file.top else 0
-        return json.loads(str(file.top["report"])) if jobs == 1 and "report" in file.top else {}
+        jobs = 0
+        if JOBS_TREE in file.top:
+            jobs += file.top[JOBS_TREE].num_entries
+        if "sums/jobs" in file.top:  # format 1
+            jobs += len(file.top["sums/jobs"].keys())
+        if jobs != 1 or "report" not in file.top:
+            return {}
+        return json.loads(str(file.top["report"]))

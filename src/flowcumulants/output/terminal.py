@@ -18,117 +18,139 @@ from ..results.measurement import Measurement
 from . import blocks
 from .blocks import NOT_ESTABLISHED, TextBlock
 
+CUMULANTS = ("c", "d", "V_power")
+"""The quantities that lie behind the flow, and that are shown only on request."""
+
 _MOST_BINS_IN_A_SUMMARY = 45
 _MOST_OBSERVABLES_BY_CLASS = 6
 _LEFT_ALIGNED = ("left out", "verdict", "branches", "formula", "weight w")
 
 
 class Page(NamedTuple):
+    """Tables, and the sentences that follow them."""
+
     blocks: list[TextBlock]
     remarks: list[tuple[str, str]]  # such as ("Warning", "…")
 
 
-def usual(results: Results, **where: object) -> list[Measurement]:
-    """The best estimates of what users quote: flow and observables, without the cumulants behind them."""
-    return [
-        each for each in results.best(**where) if each.key.quantity not in ("c", "d", "V_power")
-    ]
+def usual(results: Results) -> list[Measurement]:
+    """Return the best estimates of what users quote: flow and observables, without cumulants."""
+    return [one for one in results.best() if one.key.quantity not in CUMULANTS]
 
 
 def in_detail(
-    results: Results, measurements: list[Measurement], place: int, run: int = 0
+    results: Results, measurements: list[Measurement], event_class: int, run: int = 0
 ) -> Iterator[TextBlock]:
-    if flows := [each for each in measurements if each.key.quantity == "V"]:
-        yield blocks.integrated_flow(results, place, flows, run)
-    if singles := [each for each in measurements if not each.axes and each.key.quantity != "V"]:
-        yield blocks.single_values(results, place, singles, run)
-    yield from blocks.in_bins(results, place, [each for each in measurements if each.axes], run)
+    """Yield the tables of these measurements in one class."""
+    flows = [one for one in measurements if one.key.quantity == "V"]
+    singles = [one for one in measurements if not one.axes and one.key.quantity != "V"]
+    binned = [one for one in measurements if one.axes]
+    if flows:
+        yield blocks.integrated_flow(results, event_class, flows, run)
+    if singles:
+        yield blocks.single_values(results, event_class, singles, run)
+    yield from blocks.in_bins(results, event_class, binned, run)
 
 
 def _once_for_each_kind(notes: Iterable[Note]) -> Iterator[tuple[Note, int]]:
-    """The worst of a kind, with the classes of all of them; and the number of the others."""
+    """Yield the first note of each kind, with the classes of all, and the number of the others."""
     by_kind: dict[object, list[Note]] = {}
     for note in notes:
         is_free_text = note.kind in (choices.TEXT, choices.WARNING_TEXT)
         by_kind.setdefault(note.sentence if is_free_text else note.kind, []).append(note)
-    for every in by_kind.values():
-        classes = (
-            list(dict.fromkeys(label for note in every for label in note.classes))
-            if every[0].classes
-            else []
-        )
-        yield replace(every[0], classes=classes), len(every) - 1
+    for worst, *others in by_kind.values():
+        classes = list(worst.classes)
+        if classes:
+            for note in others:
+                classes += note.classes
+        yield replace(worst, classes=list(dict.fromkeys(classes))), len(others)
+
+
+def _has_marked_value(block: TextBlock) -> bool:
+    return any(text.endswith(NOT_ESTABLISHED) for row in block.rows for text in row)
 
 
 def remarks_of(
     results: Results, shown: Sequence[TextBlock], briefly: bool
 ) -> list[tuple[str, str]]:
-    """The warnings come last, where they are seen, and among them the worst first."""
-    found = (
-        _once_for_each_kind(results.remarks) if briefly else ((note, 0) for note in results.remarks)
-    )
-    texts = [
-        (note.is_warning, note.text + f" (And {others} more of this kind.)" * bool(others))
-        for note, others in found
-    ]
-    remarks = [("Note", text) for is_warning, text in texts if not is_warning]
-    if any(text.endswith(NOT_ESTABLISHED) for block in shown for row in block.rows for text in row):
-        remarks.insert(
-            0,
-            (
-                NOT_ESTABLISHED,
-                "not established: a root or a divisor is within three errors of zero.",
-            ),
-        )
+    """List the sentences that follow the tables `shown`. With `briefly`, each kind comes once.
+
+    The warnings come last, where they are seen, and among them the worst first.
+    """
+    remarks = []
+    if any(map(_has_marked_value, shown)):
+        meaning = "not established: a root or a divisor is within three errors of zero."
+        remarks.append((NOT_ESTABLISHED, meaning))
+    notes = [(note, 0) for note in results.remarks]
+    if briefly:
+        notes = list(_once_for_each_kind(results.remarks))
+    warnings = []
+    for note, others in notes:
+        text = note.text
+        if others:
+            text += f" (And {others} more of this kind.)"
+        if note.is_warning:
+            warnings.append(("Warning", text))
+        else:
+            remarks.append(("Note", text))
     remarks += [("Skipped", why) for why in results.skipped_files.values()]
-    return remarks + [("Warning", text) for is_warning, text in texts if is_warning]
+    return remarks + warnings
+
+
+def _spectra_to_summarise(results: Results, measurements: list[Measurement]) -> list[Measurement]:
+    """Pick the results against one axis. If they have many bins, only mass fits' signals stay."""
+    if results.checks:
+        return []
+    spectra = [one for one in measurements if len(one.axes) == 1]
+    axes = {spectrum.axes[0] for spectrum in spectra}
+    if sum(len(axis.edges) - 1 for axis in axes) > _MOST_BINS_IN_A_SUMMARY:
+        return [spectrum for spectrum in spectra if spectrum.key.component == "signal"]
+    return spectra
 
 
 def summary(results: Results) -> Page:
-    config, every = results.config, usual(results)
-    classes, singles = range(len(config.event_classes)), [each for each in every if not each.axes]
-    if len(classes) == 1:
-        spectra = [each for each in every if len(each.axes) == 1 and not results.checks]
-        too_many = (
-            sum(len(axis.edges) - 1 for axis in {each.axes[0] for each in spectra})
-            > _MOST_BINS_IN_A_SUMMARY
-        )
-        printed = singles + (
-            [each for each in spectra if each.key.component == "signal"] if too_many else spectra
-        )
-        found = list(in_detail(results, printed, 0))
-    else:
-        flows = [each for each in singles if each.key.quantity == "V"]
-        others = [each for each in singles if each.key.quantity == "observable"][
-            :_MOST_OBSERVABLES_BY_CLASS
-        ]
-        printed = flows + others
-        found = [
-            *blocks.by_class(results, "Integrated flow", flows),
-            *blocks.by_class(results, "Observables", others),
-        ]
-    found += blocks.sources(results, [each for each in printed if not each.axes], classes)
-    found += [blocks.passes(results)] if results.passes else []
-    found += blocks.checks(results)
+    """Make the page that a run prints: all of a single class, or a row for each of several."""
+    measurements = usual(results)
+    classes = range(len(results.config.event_classes))
+    singles = [one for one in measurements if not one.axes]
     counts = results.account
-    found.append(
-        blocks.account(
-            counts if len(classes) == 1 else counts | {"selections": {}, "subevents": {}}
+    if len(classes) == 1:
+        printed = singles + _spectra_to_summarise(results, measurements)
+        tables = list(in_detail(results, printed, 0))
+    else:
+        flows = [one for one in singles if one.key.quantity == "V"]
+        observables = [one for one in singles if one.key.quantity == "observable"]
+        observables = observables[:_MOST_OBSERVABLES_BY_CLASS]
+        printed = flows + observables
+        tables = list(blocks.by_class(results, "Integrated flow", flows))
+        tables += blocks.by_class(results, "Observables", observables)
+        counts = counts | {"selections": {}, "subevents": {}}
+
+    tables += blocks.sources(results, [one for one in printed if not one.axes], classes)
+    if results.passes:
+        tables.append(blocks.passes(results))
+    tables += blocks.checks(results)
+    tables.append(blocks.account(counts))
+    remarks = remarks_of(results, tables, briefly=True)
+    if len(printed) < len(measurements) and not results.checks:
+        pointer = (
+            "This is a summary. `flowcumulants show FILE` prints the rest, which is also in the "
+            "rows and files."
         )
-    )
-    remarks = remarks_of(results, found, briefly=True)
-    if len(printed) < len(every) and not results.checks:
-        remarks.insert(
-            0,
-            (
-                "Note",
-                "This is a summary. `flowcumulants show FILE` prints the rest, which is also in the rows and files.",
-            ),
-        )
-    return Page(found, remarks)
+        remarks.insert(0, ("Note", pointer))
+    return Page(tables, remarks)
+
+
+def _styled(text: str) -> Text:
+    if text == "undefined" or text.endswith(NOT_ESTABLISHED):
+        return Text(text, style="dim")
+    if text == "fail":
+        return Text(text, style="bold red")
+    return Text(text)
 
 
 def print_block(console: Console, block: TextBlock) -> None:
+    """Print a table under its title."""
     table = Table(
         box=box.SIMPLE_HEAD,
         show_edge=False,
@@ -136,52 +158,46 @@ def print_block(console: Console, block: TextBlock) -> None:
         collapse_padding=True,
         padding=(0, 1, 0, 0),
     )
-    for place, heading in enumerate(block.header):
-        table.add_column(
-            Text(heading),
-            justify="left" if not place or heading in _LEFT_ALIGNED else "right",
-            overflow="fold",
-        )
+    for column, heading in enumerate(block.header):
+        is_words = column == 0 or heading in _LEFT_ALIGNED
+        table.add_column(Text(heading), justify="left" if is_words else "right", overflow="fold")
     for row in block.rows:
-        styles = (
-            "dim"
-            if text == "undefined" or text.endswith(NOT_ESTABLISHED)
-            else "bold red" * (text == "fail")
-            for text in row
-        )
-        table.add_row(*(Text(text, style=style) for text, style in zip(row, styles, strict=True)))
+        table.add_row(*map(_styled, row))
     console.print(Text(block.title, style="bold"), table, "", sep="\n")
 
 
 def print_page(console: Console, page: Page) -> None:
+    """Print the tables, and then the remarks."""
     for block in page.blocks:
         print_block(console, block)
     for kind, text in page.remarks:
-        console.print(
-            Text.assemble(
-                (f"{kind}: ", "bold yellow" if kind in ("Warning", "Skipped") else "bold"), text
-            ),
-            soft_wrap=True,
-        )
+        style = "bold yellow" if kind in ("Warning", "Skipped") else "bold"
+        console.print(Text.assemble((f"{kind}: ", style), text), soft_wrap=True)
 
 
 def as_text(results: Results) -> str:
+    """Return the summary as plain text."""
     text = io.StringIO()
-    print_page(
-        Console(file=text, width=130, color_system=None, force_jupyter=False), summary(results)
-    )
-    return "\n".join(line.rstrip() for line in text.getvalue().rstrip().splitlines())
+    console = Console(file=text, width=130, color_system=None, force_jupyter=False)
+    print_page(console, summary(results))
+    lines = text.getvalue().rstrip().splitlines()
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    inner = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
+    return f"<tr>{inner}</tr>"
 
 
 def as_html(results: Results) -> str:
-    def row(tag: str, cells: list[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
+    """Return the summary for a notebook."""
     page = summary(results)
-    parts = [
-        f"<h4>{html.escape(title)}</h4><table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"
-        for title, header, rows in page.blocks
-    ]
-    return "".join(
-        parts + [f"<p><b>{kind}:</b> {html.escape(text)}</p>" for kind, text in page.remarks]
-    )
+    parts = []
+    for block in page.blocks:
+        parts.append(f"<h4>{html.escape(block.title)}</h4><table>")
+        parts.append(_html_row("th", block.header))
+        parts += [_html_row("td", row) for row in block.rows]
+        parts.append("</table>")
+    for kind, text in page.remarks:
+        parts.append(f"<p><b>{kind}:</b> {html.escape(text)}</p>")
+    return "".join(parts)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from itertools import chain
 
 from ...errors import FlowError
 from ...files.atomic import Path, atomic
@@ -14,14 +15,33 @@ try:
     from matplotlib.figure import Figure
 
     from . import detector, diagnostics, flow, overlay
-    from .canvas import style_named
+    from .canvas import Pages, style_named
 except ModuleNotFoundError as error:
     raise FlowError(
         f"plots need {error.name}: install flowcumulants with the extra [plot]."
     ) from None
 
 
+def _by_distinct_names(pages: Pages) -> dict[str, Figure]:
+    """Collect figures by name. A name that is taken gets ".2", ".3" and so on.
+
+    Names become those of files, so two that differ only in case count as the same.
+    """
+    named = {}
+    taken = set()
+    for wanted, figure in pages:
+        name = wanted
+        number = 1
+        while name.lower() in taken:
+            number += 1
+            name = f"{wanted}.{number}"
+        taken.add(name.lower())
+        named[name] = figure
+    return named
+
+
 def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
+    """Draw all pages of the results, by name."""
     makers = (
         flow.integrated,
         flow.differential,
@@ -36,27 +56,29 @@ def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
         diagnostics.checks,
     )
     with matplotlib.rc_context(style_named(style)):
-        return {name: figure for make in makers for name, figure in make(results)}
+        return _by_distinct_names(chain.from_iterable(make(results) for make in makers))
 
 
 def compared(
-    every: dict[str, Results],
+    results_by_path: dict[str, Results],
     tables: dict[str, list[Published]],
     wanted: str | None,
     style: str | None,
     say: Callable[[str], None],
 ) -> dict[str, Figure]:
+    """Draw several results and tables on top of each other. `overlay.overlays` has the details."""
     with matplotlib.rc_context(style_named(style)):
-        pages = dict(overlay.overlays(every, tables, wanted, say))
+        pages = _by_distinct_names(overlay.overlays(results_by_path, tables, wanted, say))
     if not pages:
         raise FlowError(
-            f"the files do not share a result {wanted!r}. Leave out --result to see all that they share."
+            f"the files do not share a result {wanted!r}. Leave out --result to see all that they "
+            "share."
         )
     return pages
 
 
 def save(pages: dict[str, Figure], path: Path, style: str | None = None) -> list[str]:
-    """Returns the names of the files written."""
+    """Write the pages as one PDF, or as a PNG for each. Returns the names of the files."""
     stem, suffix = os.path.splitext(os.fspath(path))
     if suffix.lower() not in (".pdf", ".png"):
         raise FlowError(f"cannot write plots to {path}: the name must end in .pdf or .png.")

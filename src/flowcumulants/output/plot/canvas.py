@@ -1,6 +1,7 @@
 """What all pages share: the style, and panels."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,17 +13,25 @@ from matplotlib.figure import Figure
 from ...core.hints import Array
 from ...errors import FlowError, listing, suggest
 from ...results import Results
-from ...results.labels import Label, class_label
+from ...results.labels import Label, axis_label, class_label, shape_label
+from ...results.measurement import Measurement
 
 Pages = Iterator[tuple[str, Figure]]
+"""Figures, each with its name."""
 
-_SIZES = {  # mplhep's styles are for one large panel, so ours take these
-    **dict.fromkeys(("axes.labelsize", "figure.titlesize"), 16),
-    **dict.fromkeys(
-        ("font.size", "axes.titlesize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 13
-    ),
-    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 7),
-    **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.5),
+# mplhep's styles are for one large panel. These sizes suit a page of several.
+_SIZES = {
+    "axes.labelsize": 16,
+    "figure.titlesize": 16,
+    "font.size": 13,
+    "axes.titlesize": 13,
+    "xtick.labelsize": 13,
+    "ytick.labelsize": 13,
+    "legend.fontsize": 13,
+    "xtick.major.size": 7,
+    "ytick.major.size": 7,
+    "xtick.minor.size": 3.5,
+    "ytick.minor.size": 3.5,
     "axes.formatter.limits": (-3, 5),
     "text.usetex": False,  # users' words must never reach LaTeX
 }
@@ -38,93 +47,112 @@ _OWN_LOOK = {
 
 
 def style_named(name: str | None) -> Any:
-    """Our own look, or one of mplhep's experiment styles."""
+    """Return Matplotlib's settings for one of mplhep's experiment styles, or for our own look."""
     if name is None:
         return {**mplhep.style.ROOT, **_OWN_LOOK, **_SIZES}
-    styles = {
-        key.lower(): key
-        for key, value in vars(mplhep.style).items()
-        if isinstance(value, dict) and key[0].isupper() and "Tex" not in key
-    }
+    styles = {}
+    for key, value in vars(mplhep.style).items():
+        if isinstance(value, dict) and key[0].isupper() and "Tex" not in key:
+            styles[key.lower()] = key
     if name.lower() not in styles:
+        known = styles.values()
         raise FlowError(
-            f"mplhep has no style {name!r}.{suggest(name, styles.values())} It has {listing(styles.values(), 30)}."
+            f"mplhep has no style {name!r}.{suggest(name, known)} It has {listing(known, 30)}."
         )
-    logging.getLogger("matplotlib.font_manager").setLevel(
-        logging.ERROR
-    )  # the styles list fonts that few have
-    style = dict(getattr(mplhep.style, styles[name.lower()]))
-    family = style.get("font.family", "sans-serif")
-    return (
-        style
-        | _SIZES
-        | {
-            "font.family": [*([family] if isinstance(family, str) else family), "DejaVu Sans"],
-            "figure.autolayout": False,
-        }
-    )
+    # The styles list fonts that few machines have, and each would give a warning.
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+    style = getattr(mplhep.style, styles[name.lower()]) | _SIZES
+    fonts = style.get("font.family", "sans-serif")
+    if isinstance(fonts, str):
+        fonts = [fonts]
+    style["font.family"] = [*fonts, "DejaVu Sans"]
+    style["figure.autolayout"] = False
+    return style
 
 
 def plain(text: str) -> str:
+    """Escape a user's words, so that Matplotlib does not read them as mathematics."""
     return Label.plain(text).math
 
 
 def _layout(panels: int) -> tuple[int, int]:
-    columns = panels if panels <= 3 else 2 if panels == 4 else 3 if panels <= 9 else 4
-    return -(-panels // columns), columns
+    """Return the numbers of rows and columns for so many panels."""
+    if panels <= 3:
+        columns = panels
+    elif panels == 4:
+        columns = 2
+    elif panels <= 9:
+        columns = 3
+    else:
+        columns = 4
+    return math.ceil(panels / columns), columns
 
 
 def page(title: str, panels: int = 1, share: bool = False) -> tuple[Figure, list[Axes]]:
+    """Make a page of empty panels. With `share`, they have one y axis."""
     rows, columns = _layout(panels)
-    figure = Figure(
-        (7.5, 5.5) if panels == 1 else (4.8 * columns, 3.9 * rows + 0.4), layout="constrained"
-    )
+    inches = (7.5, 5.5) if panels == 1 else (4.8 * columns, 3.9 * rows + 0.4)
+    figure = Figure(inches, layout="constrained")
     figure.suptitle(plain(title), wrap=True)
     axes = [figure.add_subplot(rows, columns, 1)]
-    axes += [
-        figure.add_subplot(rows, columns, i + 1, sharey=axes[0] if share else None)
-        for i in range(1, panels)
-    ]
+    shared = axes[0] if share else None
+    for number in range(2, panels + 1):
+        axes.append(figure.add_subplot(rows, columns, number, sharey=shared))
     return figure, axes
 
 
 def page_of_pairs(
     title: str, titles: Sequence[str], heights: tuple[int, int] = (3, 1)
 ) -> tuple[Figure, list[tuple[Axes, Axes]]]:
-    """Panels that each have a second one below, on the same x axis."""
+    """Make a page whose panels each have a second one below, on the same x axis."""
     rows, columns = _layout(len(titles))
-    figure = Figure(
-        (7.5, 7) if len(titles) == 1 else (4.8 * columns, 5.2 * rows + 0.4), layout="constrained"
-    )
+    inches = (7.5, 7) if len(titles) == 1 else (4.8 * columns, 5.2 * rows + 0.4)
+    figure = Figure(inches, layout="constrained")
     figure.suptitle(plain(title), wrap=True)
-    grid, pairs = figure.add_gridspec(2 * rows, columns, height_ratios=heights * rows), []
-    for place, text in enumerate(titles):
-        row, column = divmod(place, columns)
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=heights * rows)
+    pairs = []
+    for index, text in enumerate(titles):
+        row, column = divmod(index, columns)
         upper = figure.add_subplot(grid[2 * row, column])
         upper.set_title(plain(text))
         upper.tick_params(labelbottom=False)
-        pairs.append((upper, figure.add_subplot(grid[2 * row + 1, column], sharex=upper)))
+        lower = figure.add_subplot(grid[2 * row + 1, column], sharex=upper)
+        pairs.append((upper, lower))
     return figure, pairs
 
 
 def class_titles(results: Results) -> list[str]:
+    """Return the title of each class's panel. All events together need none."""
     config = results.config
-    return [
-        class_label(config, place) * any(limits)
-        for place, limits in enumerate(config.event_classes)
-    ]
-
-
-def class_panels(results: Results, title: str, share: bool = True) -> tuple[Figure, list[Axes]]:
-    """A page with a panel for each class."""
-    figure, panels = page(title, len(results.config.event_classes), share)
-    for axes, text in zip(panels, class_titles(results), strict=True):
-        axes.set_title(plain(text))
-    return figure, panels
+    if not config.events.centrality and not config.events.shape:
+        return [""]
+    return [class_label(config, index) for index in range(len(config.event_classes))]
 
 
 def state(results: Results) -> str:
     return "corrected for acceptance" if results.config.acceptance.correct else "raw"
+
+
+def panel_titles(results: Results, measurement: Measurement) -> list[str]:
+    """Return a title for each class, or for a measurement without axes for each event shape."""
+    if measurement.axes:
+        return class_titles(results)
+    return [shape_label(results.config, shape) for shape in results.config.shapes]
+
+
+def x_label(results: Results, measurement: Measurement) -> str:
+    """Return the label of a measurement's axis, or without one that of the centrality."""
+    if measurement.axes:
+        return measurement.axes[0].label.math
+    return axis_label(results.config, "centrality").math
+
+
+def titled_panels(title: str, titles: list[str], share: bool = True) -> tuple[Figure, list[Axes]]:
+    """Make a page with a panel for each of `titles`."""
+    figure, panels = page(title, len(titles), share)
+    for axes, text in zip(panels, titles, strict=True):
+        axes.set_title(plain(text))
+    return figure, panels
 
 
 def colour_map(
@@ -135,7 +163,10 @@ def colour_map(
     limits: tuple[float, float | None],
     colours: str = "viridis",
 ) -> None:
-    """Undefined cells are grey."""
+    """Draw `values` (x, y) as colours between `limits`. Undefined cells are grey.
+
+    `edges` are those of x and y, and `labels` those of x, y and the colours.
+    """
     axes.set_facecolor("0.8")
     cells = np.ma.masked_invalid(values).T
     mesh = axes.pcolormesh(

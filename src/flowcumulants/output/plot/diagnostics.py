@@ -1,125 +1,133 @@
-"""Pages on stability: run by run, variations, fits and calibrations, and the consistency checks."""
+"""Pages on stability: run by run, variations, fits and calibrations, and the checks."""
+
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ...results import Results
-from ...results.labels import axis_label, class_label, shape_label
+from ...results.labels import class_label, joined
 from ...results.measurement import Measurement
-from ..blocks import heading
-from ..histograms import histogram_name
-from .canvas import Pages, class_panels, page, page_of_pairs, plain, state
-from .flow import family_label, flows_by_harmonic, spectra_by_order
+from ...results.sketch import Layer
+from ..blocks import heading, in_batches
+from ..histograms import classes_of_shape, histogram_name
+from .canvas import (
+    Pages,
+    class_titles,
+    page,
+    page_of_pairs,
+    panel_titles,
+    plain,
+    state,
+    titled_panels,
+    x_label,
+)
+from .flow import family_label, flows_by_harmonic, series_by_panel, spectra_by_order
 from .points import COLOURS, Series, draw, series
 
 _VERDICT_COLOURS = {"pass": COLOURS[2], "fail": COLOURS[1], "undecided": COLOURS[5]}
 _CHECKS_ON_A_PAGE = 24
 _VARIATIONS_IN_A_PANEL = 6
-_REACH = 3.0
+_REACH = 3.0  # of the checks' axis, in units of the allowed difference
+
+
+def _draw_bands(axes: Axes, orders: list[Measurement], event_class: int) -> None:
+    """Draw the value of all runs together, with its error, for each order."""
+    for order, colour in zip(orders, COLOURS, strict=False):
+        value = order.columns["value"][event_class, 0]
+        error = order.columns["error"][event_class, 0]
+        if order.columns["established"][event_class, 0] and np.isfinite(value + error):
+            axes.axhspan(value - error, value + error, color=colour, alpha=0.15, linewidth=0)
+
+
+def _run_by_run(flow: Measurement, event_class: int) -> Series:
+    points = series(flow, flow.description.symbol.math, (event_class, slice(1, None)))
+    return points._replace(systematic=None)
 
 
 def runs(results: Results) -> Pages:
-    for every in flows_by_harmonic(results) if results.runs else ():
-        figure, panels = class_panels(
-            results, f"Run by run, {state(results)} (bands: all runs)", share=False
-        )
-        by_panel = [
-            [
-                series(each, each.description.symbol.math, (place, slice(1, None)))._replace(
-                    systematic=None
-                )
-                for each in every
-            ]
-            for place in range(len(panels))
-        ]
-        draw(
-            panels,
-            by_panel,
-            ("run", family_label(every[0])),
-            [str(run) for run in results.runs],
-            baseline=None,
-            share=False,
-        )
-        for place, axes in enumerate(panels):
-            for each, colour in zip(every, COLOURS, strict=False):
-                value, error, established = (
-                    each.columns[name][place, 0] for name in ("value", "error", "established")
-                )
-                if established and np.isfinite(value + error):
-                    axes.axhspan(
-                        value - error, value + error, color=colour, alpha=0.15, linewidth=0
-                    )
-        yield f"runs.V{every[0].key.harmonic}", figure
+    """Draw each harmonic's integrated flow against the run."""
+    if not results.runs:
+        return
+    title = f"Run by run, {state(results)} (bands: all runs)"
+    names = [str(run) for run in results.runs]
+    for orders in flows_by_harmonic(results):
+        figure, panels = titled_panels(title, class_titles(results), share=False)
+        by_panel = []
+        for event_class in range(len(panels)):
+            by_panel.append([_run_by_run(order, event_class) for order in orders])
+        draw(panels, by_panel, ("run", family_label(orders[0])), names, baseline=None, share=False)
+        for event_class, axes in enumerate(panels):
+            _draw_bands(axes, orders, event_class)
+        yield f"runs.V{orders[0].key.harmonic}", figure
 
 
-def _over_nominal(results: Results, nominal: Measurement, name: str, place: int) -> Series:
-    """With the error of the difference, since both come from the same events."""
-    config, varied = results.config, results.measurements[nominal.key._replace(variation=name)]
-    index = (place, 0) if nominal.axes else (slice(place, None, len(config.shapes)), 0)
-    edges = (
-        nominal.axes[0].edges
-        if nominal.axes
-        else config.events.centrality and config.events.centrality.bounds
-    )
-    own, theirs = (
-        series(varied, plain(name), index, edges or None),
-        series(nominal, "", index, edges or None),
-    )
-    with np.errstate(all="ignore"):
-        errors = np.abs(varied.columns["difference_error"][index] / theirs.values)
-        is_clear = (
-            own.established & theirs.established & (np.abs(theirs.values) > 3 * theirs.errors)
-        )
-        return own._replace(values=own.values / theirs.values, errors=errors, established=is_clear)
+def _over_nominal(results: Results, nominal: Measurement, variation: str) -> list[Series]:
+    """Return a variation over the nominal result, for each panel.
+
+    Both come from the same events, so the ratio has the error of their difference.
+    """
+    varied = results.measurements[nominal.key._replace(variation=variation)]
+    numerators = series_by_panel(results, varied, plain(variation))
+    divisors = series_by_panel(results, nominal, "")
+    ratios = []
+    for panel, (numerator, divisor) in enumerate(zip(numerators, divisors, strict=True)):
+        classes = panel if nominal.axes else classes_of_shape(results.config, panel)
+        with np.errstate(all="ignore"):
+            values = numerator.values / divisor.values
+            errors = np.abs(varied.columns["difference_error"][classes, 0] / divisor.values)
+            is_far_from_zero = np.abs(divisor.values) > 3 * divisor.errors
+        established = numerator.established & divisor.established & is_far_from_zero
+        ratios.append(numerator._replace(values=values, errors=errors, established=established))
+    return ratios
+
+
+def _draw_variations(results: Results, nominal: Measurement, names: list[str]) -> Figure:
+    title = f"Variations of {heading(nominal)}"
+    figure, panels = titled_panels(title, panel_titles(results, nominal))
+    by_variation = [_over_nominal(results, nominal, name) for name in names]
+    by_panel = list(zip(*by_variation, strict=True))
+    label = x_label(results, nominal)
+    point_names = [] if label else ["all events"]
+    draw(panels, by_panel, (label, "variation / nominal"), point_names, baseline=1.0)
+    return figure
 
 
 def variations(results: Results) -> Pages:
-    """For each integrated flow, each spectrum's lowest order, and each observable."""
-    config = results.config
-    shown = results.best(quantity="V") + [first for first, *_ in spectra_by_order(results)]
-    for nominal in shown + [
-        each for each in results.best(quantity="observable") if len(each.axes) < 2
-    ]:
-        names = [
-            name
-            for name in config.variations
-            if nominal.key._replace(variation=name) in results.measurements
-        ]
-        for first in range(0, len(names), _VARIATIONS_IN_A_PANEL):
-            title = f"Variations of {heading(nominal, True)}"
-            figure, panels = (
-                class_panels(results, title)
-                if nominal.axes
-                else page(title, len(config.shapes), share=True)
+    """Draw the variations of each integrated flow, spectrum's lowest order, and observable."""
+    shown = results.best(quantity="V")
+    shown += [orders[0] for orders in spectra_by_order(results)]
+    shown += [one for one in results.best(quantity="observable") if len(one.axes) < 2]
+    for nominal in shown:
+        names = []
+        for name in results.config.variations:
+            if nominal.key._replace(variation=name) in results.measurements:
+                names.append(name)
+        stem = joined("_", nominal.key.selection, histogram_name(nominal, with_correction=False))
+        for number, some in enumerate(in_batches(names, _VARIATIONS_IN_A_PANEL), 1):
+            suffix = f"_{number}" if number > 1 else ""
+            yield f"variations.{stem}{suffix}", _draw_variations(results, nominal, some)
+
+
+def _draw_layer(axes: Axes, layer: Layer) -> None:
+    """Draw a layer's curves. If the first is points, it is the data, and is black."""
+    colours = COLOURS if layer.curves[0].errors is None else ("black", *COLOURS)
+    for curve, colour in zip(layer.curves, colours, strict=False):
+        look: dict[str, Any] = {"color": colour, "label": plain(curve.label)}
+        if curve.errors is None:
+            axes.plot(curve.x, curve.y, linewidth=1.5, **look)
+        else:
+            axes.errorbar(
+                curve.x, curve.y, curve.errors, fmt="o", markersize=3, elinewidth=0.8, **look
             )
-            for axes, shape in zip(panels, config.shapes, strict=False) if not nominal.axes else ():
-                axes.set_title(plain(shape_label(config, shape)))
-            these = names[first : first + _VARIATIONS_IN_A_PANEL]
-            by_panel = [
-                [_over_nominal(results, nominal, name, place) for name in these]
-                for place in range(len(panels))
-            ]
-            x_label = (
-                nominal.axes[0].label.math
-                if nominal.axes
-                else axis_label(config, "centrality").math
-            )
-            draw(
-                panels,
-                by_panel,
-                (x_label, "variation / nominal"),
-                ["all events"] * (not x_label),
-                baseline=1.0,
-            )
-            parts = [
-                nominal.key.selection,
-                histogram_name(nominal, False),
-                first and str(first // _VARIATIONS_IN_A_PANEL + 1),
-            ]
-            yield "variations." + "_".join(str(part) for part in parts if part), figure
+    axes.set_ylabel(layer.y_label.math)
+    if layer.from_zero:
+        axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
 
 
 def curves(results: Results) -> Pages:
-    """The pages that observables ask for themselves, such as those of fits."""
+    """Draw the pages that observables ask for themselves, such as those of fits."""
     for sketch in results.sketches:
         titles = [panel.title for panel in sketch.panels]
         if all(len(panel.layers) == 1 for panel in sketch.panels):
@@ -131,75 +139,51 @@ def curves(results: Results) -> Pages:
             stack[0].set_title(plain(panel.title), fontsize=11)
             stack[-1].set_xlabel(sketch.x_label.math)
             for layer, axes in zip(panel.layers, stack, strict=True):
-                for curve, colour in zip(
-                    layer.curves,
-                    ("black", *COLOURS) if layer.curves[0].errors is not None else COLOURS,
-                    strict=False,
-                ):
-                    if curve.errors is None:
-                        axes.plot(
-                            curve.x, curve.y, color=colour, linewidth=1.5, label=plain(curve.label)
-                        )
-                    else:
-                        axes.errorbar(
-                            curve.x,
-                            curve.y,
-                            curve.errors,
-                            fmt="o",
-                            color=colour,
-                            markersize=3,
-                            elinewidth=0.8,
-                            label=plain(curve.label),
-                        )
-                axes.set_ylabel(layer.y_label.math)
-                if layer.from_zero:
-                    axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
-                if stack is stacks[0]:
-                    axes.legend(fontsize=9)
+                _draw_layer(axes, layer)
+        for axes in stacks[0]:
+            axes.legend(fontsize=9)
         yield sketch.name, figure
 
 
+def _draw_check(axes: Axes, line: int, row: dict[str, Any]) -> None:
+    """Draw one comparison at the height `line`, with its verdict to the right of the panel."""
+    colour = _VERDICT_COLOURS[row["verdict"]]
+    beside = axes.get_yaxis_transform()
+    axes.text(1.01, line, row["verdict"], color=colour, va="center", fontsize=11, transform=beside)
+    if not row["limit"]:
+        return
+    x = row["difference"] / row["limit"]
+    if abs(x) < _REACH:
+        axes.errorbar(x, line, xerr=row["error"] / row["limit"], fmt="o", color=colour)
+    else:
+        arrow = ">" if x > 0 else "<"
+        axes.errorbar(np.clip(x, -_REACH, _REACH), line, xerr=0.0, fmt=arrow, color=colour)
+
+
+def _draw_checks(title: str, rows: list[dict[str, Any]]) -> Figure:
+    figure, (axes,) = page(title)
+    figure.set_size_inches(12, 1.6 + 0.3 * len(rows))
+    axes.axvspan(-1, 1, color="0.9", zorder=0)
+    for line, row in enumerate(rows):
+        _draw_check(axes, line, row)
+    names = [row["compared"][:90] for row in rows]
+    axes.set_yticks(range(len(rows)), names, fontsize=10, parse_math=False)
+    axes.tick_params(axis="y", which="both", left=False, right=False)
+    axes.set(xlim=(-1.1 * _REACH, 1.1 * _REACH), ylim=(len(rows) - 0.4, -0.6))
+    axes.set_xlabel(
+        "difference / limit (a cumulant passes to the right of the band of its nonflow scale)",
+        fontsize=11,
+    )
+    return figure
+
+
 def checks(results: Results) -> Pages:
-    """Each difference in units of what is allowed, so that all share one axis."""
+    """Draw each check's difference in units of what is allowed, so that all share one axis."""
+    config = results.config
     number = 0
-    for place in range(len(results.config.event_classes)):
-        every = [row for row in results.checks if results.config.event_class_of(row) == place]
-        for first in range(0, len(every), _CHECKS_ON_A_PAGE):
-            rows, number = every[first : first + _CHECKS_ON_A_PAGE], number + 1
-            figure, (axes,) = page(f"Consistency checks, {class_label(results.config, place)}")
-            figure.set_size_inches(12, 1.6 + 0.3 * len(rows))
-            axes.axvspan(-1, 1, color="0.9", zorder=0)
-            for line, row in enumerate(rows):
-                colour = _VERDICT_COLOURS[row["verdict"]]
-                axes.text(
-                    1.01,
-                    line,
-                    row["verdict"],
-                    color=colour,
-                    va="center",
-                    fontsize=11,
-                    transform=axes.get_yaxis_transform(),
-                )
-                if row["limit"]:
-                    x = row["difference"] / row["limit"]
-                    marker = "o" if abs(x) < _REACH else ">" if x > 0 else "<"
-                    axes.errorbar(
-                        np.clip(x, -_REACH, _REACH),
-                        line,
-                        xerr=row["error"] / row["limit"] * (marker == "o"),
-                        fmt=marker,
-                        color=colour,
-                    )
-            axes.set_yticks(
-                range(len(rows)),
-                [row["compared"][:90] for row in rows],
-                fontsize=10,
-                parse_math=False,
-            )
-            axes.tick_params(axis="y", which="both", left=False, right=False)
-            axes.set(xlim=(-1.1 * _REACH, 1.1 * _REACH), ylim=(len(rows) - 0.4, -0.6))
-            axes.set_xlabel(
-                "difference / limit (a cumulant passes to the right of the band of its nonflow scale)",
-                fontsize=11,
-            )
-            yield f"checks.{number}", figure
+    for event_class in range(len(config.event_classes)):
+        title = f"Consistency checks, {class_label(config, event_class)}"
+        in_class = [row for row in results.checks if config.event_class_of(row) == event_class]
+        for rows in in_batches(in_class, _CHECKS_ON_A_PAGE):
+            number += 1
+            yield f"checks.{number}", _draw_checks(title, rows)

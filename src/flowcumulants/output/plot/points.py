@@ -1,5 +1,6 @@
-"""Points with errors: full where they are established, hollow where not, with boxes for systematic errors."""
+"""Points with errors: full if they are established, hollow if not, and boxes for systematics."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ _MARKERS = "osDPXph"
 
 
 class Series(NamedTuple):
+    """Points that are drawn in one colour. The arrays are (point,), but for the edges."""
+
     label: str
     edges: Array  # (point, 2); for named points, around 0, 1, 2, ...
     values: Array
@@ -23,118 +26,126 @@ class Series(NamedTuple):
     established: Array
     systematic: Array | None = None
 
+    @property
+    def is_defined(self) -> Array:
+        return np.isfinite(self.values) & np.isfinite(self.errors)
+
 
 def series(
     measurement: Measurement, label: str, index: Any, edges: Sequence[float] | None = None
 ) -> Series:
-    """`index` picks a row of points from the columns. Without `edges`, the points are named."""
-    values, errors, established, systematic = (
-        np.atleast_1d(measurement.columns[name][index]) if name in measurement.columns else None
-        for name in ("value", "error", "established", "systematic")
-    )
-    assert values is not None and errors is not None
-    bounds = np.arange(len(values) + 1) - 0.5 if edges is None else np.array(edges)
+    """Take the points at `index` from a measurement's columns. Without `edges`, they are named."""
+    points = {name: np.atleast_1d(column[index]) for name, column in measurement.columns.items()}
+    bounds = np.arange(len(points["value"]) + 1) - 0.5 if edges is None else np.array(edges)
     return Series(
         label,
-        np.column_stack([bounds[:-1], bounds[1:]]),
-        values,
-        errors,
-        np.asarray(established == 1),
-        systematic,
+        edges=np.column_stack([bounds[:-1], bounds[1:]]),
+        values=points["value"],
+        errors=points["error"],
+        established=points["established"] == 1,
+        systematic=points.get("systematic"),
     )
 
 
-def side_by_side(every: Sequence[Series], label: str) -> Series:
-    """Single points as one series of named points."""
-    values, errors, established = (
-        np.concatenate([each[field] for each in every]) for field in (2, 3, 4)
-    )  # type: ignore[misc]
-    systematic = [each.systematic for each in every if each.systematic is not None]
-    edges = np.arange(len(every))[:, None] + np.array([-0.5, 0.5])
+def _joined(parts: Sequence[Series]) -> Series:
+    """Put the points of several series into one. Missing systematic errors become zero."""
+    systematic = []
+    for part in parts:
+        systematic.append(
+            np.zeros(len(part.values)) if part.systematic is None else part.systematic
+        )
     return Series(
-        label,
-        edges,
-        values,
-        errors,
-        established,
-        np.concatenate(systematic) if len(systematic) == len(every) else None,
+        "",
+        edges=np.concatenate([part.edges for part in parts]),
+        values=np.concatenate([part.values for part in parts]),
+        errors=np.concatenate([part.errors for part in parts]),
+        established=np.concatenate([part.established for part in parts]),
+        systematic=np.concatenate(systematic),
     )
 
 
-def value_range(every: Sequence[Series], including: float | None = 0.0) -> tuple[float, float]:
-    """From the established points, without those whose errors dwarf the rest. If there are none, from all."""
-    values, errors, established = (
-        np.concatenate([each[field] for each in every]) for field in (2, 3, 4)
-    )  # type: ignore[misc]
-    boxes = np.concatenate(
-        [
-            np.zeros(len(each.values)) if each.systematic is None else each.systematic
-            for each in every
-        ]
-    )
-    defined = np.isfinite(values) & np.isfinite(errors)
-    chosen = defined & established if (defined & established).any() else defined
+def side_by_side(points: Sequence[Series], label: str) -> Series:
+    """Turn series of one point each into one series of named points."""
+    edges = np.arange(len(points))[:, None] + np.array([-0.5, 0.5])
+    together = _joined(points)._replace(label=label, edges=edges)
+    if any(point.systematic is None for point in points):
+        return together._replace(systematic=None)
+    return together
+
+
+def value_range(shown: Sequence[Series], including: float | None = 0.0) -> tuple[float, float]:
+    """Choose the range of the y axis, such that it holds the value `including`.
+
+    It covers the established points, or all if there are none. Points whose errors dwarf the rest
+    are left out, since they would squeeze those into a line.
+    """
+    points = _joined(shown)
+    assert points.systematic is not None
+    chosen = points.is_defined & points.established
+    if not chosen.any():
+        chosen = points.is_defined
     if not chosen.any():
         return -1.0, 1.0
-    values, errors, boxes = values[chosen], errors[chosen], np.nan_to_num(boxes[chosen])
-    precise = errors <= np.median(errors)
-    size = np.abs(
-        values[precise] - (np.median(values[precise]) if including is None else including)
-    ).max()
+    values = points.values[chosen]
+    errors = points.errors[chosen]
+    boxes = np.nan_to_num(points.systematic[chosen])
+
+    precise_values = values[errors <= np.median(errors)]
+    centre = np.median(precise_values) if including is None else including
+    size = np.abs(precise_values - centre).max()
     useful = errors <= max(0.3 * size, 3 * np.median(errors))
-    reach = np.maximum(errors, np.minimum(boxes, max(size, errors[useful].max())))[useful]
-    ends = [
-        *(values[useful] - reach),
-        *(values[useful] + reach),
-        *([] if including is None else [including]),
-    ]
+    largest_box = max(size, errors[useful].max())
+    reach = np.maximum(errors, np.minimum(boxes, largest_box))
+    ends = [*(values - reach)[useful], *(values + reach)[useful]]
+    if including is not None:
+        ends.append(including)
     margin = 0.12 * (np.ptp(ends) or abs(ends[0]) or 1.0)
     return min(ends) - margin, max(ends) + margin
 
 
-def _draw_series(
-    axes: Axes, each: Series, place: int, count: int, limits: tuple[float, float], look: int
-) -> None:
-    colour, marker = COLOURS[look % len(COLOURS)], _MARKERS[look % len(_MARKERS)]
-    span = np.ptp(each.edges) or 1.0
-    step = min(np.ptp(each.edges, axis=1).min() or span / 20, span / 3) * min(0.14, 0.7 / count)
-    x = each.edges.mean(axis=1) + (place - (count - 1) / 2) * step
-    defined = np.isfinite(each.values) & np.isfinite(each.errors)
-    for shown, face, label in (
-        (defined & each.established, colour, each.label),
-        (defined & ~each.established, "white", None),
-    ):
-        if shown.any() or label is not None:
-            axes.errorbar(
-                x[shown],
-                each.values[shown],
-                each.errors[shown],
-                fmt=marker,
-                color=colour,
-                markerfacecolor=face,
-                markersize=5.5,
-                markeredgewidth=1.2,
-                elinewidth=0.7 if label is None else 1.3,
-                capsize=0,
-                label=label,
-            )
-    if each.systematic is not None:
-        boxed = defined & each.established & (each.systematic > 0)
-        bottoms, width = (each.values - each.systematic)[boxed], max(step, span / 45)
-        axes.bar(
-            x[boxed],
-            2 * each.systematic[boxed],
-            width,
-            bottoms,
+def _draw_markers(axes: Axes, points: Series, x: Array, colour: str, marker: str) -> None:
+    """Draw the points at `x`, with their error bars."""
+
+    def draw_some(shown: Array, **look: Any) -> None:
+        axes.errorbar(
+            x[shown],
+            points.values[shown],
+            points.errors[shown],
+            fmt=marker,
             color=colour,
-            alpha=0.25,
-            edgecolor=colour,
-            linewidth=0.8,
+            markersize=5.5,
+            markeredgewidth=1.2,
+            capsize=0,
+            **look,
         )
+
+    # The full ones are drawn even if there are none, since they make the legend's entry.
+    full = points.is_defined & points.established
+    draw_some(full, markerfacecolor=colour, elinewidth=1.3, label=points.label)
+    hollow = points.is_defined & ~points.established
+    if hollow.any():
+        draw_some(hollow, markerfacecolor="white", elinewidth=0.7)
+
+
+def _draw_boxes(axes: Axes, points: Series, x: Array, colour: str, width: float) -> None:
+    if points.systematic is None:
+        return
+    boxed = points.is_defined & points.established & (points.systematic > 0)
+    heights = 2 * points.systematic[boxed]
+    bottoms = (points.values - points.systematic)[boxed]
+    axes.bar(
+        x[boxed], heights, width, bottoms, color=colour, alpha=0.25, edgecolor=colour, linewidth=0.8
+    )
+
+
+def _mark_unseen(
+    axes: Axes, points: Series, x: Array, colour: str, limits: tuple[float, float]
+) -> None:
+    """Mark, at the panel's edge, the points that are undefined or off the scale."""
     marks = (
-        (~defined, "x", 0.04),
-        (defined & (each.values < limits[0]), "v", 0.025),
-        (defined & (each.values > limits[1]), "^", 0.975),
+        (~points.is_defined, "x", 0.04),
+        (points.is_defined & (points.values < limits[0]), "v", 0.025),
+        (points.is_defined & (points.values > limits[1]), "^", 0.975),
     )
     for marked, symbol, height in marks:
         if marked.any():
@@ -149,24 +160,52 @@ def _draw_series(
             )
 
 
-def _keys(every: Sequence[Series], limits: tuple[float, float]) -> list[Any]:
-    """The legend's entries for the kinds of mark that occur."""
-    values, errors, established = (
-        np.concatenate([each[field] for each in every]) for field in (2, 3, 4)
-    )  # type: ignore[misc]
-    defined = np.isfinite(values) & np.isfinite(errors)
-    kinds = {
-        ("not established", "o"): (defined & ~established).any(),
-        ("off the scale", "^"): (defined & ((values < limits[0]) | (values > limits[1]))).any(),
-        ("undefined", "x"): not defined.all(),
-    }
-    keys: list[Any] = [
-        Line2D([], [], marker=marker, color="0.4", fillstyle="none", linestyle="", label=label)
-        for (label, marker), occurs in kinds.items()
-        if occurs
-    ]
-    has_boxes = any(each.systematic is not None and (each.systematic > 0).any() for each in every)
-    return keys + [Patch(color="0.4", alpha=0.25, label="systematic")] * has_boxes
+def _draw_series(
+    axes: Axes, in_panel: Sequence[Series], limits: tuple[float, float], first_colour: int
+) -> None:
+    """Draw a panel's series, each shifted a little in x so that they do not hide each other."""
+    count = len(in_panel)
+    for index, points in enumerate(in_panel):
+        colour = COLOURS[(first_colour + index) % len(COLOURS)]
+        marker = _MARKERS[(first_colour + index) % len(_MARKERS)]
+        span = np.ptp(points.edges) or 1.0
+        narrowest_bin = np.ptp(points.edges, axis=1).min() or span / 20
+        step = min(narrowest_bin, span / 3) * min(0.14, 0.7 / count)
+        x = points.edges.mean(axis=1) + (index - (count - 1) / 2) * step
+        _draw_markers(axes, points, x, colour, marker)
+        _draw_boxes(axes, points, x, colour, width=max(step, span / 45))
+        _mark_unseen(axes, points, x, colour, limits)
+
+
+def _keys(shown: Sequence[Series], limits: tuple[float, float]) -> list[Any]:
+    """Make the legend's entries for the kinds of mark that occur."""
+
+    def key(label: str, marker: str) -> Line2D:
+        return Line2D(
+            [], [], marker=marker, color="0.4", fillstyle="none", linestyle="", label=label
+        )
+
+    points = _joined(shown)
+    is_outside = (points.values < limits[0]) | (points.values > limits[1])
+    keys: list[Any] = []
+    if (points.is_defined & ~points.established).any():
+        keys.append(key("not established", "o"))
+    if (points.is_defined & is_outside).any():
+        keys.append(key("off the scale", "^"))
+    if not points.is_defined.all():
+        keys.append(key("undefined", "x"))
+    if points.systematic is not None and (points.systematic > 0).any():
+        keys.append(Patch(color="0.4", alpha=0.25, label="systematic"))
+    return keys
+
+
+def _name_points(axes: Axes, names: Sequence[str]) -> None:
+    """Put names along the x axis: a dozen at most, and slanted if they are long."""
+    step = math.ceil(len(names) / 12)
+    shown = list(names[::step])
+    rotation = 60 if sum(map(len, shown)) > 70 else 0
+    axes.set_xticks(range(0, len(names), step), shown, rotation=rotation)
+    axes.tick_params(axis="x", which="minor", bottom=False, top=False)
 
 
 def draw(
@@ -179,36 +218,33 @@ def draw(
     legend: bool = True,
     first_colour: int = 0,
 ) -> None:
-    """The series of each panel side by side, with one legend. `names` label the points, where there is no x axis."""
-    every = [each for in_panel in by_panel for each in in_panel]
-    common = value_range(every, baseline)
+    """Draw the series of each panel side by side.
+
+    Args:
+        panels: Where to draw.
+        by_panel: The series of each panel.
+        labels: Those of the x axis and the y axis.
+        names: The names of the points, if x is not a number.
+        baseline: The height of a grey line, which is always in view.
+        share: Whether all panels have the same range of y.
+        legend: Whether to put one legend under the panels.
+        first_colour: The index in COLOURS of the first series.
+    """
+    shown = [points for in_panel in by_panel for points in in_panel]
+    common_limits = value_range(shown, baseline)
     for axes, in_panel in zip(panels, by_panel, strict=True):
-        limits = common if share else value_range(in_panel, baseline)
-        for place, each in enumerate(in_panel):
-            _draw_series(axes, each, place, len(in_panel), limits, first_colour + place)
-        low, high = (
-            min(each.edges.min() for each in in_panel),
-            max(each.edges.max() for each in in_panel),
-        )
-        axes.set(
-            xlim=(low, high) if high > low else (low - 1, low + 1),
-            ylim=limits,
-            xlabel=labels[0],
-            ylabel=labels[1],
-        )
+        limits = common_limits if share else value_range(in_panel, baseline)
+        _draw_series(axes, in_panel, limits, first_colour)
+        low = min(points.edges.min() for points in in_panel)
+        high = max(points.edges.max() for points in in_panel)
+        x_limits = (low, high) if high > low else (low - 1, low + 1)
+        axes.set(xlim=x_limits, ylim=limits, xlabel=labels[0], ylabel=labels[1])
         if baseline is not None:
             axes.axhline(baseline, color="0.6", linewidth=0.8, zorder=0)
         if names:
-            step = -(-len(names) // 12)
-            axes.set_xticks(
-                range(0, len(names), step),
-                list(names[::step]),
-                rotation=60 if sum(map(len, names[::step])) > 70 else 0,
-            )
-            axes.tick_params(axis="x", which="minor", bottom=False, top=False)
-    handles = panels[0].get_legend_handles_labels()[0] + _keys(
-        every, common if share else (-np.inf, np.inf)
-    )
+            _name_points(axes, names)
+    handles, _ = panels[0].get_legend_handles_labels()
+    handles += _keys(shown, common_limits if share else (-np.inf, np.inf))
     if handles and legend:  # outside, where it can hide no point
         columns = min(len(handles), 3 * len(panels), 8)
         panels[0].figure.legend(handles=handles, loc="outside lower center", ncols=columns)
