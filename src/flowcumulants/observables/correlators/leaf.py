@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -13,38 +12,55 @@ from ...core import limits
 from ...core.hints import Array
 from ...math import multisets
 from ...selection.sets import REFERENCE
-from ..framework.syntax import Call, Formula, Leaf, Place, has_vectors
+from ..framework.syntax import Call, Formula, Leaf, Member, has_vectors
 
-Places = tuple[Place, ...]
-
-
-def mirrored(places: Places) -> Places:
-    return tuple(sorted(place.conjugate() for place in places))
+Members = tuple[Member, ...]
 
 
-def written(places: Iterable[Place]) -> str:
-    """As in "A(2, 2), -4"."""
-    groups = []
-    for name, group in groupby(places, lambda place: place.particles):
-        inner = ", ".join(str(place._replace(particles=REFERENCE)) for place in group)
-        groups.append(
-            inner
-            if name == REFERENCE
-            else f"{name if name.isidentifier() else f'`{name}`'}({inner})"
-        )
-    return ", ".join(groups)
+def total_harmonic(members: Iterable[Member]) -> int:
+    """Add up the harmonics. Only a correlator whose sum is 0 survives in an even detector."""
+    return sum(member.harmonic for member in members)
+
+
+def mirrored(members: Members) -> Members:
+    """Give the members of the complex conjugate, sorted."""
+    return tuple(sorted(member.conjugate() for member in members))
+
+
+def written(members: Iterable[Member]) -> str:
+    """Write members as a user would, as in "A(2, 2), -4"."""
+    texts = []
+    for name, of_one_set in groupby(members, lambda member: member.particles):
+        inner = ", ".join(str(member._replace(particles=REFERENCE)) for member in of_one_set)
+        if name == REFERENCE:
+            texts.append(inner)
+        elif name.isidentifier():
+            texts.append(f"{name}({inner})")
+        else:
+            texts.append(f"`{name}`({inner})")
+    return ", ".join(texts)
 
 
 @dataclass(frozen=True)
 class Correlator(Leaf):
-    """The real part does not tell a correlator from its mirror image, so both have the same `places`."""
+    """The real part of the mean, over tuples, of the product of what the members give.
 
-    places: Places
-    equal_widths: bool = (
-        False  # whether correcting a stored vector also makes it as wide in y as in x
-    )
-    as_written: Places = field(default=(), compare=False)
+    Attributes:
+        members: Sorted, and the same for a correlator and its mirror image, whose real parts agree.
+        equal_widths: Whether correcting a stored vector also makes it as wide in y as in x.
+        as_written: The members in the user's order.
+        among_selections: The members' sets that are selections.
+    """
+
+    members: Members
+    equal_widths: bool = False
+    as_written: Members = field(default=(), compare=False)
     among_selections: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def places(self) -> Members:
+        """The same as `members`."""
+        return self.members
 
     @property
     def selections(self) -> tuple[str, ...]:
@@ -52,19 +68,20 @@ class Correlator(Leaf):
 
     @property
     def order(self) -> int:
-        return len(self.places)
+        return len(self.members)
 
     @property
     def adds_over_bins(self) -> bool:
         """Two particles of interest lie in the same bin, so a wider bin has pairs that none had."""
-        return sum(place.particles in self.selections for place in self.places) < 2
+        of_interest = [member for member in self.members if member.particles in self.selections]
+        return len(of_interest) < 2
 
     def __str__(self) -> str:
-        return f"corr({written(self.as_written or self.places)})"
+        return f"corr({written(self.as_written or self.members)})"
 
 
 class Term(NamedTuple):
-    """coefficient × correlator × the product of the means."""
+    """One term of a `Centred`: coefficient × correlator × the product of the means."""
 
     coefficient: int
     correlator: Correlator
@@ -73,93 +90,116 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Centred(Leaf):
-    """A correlator with delta(x) in it, multiplied out. All of its terms run over the same tuples."""
+    """A correlator with delta(x) = x - ⟨x⟩ in it, multiplied out.
+
+    All of its terms run over the same tuples.
+    """
 
     terms: tuple[Term, ...]
-    as_written: Places = field(compare=False)
+    as_written: Members = field(compare=False)
+
+    @property
+    def uncentred(self) -> Correlator:
+        """The correlator with x for each delta(x)."""
+        return self.terms[0].correlator
 
     @property
     def children(self) -> tuple[Formula, ...]:
-        return tuple(leaf for term in self.terms for leaf in (term.correlator, *term.means))
+        leaves: list[Formula] = []
+        for term in self.terms:
+            leaves += [term.correlator, *term.means]
+        return tuple(leaves)
 
     @property
     def selections(self) -> tuple[str, ...]:
-        return self.terms[0].correlator.selections
+        return self.uncentred.selections
 
     @property
     def order(self) -> int:
         return len(self.as_written)
 
-    def value(self, of: Callable[[Correlator], Array]) -> Array:
-        """From the values of the correlators in it."""
-        products = (
-            term.coefficient * prod(map(of, term.means), start=of(term.correlator))
-            for term in self.terms
-        )
-        return sum(products, np.zeros(()))
+    def value(self, value_of: Callable[[Correlator], Array]) -> Array:
+        """Add up the terms, given a function that evaluates the correlators in them."""
+        total = np.zeros(())
+        for term in self.terms:
+            product = value_of(term.correlator)
+            for mean in term.means:
+                product = product * value_of(mean)
+            total = total + term.coefficient * product
+        return total
 
     def __str__(self) -> str:
         return f"corr({written(self.as_written)})"
 
 
-def _check(call: Call, places: Places) -> None:
-    config, counts = call.config, Counter(place.particles for place in places)
-    if not 1 <= len(places) <= limits.PLACES:
-        call.fail(f"a correlator has from 1 to {limits.PLACES} places, but this has {len(places)}")
-    for place in places:
-        name = place.particles
-        if (
-            has_vectors(config, name)
-            and str(abs(place.harmonic)) not in config.subevents[name].vectors
-        ):
-            call.fail(f"{name} stores no flow vector of harmonic {abs(place.harmonic)}")
-        if has_vectors(config, name) and counts[name] > 1:
+def _check_stored_vectors(call: Call, members: Members) -> None:
+    counts = Counter(member.particles for member in members)
+    for member in members:
+        name = member.particles
+        if not has_vectors(call.config, name):
+            continue
+        harmonic = abs(member.harmonic)
+        if str(harmonic) not in call.config.subevents[name].vectors:
+            call.fail(f"{name} stores no flow vector of harmonic {harmonic}")
+        if counts[name] > 1:
             call.fail(
                 f"the stored vector of {name} counts as one particle, so it can fill only one place"
             )
-    selections = {name: config.differential[name] for name in counts if name in config.differential}
-    in_bins = sum(
-        counts[name] for name, table in selections.items() if table.all_axes or table.daughters
-    )
-    for name, table in selections.items():
-        if (table.daughters or table.fit) and in_bins > 1:
+
+
+def _check_candidates(call: Call, members: Members) -> None:
+    """Refuse a decay's candidate in a tuple with another particle that is summed in bins."""
+    selections = call.config.differential
+    names = [member.particles for member in members if member.particles in selections]
+    in_bins = [name for name in names if selections[name].all_axes or selections[name].daughters]
+    for name in names:
+        has_candidates = selections[name].daughters or selections[name].fit
+        if has_candidates and len(in_bins) > 1:
             call.fail(
                 f"a tuple can hold only one candidate of {name}, and no other particle with bins",
                 " Take the other places from sub-events.",
             )
 
 
-def correlator(call: Call, places: Iterable[Place], equal_widths: bool = False) -> Leaf:
-    places = tuple(places)
-    _check(call, places)
-    selections = tuple(
-        dict.fromkeys(p.particles for p in places if p.particles in call.config.differential)
-    )
-    equal_widths = equal_widths and any(
-        has_vectors(call.config, place.particles) for place in places
-    )
+def correlator(call: Call, members: Iterable[Member], equal_widths: bool = False) -> Leaf:
+    """Make the leaf for some members, or refuse the call if they cannot form a tuple.
 
-    def leaf(*these: Place) -> Correlator:
-        ordered = tuple(sorted(these))
-        own = tuple(name for name in selections if any(place.particles == name for place in these))
-        return Correlator(max(ordered, mirrored(ordered)), equal_widths, these, own)
+    It is a `Centred` if any member is a delta(x), and otherwise a `Correlator`.
+    """
+    config = call.config
+    members = tuple(members)
+    if not 1 <= len(members) <= limits.PLACES:
+        call.fail(f"a correlator has from 1 to {limits.PLACES} places, but this has {len(members)}")
+    _check_stored_vectors(call, members)
+    _check_candidates(call, members)
+    names = dict.fromkeys(member.particles for member in members)
+    selections = [name for name in names if name in config.differential]
+    equal_widths = equal_widths and any(has_vectors(config, name) for name in names)
 
-    plain = [place for place in places if not place.is_deviation]
-    deviations = tuple(
-        sorted(place._replace(is_deviation=False) for place in places if place.is_deviation)
-    )
-    if not deviations:
+    def leaf(*chosen: Member) -> Correlator:
+        ordered = tuple(sorted(chosen))
+        own_sets = {member.particles for member in chosen}
+        own_selections = tuple(name for name in selections if name in own_sets)
+        return Correlator(max(ordered, mirrored(ordered)), equal_widths, chosen, own_selections)
+
+    plain = [member for member in members if not member.is_deviation]
+    values = [member._replace(is_deviation=False) for member in members if member.is_deviation]
+    if not values:
         return leaf(*plain)
-    terms = [
-        Term(
-            ways * (-1) ** len(as_means),
-            leaf(*plain, *as_values, *(Place(place.particles) for place in as_means)),
-            tuple(map(leaf, as_means)),
-        )
-        for ways, as_means, as_values in multisets.parts(deviations)
-    ]
-    return Centred(tuple(terms), places)
+
+    terms = []
+    for ways, as_means, as_values in multisets.parts(tuple(sorted(values))):
+        # A member that gives ⟨x⟩ stays in the tuple, with the value 1.
+        counted = [Member(member.particles) for member in as_means]
+        means = tuple(leaf(member) for member in as_means)
+        coefficient = ways * (-1) ** len(as_means)
+        terms.append(Term(coefficient, leaf(*plain, *as_values, *counted), means))
+    return Centred(tuple(terms), members)
 
 
 def corr(call: Call) -> Formula:
-    return correlator(call, (place for index in range(len(call)) for place in call.places(index)))
+    """Read a call of `corr`, whose arguments are the members."""
+    members = []
+    for index in range(len(call)):
+        members += call.members(index)
+    return correlator(call, members)

@@ -7,133 +7,154 @@ from ...core import limits
 from ...errors import FlowError
 from ...expressions.evaluate import real
 from ...notes import Notes, remark
-from ...plan.arithmetic import ONE
 from ...selection.sets import REFERENCE
 from ...sums.contents import Part
 from ..framework.base import Blocks, Declarations, Observable, Setup
 from ..framework.findings import Findings
 from ..framework.sample import Sample
-from ..framework.syntax import Doubt, Place, has_vectors
+from ..framework.syntax import Doubt, Member, has_vectors
 from . import plane_dependence, pooling
 from .doubts import Doubts
-from .leaf import Centred, Correlator
+from .leaf import Centred, Correlator, total_harmonic
 from .named import FUNCTIONS
 from .sums import Builder, CorrelatorSums, products_needed
-from .values import ACCEPTANCE, FIRST_HIGH_K, HIGH_ACCEPTANCE, Values
+from .values import ACCEPTANCE, FIRST_HIGH_K, HIGH_ACCEPTANCE, CorrelatorValues
 
 NOT_INVARIANT = remark(
     "harmonics not zero",
-    "The harmonics of {correlator} add to {total}, not to zero. Its raw value shows the detector, and its corrected "
-    "value is 0.",
+    "The harmonics of {correlator} add to {total}, not to zero. Its raw value shows the detector, "
+    "and its corrected value is 0.",
 )
 
 _STRONG_HARMONICS = 3  # those up to here leak noticeably into others
 
 
 def _pair(n: int) -> Correlator:
-    return Correlator((Place(REFERENCE, -n), Place(REFERENCE, n)))
-
-
-def _paired_values(leaf: Correlator) -> list[Place]:
-    """Its places that hold a value such as pT, if there are several: it then measures their fluctuations."""
-    places = [place for place in leaf.places if place.value]
-    return places if len(places) > 1 else []
+    return Correlator((Member(REFERENCE, -n), Member(REFERENCE, n)))
 
 
 class Correlators(Observable):
+    """All correlators of a config.
+
+    Attributes:
+        leaves: The distinct correlators in the formulas.
+        members: Their distinct members.
+        watched_sets: The sets whose a_k are summed, to judge what the correction leaves.
+        pairs: The correlators that give the flow in each harmonic, for the same purpose.
+        paired_values: The members with a value, such as pT, whose fluctuations are measured.
+    """
+
     functions = FUNCTIONS
     gives = (Correlator, Centred, Doubt)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.leaves = setup.leaves(Correlator)
-        self.places = list(dict.fromkeys(place for leaf in self.leaves for place in leaf.places))
-        of_particles = [
-            place for place in self.places if not has_vectors(self.config, place.particles)
-        ]
-        self.highest_harmonic = max((abs(place.harmonic) for place in of_particles), default=0)
-        # To judge what the correction leaves, it takes these sets' a_k, and the flow in each harmonic:
-        self.watched = sorted({REFERENCE, *(place.particles for place in of_particles)})
-        self.pairs = [_pair(n) for n in range(1, max(self.highest_harmonic, _STRONG_HARMONICS) + 1)]
-        self.values = list(
-            dict.fromkeys(place for leaf in self.leaves for place in _paired_values(leaf))
-        )
-        if (needed := sum(map(products_needed, self.leaves))) > limits.PRODUCTS_PER_EVENT // 2:
+        members: list[Member] = []
+        paired_values = []
+        for leaf in self.leaves:
+            members += leaf.members
+            values = [member for member in leaf.members if member.value]
+            if len(values) > 1:
+                paired_values += values
+        self.members = list(dict.fromkeys(members))
+        self.paired_values = list(dict.fromkeys(paired_values))
+
+        particles = [member for member in members if not has_vectors(self.config, member.particles)]
+        self.highest_harmonic = max((abs(member.harmonic) for member in particles), default=0)
+        self.watched_sets = sorted({REFERENCE} | {member.particles for member in particles})
+        highest_pair = max(self.highest_harmonic, _STRONG_HARMONICS)
+        self.pairs = [_pair(n) for n in range(1, highest_pair + 1)]
+        self._refuse_too_much_work()
+
+    def _refuse_too_much_work(self) -> None:
+        needed = 2 * sum(products_needed(leaf) for leaf in self.leaves)  # with the denominators
+        if needed > limits.PRODUCTS_PER_EVENT:
             longest = max(self.leaves, key=products_needed)
             raise FlowError(
-                f"observables.{self.users(longest)[0]}: with {longest}, the correlators need about {2 * needed:,} "
-                f"products for each event, and the limit is {limits.PRODUCTS_PER_EVENT:,}. Use fewer long "
-                "correlators, or fewer distinct places in them."
+                f"observables.{self.users(longest)[0]}: with {longest}, the correlators need about "
+                f"{needed:,} products for each event, and the limit is "
+                f"{limits.PRODUCTS_PER_EVENT:,}. Use fewer long correlators, or fewer distinct "
+                "places in them."
             )
 
     def users(self, leaf: Correlator) -> list[str]:
+        """Name the formulas that hold a correlator."""
         return [name for name, formula in self.setup.formulas.items() if leaf in formula.walk()]
 
     def declare(self, declarations: Declarations) -> None:
-        builder, correct = (
-            Builder(self.sets, declarations),
-            self.config.acceptance.correct and bool(self.leaves),
-        )
-        leaves = dict.fromkeys(self.leaves + self.pairs * correct)
-        self.sums = {leaf: CorrelatorSums(leaf, builder, with_parts=correct) for leaf in leaves}
+        builder = Builder(self.sets, declarations)
+        correct = self.config.acceptance.correct and bool(self.leaves)
+        leaves = self.leaves + self.pairs if correct else self.leaves
+        self.sums: dict[Correlator, CorrelatorSums] = {}
+        for leaf in dict.fromkeys(leaves):
+            self.sums[leaf] = CorrelatorSums(leaf, builder, with_parts=correct)
         if not correct:
             return
+        self._declare_acceptance(declarations)
+        for member in self.paired_values:
+            plane_dependence.declare(builder, member)
+        self._declare_widths(builder)
+
+    def _declare_acceptance(self, declarations: Declarations) -> None:
+        """Declare the sums for each watched set's a_k."""
         plan = declarations.plan
-        highest = self.highest_harmonic + _STRONG_HARMONICS
-        harmonics = range(max(highest, 2 * self.highest_harmonic) + 1)
-        acceptance = []
-        high_acceptance = []  # up to 2n, which folds harmonic n onto -n
-        for each in map(self.sets.named.__getitem__, self.watched):
-            factors = each.correction_factors + each.weight_factors(each.weight)
-            waves = [plan.power_sum([each.name], factors, k) for k in harmonics]
-            acceptance.append(
-                [plan.power_sum([each.name], each.correction_factors), *waves[: highest + 1]]
-            )
-            high_acceptance.append(waves[FIRST_HIGH_K : 2 * self.highest_harmonic + 1])
-        declarations.total(ACCEPTANCE, [("set", self.watched), "Σc, and then k from 0"], acceptance)
-        if high_acceptance[0]:
-            declarations.total(
-                HIGH_ACCEPTANCE, [("set", self.watched), "k from 8"], high_acceptance
-            )
-        for place in self.values:
-            plane_dependence.declare(builder, place)
-        equalised = (
-            place for each in self.sums.values() if each.leaf.equal_widths for place in each.vectors
-        )
-        for place in dict.fromkeys(
-            place._replace(harmonic=abs(place.harmonic)) for place in equalised
-        ):
-            count, vector = (builder.total((place,), counting, ONE) for counting in (True, False))
-            moments = [
-                count,
-                vector,
-                plan.product(vector, vector),
-                plan.product(vector, plan.conjugate(vector)),
-            ]
-            declarations.total(
-                pooling.widths_block(place), [("sum of", ["1", "Q", "Q²", "|Q|²"])], moments
-            )
+        highest_mixing = self.highest_harmonic + _STRONG_HARMONICS
+        highest_folding = 2 * self.highest_harmonic  # k = 2n folds harmonic n onto -n
+        harmonics = range(max(highest_mixing, highest_folding) + 1)
+        low = []
+        high = []
+        for name in self.watched_sets:
+            particles = self.sets.named[name]
+            factors = particles.correction_factors + particles.weight_factors(particles.weight)
+            waves = [plan.power_sum([name], factors, k) for k in harmonics]
+            count = plan.power_sum([name], particles.correction_factors)
+            low.append([count, *waves[: highest_mixing + 1]])
+            high.append(waves[FIRST_HIGH_K : highest_folding + 1])
+        set_axis = ("set", self.watched_sets)
+        declarations.total(ACCEPTANCE, [set_axis, "Σc, and then k from 0"], low)
+        if highest_folding >= FIRST_HIGH_K:
+            declarations.total(HIGH_ACCEPTANCE, [set_axis, "k from 8"], high)
+
+    def _declare_widths(self, builder: Builder) -> None:
+        """Declare the moments of each stored vector whose widths are to be made equal."""
+        plan = builder.plan
+        equalised = []
+        for sums in self.sums.values():
+            for member in sums.equalised:
+                equalised.append(member._replace(harmonic=abs(member.harmonic)))
+        for member in dict.fromkeys(equalised):
+            count = builder.total((member,), counting=True)
+            vector = builder.total((member,), counting=False)
+            square = plan.product(vector, vector)
+            norm = plan.product(vector, plan.conjugate(vector))
+            axes = [("sum of", ["1", "Q", "Q²", "|Q|²"])]
+            block = pooling.widths_block(member)
+            builder.declarations.total(block, axes, [count, vector, square, norm])
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        for place in (place for place in self.places if place.value):
-            particles = blocks.selected.particles(place.particles)
-            if not np.isfinite(
-                particles.take(real(particles.scope.particles("observables", place.value)))
-            ).all():
+        """Refuse values that are not finite. All blocks fill themselves."""
+        for member in self.members:
+            if not member.value:
+                continue
+            particles = blocks.selected.particles(member.particles)
+            values = real(particles.scope.particles("observables", member.value))
+            if not np.isfinite(particles.take(values)).all():
                 raise FlowError(
-                    f"observables: {place.value} is not finite for some particles of {place.particles}. "
-                    f'Cut them away, as with "isfinite({place.value})".'
+                    f"observables: {member.value} is not finite for some particles of "
+                    f'{member.particles}. Cut them away, as with "isfinite({member.value})".'
                 )
 
     def review(self, part: Part, notes: Notes) -> None:
         for leaf in self.leaves:
-            if total := sum(place.harmonic for place in leaf.as_written):
+            total = total_harmonic(leaf.as_written)
+            if total:
                 notes.add(NOT_INVARIANT(correlator=str(leaf), total=total), leaf)
 
     def finish(self, sample: Sample, review: None) -> Findings | None:
         if not self.leaves:
             return None
-        values = Values(self.sums, self.sets, sample)
+        values = CorrelatorValues(self.sums, self.sets, sample)
         doubts = []
         if self.config.acceptance.correct and sample.events and not sample.is_trial:
             doubts = Doubts(self, values, sample).warn()

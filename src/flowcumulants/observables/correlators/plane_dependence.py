@@ -2,48 +2,56 @@
 
 With δ = x - ⟨x⟩ for a value x such as pT, the mean of δ over the detected particles moves by
 2 Re Σ_n (ā_n D_n + b̄_n V_n). Here a_n = ⟨e^{inφ}⟩ and b_n = ⟨δ e^{inφ}⟩ describe the detector, and
-V_n and D_n are an event's flow vectors with the weights 1 and δ. No correction of the sums removes that.
+V_n and D_n are an event's flow vectors with the weights 1 and δ. No correction of the sums removes
+that.
 """
 
 from itertools import combinations
-from math import prod
 
 import numpy as np
 
 from ...core.hints import Array
 from ...notes import warning
-from ...plan import tuples
+from ...plan.arithmetic import Value
+from ...plan.tuples import TuplePlace
 from ..framework.groups import Groups
-from ..framework.syntax import Place
+from ..framework.syntax import Member
+from .leaf import Members
+from .mixing import product_of_others
 from .sums import Builder
 
 PLANE_DEPENDENCE = warning(
     "values follow the plane",
-    "On this uneven detector an event's mean {values} depends on its reaction plane, which looks like a fluctuation. "
-    "That affects {names}: it shifts {name} = {value:.3g} by about {shift:+.2g}, which is {size:.1f} times its error. "
-    "{remedy}",
+    "On this uneven detector an event's mean {values} depends on its reaction plane, which looks "
+    "like a fluctuation. That affects {names}: it shifts {name} = {value:.3g} by about "
+    "{shift:+.2g}, which is {size:.1f} times its error. {remedy}",
 )
 FLATTEN = 'Add "flatten" to the correction.'
-CUT = "Flattening cannot fill holes this wide. Cut away the particles, such as a range of η, that have them."
+CUT = (
+    "Flattening cannot fill holes this wide. Cut away the particles, such as a range of η, that "
+    "have them."
+)
 
 _HARMONICS = (1, 2, 3, 4)
 _SUMS = ["c", "c x", "e", "x e", "pairs", "e ē", "x e ē", "x e x ē"]  # e is c e^{inφ}
 
 
-def block_of(place: Place) -> str:
-    return f"correlators/flow of {place.particles}({place.value})"
+def block_of(member: Member) -> str:
+    """Name the block for a member that holds a value."""
+    return f"correlators/flow of {member.particles}({member.value})"
 
 
-def declare(builder: Builder, place: Place) -> None:
-    """For a place that holds a value."""
-    each = builder.sets.named[place.particles]
-    c = each.correction_factors
-    with_value = (*c, each.value_factor(place.value))
+def declare(builder: Builder, member: Member) -> None:
+    """Declare the `_SUMS` of each harmonic, for a member that holds a value."""
+    particles = builder.sets.named[member.particles]
+    c = particles.correction_factors
+    c_x = (*c, particles.value_factor(member.value))
 
-    def sums(n: int) -> list[object]:
-        count, value, wave, weighted = (
-            tuples.TuplePlace(each.name, factors, k) for k in (0, n) for factors in (c, with_value)
-        )
+    def sums(n: int) -> list[Value]:
+        count = TuplePlace(particles.name, c, 0)
+        value = TuplePlace(particles.name, c_x, 0)
+        wave = TuplePlace(particles.name, c, n)
+        weighted = TuplePlace(particles.name, c_x, n)
         singles = [[count], [value], [wave], [weighted]]
         pairs = [
             [count, count],
@@ -51,40 +59,41 @@ def declare(builder: Builder, place: Place) -> None:
             [weighted, wave.conjugate()],
             [weighted, weighted.conjugate()],
         ]
-        return [builder.declarations.tuples.total(places) for places in singles + pairs]
+        return [builder.declarations.tuples.total(members) for members in singles + pairs]
 
-    builder.declarations.total(
-        block_of(place), ["harmonic", ("sum of", _SUMS)], [sums(n) for n in _HARMONICS]
-    )
+    axes: list[str | tuple[str, list[str]]] = ["harmonic", ("sum of", _SUMS)]
+    builder.declarations.total(block_of(member), axes, [sums(n) for n in _HARMONICS])
 
 
-def false_fluctuation(place: Place, groups: Groups) -> float:
-    """The rms by which the plane moves an event's mean value."""
-    count, value, wave, weighted, pairs, plain, mixed, both = np.moveaxis(
-        groups.block(block_of(place)), -1, 0
-    )
+def false_fluctuation(member: Member, groups: Groups) -> float:
+    """Estimate the rms by which the plane moves an event's mean of a member's value."""
+    sums = np.moveaxis(groups.block(block_of(member)), -1, 0)  # each (replica, group, harmonic)
+    count, value, wave, weighted, pairs, plain, mixed, both = sums
     mean = (value / count).real
     a = wave / count.real
     b = weighted / count.real - mean * a
-    flow_square = (plain / pairs).real - np.abs(a) ** 2
-    weighted_square = ((both - 2 * mean * mixed + mean**2 * plain) / pairs).real - np.abs(b) ** 2
+    v_squared = (plain / pairs).real - np.abs(a) ** 2
+    centred_pairs = both - 2 * mean * mixed + mean**2 * plain  # Σ δ e δ ē
+    d_squared = (centred_pairs / pairs).real - np.abs(b) ** 2
 
     def size(square: Array) -> Array:
         return np.sqrt(np.maximum(groups.overall(square)[0], 0.0))
 
-    amplitudes = np.sqrt(groups.stands_out(a)) * size(weighted_square) + np.sqrt(
-        groups.stands_out(b)
-    ) * size(flow_square)
-    return float(np.sqrt(2 * np.nansum(amplitudes**2)))
+    through_a = np.sqrt(groups.stands_out(a)) * size(d_squared)
+    through_b = np.sqrt(groups.stands_out(b)) * size(v_squared)
+    return float(np.sqrt(2 * np.nansum((through_a + through_b) ** 2)))
 
 
 def shift_of(
-    places: tuple[Place, ...], fluctuations: dict[Place, float], sizes: dict[Place, float]
+    members: Members, fluctuations: dict[Member, float], sizes: dict[Member, float]
 ) -> float:
-    """Of a correlator, from each pair of its values. `sizes` is about what each of its other places gives."""
+    """Estimate a correlator's shift, from each pair of its values.
+
+    `sizes` is about what each of its other members gives.
+    """
     shift = 0.0
-    for chosen in combinations(range(len(places)), 2):
-        first, second = (places[index]._replace(is_deviation=False) for index in chosen)
-        rest = prod(sizes[place] for index, place in enumerate(places) if index not in chosen)
-        shift += fluctuations.get(first, 0.0) * fluctuations.get(second, 0.0) * rest
+    for pair in combinations(range(len(members)), 2):
+        first, second = (members[index]._replace(is_deviation=False) for index in pair)
+        covariance = fluctuations.get(first, 0.0) * fluctuations.get(second, 0.0)
+        shift += covariance * product_of_others(members, pair, sizes)
     return shift

@@ -1,4 +1,8 @@
-"""From a correlator's sums to its value in one class: raw, or corrected for each run and vertex bin."""
+"""From a correlator's sums to its value: raw, or corrected in each run and vertex bin.
+
+An uneven detector gives a mean to every part of a correlator, also to those whose harmonics do not
+add to zero. The correction takes the correlator apart into cumulants, and rebuilds it without them.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -11,100 +15,106 @@ from ...math import multisets
 from ...math.grouping import add_rows
 from ...math.widths import equalising
 from ..framework.groups import Groups
-from ..framework.syntax import Place
-from .leaf import Places
+from ..framework.syntax import Member
+from .leaf import Members, total_harmonic
 from .sums import CorrelatorSums, SumAddress
 
-Reader = Callable[[SumAddress], Array]
-"""Gives (replica, group, bin)."""
+SumReader = Callable[[SumAddress], Array]
+"""Gives one sum as (replica, group, bin)."""
 
 
-def widths_block(place: Place) -> str:
-    """A stored vector's Σ1, ΣQ, ΣQ² and Σ|Q|²."""
-    return f"correlators/widths of {place.particles}({abs(place.harmonic)})"
+def widths_block(member: Member) -> str:
+    """Name the block of a stored vector's Σ1, ΣQ, ΣQ² and Σ|Q|²."""
+    return f"correlators/widths of {member.particles}({abs(member.harmonic)})"
 
 
-def _reader(groups: Groups, some: slice) -> Reader:
-    block = cache(lambda name: groups.block(name, some))
+def _reader(groups: Groups, some: slice | None = None) -> SumReader:
+    """Make a reader for `some` of the groups, or for all."""
+    if some is None:
+        some = slice(0, groups.count)
 
-    def read(column: SumAddress) -> Array:
-        values = block(column.block)[..., column.position]
-        values = values if values.ndim == 3 else values[..., None]
-        return values.conj() if column.conjugate else values
+    @cache
+    def block(name: str) -> Array:
+        return groups.block(name, some)
+
+    def read(address: SumAddress) -> Array:
+        values = block(address.block)[..., address.position]
+        if values.ndim == 2:  # a sum without bins
+            values = values[..., None]
+        return values.conj() if address.conjugate else values
 
     return read
 
 
-def _as_measured(sums: CorrelatorSums, read: Reader) -> Array:
-    places = sums.leaf.places
-    return read(sums.numerators[places]).real / read(sums.denominators[places])
-
-
 def raw(sums: CorrelatorSums, groups: Groups, some: slice | None = None) -> Array:
-    """(replica, group, bin), for all of the groups or for some."""
-    return _as_measured(sums, _reader(groups, some or slice(0, groups.count)))
+    """Give the correlator as measured, as (replica, group, bin), for all groups or for `some`."""
+    read = _reader(groups, some)
+    members = sums.leaf.members
+    return read(sums.numerators[members]).real / read(sums.denominators[members])
 
 
-def tuples_of(sums: CorrelatorSums, groups: Groups) -> Array:
-    """Their summed weights, as (replica, group, bin)."""
-    return _reader(groups, slice(0, groups.count))(sums.denominators[sums.leaf.places])
+def tuples_of(sums: CorrelatorSums, groups: Groups, some: slice | None = None) -> Array:
+    """Give the summed weights of a correlator's tuples, as (replica, group, bin)."""
+    read = _reader(groups, some)
+    return read(sums.denominators[sums.leaf.members])
 
 
-def _mixing(sums: CorrelatorSums, groups: Groups, some: slice) -> dict[Place, Array]:
-    """For each place of a stored vector, and for its conjugate: its share in the vector of equal widths."""
+def _equalising_shares(sums: CorrelatorSums, groups: Groups, some: slice) -> dict[Member, Array]:
+    """Give the shares (replica, group, 1) of Q and of its conjugate in a vector of equal widths."""
     shares = {}
-    for place in sums.vectors if sums.leaf.equal_widths else ():
-        count, first, square, norm = np.moveaxis(groups.block(widths_block(place), some), -1, 0)
-        mean = first / count
-        own, conjugate = equalising(
-            square / count - mean**2, (norm / count).real - np.abs(mean) ** 2
-        )
-        shares[place] = own[..., None]
-        shares[place.conjugate()] = (conjugate if place.harmonic > 0 else conjugate.conj())[
-            ..., None
-        ]
+    for member in sums.equalised:
+        moments = groups.block(widths_block(member), some)
+        count, total, squares, norms = np.moveaxis(moments, -1, 0)
+        mean = total / count
+        centred_square = squares / count - mean**2
+        centred_norm = (norms / count).real - np.abs(mean) ** 2
+        own, conjugate = equalising(centred_square, centred_norm)
+        if member.harmonic < 0:
+            conjugate = conjugate.conj()
+        shares[member] = own[..., None]
+        shares[member.conjugate()] = conjugate[..., None]
     return shares
-
-
-def _rebuilt(sums: CorrelatorSums, read: Reader, shares: dict[Place, Array]) -> Array:
-    """The correlator from only those of its cumulants whose harmonics add to zero."""
-
-    @cache
-    def moment(part: Places) -> Array:
-        variants = (
-            read(sums.numerators[tuple(sorted(variant))])
-            * prod(shares[p] for p in variant if p in shares)
-            for variant in sums.turned_over(part)
-        )
-        return sum(variants, np.zeros(())) / read(sums.denominators[part])
-
-    rebuilt = multisets.moments(
-        multisets.cumulants(moment), lambda part: not sum(place.harmonic for place in part)
-    )
-    return np.real(rebuilt(sums.leaf.places))
 
 
 def corrected_in_groups(
     sums: CorrelatorSums, groups: Groups, some: slice, is_rotated: bool
 ) -> Array:
-    """(replica, group, bin), for some of the groups. Rotated events have no acceptance to take out."""
+    """Give the corrected correlator as (replica, group, bin), for `some` of the groups."""
+
+    def is_invariant(part: Members) -> bool:
+        return total_harmonic(part) == 0
+
+    members = sums.leaf.members
+    if is_rotated:  # there is no acceptance to take out
+        return raw(sums, groups, some) * is_invariant(members)
     read = _reader(groups, some)
-    if not is_rotated:
-        return _rebuilt(sums, read, _mixing(sums, groups, some))
-    return _as_measured(sums, read) * (sum(place.harmonic for place in sums.leaf.places) == 0)
+    shares = _equalising_shares(sums, groups, some)
+
+    @cache
+    def moment(part: Members) -> Array:
+        total = np.zeros(())
+        for variant in sums.with_conjugates(part):
+            share = prod(shares[member] for member in variant if member in shares)
+            total = total + read(sums.numerators[tuple(sorted(variant))]) * share
+        return total / read(sums.denominators[part])
+
+    rebuilt = multisets.moments(multisets.cumulants(moment), is_invariant)
+    return np.real(rebuilt(members))
 
 
 def by_tuples(
     in_groups: Callable[[slice], Array], sums: CorrelatorSums, groups: Groups, bins: int
 ) -> Array:
-    """Σ value × tuples and Σ tuples over the groups of each narrow class, as (2, replica, narrow class, bin).
+    """Sum value × tuples, and the tuples, over the groups of each narrow class.
 
-    `in_groups` gives the values of some groups, and `sums` counts the tuples.
+    `in_groups` gives the values of some groups, and `sums` counts the tuples. Groups without a
+    value are left out. The result is (2, replica, narrow class, bin).
     """
-    narrow = np.unique(groups.narrow_of, return_inverse=True)[1]
-    totals = np.zeros((narrow.max() + 1, 2, len(groups.jackknife.filled) + 1, bins))
+    _, narrow = np.unique(groups.narrow_of, return_inverse=True)
+    replicas = len(groups.jackknife.filled) + 1
+    totals = np.zeros((narrow.max() + 1, 2, replicas, bins))
     for some in groups.slices(bins * len(sums.numerators)):
-        tuples = _reader(groups, some)(sums.denominators[sums.leaf.places])
+        tuples = tuples_of(sums, groups, some)
         weighted = in_groups(some) * tuples
         terms = np.where(np.isfinite(weighted), [weighted, tuples], 0.0)
         totals += add_rows(np.moveaxis(terms, 2, 0), narrow[some], len(totals))

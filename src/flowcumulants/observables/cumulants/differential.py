@@ -1,282 +1,267 @@
-"""Differential flow of one selection in one centrality class."""
+"""The differential flow of one selection in one class of events.
+
+The guide's Eq. (14) has d{2k+m+1} = K_{k,m} v' V^{2k+m}. Each group gives its own d. Those are
+averaged, and divided by the V of order 2k + 2.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.caching import cached_method
 from ...core.hints import Array
-from ...math import jackknife, response, series, unfold
-from ...math.response import DifferentialResponse, Sides, Size
+from ...math import jackknife, series
+from ...math.response import Size
 from ...notes import remark, warning
 from ...results.measurement import Key
 from ...selection.sieve import IN_GAP
 from ..framework.sample import Sample
 from .averaging import Averaging
 from .descriptions import describe, describe_coefficient
+from .generating import BinSums
 from .integrated import IntegratedFlow
-from .layout import TUPLES, UNIT, Probe, Spectrum
+from .layout import Probe, Spectrum
+from .unmixing import Unmixing
 
 FEW_PARTICLES = 32
+"""A bin with fewer particles than this fills too few subsamples for a reliable error."""
 
 EMPTY_BINS = remark("empty bins", "{count} bin(s) of {name} are empty, so their flow is undefined.")
 SPARSE_BINS = warning(
     "sparse bins",
-    f"{{count}} bin(s) of {{name}} hold fewer than {FEW_PARTICLES} particles: their errors cannot be trusted.",
+    f"{{count}} bin(s) of {{name}} hold fewer than {FEW_PARTICLES} particles: their errors cannot "
+    "be trusted.",
 )
 BLIND_BINS = warning(
     "blind bins",
-    "In {count} bin(s) of {name}, the acceptance cannot tell the harmonics apart. The runs concerned give no "
-    "corrected flow there.",
+    "In {count} bin(s) of {name}, the acceptance cannot tell the harmonics apart. The runs "
+    "concerned give no corrected flow there.",
 )
 LOST_TO_GAP = remark(
     "lost to the gap",
-    "{share:.0%} of the particles of {name} lie inside the gap, and are not in its v'. With reference.gap as two "
-    "ranges of y, they are measured too.",
+    "{share:.0%} of the particles of {name} lie inside the gap, and are not in its v'. With "
+    "reference.gap as two ranges of y, they are measured too.",
 )
 
+Moments = dict[Key, Callable[[], Array]]
+"""For the key of each v', a function that gives v' V^{2k+m} as (replica, narrow class, bin)."""
 
-def add_differential(
-    spectrum: Spectrum, flow: IntegratedFlow, sample: Sample
-) -> dict[Key, Callable[[], Array]]:
-    """Report d and v'. Returns what gives each v' V^{2k+m} as (replica, narrow class, bin)."""
-    moments: dict[Key, Callable[[], Array]] = {}
-    groups, name, pieces = flow.groups, spectrum.name, defaultdict(list)
+
+class _Cumulant(NamedTuple):
+    """Names one d{2k+m+1}."""
+
+    probe: Probe
+    k: int
+    corrected: bool
+
+
+class _TupleCount(NamedTuple):
+    """Names the summed weights of the tuples in the term z̄^a z^b of a Q-cumulant."""
+
+    a: int
+    b: int
+
+
+_InGroups = dict[Hashable, Array]
+"""Arrays (replica, group, bin, ...), by a `_Cumulant`, by a `_TupleCount` or by these names:
+
+- "particles": their number, with the events' weights.
+- "count": their plain number, for the full sample only.
+- "acceptance": the a'_k, with k as the last axis.
+- "blind": where the correction fails, for the full sample only.
+"""
+
+
+def _measure(spectrum: Spectrum, flow: IntegratedFlow) -> _InGroups:
+    """Measure all groups, a few at a time. With a gap they are listed once for each side."""
+    numbers_per_group = spectrum.bins * len(spectrum.probes) * (spectrum.depth + 2) ** 2
+    pieces = defaultdict(list)
     for side in range(flow.layout.sides):
-        for part in groups.slices(spectrum.bins * len(spectrum.probes) * (spectrum.depth + 2) ** 2):
-            for what, values in _measure(spectrum, flow, side, part):
-                pieces[what].append(values)
-    measured = {what: np.concatenate(values, axis=1) for what, values in pieces.items()}
-    particles, counts = measured["particles"], np.rint(groups.add_up(measured["count"][0]))
-    gap_remark = _note_bins(spectrum, counts[0], measured.get("blind"), sample)
-    for what, values in (("real", measured["a"].real), ("imag", measured["a"].imag)):
-        sample.add_in_bins(
-            name,
-            Key(f"a_{what}", False),
-            describe_coefficient(what, True),
-            groups.combine(values, particles[..., None]),
-        )
+        for part in flow.groups.slices(numbers_per_group):
+            bins = BinSums(flow.groups, spectrum, side, part)
+            for name, values in _measure_some_groups(bins, flow).items():
+                pieces[name].append(values)
+    return {name: np.concatenate(values, axis=1) for name, values in pieces.items()}
 
-    effective = counts * (sample.effective_events / max(sample.events, 1))
+
+def _measure_some_groups(bins: BinSums, flow: IntegratedFlow) -> _InGroups:
+    spectrum = bins.spectrum
+    fourier = bins.block("acceptance")
+    acceptance = fourier.conj() / fourier[..., :1].real
+    plain_count = bins.block("count" if bins.has("count") else "particles")
+    measured: _InGroups = {
+        "particles": bins.block("particles"),
+        "count": plain_count[:1],
+        "acceptance": acceptance,
+    }
     for probe in spectrum.requested:
-        (n, weight), m = probe
-        resolution = flow.resolution(weight)[0, 0]
-        for k in (order // 2 - 1 for order in spectrum.orders):
-            tuples = (
-                [measured["tuples", j + m, j] for j in range(k + 1)]
-                if ("tuples", m, 0) in measured
-                else []
-            )
-            averaging = Averaging(name, flow, sample, particles, k, m, tuples)
-            for corrected in flow.versions:
-                in_groups = measured[probe, k, corrected]
-                d = averaging.mean(in_groups, corrected)
-                in_bins, effective_in_bins = (
-                    _padded(each, d.shape[2]) for each in (counts, effective)
-                )
-                key = Key("d", corrected, m * n, n, 2 * k + m + 1)
-                if not corrected:
-                    sample.add_in_bins(
-                        name, key, describe(key, flow.layout, gap_remark), d, particles=in_bins
-                    )
-                power, key = flow.power(probe.channel, k + 1, corrected), key._replace(quantity="v")
-                inverse = jackknife.power(power, -(2 * k + m) / (2 * k + 2))[:, None, None]
-                moment = in_groups / series.differential_factor(k, m)
-                moments[key._replace(selection=name)] = partial(
-                    averaging.in_narrow_classes, moment, corrected
-                )
-                if averaging.is_by_particles:
-                    ratio = averaging.mean(
-                        averaging.over_own_flow(in_groups, probe.channel, corrected), corrected
-                    )
-                else:
-                    ratio = jackknife.product(d, inverse)
-                sample.add_in_bins(
-                    name,
-                    key,
-                    describe(key, flow.layout, gap_remark),
-                    ratio / series.differential_factor(k, m),
-                    particles=in_bins,
-                    paper_error=inverse[0]
-                    / (resolution ** (2 * k + m) * np.sqrt(effective_in_bins)),
-                    established=sample.jackknife.sign(power) > 0,
-                )
-    return moments
+        raw = flow.generating[probe.channel, False].differential(bins, probe.multiple)
+        for k in spectrum.depths:
+            measured[_Cumulant(probe, k, False)] = raw[..., k]
+            if flow.best and flow.is_rotated:
+                measured[_Cumulant(probe, k, True)] = raw[..., k]
+    if spectrum.selection.fit and flow.layout.method == "qcumulant":
+        measured |= _count_tuples(bins)
+    if flow.best and not flow.is_rotated:
+        measured |= _correct(bins, acceptance, flow)
+    return measured
+
+
+def _count_tuples(bins: BinSums) -> _InGroups:
+    """Give the weights with which a Q-cumulant's terms see the candidates of a mass fit."""
+    spectrum = bins.spectrum
+    counts = bins.block(spectrum.counting_probe).real  # (replica, group, bin, a, b)
+    tuples: _InGroups = {}
+    for probe in spectrum.requested:
+        for a in range(spectrum.depth + 1):
+            b = a + probe.multiple
+            tuples[_TupleCount(a, b)] = counts[..., a, b]
+    return tuples
+
+
+def _correct(bins: BinSums, acceptance: Array, flow: IntegratedFlow) -> _InGroups:
+    """Give the corrected d of all requested probes, and the bins that have none."""
+    spectrum = bins.spectrum
+    mixed = {}
+    for probe in spectrum.probes:
+        if probe != spectrum.counting_probe:
+            mixed[probe] = flow.generating[probe.channel, True].differential(bins, probe.multiple)
+    share_in_g = bins.block("share") / bins.block("acceptance")[..., 0].real
+    size = Size(flow.sums.mean("inverse")[:, bins.part], share_in_g)
+
+    corrected: _InGroups = {}
+    is_blind = np.zeros(acceptance.shape[1:3], bool)
+    for k in spectrum.depths:
+        of_this_order = {probe: d[..., k] for probe, d in mixed.items()}
+        unmixing = Unmixing(flow, k, bins, acceptance, size, of_this_order)
+        for probe in spectrum.requested:
+            corrected[_Cumulant(probe, k, True)] = unmixing.corrected(probe)
+        is_blind |= unmixing.is_blind
+    corrected["blind"] = is_blind[None]
+    return corrected
 
 
 def _padded(x: Array, bins: int) -> Array:
-    """Undefined in the bins of a fit's components."""
-    return np.hstack([x, np.full((len(x), bins - x.shape[1]), np.nan)])
+    """Extend x (1 + run, bin) with NaN, for the bins of a fit's components."""
+    padding = np.full((len(x), bins - x.shape[1]), np.nan)
+    return np.hstack([x, padding])
 
 
-def _note_bins(spectrum: Spectrum, counts: Array, blind: Array | None, sample: Sample) -> str:
-    """Returns a remark to show beside the results."""
-    name, notes, tally = spectrum.name, sample.notes, sample.part.tally
-    if not spectrum.selection.fit:  # there, sparse cells are expected, and the fit judges them
-        if empty := int((counts == 0).sum()):
-            notes.add(EMPTY_BINS(count=empty, name=name), name)
-        if sparse := int(((counts > 0) & (counts < FEW_PARTICLES)).sum()):
-            notes.add(SPARSE_BINS(count=sparse, name=name), name)
-    if blind is not None and blind.any():
-        notes.add(BLIND_BINS(count=int(blind[0].any(axis=0).sum()), name=name), name)
-    if not (lost := tally["selections", name, "left out", IN_GAP]):
-        return ""
-    share = lost / (lost + tally["selections", name, "used"])
-    current, notes.current_class = notes.current_class, None  # the count is of all classes together
-    notes.add(LOST_TO_GAP(share=share, name=name), name)
-    notes.current_class = current
-    return f"without the {share:.0%} inside the gap"
+class DifferentialReport:
+    """Adds the measurements of one selection to a class of events."""
 
+    def __init__(self, spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -> None:
+        self._spectrum = spectrum
+        self._name = spectrum.name
+        self._flow = flow
+        self._sample = sample
+        self._measured = _measure(spectrum, flow)
+        self._counts = np.rint(flow.groups.add_up(self._measured["count"][0]))  # (1 + run, bin)
+        self._share_in_gap = self._find_share_in_gap()
 
-def _measure(
-    spectrum: Spectrum, flow: IntegratedFlow, side: int, part: slice
-) -> Iterator[tuple[object, Array]]:
-    """Named arrays (replica, group, bin, ...) for some of the groups."""
+    def add_all(self) -> Moments:
+        """Add the a'_k, d and v', and the notes on the bins. Give what formulas need of v'."""
+        self._note_bins()
+        self._note_gap()
+        self._add_acceptance()
+        moments: Moments = {}
+        for probe in self._spectrum.requested:
+            for k in self._spectrum.depths:
+                for corrected in self._flow.versions:
+                    moments |= self._add_flow(_Cumulant(probe, k, corrected))
+        return moments
 
-    @cache
-    def block(name: object) -> Array:
-        return flow.groups.block(spectrum.block(side, name), part)
+    def _add_acceptance(self) -> None:
+        a = self._measured["acceptance"]
+        particles = self._measured["particles"][..., None]
+        for part, values in (("real", a.real), ("imag", a.imag)):
+            description = describe_coefficient(part, of_interest=True)
+            combined = self._flow.groups.combine(values, particles)
+            self._sample.add_in_bins(self._name, Key(f"a_{part}", False), description, combined)
 
-    fourier = block("acceptance")
-    own = fourier.conj() / fourier[..., :1].real
-    yield "particles", block("particles")
-    yield (
-        "count",
-        block("count" if flow.groups.has(spectrum.block(side, "count")) else "particles")[:1],
-    )
-    yield "a", own
+    def _averaging(self, k: int, m: int) -> Averaging:
+        tuples = []
+        if _TupleCount(0, m) in self._measured:
+            tuples = [self._measured[_TupleCount(a, a + m)] for a in range(k + 1)]
+        particles = self._measured["particles"]
+        return Averaging(self._name, self._flow, self._sample, particles, k, m, tuples)
 
-    def cumulants(probe: Probe, corrected: bool) -> Array:
-        return flow.generating[probe.channel, corrected].differential(
-            block, part, side, spectrum, probe.multiple
+    def _add_flow(self, cumulant: _Cumulant) -> Moments:
+        """Add one v', and its d if that is raw."""
+        flow = self._flow
+        sample = self._sample
+        probe, k, corrected = cumulant
+        n = probe.channel.harmonic
+        m = probe.multiple
+        key = Key("v", corrected, m * n, n, 2 * k + m + 1)
+
+        averaging = self._averaging(k, m)
+        in_groups = self._measured[cumulant]
+        d = averaging.mean(in_groups, corrected)
+        counts = _padded(self._counts, d.shape[2])
+        if not corrected:
+            self._add(key._replace(quantity="d"), d, particles=counts)
+
+        power = flow.power(probe.channel, k + 1, corrected)
+        inverse_flow = jackknife.power(power, -(2 * k + m) / (2 * k + 2))  # 1/V^{2k+m}
+        inverse_flow = inverse_flow[:, None, None]
+        if averaging.is_by_particles:
+            ratios = averaging.over_own_flow(in_groups, probe.channel, corrected)
+            ratio = averaging.mean(ratios, corrected)
+        else:
+            ratio = jackknife.product(d, inverse_flow)
+
+        factor = series.differential_factor(k, m)
+        resolution = flow.resolution(probe.channel.weight)[0, 0]
+        effective_counts = counts * (sample.effective_events / max(sample.events, 1))
+        self._add(
+            key,
+            ratio / factor,
+            particles=counts,
+            paper_error=inverse_flow[0] / (resolution ** (2 * k + m) * np.sqrt(effective_counts)),
+            established=sample.jackknife.sign(power) > 0,
         )
+        moment = partial(averaging.in_narrow_classes, in_groups / factor, corrected)
+        return {key._replace(selection=self._name): moment}
 
-    depths = [order // 2 - 1 for order in spectrum.orders]
-    for probe in spectrum.requested:
-        raw = cumulants(probe, False)
-        yield from (((probe, k, False), raw[..., k]) for k in depths)
-        if flow.is_rotated and True in flow.versions:
-            yield from (((probe, k, True), raw[..., k]) for k in depths)
-    if spectrum.selection.fit and flow.layout.method == "qcumulant":
-        counts = block(Probe(TUPLES, spectrum.highest_multiple)).real  # (replica, group, bin, a, b)
-        for m in {probe.multiple for probe in spectrum.requested}:
-            yield from (
-                (("tuples", j + m, j), counts[..., j, j + m]) for j in range(spectrum.depth + 1)
-            )
-    if True in flow.versions and not flow.is_rotated:
-        d = {probe: cumulants(probe, True) for probe in spectrum.probes if probe.channel.harmonic}
-        blind = np.zeros(own.shape[1:3], bool)
-        share = block("share") / fourier[..., 0].real
-        size = Size(flow.sums.mean("inverse")[:, part], share)
-        for k in depths:
-            system = _System(
-                flow,
-                k,
-                side,
-                part,
-                own,
-                size,
-                {probe: values[..., k] for probe, values in d.items()},
-            )
-            yield from (((probe, k, True), system.corrected(probe)) for probe in spectrum.requested)
-            blind |= system.blind
-        yield "blind", blind[None]
+    def _add(self, key: Key, x: Array, **columns: Array) -> None:
+        beside = ""
+        if self._share_in_gap:
+            beside = f"without the {self._share_in_gap:.0%} inside the gap"
+        description = describe(key, self._flow.layout, beside)
+        self._sample.add_in_bins(self._name, key, description, x, **columns)
 
+    def _note_bins(self) -> None:
+        name = self._name
+        notes = self._sample.notes
+        counts = self._counts[0]
+        if not self._spectrum.selection.fit:  # a fit expects sparse cells, and judges them itself
+            empty = int((counts == 0).sum())
+            sparse = int(((counts > 0) & (counts < FEW_PARTICLES)).sum())
+            if empty:
+                notes.add(EMPTY_BINS(count=empty, name=name), name)
+            if sparse:
+                notes.add(SPARSE_BINS(count=sparse, name=name), name)
+        is_blind = self._measured.get("blind")
+        if is_blind is not None and is_blind.any():
+            blind = int(is_blind[0].any(axis=0).sum())
+            notes.add(BLIND_BINS(count=blind, name=name), name)
 
-class _System:
-    """The equations for the d{2k+m+1} of one k: each group's own acceptance, and the combined V."""
+    def _find_share_in_gap(self) -> float:
+        """Give the share of the selection's particles, in all classes, that the gap leaves out."""
+        tally = self._sample.part.tally
+        lost = tally["selections", self._name, "left out", IN_GAP]
+        if not lost:
+            return 0.0
+        return lost / (lost + tally["selections", self._name, "used"])
 
-    def __init__(
-        self,
-        flow: IntegratedFlow,
-        k: int,
-        side: int,
-        part: slice,
-        own: Array,
-        size: Size,
-        d: dict[Probe, Array],
-    ) -> None:
-        self.flow, self.k, self.own, self.size, self.d = flow, k, own, size, d
-        self.channels = flow.layout.channel_of_harmonic
-        self.sides = {
-            n: _seen_from(flow.sides[c.weight], side, part) for n, c in self.channels.items()
-        }
-        self.flows = {n: self._flows(n) for n in self.channels}
-        errors = flow.groups.jackknife
-        self.significant = {
-            n for n, c in self.channels.items() if errors.sign(flow.power(c, k + 1, True)) > 0
-        }
-        central = [_seen_from(sides, 0, slice(None), slice(0, 1)) for sides in self.sides.values()]
-        self.matrix = response.differential_matrix(central, own[:1], k)[0]
-        self.blind = np.zeros(own.shape[1:3], bool)
-
-    @cached_method
-    def _sizes(self, weight: int) -> tuple[Array, Array]:
-        """|V_p| under one weight as (replica, 1, p), and whether each is significant."""
-        groups, k = self.flow.groups, self.k + 1
-        powers = groups.overall(self.flow.by_harmonic(weight, k))
-        shift = np.clip(powers / powers[0] - 1, -1, 1)
-        return (powers[0] ** (1 / (2 * k)) * np.exp(shift / (2 * k)))[
-            :, None
-        ], groups.jackknife.sign(powers) > 0
-
-    def _flows(self, n: int) -> tuple[Array, Array]:
-        """The signed V_p in harmonic n's equation, under its weight and under unit weight.
-
-        A harmonic that is not significantly there counts as 0, unless it is n itself. Replicas
-        move V smoothly and keep it positive; `corrected` takes that step out again.
-        """
-        flow, weight = self.flow, self.channels[n].weight
-
-        def sizes(of: int) -> Array:
-            every, is_significant = self._sizes(of)
-            counted = is_significant.copy()
-            counted[n - 1] |= of == weight
-            return np.where(counted, every, 0.0)
-
-        return flow.signs.flow[weight] * sizes(weight), flow.unit_signs(weight) * sizes(UNIT)
-
-    @cached_method
-    def _response(self, n: int, m: int) -> DifferentialResponse:
-        return DifferentialResponse(
-            self.sides[n], n, self.k, m, self.flows[n], self.own, self.flow.form, self.size
-        )
-
-    @cached_method
-    def _solve(self, harmonics: tuple[int, ...]) -> Array:
-        """v'_{p/p} for these harmonics, and 0 for the others."""
-        places = [n - 1 for n in harmonics]
-        blind = unfold.ill_conditioned(self.matrix[..., places, :][..., places], self.k + 1)
-        self.blind |= blind
-        measured = np.stack([self.d[Probe(self.channels[n], 1)] for n in harmonics], axis=-1)
-        start = np.zeros((*measured.shape[:-1], len(self.channels)))
-        v = unfold.differential_flow(
-            [self._response(n, 1) for n in harmonics], measured, start, places, self.flow.form
-        )
-        return np.where(blind[..., None], np.nan, v)
-
-    def corrected(self, probe: Probe) -> Array:
-        """The d that a perfect detector would have measured."""
-        n, m = probe.channel.harmonic, probe.multiple
-        v = self._solve(tuple(sorted(self.significant | {n})))
-        place = n - 1
-        if m > 1:
-            equation = self._response(n, m)
-            place = equation.harmonics.index(m * n)
-            start = np.zeros((*v.shape[:-1], len(equation.harmonics)))
-            start[..., : v.shape[-1]] = v
-            v = unfold.differential_flow(
-                [equation], self.d[probe][..., None], start, [place], self.flow.form
-            )
-        signed_flow = self.flows[n][0][..., n - 1, None]
-        return (
-            series.differential_factor(self.k, m) * v[..., place] * signed_flow ** (2 * self.k + m)
-        )
-
-
-def _seen_from(sides: Sides, side: int, groups: slice, replicas: slice = slice(None)) -> Sides:
-    """Some groups' detectors, with that of the particle of interest first."""
-    own = sides[side].map(lambda x: x[replicas, groups])
-    return own, own if sides[0] is sides[1] else sides[1 - side].map(lambda x: x[replicas, groups])
+    def _note_gap(self) -> None:
+        if not self._share_in_gap:
+            return
+        notes = self._sample.notes
+        current_class = notes.current_class
+        notes.current_class = None  # the share is of all classes together
+        notes.add(LOST_TO_GAP(share=self._share_in_gap, name=self._name), self._name)
+        notes.current_class = current_class

@@ -1,4 +1,11 @@
-"""How large the terms in 1/M are that `series` and `points` keep, and whether they matter."""
+"""How large the terms in 1/M are that `series` and `points` keep, and whether they matter.
+
+For example, pure flow gives c{2} = (1 - 1/M) V² in the guide's Eq. (4). Below, `inverse` is 1/M,
+and a series in z̄ and z is the array (a, b) of its coefficients.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,98 +15,132 @@ from ...math import response, series
 from ...notes import warning
 from ...results.measurement import Key
 from ..framework.sample import Sample
+from .diagnostics import flow_name
 from .integrated import IntegratedFlow
+from .layout import Channel, Spectrum
 
 FINITE_SIZE = warning(
     "terms in 1/M",
-    "With ⟨M⟩ = {multiplicity:.0f}, this method's terms in 1/M shift {name} by {shift}, which is {size:.1f} times "
-    'its error.{others} method = "qcumulant" has no such terms.',
+    "With ⟨M⟩ = {multiplicity:.0f}, this method's terms in 1/M shift {name} by {shift}, which is "
+    '{size:.1f} times its error.{others} method = "qcumulant" has no such terms.',
 )
 
-
-def _falling(inverse: float, size: int) -> Array:
-    """M(M - 1)…(M - 2k + 1)/M^{2k}, by which ⟨G⟩ falls short of the moments of the flow."""
-    return np.diag(np.cumprod([1.0, *(1 - i * inverse for i in range(2 * size - 2))])[::2])
+_SMALL_SHIFT = 0.2  # of a power V^{2k}; below this, the shift of its root is in proportion
+_MOST_NAMES = 60
 
 
-def _powers(log: Array) -> Array:
-    return np.array([series.cumulant(log, k) / series.flow_factor(k) for k in range(1, len(log))])
+class _FiniteSizeShift(NamedTuple):
+    """What the terms in 1/M do to one result."""
+
+    size: float  # in units of the result's error
+    name: str
+    amount: str
+
+    @property
+    def flow_name(self) -> str:
+        """The name without any power and value."""
+        return self.name.partition("^")[0]
+
+
+def _share_of_distinct_tuples(inverse: float, size: int) -> Array:
+    """Give M(M - 1)…(M - 2k + 1)/M^{2k}, by which ⟨G⟩ falls short of the flow's moments: (k,)."""
+    factors = [1 - taken * inverse for taken in range(2 * size - 2)]
+    return np.cumprod([1.0, *factors])[::2]
+
+
+def _powers_from(cumulants: Array) -> Array:
+    """Turn the series of the cumulants into V^{2k}, as (k - 1,)."""
+    depths = range(1, len(cumulants))
+    return np.array([series.cumulant(cumulants, k) / series.flow_factor(k) for k in depths])
 
 
 def without_finite_size(powers: Array, inverse: float) -> Array:
-    """From the V^{2k} that M = 1/inverse particles give, those that infinitely many would."""
+    """From the V^{2k} (k - 1,) that M particles give, compute those that infinitely many would."""
     size = len(powers) + 1
-    c = np.diag(
-        [0.0, *(power * series.flow_factor(k) for k, power in enumerate(powers, 1))]
-    ) / series.factorials(size, size)
-    g = series.exp(series.log(np.eye(size)[:1].T * np.eye(size)[0] + c * inverse) / inverse)
-    return _powers(series.log(np.diag(np.diag(g) / np.diag(_falling(inverse, size)))))
+    cumulants = [power * series.flow_factor(k) for k, power in enumerate(powers, 1)]
+    c = np.diag([0.0, *cumulants]) / series.factorials(size, size)
+    one = np.zeros((size, size))
+    one[0, 0] = 1
+    g = series.exp(series.log(one + c * inverse) / inverse)  # ⟨G⟩ = (1 + C/M)^M
+    moments = np.diag(g) / _share_of_distinct_tuples(inverse, size)
+    return _powers_from(series.log(np.diag(moments)))
 
 
-def _of_pure_flow(inverse: float, k: int) -> float:
-    """V{2k}^{2k} for V = 1."""
-    g = _falling(inverse, k + 1) / series.factorials(k + 1, k + 1)
-    return float(_powers(series.exp(inverse * series.log(g)) / inverse)[-1])
+def _power_of_pure_flow(inverse: float, k: int) -> float:
+    """Compute the V^{2k} that the method reports where the true V is 1."""
+    g = np.diag(_share_of_distinct_tuples(inverse, k + 1)) / series.factorials(k + 1, k + 1)
+    c = series.exp(inverse * series.log(g)) / inverse
+    return float(_powers_from(c)[-1])
+
+
+def _integrated_shifts(
+    flow: IntegratedFlow, channel: Channel, inverse: float, sample: Sample
+) -> Iterator[_FiniteSizeShift]:
+    depths = range(1, flow.layout.depth + 1)
+    powers = np.array([flow.power(channel, k, flow.best) for k in depths])  # (k - 1, replica)
+    shifts = powers[:, 0] - without_finite_size(powers[:, 0], inverse)
+    for order in sample.config.reference.orders:
+        shift = shifts[order // 2 - 1]
+        power = powers[order // 2 - 1]
+        size = abs(shift) / sample.jackknife.error(power)
+        name = flow_name(channel, order)
+        if abs(shift) < _SMALL_SHIFT * power[0]:
+            yield _FiniteSizeShift(size, name, f"{shift / power[0] / order:+.2%}")
+        else:
+            yield _FiniteSizeShift(size, f"{name}^{order} = {power[0]:.2g}", f"{shift:+.2g}")
+
+
+def _differential_shifts(
+    flow: IntegratedFlow, spectrum: Spectrum, inverse: float, sample: Sample
+) -> Iterator[_FiniteSizeShift]:
+    """Give the shift of each v' in its worst bin, as pure flow in a perfect detector has it."""
+    in_g = flow.groups.block(spectrum.block(0, "share"))[0].sum(axis=0)
+    fourier = flow.groups.block(spectrum.block(0, "acceptance"))[0].sum(axis=0)
+    size = response.Size(np.array(inverse), in_g / fourier[:, 0].real)
+    for channel, m in spectrum.requested:
+        n = channel.harmonic
+        for k in spectrum.depths:
+            divisor = _power_of_pure_flow(inverse, k + 1) ** ((2 * k + m) / (2 * k + 2))
+            relative_shifts = response.perfect_detector(k, m, size) / divisor - 1
+            for binning in spectrum.selection.binnings:
+                key = Key("v", flow.best, m * n, n, 2 * k + m + 1, spectrum.name, binning.name)
+                yield _in_worst_bin(key, relative_shifts[binning.bins], sample)
+
+
+def _in_worst_bin(key: Key, relative_shifts: Array, sample: Sample) -> _FiniteSizeShift:
+    measurement = sample.measurements[key]
+    values = sample.column_of(measurement, "value")
+    errors = sample.column_of(measurement, "error")
+    sizes = np.nan_to_num(np.abs(relative_shifts * values) / errors, posinf=0)
+    name = f"{measurement.description.symbol.text} of {key.selection}"
+    return _FiniteSizeShift(sizes.max(), name, f"{relative_shifts[sizes.argmax()]:+.2%}")
 
 
 def warn(flow: IntegratedFlow, sample: Sample) -> None:
-    layout, best = flow.layout, flow.versions[-1]
+    """Warn if the terms in 1/M shift any V or v' by its error or more."""
+    layout = flow.layout
     if layout.method == "qcumulant":
         return
     inverse = flow.sums.overall_mean("inverse")
-    found: list[tuple[float, str, str]] = []
+    shifts: list[_FiniteSizeShift] = []
     for channel in layout.requested:
-        powers = np.array([flow.power(channel, k, best) for k in range(1, layout.depth + 1)])
-        shifts = powers[:, 0] - without_finite_size(powers[:, 0], inverse)
-        for order in layout.config.reference.orders:
-            shift, power = shifts[order // 2 - 1], powers[order // 2 - 1]
-            name = f"V_{channel.harmonic}{{{order}}}"
-            if abs(shift) < 0.2 * power[0]:
-                found.append(
-                    (
-                        abs(shift) / sample.jackknife.error(power),
-                        name,
-                        f"{shift / power[0] / order:+.2%}",
-                    )
-                )
-            else:
-                found.append(
-                    (
-                        abs(shift) / sample.jackknife.error(power),
-                        f"{name}^{order} = {power[0]:.2g}",
-                        f"{shift:+.2g}",
-                    )
-                )
+        shifts += _integrated_shifts(flow, channel, inverse, sample)
     for spectrum in layout.spectra:
-        own, total = (
-            flow.groups.block(spectrum.block(0, name))[0].sum(axis=0)
-            for name in ("share", "acceptance")
-        )
-        size = response.Size(np.array(inverse), own / total[:, 0].real)
-        for (n, _), m in spectrum.requested:
-            for k in (order // 2 - 1 for order in spectrum.orders):
-                shift = (
-                    response.perfect_detector(k, m, size)
-                    / _of_pure_flow(inverse, k + 1) ** ((2 * k + m) / (2 * k + 2))
-                    - 1
-                )
-                for binning in spectrum.selection.binnings:
-                    measurement = sample.measurements[
-                        Key("v", best, m * n, n, 2 * k + m + 1, spectrum.name, binning.name)
-                    ]
-                    value, error = (
-                        measurement.columns[name][sample.event_class, 0].ravel()
-                        for name in ("value", "error")
-                    )
-                    sizes = np.nan_to_num(np.abs(shift[binning.bins] * value) / error, posinf=0)
-                    name = f"{measurement.description.symbol.text} of {spectrum.name}"
-                    found.append((sizes.max(), name, f"{shift[binning.bins][sizes.argmax()]:+.2%}"))
-    worst, name, text = max((each for each in found if np.isfinite(each[0])), default=(0.0, "", ""))
-    if worst >= 1:
-        shifted = dict.fromkeys(each[1].partition("^")[0] for each in found if each[0] >= 1)
-        del shifted[name.partition("^")[0]]
-        others = f" They also shift {listing(shifted, 60)}." if shifted else ""
-        note = FINITE_SIZE(
-            multiplicity=1 / inverse, name=name, shift=text, size=worst, others=others
-        )
-        sample.notes.add(note, size=worst)
+        shifts += _differential_shifts(flow, spectrum, inverse, sample)
+
+    large = [shift for shift in shifts if shift.size >= 1]
+    finite = [shift for shift in large if np.isfinite(shift.size)]
+    if not finite:
+        return
+    worst = max(finite)
+    other_names = dict.fromkeys(shift.flow_name for shift in large)
+    del other_names[worst.flow_name]
+    others = f" They also shift {listing(other_names, _MOST_NAMES)}." if other_names else ""
+    note = FINITE_SIZE(
+        multiplicity=1 / inverse,
+        name=worst.name,
+        shift=worst.amount,
+        size=worst.size,
+        others=others,
+    )
+    sample.notes.add(note, size=worst.size)

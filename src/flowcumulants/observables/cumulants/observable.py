@@ -1,11 +1,10 @@
-"""The paper's cumulants as an observable. Its tables are [reference], [differential] and [acceptance]."""
+"""The guide's cumulants as an observable, set by [reference], [differential] and [acceptance]."""
 
-from collections.abc import Callable
 from functools import partial
 
 from ...backends.power_sums import PowerSums
 from ...core.hints import Array
-from ...results.measurement import Key
+from ...selection.selected import Selected
 from ...selection.sets import side_of
 from ...selection.sieve import count_among
 from ..framework.base import Blocks, Declarations, Observable, Setup
@@ -13,31 +12,34 @@ from ..framework.findings import Findings, PairFlow
 from ..framework.particles import declare_particles
 from ..framework.sample import Sample
 from ..framework.syntax import Evaluator, Leaf
-from . import diagnostics, finite_size, momentum, points
+from . import diagnostics, finite_size, momentum
 from .declare import Declarer
-from .differential import add_differential
+from .differential import DifferentialReport, Moments
 from .function import Flow, FlowMoment, flow_function, flow_moment, measured_flow
 from .groups import FlowSums
 from .integrated import IntegratedFlow
-from .layout import Layout
+from .layout import Layout, Spectrum
+from .points import PointFiller
+from .report import IntegratedReport
 from .spread import Spread
 
 
 def _count_equal(bins: Array, label: int, among: Array | None) -> list[int]:
-    """For each row of `bins` (binning, particle)."""
+    """Count the particles with a label, for each row of `bins` (binning, particle)."""
     return [count_among(row == label, among) for row in bins]
 
 
 class Cumulants(Observable):
+    """Integrated and differential flow from cumulants of any order."""
+
     functions = {"flow": flow_function}
     gives = (Flow, FlowMoment, PairFlow)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.layout = Layout(self.sets)
-        self.highest_harmonic = max(
-            [self.layout.highest_harmonic, *(each.highest_k // 2 for each in self.layout.spectra)]
-        )
+        of_selections = [spectrum.highest_k // 2 for spectrum in self.layout.spectra]
+        self.highest_harmonic = max([self.layout.highest_harmonic, *of_selections])
 
     def declare(self, declarations: Declarations) -> None:
         declarer = Declarer(self.layout, self.sets, declarations)
@@ -52,44 +54,48 @@ class Cumulants(Observable):
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         if self.layout.rings:
-            points.fill(self.layout, power_sums.each(self._scale).real, power_sums, blocks)
+            scale = power_sums.each(self._scale).real
+            PointFiller(self.layout, scale, blocks).fill(power_sums)
         self._spread.fill(power_sums, blocks)
-        self._count_outside_bins(blocks)
-
-    def _count_outside_bins(self, blocks: Blocks) -> None:
-        selected = blocks.selected
         for spectrum in self.layout.spectra:
-            hosts = [side_of(spectrum.name, side, self.config) for side in range(self.layout.sides)]
-            first, last = selected.mask(hosts[0]), selected.mask(hosts[-1])
-            used = first if first is None or last is None or first is last else first | last
-            bins = selected.bins(hosts[0], spectrum.name)
-            counts = selected.shared(
-                "outside", (bins, used), partial(_count_equal, bins, spectrum.bins, used)
-            )
-            for binning, outside in zip(spectrum.selection.binnings, counts, strict=True):
-                if len(binning.axes) == 1:
-                    selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += (
-                        outside
-                    )
+            self._count_outside_bins(spectrum, blocks.selected)
+
+    def _count_outside_bins(self, spectrum: Spectrum, selected: Selected) -> None:
+        """Enter in the tally how many of a selection's particles lie beyond each axis' edges."""
+        first_side = side_of(spectrum.name, 0, self.config)
+        last_side = side_of(spectrum.name, self.layout.sides - 1, self.config)
+        used = selected.mask(first_side)  # None stands for all particles
+        on_last_side = selected.mask(last_side)
+        if used is not None and on_last_side is not None and used is not on_last_side:
+            used = used | on_last_side
+
+        bins = selected.bins(first_side, spectrum.name)
+        no_bin = spectrum.bins  # the label after the last bin's
+        count = partial(_count_equal, bins, no_bin, used)
+        counts = selected.shared("outside", (bins, used), count)
+        for binning, outside in zip(spectrum.selection.binnings, counts, strict=True):
+            if len(binning.axes) == 1:
+                selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += outside
 
     def finish(self, sample: Sample, review: None) -> Findings:
         flow = IntegratedFlow(FlowSums(self.layout, sample), sample)
-        flow.report(sample)
-        moments: dict[Key, Callable[[], Array]] = {}
+        for channel in self.layout.requested:
+            IntegratedReport(flow, channel, sample).add_all()
+        moments: Moments = {}
         for spectrum in self.layout.spectra:
-            moments |= add_differential(spectrum, flow, sample)
+            moments |= DifferentialReport(spectrum, flow, sample).add_all()
         evaluators: dict[type[Leaf], Evaluator] = {
             FlowMoment: partial(flow_moment, flow, moments),
             Flow: partial(measured_flow, sample),
         }
         if not diagnostics.has_particles(flow, sample):
             return Findings(evaluators)
-        pair_flow = {
-            channel.harmonic: diagnostics.pair_flow(flow, channel)
-            for channel in self.layout.requested
-        }
+
+        pair_flow = {}
+        for channel in self.layout.requested:
+            pair_flow[channel.harmonic] = diagnostics.pair_flow(flow, channel)
         if not sample.is_trial:
-            diagnostics.on_class(flow, sample)
+            diagnostics.warn(flow, sample)
             finite_size.warn(flow, sample)
             self._spread.warn(flow, sample)
             momentum.warn(flow, sample)

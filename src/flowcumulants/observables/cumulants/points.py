@@ -1,4 +1,4 @@
-"""The generating functions at the paper's interpolation points, factor by factor."""
+"""The generating functions at the points z of the guide's Eq. (5), multiplied factor by factor."""
 
 from itertools import groupby
 
@@ -8,101 +8,109 @@ from ...backends.backend import Bins, Rings, Slots
 from ...backends.power_sums import PowerSums
 from ...core.hints import Array
 from ...math import interpolation
-from ...selection.selected import Selected
+from ...plan.plan import Factor
 from ..framework.base import Blocks
 from .layout import Channel, Layout, Spectrum
 
 
-def _rings(layout: Layout, selected: Selected, channel: Channel, host: str, scale: Array) -> Rings:
-    """For the particles of `host`; those that are not in G have u = 0."""
-    assert layout.rings is not None
-    reference = selected.sets.reference
-    factor = selected.product(
-        reference.correction_factors + reference.weight_factors(layout.weights[channel.weight]),
-        host,
-    )
-    inside = selected.membership(selected.sets.drawn, host)
-    if not isinstance(inside, bool):
-        factor = selected.particles(host).take(inside) * (1.0 if factor is None else factor)
-    points = interpolation.points(layout.r0(channel), *layout.rings).ravel()
-    return Rings(channel.harmonic, factor, scale * (inside is not False), points)
+class PointFiller:
+    """Fills the blocks of the method "points" for one batch of events.
 
+    Args:
+        layout: One that has rings.
+        scale: Each event's 1/M, as (event,).
+        blocks: Where the sums go.
+    """
 
-def fill(layout: Layout, scale: Array, power_sums: PowerSums, blocks: Blocks) -> None:
-    """`scale` is each event's 1/M."""
-    assert layout.rings is not None
-    selected, slots = blocks.selected, blocks.slots(for_cumulants=True)
-    drawn, g = selected.particles(selected.sets.drawn), {}
-    for channel in layout.channels:
-        g[channel] = selected.backend.products(
-            drawn.phi, drawn.offsets, _rings(layout, selected, channel, selected.sets.drawn, scale)
-        )
-    # Without the 1, the sum over events keeps more digits.
-    total = power_sums.add_up(np.stack(list(g.values()), axis=1) - 1, slots)
-    blocks.put("cumulants/G", total.reshape(*total.shape[:2], *layout.rings))
-    for spectrum in layout.spectra:
-        for channel, probes in groupby(spectrum.probes, lambda probe: probe.channel):
-            these = list(probes)
-            sums = _numerators(
-                layout,
-                spectrum,
-                selected,
-                channel,
-                [probe.multiple for probe in these],
-                g[channel],
-                scale,
-                slots,
-            )
-            for place, probe in enumerate(these):
-                blocks.put(
-                    spectrum.block(0, probe),
-                    sums[:, :, place].reshape(*sums.shape[:2], *layout.rings),
-                )
+    def __init__(self, layout: Layout, scale: Array, blocks: Blocks) -> None:
+        assert layout.rings is not None
+        self._layout = layout
+        self._shape = layout.rings
+        self._scale = scale
+        self._blocks = blocks
+        self._selected = blocks.selected
+        self._drawn = blocks.selected.sets.drawn
+        self._slots = blocks.slots(for_cumulants=True)
 
+    def fill(self, power_sums: PowerSums) -> None:
+        """Add up G - 1 for each channel, and the numerators of D for each selection."""
+        g = {channel: self._generating_function(channel) for channel in self._layout.channels}
+        # Without the 1, the sum over events keeps more digits.
+        g_less_one = np.stack(list(g.values()), axis=1) - 1
+        self._put("cumulants/G", power_sums.add_up(g_less_one, self._slots))
 
-def _numerators(
-    layout: Layout,
-    spectrum: Spectrum,
-    selected: Selected,
-    channel: Channel,
-    multiples: list[int],
-    g: Array,
-    scale: Array,
-    slots: Slots,
-) -> Array:
-    """(slot, bin, multiple, point)."""
-    name, backend, drawn = spectrum.name, selected.backend, selected.sets.drawn
-    particles, offsets = selected.particles(name), selected.particles(name).offsets
-    if spectrum.selection.daughters:  # each candidate stands for an event that lacks its daughters
-        daughters, reference = selected.daughters(name, drawn), selected.sets.reference
-        events, offsets = particles.spread(np.arange(len(g))), np.arange(particles.size + 1)
-        factors = reference.correction_factors + reference.weight_factors(
-            layout.weights[channel.weight]
+        for spectrum in self._layout.spectra:
+            for channel, group in groupby(spectrum.probes, lambda probe: probe.channel):
+                probes = list(group)
+                multiples = [probe.multiple for probe in probes]
+                sums = self._numerators(spectrum, channel, multiples, g[channel])
+                for index, probe in enumerate(probes):
+                    self._put(spectrum.block(0, probe), sums[:, :, index])
+
+    def _put(self, name: str, sums: Array) -> None:
+        """Store sums (slot, channel or bin, point), with the points split into their rings."""
+        self._blocks.put(name, sums.reshape(*sums.shape[:2], *self._shape))
+
+    def _factors(self, channel: Channel) -> tuple[Factor, ...]:
+        """Give the factors of a reference particle's c w."""
+        reference = self._selected.sets.reference
+        weight = self._layout.weights[channel.weight]
+        return reference.correction_factors + reference.weight_factors(weight)
+
+    def _points(self, channel: Channel) -> Array:
+        return interpolation.points(self._layout.r0(channel), *self._shape).ravel()
+
+    def _rings(self, channel: Channel, particles: str, scale: Array) -> Rings:
+        """Describe the factors 1 + z̄ u + z ū of a set's particles. Those not in G have u = 0."""
+        selected = self._selected
+        weights = selected.product(self._factors(channel), particles)
+        is_in_g = selected.membership(self._drawn, particles)
+        if not isinstance(is_in_g, bool):
+            mask = selected.particles(particles).take(is_in_g)
+            weights = mask * (1.0 if weights is None else weights)
+        elif not is_in_g:
+            scale = scale * 0
+        return Rings(channel.harmonic, weights, scale, self._points(channel))
+
+    def _generating_function(self, channel: Channel) -> Array:
+        """Compute the guide's Eq. (3) as (event, point)."""
+        drawn = self._selected.particles(self._drawn)
+        rings = self._rings(channel, self._drawn, self._scale)
+        return self._selected.backend.products(drawn.phi, drawn.offsets, rings)
+
+    def _numerators(
+        self, spectrum: Spectrum, channel: Channel, multiples: list[int], g: Array
+    ) -> Array:
+        """Sum c e^{imnψ} G over the particles of interest, as (slot, bin, multiple, point).
+
+        `g` is G as (event, point). Each particle's own factor is divided out of it.
+        """
+        selected = self._selected
+        name = spectrum.name
+        particles = selected.particles(name)
+        offsets = particles.offsets
+        scale = self._scale
+        slots = self._slots
+        if spectrum.selection.daughters:
+            # Each candidate stands for an event of its own, which lacks its daughters.
+            events = particles.spread(np.arange(len(g)))
+            offsets = np.arange(particles.size + 1)
+            scale = scale[events]
+            slots = Slots(slots.keys, slots.of_event[events], slots.weights[events])
+            g = g[events] / self._factors_of_daughters(name, channel, scale)
+        corrections = selected.product(selected.sets.named[name].correction_factors, name)
+        bins = Bins(selected.own_bins(name), spectrum.bins)
+        rings = self._rings(channel, name, scale)
+        return selected.backend.bin_quotients(
+            particles.phi, offsets, rings, g, corrections, multiples, bins, slots
         )
-        u = np.prod(
-            [
-                np.ones(daughters.size),
-                *(daughters.take(selected.factor(factor, drawn)) for factor in factors),
-            ],
-            axis=0,
-        )
-        scale, slots = (
-            scale[events],
-            Slots(slots.keys, slots.of_event[events], slots.weights[events]),
-        )
-        rings = Rings(
-            channel.harmonic, u, scale, _rings(layout, selected, channel, drawn, scale).points
-        )
-        g = g[events] / backend.products(daughters.phi, daughters.offsets, rings)
-    c = selected.product(selected.sets.named[name].correction_factors, name)
-    bins = Bins(selected.own_bins(name), spectrum.bins)
-    return backend.bin_quotients(
-        particles.phi,
-        offsets,
-        _rings(layout, selected, channel, name, scale),
-        g,
-        c,
-        multiples,
-        bins,
-        slots,
-    )
+
+    def _factors_of_daughters(self, candidates: str, channel: Channel, scale: Array) -> Array:
+        """Multiply the factors that each candidate's daughters give to G, as (candidate, point)."""
+        selected = self._selected
+        daughters = selected.daughters(candidates, self._drawn)
+        weights = np.ones(daughters.size)
+        for factor in self._factors(channel):
+            weights = weights * daughters.take(selected.factor(factor, self._drawn))
+        rings = Rings(channel.harmonic, weights, scale, self._points(channel))
+        return selected.backend.products(daughters.phi, daughters.offsets, rings)

@@ -1,8 +1,8 @@
 """Whether the flow changes so much across a class that v' or c{4} is biased.
 
-Each event's pair correlation is fitted with a straight line in ln M, and in the centrality.
-`series` weighs V by events but d by particles, so a slope skews v'. In every method the
-spread enters c{4} like a fluctuation.
+Each event's pair correlation is fitted with a straight line in a variable x, which is ln M or the
+centrality. `series` weighs V by events but d by particles, so a slope skews v'. In every method
+the spread enters c{4} like a fluctuation.
 """
 
 from typing import NamedTuple
@@ -13,198 +13,200 @@ from ...backends.power_sums import PowerSums
 from ...core.hints import Array
 from ...notes import warning
 from ...selection.sets import MEASURED
-from ..framework.base import Blocks
+from ..framework.base import Axes, Blocks
 from ..framework.sample import Sample
 from .declare import Declarer
+from .diagnostics import best_differential, flow_name
 from .integrated import IntegratedFlow
 from .layout import Channel
 
 WIDE_CLASS = warning(
     "wide class",
-    "V_{harmonic} changes with {variable} across the class, by {spread:.0%} (rms). That shifts {name} by about "
-    "{shift:+.1%}, which is {size:.1f} times its error. {remedy}",
+    "V_{harmonic} changes with {variable} across the class, by {spread:.0%} (rms). That shifts "
+    "{name} by about {shift:+.1%}, which is {size:.1f} times its error. {remedy}",
 )
 
-_POWERS_OF_M = (
-    0,
-    1,
-    2,
-    4,
-)  # the weights of events: in the series' V and d, and in Q-cumulants of order 2 and 4
-_CERTAIN = 4.0  # standard deviations
-_SMALLEST_SHIFT = 0.003  # below this a straight line is too rough a model
+_SPREAD_OF_X = "cumulants/spread of x"
+_SPREAD_OF_FLOW = "cumulants/spread of flow"
+
+# The series weighs events by M⁰ in V and by M¹ in d. Q-cumulants weigh them by M² and by M⁴.
+_EVENT_WEIGHTS = ["M^0", "M^1", "M^2", "M^4"]
+_BY_EVENTS, _BY_PARTICLES, _BY_PAIRS, _BY_QUADRUPLETS = range(4)
+_LOG_M, _CENTRALITY = range(2)  # the variables x
+
+_SIGMAS_OF_SLOPE = 4.0  # by which a slope must differ from 0 to count
+_SMALLEST_SHIFT = 0.003  # relative; below this a straight line is too rough a model
+_ROUNDING = 1e-9  # a variance below this share of ⟨x²⟩ is really 0
+_ADVISED_NARROW_CLASSES = 8  # in one class
 
 
-class _Bias(NamedTuple):
-    size: float
+class _SlopeBias(NamedTuple):
+    """What the slope in one variable does to one result."""
+
+    size: float  # in units of the result's error
     name: str
-    shift: float
-    spread: float
+    shift: float  # relative to the result
+    spread: float  # the relative rms of V across the class
     variable: int
+
+    def priority(self) -> float:
+        """Rank the biases. The multiplicity is preferred, since narrow = "auto" needs no choice."""
+        return 2 * self.size if self.variable == _LOG_M else self.size
+
+
+def _precision_of_differential(sample: Sample, n: int) -> float:
+    """Give the largest ratio of any v'_n to its error."""
+    largest = 0.0
+    for measurement in best_differential(sample, n):
+        values = sample.column_of(measurement, "value")
+        errors = sample.column_of(measurement, "error")
+        ratios = np.nan_to_num(np.abs(values / errors), posinf=0)
+        largest = max(largest, float(ratios.max()))
+    return largest
 
 
 class Spread:
+    """Declares and fills the sums for the straight lines, and warns of their slopes."""
+
     def __init__(self, declarer: Declarer) -> None:
-        self.layout, plan = declarer.layout, declarer.plan
-        self.variables = ["ln M", "centrality"][: 1 + bool(self.layout.config.events.centrality)]
-        values = []
-        for channel in self.layout.requested:
-            first, second = (
-                declarer.place(channel, MEASURED, side) for side in (0, self.layout.sides - 1)
-            )
-            counting = [place._replace(factors=(), harmonic=0) for place in (first, second)]
-            has_pair = declarer.tuples.exists(counting)
-            values.append(
-                [
-                    declarer.mean([first, second.conjugate()]),
-                    declarer.mean([first]),
-                    declarer.mean([second]),
-                ]
-            )
-        self._pairs = plan.request(values)
+        layout = declarer.layout
+        plan = declarer.plan
+        self.layout = layout
+        self.variables = ["ln M"]
+        if layout.config.events.centrality:
+            self.variables.append("centrality")
+
+        means = []
+        for channel in layout.requested:
+            first = declarer.member(channel, MEASURED, 0)
+            second = declarer.member(channel, MEASURED, layout.sides - 1)
+            has_pair = declarer.tuples.exists([first, second])  # the same for all channels
+            pair = declarer.mean([first, second.conjugate()])
+            means.append([pair, declarer.mean([first]), declarer.mean([second])])
+        self._means = plan.request(means)
         self._multiplicity = plan.request(plan.product(plan.power_sum([MEASURED]), has_pair))
-        declarations, weights = declarer.declarations, [f"M^{power}" for power in _POWERS_OF_M]
-        declarations.block(
-            "cumulants/spread of x", {"x": self.variables, "weight": weights, "power of x": 3}
-        )
-        axes = {
+
+        axes_of_x: Axes = {"x": self.variables, "weight": _EVENT_WEIGHTS, "power of x": 3}
+        axes_of_flow: Axes = {
             "x": self.variables,
             "power of x": 2,
-            "harmonic": len(values),
+            "harmonic": len(means),
             "mean of": ["pair", "first", "second"],
         }
-        declarations.block("cumulants/spread of flow", axes, is_complex=True)  # type: ignore[arg-type]
+        declarer.declarations.block(_SPREAD_OF_X, axes_of_x)
+        declarer.declarations.block(_SPREAD_OF_FLOW, axes_of_flow, is_complex=True)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        m, slots = power_sums.each(self._multiplicity).real, blocks.slots(for_cumulants=True)
-        variables = [np.log(np.maximum(m, 1)), blocks.selected.class_values.get("centrality")][
-            : len(self.variables)
-        ]
+        """Sum 1, x and x² under each event weight, and the flow times M and times M x."""
+        slots = blocks.slots(for_cumulants=True)
+        multiplicity = power_sums.each(self._multiplicity).real  # 0 for an event without a pair
+        variables = [np.log(np.maximum(multiplicity, 1))]
+        if self.layout.config.events.centrality:
+            variables.append(blocks.selected.class_values["centrality"])
         x = np.array(variables).T
         powers = np.stack([np.ones(x.shape), x, x * x], axis=-1)  # (event, x, power)
-        weights = np.column_stack([m > 0, m, m * m, (m * m) ** 2])
-        blocks.put(
-            "cumulants/spread of x",
-            power_sums.add_up(weights[:, None, :, None] * powers[:, :, None], slots),
-        )
-        weighted = (powers[..., :2] * m[:, None, None])[..., None, None] * power_sums.each(
-            self._pairs
-        )[:, None, None]
-        blocks.put("cumulants/spread of flow", power_sums.add_up(weighted, slots))
+
+        pairs = multiplicity * multiplicity
+        weights = np.column_stack([multiplicity > 0, multiplicity, pairs, pairs**2])
+        moments = weights[:, None, :, None] * powers[:, :, None]  # (event, x, weight, power)
+        blocks.put(_SPREAD_OF_X, power_sums.add_up(moments, slots))
+
+        by_particles = powers[..., :2] * multiplicity[:, None, None]
+        means = power_sums.each(self._means)  # (event, harmonic, mean of)
+        weighted_means = by_particles[..., None, None] * means[:, None, None]
+        blocks.put(_SPREAD_OF_FLOW, power_sums.add_up(weighted_means, slots))
 
     def warn(self, flow: IntegratedFlow, sample: Sample) -> None:
-        if not flow.groups.has("cumulants/spread of flow"):
+        """Warn, for each harmonic, of the worst bias that reaches its result's error."""
+        if not flow.groups.has(_SPREAD_OF_FLOW):
             return
         if sample.partition.count > 1 and not sample.is_older:
             return  # what is left of a slope in ln M is mostly that of nonflow
         for channel in self.layout.requested:
-            found = [
-                bias
-                for variable in range(len(self.variables))
-                for bias in self._biases(flow, sample, channel, variable)
-            ]
-            found = [
-                bias for bias in found if bias.size >= 1 and abs(bias.shift) >= _SMALLEST_SHIFT
-            ]
-            if found:  # the multiplicity is preferred, since narrow = "auto" needs no choice
-                worst = max(found, key=lambda bias: bias.size * (2 - bias.variable))
-                variable, remedy = self._remedy(worst.variable, sample)
-                values = worst._asdict() | {
-                    "variable": variable,
-                    "remedy": remedy,
-                    "harmonic": channel.harmonic,
-                }
+            large = []
+            for variable in range(len(self.variables)):
+                for bias in self._biases(flow, sample, channel, variable):
+                    if bias.size >= 1 and abs(bias.shift) >= _SMALLEST_SHIFT:
+                        large.append(bias)
+            if large:
+                worst = max(large, key=_SlopeBias.priority)
+                variable_name, remedy = self._remedy(worst.variable, sample)
+                values = worst._asdict()
+                values.update(variable=variable_name, remedy=remedy, harmonic=channel.harmonic)
                 sample.notes.add(WIDE_CLASS(**values), size=worst.size)
 
     def _remedy(self, variable: int, sample: Sample) -> tuple[str, str]:
+        """Give the variable's name for the warning, and the sentence that says what to change."""
         events = self.layout.config.events
         if events.narrow:
-            return self.variables[
-                variable
-            ], "Use narrower classes, in events.narrow or in events.centrality."
-        if not variable:
-            return (
-                "the multiplicity",
-                'Set events.narrow = "auto", or use narrower centrality classes.',
-            )
+            remedy = "Use narrower classes, in events.narrow or in events.centrality."
+            return self.variables[variable], remedy
+        if variable == _LOG_M:
+            remedy = 'Set events.narrow = "auto", or use narrower centrality classes.'
+            return "the multiplicity", remedy
         assert events.centrality is not None
-        width = np.sqrt(12 * self._moments_of(sample)[1]) / 8
-        return (
-            "the centrality",
-            f'Set events.narrow = {{ value = "{events.centrality.value}", width = {width:.1g} }}.',
-        )
-
-    @staticmethod
-    def _moments_of(sample: Sample) -> tuple[float, float]:
-        """The mean and the variance of the centrality."""
-        count, first, second = (
-            sample.rows["groups"].block("cumulants/spread of x")[:, 1, 0].sum(axis=0)
-        )
-        return first / count, second / count - (first / count) ** 2
+        moments = sample.rows["groups"].block(_SPREAD_OF_X)[:, _CENTRALITY, _BY_EVENTS]
+        count, total, squares = moments.sum(axis=0)
+        variance = squares / count - (total / count) ** 2
+        width = np.sqrt(12 * variance) / _ADVISED_NARROW_CLASSES
+        value = events.centrality.value
+        remedy = f'Set events.narrow = {{ value = "{value}", width = {width:.1g} }}.'
+        return "the centrality", remedy
 
     def _slope(self, flow: IntegratedFlow, channel: Channel, variable: int) -> Array:
-        """d(v²)/dx within the groups, as replicas. Recentring takes out what an uneven detector adds."""
-        count, first, second = np.moveaxis(flow.sums.block("spread of x")[:, :, variable, 1], -1, 0)
-        plain, with_x = np.moveaxis(
-            flow.sums.block("spread of flow")[
-                :, :, variable, :, self.layout.requested.index(channel)
-            ],
-            2,
-            0,
-        )
-        pair, one, other = np.moveaxis(with_x - (first / count)[..., None] * plain, -1, 0)
-        means = plain / count[..., None]
-        covariance = (pair - one * means[..., 2].conj() - means[..., 1] * other.conj()).real
-        variance = np.nansum(second - first**2 / count, axis=1)
-        return np.nansum(covariance, axis=1) / np.where(
-            np.abs(variance) > 1e-9 * np.abs(second.sum(axis=1)), variance, np.nan
-        )
+        """Fit d(V²)/dx within the groups by least squares, as (replica,)."""
+        moments = flow.groups.block(_SPREAD_OF_X)[:, :, variable, _BY_PARTICLES]
+        count, sum_x, sum_x2 = np.moveaxis(moments, -1, 0)  # each (replica, group)
+        harmonic = self.layout.requested.index(channel)
+        sums = flow.groups.block(_SPREAD_OF_FLOW)[:, :, variable, :, harmonic]
+        plain, times_x = np.moveaxis(sums, 2, 0)  # each (replica, group, mean of)
+
+        with_x = times_x - (sum_x / count)[..., None] * plain  # each mean's covariance with x
+        pair, first, second = np.moveaxis(with_x, -1, 0)
+        _, mean_first, mean_second = np.moveaxis(plain / count[..., None], -1, 0)
+        # Recentring both flow vectors takes out what an uneven detector adds.
+        covariance = (pair - first * mean_second.conj() - mean_first * second.conj()).real
+
+        variance = np.nansum(sum_x2 - sum_x**2 / count, axis=1)
+        varies = np.abs(variance) > _ROUNDING * np.abs(sum_x2.sum(axis=1))
+        return np.nansum(covariance, axis=1) / np.where(varies, variance, np.nan)
 
     def _biases(
         self, flow: IntegratedFlow, sample: Sample, channel: Channel, variable: int
-    ) -> list[_Bias]:
-        slopes, errors, n, best = (
-            self._slope(flow, channel, variable),
-            sample.jackknife,
-            channel.harmonic,
-            flow.versions[-1],
-        )
-        square = flow.power(channel, 1, best)[0]
-        if not (errors.sign(slopes, _CERTAIN) and square > 0):
+    ) -> list[_SlopeBias]:
+        """Estimate what a significant slope in one variable does to v' and to V{4}."""
+        errors = sample.jackknife
+        slopes = self._slope(flow, channel, variable)
+        square = flow.power(channel, 1, flow.best)[0]
+        if not (errors.sign(slopes, _SIGMAS_OF_SLOPE) and square > 0):
             return []
-        moments = flow.sums.block("spread of x")[:1, :, variable]  # (1, group, weight, power)
-        means = moments[..., 1] / moments[..., 0]
 
         def overall(x: Array) -> Array:
-            return flow.groups.overall(np.broadcast_to(x, (len(slopes), *x.shape[1:])))[0]
+            """Average (group, ...) of the full sample over the groups."""
+            return flow.groups.overall(np.broadcast_to(x, (len(slopes), *x.shape)))[0]
 
-        slope, variances = slopes[0], overall(moments[..., 2] / moments[..., 0] - means**2)
-        spread, found = abs(slope) * np.sqrt(variances[0]) / (2 * square), []
+        moments = flow.groups.block(_SPREAD_OF_X)[0, :, variable]  # (group, weight, power)
+        means = moments[..., 1] / moments[..., 0]
+        variances = overall(moments[..., 2] / moments[..., 0] - means**2)
+        slope = slopes[0]
+        spread = abs(slope) * np.sqrt(variances[_BY_EVENTS]) / (2 * square)
+
+        biases = []
         if self.layout.method == "qcumulant":
-            by_four = square + slope * overall(means[..., 3] - means[..., 2])
-            shift = 2 * (square**2 - by_four**2 - slope**2 * variances[3])
+            # V⁴ = 2⟨⟨2⟩⟩² - ⟨⟨4⟩⟩, and the two terms see different mixes of events.
+            step = overall(means[:, _BY_QUADRUPLETS] - means[:, _BY_PAIRS])
+            by_quadruplets = square + slope * step
+            fluctuation = slope**2 * variances[_BY_QUADRUPLETS]
+            shift = 2 * (square**2 - by_quadruplets**2 - fluctuation)
         else:
-            shift = -2 * slope**2 * variances[0]
-            skew = slope * overall(means[..., 1] - means[..., 0]) / square
-            found.append(
-                _Bias(
-                    abs(skew) * flow.precision_of_differential(sample, n),
-                    f"v'_{n}",
-                    skew,
-                    spread,
-                    variable,
-                )
-            )
+            shift = -2 * slope**2 * variances[_BY_EVENTS]
+            skew = slope * overall(means[:, _BY_PARTICLES] - means[:, _BY_EVENTS]) / square
+            size = abs(skew) * _precision_of_differential(sample, channel.harmonic)
+            biases.append(_SlopeBias(size, f"v'_{channel.harmonic}", skew, spread, variable))
         if self.layout.depth > 1:
-            power = flow.power(channel, 2, best)
-            relative = max(1 + shift / max(power[0] - shift, abs(shift)), 0) ** 0.25 - 1
-            found.append(
-                _Bias(
-                    abs(shift) / float(errors.error(power)),
-                    f"V_{n}{{4}}",
-                    relative,
-                    spread,
-                    variable,
-                )
-            )
-        return found
+            power = flow.power(channel, 2, flow.best)
+            unbiased = max(power[0] - shift, abs(shift))
+            shift_of_root = max(1 + shift / unbiased, 0) ** 0.25 - 1
+            size = abs(shift) / errors.error(power)
+            biases.append(_SlopeBias(size, flow_name(channel, 4), shift_of_root, spread, variable))
+        return biases

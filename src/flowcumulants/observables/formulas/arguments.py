@@ -70,7 +70,10 @@ class Arguments:
             self._unknown_set(node, node.value)
         return node.value
 
-    def places(self, index: int) -> list[Place]:
+    def place(self, index: int) -> Place:
+        return self.member(index)
+
+    def members(self, index: int) -> list[Place]:
         node = self._node.children[index]
         if node.kind != "apply" or node.value not in self._sets:
             return [self._place_in(REFERENCE, node)]
@@ -80,8 +83,8 @@ class Arguments:
             )
         return [self._place_in(node.value, child) for child in node.children]
 
-    def place(self, index: int) -> Place:
-        places, node = self.places(index), self._node.children[index]
+    def member(self, index: int) -> Place:
+        places, node = self.members(index), self._node.children[index]
         if len(places) != 1 or places[0].harmonic < 1:
             self._fail_at(
                 node,

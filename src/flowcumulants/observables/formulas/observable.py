@@ -9,9 +9,9 @@ from ...results.labels import Label
 from ...results.measurement import Description, Key
 from ...selection.narrow import has_narrow_classes
 from ..framework.base import Observable, Setup
+from ..framework.biases import bias_of, significant
 from ..framework.sample import Sample
 from ..framework.syntax import Assuming, Doubt, Evaluated, Formula, Leaf, average
-from ..framework.width import bias_of, significant
 from .evaluate import Evaluation
 from .expand import further_results
 from .printing import as_text

@@ -1,4 +1,9 @@
-"""What an observable is: it declares its sums, fills them, and finishes them into measurements."""
+"""What an observable is: it declares its sums, fills them, and finishes them into measurements.
+
+A *block* is a named array of sums. A *sheet* holds blocks whose events are gathered by the same
+labels, such as the class, the run and the subsample. In one batch, the events that share all of
+those labels form a *slot*.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,33 +26,41 @@ from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from .findings import Components, Findings
 from .sample import Sample
-from .syntax import Formula, Function, Leaf
+from .syntax import Formula, Function
 
-_Leaf = TypeVar("_Leaf", bound=Leaf)
+_Node = TypeVar("_Node", bound=Formula)
 
 SHEET_KEYS = {"groups": GROUP_KEYS, "classes": CLASS_KEYS}
-"""Sums that are corrected for acceptance are kept for each run and vertex bin; the others need not be."""
+"""The labels of each sheet.
+
+"groups" keeps each run and vertex bin apart, as a correction for acceptance needs. "classes"
+does not, and so is smaller.
+"""
 
 Axes = Mapping[str, int | Sequence[str]]
-"""Each axis' size, or its labels."""
+"""A block's axes by name, each with its size or with its labels."""
 
 
 @dataclass
 class Setup:
-    """What all observables of one config start from."""
+    """What all observables of one config start from. `formulas` are those of [observables]."""
 
     config: Config
     sets: ParticleSets
     formulas: dict[str, Formula] = field(default_factory=dict)
 
-    def leaves(self, kind: type[_Leaf]) -> list[_Leaf]:
-        """The distinct leaves of one kind in all formulas."""
-        every = (node for formula in self.formulas.values() for node in formula.walk())
-        return list(dict.fromkeys(node for node in every if isinstance(node, kind)))
+    def leaves(self, kind: type[_Node]) -> list[_Node]:
+        """List the distinct leaves, or other nodes, of one kind in all formulas."""
+        found = []
+        for formula in self.formulas.values():
+            found += [node for node in formula.walk() if isinstance(node, kind)]
+        return list(dict.fromkeys(found))
 
 
 @dataclass
 class _Total:
+    """A block that fills itself, with the values that it adds up."""
+
     sheet: str
     block: Block
     request: Request
@@ -55,7 +68,14 @@ class _Total:
 
 
 class Declarations:
-    """The plan, and the blocks that a config's sums consist of."""
+    """The blocks that a config's sums consist of, and the plan that computes their values.
+
+    Attributes:
+        plan: Gives an event's power sums, and arithmetic on them.
+        tuples: Gives an event's sums over tuples of distinct particles.
+        blocks: All blocks, by sheet.
+        totals: Those that fill themselves.
+    """
 
     def __init__(self, sets: ParticleSets) -> None:
         self.plan = Plan(sets.relations)
@@ -66,12 +86,15 @@ class Declarations:
     def block(
         self, name: str, axes: Axes, is_complex: bool = False, sheet: str = "groups"
     ) -> Block:
-        """A block that the observable fills itself."""
-        described = (
-            BlockAxis(axis, n) if isinstance(n, int) else BlockAxis(axis, len(n), tuple(n))
-            for axis, n in axes.items()
-        )
-        self.blocks.setdefault(sheet, []).append(block := Block(name, tuple(described), is_complex))
+        """Declare a block that the observable fills itself, with `Blocks.put`."""
+        described = []
+        for axis, size_or_labels in axes.items():
+            if isinstance(size_or_labels, int):
+                described.append(BlockAxis(axis, size_or_labels))
+            else:
+                described.append(BlockAxis(axis, len(size_or_labels), tuple(size_or_labels)))
+        block = Block(name, tuple(described), is_complex)
+        self.blocks.setdefault(sheet, []).append(block)
         return block
 
     def total(
@@ -84,56 +107,83 @@ class Declarations:
         for_cumulants: bool = False,
         sheet: str = "groups",
     ) -> None:
-        """A block that is the weighted sum over events of some of the plan's values, and fills itself.
+        """Declare a block that fills itself with the weighted sum of some values over the events.
 
-        `axes` name those of the nested lists `values`. With a `stage`, the bin comes before them.
+        Args:
+            name: The block's name. It starts with the observable's, as in "planes/…".
+            axes: For each level of `values`, a name, or a name and its labels.
+            values: One of the plan's values, or nested lists of them.
+            stage: For values in bins. The bin is then the block's first axis.
+            is_complex: If false, only the real part is kept.
+            for_cumulants: Whether to sum only the events that the guide's cumulants use.
+            sheet: One of `SHEET_KEYS`.
         """
         request = self.plan.request(values, stage)
-        described: dict[str, Any] = {"bin": stage.bins} if stage else {}
-        described |= dict(
-            (axis, size) if isinstance(axis, str) else axis
-            for axis, size in zip(axes, request.shape, strict=True)
-        )
-        self.totals.append(
-            _Total(sheet, self.block(name, described, is_complex, sheet), request, for_cumulants)
-        )
+        described: dict[str, int | Sequence[str]] = {}
+        if stage:
+            described["bin"] = stage.bins
+        for axis, size in zip(axes, request.shape, strict=True):
+            if isinstance(axis, str):
+                described[axis] = size
+            else:
+                axis_name, labels = axis
+                described[axis_name] = labels
+        block = self.block(name, described, is_complex, sheet)
+        self.totals.append(_Total(sheet, block, request, for_cumulants))
 
     def empty_sheet(self, name: str) -> Sheet:
+        """Make a sheet with its declared blocks, and no rows."""
         return Sheet(SHEET_KEYS[name], self.blocks.get(name, []))
 
 
 class Blocks:
-    """The sums of one batch, as observables fill them."""
+    """The sums of one batch, as observables fill them.
+
+    Attributes:
+        selected: The batch's events and particles.
+        part: The sums that the batch is added to: the nominal ones, or a variation's.
+    """
 
     def __init__(
         self, declarations: Declarations, selected: Selected, part: Part, is_variation: bool
     ) -> None:
-        self.selected, self.part, self.is_variation = selected, part, is_variation
-        self._sheets = {name: declarations.empty_sheet(name) for name in declarations.blocks}
-        self._tables = {
-            name: np.zeros((len(self.slots(name).keys), sheet.doubles))
-            for name, sheet in self._sheets.items()
-        }
+        self.selected = selected
+        self.part = part
+        self.is_variation = is_variation
+        self._sheets: dict[str, Sheet] = {}
+        self._tables: dict[str, Array] = {}  # each (slot, double)
+        for name in declarations.blocks:
+            sheet = declarations.empty_sheet(name)
+            self._sheets[name] = sheet
+            self._tables[name] = np.zeros((len(self.slots(name).keys), sheet.doubles))
 
     def slots(self, sheet: str = "groups", for_cumulants: bool = False) -> Slots:
+        """Give each event's slot and weight, as `PowerSums.add_up` takes them."""
         return self.selected.slots(SHEET_KEYS[sheet], for_cumulants)
 
     def put(self, name: str, values: Array, sheet: str = "groups") -> None:
-        """A declared block's values (slot, ...)."""
+        """Set a declared block's values (slot, ...)."""
         target = self._sheets[sheet].view(self._tables[sheet], name)
         target[...] = values if np.iscomplexobj(target) else values.real
 
     def add_sheet(self, name: str, sheet: Sheet) -> None:
-        """For sums with keys of their own."""
-        self.part.sheets.setdefault(name, Sheet(sheet.keys, sheet.blocks)).add(sheet)
+        """Add sums that have labels of their own."""
+        empty = Sheet(sheet.keys, sheet.blocks)
+        self.part.sheets.setdefault(name, empty).add(sheet)
 
     def close(self) -> None:
+        """Add all declared blocks to the sums, once every observable has filled its own."""
         for name, sheet in self._sheets.items():
-            self.add_sheet(name, sheet.holding(self.slots(name).keys, self._tables[name]))
+            labels = self.slots(name).keys
+            self.add_sheet(name, sheet.holding(labels, self._tables[name]))
 
 
 class Observable:
-    """Each method may be left out. docs/architecture.md walks through an example."""
+    """Something that is measured or checked. Each of its methods may be left out.
+
+    One object serves all files and classes of a config, so `fill` and `finish` must not change
+    it. docs/contributing/observables.md walks through examples.
+    """
 
     functions: ClassVar[Mapping[str, Function]] = {}
     """What it adds to the formulas of [observables]."""
@@ -154,23 +204,25 @@ class Observable:
         OWNED_TABLES.update(cls.tables)
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.config, self.sets = setup, setup.config, setup.sets
+        self.setup = setup
+        self.config = setup.config
+        self.sets = setup.sets
 
     def declare(self, declarations: Declarations) -> None:
-        """Once for a config: ask the plan for power sums, and name the blocks."""
+        """Ask the plan for power sums, and name the blocks. This is called once for a config."""
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        """For each batch of events: the blocks that do not fill themselves."""
+        """Fill the blocks that do not fill themselves, for one batch of events."""
 
     def review(self, part: Part, notes: Notes) -> Any:
-        """Once for all sums: notes that concern no class in particular. What it returns is given to `finish`."""
+        """Add notes that concern no class in particular. What this returns is given to `finish`."""
 
     def prepare(self, sample: Sample) -> Mapping[str, Components]:
-        """For each class of events, before any is finished: return mass fits by selection."""
+        """Return mass fits by selection, before any observable finishes this class of events."""
         return {}
 
     def finish(self, sample: Sample, review: Any) -> Findings | None:
-        """For each class of events: from replicas of the blocks to measurements and notes."""
+        """Turn the blocks of one class of events into measurements and notes."""
 
     def conclude(self, sample: Sample) -> None:
-        """For each class of events, after all observables are finished: notes that need their results."""
+        """Add notes that need results, after all observables have finished this class of events."""

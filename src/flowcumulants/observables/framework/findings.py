@@ -91,6 +91,7 @@ class Exchange:
         self._doubts.extend(findings.doubts)
 
     def evaluator(self, kind: type[Leaf]) -> Evaluator:
+        """Give the function that evaluates one kind of leaf."""
         self._require_complete(kind)
         if kind not in self._evaluators:
             raise TypeError(
@@ -100,14 +101,17 @@ class Exchange:
         return self._evaluators[kind]
 
     def pair_flow(self) -> Mapping[int, PairFlow]:
+        """Give V{2}² by harmonic."""
         self._require_complete(PairFlow)
         return self._pair_flow
 
     def doubts(self) -> Sequence[Doubt]:
+        """Give the doubts of all observables."""
         self._require_complete(Doubt)
         return self._doubts
 
     def forget_evaluators(self) -> None:
+        """Drop the evaluators, and with them the arrays that they keep alive."""
         self._evaluators = {}
 
     def _require_complete(self, kind: type) -> None:

@@ -1,4 +1,4 @@
-"""One class of events while it is finished: its sums as replicas, and the place for what is measured."""
+"""One class of events while it is finished: its sums as replicas, and what is measured of them."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -19,18 +19,33 @@ from ...sums.contents import Part
 from . import pooling
 from .findings import Components, Exchange, PairFlow, Weighing
 from .groups import Groups, Rows
-from .narrow import Partition
+from .narrow import Partition, is_in_narrow_classes
 from .syntax import Doubt, Evaluator, Leaf
 
 POOLED = remark(
     "pooled",
-    "The runs and vertex bins hold few events each. {width} neighbouring vertex bins show the same acceptance, "
-    "and are corrected as one.",
+    "The runs and vertex bins hold few events each. {width} neighbouring vertex bins show the same "
+    "acceptance, and are corrected as one.",
 )
 
 
 class Sample:
-    """`is_older` says that some of the sums have an older format. Those are finished as they were then."""
+    """One class of events, as an observable's `finish` gets it.
+
+    Attributes:
+        part: The sums of all classes, with their tally.
+        event_class: The index of this class in `config.event_classes`.
+        rows: This class's sums, by sheet.
+        runs: The runs that get values of their own.
+        measurements: The results so far. All classes share this dict.
+        partition: The narrow classes.
+        is_older: Whether some sums have format 1 or 2. Those are finished as their release did.
+        is_trial: Whether it only serves the test of the class's width. Its notes are then dropped.
+        events: The number of events.
+        effective_events: (ΣW)²/ΣW² for the event weights W.
+        sketches: The figures that observables ask for.
+        outside_average: The formulas that narrow classes alone would not mend.
+    """
 
     def __init__(
         self,
@@ -44,31 +59,29 @@ class Sample:
         partition: Partition,
         is_older: bool,
     ) -> None:
-        self.config, self.part, self.event_class, self.rows, self.runs = (
-            config,
-            part,
-            event_class,
-            rows,
-            runs,
-        )
-        self.measurements, self.notes = measurements, notes
+        self.config = config
+        self.part = part
+        self.event_class = event_class
+        self.rows = rows
+        self.runs = runs
+        self.measurements = measurements
+        self.notes = notes
         self.partition = partition
         self.is_older = is_older
-        self.is_trial = False  # whether it only serves the test of the class's width; its notes are then dropped
+        self.is_trial = False
+
         groups = rows["groups"]
-        subsamples = groups.labels["subsample"]
-        self.jackknife = Jackknife(np.bincount(subsamples, minlength=config.events.subsamples) > 0)
+        filled = np.bincount(groups.labels["subsample"], minlength=config.events.subsamples) > 0
+        self.jackknife = Jackknife(filled)
         self.events = int(groups.block("events/count").sum())
+        weights = groups.block("events/weight").sum()
         squares = groups.block("events/weight2").sum()
-        self.effective_events = (
-            float(groups.block("events/weight").sum() ** 2 / squares) if squares else 0.0
-        )
+        self.effective_events = float(weights**2 / squares) if squares else 0.0
+
         self.sketches: list[Sketch] = []
         self.exchange = Exchange()
+        self.outside_average: list[str] = []
         self._components: dict[str, Components] | None = None
-        self.outside_average: list[
-            str
-        ] = []  # the formulas that narrow classes alone would not mend
 
     @property
     def components(self) -> Mapping[str, Components]:
@@ -78,6 +91,7 @@ class Sample:
         return self._components
 
     def set_components(self, components: Mapping[str, Components]) -> None:
+        """Take the mass fits of all observables."""
         self._components = dict(components)
 
     @property
@@ -95,93 +109,128 @@ class Sample:
         return self.exchange.evaluator(kind)
 
     def trial(self, partition: Partition, measurements: dict[Key, Measurement]) -> "Sample":
-        """The same events in other narrow classes, and without results by run."""
+        """Give the same events in other narrow classes, and without results by run."""
         trial = Sample(
             self.config,
             self.part,
             self.event_class,
             self.rows,
-            [],
-            measurements,
-            Notes(),
-            partition,
-            False,
+            runs=[],
+            measurements=measurements,
+            notes=Notes(),
+            partition=partition,
+            is_older=False,
         )
         trial.is_trial = True
         return trial
 
+    @property
+    def has_narrow_classes(self) -> bool:
+        """Whether the config cuts this class into narrow ones."""
+        return is_in_narrow_classes(self.config, self.event_class)
+
     @cached_property
-    def removes_bias(self) -> bool:
-        """Whether corrected results are freed of the 1/N bias of their groups. That of a whole class is negligible."""
+    def cells(self) -> int:
+        """The number of pairs of a run and a vertex bin that have events."""
         labels = self.rows["groups"].labels
-        cells = distinct_rows(np.column_stack([labels["run"], labels["vertex"]]))[0]
-        return not self.is_older and (len(cells) > 1 or self.partition.count > 1)
+        distinct, _ = distinct_rows(np.column_stack([labels["run"], labels["vertex"]]))
+        return len(distinct)
+
+    @property
+    def removes_bias(self) -> bool:
+        """Whether corrected results are freed of their groups' 1/N bias. One group's is tiny."""
+        has_several_groups = self.cells > 1 or self.partition.count > 1
+        return has_several_groups and not self.is_older
 
     def unbiased(self, x: Array, corrected: bool) -> Array:
-        """Replicas without that bias, if they are corrected ones. To be taken before any root."""
-        return self.jackknife.unbiased(x) if corrected and self.removes_bias else x
+        """Take the 1/N bias out of replicas, if they are corrected. Do so before any root."""
+        if corrected and self.removes_bias:
+            return self.jackknife.unbiased(x)
+        return x
 
     def groups(
         self, vectors: Array, norms: Array, events: str = "events/weight", apart: bool = True
     ) -> Groups:
-        """Each run and vertex bin by itself, and each narrow class if those are to be kept `apart`.
+        """Give the sums of each run and vertex bin, for a correction of the acceptance.
 
-        `vectors` and `norms` (row, vector) are sums that show the acceptance. They decide whether small
-        vertex bins can be pooled.
+        Args:
+            vectors: Sums that show the acceptance, such as Σ c e^{ikφ}, as (row, vector). They
+                decide whether small vertex bins can be pooled.
+            norms: Their Σc, likewise.
+            events: The block that holds the events' summed weights.
+            apart: Whether to keep the narrow classes apart too.
         """
         rows = self.rows["groups"]
-        labels = np.column_stack(
-            [rows.labels["run"], rows.labels["vertex"], self.partition.of(rows) * apart]
-        )
+        narrow = self.partition.of(rows)
+        if not apart:
+            narrow = np.zeros_like(narrow)
+        labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], narrow])
         # Vertex bins are told apart best with all narrow classes together.
         compared = labels if self.is_older else labels * [1, 1, 0]
-        if (
-            width := pooling.vertex_bins_to_pool(compared, self.effective_events, vectors, norms)
-        ) > 1:
+        width = pooling.vertex_bins_to_pool(compared, self.effective_events, vectors, norms)
+        if width > 1:
             self.notes.add(POOLED(width=width))
         return Groups(rows, labels // [1, width, 1], self.jackknife, self.runs, events)
 
     def narrow_classes(self, sheet: str = "groups", apart: bool = True) -> Groups:
-        """With all runs and vertex bins pooled, and unless they are to be kept `apart` the narrow classes too."""
+        """Give the sums with all runs and vertex bins pooled.
+
+        Each narrow class is a group. If they are not to be kept `apart`, there is only one.
+        """
         count = self.partition.count
-        return self.in_pools(sheet, tuple(range(count)) if apart else (0,) * count)
+        pools = tuple(range(count)) if apart else (0,) * count
+        return self.in_pools(sheet, pools)
 
     @cached_method
     def in_pools(self, sheet: str, pools: tuple[int, ...]) -> Groups:
-        """With all runs and vertex bins pooled, and each narrow class in the pool that is given for it."""
+        """Give the sums in pools of narrow classes. `pools` has the pool of each narrow class."""
         rows = self.rows[sheet]
-        labels = np.outer(np.array(pools)[self.partition.of(rows)], [0, 0, 1])
-        return Groups(
-            rows, labels, self.jackknife, [], "events/weight" if sheet == "groups" else None
-        )
+        pool_of_row = np.array(pools)[self.partition.of(rows)]
+        labels = np.outer(pool_of_row, [0, 0, 1])  # one run, and one vertex bin
+        events = "events/weight" if sheet == "groups" else None
+        return Groups(rows, labels, self.jackknife, [], events)
 
     def flat_binnings(self, selection: str) -> list[tuple[Binning, str | None]]:
-        """A selection's binnings, and then those of its fit's components."""
-        fitted = self.components[selection].binnings if selection in self.components else []
-        return [
-            *((binning, None) for binning in self.config.differential[selection].binnings),
-            *fitted,
-        ]
+        """List a selection's binnings, and then those of its fit's components with their names."""
+        own = self.config.differential[selection].binnings
+        binnings: list[tuple[Binning, str | None]] = [(binning, None) for binning in own]
+        if selection in self.components:
+            binnings += self.components[selection].binnings
+        return binnings
 
     def extend(
         self, selection: str | None, x: Array, corrected: bool, weighing: Weighing = ()
     ) -> Array:
-        """Means (replica, narrow class, bin), with the bins of the signal and the background if there is a fit.
+        """Append a fit's signal and background, if any, to means (replica, narrow class, bin).
 
-        Raw rows without narrow classes take the signal's share from the plain yield, as other codes do.
+        Raw rows without narrow classes take the signal's share from the plain yield, as other
+        codes do. All others weigh it by `weighing`.
         """
         if selection is None or selection not in self.components:
             return x
-        is_weighted = not self.is_older and (corrected or self.config.events.narrow is not None)
-        return self.components[selection].extend(x, weighing if is_weighted else ())
+        is_plain = not corrected and self.config.events.narrow is None
+        if is_plain or self.is_older:
+            weighing = ()
+        return self.components[selection].extend(x, weighing)
 
     def extend_weights(self, selection: str | None, weights: Array) -> Array:
-        """Summed weights (replica, narrow class, bin), with those of a fit's components."""
-        return (
-            self.components[selection].extend_weights(weights)
-            if selection is not None and selection in self.components
-            else weights
-        )
+        """Append a fit's components, if any, to summed weights (replica, narrow class, bin)."""
+        if selection is None or selection not in self.components:
+            return weights
+        return self.components[selection].extend_weights(weights)
+
+    def replicas_of(self, measurement: Measurement) -> Array:
+        """Give a measurement in this class and all runs together, as (replica, bin)."""
+        replicas = measurement.replicas[self.event_class]
+        return replicas.reshape(len(replicas), -1)
+
+    def column_of(self, measurement: Measurement, name: str) -> Array:
+        """Give a column, such as "error", in this class and all runs together, as (bin,)."""
+        return measurement.columns[name][self.event_class, 0].ravel()
+
+    def is_established(self, measurement: Measurement) -> Array:
+        """Say in which bins a measurement is established in this class, as (bin,)."""
+        return self.column_of(measurement, "established") == 1
 
     def add(
         self,
@@ -191,58 +240,76 @@ class Sample:
         axes: tuple[BinAxis, ...] = (),
         **columns: Any,
     ) -> None:
-        """`x` is (replica, 1 + run, *bins), with all runs or with none. Columns broadcast against its first replica."""
-        classes = len(self.config.event_classes)
+        """Enter a measurement of this class. Its error comes from the replicas.
+
+        Args:
+            key: What is measured.
+            description: How it is shown.
+            x: The replicas, as (replica, 1 + run, *bins), with all runs or with none.
+            axes: Those of the bins.
+            columns: Further columns, which broadcast against `x[0]`. With `established`, a value
+                is established only where that is true.
+        """
         if key not in self.measurements:
-            runs, bins = self.runs if x.shape[1] > 1 else [], x.shape[2:]
-            shifts = (
-                np.full((classes, len(x) - 1, len(runs), *bins), np.nan, np.float32)
-                if runs and description.in_rows
-                else None
-            )
-            self.measurements[key] = Measurement(
-                key, description, axes, runs, np.full((classes, len(x), *bins), np.nan), shifts
-            )
+            self.measurements[key] = self._undefined_measurement(key, description, x, axes)
         measurement = self.measurements[key]
         measurement.replicas[self.event_class] = x[:, 0]
         if measurement.run_shifts is not None:
             measurement.run_shifts[self.event_class] = x[1:, 1:] - x[0, 1:]
+
         established = np.isfinite(x[0]) & columns.pop("established", True)
-        for name, values in {
-            "value": x[0],
-            "error": self.jackknife.error(x),
-            "established": established,
-            **columns,
-        }.items():
+        usual = {"value": x[0], "error": self.jackknife.error(x), "established": established}
+        shape = (len(self.config.event_classes), *x.shape[1:])
+        for name, values in (usual | columns).items():
             if name not in measurement.columns:
-                measurement.columns[name] = np.full((classes, *x.shape[1:]), np.nan)
+                measurement.columns[name] = np.full(shape, np.nan)
             column = measurement.columns[name][self.event_class]
             column[...] = values
             column[np.isinf(column)] = np.nan
 
+    def _undefined_measurement(
+        self, key: Key, description: Description, x: Array, axes: tuple[BinAxis, ...]
+    ) -> Measurement:
+        """Make room for values like x in all classes."""
+        classes = len(self.config.event_classes)
+        runs = self.runs if x.shape[1] > 1 else []
+        bins = x.shape[2:]
+        replicas = np.full((classes, len(x), *bins), np.nan)
+        run_shifts = None
+        if runs and description.in_rows:
+            run_shifts = np.full((classes, len(x) - 1, len(runs), *bins), np.nan, np.float32)
+        return Measurement(key, description, axes, runs, replicas, run_shifts)
+
     def add_in_bins(
         self, selection: str, key: Key, description: Description, x: Array, **columns: Any
     ) -> None:
-        """For `x` (replica, 1 + run, bin), over all of a selection's bins, and perhaps its components'."""
-        binnings = [each for each in self.flat_binnings(selection) if each[0].start < x.shape[2]]
+        """Enter one measurement for each binning of a selection, as `add` does.
+
+        `x` is (replica, 1 + run, bin). It has all of the selection's bins, and may go on with those
+        of its fit's components.
+        """
         columns = {name: np.broadcast_to(column, x.shape[1:3]) for name, column in columns.items()}
-        for binning, component in binnings:
-            runs = slice(0, 1) if component else slice(None)
-            shape = (x[:, runs].shape[1], *binning.shape)
+        for binning, component in self.flat_binnings(selection):
+            if binning.start >= x.shape[2]:
+                continue
+            runs = slice(0, 1) if component else slice(None)  # a fit takes all runs together
+            values = x[:, runs, binning.bins]
+            shape = (values.shape[1], *binning.shape)
+            own_columns = {}
+            for name, column in columns.items():
+                own_columns[name] = column[runs, binning.bins].reshape(shape)
             self.add(
                 key._replace(selection=selection, axis=binning.name, component=component),
                 description,
-                x[:, runs, binning.bins].reshape(len(x), *shape, *x.shape[3:]),
+                values.reshape(len(x), *shape, *x.shape[3:]),
                 bin_axes(self.config, selection, binning),
-                **{
-                    name: column[runs, binning.bins].reshape(shape)
-                    for name, column in columns.items()
-                },
+                **own_columns,
             )
 
 
 def bin_axes(config: Config, selection: str, binning: Binning) -> tuple[BinAxis, ...]:
-    return tuple(
-        BinAxis(name, edges, axis_label(config, name, selection))
-        for name, edges in zip(binning.axes, binning.edges, strict=True)
-    )
+    """Describe the axes of one of a selection's binnings, for a measurement."""
+    axes = []
+    for name, edges in zip(binning.axes, binning.edges, strict=True):
+        axes.append(BinAxis(name, edges, axis_label(config, name, selection)))
+    return tuple(axes)

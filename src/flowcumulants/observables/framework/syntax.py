@@ -11,20 +11,27 @@ from ...notes import Note
 
 
 class Formula:
-    """A node. Python's operators build trees, so that named formulas read as they are printed in papers."""
+    """A node of a formula's tree.
+
+    Python's operators build such trees, so that named formulas read as they do in papers.
+    """
 
     @property
     def children(self) -> tuple["Formula", ...]:
+        """The nodes directly below this one."""
         return ()
 
     def walk(self) -> Iterator["Formula"]:
-        """Each distinct node once: names can be used many times over."""
-        seen, waiting = set(), [self]
+        """Visit this node and all below it, each once however often a name repeats it."""
+        seen = set()
+        waiting = [self]
         while waiting:
-            if id(node := waiting.pop()) not in seen:
-                seen.add(id(node))
-                yield node
-                waiting += reversed(node.children)
+            node = waiting.pop()
+            if id(node) in seen:
+                continue
+            seen.add(id(node))
+            yield node
+            waiting += reversed(node.children)
 
     def __add__(self, other: "Formula | float") -> "Formula":
         return Apply("+", (self, as_formula(other)))
@@ -47,12 +54,14 @@ class Formula:
 
 @dataclass(frozen=True)
 class Number(Formula):
+    """A constant."""
+
     value: float
 
 
 @dataclass(frozen=True, eq=False)
 class Apply(Formula):
-    """An operator, one of the usual functions, or "average"."""
+    """An operator, one of the usual functions, or "average", applied to its arguments."""
 
     function: str
     arguments: tuple[Formula, ...]
@@ -65,12 +74,12 @@ class Apply(Formula):
 
 @dataclass(frozen=True, eq=False)
 class WholeAverage(Apply):
-    """An "average" around all of a named formula. Sums of formats 1 and 2 are finished without it."""
+    """An "average" around all of a named formula. Sums of formats 1 and 2 do without it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Pooled(Formula):
-    """The mean over the tuples of two leaves together. The second may be `turned`, which changes its sign."""
+    """The mean over the tuples of two leaves together. If `turned`, the second changes its sign."""
 
     first: "Leaf"
     second: "Leaf"
@@ -93,7 +102,10 @@ class Annotated(Formula):
 
 @dataclass(frozen=True, eq=False)
 class Named(Annotated):
-    """A part that is printed by its name: another observable, or a `result` that is reported beside its own."""
+    """A part that is printed by its name.
+
+    It is another observable, or a `result`, such as a resolution, that gets rows of its own.
+    """
 
     name: str
     formula: Formula
@@ -102,9 +114,10 @@ class Named(Annotated):
 
 @dataclass(frozen=True, eq=False)
 class Assuming(Annotated):
-    """A formula that is right only if two others are of equal size. That is tested, and `warn` says if not.
+    """A formula that is right only if two others, `first` and `second`, are of equal size.
 
-    `warn` is given the ratio of the second to the first, and the counts. It may find another explanation.
+    That is tested. If they differ, `warn` is given the ratio of the second to the first, and the
+    tally. It returns the warning, or None if it finds another explanation.
     """
 
     formula: Formula
@@ -122,16 +135,17 @@ class Leaf(Formula):
 
     @property
     def selections(self) -> tuple[str, ...]:
-        """Those that it involves."""
+        """The selections whose particles it involves."""
         return ()
 
     def bins(self, config: Config) -> int:
-        """How many values it has. A selection without an axis goes with any other."""
-        return max((config.differential[name].bins for name in self.selections), default=1)
+        """Count its values. A selection without an axis goes with any other."""
+        counts = [config.differential[name].bins for name in self.selections]
+        return max(counts, default=1)
 
     @property
     def order(self) -> int:
-        """How many particles its tuples have. With events.combine = "tuples", the highest decides the weights."""
+        """The size of its tuples. With events.combine = "tuples", the highest gives the weights."""
         return 0
 
     @property
@@ -140,7 +154,7 @@ class Leaf(Formula):
         return True
 
     def in_narrow_classes(self) -> Formula:
-        """What stands for it inside average(…): a formula of leaves that are means."""
+        """Give what stands for it inside average(…): a formula of leaves that are means."""
         return self
 
     @property
@@ -150,100 +164,146 @@ class Leaf(Formula):
 
 
 class Evaluated(NamedTuple):
-    """A formula's value in one class of events. An axis that does not apply has the length 1."""
+    """A formula's value in one class of events. An axis that does not apply has the length 1.
 
-    replicas: Array  # (replica, narrow class, bin)
-    established: Array | bool = True  # (narrow class, bin)
-    reasons: tuple[str, ...] = ()  # why some of it is undefined
-    tuples: Array | None = (
-        None  # for a leaf that is a mean over tuples: their summed weights, like `replicas`
-    )
+    Attributes:
+        replicas: The value, as (replica, narrow class, bin).
+        established: Whether its error can be trusted, as (narrow class, bin).
+        reasons: Why some of it is undefined.
+        tuples: For a leaf that is a mean over tuples, their summed weights, like `replicas`.
+    """
+
+    replicas: Array
+    established: Array | bool = True
+    reasons: tuple[str, ...] = ()
+    tuples: Array | None = None
 
 
 class Doubt(NamedTuple):
-    """How far one cause could shift some leaves. It is warned of if that shifts a formula by its error.
+    """How far one cause could shift some leaves. It is reported if a formula moves by its error.
 
-    `warn` is given the names of the formulas, and the worst one's name, value, shift and size in errors.
+    Attributes:
+        shifts: For each leaf a number, or one for each bin.
+        warn: Makes the warning. It is given the `names` of the shifted formulas, and the worst
+            one's `name`, `value`, `shift` and `size` in errors.
     """
 
-    shifts: dict[Leaf, Any]  # each a number, or one for each bin
+    shifts: dict[Leaf, Any]
     warn: Callable[..., Note]
 
 
 class Evaluator(Protocol):
+    """A function that gives one kind of leaf its value, in one class of events."""
+
     def __call__(self, leaf: Any, corrected: bool, apart: bool) -> Evaluated:
-        """`apart` says whether each narrow class is to have a value of its own."""
+        """Evaluate a leaf, raw or `corrected`. With `apart`, each narrow class gets a value."""
 
 
 def as_formula(value: Formula | float) -> Formula:
+    """Turn a plain number into a node, and leave a node as it is."""
     return value if isinstance(value, Formula) else Number(value)
 
 
 def sqrt(x: Formula) -> Formula:
+    """Build the square root of x."""
     return Apply("sqrt", (x,))
 
 
 def average(x: Formula) -> Formula:
-    """Evaluated in each narrow class, and averaged as events.combine says."""
+    """Have x evaluated in each narrow class, and averaged as events.combine says."""
     return Apply("average", (x,))
 
 
 def whole_average(x: Formula) -> Formula:
+    """Put an `average` around all of a named formula."""
     return WholeAverage("average", (x,))
 
 
-class Place(NamedTuple):
-    """A place as a user writes it: A(2), M(pt) or M(delta(pt))."""
+class Member(NamedTuple):
+    """One member of a correlator's tuples, as a user writes it: A(2), M(pt) or M(delta(pt)).
+
+    Attributes:
+        particles: The set that the particle comes from.
+        harmonic: The n of its factor e^{inφ}.
+        value: An expression, such as "pt", that it gives instead.
+        is_deviation: Whether the mean of that value is subtracted.
+        condition: An expression that the particle must meet.
+    """
 
     particles: str
     harmonic: int = 0
     value: str = ""
     is_deviation: bool = False
-    condition: str = ""  # only the particles that meet it take the place
+    condition: str = ""
 
-    def conjugate(self) -> "Place":
+    def conjugate(self) -> "Member":
+        """Give the same member with the opposite harmonic."""
         return self._replace(harmonic=-self.harmonic)
 
     def __str__(self) -> str:
-        inner = f"delta({self.value})" if self.is_deviation else self.value or str(self.harmonic)
+        inner = self.value or str(self.harmonic)
+        if self.is_deviation:
+            inner = f"delta({self.value})"
         if self.condition:
             inner += f" where {self.condition}"
-        return inner if self.particles == "reference" else f"{self.particles}({inner})"
+        if self.particles == "reference":
+            return inner
+        return f"{self.particles}({inner})"
+
+
+Place = Member
 
 
 class Call(Protocol):
-    """A function's arguments, read as the function sees fit. A mistake is refused with its place in the text."""
+    """A function's arguments in a formula, which the function reads as it sees fit.
+
+    Each method that reads the argument at an `index` refuses one of another kind, and points to it
+    in the user's text.
+    """
 
     config: Config
-    name: str
+    name: str  # of the function
 
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        """Count the arguments."""
 
-    def is_number(self, index: int) -> bool: ...
+    def is_number(self, index: int) -> bool:
+        """Say whether an argument is a plain number."""
 
     def expect(self, holds: bool, forms: str) -> None:
-        """Refuse the call unless that holds, and show the forms that it can take."""
+        """Refuse the call unless a condition holds, and show the forms that it can take."""
 
     def number(self, index: int, what: str, most: int) -> int:
-        """A whole number from 1 to `most`."""
+        """Read a whole number from 1 to `most`. `what` names it, as in "a harmonic"."""
 
-    def set_name(self, index: int) -> str: ...
+    def set_name(self, index: int) -> str:
+        """Read the name of a set."""
 
-    def places(self, index: int) -> list[Place]: ...
+    def members(self, index: int) -> list[Member]:
+        """Read the members in one argument, such as the two in A(2, -3)."""
 
-    def place(self, index: int) -> Place:
-        """One place with a positive harmonic."""
+    def member(self, index: int) -> Member:
+        """Read one member with a positive harmonic."""
 
-    def fail(self, problem: str, advice: str = "") -> NoReturn: ...
+    def place(self, index: int) -> Member:
+        """Do as `member`."""
+
+    def fail(self, problem: str, advice: str = "") -> NoReturn:
+        """Refuse the call. `advice` is a sentence that starts with a space."""
 
 
 Function = Callable[[Call], Formula]
+"""What an observable adds to the formulas: it reads a call, and gives the tree that it means."""
 
 
 def leading_numbers(call: Call) -> int:
-    return next((index for index in range(len(call)) if not call.is_number(index)), len(call))
+    """Count the arguments before the first one that is no number."""
+    for index in range(len(call)):
+        if not call.is_number(index):
+            return index
+    return len(call)
 
 
 def has_vectors(config: Config, name: str) -> bool:
-    """Whether a set is a detector that stores only its flow vectors."""
+    """Say whether a set is a detector that stores only its flow vectors."""
     return name in config.subevents and bool(config.subevents[name].vectors)
