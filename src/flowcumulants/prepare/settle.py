@@ -28,7 +28,7 @@ _EVENTS_FOR_RATIOS = 20_000
 _LONGEST_IN_A_NOTE = 400  # characters
 
 
-class Input(Protocol):
+class SampledInput(Protocol):
     def look(self, config: Config, events: int) -> tuple[Sums, float]:
         """Sums of a sample with that many events in each class, and the share of the input that it is."""
 
@@ -58,7 +58,9 @@ def settled_keys(given: Config, settled: Config) -> list[str]:
     return keys
 
 
-def _classes(config: Config, source: Input, events: int, key: str) -> tuple[list[FlowSums], float]:
+def _classes(
+    config: Config, source: SampledInput, events: int, key: str
+) -> tuple[list[FlowSums], float]:
     cheap = light(config)
     sums, share = source.look(cheap, events)
     if not sums.contents.nominal.tally["particles", "used"]:
@@ -71,7 +73,7 @@ def _classes(config: Config, source: Input, events: int, key: str) -> tuple[list
     ], share
 
 
-def settle(config: Config, source: Input) -> Config:
+def settle(config: Config, source: SampledInput) -> Config:
     """The open keys of [reference], for a config whose tables are loaded and whose centrality is settled."""
     keys = open_keys(config)
     with np.errstate(all="ignore"):

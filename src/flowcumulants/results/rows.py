@@ -57,7 +57,8 @@ def measurement_rows(config: Config, measurement: Measurement) -> Iterator[dict[
 
 def key_of(row: Mapping[str, Any]) -> Key:
     """Return the key of the measurement that a row comes from."""
-    return Key._make(row.get(name) for name in Key._fields)
+    fields: list[Any] = [row.get(name) for name in Key._fields]
+    return Key(*fields)
 
 
 def replica_shifts(measurement: Measurement, event_class: int, row: Mapping[str, Any]) -> Array:
