@@ -86,3 +86,11 @@ def test_a_selection_in_another_list():
 @pytest.mark.parametrize("subevents", [STORED, HITS])
 def test_an_offset_that_stays_is_no_drift(subevents):
     assert not notes_of(measure(events_that_move(None), subevents))
+
+
+def test_sparse_narrow_classes_are_no_drift():
+    """Each chunk breaks the chain of neighbours in each narrow class, which biases their sum."""
+    events = Toy(events=3000, multiplicity=160, spread=0.9, flow={2: 0.15}).arrays()
+    halves = {"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}}
+    results = measure(events, halves, events={"narrow": {"width": 1}}, input={"chunk_size": 300})
+    assert not notes_of(results)

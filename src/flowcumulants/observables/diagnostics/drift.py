@@ -184,10 +184,12 @@ def between_neighbours(sums: Array) -> Array:
     count = count.real
     variance = (squares.real - np.abs(first) ** 2 / count) / (count - 1)
     centred = (products - first * second.conj() / count).real
-    # Taking out the mean lowers each row's sum by one variance, which is put back.
+    # Taking out the mean lowers a row's sum by one variance if its pairs form one chain, and that
+    # is put back. But each batch starts a new chain, and then the sum is lowered by less. Over many
+    # sparse rows the rest would add up to a false excess, so the significance is judged without it.
     excess = (centred + variance).sum(axis=0)
     error = np.sqrt((count * variance**2 / 2).sum(axis=0))
-    is_significant = excess > _STANDARD_DEVIATIONS_BETWEEN_NEIGHBOURS * error
+    is_significant = centred.sum(axis=0) > _STANDARD_DEVIATIONS_BETWEEN_NEIGHBOURS * error
     return np.where(is_significant, excess / count.sum(axis=0), 0.0)
 
 
