@@ -48,7 +48,8 @@ def _is_allowed(change: Difference, filled: Config, wanted: Config, merging: Mer
     """Tell whether the sums can follow the change of one key."""
     if change.only_finishes:
         return True
-    table, key, *inner = (*change.path, "")  # the "" stands in where the path ends early
+    path = (*change.path, "")  # the "" stands in where the path ends early
+    table, key, *inner = path
     is_dropped_set = table in ("differential", "subevents") and key not in getattr(wanted, table)
     if is_dropped_set:
         return True
