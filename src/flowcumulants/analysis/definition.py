@@ -10,38 +10,58 @@ from ..errors import FlowError
 from ..observables.formulas import expand_formulas
 from ..observables.framework.base import Declarations, Setup
 from ..observables.framework.order import finishing_order
+from ..observables.framework.syntax import Function
 from ..observables.listed import OBSERVABLES
 from ..selection.sets import ParticleSets
 from ..sums.blocks import check_size
 from ..sums.contents import NOMINAL
 
 _LARGEST_HISTOGRAM = 2**29  # bytes; ROOT cannot write an object of twice that
+_BYTES_PER_DOUBLE = 8
+_MEGABYTE = 2**20
 
 
 class Definition:
+    """The analysis that one config defines, without its variations.
+
+    Attributes:
+        formulas: The trees of the table [observables], by name.
+        observables: One of each listed kind, in the order in which they are filled.
+        finishing_order: The same, in the order in which they are finished.
+        declarations: The plan and the blocks of them all.
+        row_bytes: The size of the sums for one subsample of one group of events.
+    """
+
     def __init__(self, config: Config) -> None:
-        self.config, self.sets = config, ParticleSets(config)
-        functions = {
-            name: function for kind in OBSERVABLES for name, function in kind.functions.items()
-        }
-        setup = Setup(config, self.sets, expand_formulas(config, functions))
-        self.formulas = setup.formulas
+        self.config = config
+        self.sets = ParticleSets(config)
+        functions: dict[str, Function] = {}
+        for kind in OBSERVABLES:
+            functions.update(kind.functions)
+        self.formulas = expand_formulas(config, functions)
+
+        setup = Setup(config, self.sets, self.formulas)
         self.observables = [kind(setup) for kind in OBSERVABLES]
         self.finishing_order = finishing_order(self.observables)
         self.declarations = Declarations(self.sets)
         for observable in self.observables:
             observable.declare(self.declarations)
-        self.row_bytes = 8 * sum(
-            block.doubles for blocks in self.declarations.blocks.values() for block in blocks
-        )
-        if self.row_bytes > (
-            most := min(limits.ROW_BYTES, _LARGEST_HISTOGRAM // config.events.subsamples)
-        ):
+
+        self.row_bytes = 0
+        for blocks in self.declarations.blocks.values():
+            self.row_bytes += _BYTES_PER_DOUBLE * sum(block.doubles for block in blocks)
+        self._refuse_excessive_size()
+
+    def _refuse_excessive_size(self) -> None:
+        subsamples = self.config.events.subsamples
+        most = min(limits.ROW_BYTES, _LARGEST_HISTOGRAM // subsamples)
+        if self.row_bytes > most:
             raise FlowError(
-                f"the sums would take {self.row_bytes / 2**20:.0f} MB for each subsample; the limit is "
-                f"{most // 2**20} MB. Use fewer differential bins, harmonics or orders."
+                f"the sums would take {self.row_bytes / _MEGABYTE:.0f} MB for each subsample; the "
+                f"limit is {most // _MEGABYTE} MB. Use fewer differential bins, harmonics or "
+                "orders."
             )
-        check_size(self.row_bytes * config.events.subsamples * len(config.event_classes))
+        check_size(self.row_bytes * subsamples * len(self.config.event_classes))
 
 
 @lru_cache(maxsize=limits.VARIATIONS + 32)
@@ -50,21 +70,24 @@ def _definition(text: str) -> Definition:
 
 
 def definition_of(config: Config) -> Definition:
-    """Built once, however many files and jobs a config serves. It refuses what the keys alone could not."""
+    """Give a config's definition. It is built once, however many files and jobs it serves."""
     settings = config.to_dict()
     settings.pop("variations", None)
-    return _definition(json.dumps(settings | {"input": {}}))
+    settings["input"] = {}
+    return _definition(json.dumps(settings))
 
 
 def part_configs(config: Config) -> dict[str, Config]:
-    """The nominal config and each variation's, by the name of their part of the sums."""
-    return {NOMINAL: config} | {name: config.variation(name) for name in config.variations}
+    """Give the nominal config and each variation's, by the name of their part of the sums."""
+    varied = {name: config.variation(name) for name in config.variations}
+    return {NOMINAL: config} | varied
 
 
 def check_config(config: Config) -> None:
     """Refuse mistaken formulas and excessive sizes, before any file is read."""
-    for name, each in part_configs(config).items():
+    for name, part_config in part_configs(config).items():
         try:
-            definition_of(each)
+            definition_of(part_config)
         except FlowError as error:
-            raise FlowError(f"variations.{name}: {error}" if name else str(error)) from None
+            prefix = "" if name == NOMINAL else f"variations.{name}: "
+            raise FlowError(f"{prefix}{error}") from None

@@ -1,4 +1,8 @@
-"""Variations against the nominal results: their differences, and the systematic errors that follow."""
+"""Variations against the nominal results: their differences, and the systematic errors.
+
+A difference counts only if it exceeds its own statistical error by systematics.threshold, which
+is the test of R. Barlow, arXiv:hep-ex/0207026.
+"""
 
 from dataclasses import replace
 
@@ -15,89 +19,95 @@ from .variation_notes import Variation
 
 UNDEFINED_VARIATION = warning(
     "undefined variation",
-    "{count} established result(s) are undefined in the variation(s) {names}, so their systematic errors lack those. "
-    "Loosen the variation, or use wider bins.",
+    "{count} established result(s) are undefined in the variation(s) {names}, so their systematic "
+    "errors lack those. Loosen the variation, or use wider bins.",
 )
 
 
 def _replicas(measurement: Measurement, runs: list[int]) -> Array:
-    """(class, replica, 1 + run, *bins) for these runs; undefined for one that the measurement lacks."""
-    every = np.full(
-        (*measurement.replicas.shape[:2], 1 + len(runs), *measurement.replicas.shape[2:]), np.nan
-    )
-    every[:, :, 0] = measurement.replicas
+    """Give (class, replica, 1 + run, *bins). The runs are NaN unless the measurement has these."""
+    classes, count, *bins = measurement.replicas.shape
+    replicas = np.full((classes, count, 1 + len(runs), *bins), np.nan)
+    replicas[:, :, 0] = measurement.replicas
     if measurement.run_shifts is not None and runs == measurement.runs:
         values = measurement.columns["value"][:, None, 1:]
-        every[:, :, 1:] = np.concatenate([values, values + measurement.run_shifts], axis=1)
-    return every
+        replicas[:, :, 1:] = np.concatenate([values, values + measurement.run_shifts], axis=1)
+    return replicas
 
 
-def _compare(varied: Measurement, nominal: Measurement, jackknives: list[Jackknife]) -> None:
-    """An event is in the same subsample in both, so the difference is jackknifed as such."""
+def _add_difference(varied: Measurement, nominal: Measurement, jackknives: list[Jackknife]) -> None:
+    """Jackknife the difference as such, since an event is in the same subsample in both."""
     difference = _replicas(varied, varied.runs) - _replicas(nominal, varied.runs)
+    errors = [jackknife.error(x) for jackknife, x in zip(jackknives, difference, strict=True)]
     varied.columns["difference"] = difference[:, 0]
-    varied.columns["difference_error"] = np.array(
-        [errors.error(x) for errors, x in zip(jackknives, difference, strict=True)]
-    )
+    varied.columns["difference_error"] = np.array(errors)
 
 
 def add_variation(
     name: str,
     varied: dict[Key, Measurement],
-    jackknives: list[Jackknife],
+    varied_jackknives: list[Jackknife],
     measurements: dict[Key, Measurement],
-    nominal: list[Jackknife],
+    nominal_jackknives: list[Jackknife],
 ) -> None:
-    """Add one variation's measurements to the nominal ones."""
-    either = [
-        Jackknife(one.filled | other.filled) for one, other in zip(jackknives, nominal, strict=True)
-    ]
+    """Add one variation's measurements to the nominal ones. Each class has one jackknife."""
+    jackknives = []
+    for one, other in zip(varied_jackknives, nominal_jackknives, strict=True):
+        jackknives.append(Jackknife(one.filled | other.filled))
     for key, measurement in varied.items():
-        if measurement.description.in_rows:
-            measurements[key._replace(variation=name)] = added = replace(
-                measurement, key=key._replace(variation=name)
-            )
-            if key in measurements:
-                _compare(added, measurements[key], either)
+        if not measurement.description.in_rows:
+            continue
+        added = replace(measurement, key=key._replace(variation=name))
+        measurements[added.key] = added
+        if key in measurements:
+            _add_difference(added, measurements[key], jackknives)
+
+
+def _book(varied: Measurement, nominal: Measurement, source: str, threshold: float) -> None:
+    """Raise a source's systematic error to a variation's difference, where that is significant."""
+    runs = slice(None) if varied.runs == nominal.runs else slice(0, 1)
+    difference = np.abs(varied.columns["difference"][:, runs])
+    error = varied.columns["difference_error"][:, runs]
+    significant = np.where(difference > threshold * error, difference, 0.0)
+    if source not in nominal.sources:
+        nominal.sources[source] = np.where(np.isnan(nominal.columns["value"]), np.nan, 0.0)
+    largest = nominal.sources[source]
+    largest[:, runs] = np.maximum(largest[:, runs], significant)
 
 
 def add_systematics(
     config: Config, measurements: dict[Key, Measurement], parts: dict[str, Part]
 ) -> list[Note]:
-    """Within a source the largest difference that passes Barlow's test; the sources in quadrature."""
-    lacking, count = dict[str, None](), 0
+    """Give each nominal measurement its systematic error, and return the notes on variations.
+
+    A source's error is its largest significant difference. The sources add in quadrature.
+    """
+    incomplete_variations: dict[str, None] = {}  # an ordered set
+    incomplete_results = 0
     for key, nominal in measurements.items():
         if key.variation or not nominal.description.in_rows:
             continue
-        value, is_lacking = nominal.columns["value"], np.zeros(nominal.columns["value"].shape, bool)
+        is_established = nominal.columns["established"][:, 0] == 1
+        is_incomplete = np.zeros(is_established.shape, bool)
         for name, table in config.variations.items():
             varied = measurements.get(key._replace(variation=name))
             if varied is None:
                 continue
-            runs = slice(None) if varied.runs == nominal.runs else slice(0, 1)
-            size, error = (
-                np.abs(varied.columns["difference"][:, runs]),
-                varied.columns["difference_error"][:, runs],
-            )
-            largest = nominal.sources.setdefault(
-                str(table.get("source", name)), np.where(np.isnan(value), np.nan, 0.0)
-            )
-            largest[:, runs] = np.maximum(
-                largest[:, runs], np.where(size > config.systematics.threshold * error, size, 0.0)
-            )
-            if (
-                missing := np.isnan(size[:, 0]) & (nominal.columns["established"][:, 0] == 1)
-            ).any():
-                is_lacking[:, 0] |= missing
-                lacking[name] = None
-        count += int(is_lacking.sum())
+            _book(varied, nominal, str(table.get("source", name)), config.systematics.threshold)
+            is_missing = is_established & np.isnan(varied.columns["difference"][:, 0])
+            if is_missing.any():
+                is_incomplete |= is_missing
+                incomplete_variations[name] = None
+        incomplete_results += int(is_incomplete.sum())
         if nominal.sources:
-            nominal.columns["systematic"] = np.sqrt(
-                sum(each**2 for each in nominal.sources.values())
-            )
-    notes = [UNDEFINED_VARIATION(count=count, names=listing(lacking))] if lacking else []
+            variance = sum(error**2 for error in nominal.sources.values())
+            nominal.columns["systematic"] = np.sqrt(variance)
+
+    notes = []
+    if incomplete_variations:
+        names = listing(incomplete_variations)
+        notes.append(UNDEFINED_VARIATION(count=incomplete_results, names=names))
     for name in config.variations:
-        notes += Variation(
-            name, config, parts[NOMINAL], parts.get(name, Part()), measurements
-        ).notes()
+        variation = Variation(name, config, parts[NOMINAL], parts.get(name, Part()), measurements)
+        notes += variation.notes()
     return notes

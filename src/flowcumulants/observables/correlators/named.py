@@ -38,7 +38,7 @@ def _sets(call: Call, first: int, usual: int) -> list[str]:
     """Read the sets from the argument `first` on. With none, give `usual` times the reference."""
     if first >= len(call):
         return [REFERENCE] * usual
-    return [call.set_name(index) for index in range(first, len(call))]
+    return [call.set_name(index, stored_vectors=True) for index in range(first, len(call))]
 
 
 def _across(

@@ -1,8 +1,6 @@
 """A formula on every jackknife replica, so that its error includes all correlations."""
 
 from collections.abc import Callable, Mapping
-from functools import reduce
-from operator import and_
 from typing import Any
 
 import numpy as np
@@ -25,13 +23,7 @@ from ..framework.syntax import (
     WholeAverage,
 )
 from .printing import as_text
-from .structure import (
-    Split,
-    highest_order_part,
-    in_narrow_classes,
-    selection_of,
-    split_into_polynomials,
-)
+from .structure import highest_order_part, in_narrow_classes, polynomial_parts, selection_of
 
 _OPERATORS = {
     "+": np.add,
@@ -41,51 +33,55 @@ _OPERATORS = {
     "^": np.power,
     "negative": np.negative,
 }
+_LONGEST_QUOTE = 100  # characters of a formula in a note
 
 
 def function_named(name: str, arguments: int) -> Callable[..., Any]:
+    """Find an operator, or the usual function of that name and number of arguments."""
     return _OPERATORS[name] if name in _OPERATORS else ELEMENTWISE[name, arguments]
 
 
-def _root_exponent(formula: Apply) -> float | None:
+def _constant_exponent(formula: Apply) -> float | None:
+    """Give the exponent, if this is a square root or a power of a fixed number."""
     if formula.function == "sqrt":
         return 0.5
-    if (
-        formula.function == "^"
-        and isinstance(exponent := formula.arguments[1], Number)
-        and exponent.value % 1
-    ):
-        return exponent.value
+    last = formula.arguments[-1]
+    if formula.function == "^" and isinstance(last, Number):
+        return last.value
     return None
 
 
 def _divisor(formula: Apply) -> int | None:
-    """The place of the argument that must not be near zero."""
-    last = formula.arguments[-1]
-    if formula.function.startswith("log") or (
-        formula.function == "^" and isinstance(last, Number) and last.value < 0
-    ):
+    """Give the index of the argument that must not be near zero, if there is one."""
+    if formula.function == "/":
+        return 1
+    exponent = _constant_exponent(formula)
+    if formula.function.startswith("log") or (exponent is not None and exponent < 0):
         return 0
-    return 1 if formula.function == "/" else None
+    return None
 
 
 def _briefly(formula: Formula) -> str:
     text = as_text(formula)
-    return text if len(text) <= 100 else f"{text[:100]}…"
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}…"
 
 
 def _pooled(first: Evaluated, second: Evaluated, turned: bool) -> Evaluated:
+    """Average two leaves by their tuples."""
     assert first.tuples is not None and second.tuples is not None
-    values = np.stack([first.replicas, -second.replicas if turned else second.replicas], axis=1)
+    second_values = -second.replicas if turned else second.replicas
+    values = np.stack([first.replicas, second_values], axis=1)
     mean = jackknife.average(values, np.stack([first.tuples, second.tuples], axis=1))
     reasons = first.reasons + second.reasons if np.isnan(mean[0]).any() else ()
-    return Evaluated(
-        mean, first.established & second.established, reasons, first.tuples + second.tuples
-    )
+    established = first.established & second.established
+    return Evaluated(mean, established, reasons, first.tuples + second.tuples)
 
 
 class Evaluation:
-    """The formulas of one class of events, raw or corrected. `shifts` are added to some leaves, to see their effect."""
+    """The formulas of one class of events, raw or corrected.
+
+    `shifts` are added to some leaves, to see what they do to the formulas.
+    """
 
     def __init__(
         self, sample: Sample, corrected: bool, shifts: Mapping[Leaf, float] | None = None
@@ -96,7 +92,7 @@ class Evaluation:
         self._known: dict[tuple[Formula, bool], Evaluated] = {}
 
     def of(self, formula: Formula, apart: bool = False) -> Evaluated:
-        """With `apart`, in each narrow class."""
+        """Evaluate a formula in the whole class, or with `apart` in each narrow class."""
         if (formula, apart) not in self._known:
             self._known[formula, apart] = self._evaluate(formula, apart)
         return self._known[formula, apart]
@@ -104,111 +100,128 @@ class Evaluation:
     def _evaluate(self, formula: Formula, apart: bool) -> Evaluated:
         sample = self._sample
         if isinstance(formula, Number):
-            return Evaluated(
-                np.full((len(sample.jackknife.filled) + 1, 1, 1), float(formula.value))
-            )
+            replicas = len(sample.jackknife.filled) + 1
+            return Evaluated(np.full((replicas, 1, 1), float(formula.value)))
         if isinstance(formula, Annotated):
             return self.of(formula.formula, apart)
         if isinstance(formula, Pooled):
-            return _pooled(
-                self.of(formula.first, apart), self.of(formula.second, apart), formula.turned
-            )
+            first = self.of(formula.first, apart)
+            second = self.of(formula.second, apart)
+            return _pooled(first, second, formula.turned)
         if isinstance(formula, Leaf):
-            found = sample.evaluator(type(formula))(formula, self._corrected, apart)
+            evaluator = sample.evaluator(type(formula))
+            found = evaluator(formula, self._corrected, apart)
             return found._replace(replicas=found.replicas + self._shifts.get(formula, 0.0))
+
         assert isinstance(formula, Apply)
         if formula.function != "average":
-            return self._apply(
-                formula, [self.of(argument, apart) for argument in formula.arguments]
-            )
+            arguments = [self.of(argument, apart) for argument in formula.arguments]
+            return self._apply(formula, arguments)
         (inner,) = formula.arguments
-        if (
-            apart
-            or sample.partition.count == 1
-            or (sample.is_older and isinstance(formula, WholeAverage))
-        ):
+        is_skipped = sample.is_older and isinstance(formula, WholeAverage)
+        if apart or sample.partition.count == 1 or is_skipped:
             return self.of(inner, apart)
         return self._average(inner if sample.is_older else in_narrow_classes(inner))
 
     def _average(self, formula: Formula) -> Evaluated:
-        """Sums and products are made in each narrow class, and the rest in pools of them: see math/pools.py."""
+        """Evaluate a formula in the narrow classes, and average them.
+
+        Sums and products are made in each narrow class. Ratios and roots need a divisor that is
+        well known, so they are made in pools of neighbouring classes: see math/pools.py.
+        """
         sample = self._sample
         weights = self._weights(formula)
-        split = Split({formula: False}) if sample.is_older else split_into_polynomials(formula)
-        values = {part: self._in_each_class(part, weights) for part in split.is_critical}
+        parts = {formula: False} if sample.is_older else polynomial_parts(formula)
+        values = {part: self._in_each_class(part, weights) for part in parts}
+        critical = [values[part].replicas for part, is_critical in parts.items() if is_critical]
         pools = np.zeros(sample.partition.count, np.int64)
-        if critical := [
-            values[part].replicas for part, is_critical in split.is_critical.items() if is_critical
-        ]:
-            pools = established_pools(
-                np.concatenate(critical, axis=2), weights.sum(axis=2), sample.jackknife
-            )
+        if critical:
+            side_by_side = np.concatenate(critical, axis=2)
+            pools = established_pools(side_by_side, weights.sum(axis=2), sample.jackknife)
+
         in_pools = {}
-        for part, (replicas, established, reasons, _) in values.items():
-            means = sample.unbiased(pool_means(replicas, weights, pools), self._corrected)
-            in_pools[part] = Evaluated(means, np.all(established, axis=0, keepdims=True), reasons)
-        replicas, established, reasons, _ = self._put_together(formula, in_pools)
-        weights = add_along(weights, pools)
-        mean = jackknife.average(replicas, weights)[:, None]
+        for part, value in values.items():
+            means = sample.unbiased(pool_means(value.replicas, weights, pools), self._corrected)
+            established = np.all(value.established, axis=0, keepdims=True)
+            in_pools[part] = Evaluated(means, established, value.reasons)
+        whole = self._put_together(formula, in_pools)
+
+        pool_weights = add_along(weights, pools)
+        mean = jackknife.average(whole.replicas, pool_weights)[:, None]
         if pools.any():  # each pool's ratio has a small bias, and they add up
             mean = sample.unbiased(mean, self._corrected)
-        everywhere = np.broadcast_to(established, replicas.shape[1:]).all(axis=0, keepdims=True)
-        return Evaluated(mean, np.asarray(everywhere), reasons)
+        in_each_pool = np.broadcast_to(whole.established, whole.replicas.shape[1:])
+        everywhere = np.asarray(in_each_pool.all(axis=0, keepdims=True))
+        return Evaluated(mean, everywhere, whole.reasons)
 
     def _in_each_class(self, formula: Formula, weights: Array) -> Evaluated:
+        """Evaluate in each narrow class, and repeat a value that they all share."""
         found = self.of(formula, apart=True)
         shape = (*weights.shape[:2], found.replicas.shape[2])
         replicas = np.broadcast_to(found.replicas, shape)
         return Evaluated(replicas, np.broadcast_to(found.established, shape[1:]), found.reasons)
 
     def _put_together(self, formula: Formula, known: dict[Formula, Evaluated]) -> Evaluated:
-        """A formula from the values of its polynomials."""
-        if formula not in known:
-            if isinstance(formula, Apply) and formula.function != "average":
-                known[formula] = self._apply(
-                    formula, [self._put_together(each, known) for each in formula.arguments]
-                )
-            else:
-                known[formula] = self._put_together(formula.children[0], known)
+        """Evaluate a formula from the `known` values of its polynomial parts."""
+        if formula in known:
+            return known[formula]
+        if isinstance(formula, Apply) and formula.function != "average":
+            arguments = [self._put_together(argument, known) for argument in formula.arguments]
+            known[formula] = self._apply(formula, arguments)
+        else:
+            known[formula] = self._put_together(formula.children[0], known)
         return known[formula]
 
     def _weights(self, formula: Formula) -> Array:
-        """Of the narrow classes, as (replica, narrow class, bin)."""
+        """Weigh the narrow classes as events.combine says: (replica, narrow class, bin)."""
         sample = self._sample
         combine = sample.config.events.combine
         if combine == "events":
             return sample.narrow_classes().events[..., None]
-        if combine == "tuples" and (highest := highest_order_part(formula)):
+        highest = highest_order_part(formula) if combine == "tuples" else None
+        if highest is not None:
             tuples = self.of(highest, apart=True).tuples
             if tuples is not None:
                 return tuples
         return particles_in_narrow_classes(sample, selection_of(sample.config, formula))
 
     def _apply(self, formula: Apply, arguments: list[Evaluated]) -> Evaluated:
-        values, errors = [each.replicas for each in arguments], self._sample.jackknife
-        established: Any = reduce(and_, (each.established for each in arguments))
-        x: Array
-        if (exponent := _root_exponent(formula)) is not None:
-            x, problem = (
-                jackknife.power(values[0], exponent),
-                f"{_briefly(formula.arguments[0])} is not positive",
-            )
-            established = established & ((errors.sign(values[0]) > 0) | np.isnan(values[0][0]))
-            problem += ", so it has no root"
-        else:
-            x = np.asarray(
-                (formula.compute or function_named(formula.function, len(values)))(*values), float
-            )
-            problem = f"{_briefly(formula)} is not finite"
-            if formula.function == "positive":
-                problem = f"{_briefly(formula.arguments[0])} is not positive"
-            if (place := _divisor(formula)) is not None:
-                established = established & (
-                    (errors.sign(values[place]) != 0) | np.isnan(values[place][0])
-                )
-        was_defined = reduce(and_, (np.isfinite(each[0]) for each in values))
+        """Apply a function, and pass on whether and why its arguments are in doubt."""
+        x, is_sound, problem = self._compute(formula, [value.replicas for value in arguments])
+        established: Any = is_sound
+        was_defined: Any = True
+        reasons: list[str] = []
+        for argument in arguments:
+            established = established & argument.established
+            was_defined = was_defined & np.isfinite(argument.replicas[0])
+            reasons += argument.reasons
         x = np.where(np.isfinite(x) & was_defined, x, np.nan)
-        reasons = [reason for each in arguments for reason in each.reasons]
         if (np.isnan(x[0]) & was_defined).any():
             reasons.append(problem)
         return Evaluated(x, established, tuple(dict.fromkeys(reasons)))
+
+    def _compute(self, formula: Apply, values: list[Array]) -> tuple[Array, Array | bool, str]:
+        """Give a function's value, where its error can be trusted, and why it might be undefined.
+
+        The error of a root or of a quotient cannot be trusted if its radicand or its divisor is
+        compatible with zero.
+        """
+        errors = self._sample.jackknife
+        exponent = _constant_exponent(formula)
+        if exponent is not None and exponent % 1:
+            radicand = values[0]
+            is_sound = (errors.sign(radicand) > 0) | np.isnan(radicand[0])
+            problem = f"{_briefly(formula.arguments[0])} is not positive, so it has no root"
+            return jackknife.power(radicand, exponent), is_sound, problem
+
+        function = formula.compute or function_named(formula.function, len(values))
+        x = np.asarray(function(*values), float)
+        if formula.function == "positive":
+            problem = f"{_briefly(formula.arguments[0])} is not positive"
+        else:
+            problem = f"{_briefly(formula)} is not finite"
+        index = _divisor(formula)
+        if index is None:
+            return x, True, problem
+        divisor = values[index]
+        return x, (errors.sign(divisor) != 0) | np.isnan(divisor[0]), problem

@@ -1,7 +1,6 @@
-"""From the texts of [observables] to trees. Every mistake is refused here, before any file is read."""
+"""From the texts of [observables] to trees. Mistakes are refused here, before any file is read."""
 
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import NoReturn
 
@@ -19,17 +18,19 @@ from .evaluate import function_named
 from .structure import selection_of
 
 _OPERATORS = ("+", "-", "*", "/", "^")
-_USUAL = {name for name, _ in ELEMENTWISE}
+_USUAL_FUNCTIONS = {name for name, _ in ELEMENTWISE}
 
 
 def expand_formulas(config: Config, functions: Mapping[str, Function]) -> dict[str, Formula]:
+    """Give the tree of each formula by its name. `functions` are those that observables add."""
     if not config.observables:
         return {}
     for name in set_names(config):
-        if name in (*functions, *_USUAL, "average", "delta"):
+        if name in (*functions, *_USUAL_FUNCTIONS, "average", "delta"):
             table = "differential" if name in config.differential else "subevents"
             raise FlowError(
-                f"{table}.{name} has the name of a function, so a formula cannot tell them apart. Rename it."
+                f"{table}.{name} has the name of a function, so a formula cannot tell them apart. "
+                "Rename it."
             )
     expander = _Expander(config, functions)
     try:
@@ -43,8 +44,13 @@ def expand_formulas(config: Config, functions: Mapping[str, Function]) -> dict[s
 
 
 def further_results(name: str, formula: Formula) -> dict[str, Named]:
-    """The parts of an observable's own text that are reported too, by the names of their rows."""
-    found, waiting, seen = dict[str, Named](), [formula], set()
+    """Find the parts of a formula's own text that are reported too, by the names of their rows.
+
+    The search stops at the names of other formulas, which report their own.
+    """
+    found: dict[str, Named] = {}
+    waiting = [formula]
+    seen = set()
     while waiting:
         node = waiting.pop()
         if id(node) in seen:
@@ -53,54 +59,73 @@ def further_results(name: str, formula: Formula) -> dict[str, Named]:
         if not isinstance(node, Named):
             waiting += reversed(node.children)
         elif node.result:
-            found[f"{name}_{node.result}{len(found) + 1 if found else ''}"] = node
+            number = str(len(found) + 1) if found else ""
+            found[f"{name}_{node.result}{number}"] = node
     return found
+
+
+def _histogram_names(config: Config, name: str, formula: Formula) -> Iterator[str]:
+    """Give the names of all histograms that a formula could write."""
+    stems = [name]
+    selection_name = selection_of(config, formula)
+    if selection_name:
+        selection = config.differential[selection_name]
+        components = ["", "_signal", "_background"] if selection.fit else [""]
+        stems = []
+        for binning in selection.binnings:
+            axis = f"_{binning.name}" if binning.name else ""
+            stems += [name + axis + component for component in components]
+    stems += further_results(name, formula)
+    for parts in product(stems, ("", "_raw"), ("", "_systematic")):
+        yield "".join(parts)
 
 
 def _require_distinct_histograms(config: Config, formulas: dict[str, Formula]) -> None:
     owners: dict[str, str] = {}
     for name, formula in formulas.items():
-        selection = config.differential.get(selection_of(config, formula) or "")
-        axes = [binning.name for binning in selection.binnings] if selection else [None]
-        components = [None, "signal", "background"] if selection and selection.fit else [None]
-        histograms = [(name, axis, component) for axis, component in product(axes, components)]
-        histograms += [(further, None, None) for further in further_results(name, formula)]
-        for parts, raw, systematic in product(histograms, (None, "raw"), (None, "systematic")):
-            histogram = "_".join(filter(None, [*parts, raw, systematic]))
-            if owners.setdefault(histogram, name) != name:
+        for histogram in _histogram_names(config, name, formula):
+            owner = owners.setdefault(histogram, name)
+            if owner != name:
                 raise FlowError(
-                    f"observables.{name} and observables.{owners[histogram]} would both write a histogram "
+                    f"observables.{name} and observables.{owner} would both write a histogram "
                     f"{histogram}. Rename one."
                 )
 
 
 class _Expander:
+    """Expands the formulas of one config, each once however many others name it."""
+
     def __init__(self, config: Config, functions: Mapping[str, Function]) -> None:
-        self._config, self._functions = config, functions
+        self._config = config
+        self._functions = functions
         self._done: dict[str, Named] = {}
-        self._under_way: list[str] = []
-        self._depths: dict[int, int] = {}
+        self._under_way: list[str] = []  # each of these formulas names the next
+        self._depths: dict[int, int] = {}  # by the id of a node
 
     def observable(self, name: str) -> Named:
-        if name not in self._done:
-            self._under_way.append(name)
-            with blame(f"observables.{name}", self._text):
-                named = Named(name, self._expand(parse(self._text, formula=True)))
-                selection_of(self._config, named)
-                if self._depth(named) > limits.FORMULA_DEPTH:
-                    raise FlowError(
-                        f"with the names in it, this is deeper than the limit of {limits.FORMULA_DEPTH}."
-                    )
-            self._done[self._under_way.pop()] = named
-        return self._done[name]
+        """Give the tree of one formula."""
+        if name in self._done:
+            return self._done[name]
+        self._under_way.append(name)
+        with blame(f"observables.{name}", self._text):
+            named = Named(name, self._expand(parse(self._text, formula=True)))
+            selection_of(self._config, named)  # refuses selections whose bins differ
+            limit = limits.FORMULA_DEPTH
+            if self._depth(named) > limit:
+                raise FlowError(f"with the names in it, this is deeper than the limit of {limit}.")
+        self._under_way.pop()
+        self._done[name] = named
+        return named
 
     @property
     def _text(self) -> str:
+        """The text of the formula that is being expanded."""
         return self._config.observables[self._under_way[-1]]
 
     def _depth(self, formula: Formula) -> int:
         if id(formula) not in self._depths:
-            self._depths[id(formula)] = 1 + max(map(self._depth, formula.children), default=0)
+            below = max(map(self._depth, formula.children), default=0)
+            self._depths[id(formula)] = 1 + below
         return self._depths[id(formula)]
 
     def _fail(self, node: Node, problem: str, advice: str = "") -> NoReturn:
@@ -110,91 +135,78 @@ class _Expander:
         if node.kind == "number":
             return Number(float(node.value))
         if node.kind in ("name", "branch"):
-            return self._name(node)
+            return self._expand_name(node)
         if node.kind == "apply":
-            return self._call(node)
+            return self._expand_call(node)
         if node.kind == "unary" and node.value in "+-":
             operand = self._expand(node.children[0])
             return operand if node.value == "+" else _applied("negative", operand)
         if node.kind == "binary" and set(node.value) <= set(_OPERATORS):
-            first, *others = map(self._expand, node.children)
-            return reduce(
-                lambda x, step: _applied(step[0], x, step[1]),
-                zip(node.value, others, strict=True),
-                first,
-            )
-        self._fail(
-            node,
-            f"a formula has only {', '.join(_OPERATORS)} and functions",
-            " Cuts belong under [subevents].",
-        )
+            value, *operands = map(self._expand, node.children)
+            for operator, operand in zip(node.value, operands, strict=True):
+                value = _applied(operator, value, operand)
+            return value
+        problem = f"a formula has only {', '.join(_OPERATORS)} and functions"
+        self._fail(node, problem, " Cuts belong under [subevents].")
 
-    def _name(self, node: Node) -> Formula:
-        name, known = node.value, self._config.observables
+    def _expand_name(self, node: Node) -> Formula:
+        name = node.value
+        known = self._config.observables
         if name in self._under_way:
-            circle = " → ".join([*self._under_way[self._under_way.index(name) :], name])
-            self._fail(
-                node,
-                f"the names go round in a circle ({circle})",
-                " Define one of them without the others.",
-            )
+            start = self._under_way.index(name)
+            circle = " → ".join([*self._under_way[start:], name])
+            advice = " Define one of them without the others."
+            self._fail(node, f"the names go round in a circle ({circle})", advice)
         if name in known:
             return self.observable(name)
         if name in CONSTANTS:
             return Number(float(CONSTANTS[name]))
         if name in set_names(self._config):
-            self._fail(
-                node,
-                f"{name} is a set, which has no value",
-                f" Write corr({name}(2), -2), for example.",
-            )
-        self._fail(
-            node,
-            f"there is no observable {name!r}",
-            suggest(name, known) or f" There are {listing(known)}.",
-        )
+            advice = f" Write corr({name}(2), -2), for example."
+            self._fail(node, f"{name} is a set, which has no value", advice)
+        advice = suggest(name, known) or f" There are {listing(known)}."
+        self._fail(node, f"there is no observable {name!r}", advice)
 
-    def _call(self, node: Node) -> Formula:
-        name, count = node.value, len(node.children)
+    def _expand_call(self, node: Node) -> Formula:
+        name = node.value
         if name in self._functions:
             return self._functions[name](Arguments(self._config, self._text, node))
         if name in (*set_names(self._config), "delta"):
-            self._fail(
-                node,
-                f"{name}() is a place, which has no value by itself",
-                f" Write corr({name}(…), …).",
-            )
-        counts = (
-            [1]
-            if name == "average"
-            else sorted(n for known, n in ELEMENTWISE if known == canonical(name))
-        )
-        if not counts:
-            known = [*self._functions, "average"]
-            advice = (
-                suggest(name, [*known, *_USUAL])
-                or f" Beside the usual ones there are {listing(known, 20)}."
-            )
-            self._fail(node, f"there is no function {name!r}", advice)
-        if count not in counts:
-            self._fail(
-                node, f"{name} takes {' or '.join(map(str, counts))} argument(s), not {count}"
-            )
+            advice = f" Write corr({name}(…), …)."
+            self._fail(node, f"{name}() is a place, which has no value by itself", advice)
+        self._check_usual_function(node)
         arguments = [self._expand(child) for child in node.children]
         if name == "average":
             return average(arguments[0])
-        return _applied("^" if canonical(name) in ("pow", "power") else canonical(name), *arguments)
+        function = canonical(name)
+        return _applied("^" if function in ("pow", "power") else function, *arguments)
+
+    def _check_usual_function(self, node: Node) -> None:
+        """Refuse an unknown function, or a wrong number of arguments."""
+        name = node.value
+        if name == "average":
+            counts = [1]
+        else:
+            counts = sorted(count for known, count in ELEMENTWISE if known == canonical(name))
+        if not counts:
+            own = [*self._functions, "average"]
+            advice = suggest(name, [*own, *_USUAL_FUNCTIONS])
+            if not advice:
+                advice = f" Beside the usual ones there are {listing(own, 20)}."
+            self._fail(node, f"there is no function {name!r}", advice)
+        if len(node.children) not in counts:
+            allowed = " or ".join(map(str, counts))
+            self._fail(node, f"{name} takes {allowed} argument(s), not {len(node.children)}")
 
 
 def _applied(function: str, *arguments: Formula) -> Formula:
-    """Numbers are worked out at once, so that x^(1/4) is known to be a root."""
-    numbers = [np.float64(each.value) for each in arguments if isinstance(each, Number)]
+    """Apply a function. Numbers are worked out at once, so that x^(1/4) is known to be a root."""
+    numbers = [np.float64(argument.value) for argument in arguments if isinstance(argument, Number)]
     if len(numbers) < len(arguments):
         return Apply(function, arguments)
     with np.errstate(all="ignore"):
         value = float(function_named(function, len(numbers))(*numbers))
     if not np.isfinite(value):
-        raise FlowError(
-            f"{function} of {listing(f'{number:g}' for number in numbers)} is not a finite number."
-        )
+        given = listing(f"{number:g}" for number in numbers)
+        raise FlowError(f"{function} of {given} is not a finite number.")
     return Number(value)

@@ -3,11 +3,11 @@
 from ..framework.syntax import Annotated, Apply, Formula, Named, Number, Pooled
 
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
-_ATOM = 5
+_ATOM = 5  # the precedence of what never needs brackets: names, numbers and calls
 
 
 def _shown(formula: Formula, in_average: bool) -> Formula:
-    """Without what is not written: annotations, and an average within another."""
+    """Skip what is not written: annotations, and an average within another."""
     if isinstance(formula, Named) and not formula.result:
         return formula
     if isinstance(formula, Annotated):
@@ -20,13 +20,19 @@ def _shown(formula: Formula, in_average: bool) -> Formula:
 def _precedence(formula: Formula) -> int:
     if isinstance(formula, Number) and formula.value < 0:
         return _PRECEDENCE["negative"]
-    return _PRECEDENCE.get(formula.function, _ATOM) if isinstance(formula, Apply) else _ATOM
+    if isinstance(formula, Apply):
+        return _PRECEDENCE.get(formula.function, _ATOM)
+    return _ATOM
 
 
 def as_text(formula: Formula, in_average: bool = False) -> str:
-    def operand(part: Formula, least: int) -> str:
+    """Write a formula with the fewest brackets. `in_average` says that it is inside average(…)."""
+
+    def operand(part: Formula, least_precedence: int) -> str:
         text = as_text(part, in_average)
-        return text if _precedence(_shown(part, in_average)) >= least else f"({text})"
+        if _precedence(_shown(part, in_average)) < least_precedence:
+            return f"({text})"
+        return text
 
     formula = _shown(formula, in_average)
     if isinstance(formula, Number):
@@ -42,7 +48,8 @@ def as_text(formula: Formula, in_average: bool = False) -> str:
     arguments = formula.arguments
     level = _precedence(formula)
     if level == _ATOM:
-        texts = [as_text(each, in_average or function == "average") for each in arguments]
+        is_averaged = in_average or function == "average"
+        texts = [as_text(argument, is_averaged) for argument in arguments]
         return f"{function}({', '.join(texts)})"
     if function == "negative":
         return f"-{operand(arguments[0], level + 1)}"

@@ -276,8 +276,8 @@ class Call(Protocol):
     def number(self, index: int, what: str, most: int) -> int:
         """Read a whole number from 1 to `most`. `what` names it, as in "a harmonic"."""
 
-    def set_name(self, index: int) -> str:
-        """Read the name of a set."""
+    def set_name(self, index: int, stored_vectors: bool = False) -> str:
+        """Read the name of a set of particles, or also of a detector with `stored_vectors`."""
 
     def members(self, index: int) -> list[Member]:
         """Read the members in one argument, such as the two in A(2, -3)."""
