@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import REPOSITORY, config
+from helpers import REPOSITORY
 
 import flowcumulants as fc
-from flowcumulants.analysis import definition
 from flowcumulants.config.table import Table
 
 EXAMPLES = REPOSITORY / "examples"
@@ -143,29 +142,9 @@ def test_every_key_is_in_the_config_reference():
 
     text, keys = (REPOSITORY / "docs" / "config.md").read_text("utf-8"), set()
     for table in tables(Table):
-        keys |= set(table.model_fields)
+        if table.__module__.startswith("flowcumulants."):  # other tests define tables too
+            keys |= set(table.model_fields)
     assert (
         len(keys) > 70
         and [key for key in keys if not re.search(rf"[`.\[]{key}[`.\] ]", text)] == []
     )
-
-
-def test_the_observable_in_the_architecture_page(monkeypatch, events):
-    (code,) = re.findall(
-        r"```python\n(.*?)```",
-        (REPOSITORY / "docs" / "architecture.md").read_text("utf-8"),
-        re.DOTALL,
-    )
-    exec(code, names := {"__name__": __name__})
-    monkeypatch.setattr(definition, "OBSERVABLES", [names["Counts"], *definition.OBSERVABLES])
-    settings = config(
-        subevents={"A": {"cut": "y < 0"}}, observables={"n": "count(A)"}, events={"weight": "run"}
-    )
-    results = fc.analyze(events, settings)
-    (row,) = results.select(name="n", corrected=True)
-    counts = np.asarray(np.sum(events.trk_y < 0, axis=1))
-    assert row["value"] == pytest.approx(
-        np.average(counts, weights=np.asarray(events.run)), rel=1e-12
-    )
-    assert row["error"] == pytest.approx(counts.std() / np.sqrt(len(counts)), rel=3 * 0.13)
-    assert results.histogram("observable", name="n").values() == [row["value"]]

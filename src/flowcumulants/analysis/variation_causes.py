@@ -90,7 +90,7 @@ def remedy_for_own_particles(nominal: Config, varied: Config, key: str, text: st
     """
     nominal_cuts = _cuts(nominal, REFERENCE)
     if "multiplicity" in names_in(text) and nominal_cuts != _cuts(varied, REFERENCE):
-        conditions = []
+        conditions: list[str] = []
         for cut in nominal_cuts:
             conditions += conditions_in(cut)
         count = f"sum({joined(conditions)})" if conditions else "length(phi)"

@@ -184,10 +184,9 @@ class _Expander:
     def _check_usual_function(self, node: Node) -> None:
         """Refuse an unknown function, or a wrong number of arguments."""
         name = node.value
+        counts = sorted(count for known, count in ELEMENTWISE if known == canonical(name))
         if name == "average":
             counts = [1]
-        else:
-            counts = sorted(count for known, count in ELEMENTWISE if known == canonical(name))
         if not counts:
             own = [*self._functions, "average"]
             advice = suggest(name, [*own, *_USUAL_FUNCTIONS])

@@ -17,16 +17,17 @@ from ...config import Config
 from ...config.owned import OWNED_TABLES
 from ...config.table import Table
 from ...core.hints import Array
+from ...errors import FlowError, suggest
 from ...notes import Notes
 from ...plan.plan import BinStage, Plan, Request
 from ...plan.tuples import Tuples
 from ...selection.selected import Selected
-from ...selection.sets import ParticleSets
+from ...selection.sets import ParticleSet, ParticleSets
 from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from .findings import Components, Findings
 from .sample import Sample
-from .syntax import Formula, Function
+from .syntax import Formula, Function, has_vectors
 
 _Node = TypeVar("_Node", bound=Formula)
 
@@ -55,6 +56,16 @@ class Setup:
         for formula in self.formulas.values():
             found += [node for node in formula.walk() if isinstance(node, kind)]
         return list(dict.fromkeys(found))
+
+    def particle_set(self, name: str, key: str = "observables") -> ParticleSet:
+        """Give the set of particles that the config's `key` names, or say why there is none."""
+        if has_vectors(self.config, name):
+            raise FlowError(f"{key}: {name} stores only flow vectors, but particles are needed.")
+        known = self.sets.named
+        if name not in known:
+            advice = suggest(name, known)
+            raise FlowError(f"{key}: there is no sub-event or selection {name!r}.{advice}")
+        return known[name]
 
 
 @dataclass
@@ -150,6 +161,7 @@ class Blocks:
         self.selected = selected
         self.part = part
         self.is_variation = is_variation
+        self._declarations = declarations
         self._sheets: dict[str, Sheet] = {}
         self._tables: dict[str, Array] = {}  # each (slot, double)
         for name in declarations.blocks:
@@ -175,7 +187,32 @@ class Blocks:
         """Add all declared blocks to the sums, once every observable has filled its own."""
         for name, sheet in self._sheets.items():
             labels = self.slots(name).keys
-            self.add_sheet(name, sheet.holding(labels, self._tables[name]))
+            try:
+                filled = sheet.holding(labels, self._tables[name])
+            except FlowError:  # some sums are not finite
+                self._blame_empty_sets(name)
+                raise
+            self.add_sheet(name, filled)
+
+    def _blame_empty_sets(self, sheet: str) -> None:
+        """Raise a better error than an overflow, if an observable may have divided 0 by 0."""
+        spoilt = []
+        for block in self._declarations.blocks[sheet]:
+            sums = self._sheets[sheet].view(self._tables[sheet], block.name)
+            if not np.isfinite(sums).all():
+                spoilt.append(block.name)
+        if any(total.block.name in spoilt for total in self._declarations.totals):
+            return  # the plan never divides by 0, so this is a true overflow
+        empty = []
+        for name in self.selected.sets.named:
+            if not np.diff(self.selected.particles(name).offsets).all():
+                empty.append(name)
+        if empty:
+            raise FlowError(
+                f"the sums {spoilt[0]} are not finite. In some events {' or '.join(empty)} has no "
+                "particle, so a mean over it is 0/0: the observable must leave those events out. "
+                "If it takes no such mean, the weights, corrections or r0 are far too large."
+            ) from None
 
 
 class Observable:
