@@ -16,8 +16,8 @@ SHAPE = remark(
 )
 NARROW_SHAPE = remark(
     "narrow shape limits",
-    "The percentiles of {value} are taken within each narrow class. An event-shape class includes its lower limit "
-    "and not its upper one. The limits are in events.shape.at_narrow.",
+    "The percentiles of {value} are taken within each narrow class. An event-shape class includes "
+    "its lower limit and not its upper one. The limits are in events.shape.at_narrow.",
 )
 RECENTRED = remark(
     "recentred",
@@ -25,32 +25,39 @@ RECENTRED = remark(
 )
 BEYOND_THE_ANCHOR = remark(
     "beyond the anchor",
-    "The class {low:g}–100% reaches beyond the anchor at {anchor:g}%. It lacks the events that the trigger missed, "
-    "so it is more central than its name says.",
+    "The class {low:g}–100% reaches beyond the anchor at {anchor:g}%. It lacks the events "
+    "that the trigger missed, so it is more central than its name says.",
 )
 
-_MOST_CLASSES = 12
+_MOST_CLASSES_LISTED = 12
 
 
 def _in_words(percentiles: tuple[float, float], at: tuple[float, float], falling: bool) -> str:
-    """A class includes the limit at its first percentile, and not that at its last."""
+    """Describe one class by the values `at` its two percentiles.
+
+    It includes the value at its first percentile, and not that at its last. With `falling`, the
+    values fall as the percentiles rise, as a multiplicity does.
+    """
+    first, last = percentiles
+    at_first, at_last = (f"{value:.7g}" for value in at)
     sides = []
-    if percentiles[0] > 0:
-        sides.append(
-            f"up to and including {at[0]:.7g}" if falling else f"from {at[0]:.7g} inclusive"
-        )
-    if percentiles[1] < 100:
-        sides.append(f"above {at[1]:.7g}" if falling else f"below {at[1]:.7g}")
-    words = " and ".join(sides[::-1] if falling else sides) or "any value"
-    return f"{percentiles[0]:g}–{percentiles[1]:g}% is {words}"
+    if first > 0:
+        sides.append(f"up to and including {at_first}" if falling else f"from {at_first} inclusive")
+    if last < 100:
+        sides.append(f"above {at_last}" if falling else f"below {at_last}")
+    if falling:
+        sides.reverse()
+    words = " and ".join(sides) if sides else "any value"
+    return f"{first:g}–{last:g}% is {words}"
 
 
 def _listed(percentiles: list[float], at: list[float], falling: bool) -> str:
-    classes = [
-        _in_words(*each, falling) for each in zip(pairwise(percentiles), pairwise(at), strict=True)
-    ]
-    if len(classes) > _MOST_CLASSES:
-        classes = [*classes[:3], f"{len(classes) - 4} more classes follow likewise", classes[-1]]
+    """Describe all classes, or if they are many, the first three and the last."""
+    classes = []
+    for bounds, values in zip(pairwise(percentiles), pairwise(at), strict=True):
+        classes.append(_in_words(bounds, values, falling))
+    if len(classes) > _MOST_CLASSES_LISTED:
+        classes[3:-1] = [f"{len(classes) - 4} more classes follow likewise"]
     return "; ".join(classes)
 
 
@@ -82,6 +89,7 @@ def _describe_shape(shape: Shape, notes: Notes) -> None:
 
 
 def describe(config: Config, notes: Notes) -> None:
+    """Remark on where the classes are cut, and on any recentring of q()."""
     events = config.events
     if events.centrality:
         _describe_centrality(events.centrality, notes)

@@ -18,12 +18,15 @@ from .counts import labelled, of_centrality_class
 
 SELECTS_THE_PLANE = warning(
     "shapes select the plane",
-    "The event-shape classes select the reaction plane: in the class {name}{where}, the mean flow vector of harmonic "
-    "{harmonic} differs by {mean:.2g} from that of all classes. The acceptance correction removes it, which lowers "
-    "V_{harmonic}{{2}}² by {bias:.2g}, or about {sigmas:.2g} errors. {remedy}",
+    "The event-shape classes select the reaction plane: in the class {name}{where}, the mean flow "
+    "vector of harmonic {harmonic} differs by {mean:.2g} from that of all classes. The acceptance "
+    "correction removes it, which lowers V_{harmonic}{{2}}² by {bias:.2g}, or about {sigmas:.2g} "
+    "errors. {remedy}",
 )
 
-_NOTICEABLE = 0.5  # errors
+_NOTICEABLE_BIAS = 0.5  # in errors
+_ROUNDING = 1e-12  # a smaller bias is none
+_KEYS = ("centrality", "shape", "run", "vertex", "subsample")
 
 
 def _remedy(config: Config) -> str:
@@ -35,63 +38,83 @@ def _remedy(config: Config) -> str:
         )
     if events.offsets:
         return (
-            "The offsets in events.recentre do not fit these events. Take new ones with recentre = true, and give "
-            "events.run and events.vertex if the detector changes with them."
+            "The offsets in events.recentre do not fit these events. Take new ones with "
+            "recentre = true, and give events.run and events.vertex if the detector changes with "
+            "them."
         )
     limits = ", and drop the shape's limits if you gave them" if events.shape.percentiles else ""
     return f"Sort by a recentred q: set events.recentre = true{limits}."
 
 
 def _own_mean(residuals: Array, norms: Array, cells: Array, events: float) -> tuple[Array, Array]:
-    """The mean square of the cells' own vectors, or 0 where it is not significant; and the error of V{2}².
+    """Measure the mean flow vector that one class has beyond the acceptance.
 
-    `residuals` (row, vector) are Q less what the acceptance explains, and `norms` the Σ|w| alike.
-    Only products of different rows enter. Those share no subsample, so noise adds nothing on average.
+    Only products of different rows enter. Those share no subsample, so noise adds nothing on
+    average.
+
+    Args:
+        residuals: Q less what the acceptance explains, as (row, vector).
+        norms: Σ|w|, likewise.
+        cells: An index for each row's run and vertex bin, as (row,).
+        events: Their number in the class.
+
+    Returns:
+        The vector's square, averaged over the cells, or 0 where it is not significant; and the
+        error of V{2}². Both are (vector,).
     """
     count = cells.max() + 1
     squares = np.abs(residuals) ** 2
-    sums, noise, fourth, norm = (
-        add_rows(each, cells, count) for each in (residuals, squares, squares**2, norms)
-    )
-    weights = np.where(norm > 0, 1 / (norm * norms.sum(axis=0)), 0.0)
-    square = (weights * (np.abs(sums) ** 2 - noise)).sum(axis=0)
-    variances = weights**2 * (noise**2 - fourth)
-    error = np.sqrt(variances.sum(axis=0))
-    effective_cells = np.sqrt(variances).sum(axis=0) ** 2 / variances.sum(axis=0)
-    is_significant = square > (4.3 + 5 / np.sqrt(effective_cells)) * error  # a χ² has a long tail
-    # The variance of one event's Q/M is V² + 1/M, and that of its square is about the square of that.
-    within_cells = noise - np.abs(sums) ** 2 / np.bincount(cells, minlength=count).clip(1)[:, None]
-    return np.where(is_significant, square, 0.0), within_cells.sum(axis=0) / norms.sum(
-        axis=0
-    ) ** 2 * np.sqrt(events)
+    square_of_sum = np.abs(add_rows(residuals, cells, count)) ** 2
+    noise = add_rows(squares, cells, count)
+    fourth_powers = add_rows(squares**2, cells, count)
+    norm = add_rows(norms, cells, count)
+    total_norm = norms.sum(axis=0)
+
+    weights = np.where(norm > 0, 1 / (norm * total_norm), 0.0)
+    square = (weights * (square_of_sum - noise)).sum(axis=0)
+    variances = weights**2 * (noise**2 - fourth_powers)
+    variance = variances.sum(axis=0)
+    effective_cells = np.sqrt(variances).sum(axis=0) ** 2 / variance
+    standard_deviations = 4.3 + 5 / np.sqrt(effective_cells)  # a χ² of few cells has a long tail
+    is_significant = square > standard_deviations * np.sqrt(variance)
+
+    # One event's Q/M has the variance V² + 1/M, and its square scatters by about as much.
+    rows_in_cell = np.bincount(cells, minlength=count).clip(1)[:, None]
+    within_cells = noise - square_of_sum / rows_in_cell
+    error_of_flow = within_cells.sum(axis=0) / total_norm**2 * np.sqrt(events)
+    return np.where(is_significant, square, 0.0), error_of_flow
+
+
+def _without_narrow_classes(part: Part) -> tuple[Array, Array, Array]:
+    """Give the `_KEYS` (row, key), the events (row,) and Fourier sums (row, weight, signed, k)."""
+    labels, by_side = labelled(part, "cumulants/acceptance")
+    _, events = labelled(part, "events/count")
+    keys, new_rows = distinct_rows(np.column_stack([labels[key] for key in _KEYS]))
+    fourier = add_rows(by_side.sum(axis=1), new_rows, len(keys))
+    return keys, add_rows(events, new_rows, len(keys)), fourier
 
 
 def review(config: Config, part: Part, notes: Notes) -> None:
-    labels, fourier = labelled(part, "cumulants/acceptance")  # (row, side, weight, signed, k)
-    events = labelled(part, "events/count")[1]
-    keys = np.column_stack(
-        [labels[key] for key in ("centrality", "shape", "run", "vertex", "subsample")]
-    )
-    keys, merged = distinct_rows(keys)  # without the narrow classes
-    fourier = add_rows(fourier.sum(axis=1), merged, len(keys))
-    events = add_rows(events, merged, len(keys))
+    """Warn of the shape classes whose own mean flow vector noticeably lowers V{2}."""
+    keys, events, fourier = _without_narrow_classes(part)
     highest = (fourier.shape[-1] - 1) // 2
     vectors = fourier[:, :, 1, 1 : highest + 1].reshape(len(keys), -1)  # (row, weight and harmonic)
     norms = fourier[:, :, 0, 0].real.repeat(highest, axis=1)
 
+    # The acceptance is that of all shapes together, in each centrality class, run and vertex bin.
     groups, group_of_row = distinct_rows(keys[:, [0, 2, 3]])
-    acceptance = add_rows(vectors, group_of_row, len(groups)) / add_rows(
-        norms, group_of_row, len(groups)
-    )
+    group_vectors = add_rows(vectors, group_of_row, len(groups))
+    acceptance = group_vectors / add_rows(norms, group_of_row, len(groups))
     residuals = np.nan_to_num(vectors - norms * acceptance[group_of_row])
+
     classes, class_of_row = distinct_rows(keys[:, :2])
-    for number, (centrality, shape) in enumerate(classes.tolist()):
-        rows = class_of_row == number
-        cells = np.unique(group_of_row[rows], return_inverse=True)[1]
+    for index, (centrality, shape) in enumerate(classes.tolist()):
+        rows = class_of_row == index
+        _, cells = np.unique(group_of_row[rows], return_inverse=True)
         bias, error = _own_mean(residuals[rows], norms[rows], cells, events[rows].sum())
         sigmas = np.nan_to_num(bias / error)
         worst = int(sigmas.argmax())
-        if sigmas[worst] > _NOTICEABLE and bias[worst] > 1e-12:  # less is rounding
+        if sigmas[worst] > _NOTICEABLE_BIAS and bias[worst] > _ROUNDING:
             note = SELECTS_THE_PLANE(
                 name=shape_label(config, config.shapes[shape]),
                 where=of_centrality_class(config, centrality),

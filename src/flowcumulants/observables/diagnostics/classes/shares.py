@@ -13,8 +13,8 @@ from ....sums.contents import Part
 from .counts import events_in_a_sample, labelled, of_centrality_class
 
 _HOLDS = (
-    "The {kind} class {low:g}–{high:g}%{where} holds {share:.3g}% of the events, and not {asked:.3g}%: in this input "
-    "it covers the percentiles {start:.3g} to {stop:.3g}. "
+    "The {kind} class {low:g}–{high:g}%{where} holds {share:.3g}% of the events, and not "
+    "{asked:.3g}%: in this input it covers the percentiles {start:.3g} to {stop:.3g}. "
 )
 MISPLACED = warning("misplaced percentiles", _HOLDS + "{remedy}")
 _TIES = _HOLDS + "Events with one value of {value} stay together, so no limit comes closer."
@@ -24,38 +24,43 @@ WIDE_TIES = warning(
 )
 RUNS_DIFFER = warning(
     "percentiles differ between runs",
-    "The centrality limit at the percentile {asked:g} lies at {found:.3g} in run {run}, so a class does not hold the "
-    "same collisions in each run. If the runs have one trigger, and it is the gain of {value} that differs, set "
-    "centrality.by_run = true.",
+    "The centrality limit at the percentile {asked:g} lies at {found:.3g} in run {run}, so a "
+    "class does not hold the same collisions in each run. If the runs have one trigger, and it is "
+    "the gain of {value} that differs, set centrality.by_run = true.",
 )
 _CENTRALITY_REMEDY = (
-    "Drop events.centrality.{key}, so that the limits are taken from this input. If they are right, and the input "
-    "is not minimum bias, give the anchor up to which it is complete, or give edges."
+    "Drop events.centrality.{key}, so that the limits are taken from this input. If they are "
+    "right, and the input is not minimum bias, give the anchor up to which it is complete, or "
+    "give edges."
 )
 _SHAPE_REMEDY = "Drop events.shape.{key}, so that the limits are taken from this input."
 
-_CERTAIN = 20.0  # twice the log of a likelihood ratio; chance exceeds it once in 10⁵
+_DECISIVE_LIKELIHOOD_RATIO = 20.0  # twice its log; chance exceeds that once in 10⁵
 _TOLERANCE = 0.05  # of a class's width, for each of its limits
 _TOLERANCE_OF_A_RUN = 0.2  # runs that are off in both directions largely cancel
-_WIDE_TIE = 0.5
+_WIDE_TIE = 0.5  # of a class's width
 
 
 def _evidence(found: Array, asked: Array, events: Any) -> Array:
-    """Twice the log of the binomial likelihood ratio, for shares of so many events. It holds for rare classes too."""
-    found, asked = (np.clip(share, 1e-12, 1 - 1e-12) for share in (found, asked))
-    return (
-        2
-        * events
-        * (found * np.log(found / asked) + (1 - found) * np.log((1 - found) / (1 - asked)))
-    )
+    """Compute twice the log of the binomial likelihood ratio, for shares of so many events.
+
+    Unlike a χ², it holds for rare classes too.
+    """
+    found = np.clip(found, 1e-12, 1 - 1e-12)
+    asked = np.clip(asked, 1e-12, 1 - 1e-12)
+    inside = found * np.log(found / asked)
+    outside = (1 - found) * np.log((1 - found) / (1 - asked))
+    return 2 * events * (inside + outside)
 
 
 def _narrower_neighbour(limits: Array) -> Array:
-    """For each limit, the width of the narrower of the classes beside it."""
-    return np.minimum(np.diff(limits, prepend=-np.inf), np.diff(limits, append=np.inf))
+    """Give for each limit the width of the narrower of the classes beside it."""
+    before = np.diff(limits, prepend=-np.inf)
+    after = np.diff(limits, append=np.inf)
+    return np.minimum(before, after)
 
 
-class _Found(NamedTuple):
+class _Limits(NamedTuple):
     """The limits of some classes, as shares of the cross-section. The arrays are (limit,)."""
 
     asked: Array
@@ -65,38 +70,35 @@ class _Found(NamedTuple):
     reach: float  # the share of the cross-section that is complete in the input
     events: float  # the effective number within that
 
-    def _beyond(self, excess: Array, ties: Array, asked: Array, allowed: Array) -> Array:
-        """Where an excess is more than half of the ties, the tolerance and chance can explain."""
+    def _beyond(self, excess: Array, ties: Array | float, asked: Array, allowed: Array) -> Array:
+        """Tell where an excess is more than half of the ties, the tolerance and chance explain."""
         rest = np.maximum(np.abs(excess) - ties / 2, 0)
-        evidence = _evidence(
-            (asked + np.sign(excess) * rest) / self.reach, asked / self.reach, self.events
-        )
-        return (rest > allowed) & (evidence > _CERTAIN)
+        found = asked + np.sign(excess) * rest
+        evidence = _evidence(found / self.reach, asked / self.reach, self.events)
+        return (rest > allowed) & (evidence > _DECISIVE_LIKELIHOOD_RATIO)
 
     def misplaced(self) -> Array:
-        """For each class: whether one of its limits is off, or its share."""
+        """Tell for each class whether one of its limits is off, or its share, beyond any ties."""
         excess = self.found - self.asked
         ties = np.where(excess > 0, self.step_down, self.step_up)
-        is_off = self._beyond(
-            excess, ties, self.asked, _TOLERANCE * _narrower_neighbour(self.asked)
-        )
+        allowed = _TOLERANCE * _narrower_neighbour(self.asked)
+        is_off = self._beyond(excess, ties, self.asked, allowed)
         widths = np.diff(self.asked)
-        has_other_share = self._beyond(
-            np.diff(excess), ties[1:] + ties[:-1], widths, 2 * _TOLERANCE * widths
-        )
+        both_ties = ties[1:] + ties[:-1]
+        has_other_share = self._beyond(np.diff(excess), both_ties, widths, 2 * _TOLERANCE * widths)
         return is_off[1:] | is_off[:-1] | has_other_share
 
     def uneven(self) -> Array:
-        """For each class: whether its share is off, for whatever reason."""
+        """Tell for each class whether its share is off, for whatever reason."""
         widths = np.diff(self.asked)
-        return self._beyond(
-            np.diff(self.found) - widths, 0 * widths, widths, 2 * _TOLERANCE * widths
-        )
+        excess = np.diff(self.found) - widths
+        return self._beyond(excess, 0.0, widths, 2 * _TOLERANCE * widths)
 
 
 def _steps(ties: Array, is_filled: Array) -> Array:
-    """For each position, the ties of the last one so far that has events."""
-    return ties[np.maximum.accumulate(np.where(is_filled, np.arange(len(ties)), 0))]
+    """Give for each position the ties of the last one so far that has events."""
+    filled_positions = np.where(is_filled, np.arange(len(ties)), 0)
+    return ties[np.maximum.accumulate(filled_positions)]
 
 
 def _found(
@@ -104,27 +106,36 @@ def _found(
     counted: shares.Shares,
     group: int,
     complete: tuple[float, float, float],
-) -> _Found:
-    """`complete` has the share of the cross-section that is complete, and the ΣW and ΣW² of its events."""
+) -> _Limits:
+    """Find where the limits lie in the input, for one group of the counts.
+
+    `complete` has the share of the cross-section that is complete, and the ΣW and ΣW² of its
+    events. Limits beyond that share are left out.
+    """
     reach, weight, squares = complete
-    asked = np.array(percentiles) / 100
     weights = counted.weights[group] * reach / weight
     is_filled = counted.events[group] > 0
     of_one_event = np.abs(weights) / np.maximum(counted.events[group], 1)
-    down = _steps(counted.at_upper_limit[group] * of_one_event, is_filled)[:-1]
-    up = _steps((counted.at_lower_limit[group] * of_one_event)[::-1], is_filled[::-1])[::-1][1:]
+    upper_ties = counted.at_upper_limit[group] * of_one_event
+    lower_ties = counted.at_lower_limit[group] * of_one_event
+    step_down = _steps(upper_ties, is_filled)[:-1]
+    from_the_end = _steps(lower_ties[::-1], is_filled[::-1])
+    step_up = from_the_end[::-1][1:]
+
+    asked = np.array(percentiles) / 100
     known = asked <= reach
-    return _Found(
-        asked[known],
-        np.cumsum(weights)[:-1][known],
-        down[known],
-        up[known],
-        reach,
-        weight**2 / squares,
+    return _Limits(
+        asked=asked[known],
+        found=np.cumsum(weights)[:-1][known],
+        step_down=step_down[known],
+        step_up=step_up[known],
+        reach=reach,
+        events=weight**2 / squares,
     )
 
 
-def _report(limits: _Found, notes: Notes, remedy: str, **names: str) -> None:
+def _report(limits: _Limits, notes: Notes, remedy: str, **names: str) -> None:
+    """Note the class that is most off. `names` are the kind, where and value of the message."""
     if len(limits.asked) < 2:
         return
     widths = np.diff(limits.asked)
@@ -152,11 +163,11 @@ def _report(limits: _Found, notes: Notes, remedy: str, **names: str) -> None:
 
 
 def _review_centrality(centrality: Centrality, part: Part, inflation: float, notes: Notes) -> None:
+    """Test the centrality classes. `inflation` is the factor on the variance of a count."""
     percentiles = centrality.bounds
     counted = shares.read(part.tally, "centrality", 1, len(percentiles))
-    if (
-        counted.events[0, 1:-1].sum() < part.tally["events", "used"]
-    ):  # older sums went in, which were not counted
+    in_classes = counted.events[0, 1:-1].sum()
+    if in_classes < part.tally["events", "used"]:  # older sums went in, which were not counted
         return
     reach = 1.0
     weight = counted.weights.sum()
@@ -169,21 +180,18 @@ def _review_centrality(centrality: Centrality, part: Part, inflation: float, not
     if not weight > 0:
         return
     limits = _found(percentiles, counted, 0, (reach, weight, squares))
-    if (
-        not centrality.anchor
-        and len(percentiles) > 2
-        and not counted.events[0, -1]
-        and limits.misplaced().any()
-    ):
+    may_be_cut = not centrality.anchor and len(percentiles) > 2 and not counted.events[0, -1]
+    if may_be_cut and limits.misplaced().any():
         # Input that was cut at the last limit is sound if the classes have the right proportions.
         up_to_the_cut = _found(percentiles, counted, 0, (percentiles[-1] / 100, weight, squares))
-        limits = limits if up_to_the_cut.misplaced().any() else up_to_the_cut
+        if not up_to_the_cut.misplaced().any():
+            limits = up_to_the_cut
     remedy = _CENTRALITY_REMEDY.format(key="at_by_run" if centrality.by_run else "at")
     _report(limits, notes, remedy, kind="centrality", where="", value=centrality.value)
 
 
 def _review_runs(centrality: Centrality, part: Part, inflation: float, notes: Notes) -> None:
-    """Whether the classes have the same proportions in each run."""
+    """Test whether the centrality classes have the same proportions in each run."""
     percentiles = np.array(centrality.bounds)
     if centrality.anchor:
         percentiles = percentiles[percentiles <= centrality.anchor.percentile]
@@ -191,16 +199,23 @@ def _review_runs(centrality: Centrality, part: Part, inflation: float, notes: No
     runs, run_of_row = np.unique(labels["run"], return_inverse=True)
     if len(runs) < 2 or len(percentiles) < 3:
         return
+    _, squared_weights = labelled(part, "events/weight2")
     table = np.zeros((2, len(runs), len(centrality.bounds) - 1))  # ΣW and ΣW² of each run and class
-    np.add.at(table[0], (run_of_row, labels["centrality"]), weights)
-    np.add.at(table[1], (run_of_row, labels["centrality"]), labelled(part, "events/weight2")[1])
+    cells = (run_of_row, labels["centrality"])
+    np.add.at(table[0], cells, weights)
+    np.add.at(table[1], cells, squared_weights)
     before, squares = np.cumsum(table[:, :, : len(percentiles) - 1], axis=2)
-    own = before[:, :-1] / before[:, -1:]  # (run, inner limit)
-    overall = before[:, :-1].sum(axis=0) / before[:, -1].sum()
-    evidence = _evidence(own, overall, before[:, -1:] ** 2 / squares[:, -1:] / inflation)
+
+    # The share of the events that lies before each inner limit, by run and overall.
+    totals = before[:, -1:]
+    own = before[:, :-1] / totals
+    overall = before[:, :-1].sum(axis=0) / totals.sum()
+    effective_events = totals**2 / squares[:, -1:] / inflation
+    evidence = _evidence(own, overall, effective_events)
     shifts = (own - overall) * np.ptp(percentiles)
     sizes = np.abs(shifts) / _narrower_neighbour(percentiles)[1:-1]
-    sizes = np.where(evidence > _CERTAIN + 2 * np.log(len(runs)), sizes, 0.0)
+    least = _DECISIVE_LIKELIHOOD_RATIO + 2 * np.log(len(runs))  # each run is another chance
+    sizes = np.where(evidence > least, sizes, 0.0)
     run, limit = np.unravel_index(sizes.argmax(), sizes.shape)
     if sizes[run, limit] > _TOLERANCE_OF_A_RUN:
         asked = percentiles[1 + limit]
@@ -211,15 +226,16 @@ def _review_runs(centrality: Centrality, part: Part, inflation: float, notes: No
 
 
 def _review_shapes(config: Config, part: Part, inflation: float, notes: Notes) -> None:
+    """Test the shape classes within each centrality class."""
     shape = config.events.shape
     assert shape is not None
     counted = shares.read(part.tally, "shape", len(config.classes), len(shape.bounds))
     if counted.events[:, 1:-1].sum() < part.tally["events", "used"]:
         return
     remedy = _SHAPE_REMEDY.format(key="at_narrow" if shape.at_narrow else "at")
-    for index, (weight, squares) in enumerate(
-        zip(counted.weights.sum(1), counted.squares.sum(1), strict=True)
-    ):
+    for index in range(len(config.classes)):
+        weight = counted.weights[index].sum()
+        squares = counted.squares[index].sum()
         if weight > 0:
             limits = _found(shape.bounds, counted, index, (1.0, weight, squares * inflation))
             where = of_centrality_class(config, index)
@@ -227,13 +243,13 @@ def _review_shapes(config: Config, part: Part, inflation: float, notes: Notes) -
 
 
 def review(config: Config, part: Part, notes: Notes) -> None:
+    """Test all classes that are given as percentiles."""
     events = config.events
     inflation = events_in_a_sample(config, part)
     if events.centrality and events.centrality.percentiles:
         _review_centrality(events.centrality, part, inflation, notes)
-        if events.run and not (
-            events.centrality.by_run or events.rotate
-        ):  # a model's "runs" have no gain
+        has_gains = events.run and not events.rotate  # a model's "runs" have none
+        if has_gains and not events.centrality.by_run:
             _review_runs(events.centrality, part, inflation, notes)
     if events.shape and events.shape.percentiles:
         _review_shapes(config, part, inflation, notes)
