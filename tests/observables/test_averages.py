@@ -16,10 +16,11 @@ def draw_event(random, centrality, mean_pt, multiplicity):
     strength = random.choice([0.0, 1.0]) * 0.8 + random.uniform(0, 0.2)
     spread = (1.4 - 0.02 * centrality) * (1 - strength)
     hardness = strength if random.uniform(0, 30) > centrality else 1 - strength
+    phi = random.uniform(-np.pi, np.pi) + random.normal(0, spread, multiplicity)
     return {
         "cent": centrality,
         "w": random.uniform(0.5, 2),
-        "trk_phi": random.uniform(-3, 3) + random.normal(0, spread, multiplicity),
+        "trk_phi": phi % (2 * np.pi),
         "trk_pt": mean_pt * (0.5 + hardness) * random.uniform(0.8, 1.2, multiplicity),
     }
 

@@ -211,7 +211,8 @@ class Blocks:
             raise FlowError(
                 f"the sums {spoilt[0]} are not finite. In some events {' or '.join(empty)} has no "
                 "particle, so a mean over it is 0/0: the observable must leave those events out. "
-                "If it takes no such mean, the weights, corrections or r0 are far too large."
+                "If it takes no such mean, the sums overflow: scale the weights, corrections or r0 "
+                "towards 1."
             ) from None
 
 
