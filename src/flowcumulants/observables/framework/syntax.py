@@ -252,6 +252,7 @@ class Member(NamedTuple):
 
 
 Place = Member
+"""The word of the manual and of the messages for a `Member`."""
 
 
 class Call(Protocol):
