@@ -16,7 +16,7 @@ from ...plan.tuples import TuplePlace
 from ...selection.selected import Selected
 from ...selection.sets import MEASURED, FlowWeight, ParticleSets, side_of
 from ..framework.base import Declarations
-from .layout import EVENT_SUMS, Channel, Layout, Probe, SideMoment, Spectrum
+from .layout import EVENT_SUMS, Channel, Layout, Probe, SideMoment, SpectrumLayout
 
 
 class _InverseEventWeight:
@@ -72,7 +72,7 @@ class Declarer:
         for moment in self.layout.side_moments:
             self._keep(f"cumulants/{moment.name}", ["subset"], self._means_of_subsets(moment))
 
-    def differential(self, spectrum: Spectrum, side: int) -> None:
+    def differential(self, spectrum: SpectrumLayout, side: int) -> None:
         """Declare all sums in the bins of a selection, on one side of the gap."""
         particles = self._side(spectrum.name, side)
         candidates = particles if spectrum.selection.daughters else None
@@ -189,7 +189,7 @@ class Declarer:
             means.append(plan.product(multiplicity, mean))
         return means
 
-    def _particles_in_bins(self, spectrum: Spectrum, side: int, stage: BinStage) -> None:
+    def _particles_in_bins(self, spectrum: SpectrumLayout, side: int, stage: BinStage) -> None:
         """Declare each bin's particles, their share in G, and the sums for their a'_k."""
         plan = self.plan
         name = spectrum.name
@@ -208,7 +208,7 @@ class Declarer:
         fourier = [plan.power_sum([particles], corrections, k, name) for k in harmonics]
         self._keep(spectrum.block(side, "acceptance"), ["k"], fourier, stage)
 
-    def _plain_count(self, spectrum: Spectrum, side: int, stage: BinStage) -> None:
+    def _plain_count(self, spectrum: SpectrumLayout, side: int, stage: BinStage) -> None:
         """Count each bin's particles without event weights, and once if they serve both sides."""
         plan = self.plan
         name = spectrum.name
@@ -221,7 +221,9 @@ class Declarer:
         count = plan.add([(1, on_this_side, unweighted), (-1, counted_before, unweighted)])
         self._keep(spectrum.block(side, "count"), [], count, stage, is_complex=False)
 
-    def _numerator(self, spectrum: Spectrum, probe: Probe, side: int, stage: BinStage) -> None:
+    def _numerator(
+        self, spectrum: SpectrumLayout, probe: Probe, side: int, stage: BinStage
+    ) -> None:
         """Declare one numerator of D in each bin: as a series, or at the points."""
         block = spectrum.block(side, probe)
         if self.layout.rings:

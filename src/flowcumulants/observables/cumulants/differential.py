@@ -22,8 +22,8 @@ from .averaging import Averaging
 from .descriptions import describe, describe_coefficient
 from .generating import BinSums
 from .integrated import IntegratedFlow
-from .layout import Probe, Spectrum
-from .unmixing import Unmixing
+from .layout import Probe, SpectrumLayout
+from .unmixing import HarmonicUnmixing
 
 FEW_PARTICLES = 32
 """A bin with fewer particles than this fills too few subsamples for a reliable error."""
@@ -74,7 +74,7 @@ _InGroups = dict[Hashable, Array]
 """
 
 
-def _measure(spectrum: Spectrum, flow: IntegratedFlow) -> _InGroups:
+def _measure(spectrum: SpectrumLayout, flow: IntegratedFlow) -> _InGroups:
     """Measure all groups, a few at a time. With a gap they are listed once for each side."""
     numbers_per_group = spectrum.bins * len(spectrum.probes) * (spectrum.depth + 2) ** 2
     pieces = defaultdict(list)
@@ -135,7 +135,7 @@ def _correct(bins: BinSums, acceptance: Array, flow: IntegratedFlow) -> _InGroup
     is_blind = np.zeros(acceptance.shape[1:3], bool)
     for k in spectrum.depths:
         of_this_order = {probe: d[..., k] for probe, d in mixed.items()}
-        unmixing = Unmixing(flow, k, bins, acceptance, size, of_this_order)
+        unmixing = HarmonicUnmixing(flow, k, bins, acceptance, size, of_this_order)
         for probe in spectrum.requested:
             corrected[_Cumulant(probe, k, True)] = unmixing.corrected(probe)
         is_blind |= unmixing.is_blind
@@ -152,7 +152,7 @@ def _padded(x: Array, bins: int) -> Array:
 class DifferentialReport:
     """Adds the measurements of one selection to a class of events."""
 
-    def __init__(self, spectrum: Spectrum, flow: IntegratedFlow, sample: Sample) -> None:
+    def __init__(self, spectrum: SpectrumLayout, flow: IntegratedFlow, sample: Sample) -> None:
         self._spectrum = spectrum
         self._name = spectrum.name
         self._flow = flow

@@ -17,7 +17,7 @@ from ...results.measurement import Key
 from ..framework.sample import Sample
 from .diagnostics import flow_name
 from .integrated import IntegratedFlow
-from .layout import Channel, Spectrum
+from .layout import Channel, SpectrumLayout
 
 FINITE_SIZE = warning(
     "terms in 1/M",
@@ -91,7 +91,7 @@ def _integrated_shifts(
 
 
 def _differential_shifts(
-    flow: IntegratedFlow, spectrum: Spectrum, inverse: float, sample: Sample
+    flow: IntegratedFlow, spectrum: SpectrumLayout, inverse: float, sample: Sample
 ) -> Iterator[_FiniteSizeShift]:
     """Give the shift of each v' in its worst bin, as pure flow in a perfect detector has it."""
     in_g = flow.groups.block(spectrum.block(0, "share"))[0].sum(axis=0)

@@ -17,7 +17,7 @@ from ...core.hints import Array
 from ...math import interpolation, series
 from ..framework.groups import Groups
 from .groups import FlowSums
-from .layout import TUPLES, Channel, Probe, Spectrum
+from .layout import TUPLES, Channel, Probe, SpectrumLayout
 
 _ROUNDING = 1e-9  # a count of tuples below this share of the least possible one is really 0
 
@@ -25,7 +25,7 @@ _ROUNDING = 1e-9  # a count of tuples below this share of the least possible one
 class BinSums:
     """The sums of one selection on one side of the gap, for the slice `part` of the groups."""
 
-    def __init__(self, groups: Groups, spectrum: Spectrum, side: int, part: slice) -> None:
+    def __init__(self, groups: Groups, spectrum: SpectrumLayout, side: int, part: slice) -> None:
         self._groups = groups
         self.spectrum = spectrum
         self.side = side

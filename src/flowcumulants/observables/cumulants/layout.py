@@ -72,7 +72,7 @@ def pair(n: int, first: int, second: int, side: int | None = None) -> SideMoment
     return SideMoment(name, (Channel(n, lower), Channel(-n, higher)), side)
 
 
-class Spectrum:
+class SpectrumLayout:
     """The sums that are kept in each bin of one selection.
 
     Attributes:
@@ -169,10 +169,10 @@ class Layout:
         if self.method == "qcumulant":
             self.channels.append(TUPLES)
 
-        self.spectra: list[Spectrum] = []
+        self.spectra: list[SpectrumLayout] = []
         highest_power = self.depth
         for name, selection in sorted(config.differential.items()):
-            spectrum = Spectrum(name, selection, config, self.channel_of_harmonic)
+            spectrum = SpectrumLayout(name, selection, config, self.channel_of_harmonic)
             self.spectra.append(spectrum)
             highest_power = max(highest_power, spectrum.depth + spectrum.highest_multiple)
         self.series_size = 1 + highest_power

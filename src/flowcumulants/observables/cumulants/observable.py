@@ -18,7 +18,7 @@ from .differential import DifferentialReport, Moments
 from .function import Flow, FlowMoment, flow_function, flow_moment, measured_flow
 from .groups import FlowSums
 from .integrated import IntegratedFlow
-from .layout import Layout, Spectrum
+from .layout import Layout, SpectrumLayout
 from .points import PointFiller
 from .report import IntegratedReport
 from .spread import Spread
@@ -60,7 +60,7 @@ class Cumulants(Observable):
         for spectrum in self.layout.spectra:
             self._count_outside_bins(spectrum, blocks.selected)
 
-    def _count_outside_bins(self, spectrum: Spectrum, selected: Selected) -> None:
+    def _count_outside_bins(self, spectrum: SpectrumLayout, selected: Selected) -> None:
         """Enter in the tally how many of a selection's particles lie beyond each axis' edges."""
         first_side = side_of(spectrum.name, 0, self.config)
         last_side = side_of(spectrum.name, self.layout.sides - 1, self.config)

@@ -10,7 +10,7 @@ from ...core.hints import Array
 from ...math import interpolation
 from ...plan.plan import Factor
 from ..framework.base import Blocks
-from .layout import Channel, Layout, Spectrum
+from .layout import Channel, Layout, SpectrumLayout
 
 
 class PointFiller:
@@ -79,7 +79,7 @@ class PointFiller:
         return self._selected.backend.products(drawn.phi, drawn.offsets, rings)
 
     def _numerators(
-        self, spectrum: Spectrum, channel: Channel, multiples: list[int], g: Array
+        self, spectrum: SpectrumLayout, channel: Channel, multiples: list[int], g: Array
     ) -> Array:
         """Sum c e^{imnψ} G over the particles of interest, as (slot, bin, multiple, point).
 

@@ -28,7 +28,7 @@ def _seen_from(sides: Sides, side: int, groups: slice, replicas: slice = slice(N
     return own, sides[1 - side].map(chosen)
 
 
-class Unmixing:
+class HarmonicUnmixing:
     """The equations for all d{2k+m+1} of one k.
 
     Args:
