@@ -1,7 +1,7 @@
-"""From a chunk of events to sums: select, make the power sums, and let each observable fill its blocks."""
+"""From a chunk of events to sums: select, make the power sums, and fill the blocks."""
 
-from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -12,6 +12,7 @@ import numpy as np
 from ..backends.backend import Backend, load_backend
 from ..backends.power_sums import PowerSums
 from ..config import Config, Particles
+from ..core.caching import BatchCache
 from ..core.columns import Chunk, EventRange, offsets_of
 from ..core.hints import Array
 from ..expressions.branches import Branches, blame, per_event
@@ -23,6 +24,7 @@ from ..selection.factors import Tables
 from ..selection.lists import Lists
 from ..selection.scope import Scope
 from ..selection.selected import Selected
+from ..selection.selecting import select, select_without_counting
 from ..sums.contents import NOMINAL, Contents, Part
 from .definition import Definition, definition_of, part_configs
 from .migration import NominalEvents
@@ -31,9 +33,35 @@ from .migration import NominalEvents
 # batch's temporary arrays would then be faulted in afresh. This block is never touched.
 np.empty(31 * 2**20, np.uint8)
 
+# A batch is large enough that Python's share of the time is small, and yet of bounded memory.
 _PARTICLES_AT_ONCE = 2**20
 _EVENTS_AT_ONCE = 2**13
 _BYTES_AT_ONCE = 2**26  # of the events' values, and of the rows that they go into
+_EVENTS_TO_JUDGE_BY = 64
+
+
+def events_at_once(chunk: Chunk, config: Config) -> int:
+    """Choose the size of a batch, from the number of particles in the chunk's first events."""
+    assert config.particles is not None
+    events = min(chunk.size, _EVENTS_TO_JUDGE_BY)
+    particles = Scope(EventRange(chunk, 0, events), config.particles, "particles").size
+    fitting = _PARTICLES_AT_ONCE * events // max(particles, 1)
+    return max(1, min(_EVENTS_AT_ONCE, fitting))
+
+
+@contextmanager
+def batch_of(
+    chunk: Chunk, start: int, stop: int, first_event: int, configs: int
+) -> Iterator[Lists]:
+    """Open a range of a chunk's events for some number of configs, and free its arrays afterwards.
+
+    `first_event` is the number that the chunk's first event has in its file.
+    """
+    cache = BatchCache(has_several_configs=configs > 1)
+    try:
+        yield Lists(EventRange(chunk, start, stop), first_event + np.arange(start, stop), cache)
+    finally:
+        cache.clear()
 
 
 @dataclass
@@ -50,18 +78,18 @@ class Filler:
 
     @cached_property
     def definitions(self) -> dict[str, Definition]:
-        return {
-            name: definition_of(config)
-            for name, config in (part_configs(self.config) | self.further).items()
-        }
+        """By the name of their part of the sums. The nominal one comes first."""
+        configs = part_configs(self.config) | self.further
+        return {name: definition_of(config) for name, config in configs.items()}
 
     @cached_property
     def early_cut(self) -> str | None:
-        """The one that all configs share, if they do."""
-        cuts = {early_cut(each.sets.config) for each in self.definitions.values()}
+        """The event cut that needs no particles, if all configs have the same one."""
+        cuts = {early_cut(definition.config) for definition in self.definitions.values()}
         return cuts.pop() if len(cuts) == 1 else None
 
     def __getstate__(self) -> dict[str, Any]:
+        """A worker builds the definitions itself."""
         return {key: value for key, value in vars(self).items() if key != "definitions"}
 
     @property
@@ -72,80 +100,67 @@ class Filler:
         return Contents(self.config, {name: Part() for name in self.definitions})
 
     def fill(self, chunk: Chunk, contents: Contents, first_event: int = 0) -> None:
-        """Add the chunk's events to the contents."""
+        """Add the chunk's events to the contents. `first_event` is where it starts in its file."""
         for part in contents.parts.values():
             part.tally.update(chunk.tally)
-        variations = [self.definitions[name].config for name in self.config.variations]
         for start, stop in self._batches(chunk):
-            lists = Lists(
-                EventRange(chunk, start, stop),
-                first_event + np.arange(start, stop),
-                len(self.definitions) > 1,
-            )
-            for name, definition in self.definitions.items():
-                part = contents.parts[name]
-                selected = Selected(lists, definition.sets, self.tables, self.backend, part.tally)
-                if selected.earlier:
-                    selected.earlier.is_open &= name == NOMINAL
-                if name == NOMINAL and variations:
-                    nominal_events = NominalEvents(selected, variations)
-                elif name in self.config.variations:
-                    nominal_events.compare(selected, part.tally)
-                if selected.events:
-                    with np.errstate(all="ignore"):
-                        self._fill_batch(definition, selected, part, name in self.config.variations)
-                    if name == NOMINAL:
-                        contents.fingerprint = (contents.fingerprint + selected.fingerprint) % 2**64
+            with batch_of(chunk, start, stop, first_event, len(self.definitions)) as lists:
+                self._fill_parts(lists, contents)
 
-    def _fill_batch(
+    def _fill_parts(self, lists: Lists, contents: Contents) -> None:
+        """Fill the nominal part first, since the others start from what it leaves in the cache."""
+        variations = [self.definitions[name].config for name in self.config.variations]
+        for name, definition in self.definitions.items():
+            part = contents.parts[name]
+            is_variation = name in self.config.variations
+            selected = select(lists, definition.sets, self.tables, self.backend, part.tally)
+            if name == NOMINAL and variations:
+                nominal_events = NominalEvents(selected, variations)
+            elif is_variation:
+                nominal_events.compare(selected, part.tally)
+            if not selected.events:
+                continue
+            with np.errstate(all="ignore"):
+                self._fill_part(definition, selected, part, is_variation)
+            if name == NOMINAL:
+                contents.fingerprint = (contents.fingerprint + selected.fingerprint) % 2**64
+
+    def _fill_part(
         self, definition: Definition, selected: Selected, part: Part, is_variation: bool
     ) -> None:
         declarations = definition.declarations
         power_sums = PowerSums(declarations.plan, selected, self.backend)
         blocks = Blocks(declarations, selected, part, is_variation)
         for total in declarations.totals:
-            blocks.put(
-                total.block.name,
-                power_sums.total(total.request, blocks.slots(total.sheet, total.for_cumulants)),
-                total.sheet,
-            )
+            slots = blocks.slots(total.sheet, total.for_cumulants)
+            blocks.put(total.block.name, power_sums.total(total.request, slots), total.sheet)
         for observable in definition.observables:
             observable.fill(power_sums, blocks)
         blocks.close()
 
     def _batches(self, chunk: Chunk) -> Iterator[tuple[int, int]]:
-        """Ranges of events: large enough that Python's share of the time is small, and yet of bounded memory."""
-        assert self.config.particles is not None
-        events, nominal, looked_at = (
-            self.config.events,
-            self.definitions[NOMINAL],
-            min(chunk.size, 64),
-        )
-        particles = Scope(EventRange(chunk, 0, looked_at), self.config.particles, "particles").size
-        per_event = nominal.row_bytes if events.run or events.vertex or events.narrow else 0
-        per_event += 32 * len(nominal.declarations.plan.programs.for_events.outputs)
-        step = max(
-            1,
-            min(
-                _EVENTS_AT_ONCE,
-                _BYTES_AT_ONCE // per_event,
-                _PARTICLES_AT_ONCE * looked_at // max(particles, 1),
-            ),
-        )
-        load = offsets_of(
-            self._kept_early(chunk) if chunk.size > step else np.ones(chunk.size, bool)
-        )
-        count = max(1, round(load[-1] / step))
-        return pairwise(
-            [
-                0,
-                *np.searchsorted(load, load[-1] * np.arange(1, count) // count).tolist(),
-                chunk.size,
-            ]
-        )
+        """Cut the chunk into ranges of events that each cost about the same."""
+        size = min(events_at_once(chunk, self.config), _BYTES_AT_ONCE // self._bytes_per_event)
+        size = max(size, 1)
+        if chunk.size <= size:
+            return iter([(0, chunk.size)])
+        costly_so_far = offsets_of(self._costly_events(chunk))
+        costly = costly_so_far[-1]
+        batches = max(1, round(costly / size))
+        boundaries = np.searchsorted(costly_so_far, costly * np.arange(1, batches) // batches)
+        return pairwise([0, *boundaries.tolist(), chunk.size])
 
-    def _kept_early(self, chunk: Chunk) -> Array:
-        """The events that will cost any work; all of them, unless the event branches alone tell otherwise."""
+    @property
+    def _bytes_per_event(self) -> int:
+        """With many groups, each event of a batch may go into a row of its own."""
+        events = self.config.events
+        nominal = self.definitions[NOMINAL]
+        values = 32 * len(nominal.declarations.plan.programs.for_events.outputs)
+        has_many_groups = events.run or events.vertex or events.narrow
+        return values + nominal.row_bytes if has_many_groups else values
+
+    def _costly_events(self, chunk: Chunk) -> Array:
+        """Mask the events that will cost any work: all, unless their own branches say otherwise."""
         cut = self.early_cut
         if not cut or not all(_is_event_branch(name, chunk) for name in names_in(cut)):
             return np.ones(chunk.size, bool)
@@ -161,11 +176,6 @@ def _is_event_branch(name: str, chunk: Chunk) -> bool:
 
 
 def select_only(chunk: Chunk, config: Config, tables: Tables, backend: str = "numpy") -> Selected:
-    """The selection alone, for a look at some events. Nothing is counted."""
-    return Selected(
-        Lists(chunk, np.arange(chunk.size)),
-        definition_of(config).sets,
-        tables,
-        load_backend(backend),
-        Counter(),
-    )
+    """Select from a whole chunk, for a look at some events. Nothing is filled."""
+    lists = Lists(chunk, np.arange(chunk.size), BatchCache())
+    return select_without_counting(lists, definition_of(config).sets, tables, load_backend(backend))

@@ -243,6 +243,18 @@ class Backend(Protocol):
         width of the pT axis, and then of the y axis.
         """
 
+    def flattening_weights(
+        self, cells: Array, labels: Array | None, regions: Array, weights: Array
+    ) -> Array:
+        """Look up each particle's weight, as (particle,).
+
+        Args:
+            cells: Each particle's cell in a flat map, from `map_cells`.
+            labels: Each particle's row of `regions`; None is the first.
+            regions: (label, cell of y and pT): the row of `weights` that holds there.
+            weights: (region, φ).
+        """
+
     def count_hits(
         self,
         cells: Array,

@@ -3,21 +3,18 @@
 Power sums are linear. So if a variation's cut drops a few particles and admits a few others, it is
 enough to subtract the first and add the second.
 
-That holds only if each particle gives the same term in both. Comparing the arrays would cost as
-much as summing them. But an array that does not depend on the config is made once for a batch, so
-equal arrays are the very same object, and `id()` tells them apart. Python may give a dead object's
-id to a new one. So whatever is remembered by id is kept alive beside the result.
+That holds only if each particle gives the same term in both. The batch's cache tells: an array that
+does not depend on the config is made once, so both configs then have the very same arrays.
 """
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
+from ..core.caching import BatchCache, Key
 from ..core.hints import Array
 from .backend import Summands
 
-_T = TypeVar("_T")
 _MOST_DIFFERING = 0.35  # as a share of the set's particles; each of those is summed twice
 
 
@@ -30,44 +27,30 @@ class Kept(NamedTuple):
     table: Array
 
 
-def _key(host: str, summands: Summands) -> Hashable:
+def _key(host: str, summands: Summands) -> Key:
     """Identify what each particle adds to the sums, whichever particles are chosen.
 
     A factor of booleans is the membership of another set. It may differ, so it is not in the key.
     """
-    factors = tuple(None if factor.dtype == bool else id(factor) for factor in summands.factors)
-    return host, summands.terms, id(summands.phi), id(summands.bins), factors
+    factors = [None if factor.dtype == bool else factor for factor in summands.factors]
+    return ("sums", host, summands.terms, summands.phi, summands.bins, *factors)
 
 
-class Earlier:
-    """What the first config has made of one batch, for its variations to start from.
+def is_worth_keeping(cache: BatchCache) -> bool:
+    """Whether the sums that are being made are those that later configs start from."""
+    return cache.has_several_configs and cache.is_first_config
 
-    It takes things in while it `is_open`, which is while the first config is being filled.
-    """
 
-    def __init__(self) -> None:
-        self.is_open = True
-        self._kept: dict[Hashable, Kept] = {}
-        self._made: dict[Hashable, tuple[Any, Sequence[object]]] = {}
+def keep(cache: BatchCache, host: str, kept: Kept) -> None:
+    """Leave the first config's sums over the set `host` for the later configs."""
+    cache.get(_key(host, kept.summands), lambda: kept)
 
-    def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _T]) -> _T:
-        """Call `make`, unless the first config has done so for the very same inputs."""
-        key = (name, *map(id, inputs))
-        if key in self._made:
-            return self._made[key][0]
-        made = make()
-        if self.is_open:
-            self._made[key] = made, inputs  # kept alive, so that nothing else gets their ids
-        return made
 
-    def keep(self, host: str, kept: Kept) -> None:
-        self._kept[_key(host, kept.summands)] = kept
-
-    def find(self, host: str, summands: Summands) -> Kept | None:
-        """Give the first config's sums of the same terms over the set `host`, if it has any."""
-        if self.is_open:
-            return None
-        return self._kept.get(_key(host, summands))
+def find_kept(cache: BatchCache, host: str, summands: Summands) -> Kept | None:
+    """Give the first config's sums of the same terms over the set `host`, if it has any."""
+    if cache.is_first_config:
+        return None
+    return cache.find(_key(host, summands))
 
 
 def differing(earlier: Kept, summands: Summands, mask: Array | None) -> tuple[Array, Array] | None:

@@ -280,6 +280,11 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
     return (y_bin * pt_bins + pt_bin) * phi_bins + phi_bin
 
 
+def flattening_weights(cells: Array, labels: Array | None, regions: Array, weights: Array) -> Array:
+    y_and_pt, phi = np.divmod(cells, weights.shape[1])
+    return weights[regions[0 if labels is None else labels, y_and_pt], phi]
+
+
 def count_hits(
     cells: Array,
     indices: Array | None,

@@ -9,10 +9,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..core.caching import BatchCache
 from ..core.hints import Array
 from ..plan.plan import BinStage, Factor, Plan, Request
 from .backend import Backend, Slots, Start, Summands
-from .differences import Earlier, Kept, differing
+from .differences import Kept, differing, find_kept, is_worth_keeping, keep
 from .layout import HostSums, layout_of
 
 
@@ -34,9 +35,16 @@ class ParticlesInList(Protocol):
 class SelectedBatch(Protocol):
     """The selected events. Arrays are over the whole list that the set `host` lies in."""
 
-    events: int
-    kept: Array  # which of the lists' events those are
-    earlier: Earlier | None  # where configs that share the lists leave their sums
+    @property
+    def events(self) -> int: ...
+
+    @property
+    def kept(self) -> Array:
+        """Which of the lists' events those are."""
+
+    @property
+    def cache(self) -> BatchCache:
+        """Where configs that share the lists leave their sums."""
 
     def particles(self, name: str) -> ParticlesInList: ...
 
@@ -69,7 +77,7 @@ class PowerSums:
         self.batch = batch
         self.backend = backend
         self._layout = layout_of(plan, None, batch.membership)
-        self._totals: dict[tuple[BinStage | None, int], tuple[Slots, Array]] = {}
+        self._totals = BatchCache()
 
     def each(self, request: Request) -> Array:
         """Give the values of each event, as (event, *shape)."""
@@ -91,16 +99,10 @@ class PowerSums:
 
     def _all_totals(self, stage: BinStage | None, slots: Slots) -> Array:
         """Add up all outputs of one program, once for all the requests that share it."""
-        # Arrays cannot be hashed, so the slots are known by their id. They are kept beside the
-        # result, so that no other object can get that id.
-        key = (stage, id(slots))
-        if key not in self._totals:
-            if stage is None:
-                self._totals[key] = slots, self.add_up(self._event_values, slots)
-            else:
-                self._totals[key] = slots, self._run_stage(stage, slots)
-        _, totals = self._totals[key]
-        return totals
+        key = (stage, slots.of_event, slots.weights)
+        if stage is None:
+            return self._totals.get(key, lambda: self.add_up(self._event_values, slots))
+        return self._totals.get(key, lambda: self._run_stage(stage, slots))
 
     @cached_property
     def _event_values(self) -> Array:
@@ -155,7 +157,7 @@ class PowerSums:
         Otherwise the whole set is summed from zero.
         """
         batch = self.batch
-        kept = batch.earlier.find(host.name, whole_set) if batch.earlier else None
+        kept = find_kept(batch.cache, host.name, whole_set)
         if kept is None:
             return [whole_set], None
         masks = differing(kept, whole_set, batch.mask(host.name))
@@ -175,10 +177,9 @@ class PowerSums:
 
     def _keep(self, host: HostSums, whole_set: Summands, table: Array) -> None:
         """Leave the sums for the variations, if this is the first config."""
-        earlier = self.batch.earlier
-        if earlier and earlier.is_open:
+        if is_worth_keeping(self.batch.cache):
             kept = Kept(whole_set, self.batch.mask(host.name), self.batch.kept, table)
-            earlier.keep(host.name, kept)
+            keep(self.batch.cache, host.name, kept)
 
     def _run_stage(self, stage: BinStage, slots: Slots) -> Array:
         """Run a stage's program on every bin of every event, and return (slot, bin, output)."""
@@ -194,18 +195,18 @@ class PowerSums:
         has_full_bins = first_set.offsets[-1] > 2 * stage.bins * batch.events
         event_values = self._event_values
         start = None
-        keep = False
+        keeps = False
         if stage.candidates:
             # Each candidate counts as an event. A tuple has one at most, so there is one host.
             events = np.repeat(np.arange(batch.events), np.diff(first_set.offsets))
             summands = [first_set._replace(offsets=np.arange(len(events) + 1))]
             event_values = self._without_daughters(stage.candidates, events)
             slots = Slots(slots.keys, slots.of_event[events], slots.weights[events])
-        elif batch.earlier and len(summands) == 1 and has_full_bins:
-            keep = batch.earlier.is_open
+        elif len(summands) == 1 and has_full_bins:
+            keeps = is_worth_keeping(batch.cache)
             summands, start = self._shortest_way(layout.hosts[0], first_set)
         totals, table = self.backend.run_bins(
-            program, summands, layout.columns, event_values, stage.bins, slots, start, keep
+            program, summands, layout.columns, event_values, stage.bins, slots, start, keeps
         )
         if table is not None:
             self._keep(layout.hosts[0], first_set, table)

@@ -1,6 +1,5 @@
 """A pass over all of the input that fills no sums, but collects a few numbers from each event."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,12 +9,14 @@ import numpy as np
 
 from ..backends.backend import load_backend
 from ..config import Config
+from ..core.caching import BatchCache
 from ..core.columns import Chunk, EventRange
 from ..executors.job import Adding, Work
 from ..readers.base import Entries
 from ..selection.factors import Tables
 from ..selection.lists import Lists
 from ..selection.selected import Selected
+from ..selection.selecting import select_without_counting
 from ..selection.sets import ParticleSets
 from ..sums.ledger import Skipped
 
@@ -33,16 +34,11 @@ class Batch:
 
     @cached_property
     def _lists(self) -> Lists:
-        return Lists(self.chunk, self._first_event + np.arange(self.chunk.size))
+        return Lists(self.chunk, self._first_event + np.arange(self.chunk.size), BatchCache())
 
     def selected(self, config: Config) -> Selected:
-        return Selected(
-            self._lists,
-            ParticleSets(config),
-            self._tables,
-            load_backend(self._backend_name),
-            Counter(),
-        )
+        backend = load_backend(self._backend_name)
+        return select_without_counting(self._lists, ParticleSets(config), self._tables, backend)
 
 
 class Question(Protocol):

@@ -17,7 +17,7 @@ from ..files.urls import shown
 from ..readers.histograms import HistogramFile
 from ..readers.root.file import RootFile
 from ..selection.factors import Tables
-from ..selection.lookups import PLACE_IN_NAME, Histogram
+from ..selection.lookups import FIELD_IN_NAME, Histogram
 
 
 def files_named(config: Config) -> list[str]:
@@ -61,7 +61,7 @@ def load_lookups(config: Config, tables: Tables) -> Config:
             np.array(array) for each in histograms.values() for array in (*each.edges, each.values)
         ]
         if any(
-            PLACE_IN_NAME.search(str(target)) for target in factor.entries.values()
+            FIELD_IN_NAME.search(str(target)) for target in factor.entries.values()
         ):  # the names then matter too
             arrays += [np.frombuffer(name.encode(), np.uint8) for name in histograms]
         digest = digest_of(arrays)
@@ -80,7 +80,7 @@ def _histograms(lookup: Lookup) -> dict[str, Histogram]:
         source = HistogramFile(file)
         for target in (target for target in lookup.entries.values() if isinstance(target, str)):
             for name in source.matching(
-                target, r"-?\d+".join(map(re.escape, PLACE_IN_NAME.split(target)[::2]))
+                target, r"-?\d+".join(map(re.escape, FIELD_IN_NAME.split(target)[::2]))
             ):
                 edges, values = source.read(name)
                 if values.ndim != len(lookup.axes):

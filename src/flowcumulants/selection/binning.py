@@ -12,19 +12,25 @@ from ..core.hints import Array
 def find_bins(
     selection: Selection, values: Callable[[str], Array], particles: int, backend: Backend
 ) -> Array:
-    """(binning, particle), from each axis' `values`. The number of all bins stands for none."""
-    count, alone = selection.bins, {}
-    places = np.empty((len(selection.binnings), particles), np.int32)
-    for row, binning in zip(places, selection.binnings, strict=True):
+    """Find each particle's bin in each of a selection's binnings, as (binning, particle).
+
+    The bins of all binnings are numbered in one run, and their total number stands for no bin.
+    `values` gives an axis' value for each particle. A grid comes after its two axes.
+    """
+    no_bin = selection.bins
+    bins = np.empty((len(selection.binnings), particles), np.int32)
+    along = {}  # for each axis: its row of the bins, and the number of its first bin
+    for row, binning in zip(bins, selection.binnings, strict=True):
         if not binning.axes:
             row[:] = 0
         elif len(binning.axes) == 1:
-            backend.find_bins(values(binning.axes[0]), binning.edges[0], binning.start, count, row)
-            alone[binning.axes[0]] = row, binning.start
+            (axis,) = binning.axes
+            backend.find_bins(values(axis), binning.edges[0], binning.start, no_bin, row)
+            along[axis] = row, binning.start
         else:
-            (first, first_start), (second, second_start) = (alone[axis] for axis in binning.axes)
-            cell = (
-                binning.start + (first - first_start) * binning.shape[1] + (second - second_start)
-            )
-            row[:] = np.where((first < count) & (second < count), cell, count)
-    return places
+            first, first_start = along[binning.axes[0]]
+            second, second_start = along[binning.axes[1]]
+            cell = (first - first_start) * binning.shape[1] + (second - second_start)
+            is_inside = (first < no_bin) & (second < no_bin)
+            row[:] = np.where(is_inside, binning.start + cell, no_bin)
+    return bins

@@ -19,7 +19,7 @@ def _is_conjunction(node: Node) -> bool:
 
 @lru_cache(maxsize=1024)
 def conditions_in(cut: str | None) -> tuple[str, ...]:
-    """The texts of a, b and c in "a && (b && c)". No cut has none."""
+    """Split a cut such as "a && (b && c)" into the texts of a, b and c. None has no conditions."""
     if cut is None:
         return ()
     cut = cut.strip()
@@ -28,35 +28,50 @@ def conditions_in(cut: str | None) -> tuple[str, ...]:
         return conditions_in(cut[1:-1])
     if not _is_conjunction(node):
         return (cut,)
-    first = _LAST_AND.sub("", cut[: node.children[1].span[0]])
-    others = [cut[slice(*child.span)] for child in node.children[1:]]
-    return tuple(condition for part in (first, *others) for condition in conditions_in(part))
+    # The parser keeps no span for the first operand, so it is what stands before the second.
+    _, *later = node.children
+    first = _LAST_AND.sub("", cut[: later[0].span[0]])
+    conditions = conditions_in(first)
+    for child in later:
+        start, stop = child.span
+        conditions += conditions_in(cut[start:stop])
+    return conditions
 
 
 def joined(conditions: Iterable[str]) -> str:
-    """The cut that asks for all of them."""
-    bracketed = (
-        text if parse(text).kind in ("compare", "in", "name") else f"({text})"
-        for text in conditions
-    )
-    return " && ".join(bracketed)
+    """Write the cut that asks for all of some conditions."""
+    texts = []
+    for text in conditions:
+        binds_tightly = parse(text).kind in ("compare", "in", "name")
+        texts.append(text if binds_tightly else f"({text})")
+    return " && ".join(texts)
 
 
 def _subjects(text: str, keys: Particles | None) -> set[str]:
-    """What an expression looks at. A key of the particles stands for its branches, and y and η for each other."""
-    given = {key: names_in(branches) for key, branches in keys or () if branches and key != "cut"}
-    along_the_beam = {"y", "eta", *given.get("y", ()), *given.get("eta", ())}
+    """Say what an expression looks at.
+
+    A key of the particles stands for its branches, and y and η stand for each other.
+    """
+    branches_of = {}
+    for key, expression in keys or ():
+        if expression and key != "cut":
+            branches_of[key] = names_in(expression)
+    along_the_beam = {"y", "eta", *branches_of.get("y", ()), *branches_of.get("eta", ())}
     subjects = {f"q({name}, {harmonic})" for name, harmonic in flow_vectors_in(text)}
     for name in names_in(text):
-        subjects |= {"y"} if name in along_the_beam else given.get(name, {name})
+        if name in along_the_beam:
+            subjects.add("y")
+        else:
+            subjects |= branches_of.get(name, {name})
     return subjects
 
 
 def dropped_conditions(
     cut: str | None, others: Iterable[str | None], keys: Particles | None
 ) -> list[str]:
-    """The conditions of a cut that the other cuts do not restate, with whatever numbers."""
-    restated = set[str]().union(*(_subjects(other, keys) for other in others if other))
-    return [
-        condition for condition in conditions_in(cut) if not _subjects(condition, keys) <= restated
-    ]
+    """List the conditions of a cut that the other cuts do not restate, with whatever numbers."""
+    restated = set()
+    for other in others:
+        if other:
+            restated |= _subjects(other, keys)
+    return [text for text in conditions_in(cut) if not _subjects(text, keys) <= restated]

@@ -1,4 +1,4 @@
-"""Weights and corrections for each particle: expressions, histograms and φ flattening."""
+"""Weights and corrections for each particle: from expressions, histograms and flattening."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,21 +11,19 @@ from ..core.columns import Tally
 from ..core.hints import Array
 from ..errors import FlowError
 from ..expressions.evaluate import real
-from .events import Events
+from .events import EventSorter
 from .flattening import Flattening
 from .lookups import Histogram, LookedUp
 from .scope import Scope
-from .sieve import Subset, both
+from .sieve import count_among
 
 
 @dataclass
 class Tables:
-    """The contents of the files that a config names, by their digest."""
+    """The contents of the files that a config names, each under the digest of its contents."""
 
-    histograms: dict[str, dict[str, Histogram]] = field(default_factory=dict)
-    flattening: dict[str, dict[str, Flattening]] = field(
-        default_factory=dict
-    )  # then by the maps' owner
+    histograms: dict[str, dict[str, Histogram]] = field(default_factory=dict)  # then by name
+    flattening: dict[str, dict[str, Flattening]] = field(default_factory=dict)  # then by set
     calibrations: dict[str, Any] = field(default_factory=dict)  # of event planes
 
     def update(self, other: "Tables") -> None:
@@ -34,112 +32,137 @@ class Tables:
         self.calibrations |= other.calibrations
 
 
-@dataclass
-class Values:
-    """A finite number for each particle of a list, and the mask of those for which it is valid; None is all."""
+@dataclass(frozen=True, eq=False)
+class FactorValues:
+    """One factor for all particles of a list. Each array is (particle,)."""
 
-    values: Array
-    valid: Array | None
-    negative: Array | None = None
-
-    def times(self, other: "Values") -> "Values":
-        return Values(self.values * other.values, both(self.valid, other.valid))
+    values: Array  # finite everywhere: 0 where it is not valid
+    valid: Array | None  # None is all
+    negative: Array | None = None  # where a correction was below 0, if anywhere
 
 
-def _sifted(values: Array, is_correction: bool) -> Values:
-    low, high = values.min(initial=1), values.max(initial=1)
-    if np.isfinite(low + high) and (low > 0 or not is_correction):
-        return Values(values, None)
-    valid = (values > 0) & (values < np.inf) if is_correction else np.isfinite(values)
-    negative = values < 0 if is_correction and np.fmin.reduce(values) < 0 else None
-    return Values(np.where(valid, values, 0.0), valid, negative)
+def product(first: FactorValues, second: FactorValues, scope: Scope) -> FactorValues:
+    """Multiply two factors. The result is valid where both are."""
+
+    def multiply() -> FactorValues:
+        valid = scope.both(first.valid, second.valid)
+        return FactorValues(first.values * second.values, valid)
+
+    return scope.cache.get(("product", first, second), multiply)
+
+
+def _as_weight(values: Array) -> FactorValues:
+    """A weight may be any finite number."""
+    if np.isfinite(values.min(initial=1) + values.max(initial=1)):
+        return FactorValues(values, None)
+    valid = np.isfinite(values)
+    return FactorValues(np.where(valid, values, 0.0), valid)
+
+
+def _as_correction(values: Array) -> FactorValues:
+    """A correction has to be finite and above 0."""
+    least = values.min(initial=1)
+    if least > 0 and np.isfinite(least + values.max(initial=1)):
+        return FactorValues(values, None)
+    valid = (values > 0) & (values < np.inf)
+    negative = values < 0 if np.fmin.reduce(values) < 0 else None
+    return FactorValues(np.where(valid, values, 0.0), valid, negative)
+
+
+def _as_signed_correction(values: Array) -> FactorValues:
+    """Such a correction has to be finite and other than 0."""
+    finite = _as_weight(values).values
+    return FactorValues(finite, finite != 0)
 
 
 @dataclass
 class Factors:
-    """Evaluates each factor once for a whole list. What is wrong with it counts only `among` the particles used."""
+    """Evaluates each factor once, for all particles of a list.
+
+    `key` is the factor's key in the config. What is wrong with a factor matters only `among` the
+    particles that are used, which is a mask, or None for all.
+    """
 
     scope: Scope
-    events: Events
+    events: EventSorter
     tables: Tables
     backend: Backend
     tally: Tally
 
-    def _single(self, key: str, factor: Weight, among: Array | None, is_correction: bool) -> Values:
-        scope = self.scope
-        if isinstance(factor, str):
-            texts, name = [factor], (factor, is_correction)
-            return scope.remembered(
-                name, texts, lambda: _sifted(real(scope.particles(key, factor)), is_correction)
-            )
-
-        def look_up() -> tuple[LookedUp, Values]:
-            events, labels = self.events, {}
-            if events.settings.run:
-                labels["run"] = events.runs
-            if events.settings.vertex:
-                labels["vertex"] = events.vertex_bins
-            histograms = self.tables.histograms[str(factor.digest)]
-            with np.errstate(divide="ignore"):
-                found = LookedUp(
-                    key, factor, histograms, scope, labels, self.backend, nearest=not is_correction
-                )
-            sifted = _sifted(found.values, is_correction and not factor.signed)
-            return found, Values(
-                sifted.values, sifted.values != 0
-            ) if is_correction and factor.signed else sifted
-
-        settings = self.events.settings
-        found, values = scope.remembered(
-            (repr(factor), is_correction, settings.run, repr(settings.vertex)), factor.axes, look_up
-        )
-        found.account_for(key, among, self.tally)
-        return values
-
-    def weight(self, key: str, factor: Weight, among: Array | None) -> Values:
-        return self._single(key, factor, among, False)
+    def weight(self, key: str, factor: Weight, among: Array | None) -> FactorValues:
+        if isinstance(factor, Lookup):
+            return self._look_up(key, factor, among, is_correction=False)
+        values = self.scope.particles(key, factor)
+        return self.scope.cache.get(("weight", values), lambda: _as_weight(real(values)))
 
     def correction(
         self, key: str, factor: Correction, among: Array | None, map_owner: str
-    ) -> Values:
-        """Only flattening may be negative."""
+    ) -> FactorValues:
+        """Evaluate one correction. Flattening takes the maps of the set `map_owner`."""
         if isinstance(factor, Flatten):
             return self._flatten(key, factor, among, map_owner)
-        found = self._single(key, factor, among, True)
-        if found.negative is not None and np.any(both(found.negative, among)):
-            what = factor.file if isinstance(factor, Lookup) else repr(factor)
+        if isinstance(factor, Lookup):
+            found = self._look_up(key, factor, among, is_correction=True)
+            source = factor.file
+        else:
+            values = self.scope.particles(key, factor)
+            cache = self.scope.cache
+            found = cache.get(("correction", values), lambda: _as_correction(real(values)))
+            source = repr(factor)
+        if found.negative is not None and count_among(found.negative, among):
             raise FlowError(
-                f"{key}: {what} gives a particle a value below 0, but a correction cannot be negative."
+                f"{key}: {source} gives a particle a value below 0, "
+                "but a correction cannot be negative."
             )
         return found
 
-    def _flatten(self, key: str, flatten: Flatten, among: Array | None, owner: str) -> Values:
-        scope, events = self.scope, self.events
+    def _look_up(
+        self, key: str, lookup: Lookup, among: Array | None, is_correction: bool
+    ) -> FactorValues:
+        events = self.events
+        labels = {}
+        if events.settings.run:
+            labels["run"] = events.runs
+        if events.settings.vertex:
+            labels["vertex"] = events.vertex_bins
+
+        def look_up() -> tuple[LookedUp, FactorValues]:
+            histograms = self.tables.histograms[str(lookup.digest)]
+            nearest = not is_correction
+            with np.errstate(divide="ignore"):
+                found = LookedUp(key, lookup, histograms, self.scope, labels, self.backend, nearest)
+            if not is_correction:
+                return found, _as_weight(found.values)
+            if lookup.signed:
+                return found, _as_signed_correction(found.values)
+            return found, _as_correction(found.values)
+
+        depends_on = (repr(lookup), is_correction, labels.get("run"), labels.get("vertex"))
+        found, values = self.scope.cached(("lookup", *depends_on), lookup.axes, look_up)
+        found.account_for(key, among, self.tally)
+        return values
+
+    def _flatten(self, key: str, flatten: Flatten, among: Array | None, owner: str) -> FactorValues:
+        scope = self.scope
+        runs = self.events.runs
+        vertex_bins = self.events.vertex_bins
         flattening = self.tables.flattening[str(flatten.digest)].get(owner)
-        for run in set(np.unique(events.runs[events.sieve.kept]).tolist()) - (
-            flattening.runs if flattening else set()
-        ):
-            in_run = both(np.repeat(events.runs == run, np.diff(scope.offsets)), among)
-            if np.any(in_run):
+
+        runs_in_use = set(np.unique(runs[self.events.sieve.kept]).tolist())
+        runs_with_maps = flattening.runs if flattening else set()
+        for run in runs_in_use - runs_with_maps:
+            in_run = np.repeat(runs == run, np.diff(scope.offsets))
+            if count_among(in_run, among):
                 raise FlowError(
                     f"{key}: {flatten.flatten} has no acceptance map of {owner} for run {run}."
                 )
 
-        def weights() -> Values:
-            places = (
-                None
-                if scope.usable is None
-                else self.backend.indices_within(scope.usable, scope.offsets)
-            )
-            usable = Subset.within(scope, places, np.ones(scope.chunk.size, bool))
-            values = np.zeros(scope.size)
-            if flattening and usable.size:
-                found = flattening.weights(
-                    usable, events.runs, np.maximum(events.vertex_bins, 0), self.backend
-                )
-                values[slice(None) if usable.index is None else usable.index] = found
-            return Values(values, None if values.all() else values != 0)
+        def weights() -> FactorValues:
+            if flattening and scope.size:
+                values = flattening.weights(scope, runs, np.maximum(vertex_bins, 0), self.backend)
+            else:
+                values = np.zeros(scope.size)
+            valid = values != 0
+            return FactorValues(values, None if valid.all() else valid)
 
-        return scope.remembered(
-            (flatten.digest, owner, events.settings.run, repr(events.settings.vertex)), [], weights
-        )
+        return scope.cache.get(("flattening", scope, flattening, runs, vertex_bins), weights)

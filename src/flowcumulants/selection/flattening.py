@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,36 +11,76 @@ from ..config import Config
 from ..core.hints import Array
 from ..math.flattening import Flattened
 from ..math.grouping import distinct_rows
-from .sieve import Subset
+from .scope import Scope
+from .subset import Subset
 
 MapKey = tuple[int, ...]
 """Run, vertex bin, species and charge. A label that is not told apart is 0."""
 
+_FEW_KEYS = 256  # up to here, finding those that no particle has costs more than it saves
+
 
 def map_ranges(config: Config) -> Array:
-    """As the back ends take them."""
-    pt, y = config.acceptance.pt, config.acceptance.y
+    """Give the start and the width of the maps' pT axis, and then of their y axis."""
+    pt = config.acceptance.pt
+    y = config.acceptance.y
     return np.array([pt.start, pt.stop - pt.start, y.start, y.stop - y.start])
+
+
+class MapLabels(NamedTuple):
+    """The maps that the particles of a whole list fall into."""
+
+    keys: list[MapKey]
+    of_particle: Array | None  # (particle,): the index of its key; None if there is only one
+
+
+def _kinds(scope: Scope) -> tuple[list[tuple[int, int]], Array | None]:
+    """Give the pairs of species and charge that may occur, and each particle's index among them.
+
+    The sign of the charge is told apart only where there are no species.
+    """
+    if scope.keys.species:
+        codes, code_of_particle = scope.species
+        return [(int(code), 0) for code in codes], code_of_particle
+    if scope.keys.charge:
+        charge = scope["charge"]
+        return [(0, -1), (0, 0), (0, 1)], (charge > 0) + 1 - (charge < 0)
+    return [(0, 0)], None
+
+
+def _map_labels(scope: Scope, runs: Array, vertex_bins: Array) -> MapLabels:
+    groups, group_of_event = distinct_rows(np.column_stack([runs, vertex_bins]))
+    kinds, kind_of_particle = _kinds(scope)
+    keys = [(*group, *kind) for group in groups.tolist() for kind in kinds]
+    if len(keys) == 1:
+        return MapLabels(keys, None)
+    first_labels = (group_of_event * len(kinds)).astype(np.int32)
+    labels = np.repeat(first_labels, np.diff(scope.offsets))
+    if kind_of_particle is not None:
+        np.add(labels, kind_of_particle, out=labels, casting="unsafe")
+    if len(keys) <= _FEW_KEYS:
+        return MapLabels(keys, labels)
+    occurs = np.bincount(labels, minlength=len(keys)) > 0
+    index_among_those = np.cumsum(occurs, dtype=np.int32) - 1
+    return MapLabels([keys[index] for index in np.flatnonzero(occurs)], index_among_those[labels])
+
+
+def map_labels(scope: Scope, runs: Array, vertex_bins: Array) -> MapLabels:
+    """Sort a list's particles into maps, from each event's run and vertex bin."""
+    runs = scope.cache.canonical(runs)
+    vertex_bins = scope.cache.canonical(vertex_bins)
+    key = ("map labels", scope.origin, runs, vertex_bins)
+    return scope.cache.get(key, lambda: _map_labels(scope.origin, runs, vertex_bins))
 
 
 def map_keys(
     particles: Subset, runs: Array, vertex_bins: Array
 ) -> tuple[list[MapKey], Array | None]:
-    """The keys that occur, and each particle's place among them; None if there is only one.
-
-    The sign of the charge is told apart only where there are no species.
-    """
+    """OLD"""
     scope = particles.scope
     groups, of_event = distinct_rows(np.column_stack([runs, vertex_bins]))
-    kinds, which = [(0, 0)], None
-    if scope.keys.species:
-        kinds, which = (
-            [(int(code), 0) for code in scope.species[0]],
-            particles.take(scope.species[1]),
-        )
-    elif scope.keys.charge:
-        charge = particles["charge"]
-        kinds, which = [(0, -1), (0, 0), (0, 1)], (charge > 0) + 1 - (charge < 0)
+    kinds, which = _kinds(scope)
+    which = None if which is None else particles.take(which)
     if len(groups) > 1:
         by_event = particles.spread(of_event * len(kinds))
         which = by_event if which is None else by_event + which
@@ -47,17 +88,23 @@ def map_keys(
     if which is None or len(keys) == 1:
         return keys, None
     occurs = np.bincount(which, minlength=len(keys)) > 0
-    return [
-        key for key, flag in zip(keys, occurs, strict=True) if flag
-    ], which if occurs.all() else (np.cumsum(occurs) - 1)[which]
+    return [keys[index] for index in np.flatnonzero(occurs)], (np.cumsum(occurs) - 1)[which]
 
 
-@dataclass
+class _WeightTables(NamedTuple):
+    """The weights of all maps, laid end to end. A last map, of zeros, serves unknown keys."""
+
+    rows: dict[MapKey, int]  # each key's row of `regions`
+    regions: Array  # (map, cell of y and pT): the row of `weights` that holds there
+    weights: Array  # (region, φ)
+
+
+@dataclass(eq=False)
 class Flattening:
-    """The weights of one set of particles."""
+    """The flattening weights of one set of particles."""
 
     maps: dict[MapKey, Flattened]
-    ranges: Array
+    ranges: Array  # from `map_ranges`
     by_vertex: bool
 
     @cached_property
@@ -65,33 +112,34 @@ class Flattening:
         return {key[0] for key in self.maps}
 
     @cached_property
-    def _tables(self) -> tuple[dict[MapKey, int], Array, Array]:
-        """Each key's place; the regions (map, cell) of all maps; and their weights (region, φ).
-        A last map, of zeros, is for particles that have none."""
-        every = list(self.maps.values())
-        firsts = np.cumsum([0, *(len(each.weights) for each in every)])
-        regions = [each.regions.ravel() + first for each, first in zip(every, firsts, strict=False)]
-        weights = np.vstack(
-            [*(each.weights for each in every), np.zeros(every[0].weights.shape[1])]
-        )
-        places = {key: place for place, key in enumerate(self.maps)}
-        return places, np.array([*regions, np.full(len(regions[0]), firsts[-1])], np.int32), weights
+    def _tables(self) -> _WeightTables:
+        regions = []
+        weights = []
+        first_region = 0
+        for flattened in self.maps.values():
+            regions.append(flattened.regions.ravel() + first_region)
+            weights.append(flattened.weights)
+            first_region += len(flattened.weights)
+        regions.append(np.full(len(regions[0]), first_region))
+        weights.append(np.zeros(weights[0].shape[1]))
+        rows = {key: row for row, key in enumerate(self.maps)}
+        return _WeightTables(rows, np.array(regions, np.int32), np.vstack(weights))
 
-    def weights(
-        self, particles: Subset, runs: Array, vertex_bins: Array, backend: Backend
-    ) -> Array:
-        """0 for a particle that has no map."""
-        places, regions, weights = self._tables
-        keys, which = map_keys(particles, runs, vertex_bins * self.by_vertex)
-        chosen = np.array(
-            [places.get(key, places.get((*key[:3], 0), len(places))) for key in keys], np.int64
-        )
-        phi_bins, shape = weights.shape[1], next(iter(self.maps.values())).regions.shape
-        cells = particles.take(particles.scope.map_cells(self.ranges, (*shape, phi_bins), backend))
-        pt_and_y = cells // phi_bins
-        rows = (
-            regions[chosen[0]].take(pt_and_y)
-            if which is None
-            else regions.take(chosen[which] * regions.shape[1] + pt_and_y)
-        )
-        return weights.take((rows - pt_and_y) * phi_bins + cells)
+    def _row_of(self, key: MapKey) -> int:
+        """Maps that do not tell the charges apart serve each of them."""
+        rows = self._tables.rows
+        if key in rows:
+            return rows[key]
+        return rows.get((*key[:3], 0), len(rows))
+
+    def weights(self, scope: Scope, runs: Array, vertex_bins: Array, backend: Backend) -> Array:
+        """Look up the weights of a whole list, as (particle,). One that has no map gets 0."""
+        tables = self._tables
+        if not self.by_vertex:
+            vertex_bins = np.zeros_like(vertex_bins)
+        labels = map_labels(scope, runs, vertex_bins)
+        regions = tables.regions[[self._row_of(key) for key in labels.keys]]
+        y_and_pt_bins = next(iter(self.maps.values())).regions.shape
+        shape = (*y_and_pt_bins, tables.weights.shape[1])
+        cells = scope.map_cells(self.ranges, shape, backend)
+        return backend.flattening_weights(cells, labels.of_particle, regions, tables.weights)

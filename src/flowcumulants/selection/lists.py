@@ -1,12 +1,11 @@
-"""The particle lists of one batch. Configs that share a reading share them, with all that is made from them."""
+"""The particle lists of one batch. Configs that share a reading share the lists."""
 
-import weakref
-from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.differences import Earlier
 from ..config import Config, Particles
+from ..core.caching import BatchCache
 from ..core.columns import Chunk, Picked, Tally
 from ..core.hints import Array
 from ..expressions.evaluate import truth
@@ -15,78 +14,89 @@ from .matching import matches
 from .own_mass import WithMass
 from .placeholders import Placeholders
 from .scope import Scope
+from .sets import MAIN_LIST, ParticleSet
 
-_WORTH_PICKING = (
-    0.7  # with a larger share of the events kept, copying them costs more than masking the rest
-)
+# With a larger share of the events kept, copying them costs more than masking the others.
+_WORTH_PICKING = 0.7
 
 
+@dataclass(frozen=True, eq=False)
 class Lists:
-    def __init__(
-        self, chunk: Chunk, event_numbers: Array, shared: bool = False, uncut: "Lists | None" = None
-    ) -> None:
-        self.earlier = Earlier() if shared else None
-        self.chunk, self.event_numbers = chunk, event_numbers
-        self._uncut = uncut and weakref.proxy(uncut)  # a cycle would keep the batch in memory
-        self._scopes: dict[Particles, Scope] = {}
-        self._with_mass: dict[tuple[Particles, Particles], WithMass] = {}
-        self._matches: dict[tuple[int, int], Array] = {}
-        self._placeholders: dict[int, Placeholders] = {}
-        self._cut: dict[tuple[str, Particles], Lists | None] = {}
+    """Some events, whose lists of particles are read when they are first asked for."""
+
+    chunk: Chunk
+    event_numbers: Array  # (event,): each event's number in its file
+    cache: BatchCache
+    uncut: "Lists | None" = None  # the events that `after_cut` has picked these from
 
     def scope(self, keys: Particles, section: str = "particles") -> Scope:
-        if keys not in self._scopes:
-            self._scopes[keys] = Scope(self.chunk, keys, section)
-        return self._scopes[keys]
+        """Give the list that a table of the config describes."""
+        key = ("list", self, keys)
+        return self.cache.get(key, lambda: Scope(self.chunk, keys, section, self.cache))
 
-    def with_mass(self, main: Scope, keys: Particles, key: str) -> WithMass:
-        """The main list as the set under the config's `key` sees it."""
-        if (main.keys, keys) not in self._with_mass:
-            self._with_mass[main.keys, keys] = WithMass(main, keys, key)
-        scope = self._with_mass[main.keys, keys]
-        scope.multiplicity = main.multiplicity
-        return scope
+    def scope_of(self, particle_set: ParticleSet, main: Scope) -> Scope:
+        """Give the list that a set lies in, as the set's expressions see it."""
+        keys = particle_set.keys
+        assert keys is not None
+        if particle_set.has_own_mass:
+            key = ("with mass", main, keys)
+            scope = self.cache.get(key, lambda: WithMass(main, keys, particle_set.key))
+            scope.multiplicity = main.multiplicity
+            return scope
+        if particle_set.particle_list == MAIN_LIST:
+            return main
+        return self.scope(keys, f"{particle_set.key}.particles")
 
     def after_cut(self, config: Config, tally: Tally) -> "Lists":
-        """Without the events that fail the event cut, where dropping them before any work on particles pays."""
-        cut, keys = early_cut(config), config.particles
+        """Drop the events that fail the event cut, if that pays, before any work on particles."""
+        cut = early_cut(config)
+        keys = config.particles
         if cut is None or keys is None:
             return self
-        if (cut, keys) not in self._cut:
-            kept = truth(self.scope(keys).events("events.cut", cut))
-            worth_it = kept.sum() < _WORTH_PICKING * len(kept)
-            self._cut[cut, keys] = (
-                Lists(Picked(self.chunk, kept), self.event_numbers[kept], bool(self.earlier), self)
-                if worth_it
-                else None
-            )
-        remaining = self._cut[cut, keys] or self
-        if dropped := self.chunk.size - remaining.chunk.size:
-            tally.update(
-                Counter(
-                    {("events", "read"): dropped, ("events", "left out", "events.cut"): dropped}
-                )
-            )
+        key = ("after cut", self, cut, keys)
+        remaining = self.cache.get(key, lambda: self._passing(cut, keys))
+        dropped = self.chunk.size - remaining.chunk.size
+        if dropped:
+            tally["events", "read"] += dropped
+            tally["events", "left out", "events.cut"] += dropped
         return remaining
 
-    def dropped_particles(self, keys: Particles) -> int:
-        """How many particles `after_cut` dropped with their events."""
-        own = self.scope(keys)
-        return self._uncut.scope(keys, own.section).size - own.size if self._uncut else 0
+    def _passing(self, cut: str, keys: Particles) -> "Lists":
+        kept = truth(self.scope(keys).events("events.cut", cut))
+        if kept.sum() >= _WORTH_PICKING * len(kept):
+            return self
+        return Lists(Picked(self.chunk, kept), self.event_numbers[kept], self.cache, self)
+
+    def dropped_particles(self, scope: Scope) -> int:
+        """Count the particles of a list that `after_cut` has dropped with their events."""
+        if self.uncut is None:
+            return 0
+        return self.uncut.scope(scope.keys, scope.section).size - scope.size
 
     def matches(self, own: Scope, other: Scope) -> Array:
-        """For each particle of one list, its place in the other, or -1."""
+        """Find each particle of one list in the other, as (particle,): its index there, or -1."""
         own = own.origin
         other = other.origin
-        key = id(own), id(other)
-        if key not in self._matches:
-            if own.size <= other.size:
-                self._matches[key] = matches(own, other)
-            else:
-                theirs = self.matches(other, own)
-                self._matches[key] = np.full(own.size, -1)
-                self._matches[key][theirs[theirs >= 0]] = np.flatnonzero(theirs >= 0)
-        return self._matches[key]
+        return self.cache.get(("matches", own, other), lambda: self._matches(own, other))
+
+    def _matches(self, own: Scope, other: Scope) -> Array:
+        """Search from the shorter list, so that both directions agree."""
+        if own.size <= other.size:
+            return matches(own, other)
+        in_own = self.matches(other, own)
+        is_found = in_own >= 0
+        in_other = np.full(own.size, -1)
+        in_other[in_own[is_found]] = np.flatnonzero(is_found)
+        return in_other
+
+    def carried_over(self, values: Array, source: Scope, target: Scope) -> Array:
+        """Give values of one list's particles to the same ones in another list; 0 to the rest."""
+        if source.origin is target.origin:
+            return values
+        indices = self.matches(target, source)
+        zero = np.zeros(1, values.dtype)
+        key = ("carried over", values, indices)
+        return self.cache.get(key, lambda: np.append(values, zero)[indices])
 
     def placeholders(self, scope: Scope) -> Placeholders:
-        return self._placeholders.setdefault(id(scope), Placeholders(scope))
+        return self.cache.get(("placeholders", scope), lambda: Placeholders(scope))

@@ -1,7 +1,6 @@
-"""Factors that are looked up in histograms."""
+"""Weights and corrections that are looked up in histograms."""
 
 import re
-import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -18,40 +17,46 @@ from ..errors import FlowError, listing
 from ..expressions.branches import blame
 from ..expressions.evaluate import real, whole
 from .scope import Scope
+from .sieve import both, count_among
 
-PLACE_IN_NAME = re.compile(r"\{([A-Za-z_][\w.]*)\}")
-"""As in "nua_{run}"."""
+FIELD_IN_NAME = re.compile(r"\{([A-Za-z_][\w.]*)\}")
+"""The part of a histogram's name that each event fills in, as in "nua_{run}"."""
 
 _WHOLE_CIRCLE = 0.99  # an axis that ends at 3.14 or 6.28 is meant to go all the way round
+_PARTICLES_TO_KNOW_AN_AZIMUTH = 16
 
 
 @dataclass(frozen=True)
 class Histogram:
+    """The edges of each axis, and the values without under- and overflow."""
+
     edges: tuple[tuple[float, ...], ...]
     values: Array
     _tables: dict[bool, Array] = field(default_factory=dict, compare=False)
 
     def table(self, inverse: bool) -> Array:
-        """The values or their inverses, flat, with one more bin of NaN on each axis for "outside"."""
+        """Give the values or their inverses, flat. Each axis gains a last bin of NaN: outside."""
         if inverse not in self._tables:
             with np.errstate(divide="ignore"):
                 values = 1 / self.values if inverse else self.values
-            self._tables[inverse] = np.pad(
-                values, [(0, 1)] * values.ndim, constant_values=np.nan
-            ).ravel()
+            padded = np.pad(values, [(0, 1)] * values.ndim, constant_values=np.nan)
+            self._tables[inverse] = padded.ravel()
         return self._tables[inverse]
 
     def filled_range(self, axis: int) -> tuple[float, float]:
-        """An axis without those of its ends that were never filled: all 0, all 1, or not finite."""
-        slices = np.moveaxis(self.values, axis, 0).reshape(self.values.shape[axis], -1)
-        blank = ((slices == 0) | (slices == 1) | ~np.isfinite(slices)).all(axis=1)
-        filled, edges = np.flatnonzero(~blank), self.edges[axis]
-        return (edges[filled[0]], edges[filled[-1] + 1]) if len(filled) else (edges[0], edges[-1])
+        """Give an axis' range without the ends that were never filled: 0, 1 or not finite."""
+        edges = self.edges[axis]
+        slices = np.moveaxis(self.values, axis, 0).reshape(len(edges) - 1, -1)
+        is_blank = (slices == 0) | (slices == 1) | ~np.isfinite(slices)
+        filled = np.flatnonzero(~is_blank.all(axis=1))
+        if not len(filled):
+            return edges[0], edges[-1]
+        return edges[filled[0]], edges[filled[-1] + 1]
 
 
 @cache
 def condition(entry: str) -> str:
-    """The cut that a lookup's key stands for: a PDG code, a species' name, or a cut as it is."""
+    """Give the cut that a lookup's key stands for. That is a PDG code, a species or a cut."""
     if entry.lstrip("+-").isdigit():
         return f"species == {entry}"
     if set(entry) & set("=<>&|! "):
@@ -64,37 +69,52 @@ def condition(entry: str) -> str:
 
 
 def _into_range(angles: Array, histogram: Histogram, axis: int, circle: float) -> Array:
-    """Angles turned by whole circles onto the part of an axis that was filled."""
-    low, high = histogram.edges[axis][0], histogram.edges[axis][-1]
+    """Turn angles by whole circles, of 2π or 360, onto the part of an axis that was filled."""
+    low = histogram.edges[axis][0]
+    high = histogram.edges[axis][-1]
     if high - low > circle:
         filled_low, filled_high = histogram.filled_range(axis)
-        # Of the circles that fit on the axis, the one around what was filled.
+        # Of the circles that fit on the axis, take the one around what was filled.
         start = np.clip((filled_low + filled_high - circle) / 2, low, high - circle)
         is_filled = (angles >= filled_low) & (angles < filled_high)
         return np.where(is_filled, angles, (angles - start) % circle + start)
     if high - low < _WHOLE_CIRCLE * circle:
         return (angles - low) % circle + low
+    is_inside = (angles >= low) & (angles < high)
+    if is_inside.all():
+        return angles
     start = (low + high - circle) / 2
-    inside = (angles >= low) & (angles < high)
-    return (
-        angles
-        if inside.all()
-        else np.where(
-            inside, angles, np.clip((angles - start) % circle + start, low, np.nextafter(high, low))
-        )
-    )
+    turned = (angles - start) % circle + start
+    return np.where(is_inside, angles, np.clip(turned, low, np.nextafter(high, low)))
+
+
+class _Coordinate(NamedTuple):
+    values: Array  # (particle,)
+    circle: float | None  # 2π or 360 for an azimuth
 
 
 class _Outside(NamedTuple):
-    where: str
-    particles: Array  # their places
+    where: str  # the axis and its range, in words
+    particles: Array  # their indices
 
 
 class LookedUp:
-    """One lookup for all particles of a list. What is wrong with it matters only for those that are used.
+    """One lookup for all particles of a list.
 
-    Any weight gives a valid result, so outside its axes a weight takes the `nearest` bin.
-    A correction there is unknown, and NaN.
+    What is wrong with it matters only for the particles that are used, so `account_for` tells it.
+
+    Args:
+        key: The lookup's key in the config, for errors.
+        lookup: Its table there.
+        histograms: Those of its file, by name.
+        scope: The list.
+        labels: The events' run and vertex bin, where [events] declares them.
+        backend: Finds the bins.
+        nearest: Whether a particle outside an axis takes the nearest bin. Any weight gives a valid
+            result, so a weight does. A correction is unknown there, and becomes NaN.
+
+    Attributes:
+        values: (particle,).
     """
 
     def __init__(
@@ -107,151 +127,179 @@ class LookedUp:
         backend: Backend,
         nearest: bool,
     ) -> None:
-        self._key, self._lookup, self._labels = key, lookup, labels
-        self._scope: Scope = weakref.proxy(
-            scope
-        )  # which remembers this; a cycle would keep the batch in memory
-        self._backend, self._nearest = backend, nearest
+        self._key = key
+        self._lookup = lookup
+        self._scope = scope
+        self._labels = labels
+        self._backend = backend
+        self._nearest = nearest
         self._outside: list[_Outside] = []
-        self._missing: dict[
-            str, Array
-        ] = {}  # the particles whose histogram the file does not have, by its name
-        self._matched: dict[str, Array] = {}
+        self._missing: dict[str, Array] = {}  # particles by a histogram that the file lacks
+        self._matched: dict[str, Array] = {}  # the mask of the particles that each key has taken
         self._unmatched: Array | None = None
-        parts = []
-        for target, index in self._targets():
+        self.values = self._values(histograms)
+
+    def _values(self, histograms: dict[str, Histogram]) -> Array:
+        size = self._scope.size
+        targets = list(self._targets())
+        if len(targets) == 1:
+            target, indices = targets[0]
+            if indices is None and isinstance(target, str) and target in histograms:
+                return self._read(histograms[target], None)
+        values = np.full(size, np.nan)
+        for target, indices in targets:
+            chosen = slice(None) if indices is None else indices
             if not isinstance(target, str):
-                parts.append(
-                    (
-                        index,
-                        np.float64(target) if lookup.efficiency is None else np.divide(1.0, target),
-                    )
-                )
+                is_efficiency = self._lookup.efficiency is not None
+                values[chosen] = np.divide(1.0, target) if is_efficiency else target
             elif target in histograms:
-                parts.append((index, self._from(histograms[target], index)))
+                values[chosen] = self._read(histograms[target], indices)
             else:
-                self._missing[target] = np.arange(scope.size) if index is None else index
-        if len(parts) == 1 and parts[0][0] is None and np.ndim(parts[0][1]):
-            self.values: Array = np.asarray(parts[0][1])
-        else:
-            self.values = np.full(scope.size, np.nan)
-            for index, values in parts:
-                self.values[slice(None) if index is None else index] = values
+                self._missing[target] = np.arange(size)[chosen]
+        return values
 
     def _targets(self) -> Iterator[tuple[str | float, Array | None]]:
-        """Each histogram's name or constant, and the particles that it is for; None is all."""
-        entries, waiting = self._lookup.entries, None
+        """Yield each histogram's name or constant, and the indices of its particles; None is all.
+
+        A particle goes to the first key that it fits, and "other" comes last.
+        """
+        entries = self._lookup.entries
+        waiting = None
         for entry in sorted(entries, key=lambda entry: entry == "other"):
             mask = waiting
             if entry != "other":
                 fits = self._scope.passing(self._key, condition(entry))
                 assert fits is not None
-                mask, waiting = (
-                    (fits, ~fits) if waiting is None else (waiting & fits, waiting & ~fits)
-                )
+                mask = fits if waiting is None else waiting & fits
+                waiting = both(waiting, ~fits)
                 self._matched[entry] = mask
-            index, target = None if mask is None else np.flatnonzero(mask), entries[entry]
-            if isinstance(target, str) and PLACE_IN_NAME.search(target):
-                yield from self._by_pattern(target, index)
+            indices = None if mask is None else np.flatnonzero(mask)
+            target = entries[entry]
+            if isinstance(target, str) and FIELD_IN_NAME.search(target):
+                yield from self._by_pattern(target, indices)
             else:
-                yield target, index
-        self._unmatched = None if "other" in entries else waiting
+                yield target, indices
+        if "other" not in entries:
+            self._unmatched = waiting
 
-    def _by_pattern(self, pattern: str, index: Array | None) -> Iterator[tuple[str, Array]]:
-        scope, names = self._scope, PLACE_IN_NAME.findall(pattern)
-
-        def labels(name: str) -> Array:
-            if name in self._labels:  # the run or the vertex bin, where [events] declares them
-                return self._labels[name]
-            values = scope.events(f"{self._key}: {{{name}}}", name)
-            with blame(self._key, pattern):
-                return whole(np.where(np.isfinite(values), values, -1), f"{{{name}}}")
-
-        distinct, of_event = np.unique(
-            np.column_stack([labels(name) for name in names]), axis=0, return_inverse=True
-        )
-        index = np.arange(scope.size) if index is None else index
-        groups = np.repeat(of_event.ravel(), np.diff(scope.offsets))[index]
-        order = np.argsort(groups, kind="stable")
-        for row, members in zip(
-            distinct,
-            np.split(index[order], np.searchsorted(groups[order], np.arange(1, len(distinct)))),
-            strict=False,
-        ):
+    def _by_pattern(self, pattern: str, indices: Array | None) -> Iterator[tuple[str, Array]]:
+        """Split some particles by the name that their events give to a pattern."""
+        scope = self._scope
+        fields = [self._field(name, pattern) for name in FIELD_IN_NAME.findall(pattern)]
+        distinct, name_of_event = np.unique(np.column_stack(fields), axis=0, return_inverse=True)
+        if indices is None:
+            indices = np.arange(scope.size)
+        name_of_particle = np.repeat(name_of_event.ravel(), np.diff(scope.offsets))[indices]
+        order = np.argsort(name_of_particle, kind="stable")
+        starts = np.searchsorted(name_of_particle[order], np.arange(1, len(distinct)))
+        for values, members in zip(distinct, np.split(indices[order], starts), strict=False):
             name = pattern
-            for value in row:
-                name = PLACE_IN_NAME.sub(str(value), name, count=1)
+            for value in values:
+                name = FIELD_IN_NAME.sub(str(value), name, count=1)
             yield name, members
 
-    @cached_property
-    def _coordinates(self) -> list[tuple[Array, float | None]]:
-        """Each axis' values, and for an azimuth the size of its circle."""
-        scope, found, phi = self._scope, [], real(self._scope.as_read("phi")[:16])
-        some = np.flatnonzero(np.isfinite(phi))
-        for text in self._lookup.axes:
-            values, circle = scope.particles(self._key, text), 2 * np.pi if text == "phi" else None
-            for size in (2 * np.pi, 360.0):
-                turns = (values[some] - phi[some] * (size / (2 * np.pi))) / size
-                if phi[some].any() and np.abs(turns - np.round(turns)).max() <= 1e-6:
-                    circle = circle or size
-            found.append((real(values) if circle else values, circle))
-        return found
+    def _field(self, name: str, pattern: str) -> Array:
+        """Give the whole number that each event puts for {name}, as (event,)."""
+        if name in self._labels:
+            return self._labels[name]
+        values = self._scope.events(f"{self._key}: {{{name}}}", name)
+        with blame(self._key, pattern):
+            return whole(np.where(np.isfinite(values), values, -1), f"{{{name}}}")
 
-    def _from(self, histogram: Histogram, index: Array | None) -> Array:
-        for axis, (text, edges) in enumerate(zip(self._lookup.axes, histogram.edges, strict=True)):
-            x, circle = self._coordinates[axis]
-            x, size = x if index is None else x[index], len(edges) - 1
-            if circle and edges[-1] - edges[0] > 4 * circle:
+    @cached_property
+    def _coordinates(self) -> list[_Coordinate]:
+        coordinates = []
+        for text in self._lookup.axes:
+            values = self._scope.particles(self._key, text)
+            circle = 2 * np.pi if text == "phi" else self._circle_of(values)
+            coordinates.append(_Coordinate(real(values) if circle else values, circle))
+        return coordinates
+
+    def _circle_of(self, values: Array) -> float | None:
+        """Recognise an azimuth under any name, in radians or degrees, by the first particles."""
+        phi = real(self._scope.as_read("phi")[:_PARTICLES_TO_KNOW_AN_AZIMUTH])
+        finite = np.flatnonzero(np.isfinite(phi))
+        if not phi[finite].any():
+            return None
+        for circle in (2 * np.pi, 360.0):
+            turns = (values[finite] - phi[finite] * (circle / (2 * np.pi))) / circle
+            if np.abs(turns - np.round(turns)).max() <= 1e-6:
+                return circle
+        return None
+
+    def _read(self, histogram: Histogram, indices: Array | None) -> Array:
+        """Look up some particles in one histogram."""
+        cells = self._bins(histogram, 0, indices)
+        for axis in range(1, len(histogram.edges)):
+            cells *= len(histogram.edges[axis])  # its bins, and one for outside
+            cells += self._bins(histogram, axis, indices)
+        table = histogram.table(inverse=self._lookup.efficiency is not None)
+        return self._backend.look_up(table, cells)
+
+    def _bins(self, histogram: Histogram, axis: int, indices: Array | None) -> Array:
+        """Find the bins of some particles on one axis, and remember those that are outside it."""
+        text = self._lookup.axes[axis]
+        edges = histogram.edges[axis]
+        x, circle = self._coordinates[axis]
+        if indices is not None:
+            x = x[indices]
+        if circle:
+            if edges[-1] - edges[0] > 4 * circle:
                 raise FlowError(
-                    f"{self._key}: the axis for {text} runs from {edges[0]:g} to {edges[-1]:g}, which cannot be "
-                    f'radians. If it is in degrees, write "degrees({text})" in axes.'
+                    f"{self._key}: the axis for {text} runs from {edges[0]:g} to {edges[-1]:g}, "
+                    f'which cannot be radians. If it is in degrees, write "degrees({text})" in '
+                    "axes."
                 )
             with np.errstate(invalid="ignore"):
-                x = _into_range(x, histogram, axis, circle) if circle else x
-            bins = self._backend.find_bins(x, edges, 0, size)
-            if bins.max(initial=0) == size:
-                beyond = np.flatnonzero(bins == size)
-                beyond = beyond[~np.isnan(x[beyond])]
-                where = f"the axis {text}, which runs from {edges[0]:g} to {edges[-1]:g}"
-                self._outside.append(_Outside(where, beyond if index is None else index[beyond]))
-                if self._nearest:
-                    bins[beyond] = np.where(real(x[beyond]) < edges[0], 0, size - 1)
-            if axis == 0:
-                cells = bins
-            else:
-                cells *= size + 1
-                cells += bins
-        return self._backend.look_up(histogram.table(self._lookup.efficiency is not None), cells)
+                x = _into_range(x, histogram, axis, circle)
+
+        outside = len(edges) - 1
+        bins = self._backend.find_bins(x, edges, 0, outside)
+        if bins.max(initial=0) < outside:
+            return bins
+        beyond = np.flatnonzero(bins == outside)
+        beyond = beyond[~np.isnan(x[beyond])]
+        where = f"the axis {text}, which runs from {edges[0]:g} to {edges[-1]:g}"
+        self._outside.append(_Outside(where, beyond if indices is None else indices[beyond]))
+        if self._nearest:
+            bins[beyond] = np.where(real(x[beyond]) < edges[0], 0, outside - 1)
+        return bins
 
     def account_for(self, key: str, among: Array | None, tally: Tally) -> None:
-        """Refuse particles that have no histogram, and count those outside one, `among` those used."""
+        """Refuse particles that have no histogram, and count those outside one, `among` a mask."""
 
-        def used(index: Array) -> int:
-            return len(index) if among is None else int(among[index].sum())
+        def used(indices: Array) -> Array:
+            return indices if among is None else indices[among[indices]]
 
-        for name, index in self._missing.items():
-            if used(index):
+        file = self._lookup.file
+        for name, indices in self._missing.items():
+            if len(used(indices)):
                 raise FlowError(
-                    f"{key}: {self._lookup.file} has no histogram {name!r}. Add it, or cut those events."
+                    f"{key}: {file} has no histogram {name!r}. Add it, or cut those events."
                 )
-        if self._unmatched is not None and used(index := np.flatnonzero(self._unmatched)):
-            self._refuse_unmatched(key, index if among is None else index[among[index]])
-        for where, index in self._outside:
-            tally["nearest" if self._nearest else "outside", key, where] += used(index)
+        if self._unmatched is not None:
+            unmatched = used(np.flatnonzero(self._unmatched))
+            if len(unmatched):
+                self._refuse_unmatched(key, unmatched)
+        fate = "nearest" if self._nearest else "outside"
+        for where, indices in self._outside:
+            tally[fate, key, where] += len(used(indices))
         for entry, mask in self._matched.items():
-            tally["matched", self._lookup.file, entry] += int(
-                np.count_nonzero(mask if among is None else mask & among)
-            )
+            tally["matched", file, entry] += count_among(mask, among)
 
-    def _refuse_unmatched(self, key: str, index: Array) -> None:
-        scope, entries = self._scope, list(self._matched)
-        if scope.keys.species and all(condition(entry) != entry for entry in entries):
-            what = f"species {listing(np.unique(scope['species'][index]).astype(int))}"
+    def _refuse_unmatched(self, key: str, indices: Array) -> None:
+        scope = self._scope
+        entries = list(self._matched)
+        are_species = all(condition(entry) != entry for entry in entries)
+        if scope.keys.species and are_species:
+            codes = np.unique(scope["species"][indices]).astype(int)
+            what = f"species {listing(codes)}"
         else:
-            names = scope.names_in(condition(entry) for entry in entries)
-            what = "a particle with " + ", ".join(
-                f"{n} = {scope.particles(key, n)[index[0]]:.10g}" for n in names
-            )
+            values = []
+            for name in scope.names_in(map(condition, entries)):
+                values.append(f"{name} = {scope.particles(key, name)[indices[0]]:.10g}")
+            what = f"a particle with {', '.join(values)}"
         raise FlowError(
-            f'{key} has no histogram for {what}. Its keys are {listing(entries)}. Add one, or an entry "other".'
+            f"{key} has no histogram for {what}. Its keys are {listing(entries)}. "
+            'Add one, or an entry "other".'
         )

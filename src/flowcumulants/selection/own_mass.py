@@ -1,5 +1,7 @@
 """The main list, as a selection or a sub-event with a mass of its own sees it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..config import Particles
@@ -13,7 +15,7 @@ class WithMass(Scope):
     """The very same particles, in the same order. Only `mass` and `y` mean something else."""
 
     def __init__(self, main: Scope, keys: Particles, key: str) -> None:
-        super().__init__(main.chunk, keys, main.section)
+        super().__init__(main.chunk, keys, main.section, main.cache)
         self._main = main
         self._mass = main.particles(f"{key}.mass", str(keys.mass))
 
@@ -27,7 +29,7 @@ class WithMass(Scope):
     def __getitem__(self, name: str) -> Array:
         return super().__getitem__(name) if name in _CHANGED else self._main[name]
 
-    @property
+    @cached_property
     def has_rapidity(self) -> Array:
-        """A mass from a measurement can be missing."""
+        """The mask of the particles whose y is finite. A measured mass can be missing."""
         return np.isfinite(self["y"])

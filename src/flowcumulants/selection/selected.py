@@ -1,642 +1,349 @@
-"""One batch of events after all cuts: its particle sets with their factors, as the engine asks for them."""
+"""One batch of events after all cuts, as the observables and the back ends ask for it."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..backends.backend import Backend, Slots
-from ..backends.vectors import flow_vectors
-from ..config import Correction, Flatten
-from ..core.columns import Tally
+from ..backends.backend import Slots
+from ..config import Correction
+from ..core.caching import cached_method
+from ..core.columns import Tally, offsets_of
 from ..core.hints import Array
-from ..errors import FlowError
-from ..expressions.evaluate import real, truth
-from ..expressions.parse import names_in
+from ..expressions.evaluate import real
 from ..math import random
 from ..math.grouping import distinct_rows
 from ..plan.plan import Factor
-from . import sieve
 from .binning import find_bins
-from .conditions import dropped_conditions, joined
-from .daughters import daughter_places
-from .events import Events, cut_needs_particles
-from .factors import Factors, Tables, Values
-from .lists import Lists
-from .own_mass import WithMass
+from .daughters import daughter_indices
+from .labels import UsedEvents
 from .placeholders import in_each_event
 from .scope import Scope
-from .sets import (
-    DRAWN,
-    MAIN_LIST,
-    MEASURED,
-    REFERENCE,
-    Balanced,
-    FlowWeight,
-    ParticleSet,
-    ParticleSets,
-    side_of,
-)
-from .sieve import Sieve, Subset, both, count_among, count_lists
+from .sets import REFERENCE, FlowWeight, ParticleSet
+from .sieve import count_among
+from .sifting import Sifter
+from .subset import Subset, subset_of
 
-_T = TypeVar("_T")
+_Result = TypeVar("_Result")
+
 PAST_THE_MAIN_CUT = "past particles.cut"
+"""In the tally: the particles that a second list has only because it drops that cut."""
 
 
-def _azimuth_branches(scope: Scope) -> frozenset[str]:
-    return names_in(scope.keys.phi or str(scope.keys.px))
+class EventStages(NamedTuple):
+    """The masks of the events that were left after each step; None is all."""
+
+    before_particles: Array | None  # after the cut, unless that had to wait for the particles
+    after_cut: Array | None
+    with_class: Array | None
 
 
-class Placement(NamedTuple):
-    """What became of each event of a batch, before any was left out for having too few particles."""
+class Members(NamedTuple):
+    """The particles of a set, or of a part of it such as one side of the gap."""
 
-    is_accepted: Array  # whether it passes the event cut, and lies in a vertex bin
-    event_class: Array  # its place among the config's event_classes, or -1
+    particle_set: ParticleSet
+    scope: Scope  # the list that they lie in
+    mask: Array | None  # over that list; None is all
 
 
 class Selected:
-    """Arrays that are public here run over the events that are used.
+    """What `selecting.select` has made of a batch. It only answers questions, and changes nothing.
 
-    With formulas in the config, events and particles that only the paper's cumulants cannot use
-    are kept for the formulas; `for_cumulants` then marks the others.
+    Arrays over events hold those that are used. A *host* is the set that a sum runs over: arrays
+    that are asked for a host cover the whole list that it lies in.
+
+    Attributes:
+        events: The number of events that are used.
+        kept, weights, for_cumulants, labels, class_values: Those of `labels.UsedEvents`.
+        scope: The list of the reference particles.
+        members: The particles of each set, by its name.
+        tally: Where observables may count what they want to report.
     """
 
     def __init__(
-        self, lists: Lists, sets: ParticleSets, tables: Tables, backend: Backend, tally: Tally
+        self,
+        sifter: Sifter,
+        stages: EventStages,
+        used: UsedEvents,
+        members: dict[str, Members],
+        tally: Tally,
     ) -> None:
-        self.sets, self.config, self.tables, self.backend, self.tally = (
-            sets,
-            sets.config,
-            tables,
-            backend,
-            tally,
-        )
-        self._uncut, self._lists = (
-            lists,
-            lists.after_cut(self.config, tally),
-        )  # the second needs the first alive
-        self.scope, self.earlier = self._scope_of(sets.reference), self._lists.earlier
-        self.scope.begin(self._reduced_flow_vector)
-        self._events = Events(self.scope, self.config, tally)
-        self._masks: dict[str, tuple[ParticleSet, Array | None]] = {}
-        self._factors: dict[Factor, Array] = {}
-        self._remembered: dict[Hashable, Any] = {}
-        self._placeholders: Tally = Counter()  # those that are tallied already
+        self.config = sifter.config
+        self.sets = sifter.sets
+        self.tables = sifter.tables
+        self.backend = sifter.backend
+        self.lists = sifter.lists
+        self.cache = sifter.lists.cache
+        self.scope = sifter.main
+        self.sorter = sifter.events
+        self.stages = stages
+        self.members = members
+        self.tally = tally
+        self.events = len(used.weights)
+        self.kept = used.kept
+        self.weights = used.weights
+        self.for_cumulants = used.for_cumulants
+        self.labels = used.labels
+        self.class_values = used.class_values
+        self._used = used
+        self._sifter = sifter
+        self._counted_placeholders: Tally = Counter()
 
-        self._select_reference()
-        for each in sets.named.values():
-            if each is not sets.reference:
-                self._select(each)
-        self._look_for_placeholders()
-        for scope in {
-            id(scope): scope for scope in map(self._scope_of, sets.named.values())
-        }.values():
-            tally.update(scope.unknown)
-
-    def _scope_of(self, particles: ParticleSet) -> Scope:
-        assert particles.keys is not None
-        if particles.has_own_mass:
-            return self._lists.with_mass(self.scope, particles.keys, particles.key)
-        section = (
-            "particles" if particles.particle_list == MAIN_LIST else f"{particles.key}.particles"
-        )
-        return self._lists.scope(particles.keys, section)
-
-    def _in_kept_events(
-        self, particles: Sieve, scope: Scope, otherwise: str = sieve.IN_OTHER_EVENTS
-    ) -> None:
-        if self._events.sieve.mask is not None:
-            particles.keep(np.repeat(self._events.sieve.mask, np.diff(scope.offsets)), otherwise)
-
-    def _candidates(self, each: ParticleSet, tally: Tally, cut_events: Array | None) -> Sieve:
-        """The particles that pass a set's cuts, in the events that pass theirs."""
-        own = self._scope_of(each)
-        scope = own.origin
-        particles = Sieve(scope.size, tally, each.account)
-        if dropped := self._lists.dropped_particles(scope.keys):
-            tally.update(
-                {
-                    (*each.account, "read"): dropped,
-                    (*each.account, "left out", sieve.IN_OTHER_EVENTS): dropped,
-                }
-            )
-        if cut_events is not None:
-            particles.keep(np.repeat(cut_events, np.diff(scope.offsets)), sieve.IN_OTHER_EVENTS)
-        particles.keep(scope.passing(f"{scope.section}.cut", scope.keys.cut), "particles.cut")
-        if scope.usable is not None:
-            particles.keep(~(scope["pt"] < 0), sieve.NEGATIVE_PT)
-            particles.keep(~scope.has_placeholder_y, sieve.PLACEHOLDER_Y)
-            particles.keep(scope.usable, sieve.NOT_FINITE)
-        if each.within_reference:
-            particles.keep(
-                scope.passing("reference.cut", self.config.reference.cut), "reference.cut"
-            )
-        particles.keep(own.passing(f"{each.key}.cut", each.cut), f"{each.key}.cut")
-        if isinstance(own, WithMass):
-            particles.keep(own.has_rapidity, sieve.BAD_MASS)
-        return particles
-
-    def _factors_of(self, each: ParticleSet, tally: Tally) -> Factors:
-        return Factors(self._scope_of(each), self._events, self.tables, self.backend, tally)
-
-    def _corrections(
-        self, each: ParticleSet, factors: list[Correction], among: Array | None, tally: Tally
-    ) -> Values:
-        """Their product. What a set shares with the reference is the same for each particle, whatever its mass."""
-
-        def is_shared(factor: Correction) -> bool:
-            if isinstance(factor, Flatten):
-                return each.map_owner == REFERENCE
-            return factor in self.config.reference.correction
-
-        key = f"{each.key}.correction"
-        parts = []
-        for factor in factors:
-            seen_by = self.sets.reference if each.has_own_mass and is_shared(factor) else each
-            parts.append(
-                self._factors_of(seen_by, tally).correction(key, factor, among, each.map_owner)
-            )
-        return reduce(Values.times, parts)
-
-    def _correct(self, each: ParticleSet, particles: Sieve, tally: Tally) -> None:
-        if each.has_amplitudes:
-            for text in (factor for factor in each.correction if isinstance(factor, str)):
-                amplitudes = real(self._scope_of(each).particles(f"{each.key}.correction", text))
-                particles.keep(amplitudes != 0, sieve.NO_SIGNAL)
-        for factor in each.correction_factors:
-            found = self._corrections(each, each.correction, particles.mask, tally)
-            particles.keep(found.valid, sieve.BAD_CORRECTION)
-            self._factors.setdefault(factor, found.values)
-
-    def _weigh(self, each: ParticleSet, weight: FlowWeight, particles: Sieve) -> None:
-        for factor in each.weight_factors(weight):
-            given = weight.weight if isinstance(weight, Balanced) else weight
-            found = self._factors_of(each, self.tally).weight(
-                f"{each.key}.weight", given, particles.mask
-            )
-            particles.keep(found.valid, sieve.BAD_WEIGHT)
-            self._factors[factor] = (
-                self._balanced(found, weight) if isinstance(weight, Balanced) else found.values
-            )
-
-    def _balanced(self, found: Values, weight: Balanced) -> Array:
-        scope = self.scope
-        ratios = np.repeat(
-            np.array(weight.ratios)[self._events.labels["centrality"]],
-            np.diff(scope.offsets),
-            axis=0,
-        )
-        ratio = (
-            ratios[:, 0]
-            if len(self.sets.sides) == 1
-            else np.where(self._sides(scope)[0], *ratios.T)
-        )
-        return found.values - ratio * np.nan_to_num(scope["pt"], posinf=0, neginf=0)
-
-    def _sides(self, scope: Scope, of_interest: bool = False) -> list[Array]:
-        """The particles on each side of the gap. With two ranges, those of interest reach up to the far one.
-
-        A set's own mass does not move it: a particle is on one side, whichever set it is taken from.
-        """
-        gap = self.config.reference.gap
-        y = scope.origin[self.config.reference.gap_in]
-        if not isinstance(gap, list):
-            return [y < -gap / 2, y > gap / 2]
-        return (
-            [y < gap[1][0], y >= gap[0][1]]
-            if of_interest
-            else [(y >= low) & (y < high) for low, high in gap]
-        )
-
-    def _split_by_gap(
-        self, name: str, each: ParticleSet, mask: Array | None, sides: list[Array]
-    ) -> None:
-        for side, within in enumerate(sides):
-            self._masks[side_of(name, side, self.config)] = each, both(mask, within)
-
-    def _select_reference(self) -> None:
-        config, scope, events, reference = (
-            self.config,
-            self.scope,
-            self._events,
-            self.sets.reference,
-        )
-        if not cut_needs_particles(config):
-            events.apply_cut()
-        self._cut_events = events.sieve.mask
-        particles = self._candidates(reference, self.tally, self._cut_events)
-        scope.multiplicity = count_lists(particles.mask, scope.offsets)
-        if cut_needs_particles(config):
-            events.apply_cut()
-        self._passes_cut = events.sieve.mask
-        events.classify(scope.multiplicity)
-        self._has_class = events.sieve.mask
-        self._in_kept_events(particles, scope)
-        particles.mark("selected")
-        counted = particles.count
-
-        self._correct(reference, particles, self.tally)
-        self._masks[REFERENCE] = reference, particles.mask
-        for weight in self.sets.flow_weights:
-            self._weigh(reference, weight, particles)
-        sides = self._sides(scope) if config.reference.gap is not None else []
-        if sides:
-            particles.keep(sides[0] | sides[1], sieve.IN_GAP)
-        counts = (
-            scope.multiplicity
-            if particles.count == counted
-            else count_lists(particles.mask, scope.offsets)
-        )
-        wanted = self._require_enough(counts, particles)
-        self._masks[MEASURED] = reference, particles.mask
-        if not config.observables:
-            self._masks[REFERENCE] = self._masks[MEASURED]
-        self._split_by_gap(MEASURED, reference, particles.mask, sides)
-
-        if wanted is not None:
-            measured, drawn = self.particles(MEASURED), np.zeros(scope.size, bool)
-            drawn[particles.kept] = random.draw(
-                self.hashes, measured.offsets, wanted * self.for_cumulants
-            )
-            particles.keep(drawn, "not drawn")
-            self._masks[DRAWN] = reference, particles.mask
-            self._split_by_gap(DRAWN, reference, particles.mask, sides)
-        particles.mark("used")
-        events.sieve.mark("used")
-
-    def _require_enough(self, counts: Array, particles: Sieve) -> Array | None:
-        """Leave out events with too few particles, and fix the events that are used. For a fixed M, return it."""
-        config, events, wanted = self.config, self._events, None
-        if config.reference.multiplicity == "all":
-            least: Any = 0 if config.reference.method == "qcumulant" else config.highest_order
-        else:
-            wanted = least = np.broadcast_to(config.reference.multiplicity, len(config.classes))[
-                events.labels["centrality"]
-            ]
-        enough, reason = (
-            counts >= least,
-            sieve.FEWER_THAN_ORDER if wanted is None else sieve.FEWER_THAN_M,
-        )
-        if config.observables:
-            self.tally["events", "only in formulas", reason] += int(
-                (events.sieve.kept & ~enough).sum()
-            )
-        else:
-            events.sieve.keep(enough, reason)
-        if not enough.all():
-            particles.keep(np.repeat(enough, np.diff(self.scope.offsets)), "in events with too few")
-
-        self.kept = kept = events.sieve.kept
-        self.events, self.weights, self.for_cumulants = (
-            events.sieve.count,
-            events.weights[kept],
-            enough[kept],
-        )
-        self.labels = {name: labels[kept] for name, labels in events.labels.items()}
-        self.class_values = {name: values[kept] for name, values in events.values.items()}
-        self.hashes = random.seeded(self.scope.content(self.backend)[kept], config.events.seed)
-        self.angles = random.angles(self.hashes) if config.events.rotate else None
-        families = self.hashes
-        if config.events.sample_of:
-            label = real(self.event_expression("events.sample_of", config.events.sample_of)) + 0.0
-            families = random.seeded(label.view(np.uint64), config.events.seed)
-        self.labels["subsample"] = random.subsamples(families, config.events.subsamples)
-        return None if wanted is None else wanted[kept]
-
-    def _select(self, each: ParticleSet) -> None:
-        scope = self._scope_of(each)
-        particles = self._candidates(each, self.tally, self._cut_events)
-        self._in_kept_events(particles, scope)
-        particles.mark("selected")
-        if each.within_reference:
-            particles.keep(self._masks[REFERENCE][1], "not among the reference particles")
-        self._correct(each, particles, self.tally)
-        self._weigh(each, each.weight, particles)
-        self._masks[each.name] = each, particles.mask
-        if scope.origin is not self.scope and scope.keys.has("pt"):
-            repeated = self._lists.matches(scope, self.scope) >= 0
-            self.tally["in two lists", each.name] += count_among(repeated, particles.mask)
-        if each.particle_list != MAIN_LIST:
-            self._count_past_the_main_cut(each, particles.mask)
-        if selection := self.config.differential.get(each.name):
-            if self.config.reference.gap is not None:
-                sides = self._sides(scope, of_interest=True)
-                particles.keep(sides[0] | sides[1], sieve.IN_GAP)
-                self._split_by_gap(each.name, each, particles.mask, sides)
-                if not self.config.observables:
-                    self._masks[each.name] = each, particles.mask
-            for (
-                name,
-                axis,
-            ) in selection.axes.items():  # so that a missing branch is found with no particle too
-                scope.particles(f"{each.key}.axes.{name}.value", axis.value)
-            for text in selection.daughters:
-                scope.particles(f"{each.key}.daughters", text)
-        particles.mark("used")
-
-    def _count_past_the_main_cut(self, each: ParticleSet, mask: Array | None) -> None:
-        """The particles that a second list over the main list's branches has, because it drops particles.cut."""
-        main = self.scope
-        scope = self._scope_of(each)
-        dropped = dropped_conditions(main.keys.cut, [scope.keys.cut, each.cut], main.keys)
-        shares_branches = _azimuth_branches(main) & _azimuth_branches(scope)
-        if dropped and shares_branches and np.array_equal(main.offsets, scope.offsets):
-            cut = joined(dropped)
-            failing = ~truth(main.particles("particles.cut", cut))
-            self.tally[PAST_THE_MAIN_CUT, each.name, cut] += count_among(failing, mask)
-
-    def _look_for_placeholders(self) -> None:
-        """In every expression of the config's tables. Those of formulas are for an observable to name."""
-        texts = self.config.events.expressions().values()
-        self._lists.placeholders(self.scope).count(texts, None, self.kept, self.tally, "events")
-        for name, each in self.sets.named.items():
-            self.count_placeholders(name, self.sets.expressions_of(each))
-
-    def count_placeholders(self, name: str, texts: Iterable[str]) -> None:
-        """Tally those that some expressions meet among the particles of a set."""
-        placeholders = self._lists.placeholders(self._scope_of(self.sets.named[name]).origin)
-        counts: Tally = Counter()
-        placeholders.count(texts, self._masks[name][1], self.kept, counts, name)
-        self.tally.update(
-            counts - self._placeholders
-        )  # a column that several expressions read counts once
-        self._placeholders |= counts
-
-    def placeholders_in_vector(self, name: str, harmonic: int) -> dict[tuple[str, float], int]:
-        """The events in which a stored vector is made from a placeholder, by term and value."""
-        is_used = self.kept & np.isfinite(self._stored_vector(name, harmonic))
-        met = self._lists.placeholders(self.scope).met_by(
-            self.config.subevents[name].vectors[str(harmonic)]
-        )
-        return {found: count_among(in_each_event(hits), is_used) for found, hits in met.items()}
-
-    def _reduced_flow_vector(self, name: str, harmonic: int) -> Array:
-        """q = |Σ c e^{inφ}| / √Σc² for every event of the chunk; NaN where the set is empty."""
-        if name not in self.sets.named:
-            stored = self._stored_vector(name, harmonic)
-            ones = np.ones(len(stored))
-            return self._events.reduced_flow_vector(name, harmonic, stored, ones, ones)
-        each, unrecorded = self.sets.named[name], Counter[tuple[str, ...]]()
-        scope = self._scope_of(each)
-        particles = self._candidates(each, unrecorded, self._events.sieve.mask)
-        self._correct(each, particles, unrecorded)
-        subset = Subset.within(
-            scope, self._places(scope, particles.mask), np.ones(scope.chunk.size, bool)
-        )
-        c = self._factors[each.correction_factors[0]] if each.correction else None
-        vector, total, squares = flow_vectors(self.backend, subset, c, None, harmonic)
-        return self._events.reduced_flow_vector(name, harmonic, vector, total, squares)
-
-    def _stored_vector(self, name: str, harmonic: int) -> Array:
-        """For every event of the chunk; NaN where there is none."""
-        key, vectors = f"subevents.{name}.vectors", self.config.subevents[name].vectors
-        if str(harmonic) not in vectors:
-            raise FlowError(f"{key} has no harmonic {harmonic}.")
-        x, y = (real(self.scope.events(key, text)) for text in vectors[str(harmonic)])
-        present = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
-        return np.where(present, x, np.nan) + 1j * np.where(present, y, 0.0)
-
-    def stored_vector(self, name: str, harmonic: int) -> Array:
-        """A detector's flow vector, turned with its event; NaN where there is none."""
-        vector = self._stored_vector(name, harmonic)[self.kept]
-        return vector if self.angles is None else vector * np.exp(1j * harmonic * self.angles)
-
-    def event_expression(self, key: str, text: str) -> Array:
-        return self.scope.events(key, text)[self.kept]
-
-    def placement(self) -> Placement:
-        """Over all events of the batch, also those that are not used."""
-        events = self._events
-        is_accepted = both(self._passes_cut, events.vertex_bins >= 0)
-        classes = events.labels["centrality"] * len(self.config.shapes) + events.labels["shape"]
-        every = self._uncut.event_numbers
-        remaining = np.searchsorted(every, self._lists.event_numbers)
-        found = Placement(np.zeros(len(every), bool), np.full(len(every), -1))
-        found.is_accepted[remaining] = is_accepted
-        found.event_class[remaining] = (
-            classes if self._has_class is None else np.where(self._has_class, classes, -1)
-        )
-        return found
-
-    def passing_before_cut(self, condition: str) -> Array:
-        """A part of the event cut, for all events of the batch."""
-        return truth(self._uncut.scope(self.scope.keys).events("events.cut", condition))
+    # The events
 
     @property
     def event_numbers(self) -> Array:
         """Each event's number in its file."""
-        return self._lists.event_numbers[self.kept]
+        return self.lists.event_numbers[self.kept]
+
+    @property
+    def fingerprint(self) -> int:
+        """A hash of all the events, whatever their order."""
+        with_runs = self._used.hashes + self.labels["run"].view(np.uint64)
+        return int(random.mix(with_runs).sum())
+
+    def event_expression(self, key: str, text: str) -> Array:
+        """Evaluate an expression, as (event,). An error names the config's `key`."""
+        return self.scope.events(key, text)[self.kept]
 
     def event_value(self, name: Any) -> Array:
-        """A plan's input that is no power sum is an object that knows how to get itself from here."""
+        """Give an input of the plan that is no power sum. It is an object with a method `of`."""
         return name.of(self)
 
-    def _remember(self, key: Hashable, make: Any) -> Any:
-        if key not in self._remembered:
-            self._remembered[key] = make()
-        return self._remembered[key]
+    def stored_vector(self, name: str, harmonic: int) -> Array:
+        """Give a detector's flow vector, turned with its event; NaN where there is none."""
+        vector = self._sifter.stored_vector(name, harmonic)[self.kept]
+        if self._used.angles is None:
+            return vector
+        return vector * np.exp(1j * harmonic * self._used.angles)
 
     def slots(self, keys: tuple[str, ...], for_cumulants: bool = False) -> Slots:
-        """The events gathered by some of their labels."""
+        """Gather the events by some labels. `for_cumulants` gives the small events no weight."""
+        if for_cumulants and not self.for_cumulants.all():
+            return self._slots_for_cumulants(keys)
+        return self._slots(keys)
 
-        def make() -> Slots:
-            if for_cumulants:
-                return self.slots(keys)._replace(weights=self.weights * self.for_cumulants)
-            return Slots(
-                *distinct_rows(np.array([self.labels[key] for key in keys]).T), self.weights
-            )
+    @cached_method
+    def _slots(self, keys: tuple[str, ...]) -> Slots:
+        labels = np.array([self.labels[key] for key in keys]).T
+        distinct, slot_of_event = distinct_rows(labels)
+        return Slots(distinct, slot_of_event, self.weights)
 
-        return self._remember(("slots", keys, for_cumulants), make)
+    @cached_method
+    def _slots_for_cumulants(self, keys: tuple[str, ...]) -> Slots:
+        return self._slots(keys)._replace(weights=self.weights * self.for_cumulants)
+
+    # The particles
 
     def mask(self, name: str) -> Array | None:
-        """Which particles of its list are in a set; None is all."""
-        return self._masks[name][1]
-
-    def _rotated(self, scope: Scope) -> Array | None:
-        def rotate() -> Array:
-            angles = random.angles(
-                random.seeded(self.scope.content(self.backend), self.config.events.seed)
-            )
-            return scope["phi"] + np.repeat(angles, np.diff(scope.offsets))
-
-        key = "rotated", id(self.scope), self.config.events.seed
-        return scope.origin.remembered(key, [], rotate) if self.config.events.rotate else None
+        """Say which particles of its list are in a set; None is all."""
+        return self.members[name].mask
 
     def particles(self, name: str) -> Subset:
-        each, mask = self._masks[name]
-        scope = self._scope_of(each)
-        return self._remember(
-            ("subset", id(scope), id(mask)),
-            lambda: Subset.within(
-                scope, self._places(scope, mask), self.kept, self._rotated(scope)
-            ),
-        )
-
-    def _places(self, scope: Scope, mask: Array | None) -> tuple[Array, Array] | None:
-        if mask is None:
-            return None
-        return self.shared(
-            "places",
-            (mask, scope.offsets),
-            lambda: self.backend.indices_within(mask, scope.offsets),
-        )
-
-    def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _T]) -> _T:
-        """What `make` gives. A variation that has the very same inputs takes it from the nominal config."""
-        return self.earlier.shared(name, inputs, make) if self.earlier else make()
+        _, scope, mask = self.members[name]
+        rotated = self._rotated(scope)
+        key = ("subset", scope, mask, self.kept, rotated)
+        return self.cache.get(key, lambda: subset_of(scope, mask, self.kept, self.backend, rotated))
 
     def subset(self, host: str, mask: Array) -> Subset:
-        scope = self._scope_of(self._masks[host][0])
-        mask = mask if self.kept.all() else mask & np.repeat(self.kept, np.diff(scope.offsets))
-        return Subset.within(scope, self.backend.indices_within(mask, scope.offsets), self.kept)
+        """Gather any particles of the host's list, within the events that are used."""
+        scope = self.members[host].scope
+        in_used_events = None if self.kept.all() else scope.in_events(self.kept)
+        return subset_of(scope, scope.both(mask, in_used_events), self.kept, self.backend)
 
-    def _carried_over(self, values: Array, source: Scope, target: Scope) -> Array:
-        """Values of one list's particles, for the same particles in another list; 0 for the rest."""
-        if source.origin is target.origin:
-            return values
-        places = self._lists.matches(target, source)
-        return np.append(values, np.zeros(1, values.dtype))[places]
+    def _rotated(self, scope: Scope) -> Array | None:
+        """Give a list's azimuths after each event is turned; None without events.rotate."""
+        if not self.config.events.rotate:
+            return None
+        seed = self.config.events.seed
 
-    def factor(self, factor: Factor, host: str) -> Array:
-        source = self._scope_of(self.sets.named[factor.particle_list or REFERENCE])
-        if factor not in self._factors:
-            if factor.kind == "value":
-                self._factors[factor] = source.finite("observables", factor.text)
-            else:
-                self._factors[factor] = np.abs(self._factors[factor._replace(kind="weight")])
-        target = self._scope_of(self._masks[host][0])
-        return self._remember(
-            (factor, id(target)), lambda: self._carried_over(self._factors[factor], source, target)
-        )
+        def rotate() -> Array:
+            hashes = random.seeded(self.scope.content(self.backend), seed)
+            return scope["phi"] + np.repeat(random.angles(hashes), np.diff(scope.offsets))
 
-    def product(self, factors: tuple[Factor, ...], host: str) -> Array | None:
-        """The product of some factors for a set's own particles; None is 1."""
-        values = [real(self.particles(host).take(self.factor(factor, host))) for factor in factors]
-        return None if not values else values[0] if len(values) == 1 else np.prod(values, axis=0)
+        return self.cache.get(("rotated", scope.origin, self.scope, seed), rotate)
 
-    def flow_terms(
-        self, each: ParticleSet, harmonic: int, weight: FlowWeight
-    ) -> tuple[Array, Array]:
-        """c w e^{inφ} and c, for a set's own particles."""
-
-        def make() -> tuple[Array, Array]:
-            particles, c = (
-                self.particles(each.name),
-                self.product(each.correction_factors, each.name),
-            )
-            size = self.product(each.correction_factors + each.weight_factors(weight), each.name)
-            waves = np.exp(1j * harmonic * particles.phi)
-            return waves if size is None else size * waves, np.ones(
-                particles.size
-            ) if c is None else c
-
-        return self._remember(("terms", each.name, harmonic, each.weight_factors(weight)), make)
-
-    def correction(self, each: ParticleSet, factors: list[Correction]) -> Array:
-        """Some of a set's corrections, for its particles."""
-        found = self._corrections(each, factors, self.mask(each.name), Counter())
-        return self.particles(each.name).take(found.values)
-
+    @cached_method
     def membership(self, name: str, host: str) -> Array | bool:
-        return self._remember(("membership", name, host), lambda: self._membership(name, host))
+        """Mask the particles of the host's list that are in the set `name`.
 
-    def _membership(self, name: str, host: str) -> Array | bool:
-        (each, mask), (other, host_mask) = self._masks[name], self._masks[host]
-        source, target = self._scope_of(each), self._scope_of(other)
+        If that holds for all of the host's own particles, give True; if for none, False.
+        """
+        _, source, mask = self.members[name]
+        _, target, host_mask = self.members[host]
         if source.origin is not target.origin:
-            mask = self._carried_over(
-                np.ones(source.size, bool) if mask is None else mask, source, target
-            )
+            if mask is None:
+                mask = np.ones(source.size, bool)
+            mask = self.lists.carried_over(mask, source, target)
         if mask is None or mask is host_mask:
             return True
         shared = count_among(mask, host_mask)
-        if shared == (target.size if host_mask is None else np.count_nonzero(host_mask)):
-            return bool(shared)
-        return mask if shared else False
+        if not shared:
+            return False
+        in_host = target.size if host_mask is None else np.count_nonzero(host_mask)
+        return True if shared == in_host else mask
 
-    def bins(self, host: str, *binnings: str) -> Array:
-        first, *others = (
-            self._bins(name, self._scope_of(self._masks[host][0])) for name in binnings
-        )
-        for other in others:
-            first = np.where(
-                first == other, first, np.int32(self.config.differential[binnings[0]].bins)
-            )
-        return first
+    def daughters(self, candidates: str, host: str) -> Subset:
+        """Give the host's particles that are daughters, listed by candidate instead of by event."""
+        indices = self._daughter_indices(candidates)  # (candidate, daughter)
+        _, scope, mask = self.members[host]
+        if scope.origin is not self.scope:
+            indices = np.append(self.lists.matches(self.scope, scope), -1)[indices]
+        is_in_host = indices >= 0 if mask is None else np.append(mask, False)[indices]
+        offsets = offsets_of(is_in_host.sum(axis=1))
+        return Subset(scope, indices[is_in_host], offsets, self._rotated(scope))
 
-    def own_bins(self, name: str) -> Array:
-        """The bins of a selection's own particles. Any other set has a single bin."""
+    @cached_method
+    def _daughter_indices(self, candidates: str) -> Array:
+        particle_set = self.members[candidates].particle_set
+        texts = self.config.differential[particle_set.name].daughters
+        particles = self.particles(candidates)
+        events = particles.spread(np.flatnonzero(self.kept))
+        numbers = self.lists.event_numbers
+        return daughter_indices(particle_set.key, texts, particles, events, self.scope, numbers)
+
+    # Their factors
+
+    def factor(self, factor: Factor, host: str) -> Array:
+        """Give a correction, a weight or a value over the host's list. It is finite everywhere."""
+        source = self.members[factor.particle_list or REFERENCE].scope
+        target = self.members[host].scope
+        return self.lists.carried_over(self._factor_in_own_list(factor), source, target)
+
+    @cached_method
+    def _factor_in_own_list(self, factor: Factor) -> Array:
+        if factor.kind == "value":
+            scope = self.members[factor.particle_list or REFERENCE].scope
+            return scope.finite("observables", factor.text)
+        if factor.kind == "size of weight":
+            weights = self._sifter.factors[factor._replace(kind="weight")]
+            return self.cache.get(("size", weights), lambda: np.abs(weights))
+        return self._sifter.factors[factor]
+
+    def product(self, factors: tuple[Factor, ...], host: str) -> Array | None:
+        """Multiply some factors for a set's own particles, as (particle,). None stands for 1."""
+        particles = self.particles(host)
+        values = [particles.take(self.factor(factor, host)) for factor in factors]
+        if not values:
+            return None
+        if len(values) == 1:
+            return real(values[0])
+        return self.cache.get(("product", *values), lambda: np.prod(values, axis=0, dtype=float))
+
+    def correction(self, particle_set: ParticleSet, factors: list[Correction]) -> Array:
+        """Multiply some of a set's corrections for its own particles, as (particle,)."""
+        name = particle_set.name
+        found = self._sifter.corrections(particle_set, factors, self.mask(name), Counter())
+        return self.particles(name).take(found.values)
+
+    def flow_terms(
+        self, particle_set: ParticleSet, harmonic: int, weight: FlowWeight
+    ) -> tuple[Array, Array]:
+        """Compute c w e^{inφ} and c for a set's own particles, each as (particle,)."""
+        name = particle_set.name
         particles = self.particles(name)
-        if name not in self.config.differential:
-            return np.zeros((1, particles.size), np.int32)
-        return (
-            self.bins(name, name)
-            if particles.index is None
-            else self.bins(name, name).take(particles.index, axis=1)
-        )
+        corrections = particle_set.correction_factors
+        c = self.product(corrections, name)
+        size = self.product(corrections + particle_set.weight_factors(weight), name)
 
-    def _bins(self, name: str, target: Scope) -> Array:
-        selection, scope = self.config.differential[name], self._scope_of(self.sets.named[name])
-        texts = {axis: table.value for axis, table in selection.all_axes.items()}
+        def terms() -> tuple[Array, Array]:
+            waves = np.exp(1j * harmonic * particles.phi)
+            if size is not None:
+                waves *= size
+            return waves, np.ones(particles.size) if c is None else c
 
-        def values(axis: str) -> Array:
-            return self._carried_over(
-                scope.particles(f"differential.{name}.axes.{axis}", texts[axis]), scope, target
-            )
-
-        key = "bins", id(scope), tuple(texts.items()), tuple(selection.binnings)
-        return target.remembered(
-            key, texts.values(), lambda: find_bins(selection, values, target.size, self.backend)
-        )
+        return self.cache.get(("flow terms", particles, harmonic, c, size), terms)
 
     def in_another_set(self, values: Array, name: str, host: str) -> Array:
-        """Values of one set's particles, for the same particles over the host's whole list; 0 for all others."""
+        """Spread values of one set's own particles over the host's list, with 0 for all others."""
         own = self.particles(name)
-        whole = np.zeros(own.scope.size, values.dtype)
-        whole[slice(None) if own.index is None else own.index] = values
-        return self._carried_over(whole, own.scope, self._scope_of(self._masks[host][0]))
+        over_list = np.zeros(own.scope.size, values.dtype)
+        over_list[slice(None) if own.index is None else own.index] = values
+        return self.lists.carried_over(over_list, own.scope, self.members[host].scope)
 
     def own_shares(self, values: Array, name: str, host: str) -> Array:
-        """What each of the host's particles adds to a sum over the set `name`, itself or by its daughters.
+        """Say what each of the host's particles adds to a sum over the set `name`.
 
-        `values` are the terms of that sum. The result is (share, particle), with a row only where there is any.
+        Args:
+            values: The terms of that sum, for the particles of `name`.
+            name: The set that is summed.
+            host: The set whose particles may be in it, themselves or by their daughters.
+
+        Returns:
+            (share, particle). There is a row for the particle itself if the sets overlap, and
+            one for each daughter.
         """
-        particles, rows = self.particles(host), []
+        particles = self.particles(host)
+        rows = []
         if self.membership(name, host) is not False:
             rows.append(particles.take(self.in_another_set(values, name, host)))
         if host in self.config.differential and self.config.differential[host].daughters:
             daughters = self.daughters(host, name)
-            shares, counts = (
-                daughters.take(self.in_another_set(values, name, name)),
-                np.diff(daughters.offsets),
-            )
-            for place in range(counts.max(initial=0)):
-                rows.append(
-                    np.where(
-                        counts > place, shares.take(daughters.offsets[:-1] + place, mode="clip"), 0
-                    )
-                )
+            shares = daughters.take(self.in_another_set(values, name, name))
+            counts = np.diff(daughters.offsets)
+            for rank in range(counts.max(initial=0)):
+                of_rank = shares.take(daughters.offsets[:-1] + rank, mode="clip")
+                rows.append(np.where(counts > rank, of_rank, 0))
         return np.array(rows, values.dtype).reshape(len(rows), particles.size)
 
-    def daughters(self, candidates: str, host: str) -> Subset:
-        each, own = self._masks[candidates][0], self.particles(candidates)
-        texts, events = self.config.differential[each.name].daughters, np.flatnonzero(self.kept)
-        places = self._remember(
-            ("daughters", candidates),
-            lambda: daughter_places(
-                each.key, texts, own, own.spread(events), self.scope, self._lists.event_numbers
-            ),
-        )
-        scope, mask = self._scope_of(self._masks[host][0]), self._masks[host][1]
-        if scope.origin is not self.scope:
-            places = np.append(self._lists.matches(self.scope, scope), -1)[places]
-        taken = places >= 0 if mask is None else np.append(mask, False)[places]
-        offsets = np.append(0, np.cumsum(taken.sum(axis=1)))
-        return Subset(scope, places[taken], offsets, self._rotated(scope))
+    # Their bins
 
-    @cached_property
-    def fingerprint(self) -> int:
-        """Of the events used, in any order."""
-        return int(random.mix(self.hashes + self.labels["run"].view(np.uint64)).sum())
+    def bins(self, host: str, *binnings: str) -> Array:
+        """Give the bins of some selections over the host's list, as (axis, particle).
+
+        The number of all bins stands for none. A particle has none where the selections disagree.
+        """
+        target = self.members[host].scope
+        first, *others = (self._bins(name, target) for name in binnings)
+        no_bin = np.int32(self.config.differential[binnings[0]].bins)
+        for other in others:
+            first = np.where(first == other, first, no_bin)
+        return first
+
+    def own_bins(self, name: str) -> Array:
+        """Give the bins of a selection's own particles. Any other set has a single bin."""
+        particles = self.particles(name)
+        index = particles.index
+        if name not in self.config.differential:
+            return np.zeros((1, particles.size), np.int32)
+        bins = self.bins(name, name)
+        if index is None:
+            return bins
+        return self.cache.get(("own bins", bins, index), lambda: bins.take(index, axis=1))
+
+    def _bins(self, name: str, target: Scope) -> Array:
+        selection = self.config.differential[name]
+        scope = self.members[name].scope
+        texts = {axis: table.value for axis, table in selection.all_axes.items()}
+
+        def values(axis: str) -> Array:
+            own = scope.particles(f"differential.{name}.axes.{axis}", texts[axis])
+            return self.lists.carried_over(own, scope, target)
+
+        key = ("bins", scope, tuple(texts.items()), tuple(selection.binnings))
+        return target.cached(
+            key, texts.values(), lambda: find_bins(selection, values, target.size, self.backend)
+        )
+
+    # Placeholders, such as -999
+
+    def count_placeholders(self, name: str, texts: Iterable[str]) -> None:
+        """Tally those that some expressions meet among the particles of a set."""
+        _, scope, mask = self.members[name]
+        counts: Tally = Counter()
+        self.lists.placeholders(scope.origin).count(texts, mask, self.kept, counts, name)
+        # A column that several expressions read counts once.
+        self.tally.update(counts - self._counted_placeholders)
+        self._counted_placeholders |= counts
+
+    def placeholders_in_vector(self, name: str, harmonic: int) -> dict[tuple[str, float], int]:
+        """Count the events whose stored vector is made from one, by its term and its value."""
+        is_used = self.kept & np.isfinite(self._sifter.stored_vector(name, harmonic))
+        texts = self.config.subevents[name].vectors[str(harmonic)]
+        met = self.lists.placeholders(self.scope).met_by(texts)
+        return {found: count_among(in_each_event(hits), is_used) for found, hits in met.items()}
+
+    def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _Result]) -> _Result:
+        """Call `make`, unless the nominal config has done so for the very same inputs."""
+        return self.cache.get((name, *inputs), make)

@@ -1,142 +1,121 @@
-"""Masks that narrow step by step, and the particles that are left."""
+"""Masks that narrow step by step, and the reasons for which they leave something out.
 
-from functools import cached_property
+The reasons are stored in the sums and shown in the account, so their texts must stay as they are.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..backends.backend import Bins, Slots
 from ..core.columns import Tally, sum_lists
 from ..core.hints import Array
-from ..errors import FlowError
-from .scope import Scope
 
 NEGATIVE_PT = "pT is negative"
 PLACEHOLDER_Y = "y is a placeholder such as -999"
-NOT_FINITE = "pT = 0 or a value not finite"
-BAD_MASS = "mass not finite"
 BAD_WEIGHT = "weight not finite"
 BAD_CORRECTION = "correction zero, infinite or unknown"
-NO_SIGNAL = "amplitude zero"
-IN_GAP = "inside the gap"
+BAD_EVENT_WEIGHT = "events.weight not finite"
+FAULTS = frozenset([NEGATIVE_PT, PLACEHOLDER_Y, BAD_WEIGHT, BAD_CORRECTION, BAD_EVENT_WEIGHT])
+"""Reasons that point to a fault of the input or the config, however few they concern."""
+
+NO_VERTEX_BIN = "in no vertex bin"
+NO_CENTRALITY_CLASS = "in no centrality class"
+NO_SHAPE_CLASS = "in no event-shape class"
 IN_OTHER_EVENTS = "in events left out"
+IN_SMALL_EVENTS = "in events with too few"
+NOT_DRAWN = "not drawn"
+NOT_IN_REFERENCE = "not among the reference particles"
+IN_GAP = "inside the gap"
+NO_SIGNAL = "amplitude zero"
+INTENDED = frozenset(
+    [
+        NO_VERTEX_BIN,
+        NO_CENTRALITY_CLASS,
+        NO_SHAPE_CLASS,
+        IN_OTHER_EVENTS,
+        IN_SMALL_EVENTS,
+        NOT_DRAWN,
+        NOT_IN_REFERENCE,
+        IN_GAP,
+        NO_SIGNAL,
+    ]
+)
+"""Reasons that are the user's own choice, or follow from another. So is the key of any cut."""
+
+NOT_FINITE = "pT = 0 or a value not finite"
+BAD_MASS = "mass not finite"
 FEWER_THAN_M = "fewer particles than M"
 FEWER_THAN_ORDER = "fewer particles than the highest order"
-BAD_EVENT_WEIGHT = "events.weight not finite"
 
-_WIDEST_RADIANS = 4 * np.pi + 0.1  # an angle plus a reaction plane, not wrapped
-_LARGEST_RADIANS = 1e4
+
+def both(first: Array | None, second: Array | None) -> Array | None:
+    """Give the mask of what is in two masks. None stands for everything."""
+    if first is None:
+        return second
+    if second is None:
+        return first
+    return first & second
+
+
+Intersection = Callable[[Array | None, Array | None], Array | None]
 
 
 class Sieve:
-    """Counts what each step takes away, under `path` in the tally. A mask of None keeps everything."""
+    """Narrows a mask step by step, and counts what each step takes away.
 
-    def __init__(self, size: int, tally: Tally, path: tuple[str, ...]) -> None:
+    Args:
+        size: The number of events or particles to begin with.
+        tally: Where the counts go.
+        path: The beginning of their keys there.
+        intersection: Does what `both` does. For particles, the scope's own shares its results.
+
+    Attributes:
+        mask: What is left; None while that is everything.
+        count: How many are left.
+    """
+
+    def __init__(
+        self, size: int, tally: Tally, path: tuple[str, ...], intersection: Intersection = both
+    ) -> None:
+        self.size = size
+        self.count = size
         self.mask: Array | None = None
-        self.size = self.count = size
-        self._tally, self._path = tally, path
+        self._tally = tally
+        self._path = path
+        self._intersection = intersection
         self.mark("read")
 
     def keep(self, passing: Array | None, otherwise: str) -> None:
-        if passing is not None:
-            mask = passing if self.mask is None else self.mask & passing
-            if lost := self.count - int(np.count_nonzero(mask)):
-                self.mask, self.count = mask, self.count - lost
-                self._tally[(*self._path, "left out", otherwise)] += lost
+        """Leave out what is not `passing`, and count it under the reason `otherwise`."""
+        if passing is None:
+            return
+        mask = self._intersection(self.mask, passing)
+        assert mask is not None
+        lost = self.count - int(np.count_nonzero(mask))
+        if lost:
+            self.mask = mask
+            self.count -= lost
+            self._tally[(*self._path, "left out", otherwise)] += lost
 
     def mark(self, stage: str) -> None:
+        """Count what is left under the name of a stage, such as "used"."""
         self._tally[(*self._path, stage)] += self.count
 
     @property
     def kept(self) -> Array:
+        """The mask, written out."""
         return np.ones(self.size, bool) if self.mask is None else self.mask
 
 
-def both(first: Array | None, second: Array | None) -> Array | None:
-    return second if first is None else first if second is None else first & second
-
-
 def count_among(mask: Array, among: Array | None) -> int:
-    return int(np.count_nonzero(mask if among is None else mask & among))
+    """Count what is in two masks."""
+    if among is not None:
+        mask = mask & among
+    return int(np.count_nonzero(mask))
 
 
 def count_lists(mask: Array | None, offsets: Array) -> Array:
-    """How many particles each event has within a mask."""
+    """Count each event's particles within a mask, as (event,)."""
     if mask is None:
         return np.diff(offsets)
     return sum_lists(mask.view(np.uint8), offsets, np.int32).astype(np.int64)
-
-
-class Subset:
-    """Some of a list's particles, by their places in it; None is all. Event i owns offsets[i] to offsets[i + 1]."""
-
-    def __init__(
-        self, scope: Scope, index: Array | None, offsets: Array, rotated: Array | None = None
-    ) -> None:
-        self.scope, self.index, self.offsets, self._rotated = scope, index, offsets, rotated
-        self.size = int(offsets[-1])
-        self._taken: dict[int, tuple[Array, Array]] = {}
-
-    @classmethod
-    def within(
-        cls,
-        scope: Scope,
-        places: tuple[Array, Array] | None,
-        events: Array,
-        rotated: Array | None = None,
-    ) -> "Subset":
-        """From `Backend.indices_within`, for a mask that has particles only in `events`. No `places` are all."""
-        index, offsets = places or (None, scope.offsets)
-        return cls(
-            scope, index, offsets if events.all() else offsets[np.append(events, True)], rotated
-        )
-
-    def take(self, values: Array) -> Array:
-        """This subset's share of an array over the whole list."""
-        if id(values) not in self._taken:
-            share = values if self.index is None else values.take(self.index, mode="clip")
-            self._taken[id(values)] = (values, share)
-        return self._taken[id(values)][1]
-
-    def __getitem__(self, name: str) -> Array:
-        return self.take(self.scope[name])
-
-    def spread(self, per_event: Array) -> Array:
-        """Each event's value, for each of its particles."""
-        return np.repeat(per_event, np.diff(self.offsets), axis=0)
-
-    def add_up(self, values: Array) -> Array:
-        """The sum of its particles' values in each event."""
-        return sum_lists(values, self.offsets)
-
-    def add_in_bins(self, values: Array, bins: Bins, slots: Slots) -> Array:
-        """The sum of its particles' real values with their events' weights, as (slot, bin)."""
-        corners, weighted = (
-            self.spread(slots.of_event * (bins.size + 1)),
-            values * self.spread(slots.weights),
-        )
-        size = len(slots.keys) * (bins.size + 1)
-        total = np.sum(
-            [np.bincount(corners + places, weighted, size) for places in bins.indices], axis=0
-        )
-        return total.reshape(len(slots.keys), -1)[:, :-1]
-
-    @cached_property
-    def every_phi(self) -> Array:
-        """The azimuths of the whole list, rotated."""
-        if self.size and not _are_radians(*self.scope.extremes(self.scope.as_read("phi"))):
-            low, high = self["phi"].min(), self["phi"].max()
-            if not _are_radians(low, high):
-                raise FlowError(
-                    f"φ runs from {low:.4g} to {high:.4g}, which cannot be radians. If it is in degrees, write "
-                    f'phi = "radians({self.scope.keys.phi})". If some values are placeholders, cut them away.'
-                )
-        return self.scope.as_read("phi") if self._rotated is None else self._rotated
-
-    @cached_property
-    def phi(self) -> Array:
-        """Their own azimuths, rotated."""
-        return np.asarray(self.take(self.every_phi), float)
-
-
-def _are_radians(low: float, high: float) -> bool:
-    return high - low <= _WIDEST_RADIANS and max(high, -low) <= _LARGEST_RADIANS

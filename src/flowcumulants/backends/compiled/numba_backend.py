@@ -341,6 +341,14 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
     return cells
 
 
+def flattening_weights(cells: Array, labels: Array | None, regions: Array, weights: Array) -> Array:
+    out = np.empty(len(cells))
+    particle_kernels.flattening_weights(
+        cells, _plain(labels, np.int32), _plain(regions, np.int32), _plain(weights), out
+    )
+    return out
+
+
 def count_hits(
     cells: Array,
     indices: Array | None,
@@ -348,7 +356,7 @@ def count_hits(
     which: Array | None,
     maps: Sequence[Array],
 ) -> None:
-    """Hand the maps over by address, so that they are filled in index."""
+    """Hand the maps over by address, so that they are filled in place."""
     assert all(hits.flags.c_contiguous and hits.dtype == np.float64 for hits in maps)
     addresses = np.array([hits.ctypes.data for hits in maps], np.int64)
     if indices is None or len(indices):

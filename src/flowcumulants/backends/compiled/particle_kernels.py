@@ -163,6 +163,20 @@ def map_cells(
 
 
 @kernel
+def flattening_weights(
+    cells: Array, labels: Array, regions: Array, weights: Array, out: Array
+) -> None:
+    """Look up the weights, as `Backend.flattening_weights` describes it. No `labels` are all 0."""
+    phi_bins = np.uint64(weights.shape[1])
+    inverse = 1.0 / weights.shape[1]  # a multiplication is much quicker than a division
+    for j in range(len(cells)):
+        y_and_pt = np.uint64(np.int64((cells[j] + 0.5) * inverse))
+        phi = np.uint64(cells[j]) - y_and_pt * phi_bins
+        label = np.uint32(labels[j]) if labels.size else np.uint32(0)
+        out[j] = weights[np.uint32(regions[label, y_and_pt]), phi]
+
+
+@kernel
 def count_hits(cells: Array, indices: Array, weights: Array, which: Array, maps: Array) -> None:
     """Count into maps, given by their addresses. If empty, `indices` are all, and `weights` 1.
 
