@@ -24,7 +24,7 @@ from ..selection.factors import Tables
 from ..selection.lists import Lists
 from ..selection.scope import Scope
 from ..selection.selected import Selected
-from ..selection.selecting import select, select_without_counting
+from ..selection.selecting import select
 from ..sums.contents import NOMINAL, Contents, Part
 from .definition import Definition, definition_of, part_configs
 from .migration import NominalEvents
@@ -173,9 +173,3 @@ def _is_event_branch(name: str, chunk: Chunk) -> bool:
         return False
     column = chunk.get(name)
     return column.offsets is None and column.values.ndim == 1
-
-
-def select_only(chunk: Chunk, config: Config, tables: Tables, backend: str = "numpy") -> Selected:
-    """Select from a whole chunk, for a look at some events. Nothing is filled."""
-    lists = Lists(chunk, np.arange(chunk.size), BatchCache())
-    return select_without_counting(lists, definition_of(config).sets, tables, load_backend(backend))

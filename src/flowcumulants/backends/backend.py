@@ -139,6 +139,32 @@ class Quotients(NamedTuple):
     multiple: int  # m
 
 
+class PlaneVectors(NamedTuple):
+    """Flow vectors that are to become planes, each with its event's calibration.
+
+    A plane is that of one detector, or of the sum or the difference of two.
+    """
+
+    events: Array  # (plane,): the event that it belongs to
+    q: Array  # (detector, plane): Σ c w e^{imφ}
+    total: Array  # (detector, plane): Σc
+    exists: Array  # (plane,)
+    signs: Array  # (detector,)
+    equalisers: Array  # (detector, event, 3): the fields of `math.planes.Equaliser`
+    coefficients: Array  # (event, k): those of `math.planes.shift`
+    turns: Array  # (event,): e^{iα}, for a further shift by α
+
+
+class Projected(NamedTuple):
+    """Particles that are each held against two planes."""
+
+    waves: Array  # (particle,): c w e^{inφ}
+    c: Array  # (particle,)
+    offsets: Array
+    planes: Array  # (row, 2): e^{inΨ}, or 0 for no plane
+    plane_of_particle: Array  # (particle,): its row
+
+
 class Backend(Protocol):
     """The loops over particles and events. A module with these functions is a back end."""
 
@@ -234,6 +260,15 @@ class Backend(Protocol):
     ) -> Array:
         """Sum each particle's wave times its quotient, as (slot, bin, k, direction)."""
 
+    def waves(self, phi: Array, harmonic: int, size: Array | None) -> Array:
+        """Compute size × e^{inφ}, as (particle,). No size is 1."""
+
+    def plane_directions(self, vectors: PlaneVectors) -> Array:
+        """Compute e^{imΨ} before and after the calibration, as (plane, 2); 0 for no plane."""
+
+    def project(self, particles: Projected, bins: Bins, slots: Slots) -> Array:
+        """Sum c w cos n(φ - Ψ), and c where there is a plane, as (slot, bin, plane, 2)."""
+
     def map_cells(
         self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]
     ) -> Array:
@@ -255,13 +290,16 @@ class Backend(Protocol):
             weights: (region, φ).
         """
 
+    def occurring(self, labels: Array | None, indices: Array | None, count: int) -> Array:
+        """Say which of `count` labels some particles have. The arguments are as below."""
+
     def count_hits(
         self,
         cells: Array,
         indices: Array | None,
         weights: Array | None,
-        which: Array | None,
-        maps: Sequence[Array],
+        labels: Array | None,
+        maps: Sequence[Array | None],
     ) -> None:
         """Add particles to flat maps.
 
@@ -269,8 +307,8 @@ class Backend(Protocol):
             cells: The cell of each particle of a list.
             indices: The particles to count; None is all.
             weights: One for each counted particle; None is 1.
-            which: The map of each counted particle; None is the first.
-            maps: They are changed in place.
+            labels: The map of each particle of the list; None is the first.
+            maps: They are changed in place. One that gets no particle may be None.
         """
 
 

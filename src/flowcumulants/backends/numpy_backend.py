@@ -10,9 +10,10 @@ import numpy as np
 from ..core.columns import sum_lists
 from ..core.hints import Array
 from ..math.grouping import add_rows
+from ..math.planes import Equaliser, shift, unit
 from ..math.random import mix
 from ..plan.arithmetic import ZERO, Operation, Program
-from .backend import Bins, Quotients, Rings, Slots, Start, Summands
+from .backend import Bins, PlaneVectors, Projected, Quotients, Rings, Slots, Start, Summands
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -261,6 +262,39 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
     return total.reshape(len(slots.keys), width, *total.shape[1:])[:, :-1]
 
 
+def waves(phi: Array, harmonic: int, size: Array | None) -> Array:
+    unit_waves = np.exp(1j * harmonic * np.asarray(phi, float))
+    return unit_waves if size is None else size * unit_waves
+
+
+def plane_directions(vectors: PlaneVectors) -> Array:
+    """Apply the steps of `math.planes`."""
+    events = vectors.events
+    equalised = np.zeros(len(events), complex)
+    for detector, sign in enumerate(vectors.signs):
+        equaliser = Equaliser(*vectors.equalisers[detector, events].T)
+        equalised += sign * equaliser.apply(vectors.q[detector], vectors.total[detector])
+    direction = unit(equalised, vectors.exists)
+    angle = shift(direction, vectors.coefficients, events)
+    final = direction * np.exp(1j * angle) * vectors.turns[events]
+    raw = unit(vectors.signs @ vectors.q, vectors.exists)
+    return np.column_stack([raw, final])
+
+
+def project(particles: Projected, bins: Bins, slots: Slots) -> Array:
+    """Make a histogram of each of the four sums."""
+    counts = np.diff(particles.offsets)
+    width = bins.size + 1
+    cells = bins.indices + np.repeat(slots.of_event * width, counts)
+    weights = np.repeat(slots.weights, counts)
+    total = np.zeros((len(slots.keys) * width, 2, 2))
+    for index, planes in enumerate(particles.planes[particles.plane_of_particle].T):
+        cosines = (particles.waves * planes.conj()).real
+        total[:, index, 0] = _histogram(cells, weights * cosines, len(total))
+        total[:, index, 1] = _histogram(cells, weights * particles.c * (planes != 0), len(total))
+    return total.reshape(len(slots.keys), width, 2, 2)[:, :-1]
+
+
 def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
     """Find the bin along each axis, and combine the three."""
 
@@ -285,19 +319,28 @@ def flattening_weights(cells: Array, labels: Array | None, regions: Array, weigh
     return weights[regions[0 if labels is None else labels, y_and_pt], phi]
 
 
+def occurring(labels: Array | None, indices: Array | None, count: int) -> Array:
+    if labels is None:
+        return np.arange(count) == 0
+    chosen = labels if indices is None else labels[indices]
+    return np.bincount(chosen, minlength=count) > 0
+
+
 def count_hits(
     cells: Array,
     indices: Array | None,
     weights: Array | None,
-    which: Array | None,
-    maps: Sequence[Array],
+    labels: Array | None,
+    maps: Sequence[Array | None],
 ) -> None:
     """Count into all maps at once, as if they were laid end to end."""
-    size = maps[0].size
+    given = [hits for hits in maps if hits is not None]
+    size = given[0].size
+    if labels is not None:
+        rank_of_label = np.cumsum([hits is not None for hits in maps]) - 1
+        cells = rank_of_label[labels] * size + cells
     if indices is not None:
         cells = cells[indices]
-    if which is not None:
-        cells = which * size + cells
-    counts = np.bincount(cells, weights, len(maps) * size)
-    for hits, new_hits in zip(maps, counts.reshape(len(maps), size), strict=True):
+    counts = np.bincount(cells, weights, len(given) * size)
+    for hits, new_hits in zip(given, counts.reshape(len(given), size), strict=True):
         hits += new_hits

@@ -1,7 +1,6 @@
-"""The values at the percentiles of the centrality and of the event shape, from all of the input."""
+"""The values at the percentiles of the centrality, from all of the input."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,35 +15,29 @@ from ..expressions.evaluate import evaluate, real, truth
 from ..expressions.parse import flow_vectors_in, names_in
 from ..math.distribution import Distribution, ValueHistogram, pooled, values_at
 from ..notes import Note
-from ..selection import narrow
 from ..sums.contents import NOMINAL
 from .derived import events_only, without_files
-from .survey import Ask, Batch, Question
+from .survey import Ask, Question, Select
 
-_EVENTS_IN_A_SHAPE_CLASS = (
-    5  # a narrow class borrows from its neighbours until its smallest has so many
-)
-_FEWEST_EVENTS = 20
 _ANCHOR_TOLERANCE = 1.0  # percentiles
+_FEWEST_EVENTS_FOR_A_GAIN = 100
+_STANDARD_DEVIATIONS_FOR_A_DRIFT = 5
 
 
 def has_open_centrality(config: Config) -> bool:
+    """Whether the classes are percentiles whose limits are yet to be found."""
     centrality = config.events.centrality
-    return bool(
-        centrality and centrality.percentiles and not (centrality.at or centrality.at_by_run)
-    )
-
-
-def has_open_shapes(config: Config) -> bool:
-    shape = config.events.shape
-    return bool(shape and shape.percentiles and not (shape.at or shape.at_narrow))
+    if not centrality or not centrality.percentiles:
+        return False
+    return not (centrality.at or centrality.at_by_run)
 
 
 def needs_q(config: Config) -> bool:
     """Whether the percentiles of the centrality are open, and depend on a q()."""
     texts = config.events.expressions()
     keys = ("events.cut", "events.weight", "events.centrality.value")
-    return has_open_centrality(config) and any(flow_vectors_in(texts.get(key, "1")) for key in keys)
+    uses_q = any(flow_vectors_in(texts.get(key, "1")) for key in keys)
+    return uses_q and has_open_centrality(config)
 
 
 def _needs_particles(config: Config, chunk: Chunk) -> bool:
@@ -61,8 +54,16 @@ def _needs_particles(config: Config, chunk: Chunk) -> bool:
     return False
 
 
-def _from_branches(config: Config, chunk: Chunk) -> tuple[Array, Array, Array]:
-    """The run, the centrality value and the weight of the events that count, without reading their particles."""
+class _Events(NamedTuple):
+    """The events among which the percentiles are taken. All are (event,)."""
+
+    runs: Array
+    values: Array  # of the centrality
+    weights: Array
+
+
+def _from_branches(config: Config, chunk: Chunk) -> _Events:
+    """Select the events without reading their particles."""
     texts = config.events.expressions()
 
     def column(key: str, default: int) -> Array:
@@ -76,255 +77,200 @@ def _from_branches(config: Config, chunk: Chunk) -> tuple[Array, Array, Array]:
     weights = real(column("events.weight", 1))
     kept = truth(column("events.cut", 1)) & np.isfinite(runs) & np.isfinite(values)
     kept &= np.isfinite(weights) & (weights != 0)
-    if vertex := config.events.vertex:
+    vertex = config.events.vertex
+    if vertex:
         z = real(column("events.vertex.value", 0))
         kept &= (z >= vertex.edges[0]) & (z < vertex.edges[-1])
-    return runs[kept].astype(np.int64), values[kept], weights[kept]
+    return _Events(runs[kept].astype(np.int64), values[kept], weights[kept])
 
 
-@dataclass
-class _CentralityValues:
+class _CentralityValues(Question):
     """The distribution of the value times its sign, in each run or in all."""
 
-    config: Config
+    always_reads_particles = False
 
     def empty(self) -> Distribution:
         return Distribution()
 
-    def collect(self, batch: Batch, answer: Distribution) -> None:
+    def collect(self, chunk: Chunk, select: Select, answer: Distribution) -> None:
         centrality = self.config.events.centrality
         assert centrality is not None
-        if _needs_particles(self.config, batch.chunk):
-            selected = batch.selected(self.config)
-            runs = selected.labels["run"]
+        if _needs_particles(self.config, chunk):
+            selected = select(self.sets, [])
             values = selected.class_values["centrality"]
-            weights = selected.weights
+            events = _Events(selected.labels["run"], values, selected.weights)
         else:
-            runs, values, weights = _from_branches(self.config, batch.chunk)
-        groups = runs if centrality.by_run else np.zeros_like(runs)
-        answer.fill(groups[:, None], centrality.sign * values, weights)
+            events = _from_branches(self.config, chunk)
+        groups = events.runs if centrality.by_run else np.zeros_like(events.runs)
+        answer.fill(groups[:, None], centrality.sign * events.values, events.weights)
 
 
-@dataclass
-class _ShapeValues:
-    """The distribution of the value in each centrality class and narrow class."""
-
-    config: Config
-
-    def empty(self) -> Distribution:
-        return Distribution()
-
-    def collect(self, batch: Batch, answer: Distribution) -> None:
-        selected = batch.selected(self.config)
-        labels = np.zeros(selected.events, np.int64)
-        if setting := self.config.events.narrow:
-            assert selected.scope.multiplicity is not None
-            labels = narrow.labels_for(setting, selected.scope, selected.scope.multiplicity)[
-                selected.kept
-            ]
-        groups = np.column_stack([selected.labels["centrality"], labels])
-        answer.fill(groups, selected.class_values["shape"], selected.weights)
-
-
-def _groups(distribution: Distribution, name: str) -> dict[tuple[int, ...], ValueHistogram]:
+def histograms_by_group(
+    distribution: Distribution, name: str
+) -> dict[tuple[int, ...], ValueHistogram]:
+    """Split the distribution of the table events.`name`, or refuse it if it has no percentiles."""
     groups = dict(distribution.by_group())
     if not groups:
         raise FlowError(
-            f"the percentiles of events.{name} are to be taken from the data, but no event passes the cuts."
+            f"the percentiles of events.{name} are to be taken from the data, but no event passes "
+            "the cuts."
         )
     if not sum(histogram.weights.sum() for histogram in groups.values()) > 0:
         raise FlowError(
-            f"events.{name} has no percentiles, because the events' weights do not add to more than 0."
+            f"events.{name} has no percentiles, because the events' weights do not add to more "
+            "than 0."
         )
     return groups
 
 
-def _anchored(centrality: Centrality, histogram: ValueHistogram) -> ValueHistogram:
-    """The events beyond the anchor, which the trigger has all seen."""
-    if not centrality.anchor:
-        return histogram
-    return histogram.part(histogram.high < centrality.sign * centrality.anchor.value)
-
-
-def _centrality_at(centrality: Centrality, histogram: ValueHistogram) -> list[float]:
-    anchor = centrality.anchor
-    if not anchor:
-        at = _at(histogram, centrality.bounds)
-    else:
-        end = centrality.sign * anchor.value
-        inside = [p for p in centrality.bounds if p < anchor.percentile]
-        seen = _anchored(centrality, histogram)
-        at = (
-            values_at(seen, [p / anchor.percentile for p in inside])
-            if seen.weights.sum()
-            else [end] * len(inside)
-        )
-        at = [min(value, end) for value in at]
-        at += [
-            max(end, *_at(histogram, [100])) if p == 100 else end
-            for p in centrality.bounds[len(inside) :]
-        ]
-    return [centrality.sign * value + 0.0 for value in at]
-
-
-def _at(histogram: ValueHistogram, percentiles: list[float]) -> list[float]:
+def values_at_percentiles(histogram: ValueHistogram, percentiles: list[float]) -> list[float]:
     if not histogram.weights.sum() > 0:  # a few events whose weights have either sign
         histogram = histogram._replace(weights=histogram.events)
     return values_at(histogram, [percentile / 100 for percentile in percentiles])
 
 
+def _anchored(centrality: Centrality, histogram: ValueHistogram) -> ValueHistogram:
+    """Keep the events beyond the anchor, which the trigger has all seen."""
+    if not centrality.anchor:
+        return histogram
+    return histogram.part(histogram.high < centrality.sign * centrality.anchor.value)
+
+
+def _anchored_limits(centrality: Centrality, histogram: ValueHistogram) -> list[float]:
+    """The events beyond the anchor are taken to be exactly its percentile of all collisions."""
+    anchor = centrality.anchor
+    assert anchor is not None
+    end = centrality.sign * anchor.value
+    inside = [percentile for percentile in centrality.bounds if percentile < anchor.percentile]
+    seen = _anchored(centrality, histogram)
+    limits = [end] * len(centrality.bounds)
+    if seen.weights.sum():
+        found = values_at(seen, [percentile / anchor.percentile for percentile in inside])
+        limits[: len(inside)] = [min(value, end) for value in found]
+    if centrality.bounds[-1] == 100 and len(inside) < len(limits):
+        limits[-1] = max(end, *values_at_percentiles(histogram, [100]))
+    return limits
+
+
+def _limits(centrality: Centrality, histogram: ValueHistogram) -> list[float]:
+    """Give the values at the percentiles, with their own sign again."""
+    if centrality.anchor:
+        limits = _anchored_limits(centrality, histogram)
+    else:
+        limits = values_at_percentiles(histogram, centrality.bounds)
+    return [centrality.sign * value + 0.0 for value in limits]  # the sum turns -0 into 0
+
+
 def _on_sparse_runs(centrality: Centrality, runs: dict[int, ValueHistogram]) -> list[Note]:
-    """The binomial scatter of each limit, averaged over the events, against the classes beside it."""
+    """Hold each limit's binomial scatter, in an average run, against the classes beside it."""
     reach = centrality.anchor.percentile if centrality.anchor else 100
     percentiles = np.array(centrality.bounds)
-    events_in_a_run = np.mean([_anchored(centrality, each).events.sum() for each in runs.values()])
-    scatter = np.sqrt(percentiles * np.maximum(reach - percentiles, 0) / events_in_a_run)
-    widths = np.minimum(np.diff(percentiles, prepend=-np.inf), np.diff(percentiles, append=np.inf))
-    worst = (scatter / widths).argmax()
-    if len(runs) == 1 or scatter[worst] < widths[worst] / 2:
+    events = np.mean([_anchored(centrality, values).events.sum() for values in runs.values()])
+    scatters = np.sqrt(percentiles * np.maximum(reach - percentiles, 0) / events)
+    widths_below = np.diff(percentiles, prepend=-np.inf)
+    widths_above = np.diff(percentiles, append=np.inf)
+    widths = np.minimum(widths_below, widths_above)
+    worst = (scatters / widths).argmax()
+    if len(runs) == 1 or scatters[worst] < widths[worst] / 2:
         return []
-    numbers = {"percentile": percentiles[worst], "scatter": scatter[worst], "width": widths[worst]}
-    return [choices.SPARSE_RUNS(**{name: float(number) for name, number in numbers.items()})]
+    note = choices.SPARSE_RUNS(
+        percentile=float(percentiles[worst]),
+        scatter=float(scatters[worst]),
+        width=float(widths[worst]),
+    )
+    return [note]
 
 
-def _on_a_drifting_anchor(centrality: Centrality, runs: dict[int, ValueHistogram]) -> list[Note]:
-    """A run's gain shows in the root mean square of its values, each weighted by its own square.
+def _gain(histogram: ValueHistogram) -> tuple[float, float]:
+    """Measure the scale of the values as √(⟨x⁴⟩/⟨x²⟩), and give its error.
 
     That hardly depends on the peripheral events, which the trigger misses.
     """
+    squares = histogram.low**2
+    weights = histogram.weights * squares
+    mean = (weights * squares).sum() / weights.sum()
+    variance = (weights**2 / histogram.events * (squares - mean) ** 2).sum() / weights.sum() ** 2
+    return np.sqrt(mean), np.sqrt(variance / mean) / 2
+
+
+def _on_a_drifting_anchor(centrality: Centrality, runs: dict[int, ValueHistogram]) -> list[Note]:
+    """Name the run whose gain moves the anchor furthest, if that matters."""
     anchor = centrality.anchor
     if not (anchor and centrality.highest_first and anchor.value > 0):
         return []
-
-    def scale(histogram: ValueHistogram) -> tuple[float, float]:
-        squares = histogram.low**2
-        weights = histogram.weights * squares
-        mean = (weights * squares).sum() / weights.sum()
-        variance = (
-            weights**2 / histogram.events * (squares - mean) ** 2
-        ).sum() / weights.sum() ** 2
-        return np.sqrt(mean), np.sqrt(variance / mean) / 2
-
-    every = pooled(list(runs.values()))
-    overall = scale(every)[0]
-    worst: list[Note] = []
+    all_runs = pooled(list(runs.values()))
+    overall_gain, _ = _gain(all_runs)
+    seen = _anchored(centrality, all_runs)
+    notes = []
     largest = _ANCHOR_TOLERANCE
     for run, histogram in runs.items():
-        if _anchored(centrality, histogram).events.sum() < 100:
+        if _anchored(centrality, histogram).events.sum() < _FEWEST_EVENTS_FOR_A_GAIN:
             continue
-        own, error = scale(histogram)
-        # The share of the events between the anchor and where the gain would put it, on the side that is complete.
-        factor = max(own / overall, overall / own)
-        seen = _anchored(centrality, every)
-        shift = (
-            anchor.percentile
-            * seen.weights[-seen.low < anchor.value * factor].sum()
-            / seen.weights.sum()
-        )
-        if abs(own - overall) > 5 * error and shift > largest:
-            largest = float(shift)
-            worst = [
-                choices.ANCHOR_DRIFTS(
-                    value=centrality.value, ratio=float(own / overall), run=run, shift=largest
-                )
+        gain, error = _gain(histogram)
+        # Count the events between the anchor and where the gain would put it, on its seen side.
+        factor = max(gain / overall_gain, overall_gain / gain)
+        between = seen.weights[-seen.low < anchor.value * factor].sum()
+        shift = float(anchor.percentile * between / seen.weights.sum())
+        is_significant = abs(gain - overall_gain) > _STANDARD_DEVIATIONS_FOR_A_DRIFT * error
+        if is_significant and shift > largest:
+            largest = shift
+            ratio = float(gain / overall_gain)
+            notes = [
+                choices.ANCHOR_DRIFTS(value=centrality.value, ratio=ratio, run=run, shift=shift)
             ]
-    return worst
+    return notes
 
 
 def _for_centrality(config: Config, without_tables: bool) -> Config:
-    """Variations that differ only in what the centrality does not depend on give equal configs."""
-    config = events_only(config.replace(events={"shape": None, "narrow": None, "sample_of": None}))
-    reference: dict[str, Any] = {
-        "method": "qcumulant",
-        "multiplicity": "all",
-        "orders": [2],
-        "harmonics": [2],
-    }
-    reference |= dict.fromkeys(("weight", "gap", "momentum_conservation", "p_max", "q_max"))
+    """Drop all that the centrality does not depend on."""
+    config = config.replace(events={"shape": None, "narrow": None, "sample_of": None})
+    reference = {"method": "qcumulant", "multiplicity": "all", "orders": [2], "harmonics": [2]}
+    unused = ("weight", "gap", "momentum_conservation", "p_max", "q_max")
+    config = events_only(config).replace(reference=reference | dict.fromkeys(unused))
     if not needs_q(config):
-        return config.replace(reference=reference | {"correction": None}, events={"recentre": None})
-    config = config.replace(reference=reference)
-    return without_files(config).replace(events={"recentre": None}) if without_tables else config
+        return config.replace(reference={"correction": None}, events={"recentre": None})
+    if without_tables:
+        return without_files(config).replace(events={"recentre": None})
+    return config
+
+
+def _require_anchored_events(centrality: Centrality, runs: dict[int, ValueHistogram]) -> None:
+    anchor = centrality.anchor
+    if anchor and not any(_anchored(centrality, values).events.sum() for values in runs.values()):
+        side = "above" if centrality.highest_first else "below"
+        raise FlowError(
+            f"events.centrality.anchor: no event has {centrality.value} {side} {anchor.value:g}."
+        )
 
 
 def settle_centrality(
     configs: dict[str, Config], ask: Ask, notes: list[Note], without_tables: bool
 ) -> dict[str, Config]:
-    """Those of the configs whose percentiles were open, with their limits."""
-    questions: dict[str, Question] = {
-        name: _CentralityValues(_for_centrality(config, without_tables))
-        for name, config in configs.items()
-        if has_open_centrality(config)
-    }
+    """Return those of the configs whose percentiles were open, with their limits.
+
+    Args:
+        configs: By the name of their part of the sums.
+        ask: Makes the survey.
+        notes: Gains those on the nominal config, in place of earlier ones of their kind.
+        without_tables: Whether a q() has to do without corrections, as they are not loaded yet.
+    """
+    questions = {}
+    for name, config in configs.items():
+        if has_open_centrality(config):
+            questions[name] = _CentralityValues(_for_centrality(config, without_tables))
     settled = {}
     for name, distribution in ask(questions, "finding the centrality percentiles").items():
         centrality = configs[name].events.centrality
         assert centrality is not None
-        runs = {run: histogram for (run,), histogram in _groups(distribution, "centrality").items()}
-        if centrality.anchor and not any(
-            _anchored(centrality, each).events.sum() for each in runs.values()
-        ):
-            side = "above" if centrality.highest_first else "below"
-            raise FlowError(
-                f"events.centrality.anchor: no event has {centrality.value} {side} {centrality.anchor.value:g}."
-            )
-        limits = {
-            str(run): _centrality_at(centrality, histogram) for run, histogram in runs.items()
-        }
+        groups = histograms_by_group(distribution, "centrality")
+        runs = {run: histogram for (run,), histogram in groups.items()}
+        _require_anchored_events(centrality, runs)
+        limits = {str(run): _limits(centrality, histogram) for run, histogram in runs.items()}
         found = {"at_by_run": limits} if centrality.by_run else {"at": limits["0"]}
-        settled[name] = configs[name].replace(
-            events={"centrality": centrality.model_copy(update=found)}
-        )
+        with_limits = centrality.model_copy(update=found)
+        settled[name] = configs[name].replace(events={"centrality": with_limits})
         if name == NOMINAL and centrality.by_run:
-            more = _on_sparse_runs(centrality, runs) + _on_a_drifting_anchor(centrality, runs)
-            notes[:] = [
-                note for note in notes if note.kind not in {each.kind for each in more}
-            ] + more
-    return settled
-
-
-def _with_neighbours(classes: dict[int, ValueHistogram], least: float) -> list[ValueHistogram]:
-    """Each narrow class, with as many of the nearest as give it that many events."""
-    labels = np.array(list(classes))
-    histograms = list(classes.values())
-    sizes = np.array([histogram.events.sum() for histogram in histograms])
-    found = []
-    for label in labels:
-        distances = np.abs(labels - label)
-        nearest = np.argsort(distances, kind="stable")
-        last = nearest[min(int(np.searchsorted(np.cumsum(sizes[nearest]), least)), len(labels) - 1)]
-        found.append(
-            pooled([histograms[index] for index in np.flatnonzero(distances <= distances[last])])
-        )
-    return found
-
-
-def settle_shapes(configs: dict[str, Config], ask: Ask) -> dict[str, Config]:
-    """Those of the configs whose percentiles were open, with their limits: in each narrow class, if there are any."""
-    questions: dict[str, Question] = {
-        name: _ShapeValues(events_only(config))
-        for name, config in configs.items()
-        if has_open_shapes(config)
-    }
-    settled = {}
-    for name, distribution in ask(questions, "finding the event-shape percentiles").items():
-        config = configs[name]
-        shape = config.events.shape
-        assert shape is not None
-        groups = _groups(distribution, "shape")
-        smallest = np.diff(np.unique([0, *shape.bounds, 100])).min() / 100
-        least = max(_FEWEST_EVENTS, _EVENTS_IN_A_SHAPE_CLASS / smallest)
-        labels = []
-        limits = []
-        for index in range(len(config.classes)):
-            classes = {
-                label: histogram for (own, label), histogram in groups.items() if own == index
-            }
-            at = [_at(histogram, shape.bounds) for histogram in _with_neighbours(classes, least)]
-            labels.append(list(classes) or [0])
-            limits.append(at or [[0.0] * len(shape.bounds)])
-        found: dict[str, Any] = {"at": [of_class[0] for of_class in limits]}
-        if config.events.narrow:
-            found = {"at_narrow": {"narrow": config.events.narrow, "labels": labels, "at": limits}}
-        settled[name] = config.replace(events={"shape": shape.model_copy(update=found)})
+            new_notes = _on_sparse_runs(centrality, runs) + _on_a_drifting_anchor(centrality, runs)
+            kinds = {note.kind for note in new_notes}
+            notes[:] = [note for note in notes if note.kind not in kinds] + new_notes
     return settled

@@ -4,7 +4,6 @@ A q that is not recentred is largest where the flow points along the offset. Its
 select the reaction plane, and the acceptance correction takes their flow for the detector's.
 """
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,124 +11,123 @@ import numpy as np
 
 from ..config import Config
 from ..config.events import ALL_RUNS
+from ..core.columns import Chunk
+from ..core.hints import Array
 from ..expressions.evaluate import real
-from ..expressions.parse import flow_vectors_in, parse
+from ..expressions.parse import flow_vectors_in
 from ..math.grouping import distinct_rows
 from ..math.offsets import Moments, fit_offsets, moments_of
+from ..selection.conditions import conditions_in, joined
 from ..selection.recentring import vector_name
-from .derived import events_only
-from .percentiles import has_open_shapes
-from .survey import Ask, Batch, Question
+from .derived import EVERY_EVENT, events_only
+from .shapes import has_open_shapes
+from .survey import Ask, Question, Select
 
-Vector = tuple[str, int]
+SortingVector = tuple[str, int]
 """The set and the harmonic of a q()."""
 
 
-def vectors_to_recentre(config: Config, is_whole: bool) -> list[Vector]:
-    """Unless asked, only where no other job's sums have to be sorted alike."""
+def vectors_to_recentre(config: Config, is_whole: bool) -> list[SortingVector]:
+    """List the q() that get offsets.
+
+    Unless the config asks for it, that happens only where no other job has to sort its events
+    alike: for open percentiles, or if this input `is_whole`.
+    """
     events = config.events
     if events.recentre is True:
-        return sorted(
-            {vector for text in events.expressions().values() for vector in flow_vectors_in(text)}
-        )
+        texts = events.expressions().values()
+        return sorted({vector for text in texts for vector in flow_vectors_in(text)})
     if events.recentre is not None or events.rotate or not events.shape:
         return []
-    is_free = has_open_shapes(config) or (is_whole and events.shape.edges)
-    return sorted(flow_vectors_in(events.shape.value)) if is_free else []
+    if has_open_shapes(config) or (is_whole and events.shape.edges):
+        return sorted(flow_vectors_in(events.shape.value))
+    return []
 
 
 def _terms(config: Config, name: str) -> list[str]:
-    """What an offset may follow. That of a set of particles is also proportional to their Σc."""
+    """List what an offset may follow. That of a set of particles is also proportional to Σc."""
     centrality = config.events.centrality
-    of_centrality = [f"({centrality.value})"] if centrality else []
-    if not (name in config.subevents and config.subevents[name].vectors):
-        return ["1", *of_centrality]
+    is_stored = name in config.subevents and config.subevents[name].vectors
+    if not is_stored:
+        return ["1", f"({centrality.value})"] if centrality else ["1"]
     terms = ["1", "multiplicity", "sqrt(multiplicity)"]
     if centrality and centrality.value != "multiplicity":
-        terms += [*of_centrality, f"({centrality.value})^2"]
+        terms += [f"({centrality.value})", f"({centrality.value})^2"]
     return terms
 
 
 @dataclass
-class _Cells:
+class _CellMoments:
     """For each vector, the moments of each run and vertex bin."""
 
-    moments: dict[tuple[Vector, int, int], Moments] = field(default_factory=dict)
+    moments: dict[tuple[SortingVector, int, int], Moments] = field(default_factory=dict)
 
-    def add(self, key: tuple[Vector, int, int], more: Moments) -> None:
+    def add(self, key: tuple[SortingVector, int, int], more: Moments) -> None:
         if key in self.moments:
             more = Moments(*map(np.add, self.moments[key], more))
         self.moments[key] = more
 
-    def __iadd__(self, other: "_Cells") -> "_Cells":
+    def __iadd__(self, other: "_CellMoments") -> "_CellMoments":
         for key, more in other.moments.items():
             self.add(key, more)
         return self
 
 
 @dataclass
-class _VectorMoments:
-    config: Config
-    vectors: list[Vector]
+class _VectorMoments(Question):
+    vectors: list[SortingVector]
 
-    def empty(self) -> _Cells:
-        return _Cells()
+    def empty(self) -> _CellMoments:
+        return _CellMoments()
 
-    def collect(self, batch: Batch, answer: _Cells) -> None:
-        selected = batch.selected(self.config)
+    def collect(self, chunk: Chunk, select: Select, answer: _CellMoments) -> None:
+        selected = select(self.sets, [])
         labels = np.column_stack([selected.labels["run"], selected.labels["vertex"]])
         for vector in self.vectors:
-            q, total = selected.class_values[vector_name(*vector)].T
-            values = [
-                selected.event_expression("events.recentre", text)
-                for text in _terms(self.config, vector[0])
-            ]
-            terms = np.column_stack([real(each) for each in values]) * total.real[:, None]
+            name, harmonic = vector
+            q, total = selected.class_values[vector_name(name, harmonic)].T
+            texts = _terms(self.config, name)
+            values = [real(selected.event_expression("events.recentre", text)) for text in texts]
+            terms = np.column_stack(values) * total.real[:, None]
             usable = np.isfinite(q) & np.isfinite(terms).all(axis=1)
-            if usable.any():
-                cells, cell_of_event = distinct_rows(labels[usable])
-                moments = moments_of(cell_of_event, q[usable], terms[usable])
-                for (run, vertex), *of_cell in zip(cells.tolist(), *moments, strict=True):
-                    answer.add((vector, run, vertex), Moments(*of_cell))
+            if not usable.any():
+                continue
+            cells, cell_of_event = distinct_rows(labels[usable])
+            moments = moments_of(cell_of_event, q[usable], terms[usable])
+            for (run, vertex), *of_cell in zip(cells.tolist(), *moments, strict=True):
+                answer.add((vector, run, vertex), Moments(*of_cell))
 
 
-def _without_q(cut: str) -> str | None:
-    """The conditions of a cut, joined by &&, that do not use q()."""
-    if not flow_vectors_in(cut):
-        return cut
-    tree = parse(cut)
-    if tree.kind != "binary" or tree.value[0] != "&&":
-        return None
-    first = re.sub(
-        r"(&&|and)\s*$", "", cut[: tree.children[1].span[0]]
-    )  # the parser keeps no span for it
-    first = first.replace("(", "", first.count("(") - first.count(")"))  # brackets around the whole
-    conditions = map(_without_q, [first, *(cut[slice(*child.span)] for child in tree.children[1:])])
-    return " && ".join(f"({condition})" for condition in conditions if condition) or None
-
-
-def _unsorted(config: Config, vectors: list[Vector]) -> Config:
-    """A config that evaluates these q(), on events that no q() has selected."""
+def _unsorted(config: Config, vectors: list[SortingVector]) -> Config:
+    """Make a config that evaluates these q(), on events that no q() has selected."""
     events = config.events
+    conditions = [text for text in conditions_in(events.cut) if not flow_vectors_in(text)]
     centrality = events.centrality
-    keeps_centrality = centrality and not flow_vectors_in(centrality.value)
+    if centrality and flow_vectors_in(centrality.value):
+        centrality = None
+    # One shape class that holds every event, and for which each q() is evaluated.
     every_q = " + ".join(f"0 * isnan(q({name}, {harmonic}))" for name, harmonic in vectors)
     changes = {
-        "cut": events.cut and _without_q(events.cut),
+        "cut": joined(conditions) or None,
         "weight": None if flow_vectors_in(events.weight or "1") else events.weight,
-        "centrality": centrality if keeps_centrality else None,
+        "centrality": centrality,
         "shape": {"value": every_q, "edges": [-1, 1]},
         "narrow": None,
         "sample_of": None,
         "recentre": True,
     }
-    reference = {"method": "qcumulant", "multiplicity": "all", "momentum_conservation": None}
-    reference |= dict.fromkeys(("r0", "p_max", "q_max"))
+    reference = EVERY_EVENT | {"momentum_conservation": None}
     return events_only(config.replace(events=changes, reference=reference))
 
 
-def _offsets(config: Config, vector: Vector, cells: _Cells) -> dict[str, Any] | None:
-    """An entry of events.recentre; None if no offset is significant."""
+def _rounded_xy(coefficients: Array) -> Array:
+    """Give complex numbers as pairs of short real ones, as a config holds them."""
+    numbers = np.ascontiguousarray(coefficients).view(float).ravel()
+    return np.array([float(f"{number:.5g}") for number in numbers])
+
+
+def _offsets(config: Config, vector: SortingVector, cells: _CellMoments) -> dict[str, Any] | None:
+    """Fit the offsets, as an entry of events.recentre; None if none is significant."""
     found = {key[1:]: moments for key, moments in cells.moments.items() if key[0] == vector}
     if not found:
         return None
@@ -139,40 +137,40 @@ def _offsets(config: Config, vector: Vector, cells: _Cells) -> dict[str, Any] | 
     no_event = Moments(*map(np.zeros_like, next(iter(found.values()))))
     every_cell = [found.get((run, index), no_event) for run in runs for index in range(bins)]
     moments = Moments(*map(np.array, zip(*every_cell, strict=True)))
-    fit = fit_offsets(moments, *np.divmod(np.arange(len(every_cell)), bins))
+    run_of_cell, bin_of_cell = np.divmod(np.arange(len(every_cell)), bins)
+    fit = fit_offsets(moments, run_of_cell, bin_of_cell)
     if fit is None:
         return None
-    terms, coefficients = fit
-    rounded = [
-        float(f"{number:.5g}") for number in np.ascontiguousarray(coefficients).view(float).ravel()
-    ]
-    table = np.reshape(rounded, (len(runs), bins, -1))
-    follows_vertex = vertex and (table != table[:, :1]).any()
-    table = table if follows_vertex else table[:, :1]
+
+    used_terms, coefficients = fit
+    table = _rounded_xy(coefficients).reshape(len(runs), bins, -1)
+    follows_vertex = (table != table[:, :1]).any()
+    if not follows_vertex:
+        table = table[:, :1]
     # The offsets of a single run say nothing about other runs.
     follows_run = config.events.run and (len(runs) == 1 or (table != table[:1]).any())
+    name, harmonic = vector
     return {
-        "set": vector[0],
-        "harmonic": vector[1],
-        "terms": [_terms(config, vector[0])[index] for index in terms],
+        "set": name,
+        "harmonic": harmonic,
+        "terms": [_terms(config, name)[index] for index in used_terms],
         "vertex_edges": vertex.edges if vertex and follows_vertex else None,
         "xy": dict(zip(runs, table, strict=True)) if follows_run else {ALL_RUNS: table[0]},
     }
 
 
 def settle_offsets(configs: dict[str, Config], ask: Ask, is_whole: bool) -> dict[str, Config]:
-    """Those of the configs that asked for offsets, or that need some, with them."""
+    """Return those of the configs that asked for offsets, or that need some, with them."""
     wanted = {name: vectors_to_recentre(config, is_whole) for name, config in configs.items()}
-    questions: dict[str, Question] = {
-        name: _VectorMoments(_unsorted(configs[name], vectors), vectors)
-        for name, vectors in wanted.items()
-        if vectors
-    }
+    questions = {}
+    for name, vectors in wanted.items():
+        if vectors:
+            questions[name] = _VectorMoments(_unsorted(configs[name], vectors), vectors)
     answers = ask(questions, "recentring q")
     settled = {}
     for name, config in configs.items():
-        fits = (_offsets(questions[name].config, vector, answers[name]) for vector in wanted[name])
-        offsets = [each for each in fits if each]
+        fits = [_offsets(questions[name].config, vector, answers[name]) for vector in wanted[name]]
+        offsets = [fit for fit in fits if fit]
         if offsets or config.events.recentre is True:
             settled[name] = config.replace(events={"recentre": offsets})
     return settled

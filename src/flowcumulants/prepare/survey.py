@@ -1,16 +1,19 @@
-"""A pass over all of the input that fills no sums, but collects a few numbers from each event."""
+"""A survey: a pass over all of the input that answers questions, and fills none of the sums.
 
-from collections.abc import Callable
+A question says what to collect from each batch of events, into an answer that adds. It reads only
+what it needs. All questions of a survey share the reading, and equal ones are answered once.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar
 
-import numpy as np
-
+from ..analysis.filling import batch_of, events_at_once
 from ..backends.backend import load_backend
 from ..config import Config
-from ..core.caching import BatchCache
-from ..core.columns import Chunk, EventRange
+from ..core.columns import Chunk
 from ..executors.job import Adding, Work
 from ..readers.base import Entries
 from ..selection.factors import Tables
@@ -20,45 +23,42 @@ from ..selection.selecting import select_without_counting
 from ..selection.sets import ParticleSets
 from ..sums.ledger import Skipped
 
-_EVENTS_AT_ONCE = 2**12
+_Name = TypeVar("_Name", bound=Hashable)
+_EVENTS_AT_ONCE = 2**12  # where the particles may not be needed, and so are not counted
 
-
-class Batch:
-    """Some events. Their particles are read only if a question selects them, and then once for all questions."""
-
-    def __init__(self, chunk: Chunk, first_event: int, tables: Tables, backend_name: str) -> None:
-        self.chunk = chunk
-        self._first_event = first_event
-        self._tables = tables
-        self._backend_name = backend_name
-
-    @cached_property
-    def _lists(self) -> Lists:
-        return Lists(self.chunk, self._first_event + np.arange(self.chunk.size), BatchCache())
-
-    def selected(self, config: Config) -> Selected:
-        backend = load_backend(self._backend_name)
-        return select_without_counting(self._lists, ParticleSets(config), self._tables, backend)
-
-
-class Question(Protocol):
-    """Equal questions are answered once."""
-
-    @property
-    def config(self) -> Config: ...
-
-    def empty(self) -> Adding:
-        """The answer for no events."""
-
-    def collect(self, batch: Batch, answer: Any) -> None: ...
-
-
-Ask = Callable[[dict[str, Question], str], dict[str, Any]]
-"""From questions by name, and a label for the progress bar, to their answers."""
+Select = Callable[[ParticleSets, Collection[str] | None], Selected]
+"""Selects from a batch: the reference and the sets that are named, or all for None."""
 
 
 @dataclass
-class Surveyor:
+class Question(ABC):
+    """What a survey is to find out about the events that a config selects."""
+
+    config: Config
+    always_reads_particles: ClassVar[bool] = True
+
+    @cached_property
+    def sets(self) -> ParticleSets:
+        return ParticleSets(self.config)
+
+    @abstractmethod
+    def empty(self) -> Adding:
+        """Give the answer for no events."""
+
+    @abstractmethod
+    def collect(self, chunk: Chunk, select: Select, answer: Any) -> None:
+        """Add a batch of events to the answer."""
+
+
+class Ask(Protocol):
+    def __call__(self, questions: Mapping[_Name, Question], label: str) -> dict[_Name, Any]:
+        """Answer questions in one survey, or in none if there are none. `label` is for display."""
+
+
+@dataclass
+class Questions:
+    """All that a worker needs for a survey."""
+
     config: Config  # says how the input is read
     questions: list[Question]
     tables: Tables
@@ -66,12 +66,14 @@ class Surveyor:
 
 
 @dataclass
-class Findings:
+class Answers:
+    """One for each question, from the pieces of the input that are read so far."""
+
     answers: list[Adding]
     skipped: list[Skipped] = field(default_factory=list)
     has_read: bool = False
 
-    def __iadd__(self, other: "Findings") -> "Findings":
+    def __iadd__(self, other: "Answers") -> "Answers":
         for answer, more in zip(self.answers, other.answers, strict=True):
             answer += more
         self.skipped += other.skipped
@@ -79,19 +81,33 @@ class Findings:
         return self
 
 
-class Survey(Work[Surveyor, Findings]):
-    def empty(self) -> Findings:
-        return Findings([question.empty() for question in self.filler.questions])
+class Survey(Work[Questions, Answers]):
+    """The work of a survey, as the executors take it."""
 
-    def take(self, chunk: Chunk, total: Findings, first_event: int) -> None:
-        surveyor = self.filler
-        for start in range(0, chunk.size, _EVENTS_AT_ONCE):
-            events = EventRange(chunk, start, min(start + _EVENTS_AT_ONCE, chunk.size))
-            batch = Batch(events, first_event + start, surveyor.tables, surveyor.backend_name)
-            for question, answer in zip(surveyor.questions, total.answers, strict=True):
-                question.collect(batch, answer)
+    def empty(self) -> Answers:
+        return Answers([question.empty() for question in self.filler.questions])
 
-    def record(self, what: Entries | Skipped, total: Findings) -> None:
+    def take(self, chunk: Chunk, total: Answers, first_event: int) -> None:
+        questions = self.filler.questions
+        size = _EVENTS_AT_ONCE
+        if any(question.always_reads_particles for question in questions):
+            size = events_at_once(chunk, self.filler.config)
+        for start in range(0, chunk.size, size):
+            stop = min(start + size, chunk.size)
+            with batch_of(chunk, start, stop, first_event, len(questions)) as lists:
+                self._take_batch(lists, total)
+
+    def _take_batch(self, lists: Lists, total: Answers) -> None:
+        asked = self.filler
+
+        def select(sets: ParticleSets, names: Collection[str] | None) -> Selected:
+            backend = load_backend(asked.backend_name)
+            return select_without_counting(lists, sets, asked.tables, backend, names)
+
+        for question, answer in zip(asked.questions, total.answers, strict=True):
+            question.collect(lists.chunk, select, answer)
+
+    def record(self, what: Entries | Skipped, total: Answers) -> None:
         if isinstance(what, Skipped):
             total.skipped.append(what)
         else:

@@ -1,4 +1,4 @@
-"""Read the histograms that a config names."""
+"""Reading the histograms that a config names."""
 
 import hashlib
 import re
@@ -21,29 +21,37 @@ from ..selection.lookups import FIELD_IN_NAME, Histogram
 
 
 def files_named(config: Config) -> list[str]:
-    named = [
-        item
-        for each in part_configs(config).values()
-        for item in (*each.factors(), each.acceptance.calibration)
-    ]
-    names = [item.flatten for item in named if isinstance(item, Flatten)]
-    return [
-        name
-        for name in names + [item.file for item in named if isinstance(item, Lookup | Calibration)]
-        if name
-    ]
+    """List the files that a config and its variations take tables from."""
+    names = []
+    for part in part_configs(config).values():
+        for setting in (*part.factors(), part.acceptance.calibration):
+            if isinstance(setting, Flatten):
+                names.append(setting.flatten)
+            elif isinstance(setting, Lookup | Calibration):
+                names.append(setting.file)
+    return [name for name in names if name]
+
+
+def hashed_bytes(array: Array) -> bytes:
+    """Give an array's numbers as they go into a digest, the same on every machine."""
+    return np.ascontiguousarray(array, "<f8").tobytes()
 
 
 def digest_of(arrays: Iterable[Array]) -> str:
+    """Hash the contents of a table. Sums add only if they were made with equal digests."""
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(np.ascontiguousarray(array, "<f8").tobytes())
+        digest.update(hashed_bytes(array))
     return digest.hexdigest()[:16]
+
+
+def text_as_array(text: str) -> Array:
+    return np.frombuffer(text.encode(), np.uint8)
 
 
 @contextmanager
 def never_skipped() -> Iterator[None]:
-    """For a file that is no input, so not one that `skip_bad_files` may pass over."""
+    """Read a file that is no input, and so is not one that `skip_bad_files` may pass over."""
     try:
         yield
     except BadFileError as error:
@@ -51,41 +59,49 @@ def never_skipped() -> Iterator[None]:
 
 
 def load_lookups(config: Config, tables: Tables) -> Config:
-    """Add the config's histograms to the tables. Returns the config with each one's digest."""
-
-    def loaded(factor: Any) -> Any:
-        if not isinstance(factor, Lookup):
-            return factor
-        histograms = dict(sorted(_histograms(factor).items()))
-        arrays = [
-            np.array(array) for each in histograms.values() for array in (*each.edges, each.values)
-        ]
-        if any(
-            FIELD_IN_NAME.search(str(target)) for target in factor.entries.values()
-        ):  # the names then matter too
-            arrays += [np.frombuffer(name.encode(), np.uint8) for name in histograms]
-        digest = digest_of(arrays)
-        tables.histograms[digest] = tables.histograms.get(digest, {}) | histograms
-        return factor.model_copy(update={"digest": digest, "file": shown(factor.file)})
-
+    """Add the config's histograms to the tables, and return the config with their digests."""
     if not any(isinstance(factor, Lookup) for factor in config.factors()):
         return config
+
+    def loaded(factor: Any) -> Any:
+        return _load(factor, tables) if isinstance(factor, Lookup) else factor
+
     with never_skipped():
         return map_factors(config, lambda factors: [*map(loaded, factors)], loaded)
 
 
+def _load(lookup: Lookup, tables: Tables) -> Lookup:
+    histograms = dict(sorted(_histograms(lookup).items()))
+    arrays = []
+    for histogram in histograms.values():
+        arrays += [*map(np.array, histogram.edges), histogram.values]
+    has_pattern = any(FIELD_IN_NAME.search(str(target)) for target in lookup.entries.values())
+    if has_pattern:  # the names then say which events a histogram is for
+        arrays += map(text_as_array, histograms)
+    digest = digest_of(arrays)
+    tables.histograms.setdefault(digest, {}).update(histograms)
+    return lookup.model_copy(update={"digest": digest, "file": shown(lookup.file)})
+
+
+def _as_regular_expression(pattern: str) -> str:
+    """Let each {field} of a histogram's name stand for any whole number."""
+    between_fields = FIELD_IN_NAME.split(pattern)[::2]
+    return r"-?\d+".join(map(re.escape, between_fields))
+
+
 def _histograms(lookup: Lookup) -> dict[str, Histogram]:
+    """Read all histograms of the lookup's file that its names and patterns can mean."""
+    patterns = [target for target in lookup.entries.values() if isinstance(target, str)]
     found = {}
     with naming(lookup.file), RootFile(lookup.file) as file:
         source = HistogramFile(file)
-        for target in (target for target in lookup.entries.values() if isinstance(target, str)):
-            for name in source.matching(
-                target, r"-?\d+".join(map(re.escape, FIELD_IN_NAME.split(target)[::2]))
-            ):
+        for pattern in patterns:
+            for name in source.matching(pattern, _as_regular_expression(pattern)):
                 edges, values = source.read(name)
                 if values.ndim != len(lookup.axes):
                     raise FlowError(
-                        f"{name} has {values.ndim} axes, but the config names {len(lookup.axes)}: {lookup.axes}."
+                        f"{name} has {values.ndim} axes, but the config names "
+                        f"{len(lookup.axes)}: {lookup.axes}."
                     )
-                found[name] = Histogram(tuple(tuple(each.tolist()) for each in edges), values)
+                found[name] = Histogram(tuple(tuple(axis.tolist()) for axis in edges), values)
     return found

@@ -1,8 +1,7 @@
-"""Passes over one input: short looks that settle what the config leaves open, and whole ones."""
+"""The passes over one input: short looks and surveys that prepare, and the one that fills."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,104 +14,129 @@ from ..executors.checkpoint import Checkpoint
 from ..executors.job import Adding, AnyWork, Job
 from ..executors.options import Options
 from ..notes import Note
-from ..prepare import percentiles, recentring, settle
-from ..prepare.calibration import HOW_TO_CALIBRATE_JOBS, load_calibrations, needs_own_passes
-from ..prepare.derived import for_maps
-from ..prepare.flattening import load_flattening, needs_own_maps
-from ..prepare.survey import Question, Survey, Surveyor
-from ..prepare.tables import load_lookups
-from ..prepare.variations import with_settled_variations
+from ..prepare.calibration import HOW_TO_CALIBRATE_JOBS
+from ..prepare.open_keys import as_toml, settled_keys, takes_from_the_data
+from ..prepare.steps import prepare
+from ..prepare.survey import Question, Questions, Survey
+from ..prepare.variations import voids_the_nominal_limits
 from ..readers.base import Entries, Piece, for_several_workers
 from ..readers.root.pieces import enlarged
 from ..selection.factors import Tables
 from ..sums import Sums
-from ..sums.contents import NOMINAL, Contents
+from ..sums.contents import NOMINAL
 from .source import Source
 
-_PIECES_IN_A_LOOK = (2, 100)
+_Name = TypeVar("_Name", bound=Hashable)
+_FEWEST_PIECES_IN_A_LOOK = 2
+_MOST_PIECES_IN_A_LOOK = 100
+_FEWEST_PARTICLES_TO_SIGN = 20  # a handful could repeat by chance
+
+
+class _LastLook(NamedTuple):
+    events: int  # asked for in each class
+    sums: Sums
+    share: float
 
 
 class Analysis(Source):
+    """One input, which `prepare` looks at and `fill` then reads.
+
+    Attributes:
+        tables: What `prepare` has loaded or made for the config.
+        is_whole: False where the sums are to be added to those of other jobs.
+        prepared_notes: What the last `prepare` has found.
+    """
+
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         super().__init__(source, config, options)
         self.tables = Tables()
-        self.is_whole = True  # False where the sums are to be added to those of other jobs
-        self.prepared_notes: list[Note] = []  # of the last `prepare`
-        self._last_look: tuple[Sums, float, int] | None = None
+        self.is_whole = True
+        self.prepared_notes: list[Note] = []
+        self._last_look: _LastLook | None = None
+
+    def run(self, checkpoint: Checkpoint | None = None) -> Sums:
+        return self.fill(self.prepare(), checkpoint)
 
     def prepare(self, config: Config | None = None) -> Config:
-        """A config with its histograms read and every setting a number. Variations are settled as if run alone."""
-        whole = config or self.config
-        notes: list[Note] = []
-        given = {name: each.replace(variations=None) for name, each in part_configs(whole).items()}
-        configs = {name: load_lookups(each, self.tables) for name, each in given.items()}
-        # A centrality that depends on q() must wait for the corrections. Maps of hits get a rough one meanwhile.
-        waiting = {
-            name: each.events.centrality
-            for name, each in configs.items()
-            if percentiles.needs_q(each)
-        }
-        first = {
-            name: each
-            for name, each in configs.items()
-            if name not in waiting or needs_own_maps(each)
-        }
-        configs |= percentiles.settle_centrality(first, self.survey, notes, without_tables=True)
-        maps = self.fill_apart(
-            {name: for_maps(each) for name, each in configs.items() if needs_own_maps(each)},
-            "mapping the acceptance",
-        )
-        for name, each in configs.items():
-            each = load_flattening(
-                each, self.tables, partial(maps.pop, name), notes if name == NOMINAL else []
-            )
-            configs[name] = (
-                each.replace(events={"centrality": waiting[name]}) if name in waiting else each
-            )
-        configs |= recentring.settle_offsets(configs, self.survey, self.is_whole)
-        configs |= percentiles.settle_centrality(configs, self.survey, notes, without_tables=False)
-        configs = {name: settle.settle(each, self) for name, each in configs.items()}
-        configs |= percentiles.settle_shapes(configs, self.survey)
-        configs = load_calibrations(configs, self.tables, self.fill_apart)
-        if keys := settle.settled_keys(given[NOMINAL], configs[NOMINAL]):
-            notes.append(settle.note_on(given[NOMINAL], configs[NOMINAL], keys))
-        self.prepared_notes = notes
-        return with_settled_variations(whole, configs)
+        """Load the tables of a config, by default the input's own, and settle its open keys."""
+        prepared = prepare(config or self.config, self, self.tables, self.is_whole)
+        self.prepared_notes = prepared.notes
+        return prepared.config
 
-    def look(self, config: Config, events: int) -> tuple[Sums, float]:
-        """Sums of pieces spread over the input, until each class has that many events; and their share."""
-        if self._last_look and (self._last_look[0].config, self._last_look[2]) == (config, events):
-            return self._last_look[:2]
-        job, seen = self._job(config), 0
+    def fill(
+        self,
+        config: Config,
+        checkpoint: Checkpoint | None = None,
+        label: str = "reading",
+        further: dict[str, Config] | None = None,
+    ) -> Sums:
+        """Read all of the input into sums.
+
+        Args:
+            config: One from `prepare`.
+            checkpoint: Saves the sums so far, and may hold those of an earlier try.
+            label: For the display of the progress.
+            further: Configs that share the reading. Each gets a part of the sums under its name.
+        """
+        job = self._job(config, further)
         total = job.empty()
-        for count, piece in enumerate(self.spread_pieces()[: _PIECES_IN_A_LOOK[1]], 1):
-            local.add_pieces(job, [piece], 1, total, lambda done: None)
-            seen += piece.size
-            if count >= _PIECES_IN_A_LOOK[0] and (
-                sheet := total.contents.nominal.sheets.get("groups")
-            ):
-                labels, counts = sheet.column("events/count")
-                if np.bincount(labels[:, 0], counts, len(config.classes)).min() >= events:
-                    break
-        self._last_look = total, seen / max(sum(piece.size for piece in self.pieces), 1), events
-        return self._last_look[:2]
+        total.contents.skipped += self.skipped
+        total.contents.choices += self.choices + self.prepared_notes
+        pieces = checkpoint.start(total, self.pieces) if checkpoint else self.pieces
+        if job.filler.early_cut and not config.input.chunk_size:
+            pieces = enlarged(pieces)
 
-    def survey(self, questions: dict[str, Question], label: str) -> dict[str, Any]:
-        """The answers, from one pass over all of the input; from none if there are no questions."""
+        def save() -> None:
+            if checkpoint:
+                checkpoint.save_if_due(total)
+
+        self._read(job, pieces, total, label, save)
+        self.require_a_good_file(total.contents.skipped, bool(total.contents.ledger))
+        if self.pieces[0].entries is None:
+            _sign_by_content(total)
+        return total
+
+    def survey(self, questions: Mapping[_Name, Question], label: str) -> dict[_Name, Any]:
+        """Answer questions in one pass over all of the input; in none if there are no questions."""
         distinct: list[Question] = []
-        for question in questions.values():
+        index_of = {}
+        for name, question in questions.items():
             if question not in distinct:
                 distinct.append(question)
+            index_of[name] = distinct.index(question)
         if not distinct:
             return {}
-        surveyor = Surveyor(distinct[0].config, distinct, self.tables, self.options.backend)
-        survey = Survey(surveyor, self.options.skip_bad_files, self.visit)
+        asked = Questions(distinct[0].config, distinct, self.tables, self.options.backend)
+        survey = Survey(asked, self.options.skip_bad_files, self.visit)
         total = survey.empty()
         self._read(survey, self.pieces, total, label, lambda: None)
         self.require_a_good_file(total.skipped, total.has_read)
-        return {
-            name: total.answers[distinct.index(question)] for name, question in questions.items()
-        }
+        return {name: total.answers[index] for name, index in index_of.items()}
+
+    def look(self, config: Config, events: int) -> tuple[Sums, float]:
+        """Fill pieces from all over the input, until each class has so many events.
+
+        Returns:
+            Their sums, and the share of the input that they are.
+        """
+        last = self._last_look
+        if last and last.events == events and last.sums.config == config:
+            return last.sums, last.share
+        job = self._job(config)
+        total = job.empty()
+        seen = 0
+        for count, piece in enumerate(self.spread_pieces()[:_MOST_PIECES_IN_A_LOOK], 1):
+            local.add_pieces(job, [piece], 1, total, lambda done: None)
+            seen += piece.size
+            if count >= _FEWEST_PIECES_IN_A_LOOK and _events_in_smallest_class(total) >= events:
+                break
+        share = seen / max(sum(piece.size for piece in self.pieces), 1)
+        self._last_look = _LastLook(events, total, share)
+        return total, share
+
+    def _job(self, config: Config, further: dict[str, Config] | None = None) -> Job:
+        filler = Filler(config, self.tables, self.options.backend, further or {})
+        return Job(filler, self.options.skip_bad_files, self.visit)
 
     def _read(
         self,
@@ -122,17 +146,18 @@ class Analysis(Source):
         label: str,
         when_whole: Callable[[], None],
     ) -> None:
-        """Add the pieces to the total, on the workers that the options name."""
+        """Add the pieces to the total, on the workers that the options name.
+
+        `when_whole` is called at moments when no piece is half added.
+        """
         options = self.options
         if options.workers > 1 or options.client is not None:
             pieces = for_several_workers(pieces)
-        with (
-            options.progress(label, sum(piece.size for piece in pieces)) as advance,
-            dask.connect(options.client) as client,
-        ):
+        size = sum(piece.size for piece in pieces)
+        with options.progress(label, size) as advance, dask.connect(options.client) as client:
 
-            def added(size: int) -> None:
-                advance(size)
+            def added(done: int) -> None:
+                advance(done)
                 when_whole()
 
             if client is None:
@@ -140,96 +165,52 @@ class Analysis(Source):
             else:
                 dask.add_pieces(work, pieces, client, total, added)
 
-    def _job(self, config: Config, further: dict[str, Config] | None = None) -> Job:
-        filler = Filler(config, self.tables, self.options.backend, further or {})
-        return Job(filler, self.options.skip_bad_files, self.visit)
 
-    def fill(
-        self,
-        config: Config,
-        checkpoint: Checkpoint | None = None,
-        label: str = "reading",
-        further: dict[str, Config] | None = None,
-    ) -> Sums:
-        """One pass over the input, for a config from `prepare`."""
-        job = self._job(config, further)
-        total = job.empty()
-        total.contents.skipped += self.skipped
-        total.contents.choices += self.choices + self.prepared_notes
-        pieces = checkpoint.start(total, self.pieces) if checkpoint else self.pieces
-        if job.filler.early_cut and not config.input.chunk_size:
-            pieces = enlarged(pieces)
-        self._read(
-            job, pieces, total, label, lambda: checkpoint.save_if_due(total) if checkpoint else None
-        )
-        self.require_a_good_file(total.contents.skipped, bool(total.contents.ledger))
-        if self.pieces[0].entries is None:
-            _sign_by_content(total)
-        return total
-
-    def fill_apart(self, configs: dict[str, Config], label: str) -> dict[str, Contents]:
-        """The sums of some configs without variations, from one pass; from none if there are no configs."""
-        distinct: Sequence[Config] = [
-            each
-            for i, each in enumerate(configs.values())
-            if each not in list(configs.values())[:i]
-        ]
-        if not distinct:
-            return {}
-        further = {str(place): each for place, each in enumerate(distinct) if place}
-        parts = self.fill(distinct[0], label=label, further=further).contents.parts
-        return {
-            name: Contents(each, {NOMINAL: parts[str(distinct.index(each) or NOMINAL)]})
-            for name, each in configs.items()
-        }
-
-    def run(self, checkpoint: Checkpoint | None = None) -> Sums:
-        return self.fill(self.prepare(), checkpoint)
+def _events_in_smallest_class(sums: Sums) -> float:
+    sheet = sums.contents.nominal.sheets.get("groups")
+    if sheet is None:
+        return 0
+    labels, counts = sheet.column("events/count")
+    return np.bincount(labels[:, 0], counts, len(sums.config.classes)).min()
 
 
 def _sign_by_content(sums: Sums) -> None:
-    """Events in memory have no UUID, so a hash of them stands in. A handful could repeat by chance."""
+    """Events in memory have no UUID by which to refuse them twice, so a hash of them stands in."""
     contents = sums.contents
-    if contents.nominal.tally["particles", "used"] >= 20:
+    if contents.nominal.tally["particles", "used"] >= _FEWEST_PARTICLES_TO_SIGN:
         source = f"content {contents.fingerprint:016x}"
-        contents.ledger.add(
-            Entries(source, "", 0, 1, f"the same {sums.events} events in memory", source)
-        )
-
-
-def takes_from_the_data(config: Config) -> list[str]:
-    """The keys that separate jobs would each settle in their own way."""
-    keys: list[str] = []
-    for each in part_configs(config).values():
-        keys += settle.open_keys(each) + ["correction"] * needs_own_maps(each)
-        keys += ["acceptance.calibration"] * needs_own_passes(each)
-    return list(dict.fromkeys(keys))
+        name = f"the same {sums.events} events in memory"
+        contents.ledger.add(Entries(source, "", 0, 1, name, source))
 
 
 def require_settled(analysis: Analysis) -> None:
+    """Refuse a config for a single job if the sums of several such jobs would not add."""
     keys = takes_from_the_data(analysis.config)
+    if not keys:
+        return
     if "correction" in keys:
         raise FlowError(
-            'separate jobs cannot each make their own correction = "flatten". Run once without it, merge, and give '
-            'all jobs correction = { flatten = "that file" }.'
+            'separate jobs cannot each make their own correction = "flatten". Run once without '
+            'it, merge, and give all jobs correction = { flatten = "that file" }.'
         )
     if "acceptance.calibration" in keys:
         raise FlowError(HOW_TO_CALIBRATE_JOBS)
-    if keys:
-        given, settled = part_configs(analysis.config), part_configs(analysis.prepare())
-        nominal = settle.as_toml(
-            settled[NOMINAL], settle.settled_keys(given[NOMINAL], settled[NOMINAL])
-        )
-        lines = list(nominal)
-        for name, table in analysis.config.variations.items():
-            own = settle.as_toml(settled[name], settle.settled_keys(given[name], settled[name]))
-            inherited = (
-                []
-                if {"anchor", "by_run"} & set(table.get("events", {}).get("centrality", {}))
-                else nominal
-            )
-            lines += [f"variations.{name}.{line}" for line in own if line not in inherited]
-        raise FlowError(
-            f"separate jobs would each take {' and '.join(keys)} from their own data, and their sums would not merge. "
-            f"Give all jobs the same numbers; this input suggests {' and '.join(lines)}."
-        )
+    lines = _suggested_lines(analysis.config, analysis.prepare())
+    raise FlowError(
+        f"separate jobs would each take {' and '.join(keys)} from their own data, and their sums "
+        "would not merge. Give all jobs the same numbers; this input suggests "
+        f"{' and '.join(lines)}."
+    )
+
+
+def _suggested_lines(given: Config, settled: Config) -> list[str]:
+    """Write the settled keys as TOML. A variation gets only those that it would not inherit."""
+    given_parts = part_configs(given)
+    lines_of = {}
+    for name, part in part_configs(settled).items():
+        lines_of[name] = as_toml(part, settled_keys(given_parts[name], part))
+    lines = list(lines_of[NOMINAL])
+    for name, table in given.variations.items():
+        inherited = [] if voids_the_nominal_limits(table) else lines_of[NOMINAL]
+        lines += [f"variations.{name}.{line}" for line in lines_of[name] if line not in inherited]
+    return lines

@@ -10,12 +10,13 @@ from ..errors import FlowError
 from ..executors.options import Options
 from ..files.reading import naming
 from ..files.urls import location, shown
+from ..prepare.open_keys import takes_from_the_data
 from ..readers.arrays import ArrayChunk
 from ..readers.base import Entries
 from ..readers.root import detect
 from ..readers.root.file import RootFile
 from ..sums import Sums
-from .analysis import Analysis, takes_from_the_data
+from .analysis import Analysis
 
 try:
     from coffea.processor import ProcessorABC
@@ -26,59 +27,75 @@ except ImportError:
 
 
 class FlowProcessor(ProcessorABC):
-    """Gives `{dataset: Sums}`. Settings that come from the data are settled here, from `sample`.
+    """A coffea processor that gives `{dataset: Sums}`, for `finish`.
 
-    `sample` names files as `analyze` takes them; by default, the config's own.
+    Args:
+        config: A `Config`, a dict, or the path of a TOML file.
+        sample: File names, as `analyze` takes them; by default the config's own. Settings that
+            come from the data, such as percentiles and flattening, are settled once from these.
+        backend: "numba" or "numpy".
+
+    Raises:
+        FlowError: If the config is mistaken, or needs a sample and has none.
     """
 
     def __init__(self, config: Any, sample: Any = None, *, backend: str = "numba") -> None:
-        config, options = Config.load(config), Options(backend)
+        config = Config.load(config)
+        options = Options(backend)
         check_config(config)
         if config.input.rows != "events" or config.input.event_id:
             raise FlowError(
-                "coffea hands out entries, so each must be one event. For this layout, use analyze with a Dask client."
+                "coffea hands out entries, so each must be one event. For this layout, use "
+                "analyze with a Dask client."
             )
         keys = takes_from_the_data(config)
-        if keys and sample is None and not config.input.files:
+        if not keys:
+            analysis = Analysis.without_input(config, options)
+        elif sample is not None or config.input.files:
+            analysis = Analysis(sample, config, options)
+        else:
             raise FlowError(
                 f"each chunk would take {' and '.join(keys)} from its own events. "
                 "Give numbers in the config, or pass sample=FILES to settle them once."
             )
-        analysis = (
-            Analysis(sample, config, options) if keys else Analysis.without_input(config, options)
-        )
         analysis.is_whole = False
         self._filler = Filler(analysis.prepare(), analysis.tables, backend)
         self._choices = analysis.choices + analysis.prepared_notes
 
     def process(self, events: Any) -> dict[str, Sums]:
-        about = events.metadata
-        name, tree, identity = (
-            about["filename"],
-            about["treename"].strip("/"),
-            str(about["fileuuid"]),
-        )
-        config, choices = self._filler.config.replace(input={"tree": tree}), list(self._choices)
-        with naming(name):
-            has_no_uuid = not uuid.UUID(identity).int
-            if (
-                has_no_uuid or config.particles is None
-            ):  # chosen as `fill` would, so that their sums add
-                with RootFile(name) as file:
+        """Fill the sums of one chunk. coffea calls this.
+
+        Args:
+            events: The chunk, with its `metadata`.
+        """
+        metadata = events.metadata
+        path = metadata["filename"]
+        tree = metadata["treename"].strip("/")
+        start = metadata["entrystart"]
+        identity = str(metadata["fileuuid"])
+        config = self._filler.config.replace(input={"tree": tree})
+        choices = list(self._choices)
+        with naming(path):
+            # What coffea does not tell is found as `fill` finds it, so that their sums add.
+            has_uuid = uuid.UUID(identity).int != 0
+            if not has_uuid or config.particles is None:
+                with RootFile(path) as file:
                     identity = file.identity
                     if config.particles is None:
                         config, chosen = detect.complete(config, file)
                         choices += chosen
             filler = Filler(config, self._filler.tables, self._filler.backend_name)
             contents = filler.empty()
-            filler.fill(ArrayChunk(events), contents, about["entrystart"])
+            filler.fill(ArrayChunk(events), contents, start)
         contents.choices += choices
-        contents.ledger.add(
-            Entries(
-                identity, tree, about["entrystart"], about["entrystop"], shown(name), location(name)
-            )
-        )
-        return {about["dataset"]: Sums.holding(contents)}
+        entries = Entries(identity, tree, start, metadata["entrystop"], shown(path), location(path))
+        contents.ledger.add(entries)
+        return {metadata["dataset"]: Sums.holding(contents)}
 
     def postprocess(self, accumulator: Any) -> Any:
+        """Leave the sums as they are. coffea calls this.
+
+        Args:
+            accumulator: The sums of all chunks, by data set.
+        """
         return accumulator

@@ -1,4 +1,4 @@
-"""An analysis's input, checked and cut into pieces."""
+"""An analysis' input, checked and cut into pieces."""
 
 import os
 import uuid
@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..analysis.definition import check_config, part_configs
-from ..analysis.filling import select_only
+from ..analysis.definition import check_config, definition_of, part_configs
+from ..analysis.filling import batch_of
+from ..backends.backend import load_backend
 from ..config import Config
 from ..core.columns import Chunk
 from ..core.hints import Array
@@ -28,126 +29,150 @@ from ..readers.opening import open_reader
 from ..readers.root.file import begin_visit
 from ..selection.factors import Tables
 from ..selection.selected import Selected
+from ..selection.selecting import select_without_counting
 from ..selection.sets import MEASURED
 from ..sums.ledger import Skipped
 
 _PARTICLES_IN_A_SAMPLE = 100_000
 _PIECES_IN_A_SAMPLE = 1000
+_GOLDEN_RATIO = 0.6180339887  # its multiples, less their whole parts, fill 0 to 1 most evenly
 _NO_INPUT = object()
-_S = TypeVar("_S", bound="Source")
+_Source = TypeVar("_Source", bound="Source")
 
 
 def _file_names(source: Any) -> list[str] | None:
-    """None if the source is events in memory."""
+    """List the names that a source consists of; None if it is events in memory."""
     names = source if isinstance(source, list | tuple) else [source]
-    return (
-        [os.fspath(name) for name in names]
-        if all(isinstance(name, str | os.PathLike) for name in names)
-        else None
-    )
+    if not all(isinstance(name, str | os.PathLike) for name in names):
+        return None
+    return [os.fspath(name) for name in names]
+
+
+@contextmanager
+def _selected(chunk: Chunk, config: Config, backend: str) -> Iterator[Selected]:
+    """Select from a whole chunk, with a config that needs no tables."""
+    with batch_of(chunk, 0, chunk.size, first_event=0, configs=1) as lists:
+        sets = definition_of(config).sets
+        yield select_without_counting(lists, sets, Tables(), load_backend(backend))
 
 
 class Source:
-    """`config` has its tree and particles filled in, and every file has been opened and checked."""
+    """Opens and checks every file, so that a fault shows before the long reading begins.
+
+    Args:
+        source: File names, events in memory, or None for the files of the config.
+        config: The user's.
+        options: How to run.
+
+    Attributes:
+        config: The same, with its tree and its particles found where it was silent.
+        choices: The notes on what was found.
+        pieces: The input, in parts that can be read apart.
+        skipped: The bad files, if the options let them pass.
+        visit: Tells this analysis from others that a worker has served.
+    """
 
     def __init__(self, source: Any, config: Config, options: Options) -> None:
-        self.config, self.options, self.visit = config, options, uuid.uuid4().hex
-        if any(map(is_url, config.input.files)):
-            self.config = config.replace(
-                input={"files": [shown(name) for name in config.input.files]}
-            )
         check_config(config)
+        self.config = config
+        self.options = options
+        self.visit = uuid.uuid4().hex
         self.choices: list[Note] = []
         self.skipped: list[Skipped] = []
         self.pieces: list[Piece] = []
+        self._bad_paths: list[str] = []
+        self._files_at_location: Counter[str] = Counter()
+        if any(map(is_url, config.input.files)):
+            self.config = _naming_files(config, config.input.files)
         if source is _NO_INPUT:
             return
         names = _file_names(config.input.files if source is None else source)
         if names is None:
             self._plan_arrays(source)
-        elif not names:
-            raise FlowError("there is no input. Name the files, or set input.files in the config.")
-        else:
-            begin_visit(
-                self.visit
-            )  # an earlier analysis may have left open a file that has since been replaced
+        elif names:
+            # An earlier analysis may have left open a file that has since been replaced.
+            begin_visit(self.visit)
             self._plan_files(names)
+        else:
+            raise FlowError("there is no input. Name the files, or set input.files in the config.")
 
     @classmethod
-    def without_input(cls: type[_S], config: Config, options: Options) -> _S:
-        """For a config that takes nothing from the data, and whose events will come from elsewhere."""
+    def without_input(cls: type[_Source], config: Config, options: Options) -> _Source:
+        """For a config that takes nothing from the data, and whose events come from elsewhere."""
         return cls(_NO_INPUT, config, options)
 
     def _plan_arrays(self, source: Any) -> None:
         events = as_events(source)
         self.config, self.choices = complete_arrays(self.config, ArrayChunk(events))
-        shares = (
-            1
-            if self.options.workers == 1 and self.options.client is None
-            else 4 * max(self.options.workers, 4)
-        )
-        step = self.config.input.chunk_size or max(1, -(-len(events) // shares))
-        self.pieces = [
-            ArrayPiece(events if step >= len(events) else events[i : i + step], i)
-            for i in range(0, max(len(events), 1), step)
-        ]
+        pieces = 1
+        if self.options.workers > 1 or self.options.client is not None:
+            pieces = 4 * max(self.options.workers, 4)
+        size = self.config.input.chunk_size or -(-len(events) // pieces)
+        if size >= len(events):
+            self.pieces = [ArrayPiece(events, 0)]
+            return
+        for start in range(0, len(events), size):
+            self.pieces.append(ArrayPiece(events[start : start + size], start))
 
     def _plan_files(self, names: list[str]) -> None:
-        files, given = (
-            paths.expand(names),
-            self.config.replace(input={"files": [shown(name) for name in names]}),
-        )
-        self._bad: list[str] = []
-        self._locations = Counter(location(name.path) for name in files)
-        for path, tree in files:
+        files = paths.expand(names)
+        self._files_at_location.update(location(file.path) for file in files)
+        given = _naming_files(self.config, names)
+        for path, tree in files:  # the first good file completes the config
             with self._skipping(path), naming(path):
-                self.config, self.choices = open_reader(path).complete(
-                    given.replace(input={"tree": tree}) if tree else given
-                )
+                with_tree = given.replace(input={"tree": tree}) if tree else given
+                self.config, self.choices = open_reader(path).complete(with_tree)
                 break
-        rehearsals = [
-            without_files(each.replace(variations=None))
-            for each in part_configs(self.config).values()
-        ]
 
-        def rehearse(chunk: Chunk) -> None:
-            for config in rehearsals:
-                select_only(chunk, config, Tables())
-
-        seen: dict[str, str] = {}
-        bad = set(self._bad)
+        parts = part_configs(self.config).values()
+        rehearsals = [without_files(part.replace(variations=None)) for part in parts]
+        path_of_identity: dict[str, str] = {}
+        known_to_be_bad = set(self._bad_paths)
         with self.options.progress("checking files", len(files)) as advance:
             for path, tree in files:
-                if path not in bad:
+                if path not in known_to_be_bad:
                     with self._skipping(path):
-                        with naming(path):
-                            reader, settings = open_reader(path), self.config.input
-                            pieces = list(
-                                reader.pieces(
-                                    settings.model_copy(update={"tree": tree or settings.tree}),
-                                    rehearse,
-                                )
-                            )
-                        if seen.setdefault(reader.identity, path) != path:
-                            raise FlowError(
-                                f"{shown(path)} is given twice: it is a copy of {shown(seen[reader.identity])}."
-                            )
-                        self.pieces += pieces
+                        self._plan_file(path, tree, rehearsals, path_of_identity)
                 advance(1)
         self.require_a_good_file(self.skipped, bool(self.pieces))
 
+    def _plan_file(
+        self, path: str, tree: str | None, configs: list[Config], path_of_identity: dict[str, str]
+    ) -> None:
+        """Add a file's pieces, after the configs have selected from its first events."""
+
+        def rehearse(chunk: Chunk) -> None:
+            for config in configs:
+                with _selected(chunk, config, "numpy"):
+                    pass
+
+        settings = self.config.input
+        if tree:
+            settings = settings.model_copy(update={"tree": tree})
+        with naming(path):
+            reader = open_reader(path)
+            pieces = list(reader.pieces(settings, rehearse))
+        first_path = path_of_identity.setdefault(reader.identity, path)
+        if first_path != path:
+            raise FlowError(f"{shown(path)} is given twice: it is a copy of {shown(first_path)}.")
+        self.pieces += pieces
+
     @contextmanager
     def _skipping(self, path: str) -> Iterator[None]:
+        """List a bad file and go on, if the options allow that."""
         try:
             yield
         except BadFileError as error:
             if not self.options.skip_bad_files:
                 raise
-            self._bad.append(path)
-            # Where several files differ only in a URL's query, reading one does not make up for another.
-            is_ambiguous = self._locations[location(path)] > 1
-            name = f"{shown(path)} ({len(self._bad)})" if is_ambiguous else shown(path)
-            self.skipped.append(Skipped(name, name if is_ambiguous else location(path), str(error)))
+            self._bad_paths.append(path)
+            name = shown(path)
+            where = location(path)
+            # Where files differ only in a URL's query, reading one does not make up for another.
+            if self._files_at_location[where] > 1:
+                name = f"{name} ({len(self._bad_paths)})"
+                where = name
+            self.skipped.append(Skipped(name, where, str(error)))
 
     @staticmethod
     def require_a_good_file(skipped: list[Skipped], found: bool) -> None:
@@ -157,33 +182,39 @@ class Source:
             )
 
     def spread_pieces(self) -> list[Piece]:
-        """In an order whose every beginning is spread over the whole input."""
-        return [
-            self.pieces[place]
-            for place in np.argsort(np.arange(len(self.pieces)) * 0.6180339887 % 1)
-        ]
-
-    def selected_batches(self, config: Config, tables: Tables) -> Iterator[Selected]:
-        """A bad file is passed over here if it may be; the whole pass will list it."""
-        for piece in self.spread_pieces()[:_PIECES_IN_A_SAMPLE]:
-            try:
-                with naming(piece.path):
-                    for chunk in piece.chunks(config.input):
-                        yield select_only(chunk, config, tables, self.options.backend)
-            except BadFileError:
-                if not self.options.skip_bad_files:
-                    raise
+        """Order the pieces so that the first few, however many, come from all over the input."""
+        positions = np.arange(len(self.pieces)) * _GOLDEN_RATIO % 1
+        return [self.pieces[index] for index in np.argsort(positions)]
 
     def sample(self, *names: str) -> list[Array]:
-        """Quantities of some reference particles, from which to choose bins."""
-        found, count = [], 0
-        for selected in self.selected_batches(
-            without_files(self.config.replace(variations=None)), Tables()
-        ):
-            particles = selected.particles(MEASURED)
-            found.append([particles[name] for name in names])
-            if (count := count + particles.size) >= _PARTICLES_IN_A_SAMPLE:
+        """Give quantities of some reference particles, each (particle,), to choose bins from."""
+        found = []
+        count = 0
+        for values in self._reference_particles(names):
+            found.append(values)
+            count += len(values[0])
+            if count >= _PARTICLES_IN_A_SAMPLE:
                 break
         if not count:
             raise FlowError("no particle passes the cuts, so there is nothing to choose bins from.")
         return [np.concatenate(parts) for parts in zip(*found, strict=True)]
+
+    def _reference_particles(self, names: tuple[str, ...]) -> Iterator[list[Array]]:
+        """A bad file is passed over here if it may be. The pass that fills will list it."""
+        config = without_files(self.config.replace(variations=None))
+        for piece in self.spread_pieces()[:_PIECES_IN_A_SAMPLE]:
+            try:
+                with naming(piece.path):
+                    for chunk in piece.chunks(config.input):
+                        with _selected(chunk, config, self.options.backend) as selected:
+                            particles = selected.particles(MEASURED)
+                            values = [particles[name] for name in names]
+                        yield values
+            except BadFileError:
+                if not self.options.skip_bad_files:
+                    raise
+
+
+def _naming_files(config: Config, names: list[str]) -> Config:
+    """Put the input's names into the config, without the secrets that a URL may hold."""
+    return config.replace(input={"files": [shown(name) for name in names]})

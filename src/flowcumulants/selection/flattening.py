@@ -12,7 +12,6 @@ from ..core.hints import Array
 from ..math.flattening import Flattened
 from ..math.grouping import distinct_rows
 from .scope import Scope
-from .subset import Subset
 
 MapKey = tuple[int, ...]
 """Run, vertex bin, species and charge. A label that is not told apart is 0."""
@@ -71,24 +70,6 @@ def map_labels(scope: Scope, runs: Array, vertex_bins: Array) -> MapLabels:
     vertex_bins = scope.cache.canonical(vertex_bins)
     key = ("map labels", scope.origin, runs, vertex_bins)
     return scope.cache.get(key, lambda: _map_labels(scope.origin, runs, vertex_bins))
-
-
-def map_keys(
-    particles: Subset, runs: Array, vertex_bins: Array
-) -> tuple[list[MapKey], Array | None]:
-    """OLD"""
-    scope = particles.scope
-    groups, of_event = distinct_rows(np.column_stack([runs, vertex_bins]))
-    kinds, which = _kinds(scope)
-    which = None if which is None else particles.take(which)
-    if len(groups) > 1:
-        by_event = particles.spread(of_event * len(kinds))
-        which = by_event if which is None else by_event + which
-    keys = [(*group, *kind) for group in groups.tolist() for kind in kinds]
-    if which is None or len(keys) == 1:
-        return keys, None
-    occurs = np.bincount(which, minlength=len(keys)) > 0
-    return [keys[index] for index in np.flatnonzero(occurs)], (np.cumsum(occurs) - 1)[which]
 
 
 class _WeightTables(NamedTuple):

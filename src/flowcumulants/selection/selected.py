@@ -186,13 +186,19 @@ class Selected:
 
     def daughters(self, candidates: str, host: str) -> Subset:
         """Give the host's particles that are daughters, listed by candidate instead of by event."""
-        indices = self._daughter_indices(candidates)  # (candidate, daughter)
-        _, scope, mask = self.members[host]
-        if scope.origin is not self.scope:
-            indices = np.append(self.lists.matches(self.scope, scope), -1)[indices]
-        is_in_host = indices >= 0 if mask is None else np.append(mask, False)[indices]
+        indices = self._daughters_in(candidates, host)
+        is_in_host = indices >= 0
+        scope = self.members[host].scope
         offsets = offsets_of(is_in_host.sum(axis=1))
         return Subset(scope, indices[is_in_host], offsets, self._rotated(scope))
+
+    def _daughters_in(self, candidates: str, name: str) -> Array:
+        """Find the daughters in a set's list, as (candidate, daughter); -1 outside the set."""
+        indices = self._daughter_indices(candidates)
+        _, scope, mask = self.members[name]
+        if scope.origin is not self.scope:
+            indices = np.append(self.lists.matches(self.scope, scope), -1)[indices]
+        return self._within(indices, mask)
 
     @cached_method
     def _daughter_indices(self, candidates: str) -> Array:
@@ -248,44 +254,54 @@ class Selected:
         size = self.product(corrections + particle_set.weight_factors(weight), name)
 
         def terms() -> tuple[Array, Array]:
-            waves = np.exp(1j * harmonic * particles.phi)
-            if size is not None:
-                waves *= size
+            waves = self.backend.waves(particles.take(particles.every_phi), harmonic, size)
             return waves, np.ones(particles.size) if c is None else c
 
         return self.cache.get(("flow terms", particles, harmonic, c, size), terms)
 
-    def in_another_set(self, values: Array, name: str, host: str) -> Array:
-        """Spread values of one set's own particles over the host's list, with 0 for all others."""
-        own = self.particles(name)
-        over_list = np.zeros(own.scope.size, values.dtype)
-        over_list[slice(None) if own.index is None else own.index] = values
-        return self.lists.carried_over(over_list, own.scope, self.members[host].scope)
+    def own_particles(self, name: str, host: str) -> Array:
+        """Find the particles of the set `name` that are the host's own, or their daughters.
 
-    def own_shares(self, values: Array, name: str, host: str) -> Array:
-        """Say what each of the host's particles adds to a sum over the set `name`.
-
-        Args:
-            values: The terms of that sum, for the particles of `name`.
-            name: The set that is summed.
-            host: The set whose particles may be in it, themselves or by their daughters.
+        A particle must not be correlated with a sum that it is part of.
 
         Returns:
-            (share, particle). There is a row for the particle itself if the sets overlap, and
-            one for each daughter.
+            (share, particle of the host): an index in the list of `name`, or -1. There is a row
+            for the particle itself if the sets overlap, and one for each daughter.
         """
         particles = self.particles(host)
         rows = []
-        if self.membership(name, host) is not False:
-            rows.append(particles.take(self.in_another_set(values, name, host)))
-        if host in self.config.differential and self.config.differential[host].daughters:
-            daughters = self.daughters(host, name)
-            shares = daughters.take(self.in_another_set(values, name, name))
-            counts = np.diff(daughters.offsets)
-            for rank in range(counts.max(initial=0)):
-                of_rank = shares.take(daughters.offsets[:-1] + rank, mode="clip")
-                rows.append(np.where(counts > rank, of_rank, 0))
-        return np.array(rows, values.dtype).reshape(len(rows), particles.size)
+        if name in self.members:  # a stored vector has no particles
+            if self.membership(name, host) is not False:
+                rows.append(self._themselves(name, particles))
+            selection = self.config.differential.get(host)
+            if selection and selection.daughters:
+                rows += list(self._daughters_in(host, name).T)
+        return np.array(rows, np.int32).reshape(len(rows), particles.size)
+
+    def _themselves(self, name: str, particles: Subset) -> Array:
+        """Give some particles their indices in the list of the set `name`; -1 outside the set."""
+        _, scope, mask = self.members[name]
+        if scope.origin is not particles.scope.origin:
+            indices = particles.take(self.lists.matches(particles.scope, scope))
+            return self._within(indices, mask)
+        indices = np.arange(scope.size) if particles.index is None else particles.index
+        if mask is None:
+            return indices
+        return (indices + 1) * mask.take(indices) - 1  # quicker than np.where
+
+    @staticmethod
+    def _within(indices: Array, mask: Array | None) -> Array:
+        """Turn the indices that are not in a mask into -1. An index of -1 stays so."""
+        if mask is None:
+            return indices
+        return np.where(np.append(mask, False)[indices], indices, -1)
+
+    def own_shares(self, values: Array, name: str, host: str) -> Array:
+        """Give the values of those particles, or 0. `values` are over the particles of `name`."""
+        particles = self.particles(name)
+        over_list = np.zeros(particles.scope.size + 1, values.dtype)  # the last stands for -1
+        over_list[slice(-1) if particles.index is None else particles.index] = values
+        return over_list[self.own_particles(name, host)]
 
     # Their bins
 

@@ -62,6 +62,10 @@ class Subset:
         return total.reshape(len(slots.keys), width)[:, :-1]
 
     @cached_property
+    def event_of_particle(self) -> Array:
+        return self.spread(np.arange(len(self.offsets) - 1, dtype=np.int32))
+
+    @cached_property
     def every_phi(self) -> Array:
         """The azimuths of the whole list, rotated if the events are."""
         phi = self.scope.as_read("phi")

@@ -16,7 +16,8 @@ from ..errors import FlowError
 from ..files import root_writer
 from ..math.flattening import Flattened
 from ..output.histograms import labelled
-from ..prepare.flattening import harmonic_weights, highest_harmonic, maps_for, price_notes
+from ..prepare.flattening import harmonic_weights, highest_harmonic, price_notes
+from ..prepare.hits import maps_for
 from ..results.labels import axis_label
 from ..selection.flattening import MapKey
 from ..selection.sets import REFERENCE, ParticleSets

@@ -13,8 +13,29 @@ import numpy as np
 
 from ...core.hints import Array
 from ...plan.arithmetic import Program
-from ..backend import COLUMNS, LANES, Bins, Quotients, Rings, Slots, Start, Summands, Terms, padded
-from . import adders, bin_programs, kernels, particle_kernels, point_kernels, polynomial_kernels
+from ..backend import (
+    COLUMNS,
+    LANES,
+    Bins,
+    PlaneVectors,
+    Projected,
+    Quotients,
+    Rings,
+    Slots,
+    Start,
+    Summands,
+    Terms,
+    padded,
+)
+from . import (
+    adders,
+    bin_programs,
+    kernels,
+    particle_kernels,
+    plane_kernels,
+    point_kernels,
+    polynomial_kernels,
+)
 from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
 
 _GRID_CELLS = 4096
@@ -335,6 +356,51 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
     return out[:, :-1, :, :count]
 
 
+def waves(phi: Array, harmonic: int, size: Array | None) -> Array:
+    out = np.empty(len(phi), complex)
+    size = np.ones(len(phi)) if size is None else size
+    plane_kernels.waves(*_floats(phi), harmonic, _plain(size), out.view(np.float64))
+    return out
+
+
+def plane_directions(vectors: PlaneVectors) -> Array:
+    """Prepare the terms of each event's shift. Most are 0, and the kernel skips those."""
+    k = np.arange(1, vectors.coefficients.shape[1] + 1)
+    terms = 2 / k * vectors.coefficients.conj()
+    highest = (k * (terms != 0)).max(axis=1, initial=0)
+    out = np.empty((len(vectors.events), 2), complex)
+    plane_kernels.plane_directions(
+        _plain(vectors.events, np.int32),
+        _plain(vectors.q, complex),
+        _plain(vectors.total),
+        _plain(vectors.exists, bool),
+        _plain(vectors.signs),
+        _plain(vectors.equalisers, complex),
+        _plain(terms, complex),
+        _plain(highest, np.int64),
+        _plain(vectors.turns, complex),
+        out,
+    )
+    return out
+
+
+def project(particles: Projected, bins: Bins, slots: Slots) -> Array:
+    """Add particle by particle. A last bin takes those that are in none."""
+    out = np.zeros((len(slots.keys), bins.size + 1, 4))
+    plane_kernels.project(
+        _plain(particles.waves, complex),
+        _plain(particles.c),
+        _plain(particles.offsets, np.int64),
+        _plain(particles.planes, complex),
+        _plain(particles.plane_of_particle, np.int32),
+        _plain(bins.indices, np.int32),
+        _plain(slots.of_event, np.int64),
+        _plain(slots.weights),
+        out,
+    )
+    return out[:, :-1].reshape(len(out), bins.size, 2, 2)
+
+
 def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
     cells = np.empty(len(phi), np.int32)
     particle_kernels.map_cells(*_floats(phi, pt, y), ranges, *shape, cells)
@@ -349,16 +415,29 @@ def flattening_weights(cells: Array, labels: Array | None, regions: Array, weigh
     return out
 
 
+def occurring(labels: Array | None, indices: Array | None, count: int) -> Array:
+    """Set a flag for each particle."""
+    occurs = np.zeros(count, bool)
+    if labels is None:
+        occurs[0] = True
+    elif indices is None or len(indices):
+        particle_kernels.occurring(_plain(labels, np.int32), _plain(indices, np.int32), occurs)
+    return occurs
+
+
 def count_hits(
     cells: Array,
     indices: Array | None,
     weights: Array | None,
-    which: Array | None,
-    maps: Sequence[Array],
+    labels: Array | None,
+    maps: Sequence[Array | None],
 ) -> None:
     """Hand the maps over by address, so that they are filled in place."""
-    assert all(hits.flags.c_contiguous and hits.dtype == np.float64 for hits in maps)
-    addresses = np.array([hits.ctypes.data for hits in maps], np.int64)
+    addresses = np.zeros(len(maps), np.int64)
+    for label, hits in enumerate(maps):
+        if hits is not None:
+            assert hits.flags.c_contiguous and hits.dtype == np.float64
+            addresses[label] = hits.ctypes.data
     if indices is None or len(indices):
-        arrays = (_plain(indices, np.int32), _plain(weights), _plain(which, np.int64))
+        arrays = (_plain(indices, np.int32), _plain(weights), _plain(labels, np.int32))
         particle_kernels.count_hits(cells, *arrays, addresses)

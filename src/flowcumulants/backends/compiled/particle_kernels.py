@@ -177,12 +177,20 @@ def flattening_weights(
 
 
 @kernel
-def count_hits(cells: Array, indices: Array, weights: Array, which: Array, maps: Array) -> None:
+def occurring(labels: Array, indices: Array, occurs: Array) -> None:
+    """Flag the labels that some particles have. Empty `indices` are all."""
+    for j in range(np.uint64(len(indices) if indices.size else len(labels))):
+        particle = np.uint64(indices[j]) if indices.size else j
+        occurs[np.uint32(labels[particle])] = True
+
+
+@kernel
+def count_hits(cells: Array, indices: Array, weights: Array, labels: Array, maps: Array) -> None:
     """Count into maps, given by their addresses. If empty, `indices` are all, and `weights` 1.
 
-    An empty `which` stands for the first map.
+    Empty `labels` stand for the first map.
     """
     for j in range(np.uint64(len(indices) if indices.size else len(cells))):
-        hits = doubles_at(maps[np.uint64(which[j]) if which.size else np.uint64(0)])
         particle = np.uint64(indices[j]) if indices.size else j
+        hits = doubles_at(maps[np.uint64(labels[particle]) if labels.size else np.uint64(0)])
         hits[np.uint64(cells[particle])] += weights[j] if weights.size else 1.0

@@ -78,7 +78,7 @@ def _series(coefficients: Any, x: Any) -> Any:
 
 
 @helper
-def _cos_sin(phi: Any) -> Any:
+def cos_sin(phi: Any) -> Any:
     """Compute cos φ and sin φ to about 1e-15.
 
     Taylor series give them for a quarter of the reduced angle, which is then doubled twice.
@@ -112,7 +112,7 @@ def _fill_tile(host: Host, event: int, start: int) -> None:
     for axis in range(len(host.bins)):
         _gather_from(host.bins[axis], host.indices, start, count, host.tile_bins[axis], 0)
     for j in range(0, count, WIDE):
-        cosine, sine = _cos_sin(load_wide(host.tile_values, COSINES + j))
+        cosine, sine = cos_sin(load_wide(host.tile_values, COSINES + j))
         store(host.tile_values, COSINES + j, cosine)
         store(host.tile_values, SINES + j, sine)
 

@@ -1,8 +1,10 @@
-"""The sums of the event-plane methods. The scalar product needs none of its own: it is made of correlators."""
+"""The sums of the event-plane methods. The scalar product is made of correlators instead."""
+
+from functools import partial
 
 import numpy as np
 
-from ...backends.backend import Bins, Slots
+from ...backends.backend import Bins, Projected
 from ...backends.power_sums import PowerSums
 from ...config import Calibration
 from ...core.hints import Array
@@ -10,34 +12,47 @@ from ...errors import listing
 from ...expressions.evaluate import truth
 from ...notes import Notes
 from ...plan.arithmetic import ONE
-from ...sums.blocks import Sheet, describe
+from ...selection.selected import Selected
 from ...sums.contents import Part
 from ..correlators.mixing import ON_A_LINE
-from ..framework.base import Blocks, Declarations, Observable, Setup
+from ..framework.base import Axes, Blocks, Declarations, Observable, Setup
 from ..framework.findings import Findings
 from ..framework.sample import Sample
 from ..framework.syntax import Evaluated, Formula, Place
-from . import calibration, flatness, overlap, shared_multiplicity
-from .directions import Directions
+from . import calibration, calibration_sums, flatness, overlap, shared_multiplicity
+from .directions import Directions, detectors_of, flow_vectors_of
 from .functions import FUNCTIONS
-from .leaves import Alignment, Plane, Projection
+from .leaves import Alignment, Projection
 
-_AXES = {"plane": ["raw", "calibrated"], "sum of": ["cosine", "1"]}
+_AXES = {"plane": calibration_sums.STAGE_NAMES, "sum of": ["cosine", "1"]}
+_LONGEST_LISTING = 60  # characters
+
+
+def _block_of(leaf: Projection | Alignment) -> str:
+    return f"planes/{leaf}"
 
 
 class Planes(Observable):
+    """Measures ⟨cos n(φ - Ψ)⟩ and ⟨cos n(Ψ - Ψ')⟩, of which `functions` makes the flow.
+
+    This is the method of Poskanzer and Voloshin, arXiv:nucl-ex/9805001. Each mean is kept as its
+    sum and its count, for the raw planes and for the calibrated ones.
+    """
+
     functions = FUNCTIONS
     gives = (Projection, Alignment)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._projections, self._alignments = setup.leaves(Projection), setup.leaves(Alignment)
-        aligned = (plane for leaf in self._alignments for plane in (leaf.first, leaf.second))
-        self.planes = sorted({*aligned, *(leaf.plane for leaf in self._projections)})
-        self.highest_harmonic = max((leaf.place.harmonic for leaf in self._projections), default=0)
-        self._held: dict[
-            overlap.HeldAgainst, list[str]
-        ] = {}  # with the names of the formulas that use each
+        self._projections = setup.leaves(Projection)
+        self._alignments = setup.leaves(Alignment)
+        planes = {leaf.plane for leaf in self._projections}
+        for alignment in self._alignments:
+            planes |= {alignment.first, alignment.second}
+        self.planes = sorted(planes)
+        harmonics = [leaf.place.harmonic for leaf in self._projections]
+        self.highest_harmonic = max(harmonics, default=0)
+        self._held: dict[overlap.HeldAgainst, list[str]] = {}  # with the formulas that use each
         for name, formula in setup.formulas.items():
             for node in formula.walk():
                 if isinstance(node, overlap.HeldAgainst):
@@ -49,195 +64,120 @@ class Planes(Observable):
         shared_multiplicity.declare(leaves, self.sets, declarations)
         if self.planes:
             declarations.total("planes/events", [], ONE, is_complex=False, sheet="classes")
-        for leaf in (*self._projections, *self._alignments):
-            declarations.block(
-                f"planes/{leaf}", {"bin": leaf.bins(self.config), **_AXES}, sheet="classes"
-            )  # type: ignore[arg-type, dict-item]
+        for leaf in leaves:
+            axes: Axes = {"bin": leaf.bins(self.config), **_AXES}
+            declarations.block(_block_of(leaf), axes, sheet="classes")
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        overlap.count(list(self._held), blocks.selected, not blocks.is_variation)
+        selected = blocks.selected
+        overlap.count(list(self._held), selected, not blocks.is_variation)
         if not self.planes:
             return
-        directions, slots = Directions(blocks.selected), blocks.slots("classes")
-        self._fill_calibrations(directions, power_sums, blocks)
-        if self.config.events.sample_of:
-            self._fill_subsamples(power_sums, blocks)
-        if (
-            isinstance(self.config.acceptance.calibration, Calibration)
-            and not self.config.acceptance.correct
-        ):
-            return  # only a calibrating pass is set up so, and it needs no more
-        for leaf in self._alignments:
-            first, second = directions.of_events(leaf.first), directions.of_events(leaf.second)
-            products = np.column_stack(
-                [first.raw * second.raw.conj(), first.final * second.final.conj()]
-            )
-            values = np.stack(
-                [(products ** (leaf.harmonic // leaf.first.harmonic)).real, products != 0], axis=-1
-            )
-            blocks.put(f"planes/{leaf}", power_sums.add_up(values[:, None], slots), "classes")
+        directions = Directions(flow_vectors_of(selected, self.planes), _calibrations(selected))
+        self._fill_calibration(directions, blocks)
+        slots = blocks.slots("classes")
+        for alignment in self._alignments:
+            sums = power_sums.add_up(_aligned(alignment, directions), slots)
+            blocks.put(_block_of(alignment), sums, "classes")
         for projection in self._projections:
-            blocks.put(
-                f"planes/{projection}", self._projected(projection, directions, blocks), "classes"
-            )
+            particles = _projected(projection, directions, selected)
+            bins = Bins(selected.own_bins(projection.place.particles), projection.bins(self.config))
+            sums = selected.backend.project(particles, bins, slots)
+            blocks.put(_block_of(projection), sums, "classes")
 
-    def _projected(self, leaf: Projection, directions: Directions, blocks: Blocks) -> Array:
-        selected, (name, n, *_) = blocks.selected, leaf.place
-        each, bins = self.sets.named[name], Bins(selected.own_bins(name), leaf.bins(self.config))
-        (waves, c), seen = (
-            selected.flow_terms(each, n, each.weight),
-            directions.seen_by(name, leaf.plane),
-        )
-        if leaf.place.condition:
-            particles = selected.particles(name)
-            chosen = truth(
-                particles.take(particles.scope.particles("observables", leaf.place.condition))
-            )
-            waves = waves * chosen
-            c = c * chosen
-        sums = [
-            selected.particles(name).add_in_bins(values, bins, blocks.slots("classes"))
-            for plane in (seen.raw, seen.final)
-            for values in (
-                (waves * plane.conj() ** (n // leaf.plane.harmonic)).real,
-                c * (plane != 0),
-            )
-        ]
-        return np.stack(sums, axis=-1).reshape(*sums[0].shape, 2, 2)
-
-    def _fill_calibrations(
-        self, directions: Directions, power_sums: PowerSums, blocks: Blocks
-    ) -> None:
-        cells = directions.cells
+    def _fill_calibration(self, directions: Directions, blocks: Blocks) -> None:
+        """Every output holds these sums, so that it can calibrate a later round of jobs."""
+        calibration_sums.add_moments(directions.vectors, self.config.events, blocks.part)
+        if directions.calibrations:
+            calibration_sums.add_shifts(directions, self.planes, blocks.part)
         narrow_cells = blocks.selected.slots(calibration.NARROW_CELL_KEYS)
-        weights = blocks.selected.weights
-
-        def keep(
-            name: str, labels: list[str], values: list[Array], exists: Array, cells: Slots = cells
-        ) -> None:
-            sums = power_sums.add_up(
-                np.column_stack([exists, weights, *values]) * exists[:, None], cells
-            )
-            filled = np.bincount(cells.of_event, exists, len(sums)) > 0
-            block = describe("sums", sums, [("sum of", labels)])
-            keys = calibration.NARROW_CELL_KEYS[: cells.keys.shape[1]]
-            blocks.add_sheet(name, Sheet.of(keys, cells.keys[filled], {block: sums[filled]}))
-
-        by_narrow_class = self.config.events.narrow is not None
-
-        for name, harmonic in sorted(
-            {(name, plane.harmonic) for plane in self.planes for name in plane.sets}
-        ):
-            q, total, exists = directions.vector(name, harmonic)
-            moments = [total, q, total**2, total * q, q**2, np.abs(q) ** 2]
-            keep(
-                calibration.moments_sheet(name, harmonic, by_narrow_class),
-                calibration.MOMENTS,
-                moments,
-                exists,
-            )
         for plane in self.planes:
-            raw, equalised, final = directions.of_events(plane)
-            harmonics = range(1, calibration.SHIFT_HARMONICS + 1)
-            labels = ["1", "W", *(f"k={k}" for k in harmonics)]
-            if directions.calibrations:
-                keep(
-                    calibration.shifts_sheet(plane, by_narrow_class),
-                    labels,
-                    [equalised**k for k in harmonics],
-                    equalised != 0,
-                )
-            keep(
-                flatness.flatness_sheet(plane),
-                labels[:4],
-                [final, final**2],
-                final != 0,
-                narrow_cells,
-            )
-            self._fill_distribution(plane, (raw, final), blocks)
-
-    def _fill_subsamples(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        selected = blocks.selected
-        cells = selected.slots(calibration.CELL_KEYS)
-        in_subsample = np.eye(self.config.events.subsamples)[selected.labels["subsample"]]
-        sums = power_sums.add_up(
-            np.stack([in_subsample, in_subsample * selected.weights[:, None]], axis=-1), cells
-        )
-        block = describe("sums", sums, ["subsample", ("sum of", ["1", "W"])])
-        blocks.add_sheet(
-            calibration.SUBSAMPLES_SHEET, Sheet.of(calibration.CELL_KEYS, cells.keys, {block: sums})
-        )
-
-    @staticmethod
-    def _fill_distribution(plane: Plane, stages: tuple[Array, Array], blocks: Blocks) -> None:
-        weights, circle = blocks.selected.weights, (-np.pi, np.pi)
-        counts = np.array(
-            [
-                [
-                    np.histogram(
-                        np.angle(z), flatness.ANGLE_BINS, circle, weights=weights * (z != 0)
-                    )[0]
-                    for z in stages
-                ]
-            ]
-        )
-        block = describe("events", counts, [("plane", _AXES["plane"]), "angle"])
-        blocks.add_sheet(
-            flatness.distribution_sheet(plane),
-            Sheet.of(("all",), np.zeros((1, 1), int), {block: counts}),
-        )
+            stages = directions.of_events(plane)
+            calibration_sums.add_flatness(plane, stages, narrow_cells, blocks.part)
 
     def _users(self, detector: str, harmonic: int) -> list[str]:
-        """The formulas that use a detector's plane."""
+        """Name the formulas that use a detector's plane."""
 
         def uses(node: Formula) -> bool:
-            planes = (node.first, node.second) if isinstance(node, Alignment) else ()
-            return any(detector in plane.sets and plane.harmonic == harmonic for plane in planes)
+            planes = [node.first, node.second] if isinstance(node, Alignment) else []
+            return (detector, harmonic) in detectors_of(planes)
 
-        return [
-            name for name, formula in self.setup.formulas.items() if any(map(uses, formula.walk()))
-        ]
+        formulas = self.setup.formulas
+        return [name for name in formulas if any(map(uses, formulas[name].walk()))]
 
     def review(self, part: Part, notes: Notes) -> None:
         for node, names in self._held.items():
             overlap.note_sides(node, names, notes)
-        for name, harmonic in sorted(
-            {(name, plane.harmonic) for plane in self.planes for name in plane.sets}
-        ):
+        for name, harmonic in detectors_of(self.planes):
             if calibration.lies_on_a_line(part, name, harmonic):
                 vector = Place(name, harmonic)
-                notes.add(
-                    ON_A_LINE(vector=str(vector), names=listing(self._users(name, harmonic), 60)),
-                    vector,
-                    np.inf,
-                )
+                users = listing(self._users(name, harmonic), _LONGEST_LISTING)
+                notes.add(ON_A_LINE(vector=str(vector), names=users), vector, np.inf)
+
+    def finish(self, sample: Sample, review: None) -> Findings:
+        if not sample.is_trial:
+            for plane in self.planes:
+                flatness.warn(plane, self._users(plane.sets[0], plane.harmonic), sample)
+            if self.planes and sample.event_class == 0:
+                sample.sketches.append(flatness.sketch(self.planes, sample))
+        evaluate = partial(_mean_cosine, sample)
+        return Findings({Projection: evaluate, Alignment: evaluate})
 
     def conclude(self, sample: Sample) -> None:
         for node, names in self._held.items():
             overlap.warn(node, names, self.sets, sample)
 
-    def finish(self, sample: Sample, review: None) -> Findings:
-        def evaluate(leaf: Projection | Alignment, corrected: bool, apart: bool) -> Evaluated:
-            groups = sample.narrow_classes("classes", apart)
-            cosines, counts = np.moveaxis(
-                groups.block(f"planes/{leaf}")[..., int(corrected), :], -1, 0
-            )
-            is_in_halves = sample.is_trial and not self.config.events.narrow
-            if not sample.is_older and (corrected or is_in_halves):
-                cosines = cosines / shared_multiplicity.factor(leaf, groups)
-            selection = leaf.selections[0] if leaf.selections else None
-            x = sample.extend(selection, cosines / counts, corrected, [(1.0, counts)])
-            reason = (
-                f"no event has what {leaf} needs" if (counts[0] == 0).any() else "a fit has failed"
-            )
-            tuples = None if sample.is_older else sample.extend_weights(selection, counts)
-            return Evaluated(x, True, (reason,) if np.isnan(x[0]).any() else (), tuples)
 
-        findings = Findings({Projection: evaluate, Alignment: evaluate})
-        if sample.is_trial:
-            return findings
-        for plane in self.planes:
-            flatness.warn(plane, self._users(plane.sets[0], plane.harmonic), sample)
-        if self.planes and not sample.event_class:
-            sample.sketches.append(flatness.sketch(self.planes, sample))
-        return findings
+def _calibrations(selected: Selected) -> calibration.Calibrations | None:
+    given = selected.config.acceptance.calibration
+    if not isinstance(given, Calibration):
+        return None
+    return selected.tables.calibrations.get(str(given.digest))
+
+
+def _aligned(leaf: Alignment, directions: Directions) -> Array:
+    """Compute cos n(Ψ - Ψ') and whether both planes exist, as (event, one bin, stage, 2)."""
+    first = directions.of_events(leaf.first)
+    second = directions.of_events(leaf.second)
+    products = np.column_stack([first.raw * second.raw.conj(), first.final * second.final.conj()])
+    cosines = (products ** (leaf.harmonic // leaf.first.harmonic)).real
+    return np.stack([cosines, products != 0], axis=-1)[:, None]
+
+
+def _projected(leaf: Projection, directions: Directions, selected: Selected) -> Projected:
+    """Pair each particle's c w e^{inφ} with e^{inΨ} of the plane that it sees."""
+    name = leaf.place.particles
+    harmonic = leaf.place.harmonic
+    particle_set = selected.sets.named[name]
+    particles = selected.particles(name)
+    waves, c = selected.flow_terms(particle_set, harmonic, particle_set.weight)
+    if leaf.place.condition:
+        values = particles.scope.particles("observables", leaf.place.condition)
+        is_chosen = truth(particles.take(values))
+        waves = waves * is_chosen
+        c = c * is_chosen
+    planes, plane_of_particle = directions.seen_by(selected, name, leaf.plane)
+    if harmonic != leaf.plane.harmonic:
+        planes = planes ** (harmonic // leaf.plane.harmonic)
+    return Projected(waves, c, particles.offsets, planes, plane_of_particle)
+
+
+def _mean_cosine(
+    sample: Sample, leaf: Projection | Alignment, corrected: bool, apart: bool
+) -> Evaluated:
+    """Divide a leaf's sum by its count, as (replica, narrow class, bin)."""
+    groups = sample.narrow_classes("classes", apart)
+    sums = groups.block(_block_of(leaf))[..., int(corrected), :]
+    cosines, counts = np.moveaxis(sums, -1, 0)
+    is_in_halves = sample.is_trial and not sample.config.events.narrow
+    if not sample.is_older and (corrected or is_in_halves):
+        cosines = cosines / shared_multiplicity.factor(leaf, groups)
+    selection = leaf.selections[0] if leaf.selections else None
+    means = sample.extend(selection, cosines / counts, corrected, [(1.0, counts)])
+
+    reasons: tuple[str, ...] = ()
+    if np.isnan(means[0]).any():
+        is_empty = (counts[0] == 0).any()
+        reasons = (f"no event has what {leaf} needs" if is_empty else "a fit has failed",)
+    tuples = None if sample.is_older else sample.extend_weights(selection, counts)
+    return Evaluated(means, True, reasons, tuples)
