@@ -76,9 +76,10 @@ HARMONICS = (2, 3, 4)
 
 
 def against_a_whole_detector(events: int) -> None:
-    """The same events with and without the sectors. The truth is that of the particles that a sector leaves.
+    """The same events with and without the sectors.
 
-    Flattening keeps each cell's yield, so the whole detector gets the same efficiency averaged over φ.
+    The truth is that of the particles that a sector leaves. Flattening keeps each cell's yield,
+    so the whole detector gets the same efficiency averaged over φ.
     """
     print(
         "",
@@ -106,7 +107,7 @@ def against_a_whole_detector(events: int) -> None:
 
 
 def compare_sectors(name: str, efficiency: str, on_average: str, files: str) -> None:
-    """The sectors are cuts, so both sides are variations of one reading, and their difference has its error."""
+    """The sectors are cuts, so both sides are variations, and their difference has an error."""
     seen = f"({efficiency}) > (1e4 * pt) % 1"  # the digits of pT stand in for a random number
     cases = {
         "corrected": {"cut": seen, "correction": "1"},

@@ -1,4 +1,7 @@
-"""Planes, mass fits and Lee–Yang zeros to a percent, for docs/validation.md: python benchmarks/closure.py."""
+"""Planes, mass fits and Lee–Yang zeros to a percent, for docs/validation.md.
+
+python benchmarks/closure.py
+"""
 
 import tempfile
 import warnings
@@ -37,10 +40,9 @@ def show(
         )
     for name, (text, truth) in truths.items():
         row = results.select(name=name, corrected=True, axis=None)[0]
-        print(
-            f"| {title} | `{text}` | {100 * (row['value'] / truth - 1):+.2f} ± {100 * row['error'] / truth:.2f} |",
-            flush=True,
-        )
+        off = 100 * (row["value"] / truth - 1)
+        error = 100 * row["error"] / truth
+        print(f"| {title} | `{text}` | {off:+.2f} ± {error:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

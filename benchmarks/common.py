@@ -27,7 +27,7 @@ STANDARD: dict[str, Any] = {
 
 
 def real_analysis(folder: Path) -> fc.Config:
-    """Harmonics 2 and 3 by Q-cumulants, with different cuts for the reference and the bins, and an efficiency."""
+    """Harmonics 2 and 3 by Q-cumulants, with an efficiency, and other cuts for the bins."""
     pt, y = (
         np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 20]),
         np.linspace(-1, 1, 21),
@@ -47,7 +47,7 @@ def real_analysis(folder: Path) -> fc.Config:
 
 
 def many_observables() -> fc.Config:
-    """c_2, c_3 and c_4 to order 8, and two SC, each with and without sub-events; and three correlators in bins."""
+    """c_2 to c_4 to order 8 and two SC, with and without sub-events; three binned correlators."""
     calls = [f"cumulant({n}, {order}" for n in (2, 3, 4) for order in (2, 4, 6, 8)] + [
         "SC(2, 3",
         "SC(2, 4",
@@ -91,7 +91,7 @@ def write_events(path: Path, events: int, multiplicity: int, runs: int = 1) -> P
 
 
 def rewritten_by_root(path: Path) -> Path:
-    """The same events, filled by ROOT with its default compression and baskets. It needs `pip install root`."""
+    """The same events in the default compression and baskets of ROOT (`pip install root`)."""
     import ROOT
 
     target = path.with_suffix(".by_root.root")
@@ -120,7 +120,7 @@ def read(path: Path, step: int) -> None:
 
 
 def timings(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, np.ndarray]:
-    """Seconds for each warm round. The jobs take turns, so that a slow spell hits neighbours alike."""
+    """Seconds for each warm round. The jobs take turns, so that a slow spell hits all alike."""
     seconds: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds + 1):
         for name, job in jobs.items():
@@ -132,7 +132,7 @@ def timings(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, np.
 
 def in_a_process(*arguments: object, **environment: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of one `flowcumulants` command."""
-    # Started through a small parent: a child's peak memory includes that of the process it forked from.
+    # Started through a small parent, since a child's peak memory includes that of its parent.
     report = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
@@ -159,4 +159,5 @@ def hardware() -> str:
         else []
     )
     processor = names[0].partition(":")[2].strip() if names else platform.processor()
-    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, uproot {uproot.__version__}"
+    versions = f"Python {platform.python_version()}, uproot {uproot.__version__}"
+    return f"{processor}, {os.cpu_count()} cores, {versions}"

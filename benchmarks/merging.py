@@ -32,7 +32,5 @@ if __name__ == "__main__":
             )
             between = time.perf_counter()
             found = fc.finish(merged).events
-            print(
-                f"| {count} | {between - start:.1f} s | {time.perf_counter() - between:.1f} s | {found} of "
-                f"{count * EVENTS_EACH} |"
-            )
+            times = f"{between - start:.1f} s | {time.perf_counter() - between:.1f} s"
+            print(f"| {count} | {times} | {found} of {count * EVENTS_EACH} |")

@@ -1,6 +1,7 @@
 """How often sound data gets a warning: python benchmarks/quiet.py [SEEDS] [WORD ...].
 
-Each toy has run and vertex branches. With words, only the toys whose names hold one of them are run.
+Each toy has run and vertex branches.
+With words, only the toys whose names hold one of them are run.
 """
 
 import sys

@@ -1,4 +1,7 @@
-"""The table of time and memory in docs/performance.md: python benchmarks/scale.py. It needs 8 GB of disk."""
+"""The table of time and memory in docs/performance.md. It needs 8 GB of disk.
+
+python benchmarks/scale.py
+"""
 
 import tempfile
 import warnings
@@ -56,9 +59,10 @@ def groups_apart(folder: Path) -> dict[str, str]:
     )
     filling = in_a_process("fill", folder / "many.toml", path, "-o", sums)
     finishing = in_a_process("finish", sums, "-o", folder / "flow.root")
+    cost = "{:.0f} s, {:.0f} MB"
     return {
-        "100 runs × 10 vertex bins × 10 classes: `fill`": f"{filling[0]:.0f} s, {filling[1]:.0f} MB | 4 GB",
-        "the same: `finish`, with its files": f"{finishing[0]:.0f} s, {finishing[1]:.0f} MB | 120 s, 4 GB",
+        "100 runs × 10 vertex bins × 10 classes: `fill`": cost.format(*filling),
+        "the same: `finish`, with its files": cost.format(*finishing),
     }
 
 
@@ -79,13 +83,17 @@ def more_events(folder: Path) -> dict[str, str]:
         in_a_process("run", folder / "real.toml", path, "-o", folder / "flow.root")[1]
         for path in (small, large)
     ]
+
+    def ratio(job: str, other: str) -> str:
+        return f"{np.median(seconds[job] / seconds[other]):.2f}×"
+
     return {
-        "ten times the events: time": f"{np.median(seconds['large'] / seconds['small']):.1f}× | ≤ 11×",
-        "ten times the events: peak memory": f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB | 1 GB",
-        "ten times the events: two workers": f"{np.median(seconds['large'] / seconds['two']):.2f}× faster | ≥ 1.7×",
-        "on that file: the standard job": f"{np.median(seconds['standard'] / reading):.2f}× reading | ≤ 2×",
-        "on that file: the real analysis": f"{np.median(seconds['large'] / reading):.2f}× reading | ≤ 3.5×",
-        "on that file: an event cut that keeps 10%": f"{cut:.2f}× (reading + 15% of the rest) | ≤ 1×",
+        "ten times the events: time": ratio("large", "small"),
+        "ten times the events: peak memory": f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB",
+        "ten times the events: two workers": ratio("large", "two") + " faster",
+        "on that file: the standard job": ratio("standard", "reading") + " reading",
+        "on that file: the real analysis": ratio("large", "reading") + " reading",
+        "on that file: an event cut that keeps 10%": f"{cut:.2f}× (reading + 15% of the rest)",
     }
 
 
@@ -95,15 +103,15 @@ def starting(folder: Path) -> dict[str, str]:
         in_a_process("run", EXAMPLE, "-o", folder / "flow.root", **cache)[0] for _ in range(6)
     )
     return {
-        "the UrQMD example": f"{np.median(later):.1f} s |",
-        "compiling, once": f"{first - np.median(later):.0f} s |",
-        "`--help`": f"{in_a_process('--help')[0]:.2f} s |",
+        "the UrQMD example": f"{np.median(later):.1f} s",
+        "compiling, once": f"{first - np.median(later):.0f} s",
+        "`--help`": f"{in_a_process('--help')[0]:.2f} s",
     }
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.FlowWarning)
-    print(hardware(), "", "| | measured | target |", "|---|---|---|", sep="\n")
+    print(hardware(), "", "| | measured |", "|---|---|", sep="\n")
     for measure in (more_events, groups_apart, starting):
         with tempfile.TemporaryDirectory() as temporary:
             print(

@@ -24,15 +24,17 @@ import flowcumulants as fc
 
 PARTICLES = 10_000_000  # in each file
 REAL = "the real analysis"
+CUT_AT_BEST = "reading + 15% of the rest"
 COMPARISONS = {
-    "the standard job": ("reading", "2"),
-    REAL: ("reading", "3.5"),
-    "31 observables": ("reading", "8"),
-    "events of 30 particles": (REAL, "3"),
-    "20 variations of a cut": (REAL, "10"),
-    "a file by ROOT": ("reading a file by ROOT", ""),
-    "points": ("the standard job", ""),
-    "NumPy back end": (REAL, ""),
+    "the standard job": "reading",
+    REAL: "reading",
+    "31 observables": "reading",
+    "events of 30 particles": REAL,
+    "an event cut that keeps 10%": CUT_AT_BEST,
+    "20 variations of a cut": REAL,
+    "a file by ROOT": "reading a file by ROOT",
+    "points": "the standard job",
+    "NumPy back end": REAL,
 }
 
 
@@ -89,20 +91,16 @@ def jobs_in(folder: Path) -> dict[str, Callable[[], object]]:
 
 def main(folder: Path, rounds: int) -> None:
     seconds = timings(jobs_in(folder), rounds)
-    seconds["reading + 15% of the rest"] = 0.85 * seconds["reading"] + 0.15 * seconds[REAL]
-    comparisons = COMPARISONS | {"an event cut that keeps 10%": ("reading + 15% of the rest", "1")}
-    print(
-        hardware(),
-        "",
-        "| job | ns a particle | against | ratio | target |",
-        "|---" * 5 + "|",
-        sep="\n",
-    )
+    seconds[CUT_AT_BEST] = 0.85 * seconds["reading"] + 0.15 * seconds[REAL]
+    print(hardware(), end="\n\n")
+    print("| job | ns a particle | against | ratio |")
+    print("|---|---|---|---|")
     for name, time in seconds.items():
-        other, target = comparisons.get(name, ("", ""))
+        other = COMPARISONS.get(name, "")
         ratio = f"{np.median(time / seconds[other]):.2f}" if other else ""
-        each = np.median(time) * 1e9 / (1_000_000 if name == "OSCAR text" else PARTICLES)
-        print(f"| {name} | {each:.0f} | {other} | {ratio} | {target and '≤ ' + target} |")
+        particles = 1_000_000 if name == "OSCAR text" else PARTICLES
+        each = np.median(time) * 1e9 / particles
+        print(f"| {name} | {each:.0f} | {other} | {ratio} |")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""The closure table of docs/validation.md: python benchmarks/table.py [COLUMN ...]. It exits 1 if a cell fails."""
+"""The closure table of docs/validation.md. It exits with 1 if a cell fails.
+
+python benchmarks/table.py [COLUMN ...]
+"""
 
 import argparse
 import os
@@ -49,7 +52,7 @@ def repeated(column: str, size: float, seed: int, analysis: str, setting: str) -
 
 
 def passes_again(cell: Cell, arguments: argparse.Namespace) -> bool:
-    """Of so many cells, one or two lie 3.5 errors off by chance. A bias shows with other seeds too."""
+    """One or two cells lie 3.5 errors off by chance. A bias shows with other seeds too."""
     (analysis,) = (row.analysis for row in ROWS if row.title == cell.row)
     for seed in (arguments.seed + 1, arguments.seed + 2):
         cells = repeated(cell.column, arguments.size, seed, analysis, cell.setting)
@@ -82,7 +85,7 @@ def run_column(arguments: argparse.Namespace, column: str) -> list[Cell]:
 
 
 def markdown(cells: list[Cell]) -> str:
-    """Each cell has a mark for each setting. The relative error is that of the first column and setting."""
+    """A cell has a mark for each setting. The error is that of the first column and setting."""
     columns = list(dict.fromkeys(cell.column for cell in cells))
     lines = [f"| | error, % | {' | '.join(columns)} |", "|---" * (len(columns) + 2) + "|"]
     for title in dict.fromkeys(cell.row for cell in cells):

@@ -1,4 +1,4 @@
-"""Directed and elliptic flow against two spectator detectors, whose offsets change from run to run."""
+"""Directed and elliptic flow against two spectator detectors, whose offsets follow the run."""
 
 import awkward as ak
 

@@ -1,4 +1,7 @@
-"""The elliptic flow of Λ, 0.15, from under a background of 0.08. The daughters are reference particles too."""
+"""The elliptic flow of Λ, 0.15, from under a background of 0.08.
+
+The daughters are reference particles too.
+"""
 
 import flowcumulants as fc
 from flowcumulants.toy import Decays, Toy

@@ -1,4 +1,4 @@
-"""Minimum-bias toy data for paper.toml: three runs, with dead sectors that move with the run and the vertex."""
+"""Toy data for paper.toml: three runs, with dead sectors that follow the run and the vertex."""
 
 import sys
 

@@ -12,7 +12,7 @@ KINDS = {
 
 
 def make_events(seed, count=6, most=12):
-    """Each has b, psi and a weight, and rows of (PDG code, px, py, pz, energy, mass). One is empty."""
+    """Each has b, psi, a weight, and rows of (PDG code, px, py, pz, E, mass). One is empty."""
     rng, events = np.random.default_rng(seed), []
     for number in range(count):
         rows = []
@@ -83,13 +83,19 @@ def oscar1999(events):
 def urqmd(events):
     for number, event in enumerate(events, 1):
         yield "UQMD   version:       30400   1000  30400  output_file  14"
-        yield f"impact_parameter_real/min/max(fm):  {event['b']}  0.00 14.00  total_cross_section(mbarn): 6157.52"
-        yield f"event# {number} random seed: 1 (auto) total_time(fm/c): 200 Delta(t)_O(fm/c): 100.000"
+        yield (
+            f"impact_parameter_real/min/max(fm):  {event['b']}  0.00 14.00  "
+            "total_cross_section(mbarn): 6157.52"
+        )
+        yield (
+            f"event# {number} random seed: 1 (auto) total_time(fm/c): 200 Delta(t)_O(fm/c): 100.000"
+        )
         yield "pvec: r0 rx ry rz p0 px py pz m ityp 2i3 chg lcl# ncl or"
         for time, rows in ((100, EARLIER), (200, event["rows"])):
             yield from (f"{len(rows)} {time}", "65 4 61 0 221 11 0 0")
             for code, x, y, z, e, m in rows:
-                yield f"{time}.0 1.0 2.0 3.0 {e} {x} {y} {z} {m} {' '.join(map(str, KINDS[code][1:]))} 6 1 20"
+                kind = " ".join(map(str, KINDS[code][1:]))
+                yield f"{time}.0 1.0 2.0 3.0 {e} {x} {y} {z} {m} {kind} 6 1 20"
 
 
 def ampt(events):
@@ -115,7 +121,10 @@ def jetscape(events):
     yield "#\tJETSCAPE_FINAL_STATE\tv2\t|\tN\tpid\tstatus\tE\tPx\tPy\tPz"
     for number, event in enumerate(events, 1):
         count = len(event["rows"]) + 1
-        yield f"#\tEvent\t{number}\tweight\t{event['weight']}\tEPangle\t{event['psi']}\tN_hadrons\t{count}"
+        yield (
+            f"#\tEvent\t{number}\tweight\t{event['weight']}"
+            f"\tEPangle\t{event['psi']}\tN_hadrons\t{count}"
+        )
         for status, (code, x, y, z, e, _) in [
             (-1, EARLIER[0]),
             *((83, row) for row in event["rows"]),
@@ -152,7 +161,10 @@ def hepmc3(events):
             "U MEV MM",
             f"W {event['weight']} 99.0",
         )
-        yield f"A 0 GenHeavyIon v0 1 20 21 40 3 4 5 6 7 {event['b']} {event['psi']} 0.2 70.0 -1 -1 -1 -1 -1 -1 0 0"
+        yield (
+            f"A 0 GenHeavyIon v0 1 20 21 40 3 4 5 6 7 {event['b']} {event['psi']} "
+            "0.2 70.0 -1 -1 -1 -1 -1 -1 0 0"
+        )
         yield from (f"P 1 0 {line}" for line in _in_mev(event))
     yield "HepMC::Asciiv3-END_EVENT_LISTING"
 

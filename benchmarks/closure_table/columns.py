@@ -10,19 +10,15 @@ from flowcumulants.toy import Decays, Dijets, Sectors, Spectators, Toy
 
 class Hardship(Flag):
     NONE = 0
-    STEEP = (
-        auto()
-    )  # M halves every 10%. The flow and the mean pT follow, and the background goes as M².
+    # M halves every 10%. The flow and the mean pT follow, and the background goes as M².
+    STEEP = auto()
     FEW = auto()  # about 25 particles in an event
-    HOLE = (
-        auto()
-    )  # a dead sector of 33° that stays, so that no warning of a changing acceptance excuses a cell
+    # A dead sector of 33° that stays, so that no warning of a changing acceptance excuses a cell.
+    HOLE = auto()
     HOLES = auto()  # a dead sector of 23° that moves with run, vertex and pT
     EFFICIENCY = auto()  # it depends on pT, as the flow does
     SECTORS = auto()  # the segmented detectors have 8 sectors, not 16
-    OFFSETS = (
-        auto()
-    )  # the stored vectors have offsets that follow run and multiplicity, and unequal gains
+    OFFSETS = auto()  # stored vectors have unequal gains, and offsets by run and multiplicity
     MISSING = auto()  # each stored vector holds -999 in 3% of the events
     CLUSTERS = auto()  # 30% of the particles come in close pairs
     DIJETS = auto()  # 6% more particles come in dijets
@@ -167,7 +163,8 @@ def events_of(toy: Toy) -> ak.Array:
 def population(toy: Toy) -> ak.Array:
     """The true values of many independent events, with hardly any particles.
 
-    Oversampled events are held against these. Their own true flow would hide errors that are too small.
+    Oversampled events are held against these.
+    Their own true flow would hide errors that are too small.
     """
     values = {**toy.event_values, "emitted": toy.multiplicity}
     bare = {"spectators": {}, "sectors": {}, "decays": None, "dijets": None}

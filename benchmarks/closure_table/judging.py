@@ -16,13 +16,11 @@ ERRORS = 3.5
 
 
 class Expected(NamedTuple):
-    """A result may lie anywhere from `low` to `high` by its definition. For most, the two are equal."""
+    """The range in which a result may lie by its definition. For most, it is one point."""
 
     low: float
     high: float
-    scatter: float = (
-        0.0  # from one set of hydro events to another; an error below half of it is wrong
-    )
+    scatter: float = 0.0  # between sets of hydro events; an error below half of it is wrong
 
     def nearest(self, value: float | None) -> float:
         return min(max(value or self.low, self.low), self.high)
@@ -60,8 +58,10 @@ class Cell:
         found = "undefined"
         if self.value is not None and self.error:
             pull = (self.value - self.truth) / self.error
-            found = f"{self.value:.4g} ± {self.error:.2g} ({self.value / self.truth - 1:+.1%}, {pull:+.1f} errors)"
-        return f"{self.verdict.value} {self.column}, {self.setting}: {self.row} = {found}; truth {self.truth:.4g}"
+            off = self.value / self.truth - 1
+            found = f"{self.value:.4g} ± {self.error:.2g} ({off:+.1%}, {pull:+.1f} errors)"
+        heading = f"{self.verdict.value} {self.column}, {self.setting}"
+        return f"{heading}: {self.row} = {found}; truth {self.truth:.4g}"
 
 
 # Kinds of warning that plainly concern more than the results that they name.
@@ -101,7 +101,7 @@ def names(note: Note, row: Row) -> bool:
 
 
 def concerning(results: Results, row: Row, rows: list[Row], setting: str) -> list[Note]:
-    """With the advised settings, a warning that names none of the analysis' rows counts against all."""
+    """With the advised settings, a warning that names none of the rows counts against all."""
     notes = [
         note
         for note in results.remarks

@@ -1,4 +1,6 @@
-"""What each result should be, from the true flow of the toy's events. The package computes none of it.
+"""What each result should be, from the true flow of the toy's events.
+
+The package computes none of it.
 
 An array is (event,) or (class,), where the classes are slices of 1% in centrality. The flow
 changes by 0.3% (rms) within one, so they stand for infinitely narrow classes.
@@ -22,7 +24,7 @@ TOP_SHARE = 0.2
 
 
 class Truth:
-    """Of the emitted particles if the analysis is given the efficiency, and else of the detected ones."""
+    """Of the emitted particles if the efficiency is corrected, and else of the detected ones."""
 
     def __init__(self, events: ak.Array, hardships: Hardship, knows_efficiency: bool) -> None:
         self.events = events
@@ -43,7 +45,7 @@ class Truth:
         self.hard_share = shares[1] / shares.sum(axis=0)
         self.mean_pt = pt_sums.sum(axis=0) / shares.sum(axis=0)
 
-        # The complex flow, by harmonic: of the hard tracks, of all tracks, and of the forward detectors.
+        # The complex flow, by harmonic: of the hard tracks, all tracks, and the forward detectors.
         soft = self._track_flow(columns.shapes(hardships)[0])
         self.hard = self._track_flow(columns.shapes(hardships)[1])
         self.V = {n: soft[n] + self.hard_share * (self.hard[n] - soft[n]) for n in soft}
@@ -82,7 +84,7 @@ class Truth:
         return np.bincount(self.label, self.weight * np.real(values))
 
     def mean(self, values: Array, places: int, share: Array | float = 1.0) -> Array:
-        """In each class, over tuples of so many particles. Poisson statistics give M^places of those."""
+        """In each class, over tuples of so many particles. An event has M^places of those."""
         tuples = share * self.multiplicity**places
         return self.total(tuples * values) / self.total(tuples)
 

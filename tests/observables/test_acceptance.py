@@ -27,7 +27,7 @@ def quarter():
 
 
 def assert_closure(results, events, weights=None, among=None, signs=None):
-    """`signs` is -1 for a harmonic whose V is negative, since V and v'_{n/n} are given for V > 0."""
+    """`signs` is -1 where V is negative, since V and v'_{n/n} are given for V > 0."""
     misses = {True: [], False: []}
     for row in results.select(quantity="V", run=None) + results.select(quantity="v", run=None):
         n = row["harmonic"]
@@ -75,7 +75,7 @@ def test_other_detectors(recipe):
 
 @pytest.mark.parametrize("v2", [0.1, -0.1])
 def test_weight_y(v2):
-    """Also with squeeze-out. At order 6 the equations once had a false root, with V_2 = 0.03 under w = y."""
+    """Also with squeeze-out. Order 6 has a false root to avoid, at V_2 = 0.03 under w = y."""
     events = toy(flow={1: "0.2 * y + 0.02", 2: v2})
     results = analyze(
         events, reference={"harmonics": [1, 2], "weight": {1: "y"}}, differential=BINS
@@ -84,7 +84,7 @@ def test_weight_y(v2):
 
 
 def test_a_separate_small_detector(quarter):
-    # Its particles belong to the same collisions: turn them to those planes, and cut the window again.
+    # Its particles belong to the same collisions: turn them to those planes, and cut again.
     generated = toy(holes=[], multiplicity=500, seed=1)
     phi = (generated.trk_phi - generated.psi_rp + quarter.psi_rp) % (2 * np.pi)
     inside = (phi > 4) & (phi < 4.8)

@@ -1,4 +1,4 @@
-"""The η-sub method, particles that overlap their detector, and detectors that cannot measure a harmonic."""
+"""The η-sub method, particles that overlap their detector, and detectors blind to a harmonic."""
 
 import awkward as ak
 import numpy as np

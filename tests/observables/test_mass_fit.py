@@ -91,7 +91,7 @@ def test_both_fits_are_drawn_and_written(fitted, tmp_path):
 @pytest.mark.parametrize("method", ["series", "points", "qcumulant"])
 @pytest.mark.parametrize("backend", ["numba", "numpy"])
 def test_a_candidate_sees_its_event_without_its_daughters(method, backend):
-    """With one candidate to an event, its tuples are those of the event from which the daughters were deleted."""
+    """With one candidate to an event, its tuples are those of the event without the daughters."""
     events = toy(400, signal=0.5, background=0.5)
     events = events[ak.num(events.v0_phi) == 1]
     places, without = ak.local_index(events.trk_phi), ak.Array(events)

@@ -1,4 +1,4 @@
-"""Narrow classes, how they are combined, the 1/N bias of small ones, and the test of a class's width."""
+"""Narrow classes: their combination, the 1/N bias of small ones, and the test of the width."""
 
 import re
 
@@ -29,7 +29,7 @@ def advised_narrow(note):
 
 @pytest.fixture(scope="module")
 def falling():
-    """The multiplicity falls by a factor of 7, the flow doubles, and the mean pT falls by a fifth."""
+    """The multiplicity falls by a factor of 7 and the mean pT by a fifth. The flow doubles."""
     events = Toy(
         events=12_000, multiplicity="300 * exp(-cent / 50)", flow={2: "0.1 + 0.001 * cent"}
     ).arrays()
@@ -194,7 +194,8 @@ def test_unit_classes_have_no_bias_in_corrected_rows():
     raw, corrected = (value_of(results, "variance", corrected=flag) for flag in (False, True))
     classes = note_of(results, "joined").values["count"]
     assert agrees(corrected, 0.06**2) and 100 < classes < 400
-    # A class's mean takes the variance of its events' mean pT, which includes that of the particles over M.
+    # A class's mean takes the variance of its events' mean pT,
+    # which includes that of the particles over M.
     lost = (0.06**2 + 0.18 / 290) * classes / 12_000
     assert corrected["value"] - raw["value"] == pytest.approx(lost, rel=0.25)
 

@@ -17,7 +17,7 @@ HITS = {name: {"particles": {"phi": f"{name}phi"}} for name in "AB"}
 
 
 def events_that_move(branch):
-    """The tracks are even. The offset of two stored vectors, and a hole in two lists of hits, follow a branch."""
+    """Even tracks. The offsets of two vectors and the holes of two detectors follow a branch."""
     events = Toy(events=EVENTS, multiplicity=60, flow={2: 0.15}, vertex_range=10).arrays()
     events = ak.with_field(events, np.arange(EVENTS) // 800, "run")
     angle = {"run": 1.3 * events.run, "vz": events.vz / 7, None: np.zeros(EVENTS)}[branch]

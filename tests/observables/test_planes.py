@@ -22,7 +22,7 @@ from flowcumulants.toy import Spectators, Toy
 
 STORED = {name: {"vectors": {1: [f"{name}_x", f"{name}_y"]}} for name in ("east", "west", "third")}
 METHODS = {
-    f"{function}{n}{len(detectors)}": f"{function}(forward({n}), {', '.join(f'{name}(1)' for name in detectors)})"
+    f"{function}{n}{len(detectors)}": f"{function}(forward({n}), {'(1), '.join(detectors)}(1))"
     for function in ("SP", "EP", "EP_full")
     for n in (1, 2)
     for detectors in (["east", "west"], ["east", "west", "third"])[: 2 - (function == "EP_full")]

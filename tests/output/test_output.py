@@ -201,9 +201,10 @@ def test_real_root_draws_every_kind_of_histogram(root, results, tmp_path, capfd)
 
 def test_printing(results, events):
     assert "V_2{4}" in str(results) and "<table>" in results._repr_html_()
-    assert [with_error(*pair) for pair in ((0.05123, 0.0012), (-9.52e-6, 1.1e-6), (None, None), (0.5, None))] == [
-        "0.0512 ± 0.0012", "(-9.5 ± 1.1)e-6", "undefined", "0.5 ± ?",
-    ]  # fmt: skip
+    assert with_error(0.05123, 0.0012) == "0.0512 ± 0.0012"
+    assert with_error(-9.52e-6, 1.1e-6) == "(-9.5 ± 1.1)e-6"
+    assert with_error(None, None) == "undefined"
+    assert with_error(0.5, None) == "0.5 ± ?"
     marked = fc.analyze({"<b>[red]phi": events.trk_phi})
     assert "<b>[red]phi" in str(marked) and "&lt;b&gt;[red]phi" in marked._repr_html_()
 

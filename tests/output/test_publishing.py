@@ -107,7 +107,8 @@ def test_overlays_have_a_ratio_panel(written, cli):
 
 
 TABLES = {
-    "csv": "#: name: Table 1\n\n#: CENTRALITY [pct],,,40.0-80.0\nPT [GEV],PT [GEV] LOW,PT [GEV] HIGH,"
+    "csv": "#: name: Table 1\n\n#: CENTRALITY [pct],,,40.0-80.0\n"
+    "PT [GEV],PT [GEV] LOW,PT [GEV] HIGH,"
     '"V2{2,|DETA|>1}",stat +,stat -,sys +,sys -\n'
     "0.5,0.25,0.75,0.1,0.003,-0.002,10%,-10%\n1,0.75,1.25,-,,,,\n",
     "yaml": yaml.safe_dump(

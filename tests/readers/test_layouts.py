@@ -82,16 +82,20 @@ def test_vectors_rvecs_structs_and_leaf_lists_written_by_root(root, sample, tmp_
         void write_layouts(const char* from, const char* to) {
           TFile in(from); auto* t = in.Get<TTree>("t");
           double phi[99], pt[99], y[99], b; int n;
-          t->SetBranchAddress("phi", phi); t->SetBranchAddress("pt", pt); t->SetBranchAddress("y", y);
+          t->SetBranchAddress("phi", phi); t->SetBranchAddress("pt", pt);
+          t->SetBranchAddress("y", y);
           t->SetBranchAddress("b", &b); t->SetBranchAddress("nphi", &n);
           TFile out(to, "recreate");
-          TTree vectors("vectors", ""), rvecs("rvecs", ""), split("split", ""), leaves("leaves", "");
+          TTree vectors("vectors", ""), rvecs("rvecs", "");
+          TTree split("split", ""), leaves("leaves", "");
           FlowEvent event; ROOT::RVecD r[3]; struct { double b; int n; } header;
-          vectors.Branch("phi", &event.phi); vectors.Branch("pt", &event.pt); vectors.Branch("y", &event.y);
+          vectors.Branch("phi", &event.phi); vectors.Branch("pt", &event.pt);
+          vectors.Branch("y", &event.y);
           rvecs.Branch("phi", &r[0]); rvecs.Branch("pt", &r[1]); rvecs.Branch("y", &r[2]);
           vectors.Branch("b", &b); rvecs.Branch("b", &b); split.Branch("event", &event);
           leaves.Branch("header", &header, "b/D:n/I");
-          leaves.Branch("phi", phi, "phi[99]/D"); leaves.Branch("pt", pt, "pt[99]/D"); leaves.Branch("y", y, "y[99]/D");
+          leaves.Branch("phi", phi, "phi[99]/D"); leaves.Branch("pt", pt, "pt[99]/D");
+          leaves.Branch("y", y, "y[99]/D");
           for (long i = 0; i < t->GetEntries(); ++i) {
             t->GetEntry(i); event = {b, {phi, phi + n}, {pt, pt + n}, {y, y + n}}; header = {b, n};
             r[0] = event.phi; r[1] = event.pt; r[2] = event.y;

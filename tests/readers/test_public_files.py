@@ -12,9 +12,18 @@ from helpers import assert_same, one
 import flowcumulants as fc
 
 FILES = [
-    "cms_hiforest_pbpb", "cms_hiforest_empty_tracktree", "alice_vsd_pbpb", "alice_dsttree", "alice_ao2d_upc",
-    "urqmd_unigen_auau10_mbias", "ampt_partons_leaflist", "ampt_hadrons", "delphes", "pfnano", "pfnano_rntuple",
-]  # fmt: skip
+    "cms_hiforest_pbpb",
+    "cms_hiforest_empty_tracktree",
+    "alice_vsd_pbpb",
+    "alice_dsttree",
+    "alice_ao2d_upc",
+    "urqmd_unigen_auau10_mbias",
+    "ampt_partons_leaflist",
+    "ampt_hadrons",
+    "delphes",
+    "pfnano",
+    "pfnano_rntuple",
+]
 
 
 def from_momenta(px, py, pz):

@@ -152,7 +152,8 @@ def test_xrootd(events):
         port = probe.getsockname()[1]
         probe.close()
         Path(folder, "config").write_text(
-            f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\nxrd.allow host localhost\n"
+            f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\n"
+            "xrd.allow host localhost\n"
         )
         command = [
             "xrootd",

@@ -83,7 +83,9 @@ def test_only_the_final_state_in_gev_with_its_event_values(name, tmp_path):
 
 def as_fortran(match):
     mantissa, exponent = f"{float(match[0]):.11e}".split("e")
-    return f"{'-' * mantissa.startswith('-')}.{mantissa.lstrip('-').replace('.', '')}D{int(exponent) + 1:+03}"
+    sign = "-" if mantissa.startswith("-") else ""
+    digits = mantissa.lstrip("-").replace(".", "")
+    return f"{sign}.{digits}D{int(exponent) + 1:+03}"
 
 
 SPELLINGS = {

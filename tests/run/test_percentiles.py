@@ -1,4 +1,4 @@
-"""Centrality percentiles: where their limits come from, and what `finish` says about the classes."""
+"""Centrality percentiles: where their limits come from, and what `finish` says of them."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Event-shape classes sort by the flow's size, and neither by the centrality nor by the reaction plane."""
+"""Event-shape classes sort by the flow's size, not by the centrality or the reaction plane."""
 
 import re
 from pathlib import Path
@@ -20,7 +20,7 @@ def noise(rng, count):
 
 
 def sample(count=6000, seed=0, slope=0.0, width=0.03, hole=0.0, offset=None):
-    """Tracks, and a stored vector `x`, `y` that sees the flow `V` well. The hole moves with the run."""
+    """Tracks, and a vector `x`, `y` that sees the flow `V` well. The hole follows the run."""
     rng = np.random.default_rng(seed)
     cent = rng.uniform(0, 10, count)
     run = rng.integers(1, 3, count)

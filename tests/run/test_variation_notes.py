@@ -17,7 +17,7 @@ BY_MULTIPLICITY = {"value": "multiplicity", "edges": [30, 60, 90]}
 
 @pytest.fixture(scope="module")
 def events():
-    """The flow rises as the multiplicity falls. Run 3 has lost it. nhits has nothing to do with it."""
+    """The flow rises as the multiplicity falls. Run 3 has lost it. nhits plays no part."""
 
     def of_run(run, flow):
         toy = Toy(
@@ -37,7 +37,7 @@ def events():
 
 
 def said(source, variation, reference=(), **sections):
-    """The notes that name the variation, and the largest systematic error in units of the statistical one."""
+    """The notes that name the variation, and the largest systematic over statistical error."""
     results = analyze(
         source,
         "numpy",

@@ -1,4 +1,4 @@
-"""Histograms as experiments keep them. Each must weigh like the expression that it was made from."""
+"""Histograms as experiments keep them. Each must weigh like the expression behind it."""
 
 import numpy as np
 import pytest

@@ -57,7 +57,7 @@ def measure(tracks, particles=TRACKS, **sections):
     ],
 )
 def test_a_mass_changes_y_and_nothing_else(tracks, keys, more):
-    """Against a branch that holds the rapidity. The main list's cut and correction are in the main list's y."""
+    """Against a branch of rapidities. The main list's cut and correction keep its own y."""
 
     def results(y, **mass):
         selection = {
@@ -189,7 +189,10 @@ def test_flow_within_its_nonflow_scale_gets_a_note():
 
 
 def test_hits_that_share_an_azimuth_by_chance_are_not_tracks():
-    """Each event has one coincidence, with a tile that has many hits. A list that repeats tracks is recognised."""
+    """Each event has one coincidence, with a tile that has many hits.
+
+    A list that repeats tracks is recognised.
+    """
     rng = np.random.default_rng(2)
     phi = rng.uniform(-np.pi, np.pi, (50, 40))
     hits = rng.uniform(-np.pi, np.pi, (50, 30))

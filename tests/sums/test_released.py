@@ -1,4 +1,4 @@
-"""Files and pickles that released versions wrote. What is in tests/stored is never to be made again."""
+"""Files and pickles that released versions wrote. Never make those in tests/stored again."""
 
 import gzip
 import json

@@ -50,17 +50,21 @@ def _add(job: AnyWork, whole_file: bool, *outcomes: Outcome) -> Outcome:
     return job.absorb(total) if whole_file else total
 
 
-def _tree(client: Any, job: Any, futures: list[Any]) -> Any:
+def _added_up(client: Any, job: Any, futures: list[Any]) -> Any:
+    """Add the outcomes of whole files, a few at a time, and give the future of their total."""
     while len(futures) > _BRANCHING:
-        groups = (futures[i : i + _BRANCHING] for i in range(0, len(futures), _BRANCHING))
+        starts = range(0, len(futures), _BRANCHING)
+        groups = [futures[start : start + _BRANCHING] for start in starts]
         futures = [client.submit(_add, job, False, *group, pure=False) for group in groups]
     return client.submit(_add, job, True, *futures, pure=False)
 
 
 def _waves(pieces: Sequence[Piece], size: int, whole_files: bool) -> Iterator[list[Piece]]:
+    """Give the pieces in lists of `size`, or longer where a file must not be parted."""
     wave: list[Piece] = []
     for piece in pieces:
-        if len(wave) >= size and not (whole_files and piece.path == wave[-1].path):
+        is_full = len(wave) >= size
+        if is_full and not (whole_files and piece.path == wave[-1].path):
             yield wave
             wave = []
         wave.append(piece)
@@ -69,12 +73,20 @@ def _waves(pieces: Sequence[Piece], size: int, whole_files: bool) -> Iterator[li
 
 
 def _for_workers(piece: Any) -> Piece:
-    """Workers have their own working directory."""
-    return (
-        piece
-        if piece.entries is None or is_url(piece.path)
-        else replace(piece, path=os.path.abspath(piece.path))
-    )
+    """Make a local path absolute, since workers have their own working directory."""
+    if piece.entries is None or is_url(piece.path):
+        return piece
+    return replace(piece, path=os.path.abspath(piece.path))
+
+
+def _submit(client: Any, job: Any, wave: Sequence[Piece]) -> Any:
+    """Give the future of a wave's total. Each file is added by itself, as it may be skipped."""
+    files = []
+    for _, of_one_file in groupby(wave, lambda piece: piece.path):
+        portable = [_for_workers(piece) for piece in of_one_file]
+        outcomes = [client.submit(_process, job, piece, pure=False) for piece in portable]
+        files.append(_added_up(client, job, outcomes))
+    return _added_up(client, job, files)
 
 
 @contextmanager
@@ -99,32 +111,21 @@ def _explaining_losses() -> Iterator[None]:
         if not is_lost:
             raise
         raise FlowError(
-            f"the connection to the Dask scheduler was lost ({type(error).__name__}). Once it is back, "
-            "repeat the command with --resume."
+            f"the connection to the Dask scheduler was lost ({type(error).__name__}). "
+            "Once it is back, repeat the command with --resume."
         ) from None
 
 
 def add_pieces(
     job: AnyWork, pieces: Sequence[Piece], client: Any, total: Adding, added: Callable[[int], None]
 ) -> None:
+    """Process all pieces on the client's workers. The arguments are as in `local.add_pieces`."""
     with _explaining_losses():
         # A task rather than scattered data: the scheduler can make it again if its worker dies.
         shared = client.submit(type(job), job.filler, job.skip_bad_files, job.visit, pure=False)
-        size = _PIECES_PER_THREAD * max(sum(client.nthreads().values()), 1)
+        threads = sum(client.nthreads().values())
+    size = _PIECES_PER_THREAD * max(threads, 1)
     for wave in _waves(pieces, size, job.skip_bad_files):
         with _explaining_losses():
-            files = [
-                _tree(
-                    client,
-                    shared,
-                    [
-                        client.submit(_process, shared, _for_workers(piece), pure=False)
-                        for piece in of_one_file
-                    ],
-                )
-                for _, of_one_file in groupby(wave, lambda piece: piece.path)
-            ]
-            future = _tree(client, shared, files)
-            del files
-            total += future.result()
+            total += _submit(client, shared, wave).result()
         added(sum(piece.size for piece in wave))

@@ -104,7 +104,9 @@ class Job(Work[Filler, Sums]):
 
 
 def accumulate(total: Total | Skipped, more: Total | Skipped) -> Total | Skipped:
-    """Add in place."""
+    """Add in place. A file that was skipped spoils all that it is added to."""
     if isinstance(total, Skipped):
         return total
-    return more if isinstance(more, Skipped) else total.__iadd__(more)
+    if isinstance(more, Skipped):
+        return more
+    return total.__iadd__(more)

@@ -14,6 +14,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from functools import cache, lru_cache
 
 from ..analysis.filling import Filler
@@ -24,7 +25,9 @@ from ..readers.base import Piece
 from ..readers.root.file import close_last
 from .job import Adding, AnyWork, Outcome, accumulate
 
-_IDLE_SECONDS = 60
+_IDLE_SECONDS = 60  # after which a process that has no work ends
+_SECONDS_TO_ANSWER = 0.02  # enough for a process that an earlier job has left
+_PIECES_PER_HELPER = 3  # under way at a time, so that memory stays flat
 
 
 def _serve(parent: int) -> None:
@@ -70,68 +73,93 @@ def _process(path: str, piece: Piece) -> Outcome:
     return _job_in(path).process(piece)
 
 
-def _outcomes(
-    job: AnyWork, pieces: Sequence[Piece], workers: int, total: Adding | None
-) -> Iterator[tuple[Piece, Outcome]]:
-    """In the order in which they are done. Only a few are under way at a time, so memory stays flat.
+@contextmanager
+def _stored(job: AnyWork) -> Iterator[str]:
+    """Give the path of a private file from which the workers load the job."""
+    with tempfile.TemporaryDirectory(prefix="flowcumulants-") as folder:
+        path = os.path.join(folder, "job")
+        with open(path, "wb") as stream:
+            pickle.dump((os.getcwd(), job), stream)
+        yield path
 
-    What this process does itself goes straight into the `total`, if one is given.
-    """
-    helpers = min(workers, len(pieces)) - 1
-    if helpers < 1:
-        yield from ((piece, job.process(piece, total)) for piece in pieces)
-        return
+
+def _share_out(
+    job: AnyWork, pieces: Sequence[Piece], helpers: int, total: Adding | None
+) -> Iterator[tuple[Piece, Outcome]]:
+    """Keep the other processes busy, and work on a piece here while none of theirs is done."""
     from loky import get_reusable_executor
 
     pool = get_reusable_executor(
         helpers, timeout=_IDLE_SECONDS, initializer=_serve, initargs=(os.getpid(),)
     )
-    waiting, running = deque(pieces), dict[Future[Outcome], Piece]()
-    with tempfile.TemporaryDirectory(prefix="flowcumulants-") as folder:
-        with open(path := os.path.join(folder, "job"), "wb") as stream:
-            pickle.dump((os.getcwd(), job), stream)
+    waiting = deque(pieces)
+    running: dict[Future[Outcome], Piece] = {}
+    with _stored(job) as path:
         try:
             starting = [pool.submit(warm_up, job.filler.backend_name) for _ in range(helpers)]
-            wait(starting, timeout=0.02)
+            wait(starting, timeout=_SECONDS_TO_ANSWER)
             while waiting or running:
                 ready = sum(future.done() for future in starting)
-                while len(running) < min(3, len(waiting)) * ready:
+                while len(running) < min(_PIECES_PER_HELPER, len(waiting)) * ready:
                     piece = waiting.popleft()
                     running[pool.submit(_process, path, piece)] = piece
-                done = wait(
-                    running, timeout=0 if waiting else None, return_when=FIRST_COMPLETED
-                ).done
-                yield from ((running.pop(future), future.result()) for future in done)
+
+                patience = 0 if waiting else None
+                done = wait(running, timeout=patience, return_when=FIRST_COMPLETED).done
+                for future in done:
+                    yield running.pop(future), future.result()
                 if waiting and not done:
                     piece = waiting.popleft()
                     yield piece, job.process(piece, total)
         except BrokenExecutor:
             raise FlowError(
-                "a worker process died, perhaps for lack of memory. Use fewer workers, and --resume."
+                "a worker process died, perhaps for lack of memory. "
+                "Use fewer workers, and --resume."
             ) from None
         finally:
             for future in running:
                 future.cancel()
 
 
+def _outcomes(
+    job: AnyWork, pieces: Sequence[Piece], workers: int, total: Adding | None
+) -> Iterator[tuple[Piece, Outcome]]:
+    """Give each piece with its outcome, in the order in which they are done.
+
+    What this process does itself goes straight into the `total`, if one is given.
+    """
+    helpers = min(workers, len(pieces)) - 1
+    if helpers >= 1:
+        yield from _share_out(job, pieces, helpers, total)
+        return
+    for piece in pieces:
+        yield piece, job.process(piece, total)
+
+
 def add_pieces(
     job: AnyWork, pieces: Sequence[Piece], workers: int, total: Adding, added: Callable[[int], None]
 ) -> None:
-    """Add to the total what is final: each piece, or each file if a later piece could still spoil it.
+    """Process all pieces, and add them to the total.
 
-    `added` is told the size of each piece, at moments when the total is whole.
+    If bad files are skipped, a file is added only once all of its pieces have been read.
+
+    Args:
+        job: What is done with each piece.
+        pieces: The input.
+        workers: The number of processes, with this one.
+        total: It is changed in place.
+        added: It is told the size of each piece, at moments when the total is whole.
     """
-    left = Counter(piece.path for piece in pieces)
-    staged: dict[str, Outcome] = {}
+    pieces_left = Counter(piece.path for piece in pieces)
+    unfinished_files: dict[str, Outcome] = {}
+    direct_total = None if job.skip_bad_files else total
     try:
-        for piece, outcome in _outcomes(
-            job, pieces, workers, None if job.skip_bad_files else total
-        ):
-            left[piece.path] -= 1
-            if piece.path in staged:
-                outcome = accumulate(staged.pop(piece.path), outcome)
-            if job.skip_bad_files and left[piece.path]:
-                staged[piece.path] = outcome
+        for piece, outcome in _outcomes(job, pieces, workers, direct_total):
+            pieces_left[piece.path] -= 1
+            if piece.path in unfinished_files:
+                outcome = accumulate(unfinished_files.pop(piece.path), outcome)
+            if job.skip_bad_files and pieces_left[piece.path]:
+                unfinished_files[piece.path] = outcome
             elif outcome is not total:
                 total += job.absorb(outcome)
             added(piece.size)

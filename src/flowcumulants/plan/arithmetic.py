@@ -40,7 +40,7 @@ Product = tuple[float, Value, Value]
 """A constant and two factors."""
 
 
-class Definition(NamedTuple):
+class Recipe(NamedTuple):
     """How one node is computed."""
 
     operation: Operation
@@ -87,31 +87,31 @@ class Arithmetic:
 
     def __init__(self) -> None:
         self.nodes = [
-            Definition(Operation.INPUT, "one", binned=False, real=True),
-            Definition(Operation.INPUT, "zero", binned=False, real=True),
+            Recipe(Operation.INPUT, "one", binned=False, real=True),
+            Recipe(Operation.INPUT, "zero", binned=False, real=True),
         ]
-        self._known: dict[Definition, int] = {}
+        self._known: dict[Recipe, int] = {}
         self._products = 0
 
-    def _value(self, definition: Definition) -> Value:
-        """Give the value that has this definition, and add its node if it is new."""
-        if definition in self._known:
-            return Value(self._known[definition])
-        self._known[definition] = len(self.nodes)
-        self.nodes.append(definition)
-        is_input = definition.operation == Operation.INPUT
-        self._products += 1 if is_input else len(definition.arguments)
+    def _value(self, recipe: Recipe) -> Value:
+        """Give the value that has this recipe, and add its node if it is new."""
+        if recipe in self._known:
+            return Value(self._known[recipe])
+        self._known[recipe] = len(self.nodes)
+        self.nodes.append(recipe)
+        is_input = recipe.operation == Operation.INPUT
+        self._products += 1 if is_input else len(recipe.arguments)
         if self._products > limits.PRODUCTS_PER_EVENT:
             raise FlowError(
                 f"the analysis needs more than the limit of {limits.PRODUCTS_PER_EVENT:,} "
                 "products for each event. Use fewer long correlators, or fewer distinct places "
                 "in them."
             )
-        return Value(self._known[definition])
+        return Value(self._known[recipe])
 
     def input(self, name: Hashable, binned: bool = False, real: bool = False) -> Value:
         """Give a value that is supplied from outside, under a name."""
-        return self._value(Definition(Operation.INPUT, name, binned, real))
+        return self._value(Recipe(Operation.INPUT, name, binned, real))
 
     def is_binned(self, value: Value) -> bool:
         return self.nodes[value.node].binned
@@ -139,7 +139,7 @@ class Arithmetic:
         real = all(factor.real for factor in factors)
         if binned:
             kept = [self._for_bins(*product) for product in kept]
-        return self._value(Definition(Operation.SUM, tuple(kept), binned, real))
+        return self._value(Recipe(Operation.SUM, tuple(kept), binned, real))
 
     def _binned_first(self, constant: float, left: Value, right: Value) -> Product:
         """Put the factors in a fixed order, so that x·y and y·x are known to be the same."""
@@ -166,12 +166,12 @@ class Arithmetic:
     def inverse(self, value: Value) -> Value:
         """Give 1/x for a positive x, and 0 otherwise."""
         arguments = ((1.0, value, ONE),)
-        return self._value(Definition(Operation.INVERSE, arguments, self.is_binned(value), True))
+        return self._value(Recipe(Operation.INVERSE, arguments, self.is_binned(value), True))
 
     def at_least(self, count: Value, least: int) -> Value:
         """Give 1 where a count of particles is `least` or more, and 0 otherwise."""
         arguments = ((least - 0.5, count, ONE),)  # the half allows for rounding
-        return self._value(Definition(Operation.AT_LEAST, arguments, self.is_binned(count), True))
+        return self._value(Recipe(Operation.AT_LEAST, arguments, self.is_binned(count), True))
 
     def program(
         self, outputs: Sequence[Value], event_columns: dict[Value, int] | None = None
@@ -189,7 +189,7 @@ class Arithmetic:
 class _ProgramWriter:
     """Turns the nodes that some values need into one `Program`."""
 
-    def __init__(self, nodes: list[Definition], event_columns: dict[Value, int] | None) -> None:
+    def __init__(self, nodes: list[Recipe], event_columns: dict[Value, int] | None) -> None:
         self._nodes = nodes
         self._is_for_bins = event_columns is not None
         self._event_columns = {} if event_columns is None else event_columns
@@ -236,18 +236,18 @@ class _ProgramWriter:
                     waiting.append(factor.node)
         return needed
 
-    def _add_step(self, definition: Definition) -> None:
+    def _add_step(self, recipe: Recipe) -> None:
         """List a node's products: first those of two registers, then those with an event column."""
         first = len(self._operands)
-        for constant, left, right in definition.arguments:
+        for constant, left, right in recipe.arguments:
             if not self._is_event_column(right):
                 self._add_product(constant, left, right, self._registers[right.node])
         middle = len(self._operands)
-        for constant, left, right in definition.arguments:
+        for constant, left, right in recipe.arguments:
             if self._is_event_column(right):
                 column = self._event_columns.setdefault(Value(right.node), len(self._event_columns))
                 self._add_product(constant, left, right, column)
-        self._steps.append((definition.operation, first, middle, len(self._operands)))
+        self._steps.append((recipe.operation, first, middle, len(self._operands)))
 
     def _add_product(self, constant: float, left: Value, right: Value, right_index: int) -> None:
         self._operands.append((self._registers[left.node], right_index))

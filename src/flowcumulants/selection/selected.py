@@ -1,7 +1,7 @@
 """One batch of events after all cuts, as the observables and the back ends ask for it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -359,7 +359,3 @@ class Selected:
         texts = self.config.subevents[name].vectors[str(harmonic)]
         met = self.lists.placeholders(self.scope).met_by(texts)
         return {found: count_among(in_each_event(hits), is_used) for found, hits in met.items()}
-
-    def shared(self, name: str, inputs: Sequence[object], make: Callable[[], _Result]) -> _Result:
-        """Call `make`, unless the nominal config has done so for the very same inputs."""
-        return self.cache.get((name, *inputs), make)

@@ -58,11 +58,6 @@ class Correlator(Leaf):
     among_selections: tuple[str, ...] = field(default=(), compare=False)
 
     @property
-    def places(self) -> Members:
-        """The same as `members`."""
-        return self.members
-
-    @property
     def selections(self) -> tuple[str, ...]:
         return self.among_selections
 

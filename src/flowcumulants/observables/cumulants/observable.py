@@ -72,7 +72,7 @@ class Cumulants(Observable):
         bins = selected.bins(first_side, spectrum.name)
         no_bin = spectrum.bins  # the label after the last bin's
         count = partial(_count_equal, bins, no_bin, used)
-        counts = selected.shared("outside", (bins, used), count)
+        counts = selected.cache.get(("outside", bins, used), count)
         for binning, outside in zip(spectrum.selection.binnings, counts, strict=True):
             if len(binning.axes) == 1:
                 selected.tally["selections", spectrum.name, "outside", binning.axes[0]] += outside

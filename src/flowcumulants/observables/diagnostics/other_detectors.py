@@ -23,9 +23,9 @@ from ...sums.contents import Part
 from ..correlators.sums import StoredVector
 from ..framework.base import Blocks, Setup
 from ..framework.sample import Sample
-from ..framework.syntax import Place, has_vectors
+from ..framework.syntax import Member, has_vectors
 from . import drift, watching
-from .uses import places_of, users_of_vectors
+from .uses import members_of, users_of_vectors
 from .watching import Watched
 
 MOVING_VECTOR = warning(
@@ -60,12 +60,12 @@ def _correlates_selections(setup: Setup) -> bool:
     selections = setup.config.differential
     for formula in setup.formulas.values():
         for node in formula.walk():
-            if sum(term.particles in selections for term in places_of(node)) > 1:
+            if sum(term.particles in selections for term in members_of(node)) > 1:
                 return True
     return False
 
 
-def _is_watched(vector: Place, setup: Setup) -> bool:
+def _is_watched(vector: Member, setup: Setup) -> bool:
     """Tell whether a flow vector needs a test here.
 
     A selection of the main list matters only if its partner moves too. That partner is watched
@@ -80,7 +80,7 @@ def _is_watched(vector: Place, setup: Setup) -> bool:
     return True
 
 
-def _total_and_vector(vector: Place, setup: Setup, plan: Plan) -> list[Value]:
+def _total_and_vector(vector: Member, setup: Setup, plan: Plan) -> list[Value]:
     """Ask for C = Σc and Q = Σ c w e^{inφ}. A stored vector counts as one particle."""
     name = vector.particles
     if has_vectors(setup.config, name):

@@ -8,7 +8,7 @@ from ...notes import Notes, warning
 from ...selection.placeholders import as_typed
 from ...sums.contents import Part
 from ..framework.base import Blocks, Observable, Setup
-from ..framework.syntax import Place, has_vectors
+from ..framework.syntax import Member, has_vectors
 from .uses import users_of_vectors, values_in_formulas
 
 IN_VECTOR = warning(
@@ -35,7 +35,7 @@ class PlaceholdersInFormulas(Observable):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._values = values_in_formulas(setup)
-        self._users_of_stored: dict[Place, list[str]] = {}
+        self._users_of_stored: dict[Member, list[str]] = {}
         for vector, users in users_of_vectors(setup).items():
             if has_vectors(self.config, vector.particles):
                 self._users_of_stored[vector] = users
@@ -72,7 +72,7 @@ class PlaceholdersInFormulas(Observable):
             )
             notes.add(note, vector)
 
-    def _mended(self, vector: Place, conditions: list[str]) -> str:
+    def _mended(self, vector: Member, conditions: list[str]) -> str:
         """Write the vector's two expressions as a TOML list, zero where any condition holds."""
         is_missing = " || ".join(conditions)
         texts = self.config.subevents[vector.particles].vectors[str(vector.harmonic)]

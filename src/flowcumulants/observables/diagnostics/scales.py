@@ -25,7 +25,7 @@ from ..correlators.leaf import Centred, Correlator
 from ..correlators.sums import StoredVector
 from ..framework.base import Blocks, Setup
 from ..framework.sample import Sample
-from ..framework.syntax import Doubt, Leaf, Place, has_vectors
+from ..framework.syntax import Doubt, Leaf, Member, has_vectors
 from . import watching
 from .watching import LABEL_KEYS, Watched
 
@@ -44,7 +44,7 @@ _FEWEST_EVENTS = 20  # of a label, so that its mean is nearly Gaussian
 class ScaleChange(NamedTuple):
     """How one mean ⟨x⟩ changes with one branch."""
 
-    source: Place  # the delta(…) or the stored vector that x is taken from
+    source: Member  # the delta(…) or the stored vector that x is taken from
     mean: float
     variance: float  # between the labels, beyond their noise
     role: str  # of the branch, as in `Watched`
@@ -52,20 +52,20 @@ class ScaleChange(NamedTuple):
     labels: Array  # those that occur
 
 
-def _sources(leaf: Centred | Correlator, setup: Setup) -> list[Place]:
+def _sources(leaf: Centred | Correlator, setup: Setup) -> list[Member]:
     """List what a leaf takes a scale from: its two delta(…), or its one stored vector."""
     if isinstance(leaf, Centred):
         deviations = [term for term in leaf.as_written if term.is_deviation]
         is_pair_of_deviations = len(deviations) == len(leaf.as_written) == 2
         return deviations if is_pair_of_deviations else []
-    stored = [term for term in leaf.places if has_vectors(setup.config, term.particles)]
+    stored = [term for term in leaf.members if has_vectors(setup.config, term.particles)]
     if len(stored) == 1 and leaf.equal_widths:
         (vector,) = stored
         return [vector._replace(harmonic=abs(vector.harmonic))]
     return []
 
 
-def _fraction(source: Place, setup: Setup, plan: Plan) -> list[Value]:
+def _fraction(source: Member, setup: Setup, plan: Plan) -> list[Value]:
     """Ask for an event's x as a numerator, and a denominator that is 0 where there is no x."""
     if source.value:
         members = setup.sets.named[source.particles]
@@ -110,7 +110,7 @@ class Scales:
     def __init__(self, setup: Setup, plan: Plan) -> None:
         leaves: list[Centred | Correlator] = [*setup.leaves(Centred), *setup.leaves(Correlator)]
         self._sources_of = {leaf: _sources(leaf, setup) for leaf in leaves}
-        self._sources: list[Place] = sorted(set().union(*self._sources_of.values()))
+        self._sources: list[Member] = sorted(set().union(*self._sources_of.values()))
         self._request = plan.request([_fraction(source, setup, plan) for source in self._sources])
 
     def fill(self, watched: list[Watched], power_sums: PowerSums, blocks: Blocks) -> None:

@@ -36,9 +36,9 @@ def _measuring_sets(setup: Setup) -> set[str]:
     """Name the sets that some result is made of."""
     names = {REFERENCE, *setup.config.differential}
     for correlator in setup.leaves(Correlator):
-        names.update(term.particles for term in correlator.places)
+        names.update(term.particles for term in correlator.members)
     for projection in setup.leaves(Projection):
-        names.add(projection.place.particles)
+        names.add(projection.member.particles)
         names.update(projection.plane.sets)
     return names
 

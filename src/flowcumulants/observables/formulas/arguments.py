@@ -87,9 +87,6 @@ class Arguments:
             self._fail_at(node, f"expected one positive harmonic, as in 2 or A(2), got {written!r}")
         return members[0]
 
-    def place(self, index: int) -> Member:
-        return self.member(index)
-
     def _fail_at(self, node: Node, problem: str, advice: str = "") -> NoReturn:
         raise located(self._text, node.span[0], problem, advice)
 

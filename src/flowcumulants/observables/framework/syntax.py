@@ -251,10 +251,6 @@ class Member(NamedTuple):
         return f"{self.particles}({inner})"
 
 
-Place = Member
-"""The word of the manual and of the messages for a `Member`."""
-
-
 class Call(Protocol):
     """A function's arguments in a formula, which the function reads as it sees fit.
 
@@ -285,9 +281,6 @@ class Call(Protocol):
 
     def member(self, index: int) -> Member:
         """Read one member with a positive harmonic."""
-
-    def place(self, index: int) -> Member:
-        """Do as `member`."""
 
     def fail(self, problem: str, advice: str = "") -> NoReturn:
         """Refuse the call. `advice` is a sentence that starts with a space."""

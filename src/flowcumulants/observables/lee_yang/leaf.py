@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ...core import limits
 from ...selection.sets import REFERENCE, ParticleSets
 from ..cumulants.layout import Layout
-from ..framework.syntax import Call, Formula, Leaf, Place, has_vectors, whole_average
+from ..framework.syntax import Call, Formula, Leaf, Member, has_vectors, whole_average
 
 
 @dataclass(frozen=True)
@@ -14,20 +14,20 @@ class Zero(Leaf):
 
     Attributes:
         harmonic: The n of the generating function.
-        place: For differential flow, the particles of interest and their harmonic.
+        member: For differential flow, the particles of interest and their harmonic.
         is_selection: Whether those are the particles of a [differential] table, and so have bins.
         weight_name: For integrated flow, the weight w that stays in the result.
     """
 
     harmonic: int
-    place: Place | None = None
+    member: Member | None = None
     is_selection: bool = False
     weight_name: str | None = None
 
     @property
     def selections(self) -> tuple[str, ...]:
-        if self.place and self.is_selection:
-            return (self.place.particles,)
+        if self.member and self.is_selection:
+            return (self.member.particles,)
         return ()
 
     @property
@@ -35,15 +35,15 @@ class Zero(Leaf):
         return self.weight_name
 
     def __str__(self) -> str:
-        if self.place:
-            return f"LYZ({self.place}, {self.harmonic})"
+        if self.member:
+            return f"LYZ({self.member}, {self.harmonic})"
         return f"LYZ({self.harmonic})"
 
 
 def lee_yang(call: Call) -> Formula:
     """Read a call of LYZ. Its value is found in each narrow class, and then averaged."""
     call.expect(len(call) in (1, 2), "LYZ(n) or LYZ(SELECTION(mn), n)")
-    measured = call.place(0)
+    measured = call.member(0)
     if len(call) == 2:
         n = call.number(1, "a harmonic", limits.HARMONIC)
         return whole_average(_differential(call, measured, n))
@@ -58,7 +58,7 @@ def _integrated(call: Call, n: int) -> Zero:
     return Zero(n, weight_name=Layout(sets).weight_name(weight_index))
 
 
-def _differential(call: Call, measured: Place, n: int) -> Zero:
+def _differential(call: Call, measured: Member, n: int) -> Zero:
     """Make the leaf for some particles against the zero of harmonic n, or refuse the call."""
     multiple, remainder = divmod(measured.harmonic, n)
     if remainder or multiple > limits.MULTIPLE:

@@ -32,8 +32,8 @@ class LeeYang(Observable):
         super().__init__(setup)
         leaves = setup.leaves(Zero)
         self._harmonics = sorted({leaf.harmonic for leaf in leaves})
-        self._differential = [leaf for leaf in leaves if leaf.place]
-        of_particles = [leaf.place.harmonic for leaf in leaves if leaf.place]
+        self._differential = [leaf for leaf in leaves if leaf.member]
+        of_particles = [leaf.member.harmonic for leaf in leaves if leaf.member]
         self.highest_harmonic = max(self._harmonics + of_particles, default=0)
 
     def declare(self, declarations: Declarations) -> None:
@@ -93,17 +93,17 @@ class LeeYang(Observable):
             g: The coefficients, as (event, power of ir, θ).
             blocks: Takes the sums.
         """
-        assert leaf.place is not None
+        assert leaf.member is not None
         selected = blocks.selected
         slots = blocks.slots(_SHEET)
-        name = leaf.place.particles
+        name = leaf.member.particles
         particles = selected.particles(name)
         members = self.sets.named[name]
         bins = Bins(selected.own_bins(name), leaf.bins(self.config))
 
-        waves, c = selected.flow_terms(members, leaf.place.harmonic, members.weight)
+        waves, c = selected.flow_terms(members, leaf.member.harmonic, members.weight)
         removed = selected.own_shares(u, REFERENCE, name)
-        multiple = leaf.place.harmonic // leaf.harmonic
+        multiple = leaf.member.harmonic // leaf.harmonic
         quotients = Quotients(g, particles.offsets, removed, waves, multiple)
         sums = selected.backend.bin_polynomials(quotients, DIRECTIONS, bins, slots)
         blocks.put(f"lee_yang/{leaf}/quotients", sums, _SHEET)

@@ -135,12 +135,12 @@ class Zeros:
         pools = self._pools(leaf.harmonic, apart)
         _, r, reasons = self._first_zeros(leaf.harmonic, pools)
         established = np.isfinite(r[0, :, :1])
-        x = self._differential_flow(leaf, pools) if leaf.place else _integrated_flow(r)[..., None]
+        x = self._differential_flow(leaf, pools) if leaf.member else _integrated_flow(r)[..., None]
         if apart:
             x = x[:, list(pools)]
             established = established[list(pools)]
-        if leaf.place:
-            name = leaf.place.particles
+        if leaf.member:
+            name = leaf.member.particles
             x = self._sample.extend(name, x, corrected)
             if not reasons and np.isnan(x[0]).any():
                 reasons = (f"{name} has no particle there, or its fit has failed",)
@@ -153,8 +153,8 @@ class Zeros:
         """
         from scipy.special import jv
 
-        assert leaf.place is not None
-        m = leaf.place.harmonic // leaf.harmonic
+        assert leaf.member is not None
+        m = leaf.member.harmonic // leaf.harmonic
         coefficients, r, _ = self._first_zeros(leaf.harmonic, pools)
         groups = self._sample.in_pools("classes", pools)
         particles = groups.block(f"lee_yang/{leaf}/particles")[..., None]

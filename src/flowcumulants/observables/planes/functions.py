@@ -22,9 +22,9 @@ from ..framework.syntax import (
     Formula,
     Function,
     Leaf,
+    Member,
     Named,
     Number,
-    Place,
     Pooled,
     has_vectors,
     sqrt,
@@ -39,13 +39,13 @@ _PairCorrelation = Callable[[int, int], Formula]
 """Gives the correlation of two detectors, from their indices among those of the call."""
 
 
-def _read_arguments(call: Call, most_detectors: int) -> tuple[Place, list[Place], int]:
+def _read_arguments(call: Call, most_detectors: int) -> tuple[Member, list[Member], int]:
     """Give the particles of interest, the detectors and the multiple, or refuse the call."""
     forms = f"{call.name}(SELECTION(n), A(m), B(m))"
     if most_detectors == 3:
         forms += ", perhaps with C(m) after them"
     call.expect(3 <= len(call) <= 1 + most_detectors, forms)
-    measured, *detectors = map(call.place, range(len(call)))
+    measured, *detectors = map(call.member, range(len(call)))
 
     harmonics = {detector.harmonic for detector in detectors}
     multiple, remainder = divmod(measured.harmonic, detectors[0].harmonic)
@@ -80,7 +80,7 @@ def _positive(correlation: Formula, harmonic: int) -> Formula:
     return Apply("positive", (correlation,), _undefined_unless_positive)
 
 
-def _resolution(pair: _PairCorrelation, detectors: list[Place], multiple: int = 1) -> Formula:
+def _resolution(pair: _PairCorrelation, detectors: list[Member], multiple: int = 1) -> Formula:
     """Give the first detector's resolution: √(⟨AB⟩⟨AC⟩/⟨BC⟩), or √⟨AB⟩ for two equal ones."""
     harmonic = detectors[0].harmonic
     if multiple % 2 == 0:  # opposite planes then look alike, as they do in an even harmonic
@@ -102,20 +102,20 @@ def _flow(correlation: Formula, resolution: Formula) -> Formula:
 
 
 def _held_against(
-    flow: Formula, measured: Place, against: list[Place], detectors: list[Place]
+    flow: Formula, measured: Member, against: list[Member], detectors: list[Member]
 ) -> Formula:
     """Mark which of the detectors the particles are correlated with, for the test of overlaps."""
     pairs = tuple((measured, detector) for detector in against)
     return HeldAgainst(flow, pairs, tuple(detectors))
 
 
-def _vector_product(call: Call, first: Place, others: list[Place]) -> Leaf:
+def _vector_product(call: Call, first: Member, others: list[Member]) -> Leaf:
     """Correlate one flow vector with the conjugates of others, as in ⟨u Q_A* Q_B*⟩."""
     conjugates = [other.conjugate() for other in others]
     return correlator(call, [first, *conjugates], equal_widths=True)
 
 
-def _vector_pairs(call: Call, detectors: list[Place]) -> _PairCorrelation:
+def _vector_pairs(call: Call, detectors: list[Member]) -> _PairCorrelation:
     """Give ⟨Q Q'*⟩ for any two of the detectors."""
 
     def pair(first: int, second: int) -> Formula:
@@ -124,11 +124,11 @@ def _vector_pairs(call: Call, detectors: list[Place]) -> _PairCorrelation:
     return pair
 
 
-def _plane_of(detector: Place) -> Plane:
+def _plane_of(detector: Member) -> Plane:
     return Plane((detector.particles,), detector.harmonic)
 
 
-def _plane_pairs(harmonic: int, detectors: list[Place]) -> _PairCorrelation:
+def _plane_pairs(harmonic: int, detectors: list[Member]) -> _PairCorrelation:
     """Give ⟨cos n(Ψ - Ψ')⟩ for any two of the detectors, n being the particles' `harmonic`."""
 
     def pair(first: int, second: int) -> Formula:
@@ -137,13 +137,13 @@ def _plane_pairs(harmonic: int, detectors: list[Place]) -> _PairCorrelation:
     return pair
 
 
-def _projection(call: Call, measured: Place, plane: Plane) -> Leaf:
+def _projection(call: Call, measured: Member, plane: Plane) -> Leaf:
     """Give ⟨cos n(φ - Ψ)⟩."""
     is_selection = measured.particles in call.config.differential
     return Projection(measured, plane, is_selection)
 
 
-def _projections(call: Call, measured: Place, detectors: list[Place]) -> list[Formula]:
+def _projections(call: Call, measured: Member, detectors: list[Member]) -> list[Formula]:
     """Give ⟨cos n(φ - Ψ)⟩ for the plane of each detector."""
     return [_projection(call, measured, _plane_of(detector)) for detector in detectors]
 
@@ -223,7 +223,7 @@ def full_event_plane(call: Call) -> Formula:
     return _held_against(flow, measured, detectors, detectors)
 
 
-def _sides(call: Call, measured: Place, detectors: list[Place]) -> Sides:
+def _sides(call: Call, measured: Member, detectors: list[Member]) -> Sides:
     """Find on which sides in η two detectors lie, or refuse the call."""
     keys = call.config.particles_of(measured.particles)
     if keys and not keys.has("y"):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..framework.syntax import Leaf, Place
+from ..framework.syntax import Leaf, Member
 
 
 class Plane(NamedTuple):
@@ -29,28 +29,28 @@ class Projection(Leaf):
     """⟨cos n(φ - Ψ)⟩ over a set's particles: their flow, before it is divided by the resolution.
 
     Attributes:
-        place: The particles, and their harmonic n.
+        member: The particles, and their harmonic n.
         plane: The plane Ψ. Each particle sees it without itself and without its daughters.
         is_selection: Whether the particles are those of a [differential] table, and so have bins.
     """
 
-    place: Place
+    member: Member
     plane: Plane
     is_selection: bool
 
     @property
     def selections(self) -> tuple[str, ...]:
-        return (self.place.particles,) if self.is_selection else ()
+        return (self.member.particles,) if self.is_selection else ()
 
     @property
     def order(self) -> int:
         return 1
 
     def __str__(self) -> str:
-        particles = self.place.particles
-        if self.place.condition:
-            particles += f" where {self.place.condition}"
-        return f"⟨cos {self.place.harmonic}(φ[{particles}] - Ψ[{self.plane}])⟩"
+        particles = self.member.particles
+        if self.member.condition:
+            particles += f" where {self.member.condition}"
+        return f"⟨cos {self.member.harmonic}(φ[{particles}] - Ψ[{self.plane}])⟩"
 
 
 @dataclass(frozen=True)

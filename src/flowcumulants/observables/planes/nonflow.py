@@ -10,7 +10,7 @@ from ...plan.tuples import TuplePlace
 from ...selection.sets import ParticleSets
 from ..framework.base import Declarations
 from ..framework.sample import Sample
-from ..framework.syntax import Place
+from ..framework.syntax import Member
 
 _STANDARD_DEVIATIONS_FOR_NONFLOW = 4.0
 _SUMS = [
@@ -25,7 +25,9 @@ _SUMS = [
 ]
 
 
-def partner_of(detector: Place, detectors: tuple[Place, ...], sets: ParticleSets) -> Place | None:
+def partner_of(
+    detector: Member, detectors: tuple[Member, ...], sets: ParticleSets
+) -> Member | None:
     """Find another detector with the same list and weight, whose flow should equal this one's."""
     own = sets.named.get(detector.particles)
     if own is None:
@@ -39,7 +41,7 @@ def partner_of(detector: Place, detectors: tuple[Place, ...], sets: ParticleSets
     return None
 
 
-def _block(detector: Place, partner: Place) -> str:
+def _block(detector: Member, partner: Member) -> str:
     return f"planes/nonflow within {detector} beside {partner}"
 
 
@@ -52,7 +54,7 @@ def _terms(name: str, harmonic: int, sets: ParticleSets) -> tuple[TuplePlace, Tu
 
 
 def declare(
-    detector: Place, partner: Place, sets: ParticleSets, declarations: Declarations
+    detector: Member, partner: Member, sets: ParticleSets, declarations: Declarations
 ) -> None:
     """Ask for the sums of `_SUMS`, over single particles and over pairs of distinct ones."""
     one, wave = _terms(detector.particles, detector.harmonic, sets)
@@ -64,7 +66,7 @@ def declare(
     declarations.total(_block(detector, partner), [("sum of", _SUMS)], values)
 
 
-def excess(detector: Place, partner: Place, sample: Sample) -> float | None:
+def excess(detector: Member, partner: Member, sample: Sample) -> float | None:
     """Compute the correlation of pairs within the detector over that across the gap, less 1.
 
     The product of the mean flow vectors is taken off both, in each run and vertex bin. The result

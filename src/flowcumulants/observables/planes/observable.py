@@ -18,7 +18,7 @@ from ..correlators.mixing import ON_A_LINE
 from ..framework.base import Axes, Blocks, Declarations, Observable, Setup
 from ..framework.findings import Findings
 from ..framework.sample import Sample
-from ..framework.syntax import Evaluated, Formula, Place
+from ..framework.syntax import Evaluated, Formula, Member
 from . import calibration, calibration_sums, flatness, overlap, shared_multiplicity
 from .directions import Directions, detectors_of, flow_vectors_of
 from .functions import FUNCTIONS
@@ -50,7 +50,7 @@ class Planes(Observable):
         for alignment in self._alignments:
             planes |= {alignment.first, alignment.second}
         self.planes = sorted(planes)
-        harmonics = [leaf.place.harmonic for leaf in self._projections]
+        harmonics = [leaf.member.harmonic for leaf in self._projections]
         self.highest_harmonic = max(harmonics, default=0)
         self._held: dict[overlap.HeldAgainst, list[str]] = {}  # with the formulas that use each
         for name, formula in setup.formulas.items():
@@ -81,7 +81,9 @@ class Planes(Observable):
             blocks.put(_block_of(alignment), sums, "classes")
         for projection in self._projections:
             particles = _projected(projection, directions, selected)
-            bins = Bins(selected.own_bins(projection.place.particles), projection.bins(self.config))
+            bins = Bins(
+                selected.own_bins(projection.member.particles), projection.bins(self.config)
+            )
             sums = selected.backend.project(particles, bins, slots)
             blocks.put(_block_of(projection), sums, "classes")
 
@@ -110,7 +112,7 @@ class Planes(Observable):
             overlap.note_sides(node, names, notes)
         for name, harmonic in detectors_of(self.planes):
             if calibration.lies_on_a_line(part, name, harmonic):
-                vector = Place(name, harmonic)
+                vector = Member(name, harmonic)
                 users = listing(self._users(name, harmonic), _LONGEST_LISTING)
                 notes.add(ON_A_LINE(vector=str(vector), names=users), vector, np.inf)
 
@@ -146,13 +148,13 @@ def _aligned(leaf: Alignment, directions: Directions) -> Array:
 
 def _projected(leaf: Projection, directions: Directions, selected: Selected) -> Projected:
     """Pair each particle's c w e^{inφ} with e^{inΨ} of the plane that it sees."""
-    name = leaf.place.particles
-    harmonic = leaf.place.harmonic
+    name = leaf.member.particles
+    harmonic = leaf.member.harmonic
     particle_set = selected.sets.named[name]
     particles = selected.particles(name)
     waves, c = selected.flow_terms(particle_set, harmonic, particle_set.weight)
-    if leaf.place.condition:
-        values = particles.scope.particles("observables", leaf.place.condition)
+    if leaf.member.condition:
+        values = particles.scope.particles("observables", leaf.member.condition)
         is_chosen = truth(particles.take(values))
         waves = waves * is_chosen
         c = c * is_chosen

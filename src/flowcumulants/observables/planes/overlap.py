@@ -18,7 +18,7 @@ from ...selection.selected import Selected
 from ...selection.sets import ParticleSets
 from ..framework.base import Declarations
 from ..framework.sample import Sample
-from ..framework.syntax import Annotated, Formula, Place
+from ..framework.syntax import Annotated, Formula, Member
 from . import nonflow
 
 OVERLAP = warning(
@@ -51,12 +51,12 @@ class HeldAgainst(Annotated):
     """
 
     formula: Formula
-    pairs: tuple[tuple[Place, Place], ...]
-    detectors: tuple[Place, ...]
+    pairs: tuple[tuple[Member, Member], ...]
+    detectors: tuple[Member, ...]
     knows_sides: bool = True
 
 
-def _tally_path(measured: Place, detector: Place) -> tuple[str, ...]:
+def _tally_path(measured: Member, detector: Member) -> tuple[str, ...]:
     return "in a detector", measured.particles, measured.condition, detector.particles
 
 
@@ -78,7 +78,9 @@ def _counts_in_eta(tally: Tally, path: tuple[str, ...]) -> Array:
     return counts
 
 
-def _count_pair(measured: Place, detector: Place, selected: Selected, along_the_beam: bool) -> None:
+def _count_pair(
+    measured: Member, detector: Member, selected: Selected, along_the_beam: bool
+) -> None:
     """Do what `count` does, for one detector of particles."""
     path = _tally_path(measured, detector)
     tally = selected.tally
@@ -119,7 +121,7 @@ def count(nodes: list[HeldAgainst], selected: Selected, along_the_beam: bool) ->
             _count_pair(measured, detector, selected, along_the_beam)
 
 
-def share_in(measured: Place, detector: Place, tally: Tally) -> float:
+def share_in(measured: Member, detector: Member, tally: Tally) -> float:
     """Give the share of the particles that is in the detector, or in its range of η."""
     path = _tally_path(measured, detector)
     total = max(tally[(*path, "all")], 1)
@@ -175,7 +177,7 @@ def _measured_effect(shift: float, size: float, is_shared: bool) -> str:
     return f"{verb} the result by about {shift:.1%}, which is {size:.1f} times its error"
 
 
-def _possible_effect(share: float, detector: Place, sets: ParticleSets, tally: Tally) -> str:
+def _possible_effect(share: float, detector: Member, sets: ParticleSets, tally: Tally) -> str:
     """Describe the scale of nonflow, which is 1/M for a detector with M particles an event."""
     in_detector = tally[(*sets.named[detector.particles].account, "used")]
     scale = tally["events", "used"] / in_detector

@@ -35,7 +35,7 @@ _LOWEST_DELTA = -0.5  # that of a fixed M = 2
 def _correlated_sets(leaf: Projection | Alignment) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Name the sets in each of the two things that the leaf correlates."""
     if isinstance(leaf, Projection):
-        return (leaf.place.particles,), leaf.plane.sets
+        return (leaf.member.particles,), leaf.plane.sets
     return leaf.first.sets, leaf.second.sets
 
 
@@ -135,7 +135,7 @@ def factor(leaf: Projection | Alignment, groups: Groups) -> Array | float:
     events, first, second, pairs = np.moveaxis(groups.block(_counts_block(leaf)), -1, 0)
     delta = events * pairs / (first * second) - 1
     delta = np.clip(delta, _LOWEST_DELTA, 0)
-    harmonic = leaf.place.harmonic if isinstance(leaf, Projection) else leaf.harmonic
+    harmonic = leaf.member.harmonic if isinstance(leaf, Projection) else leaf.harmonic
     slopes = [_slope(plane, harmonic, groups) for plane in _planes(leaf)]
     factors = (1 + delta) ** np.prod(slopes, axis=0)
     return np.nan_to_num(factors, nan=1.0)[..., None]

@@ -9,7 +9,7 @@ from functools import partial
 from ...core.columns import Tally
 from ...errors import listing
 from ...notes import Note, warning
-from ..framework.syntax import Assuming, Formula, Place
+from ..framework.syntax import Assuming, Formula, Member
 from .overlap import share_in
 
 UNEQUAL = warning(
@@ -27,8 +27,8 @@ _SIMILAR_MULTIPLICITIES = 0.05  # their difference over their sum
 def assuming_equal(
     function: str,
     flow: Formula,
-    measured: Place | None,
-    detectors: list[Place],
+    measured: Member | None,
+    detectors: list[Member],
     correlations: list[Formula],
 ) -> Formula:
     """Mark a flow as right only for two equal detectors, so that this is tested.
@@ -52,7 +52,7 @@ def _relative_shift(function: str, ratio: float) -> float:
 
 
 def _warning(
-    function: str, measured: Place | None, detectors: list[Place], ratio: float, tally: Tally
+    function: str, measured: Member | None, detectors: list[Member], ratio: float, tally: Tally
 ) -> Note | None:
     """Warn of the bias, where the second correlation is `ratio` times the first."""
     if measured and _may_be_nonflow(function, measured, detectors, ratio, tally):
@@ -70,7 +70,7 @@ def _warning(
 
 
 def _may_be_nonflow(
-    function: str, measured: Place, detectors: list[Place], ratio: float, tally: Tally
+    function: str, measured: Member, detectors: list[Member], ratio: float, tally: Tally
 ) -> bool:
     """Tell whether the stronger correlation is with the detector that holds more of `measured`."""
     first, second = (share_in(measured, detector, tally) for detector in detectors)
