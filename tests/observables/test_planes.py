@@ -18,6 +18,7 @@ from helpers import (
 
 import flowcumulants as fc
 from flowcumulants.math.resolution import full_resolution, resolution
+from flowcumulants.prepare import calibration
 from flowcumulants.toy import Spectators, Toy
 
 STORED = {name: {"vectors": {1: [f"{name}_x", f"{name}_y"]}} for name in ("east", "west", "third")}
@@ -189,3 +190,23 @@ def test_stored_vectors_turn_with_the_event(spectators):
         for name in ("SP12", "EP12", "EP_full12")
         for row in observed(results, name)
     )
+
+
+def test_vectors_too_many_to_keep_are_read_again(monkeypatch):
+    events = Toy(events=600, multiplicity=80, flow={2: 0.15}, holes=[(0, 0.5)]).arrays()
+    sections = {
+        "subevents": {"A": {"cut": "y < -0.1"}, "B": {"cut": "y > 0.1"}},
+        "observables": {"plane": "EP_sub(2, A(2), B(2))"},
+    }
+    surveys = []
+    survey = calibration._survey
+
+    def counted(configs, ask):
+        return survey(configs, lambda *given: surveys.append(bool(given[0])) or ask(*given))
+
+    monkeypatch.setattr(calibration, "_survey", counted)
+    kept = analyze(events, **sections)
+    assert sum(surveys) == 1
+    monkeypatch.setattr(calibration, "KEPT_BYTES", 1000)
+    assert_same(analyze(events, **sections), kept)
+    assert sum(surveys) == 1 + 2
