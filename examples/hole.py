@@ -7,7 +7,8 @@ from flowcumulants.toy import Toy
 
 truth = {1: 0.08, 2: 0.12}
 events = Toy(events=10_000, multiplicity=450, flow=truth, holes=[(0, math.pi / 2)]).arrays()
-results = fc.analyze(events, {"reference": {"harmonics": [1, 2], "orders": [2, 4]}})
+reference = {"harmonics": [1, 2], "orders": [2, 4], "method": "qcumulant"}
+results = fc.analyze(events, {"reference": reference})
 
 for row in results.select(quantity="V"):
     name = f"V_{row['harmonic']}{{{row['order']}}} " + ("corrected" if row["corrected"] else "raw")

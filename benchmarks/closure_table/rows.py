@@ -134,7 +134,7 @@ ROWS: list[Row] = [
         "qcumulant", "ratio", "average(flow(2, 6) / flow(2, 4))", _sixth_over_fourth, nonflow=_NONE
     ),
     formula("qcumulant", "hard_flow", "flow(all(2), 4)", lambda t: t.hard_flow(4), nonflow=_NONE),
-    # These two methods keep the paper's terms in 1/M, which only another method removes.
+    # These two methods keep the guide's terms in 1/M, which only another method removes.
     *(
         row
         for method in ("series", "points")

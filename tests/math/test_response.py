@@ -1,4 +1,4 @@
-"""The one response model against the closed forms in Sec. IV of the paper."""
+"""The one response model against the closed forms in Sec. IV of the guide."""
 
 import numpy as np
 import pytest

@@ -64,7 +64,7 @@ def test_a_sector_that_moves_with_the_vertex():
     assert is_off(one(results, "V", 2, 3), 0.04, at_least=0.3)
     mended = analyze(events, reference=reference, **remedy(note_of(results, "changing acceptance")))
     assert agrees(one(mended, "V", 2), 0.08) and agrees(one(mended, "V", 2, 3), 0.04)
-    assert any("Its price in statistics" in note for note in mended.notes)
+    assert any("increase the variance by" in note for note in mended.notes)
 
 
 def test_small_vertex_bins_with_one_acceptance_are_pooled():
@@ -211,7 +211,7 @@ def test_flattening_as_ordinary_histograms(cli):
     }
     Path("a.toml").write_text(config(**sections).to_toml())
     assert cli("run", "a.toml", "?.root").status == 0
-    assert "price in statistics" in cli("weights", "flow.root", "--flatten").out
+    assert "increase the variance by" in cli("weights", "flow.root", "--flatten").out
     assert (
         uproot.open("weights.root")["reference/species_-211/phi_run2_vertex0"].classname == "TH3D"
     )

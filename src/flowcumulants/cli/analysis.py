@@ -241,7 +241,7 @@ def check(
     rotate: Rotate = None,
     quiet: Quiet = False,
 ) -> None:
-    """Make the paper's consistency checks, in one reading of the data."""
+    """Make the guide's consistency checks, in one reading of the data."""
     analysis = _start(locals(), [output, json])
     from ..workflows.checks import run_checks
 

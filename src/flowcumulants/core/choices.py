@@ -54,8 +54,8 @@ NO_CHECKPOINT = remark(
 RESUMED = remark("resumed", "Resumed from a checkpoint of {events} events.")
 FLATTENED = remark(
     "flattened",
-    "Flattening makes {particles} even in φ up to harmonic {highest}. Its price in statistics, "
-    "⟨c²⟩, is {price:.3g}.",
+    "Flattening makes {particles} even in φ up to harmonic {highest}. Its uneven weights "
+    "increase the variance by ⟨c²⟩ = {price:.3g}.",
 )
 FLATTENED_LESS = remark(
     "flattened less",
