@@ -11,6 +11,10 @@ HERE = Path(__file__).resolve().parent
 FILESET = {
     "urqmd": {"files": [str(HERE.parent / "data" / "urqmd_auau.root")], "treename": "events"}
 }
+CONFIG = {
+    "events": {"narrow": "auto"},
+    "reference": {"harmonics": [1], "weight": "y", "method": "qcumulant"},
+}
 
 
 class Protons(processor.ProcessorABC):
@@ -23,7 +27,7 @@ class Protons(processor.ProcessorABC):
             "pt": events.trk_pt[chosen],
             "y": events.trk_y[chosen],
         }
-        return {"flow": fc.fill(particles, {"reference": {"harmonics": [1], "weight": "y"}})}
+        return {"flow": fc.fill(particles, CONFIG)}
 
     def postprocess(self, accumulator):
         return accumulator
