@@ -97,7 +97,7 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "percentiles": (
         REAL_CLASSES,
         {
-            "events": {"centrality": {"value": "signal", "percentiles": [0, 5, 30, 100]}} | NARROW,
+            "events": {"centrality": {"value": "signal", "percentiles": [0, 15, 40, 100]}} | NARROW,
             "reference": EXACT,
         },
     ),

@@ -109,7 +109,11 @@ def advised(analysis: str, hardships: Hardship) -> Config:
     corrections = ["flatten"]
     if Hardship.EFFICIENCY in hardships:
         corrections.insert(0, f"1 / {columns.by_pt(columns.EFFICIENCIES)}")
-    advice: Config = {"events": events, "reference": {"correction": corrections}}
+    advice: Config = {
+        "events": events,
+        "reference": {"correction": corrections},
+        "acceptance": {"pool": True},
+    }
     if hardships & (Hardship.HOLE | Hardship.HOLES):
         advice["reference"]["harmonics"] = [
             2,

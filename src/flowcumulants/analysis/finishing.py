@@ -81,7 +81,7 @@ def samples(config: Config, part: Part, notes: Notes, is_older: bool = False) ->
     sheets = {name: part.sheets.get(name) or declarations.empty_sheet(name) for name in SHEET_KEYS}
     by_class = {name: _labels_by_class(sheet, config) for name, sheet in sheets.items()}
     runs = []
-    if config.events.run:
+    if config.events.run and not config.acceptance.pool:
         column = sheets["groups"].keys.index("run")
         runs = sorted({labels[column] for labels in sheets["groups"].rows})
 
@@ -89,7 +89,8 @@ def samples(config: Config, part: Part, notes: Notes, is_older: bool = False) ->
     for index in range(len(config.event_classes)):
         rows = {name: _rows(sheet, by_class[name][index]) for name, sheet in sheets.items()}
         notes.current_class = class_label(config, index) if _has_classes(config) else None
-        partition = partition_of(config, index, rows["groups"], is_older)
+        finest = rows["cells" if "cells" in declarations.blocks else "groups"]
+        partition = partition_of(config, index, finest, is_older)
         sample = Sample(config, part, index, rows, runs, measurements, notes, partition, is_older)
         if sample.has_narrow_classes and partition.count < len(partition.labels):
             notes.add(JOINED(count=partition.count, labels=len(partition.labels)))

@@ -79,9 +79,9 @@ class _Booked(NamedTuple):
 
 def _labels(part: Part, *keys: str) -> set[tuple[int, ...]]:
     """Collect the combinations of some labels, such as "run", that have events."""
-    sheet = part.sheets.get("groups")
-    if not sheet:
+    if "groups" not in part.sheets:
         return set()
+    sheet = part.sheets["groups"] if "narrow" in keys else part.sheet_by_run
     columns = [sheet.keys.index(key) for key in keys]
     return {tuple(row[column] for column in columns) for row in sheet.rows}
 

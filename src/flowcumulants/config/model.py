@@ -105,6 +105,7 @@ class Acceptance(Table):
     correct: bool = True
     model: Annotated[Literal["whole", "linear"], FINISHES] = "whole"
     v2_sign: Annotated[Literal[1, -1], FINISHES] = 1
+    pool: bool = False
     maps: bool = True
     phi_bins: Annotated[int, Field(ge=4, le=limits.BINS_PER_AXIS)] = 64
     pt: MapAxis = MapAxis(bins=16, start=0, stop=4)

@@ -28,14 +28,17 @@ def acceptance_histograms(results: Results) -> Named:
     for owner in owners:
         for (species,), hits in hit_maps(part, owner, by=("species",)).items():
             yield from _map_views(results, owner, species, hits, "")
-    if not results.runs:
+    if not results.config.events.run:
         return
 
     by_run = {owner: hit_maps(part, owner, by=("run", "species")) for owner in owners}
-    for run_index, run in enumerate(results.runs, 1):
+    runs_with_maps = {run for maps in by_run.values() for run, _ in maps}
+    for run in results.runs or sorted(runs_with_maps):  # with acceptance.pool, only maps are by run
         folder = f"runs/{run}/"
         remark = f", run {run}"
-        yield from _in_folder(folder, _coefficients(results, run_index, remark))
+        if results.runs:
+            run_index = 1 + results.runs.index(run)
+            yield from _in_folder(folder, _coefficients(results, run_index, remark))
         for owner in owners:
             for (own_run, species), hits in by_run[owner].items():
                 if own_run == run:

@@ -118,21 +118,29 @@ class Selected:
             return vector
         return vector * np.exp(1j * harmonic * self._used.angles)
 
-    def slots(self, keys: tuple[str, ...], for_cumulants: bool = False) -> Slots:
-        """Gather the events by some labels. `for_cumulants` gives the small events no weight."""
+    def slots(
+        self, keys: tuple[str, ...], for_cumulants: bool = False, is_pooled: bool = False
+    ) -> Slots:
+        """Gather the events by some labels.
+
+        `for_cumulants` gives the small events no weight. If `is_pooled`, all events get the run 0
+        and the vertex bin 0.
+        """
         if for_cumulants and not self.for_cumulants.all():
-            return self._slots_for_cumulants(keys)
-        return self._slots(keys)
+            return self._slots_for_cumulants(keys, is_pooled)
+        return self._slots(keys, is_pooled)
 
     @cached_method
-    def _slots(self, keys: tuple[str, ...]) -> Slots:
+    def _slots(self, keys: tuple[str, ...], is_pooled: bool) -> Slots:
         labels = np.array([self.labels[key] for key in keys]).T
+        if is_pooled:
+            labels[:, [keys.index("run"), keys.index("vertex")]] = 0
         distinct, slot_of_event = distinct_rows(labels)
         return Slots(distinct, slot_of_event, self.weights)
 
     @cached_method
-    def _slots_for_cumulants(self, keys: tuple[str, ...]) -> Slots:
-        return self._slots(keys)._replace(weights=self.weights * self.for_cumulants)
+    def _slots_for_cumulants(self, keys: tuple[str, ...], is_pooled: bool) -> Slots:
+        return self._slots(keys, is_pooled)._replace(weights=self.weights * self.for_cumulants)
 
     # The particles
 

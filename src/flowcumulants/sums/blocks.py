@@ -14,6 +14,7 @@ from ..errors import FlowError
 # The labels that tell the rows of a sheet apart. A group is one class in one run and vertex bin.
 GROUP_KEYS = ("centrality", "shape", "run", "vertex", "narrow", "subsample")
 CLASS_KEYS = ("centrality", "shape", "narrow", "subsample")
+RUN_KEYS = ("centrality", "shape", "run", "vertex")
 MAP_KEYS = ("run", "vertex", "species", "charge")
 
 

@@ -40,6 +40,11 @@ class Part:
         sheets = (sheet for sheet in self.sheets.values() if "subsample" in sheet.keys)
         return {block for sheet in sheets for block in sheet.blocks}
 
+    @property
+    def sheet_by_run(self) -> Sheet:
+        """The sheet that counts each run's events, also where acceptance.pool has merged them."""
+        return self.sheets.get("runs") or self.sheets["groups"]
+
     def total(self, name: str) -> float:
         """Sum a block of one number over all events."""
         if "groups" not in self.sheets:

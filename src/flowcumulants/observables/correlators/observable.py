@@ -1,5 +1,7 @@
 """The correlators that the formulas name, as an observable. Its table is [subevents]."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from ...backends.power_sums import PowerSums
@@ -14,6 +16,7 @@ from ..framework.findings import Findings
 from ..framework.sample import Sample
 from ..framework.syntax import Doubt, Member, has_vectors
 from . import plane_dependence, pooling
+from .between_cells import MeansByCell, needs_cells
 from .doubts import Doubts
 from .leaf import Centred, Correlator, total_harmonic
 from .named import FUNCTIONS
@@ -84,6 +87,12 @@ class Correlators(Observable):
 
     def declare(self, declarations: Declarations) -> None:
         builder = Builder(self.sets, declarations)
+        self._means_by_cell = MeansByCell(self.setup, builder, declarations)
+        self._is_by_cell = needs_cells(self.setup)
+        with declarations.by_cell() if self._is_by_cell else nullcontext():
+            self._declare_sums(builder, declarations)
+
+    def _declare_sums(self, builder: Builder, declarations: Declarations) -> None:
         correct = self.config.acceptance.correct and bool(self.leaves)
         leaves = self.leaves + self.pairs if correct else self.leaves
         self.sums: dict[Correlator, CorrelatorSums] = {}
@@ -133,7 +142,7 @@ class Correlators(Observable):
             builder.declarations.total(block, axes, [count, vector, square, norm])
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        """Refuse values that are not finite. All blocks fill themselves."""
+        """Refuse values that are not finite. The correlators' blocks fill themselves."""
         for member in self.members:
             if not member.value:
                 continue
@@ -144,6 +153,7 @@ class Correlators(Observable):
                     f"observables: {member.value} is not finite for some particles of "
                     f'{member.particles}. Cut them away, as with "isfinite({member.value})".'
                 )
+        self._means_by_cell.fill(power_sums, blocks)
 
     def review(self, part: Part, notes: Notes) -> None:
         for leaf in self.leaves:
@@ -154,6 +164,8 @@ class Correlators(Observable):
     def finish(self, sample: Sample, review: None) -> Findings | None:
         if not self.leaves:
             return None
+        if self._is_by_cell:
+            sample = sample.by_cell()
         values = CorrelatorValues(self.sums, self.sets, sample)
         doubts = []
         if self.config.acceptance.correct and sample.events and not sample.is_trial:

@@ -12,6 +12,7 @@ from ..framework.groups import Groups
 from ..framework.sample import Sample
 from ..framework.syntax import Evaluated
 from . import pooling
+from .between_cells import added_by_pooling
 from .leaf import Centred, Correlator
 from .sums import CorrelatorSums
 
@@ -90,6 +91,8 @@ class CorrelatorValues:
         if not apart:
             totals = totals.sum(axis=2, keepdims=True)
         weighted, tuples = totals
+        if corrected and isinstance(leaf, Centred):
+            return weighted / tuples - added_by_pooling(leaf, sample)
         return weighted / tuples
 
     def evaluate(self, leaf: Correlator | Centred, corrected: bool, apart: bool) -> Evaluated:

@@ -216,9 +216,11 @@ def _bias_of_small_groups(flow: IntegratedFlow, channel: Channel, k: int, sample
 
     corrections = sample.config.reference.correction
     is_flattened = any(isinstance(factor, Flatten) for factor in corrections)
-    if k == 1 and is_flattened and sample.cells > 1:
+    cells = len(sample.rows["runs"].table) if sample.is_pooled else sample.cells
+    if k == 1 and is_flattened and cells > 1:
         # Flattening takes the mean out in each run and vertex bin, even if they are pooled later.
-        unmended = sample.cells - (groups.count if is_mended else 0)
+        mended = 1 if sample.is_pooled else groups.count
+        unmended = cells - (mended if is_mended else 0)
         bias = max(bias, variances.mean() * unmended / sample.part.tally["events", "used"])
     return float(bias)
 

@@ -13,7 +13,7 @@ from ..diagnostics import alignment, drift, oversampling, unfactorised
 from ..diagnostics.neighbourhoods import Neighbourhoods
 from ..diagnostics.other_detectors import Movement, OtherDetectors
 from ..diagnostics.scales import ScaleChange, Scales
-from ..diagnostics.watching import Watcher
+from ..diagnostics.watching import Watcher, pooled_cells
 from ..framework.base import Blocks, Declarations, Observable
 from ..framework.findings import Findings, PairFlow
 from ..framework.sample import Sample
@@ -50,8 +50,9 @@ class Detector(Observable):
         """Fill the sums of the tests that apply, and the maps."""
         if not self.config.events.rotate:  # rotated events show no acceptance that could change
             watched = self._watcher.watched(blocks.selected)
-            self._reference.fill(watched, power_sums, blocks)
-            self._others.fill(watched, power_sums, blocks)
+            pooled = pooled_cells(blocks.selected)
+            self._reference.fill(watched + pooled, power_sums, blocks)
+            self._others.fill(watched + pooled, power_sums, blocks)
             self._scales.fill(watched, power_sums, blocks)
         if not blocks.is_variation:
             self._neighbourhoods.fill(power_sums, blocks)

@@ -9,6 +9,7 @@ from ...notes import Notes, remark, warning
 from ...selection import sieve
 from ...selection.sets import ParticleSet
 from ...sums.contents import Part
+from ..correlators.between_cells import needs_cells
 from ..framework.base import Blocks, Declarations, Observable
 from ..framework.sample import Sample
 from .classes import centrality_of_shapes, limits, planes_of_shapes, shares
@@ -84,15 +85,23 @@ class EventCounts(Observable):
     """Counts the events of each group, and turns the tally of the selection into notes."""
 
     def declare(self, declarations: Declarations) -> None:
-        for name in _MOMENTS:
-            declarations.block(f"events/{name}", {})
+        self._sheets = ["groups"]
+        if self.config.acceptance.pool:
+            self._sheets.append("runs")
+        if needs_cells(self.setup):
+            self._sheets.append("cells")
+        for sheet in self._sheets:
+            for name in _MOMENTS:
+                declarations.block(f"events/{name}", {}, sheet=sheet)
         if self.config.events.shape:
             centrality_of_shapes.declare(self.sets, declarations)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
-        slots = blocks.slots()
-        for power, name in enumerate(_MOMENTS):
-            blocks.put(f"events/{name}", np.bincount(slots.of_event, slots.weights**power))
+        for sheet in self._sheets:
+            slots = blocks.slots(sheet)
+            for power, name in enumerate(_MOMENTS):
+                sums = np.bincount(slots.of_event, slots.weights**power)
+                blocks.put(f"events/{name}", sums, sheet)
         if blocks.is_variation:
             blocks.part.tally[_IN_A_VARIATION] += blocks.selected.events
 

@@ -20,6 +20,7 @@ from ...plan.plan import Plan
 from ...selection.sets import MAIN_LIST, REFERENCE
 from ...sums.blocks import Sheet, describe
 from ...sums.contents import Part
+from ..correlators.between_cells import is_flattened, needs_cells
 from ..correlators.sums import StoredVector
 from ..framework.base import Blocks, Setup
 from ..framework.sample import Sample
@@ -102,6 +103,9 @@ class OtherDetectors:
         vectors = [vector for vector in users if _is_watched(vector, setup)]
         self._names = [f"{vector.particles}({vector.harmonic})" for vector in vectors]
         self._users = [users[vector] for vector in vectors]
+        # The others keep their sums by run and vertex bin, or have a calibration in each.
+        are_flattened = [is_flattened(vector.particles, setup) for vector in vectors]
+        self._are_pooled = np.array(are_flattened, bool) & (not needs_cells(setup))
         self._request = plan.request([_total_and_vector(vector, setup, plan) for vector in vectors])
 
     def fill(self, watched: list[Watched], power_sums: PowerSums, blocks: Blocks) -> None:
@@ -140,7 +144,10 @@ class OtherDetectors:
         for role, branch, sheet in watching.filled_sheets(part, _BY_LABEL):
             labels, sums = _sums_of(self._names, sheet, branch)
             remedy = partial(watching.remedy, role, branch, labels[:, 2])
-            found.append(Movement(_shares_between_labels(labels, sums), f"with {branch}", remedy))
+            shares = _shares_between_labels(labels, sums)
+            if role == watching.POOLED:
+                shares = shares * self._are_pooled
+            found.append(Movement(shares, f"with {branch}", remedy))
         if pairs := part.sheets.get(_NEIGHBOURS):
             _, sums = _sums_of(self._names, pairs, "pairs")
             shares = _shares_between_neighbours(sums)

@@ -1,7 +1,8 @@
 """Event values that the detector may change with, although the config does not declare them.
 
 Those are a branch that is named like a run number, one that is named like the vertex, and the two
-halves of each declared vertex bin. Each gives the events whole-number labels. The tests in
+halves of each declared vertex bin. With acceptance.pool, the declared runs and vertex bins are
+watched too. Each gives the events whole-number labels. The tests in
 `drift.py`, `other_detectors.py` and `scales.py` compare their means between those labels.
 """
 
@@ -25,6 +26,8 @@ from ...sums.contents import Part
 LABEL_KEYS = ("run", "vertex", "label")
 """The keys of a sheet by label: the declared run, the declared vertex bin, and the label."""
 
+POOLED = "pooled"
+
 _RUN_LABELS = 4093  # a prime; run numbers are taken modulo it, so that the sums stay small
 _LABELS_PER_UNIT_OF_ASINH_Z = 3.0  # asinh(z) serves centimetres and millimetres alike
 
@@ -33,7 +36,7 @@ class Watched(NamedTuple):
     """One event value in one batch of events.
 
     Attributes:
-        role: "run", "vertex" or "vertex half".
+        role: "run", "vertex", "vertex half" or `POOLED`.
         branch: The value's expression.
         labels: As (event,).
     """
@@ -49,8 +52,19 @@ class Watched(NamedTuple):
         """Sort the events into rows with the `LABEL_KEYS`."""
         labels = self.labels.astype(np.int64)
         columns = np.array([selected.labels["run"], selected.labels["vertex"], labels])
+        if self.role == POOLED:
+            columns[:2] = 0
         keys, of_event = distinct_rows(columns.T)
         return Slots(keys, of_event, selected.weights)
+
+
+def pooled_cells(selected: Selected) -> list[Watched]:
+    """Label the events by their run and vertex bin, if acceptance.pool merges those."""
+    if not selected.config.acceptance.pool:
+        return []
+    runs = selected.labels["run"] % _RUN_LABELS
+    labels = runs + _RUN_LABELS * selected.labels["vertex"]
+    return [Watched(POOLED, "the run or the vertex bin", labels)]
 
 
 class Watcher:
@@ -118,6 +132,11 @@ def filled_sheets(part: Part, prefix: str) -> Iterator[tuple[str, str, Sheet]]:
 
 def remedy(role: str, branch: str, labels: Array, size: float) -> str:
     """Say how to declare a value. `labels` are those that occur, and `size` is bias over error."""
+    if role == POOLED:
+        return (
+            'Only correction = "flatten" evens them out, and not if the holes are wide. Add it, or '
+            "set acceptance.pool = false."
+        )
     if role == "run":
         return f'Set events.run = "{branch}".'
     if role == "vertex half":

@@ -5,7 +5,8 @@ labels, such as the class, the run and the subsample. In one batch, the events t
 those labels form a *slot*.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
@@ -23,7 +24,7 @@ from ...plan.plan import BinStage, Plan, Request
 from ...plan.tuples import Tuples
 from ...selection.selected import Selected
 from ...selection.sets import ParticleSet, ParticleSets
-from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, Block, BlockAxis, Sheet
+from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, RUN_KEYS, Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from .findings import Components, Findings
 from .sample import Sample
@@ -31,11 +32,14 @@ from .syntax import Formula, Function, has_vectors
 
 _Node = TypeVar("_Node", bound=Formula)
 
-SHEET_KEYS = {"groups": GROUP_KEYS, "classes": CLASS_KEYS}
+SHEET_KEYS = {"groups": GROUP_KEYS, "classes": CLASS_KEYS, "cells": GROUP_KEYS, "runs": RUN_KEYS}
 """The labels of each sheet.
 
 "groups" keeps each run and vertex bin apart, as a correction for acceptance needs. "classes"
 does not, and so is smaller.
+
+With acceptance.pool, all events of "groups" have the run 0 and the vertex bin 0. Then "cells" takes
+what must stay apart all the same, and "runs" a few numbers that need no subsamples.
 """
 
 Axes = Mapping[str, int | Sequence[str]]
@@ -93,6 +97,19 @@ class Declarations:
         self.tuples = Tuples(self.plan)
         self.blocks: dict[str, list[Block]] = {}
         self.totals: list[_Total] = []
+        self._sheet_for_groups = "groups"
+
+    @contextmanager
+    def by_cell(self) -> Iterator[None]:
+        """Put what is declared for the sheet "groups" into "cells" instead."""
+        self._sheet_for_groups = "cells"
+        try:
+            yield
+        finally:
+            self._sheet_for_groups = "groups"
+
+    def _sheet(self, name: str) -> str:
+        return self._sheet_for_groups if name == "groups" else name
 
     def block(
         self, name: str, axes: Axes, is_complex: bool = False, sheet: str = "groups"
@@ -105,7 +122,7 @@ class Declarations:
             else:
                 described.append(BlockAxis(axis, len(size_or_labels), tuple(size_or_labels)))
         block = Block(name, tuple(described), is_complex)
-        self.blocks.setdefault(sheet, []).append(block)
+        self.blocks.setdefault(self._sheet(sheet), []).append(block)
         return block
 
     def total(
@@ -140,7 +157,7 @@ class Declarations:
                 axis_name, labels = axis
                 described[axis_name] = labels
         block = self.block(name, described, is_complex, sheet)
-        self.totals.append(_Total(sheet, block, request, for_cumulants))
+        self.totals.append(_Total(self._sheet(sheet), block, request, for_cumulants))
 
     def empty_sheet(self, name: str) -> Sheet:
         """Make a sheet with its declared blocks, and no rows."""
@@ -171,7 +188,8 @@ class Blocks:
 
     def slots(self, sheet: str = "groups", for_cumulants: bool = False) -> Slots:
         """Give each event's slot and weight, as `PowerSums.add_up` takes them."""
-        return self.selected.slots(SHEET_KEYS[sheet], for_cumulants)
+        is_pooled = sheet == "groups" and self.selected.config.acceptance.pool
+        return self.selected.slots(SHEET_KEYS[sheet], for_cumulants, is_pooled)
 
     def put(self, name: str, values: Array, sheet: str = "groups") -> None:
         """Set a declared block's values (slot, ...)."""

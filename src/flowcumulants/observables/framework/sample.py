@@ -40,6 +40,7 @@ class Sample:
         measurements: The results so far. All classes share this dict.
         partition: The narrow classes.
         is_older: Whether some sums have format 1 or 2. Those are finished as their release did.
+        is_pooled: Whether the sheet "groups" has all runs and vertex bins together.
         is_trial: Whether it only serves the test of the class's width. Its notes are then dropped.
         events: The number of events.
         effective_events: (ΣW)²/ΣW² for the event weights W.
@@ -68,6 +69,7 @@ class Sample:
         self.notes = notes
         self.partition = partition
         self.is_older = is_older
+        self.is_pooled = config.acceptance.pool
         self.is_trial = False
 
         groups = rows["groups"]
@@ -123,6 +125,24 @@ class Sample:
         )
         trial.is_trial = True
         return trial
+
+    def by_cell(self) -> "Sample":
+        """Give the same class with the sheet "cells" in the place of the pooled "groups"."""
+        apart = Sample(
+            self.config,
+            self.part,
+            self.event_class,
+            self.rows | {"groups": self.rows["cells"]},
+            self.runs,
+            self.measurements,
+            self.notes,
+            self.partition,
+            self.is_older,
+        )
+        apart.is_pooled = False
+        apart.is_trial = self.is_trial
+        apart.set_components(self.components)
+        return apart
 
     @property
     def has_narrow_classes(self) -> bool:

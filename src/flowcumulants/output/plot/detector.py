@@ -51,7 +51,7 @@ def _draw_map(results: Results, owner: str) -> Figure:
     shown = [axis for axis in projections if keys and keys.has(axis)]
 
     title = f"Acceptance: {owner}"
-    if results.runs:
+    if config.events.run:
         title += ", all runs"
     figure, (first, *panels) = page(title, 1 + len(shown))
     phi_label = axis_label(config, "phi", owner).math

@@ -8,6 +8,7 @@ from ...analysis.definition import definition_of
 from ...config import Config
 from ...core.hints import Array
 from ...errors import FlowError, listing
+from ...math.grouping import add_rows
 from ...sums.blocks import Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from ...sums.maps import map_owners, map_sheet_name
@@ -29,6 +30,27 @@ def _unwanted_sheets(part: Part, filled: Config, wanted: Config) -> set[str]:
     return maps | (before.keys() - after.keys())
 
 
+def _with_cells_pooled(part: Part) -> Part:
+    """Move the blocks of "cells" into "groups", once no formula needs them by run any more."""
+    groups = part.sheets["groups"]
+    cells = part.sheets["cells"]
+    row_of_key = {key: row for row, key in enumerate(groups.rows)}
+    targets = []
+    for centrality, shape, _, _, narrow, subsample in cells.rows:
+        targets.append(row_of_key[centrality, shape, 0, 0, narrow, subsample])
+
+    values = {}
+    for block in groups.blocks:
+        if groups.has(block.name):
+            _, values[block] = groups.column(block.name)
+    for block in cells.blocks:
+        if cells.has(block.name) and block not in values:
+            _, by_cell = cells.column(block.name)
+            values[block] = add_rows(by_cell, np.array(targets), len(row_of_key))
+    pooled = Sheet.of(groups.keys, np.array(list(row_of_key)), values)
+    return Part(part.sheets | {"groups": pooled}, part.tally)
+
+
 def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_older: bool) -> Part:
     """Make the part that `wanted` would have filled. The old one stays as it is.
 
@@ -36,6 +58,8 @@ def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_ol
     """
     reshaper = _Reshaper(filled, wanted, merging, is_older)
     declared = definition_of(wanted).declarations.blocks
+    if "cells" in part.sheets and "cells" not in declared:
+        part = _with_cells_pooled(part)
     unwanted = _unwanted_sheets(part, filled, wanted)
     if "groups" in part.sheets and not is_older:
         for name in declared.keys() - part.sheets.keys():

@@ -10,9 +10,9 @@ from ....sums.contents import Part
 _MARGIN = 1.5  # for the scatter of a variance from a few subsamples
 
 
-def labelled(part: Part, block: str) -> tuple[dict[str, Array], Array]:
+def labelled(part: Part, block: str, by_run: bool = False) -> tuple[dict[str, Array], Array]:
     """Give the labels of all rows by key, each as (row,), and one block as (row, ...)."""
-    sheet = part.sheets["groups"]
+    sheet = part.sheet_by_run if by_run else part.sheets["groups"]
     labels, values = sheet.column(block)
     return dict(zip(sheet.keys, labels.T, strict=True)), values
 

@@ -195,11 +195,11 @@ def _review_runs(centrality: Centrality, part: Part, inflation: float, notes: No
     percentiles = np.array(centrality.bounds)
     if centrality.anchor:
         percentiles = percentiles[percentiles <= centrality.anchor.percentile]
-    labels, weights = labelled(part, "events/weight")
+    labels, weights = labelled(part, "events/weight", by_run=True)
     runs, run_of_row = np.unique(labels["run"], return_inverse=True)
     if len(runs) < 2 or len(percentiles) < 3:
         return
-    _, squared_weights = labelled(part, "events/weight2")
+    _, squared_weights = labelled(part, "events/weight2", by_run=True)
     table = np.zeros((2, len(runs), len(centrality.bounds) - 1))  # ΣW and ΣW² of each run and class
     cells = (run_of_row, labels["centrality"])
     np.add.at(table[0], cells, weights)
