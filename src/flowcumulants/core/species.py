@@ -80,7 +80,7 @@ def distinct(values: Array) -> tuple[Array, Array]:
         shifted = values - low
         is_present = np.bincount(shifted) > 0
         present = np.flatnonzero(is_present) + low
-        indices = (np.cumsum(is_present) - 1)[shifted]
+        indices = (np.cumsum(is_present) - 1).astype(np.int16).take(shifted, mode="clip")
     else:
         present, indices = np.unique(values, return_inverse=True)
     if len(present) > limits.SPECIES:

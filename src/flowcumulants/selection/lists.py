@@ -1,6 +1,7 @@
 """The particle lists of one batch. Configs that share a reading share the lists."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,11 @@ from .sets import MAIN_LIST, ParticleSet
 _WORTH_PICKING = 0.7
 
 
+@lru_cache(maxsize=1024)
+def _without_cut(keys: Particles) -> Particles:
+    return keys.model_copy(update={"cut": None})
+
+
 @dataclass(frozen=True, eq=False)
 class Lists:
     """Some events, whose lists of particles are read when they are first asked for."""
@@ -30,8 +36,15 @@ class Lists:
     uncut: "Lists | None" = None  # the events that `after_cut` has picked these from
 
     def scope(self, keys: Particles, section: str = "particles") -> Scope:
-        """Give the list that a table of the config describes."""
-        key = ("list", self, keys)
+        """Give the list that a table of the config describes.
+
+        A list holds its particles before any cut. So variations of particles.cut share the main
+        list, with all that has been computed from it.
+        """
+        is_main = section == "particles"
+        if is_main:
+            keys = _without_cut(keys)
+        key = ("list", self, keys, is_main)
         return self.cache.get(key, lambda: Scope(self.chunk, keys, section, self.cache))
 
     def scope_of(self, particle_set: ParticleSet, main: Scope) -> Scope:
@@ -39,8 +52,9 @@ class Lists:
         keys = particle_set.keys
         assert keys is not None
         if particle_set.has_own_mass:
-            key = ("with mass", main, keys)
-            scope = self.cache.get(key, lambda: WithMass(main, keys, particle_set.key))
+            uncut = _without_cut(keys)
+            key = ("with mass", main, uncut)
+            scope = self.cache.get(key, lambda: WithMass(main, uncut, particle_set.key))
             scope.multiplicity = main.multiplicity
             return scope
         if particle_set.particle_list == MAIN_LIST:
@@ -53,7 +67,7 @@ class Lists:
         keys = config.particles
         if cut is None or keys is None:
             return self
-        key = ("after cut", self, cut, keys)
+        key = ("after cut", self, cut, _without_cut(keys))
         remaining = self.cache.get(key, lambda: self._passing(cut, keys))
         dropped = self.chunk.size - remaining.chunk.size
         if dropped:

@@ -230,7 +230,7 @@ def _count_oddities(selected: Selected) -> None:
             is_repeated = lists.matches(scope, main) >= 0
             tally["in two lists", name] += count_among(is_repeated, mask)
         if particle_set.particle_list != MAIN_LIST:
-            _count_past_the_main_cut(selected.members[name], main, tally)
+            _count_past_the_main_cut(selected.members[name], selected)
         selected.count_placeholders(name, sets.expressions_of(particle_set))
         if scope not in scopes:
             scopes.append(scope)
@@ -242,12 +242,15 @@ def _azimuth_branches(scope: Scope) -> frozenset[str]:
     return names_in(scope.keys.phi or str(scope.keys.px))
 
 
-def _count_past_the_main_cut(members: Members, main: Scope, tally: Tally) -> None:
+def _count_past_the_main_cut(members: Members, selected: Selected) -> None:
     """Count the particles that a second list over the same branches has by dropping its cut."""
     particle_set, scope, mask = members
-    dropped = dropped_conditions(main.keys.cut, [scope.keys.cut, particle_set.cut], main.keys)
+    main = selected.scope
+    keys = selected.config.particles
+    assert keys is not None
+    dropped = dropped_conditions(keys.cut, [scope.keys.cut, particle_set.cut], keys)
     shares_branches = _azimuth_branches(main) & _azimuth_branches(scope)
     if dropped and shares_branches and np.array_equal(main.offsets, scope.offsets):
         cut = joined(dropped)
         failing = ~truth(main.particles("particles.cut", cut))
-        tally[PAST_THE_MAIN_CUT, particle_set.name, cut] += count_among(failing, mask)
+        selected.tally[PAST_THE_MAIN_CUT, particle_set.name, cut] += count_among(failing, mask)

@@ -62,7 +62,9 @@ class Sifter:
             tally[(*account, "left out", sieve.IN_OTHER_EVENTS)] += dropped
         particles.keep(scope.in_events(events), sieve.IN_OTHER_EVENTS)
 
-        particles.keep(scope.passing(f"{scope.section}.cut", scope.keys.cut), "particles.cut")
+        assert particle_set.keys is not None
+        of_list = scope.passing(f"{scope.section}.cut", particle_set.keys.cut)
+        particles.keep(of_list, "particles.cut")
         if scope.usable is not None:
             particles.keep(scope.has_no_negative_pt, sieve.NEGATIVE_PT)
             particles.keep(scope.has_no_placeholder_y, sieve.PLACEHOLDER_Y)

@@ -227,6 +227,18 @@ def run_bins(
 
 
 @kernel
+def sort_by_bin(in_groups: Array, out: Array) -> None:
+    """Copy the output of `run_bins` into (slot, bin, 2 × output), without the padding."""
+    for slot in range(len(out)):
+        for index in range(out.shape[1]):
+            source = in_groups[slot, index // LANES]
+            target = out[slot, index]
+            lane = np.uint64(index % LANES)
+            for part in range(np.uint64(len(target))):
+                target[part] = source[part, lane]
+
+
+@kernel
 def add_by_slot(values: Array, slots: Array, weights: Array, out: Array) -> None:
     """Add weighted values (event, column) to `out` (slot, column)."""
     for event in range(len(values)):

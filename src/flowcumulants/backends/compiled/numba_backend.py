@@ -248,9 +248,9 @@ def run_bins(
         _plain(slots.weights),
         out,
     )
-    by_bin = np.ascontiguousarray(out.transpose(0, 1, 3, 2)).view(complex)
-    by_bin = by_bin.reshape(len(out), groups * LANES, -1)
-    return by_bin[:, :bins, : len(program.outputs)], table if keep else None
+    by_bin = np.empty((len(out), bins, 2 * len(program.outputs)))
+    kernels.sort_by_bin(out, by_bin)
+    return by_bin.view(complex), table if keep else None
 
 
 def add_by_slot(values: Array, slots: Slots) -> Array:
