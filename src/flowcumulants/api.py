@@ -12,7 +12,7 @@ from .errors import FlowError, FlowWarning, listing
 from .executors.options import Options
 from .files.reading import naming
 from .notes import Note
-from .output.results_file import read_report
+from .output.results_file import read_report, read_stored
 from .readers import paths
 from .readers.choosing import DEFAULT_PT_EDGES
 from .results import Results
@@ -214,7 +214,13 @@ def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> 
     """Like `finish`, without Python's warnings. The command prints them itself."""
     wanted = None if config is None else Config.load(config)
     in_memory, files = _sums_and_files(sums)
+    is_one_file = len(files) == 1 and not in_memory
+    if is_one_file and wanted is None and expect is None:
+        stored = read_stored(files[0], only_without_sums=True)
+        if stored:
+            return stored
     total = _total(in_memory, files)
+    total.contents.require_whole()
     if isinstance(expect, str | os.PathLike):
         expect = [os.fspath(expect)]
     if expect is not None:
@@ -223,7 +229,7 @@ def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> 
         return finish_sums(with_config(total, wanted))
     require_whole_blocks(total)
     results = finish_sums(total)
-    if len(files) == 1 and not in_memory:
+    if is_one_file:
         report = read_report(files[0])
         results.checks = report.get("checks", [])
         results.passes = report.get("passes", [])

@@ -4,16 +4,21 @@ import contextlib
 import os
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import awkward as ak
 import pytest
-from helpers import assert_same, spoil_last_basket, write_tree
+from helpers import assert_same, config, spoil_last_basket, write_tree
 
 import flowcumulants as fc
+from flowcumulants.analysis import filling
+from flowcumulants.api import start
+from flowcumulants.core import limits
 from flowcumulants.executors import local
 from flowcumulants.executors.job import Job
+from flowcumulants.executors.options import Options
 
 
 @pytest.fixture(scope="module")
@@ -93,6 +98,58 @@ def test_dask(client, files, settings, expected, corrupt, cli):
     assert (
         "bad.root" in cli("run", "a.toml", "bad.root", "--scheduler", client.scheduler.address).err
     )
+
+
+def test_a_cluster_that_starts_empty_gets_all_tasks_at_once(files, settings, expected, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    settings = settings.replace(input={"chunk_size": 12})
+    waiting = []
+
+    def start_a_worker_once_tasks_wait(cluster):
+        while not waiting or waiting[-1] < 100 and len(waiting) < 600:
+            waiting.append(len(cluster.scheduler.tasks))
+            time.sleep(0.05)
+        cluster.scale(1)
+
+    with (
+        distributed.LocalCluster(
+            n_workers=0, processes=False, protocol="tcp", **options
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        threading.Thread(target=start_a_worker_once_tasks_wait, args=[cluster]).start()
+        assert_same(fc.analyze(files, settings, client=client), expected)
+    assert waiting[-1] >= 100  # one for each piece
+
+
+def test_the_limit_on_the_sums_counts_variations_and_holds_as_they_grow(events, monkeypatch):
+    bins = {"all": {"pt": {"bins": 200, "start": 0, "stop": 2}}}
+    plain = config(differential=bins)
+    size = fc.fill(events, plain).contents.bytes
+    monkeypatch.setattr(filling, "_BYTES_AT_ONCE", size // 4)
+    monkeypatch.setattr(limits, "SUMS_BYTES", 3 * size)
+    cuts = {f"v{i}": {"reference": {"cut": f"pt > 0.{i}"}} for i in range(1, 9)}
+    with pytest.raises(fc.FlowError, match="with all variations; the limit"):
+        fc.fill("never opened.root", plain.replace(variations=cuts))
+
+    by_run = plain.replace(events={"run": "floor(cent)"})
+    with pytest.raises(fc.FlowError, match="set acceptance.pool = true"):
+        fc.fill(events, by_run)
+    assert fc.fill(events, by_run.replace(acceptance={"pool": True, "maps": False})).events == 1200
+
+
+def test_one_share_of_progress_covers_all_passes(files):
+    reports = []
+    settings = config(
+        events={"centrality": {"value": "cent", "percentiles": [0, 50, 100]}},
+        reference={"correction": "flatten"},
+    )
+    start(files, settings, Options(progress=lambda *report: reports.append(report))).run()
+    labels, shares = zip(*reports, strict=True)
+    assert len(set(labels)) == 4 and labels[-1] == "reading"
+    assert list(shares) == sorted(shares) and shares[-1] == pytest.approx(1)
+    assert 0.2 < shares[labels.index("reading")] < 0.5
 
 
 def test_a_dask_worker_dies_mid_run(client, files, settings, expected, tmp_path):

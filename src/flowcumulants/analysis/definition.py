@@ -61,7 +61,12 @@ class Definition:
                 f"limit is {most // _MEGABYTE} MB. Use fewer differential bins, harmonics or "
                 "orders."
             )
-        check_size(self.row_bytes * subsamples * len(self.config.event_classes))
+        check_size(self.least_bytes)
+
+    @property
+    def least_bytes(self) -> int:
+        """The size of the sums once each subsample of each class has an event."""
+        return self.row_bytes * self.config.events.subsamples * len(self.config.event_classes)
 
 
 @lru_cache(maxsize=limits.VARIATIONS + 32)
@@ -85,9 +90,11 @@ def part_configs(config: Config) -> dict[str, Config]:
 
 def check_config(config: Config) -> None:
     """Refuse mistaken formulas and excessive sizes, before any file is read."""
+    size = 0
     for name, part_config in part_configs(config).items():
         try:
-            definition_of(part_config)
+            size += definition_of(part_config).least_bytes
         except FlowError as error:
             prefix = "" if name == NOMINAL else f"variations.{name}: "
             raise FlowError(f"{prefix}{error}") from None
+    check_size(size)

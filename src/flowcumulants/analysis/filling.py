@@ -25,6 +25,7 @@ from ..selection.lists import Lists
 from ..selection.scope import Scope
 from ..selection.selected import Selected
 from ..selection.selecting import select
+from ..sums.blocks import check_size
 from ..sums.contents import NOMINAL, Contents, Part
 from .definition import Definition, definition_of, part_configs
 from .migration import NominalEvents
@@ -120,6 +121,7 @@ class Filler:
                 nominal_events.compare(selected, part.tally)
             if not selected.events:
                 continue
+            check_size(contents.bytes + _BYTES_AT_ONCE)  # with what this batch may add
             with np.errstate(all="ignore"):
                 self._fill_part(definition, selected, part, is_variation)
             if name == NOMINAL:

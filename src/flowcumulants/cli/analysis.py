@@ -2,12 +2,25 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .app import Csv, Json, Output, Quiet, app, check_outputs, console, deliver, progress_bar
+from .app import (
+    Csv,
+    Json,
+    NoSums,
+    Output,
+    Quiet,
+    app,
+    check_outputs,
+    console,
+    deliver,
+    progress_bar,
+)
 
 if TYPE_CHECKING:
     from ..config import Config
@@ -71,8 +84,12 @@ def _files_read(names: list[str]) -> list[str]:
     return [*lists, *(name.path for name in paths.expand(names))]
 
 
-def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
-    """Check the config, the outputs and the inputs. `given` holds a command's arguments."""
+@contextmanager
+def _started(given: dict[str, Any], outputs: list[str | None]) -> Iterator["Analysis"]:
+    """Check the config, the outputs and the inputs, and show the progress until the block ends.
+
+    `given` holds a command's arguments.
+    """
     from ..api import notes_if_empty, start
     from ..config import Config
     from ..executors.options import Options
@@ -96,11 +113,10 @@ def _start(given: dict[str, Any], outputs: list[str | None]) -> "Analysis":
     options = Options(
         given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"]
     )
-    if not given["quiet"] and sys.stderr.isatty():
-        options.progress = progress_bar
-    analysis = start(files, config, options, default_spectrum=not has_config)
-    analysis.choices += notes
-    return analysis
+    with progress_bar(not given["quiet"] and sys.stderr.isatty()) as options.progress:
+        analysis = start(files, config, options, default_spectrum=not has_config)
+        analysis.choices += notes
+        yield analysis
 
 
 @app.command()
@@ -109,6 +125,7 @@ def run(
     output: Output = "flow.root",
     json: Json = None,
     csv: Csv = None,
+    no_sums: NoSums = False,
     two_pass: Annotated[
         bool, typer.Option("--two-pass", help="Find the optimal weights, then analyse with them.")
     ] = False,
@@ -125,18 +142,18 @@ def run(
 ) -> None:
     """Measure the flow. With no config, find the tree and the branches."""
     weights = f"{os.path.splitext(output)[0]}.weights.root" if two_pass else None
-    analysis = _start(locals(), [output, json, csv, weights])
-    from ..analysis.finishing import finish_sums
-    from ..executors.checkpoint import Checkpoint
-    from ..workflows.two_pass import first_checkpoint, run_two_passes
+    with _started(locals(), [output, json, csv, weights]) as analysis:
+        from ..analysis.finishing import finish_sums
+        from ..executors.checkpoint import Checkpoint
+        from ..workflows.two_pass import first_checkpoint, run_two_passes
 
-    checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
-    if weights:
-        results = run_two_passes(analysis, weights, checkpoint)
-    else:
-        sums = analysis.run(checkpoint)
-        results = finish_sums(sums)
-    deliver(results, output, json, csv, quiet)
+        checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
+        if weights:
+            results = run_two_passes(analysis, weights, checkpoint)
+        else:
+            sums = analysis.run(checkpoint)
+            results = finish_sums(sums)
+    deliver(results, output, json, csv, quiet, no_sums)
     checkpoint.remove()
     first_checkpoint(checkpoint).remove()
 
@@ -157,16 +174,16 @@ def fill(
     quiet: Quiet = False,
 ) -> None:
     """One grid job: write only the sums, for finish or hadd."""
-    analysis = _start(locals(), [output])
-    from ..executors.checkpoint import Checkpoint
-    from ..output import blocks
-    from ..output.terminal import print_block
-    from ..run.analysis import require_settled
+    with _started(locals(), [output]) as analysis:
+        from ..executors.checkpoint import Checkpoint
+        from ..output import blocks
+        from ..output.terminal import print_block
+        from ..run.analysis import require_settled
 
-    analysis.is_whole = False
-    require_settled(analysis)
-    checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
-    sums = analysis.run(checkpoint)
+        analysis.is_whole = False
+        require_settled(analysis)
+        checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
+        sums = analysis.run(checkpoint)
     sums.write(output)
     checkpoint.remove()
     for why in sums.contents.skipped_files.values():
@@ -187,6 +204,7 @@ def finish(
     output: Output = "flow.root",
     json: Json = None,
     csv: Csv = None,
+    no_sums: NoSums = False,
     config: Annotated[
         str | None,
         typer.Option(
@@ -218,7 +236,7 @@ def finish(
         read.append(config)
     check_outputs([output, json, csv], read)
     results = finish_quietly(sums, expect or None, config)
-    deliver(results, output, json, csv, quiet)
+    deliver(results, output, json, csv, quiet, no_sums)
 
 
 @app.command()
@@ -242,10 +260,10 @@ def check(
     quiet: Quiet = False,
 ) -> None:
     """Make the guide's consistency checks, in one reading of the data."""
-    analysis = _start(locals(), [output, json])
-    from ..workflows.checks import run_checks
+    with _started(locals(), [output, json]) as analysis:
+        from ..workflows.checks import run_checks
 
-    results = run_checks(analysis, weight)
+        results = run_checks(analysis, weight)
     deliver(results, output, json, None, quiet)
     verdicts = [row["verdict"] for row in results.checks]
     counts = []

@@ -1,8 +1,10 @@
 """The command's frame, and what its subcommands share."""
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from ..results import Results
+
+_SHARE_TO_JUDGE_BY = 0.02  # of the work, before the time that is left is shown
 
 app = typer.Typer(
     add_completion=False,
@@ -29,6 +33,9 @@ Json = Annotated[
 ]
 Csv = Annotated[
     str | None, typer.Option("--csv", metavar="FILE", help="Also write the rows as CSV.")
+]
+NoSums = Annotated[
+    bool, typer.Option("--no-sums", help="Write only the results: a small file, to pass around.")
 ]
 Quiet = Annotated[bool, typer.Option("-q", "--quiet", help="Print only warnings and errors.")]
 
@@ -59,14 +66,34 @@ def console() -> "Console":
 
 
 @contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Show a bar for `total` steps, and give the function that advances it."""
+def progress_bar(is_shown: bool) -> Iterator[Callable[[str, float], None]]:
+    """Show one bar for all passes. The function that it gives takes a label and the share done."""
+    if not is_shown:
+        yield lambda label, share: None
+        return
+    from rich import progress
     from rich.console import Console
-    from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as progress:
-        task = progress.add_task(label, total=total)
-        yield lambda done: progress.advance(task, done)
+    columns = [
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[left]}"),
+    ]
+    started = time.monotonic()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task("starting", total=1, left="")
+
+        def report(label: str, share: float) -> None:
+            left = ""
+            if share >= 1 - 1e-9:
+                label = "finishing"
+            elif share > _SHARE_TO_JUDGE_BY:
+                seconds = (time.monotonic() - started) * (1 - share) / share
+                left = f"about {timedelta(seconds=round(seconds))} left"
+            display.update(task, description=label, completed=share, left=left)
+
+        yield report
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
@@ -82,12 +109,20 @@ def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
 
 
 def deliver(
-    results: "Results", root: str | None, json: str | None, csv: str | None, quiet: bool
+    results: "Results",
+    root: str | None,
+    json: str | None,
+    csv: str | None,
+    quiet: bool,
+    no_sums: bool = False,
 ) -> None:
     """Write the files, and print the table even if that fails."""
     from ..output.terminal import print_page, summary
 
-    writers = {root: results.write, json: results.to_json, csv: results.to_csv}
+    def write_root(path: str) -> None:
+        results.write(path, sums=not no_sums)
+
+    writers = {root: write_root, json: results.to_json, csv: results.to_csv}
     try:
         for path, write in writers.items():
             if path:

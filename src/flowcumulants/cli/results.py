@@ -1,16 +1,33 @@
 """The commands on finished results: show, plot and export."""
 
 import os
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import FlowError
 from .app import app, check_outputs, console
 
+if TYPE_CHECKING:
+    from ..results import Results
+
 ResultsFile = Annotated[
     str, typer.Argument(metavar="FLOW.root", help="The output of run, finish or check.")
 ]
+
+
+def _open(path: str) -> "Results":
+    """Read the stored results. An older file, or one that hadd has merged, is finished again."""
+    from ..files.urls import is_url
+    from ..output.results_file import read_stored
+
+    is_one_file = os.path.isfile(path) or (is_url(path) and "*" not in path)
+    stored = read_stored(path) if is_one_file else None
+    if stored:
+        return stored
+    from ..api import finish_quietly
+
+    return finish_quietly(path)
 
 
 @app.command()
@@ -43,12 +60,11 @@ def show(
     ] = False,
 ) -> None:
     """Print every table and note, or some of them."""
-    from ..api import finish_quietly
     from ..output.details import Filters, details
     from ..output.terminal import print_page
 
     filters = Filters(centrality, quantity, harmonic, order, selection, name, variation, run, raw)
-    page = details(finish_quietly(results), filters, formulas, sources)
+    page = details(_open(results), filters, formulas, sources)
     print_page(console(), page)
 
 
@@ -78,7 +94,6 @@ def plot(
     ] = None,
 ) -> None:
     """Draw the results."""
-    from ..api import finish_quietly
     from ..files.reading import is_root_file, naming
     from ..output.plot import compared, figures, save
     from ..output.published import read_published
@@ -95,10 +110,10 @@ def plot(
         output = f"{stem}.pdf"
     check_outputs([output], files)
     if len(files) == 1:
-        pages = figures(finish_quietly(files[0]), style)
+        pages = figures(_open(files[0]), style)
     else:
         tables = {name: read_published(name) for name in files if name not in ours}
-        results = {name: finish_quietly(name) for name in ours}
+        results = {name: _open(name) for name in ours}
         pages = compared(results, tables, result, style, say=print)
     written = save(pages, output, style)
     print(f"Wrote {len(pages)} page(s): {', '.join(written)}.")
@@ -110,10 +125,9 @@ def export(
     hepdata: Annotated[str, typer.Option(metavar="FOLDER", help="Write a HEPData record there.")],
 ) -> None:
     """Write the results for publication."""
-    from ..api import finish_quietly
     from ..output.hepdata import write_record
 
-    tables, doubtful = write_record(finish_quietly(results), hepdata)
+    tables, doubtful = write_record(_open(results), hepdata)
     print(
         f"Wrote {tables} table(s) to {hepdata}. Add the reaction, the energy and the paper's "
         "figures before you upload it."

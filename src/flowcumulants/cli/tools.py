@@ -80,6 +80,7 @@ def weights(
     _require_replaceable(second)
     results = finish_quietly(first)
     if flatten:
+        results.sums.contents.require_whole()
         config, remarks = write_flattening(results.sums.contents, output)
     else:
         table, remarks = write_weights(results, output)

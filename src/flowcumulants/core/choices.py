@@ -52,6 +52,7 @@ NO_CHECKPOINT = remark(
     "no checkpoint", "There was no checkpoint {path}, so the run started from the beginning."
 )
 RESUMED = remark("resumed", "Resumed from a checkpoint of {events} events.")
+RESUMED_EARLIER = remark("resumed earlier", "Resumed from the checkpoint of an earlier pass.")
 FLATTENED = remark(
     "flattened",
     "Flattening makes {particles} even in φ up to harmonic {highest}. Its uneven weights "

@@ -80,7 +80,8 @@ def distinct(values: Array) -> tuple[Array, Array]:
         shifted = values - low
         is_present = np.bincount(shifted) > 0
         present = np.flatnonzero(is_present) + low
-        indices = (np.cumsum(is_present) - 1).astype(np.int16).take(shifted, mode="clip")
+        indices: Array = np.cumsum(is_present, dtype=np.int32).take(shifted, mode="clip")
+        indices -= 1
     else:
         present, indices = np.unique(values, return_inverse=True)
     if len(present) > limits.SPECIES:

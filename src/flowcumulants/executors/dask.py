@@ -1,14 +1,20 @@
-"""Dask workers, with a tree reduction.
+"""Dask workers.
 
-Every task is a pure function of its arguments, and the total is a fixed graph over the pieces.
-When a worker dies the scheduler recomputes what it held, so no piece is lost or taken twice.
+A task fills a share of the pieces into one total, so it needs the memory of one process. A few such
+totals are added on the workers, and then fetched. All tasks are handed to the scheduler at once:
+workers that come late find work, and an adaptive cluster sees how much there is.
+
+Every task is a pure function of its arguments. When a worker dies the scheduler recomputes what it
+held, so no piece is lost or taken twice.
 """
 
 import os
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -17,8 +23,10 @@ from ..files.urls import is_url
 from ..readers.base import Piece
 from .job import Adding, AnyWork, Outcome
 
-_BRANCHING = 8
-_PIECES_PER_THREAD = 64  # in one wave; a checkpoint can be written between waves
+_SHARES_IN_A_TOTAL = 4
+_FEWEST_SHARES = 512  # if there are as many pieces; the cluster may grow later
+_SHARES_PER_THREAD = 4
+_MOST_PIECES_IN_A_SHARE = 500  # a minute or a few, so that checkpoints keep up
 
 
 @contextmanager
@@ -41,35 +49,16 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def _process(job: AnyWork, piece: Piece) -> Outcome:
-    return job.process(piece)
+def _process(job: AnyWork, pieces: Sequence[Piece]) -> Outcome:
+    return job.process_all(pieces)
 
 
-def _add(job: AnyWork, whole_file: bool, *outcomes: Outcome) -> Outcome:
-    total = job.add(outcomes)
-    return job.absorb(total) if whole_file else total
+def _add(job: AnyWork, *outcomes: Outcome) -> Outcome:
+    return job.add(outcomes)
 
 
-def _added_up(client: Any, job: Any, futures: list[Any]) -> Any:
-    """Add the outcomes of whole files, a few at a time, and give the future of their total."""
-    while len(futures) > _BRANCHING:
-        starts = range(0, len(futures), _BRANCHING)
-        groups = [futures[start : start + _BRANCHING] for start in starts]
-        futures = [client.submit(_add, job, False, *group, pure=False) for group in groups]
-    return client.submit(_add, job, True, *futures, pure=False)
-
-
-def _waves(pieces: Sequence[Piece], size: int, whole_files: bool) -> Iterator[list[Piece]]:
-    """Give the pieces in lists of `size`, or longer where a file must not be parted."""
-    wave: list[Piece] = []
-    for piece in pieces:
-        is_full = len(wave) >= size
-        if is_full and not (whole_files and piece.path == wave[-1].path):
-            yield wave
-            wave = []
-        wave.append(piece)
-    if wave:
-        yield wave
+def _in_lists_of(size: int, pieces: Sequence[Piece]) -> list[Sequence[Piece]]:
+    return [pieces[start : start + size] for start in range(0, len(pieces), size)]
 
 
 def _for_workers(piece: Any) -> Piece:
@@ -79,14 +68,42 @@ def _for_workers(piece: Any) -> Piece:
     return replace(piece, path=os.path.abspath(piece.path))
 
 
-def _submit(client: Any, job: Any, wave: Sequence[Piece]) -> Any:
-    """Give the future of a wave's total. Each file is added by itself, as it may be skipped."""
-    files = []
-    for _, of_one_file in groupby(wave, lambda piece: piece.path):
-        portable = [_for_workers(piece) for piece in of_one_file]
-        outcomes = [client.submit(_process, job, piece, pure=False) for piece in portable]
-        files.append(_added_up(client, job, outcomes))
-    return _added_up(client, job, files)
+def _submit(client: Any, job: Any, pieces: Sequence[Piece], share_size: int) -> Any:
+    """Give the future of some pieces' total. Adding goes first, since it frees memory."""
+    shares = []
+    for share in _in_lists_of(share_size, [_for_workers(piece) for piece in pieces]):
+        shares.append(client.submit(partial(_process, pieces=share), job, pure=False, key=_key()))
+    if len(shares) == 1:
+        return shares[0]
+    return client.submit(_add, job, *shares, pure=False, priority=1)
+
+
+def _key() -> str:
+    return f"flowcumulants-{uuid.uuid4().hex}"
+
+
+def _outcomes(
+    job: AnyWork, pieces: Sequence[Piece], client: Any
+) -> Iterator[tuple[Sequence[Piece], Outcome]]:
+    """Give pieces with their total, in the order in which they are done."""
+    from distributed import as_completed
+
+    with _explaining_losses():
+        # A task rather than scattered data: the scheduler can make it again if its worker dies.
+        shared = client.submit(type(job), job.filler, job.skip_bad_files, job.visit, pure=False)
+        threads = sum(client.nthreads().values())
+        shares = max(_FEWEST_SHARES, _SHARES_PER_THREAD * threads)
+        share_size = min(max(len(pieces) // shares, 1), _MOST_PIECES_IN_A_SHARE)
+        # A file that may be skipped is never added to another.
+        runs = groupby(pieces, lambda piece: piece.path if job.skip_bad_files else "")
+        pieces_of = {}
+        for _, run in runs:
+            for some in _in_lists_of(_SHARES_IN_A_TOTAL * share_size, list(run)):
+                pieces_of[_submit(client, shared, some, share_size)] = some
+        for future in as_completed(list(pieces_of), loop=client.loop):
+            outcome = future.result()
+            future.release()
+            yield pieces_of.pop(future), outcome
 
 
 @contextmanager
@@ -120,12 +137,4 @@ def add_pieces(
     job: AnyWork, pieces: Sequence[Piece], client: Any, total: Adding, added: Callable[[int], None]
 ) -> None:
     """Process all pieces on the client's workers. The arguments are as in `local.add_pieces`."""
-    with _explaining_losses():
-        # A task rather than scattered data: the scheduler can make it again if its worker dies.
-        shared = client.submit(type(job), job.filler, job.skip_bad_files, job.visit, pure=False)
-        threads = sum(client.nthreads().values())
-    size = _PIECES_PER_THREAD * max(threads, 1)
-    for wave in _waves(pieces, size, job.skip_bad_files):
-        with _explaining_losses():
-            total += _submit(client, shared, wave).result()
-        added(sum(piece.size for piece in wave))
+    job.gather(pieces, _outcomes(job, pieces, client), total, added)

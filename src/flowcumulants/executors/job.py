@@ -1,7 +1,8 @@
 """The unit of work that local and Dask workers share: one piece of the input, added to a total."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -67,12 +68,45 @@ class Work(ABC, Generic[_Filler, Total]):
             self.record(entries, total)
         return total
 
+    def process_all(self, pieces: Sequence[Piece]) -> Total | Skipped:
+        """The total of some pieces. If bad files are skipped, they must be of one file."""
+        total: Total | Skipped = self.empty()
+        for piece in pieces:
+            if not isinstance(total, Skipped):
+                total = self.process(piece, total)
+        return total
+
     def add(self, outcomes: Sequence[Total | Skipped]) -> Total | Skipped:
         """A new total; a failure spoils all that it is added to."""
         total: Total | Skipped = self.empty()
         for outcome in outcomes:
             total = accumulate(total, outcome)
         return total
+
+    def gather(
+        self,
+        pieces: Sequence[Piece],
+        outcomes: Iterable[tuple[Sequence[Piece], Total | Skipped]],
+        total: Total,
+        added: Callable[[int], None],
+    ) -> None:
+        """Add the outcomes of all pieces to the total, in whatever order they come.
+
+        If bad files are skipped, a file is added only once all of its pieces have been read.
+        `added` is told the size of each outcome's pieces, at moments when the total is whole.
+        """
+        pieces_left = Counter(piece.path for piece in pieces)
+        unfinished_files: dict[str, Total | Skipped] = {}
+        for done, outcome in outcomes:
+            path = done[0].path
+            pieces_left[path] -= len(done)
+            if path in unfinished_files:
+                outcome = accumulate(unfinished_files.pop(path), outcome)
+            if self.skip_bad_files and pieces_left[path]:
+                unfinished_files[path] = outcome
+            elif outcome is not total:
+                total.__iadd__(self.absorb(outcome))
+            added(sum(piece.size for piece in done))
 
     def absorb(self, outcome: Total | Skipped) -> Total:
         """A whole file's outcome as a total. A bad file gives none of its events, only its name."""

@@ -11,7 +11,7 @@ import signal
 import tempfile
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
@@ -23,7 +23,7 @@ from ..errors import FlowError
 from ..readers.arrays import ArrayChunk, as_events
 from ..readers.base import Piece
 from ..readers.root.file import close_last
-from .job import Adding, AnyWork, Outcome, accumulate
+from .job import Adding, AnyWork, Outcome
 
 _IDLE_SECONDS = 60  # after which a process that has no work ends
 _SECONDS_TO_ANSWER = 0.02  # enough for a process that an earlier job has left
@@ -141,8 +141,6 @@ def add_pieces(
 ) -> None:
     """Process all pieces, and add them to the total.
 
-    If bad files are skipped, a file is added only once all of its pieces have been read.
-
     Args:
         job: What is done with each piece.
         pieces: The input.
@@ -150,18 +148,9 @@ def add_pieces(
         total: It is changed in place.
         added: It is told the size of each piece, at moments when the total is whole.
     """
-    pieces_left = Counter(piece.path for piece in pieces)
-    unfinished_files: dict[str, Outcome] = {}
     direct_total = None if job.skip_bad_files else total
+    outcomes = _outcomes(job, pieces, workers, direct_total)
     try:
-        for piece, outcome in _outcomes(job, pieces, workers, direct_total):
-            pieces_left[piece.path] -= 1
-            if piece.path in unfinished_files:
-                outcome = accumulate(unfinished_files.pop(piece.path), outcome)
-            if job.skip_bad_files and pieces_left[piece.path]:
-                unfinished_files[piece.path] = outcome
-            elif outcome is not total:
-                total += job.absorb(outcome)
-            added(piece.size)
+        job.gather(pieces, (([piece], outcome) for piece, outcome in outcomes), total, added)
     finally:
         close_last()

@@ -1,17 +1,17 @@
 """How to run, as opposed to what to compute."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import FlowError
 
-Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+Report = Callable[[str, float], None]
+"""Is told what is being done, and the share of the whole analysis that is done."""
 
 
-def _silent(label: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
-    return nullcontext(lambda done: None)
+def _silent(label: str, share: float) -> None:
+    pass
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Options:
     workers: int = 1
     client: Any = None  # a Dask client, or a scheduler's address
     skip_bad_files: bool = False
-    progress: Progress = _silent
+    progress: Report = _silent
 
     def __post_init__(self) -> None:
         if not isinstance(self.workers, int) or self.workers < 1:

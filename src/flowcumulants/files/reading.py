@@ -8,7 +8,8 @@ from typing import BinaryIO
 
 from ..errors import BadFileError, FlowError
 from . import signatures
-from .remote import Remote, open_remote
+from .remote import open_remote
+from .remote_file import Remote
 from .urls import is_url, shown
 
 _REMOTE_BUFFER = 2**20

@@ -1,6 +1,7 @@
 """The ROOT file of results."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 from ..files import root_writer
@@ -12,6 +13,7 @@ from ..results import Results
 from ..sums import format2
 from ..sums.record import FORMAT_VERSION
 from ..version import __version__
+from . import stored
 from .acceptance import acceptance_histograms
 from .histograms import result_histograms
 from .tables import report
@@ -21,12 +23,17 @@ def _by_folder(item: tuple[str, Any]) -> str:
     return item[0].rpartition("/")[0]
 
 
-def write_results(results: Results, path: Path) -> None:
+def write_results(results: Results, path: Path, with_sums: bool) -> None:
     """Write the histograms, the sums, the config and the report. docs/output.md has the layout."""
+    sums = results.sums.contents
+    if not with_sums or sums.is_summary:
+        # Its record stays, so that no merge with other files can pass for complete.
+        sums = replace(sums, parts={}, is_summary=True)
     with root_writer.create(path) as file:
         root_writer.put(file, "results", sorted(result_histograms(results), key=_by_folder))
         root_writer.put(file, "acceptance", acceptance_histograms(results))
-        format2.put(file, results.sums.contents)
+        stored.put(file, results, with_run_shifts=sums.is_summary)
+        format2.put(file, sums)
         texts = {
             "config": results.config.to_toml(),
             "version": __version__,
@@ -34,6 +41,14 @@ def write_results(results: Results, path: Path) -> None:
             "report": json.dumps(report(results)),
         }
         file.update(texts)
+
+
+def read_stored(path: str, only_without_sums: bool = False) -> Results | None:
+    """Read the results that a file holds. None if its sums have to be finished instead."""
+    with naming(path), RootFile(path) as file, reading("the results"):
+        if only_without_sums and not format2.lacks_sums(file):
+            return None
+        return stored.read(file)
 
 
 def read_report(path: str) -> dict[str, Any]:

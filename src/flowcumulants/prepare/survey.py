@@ -21,7 +21,7 @@ from ..selection.lists import Lists
 from ..selection.selected import Selected
 from ..selection.selecting import select_without_counting
 from ..selection.sets import ParticleSets
-from ..sums.ledger import Skipped
+from ..sums.ledger import InputLedger, Skipped
 
 _Name = TypeVar("_Name", bound=Hashable)
 _EVENTS_AT_ONCE = 2**12  # where the particles may not be needed, and so are not counted
@@ -71,13 +71,14 @@ class Answers:
 
     answers: list[Adding]
     skipped: list[Skipped] = field(default_factory=list)
-    has_read: bool = False
+    ledger: InputLedger = field(default_factory=InputLedger)
 
     def __iadd__(self, other: "Answers") -> "Answers":
         for answer, more in zip(self.answers, other.answers, strict=True):
             answer += more
         self.skipped += other.skipped
-        self.has_read |= other.has_read
+        for entries in other.ledger:
+            self.ledger.add(entries)
         return self
 
 
@@ -111,4 +112,4 @@ class Survey(Work[Questions, Answers]):
         if isinstance(what, Skipped):
             total.skipped.append(what)
         else:
-            total.has_read = True
+            total.ledger.add(what)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from ..config.file import beside, read_text
 from ..errors import FlowError
+from ..files import remote
+from ..files.reading import naming, reading
 from ..files.urls import is_url
 from .opening import is_data
 
@@ -80,7 +82,11 @@ def _split_off_tree(name: str) -> FileName:
 def _matching_files(name: str) -> list[FileName]:
     path, tree = _split_off_tree(name)
     path = os.path.expanduser(path)
-    if is_url(path) or os.path.exists(path):
+    if os.path.exists(path):
         return [FileName(path, tree)]
-    matches = sorted(glob.glob(path, recursive=True))
+    if is_url(path):
+        with naming(path), reading("the list of files"):
+            matches = remote.matching(path)
+    else:
+        matches = sorted(glob.glob(path, recursive=True))
     return [FileName(match, tree) for match in matches or [path]]

@@ -248,11 +248,12 @@ class Results:
         run_index = measurement.run_index(run)
         return flow_histogram(self.config, measurement, event_class, run_index, "math")
 
-    def write(self, path: str | PathLike[str]) -> None:
+    def write(self, path: str | PathLike[str], *, sums: bool = True) -> None:
         """Write the ROOT file with the results, the acceptance, the sums and the config.
 
         Args:
             path: The file to write.
+            sums: Without them the file is much smaller, but cannot be merged or finished again.
 
         Raises:
             FlowError: If the file cannot be written.
@@ -262,7 +263,7 @@ class Results:
         """
         from ..output.results_file import write_results
 
-        write_results(self, path)
+        write_results(self, path, with_sums=sums)
 
     def to_json(self, path: str | PathLike[str]) -> None:
         """Write the rows as JSON, with the warnings, the account and the config.

@@ -10,20 +10,21 @@ from ..analysis.filling import Filler
 from ..config import Config
 from ..errors import FlowError
 from ..executors import dask, local
-from ..executors.checkpoint import Checkpoint
+from ..executors.checkpoint import Checkpoint, SurveyCheckpoint
 from ..executors.job import Adding, AnyWork, Job
 from ..executors.options import Options
 from ..notes import Note
 from ..prepare.calibration import HOW_TO_CALIBRATE_JOBS
 from ..prepare.open_keys import as_toml, settled_keys, takes_from_the_data
 from ..prepare.steps import prepare
-from ..prepare.survey import Question, Questions, Survey
+from ..prepare.survey import Answers, Question, Questions, Survey
 from ..prepare.variations import voids_the_nominal_limits
 from ..readers.base import Entries, Piece, for_several_workers
 from ..readers.root.pieces import enlarged
 from ..selection.factors import Tables
 from ..sums import Sums
 from ..sums.contents import NOMINAL
+from .progress import FILLING, SURVEY
 from .source import Source
 
 _Name = TypeVar("_Name", bound=Hashable)
@@ -45,6 +46,7 @@ class Analysis(Source):
         tables: What `prepare` has loaded or made for the config.
         is_whole: False where the sums are to be added to those of other jobs.
         prepared_notes: What the last `prepare` has found.
+        checkpoint: Beside it, the surveys save their answers.
     """
 
     def __init__(self, source: Any, config: Config, options: Options) -> None:
@@ -52,9 +54,11 @@ class Analysis(Source):
         self.tables = Tables()
         self.is_whole = True
         self.prepared_notes: list[Note] = []
+        self.checkpoint: Checkpoint | None = None
         self._last_look: _LastLook | None = None
 
     def run(self, checkpoint: Checkpoint | None = None) -> Sums:
+        self.checkpoint = checkpoint
         return self.fill(self.prepare(), checkpoint)
 
     def prepare(self, config: Config | None = None) -> Config:
@@ -108,10 +112,22 @@ class Analysis(Source):
             return {}
         asked = Questions(distinct[0].config, distinct, self.tables, self.options.backend)
         survey = Survey(asked, self.options.skip_bad_files, self.visit)
-        total = survey.empty()
-        self._read(survey, self.pieces, total, label, lambda: None)
-        self.require_a_good_file(total.skipped, total.has_read)
+        if self.checkpoint:
+            total = self._resumable_survey(survey, label, self.checkpoint)
+        else:
+            total = survey.empty()
+            self._read(survey, self.pieces, total, label, lambda: None)
+        self.require_a_good_file(total.skipped, bool(total.ledger))
         return {name: total.answers[index] for name, index in index_of.items()}
+
+    def _resumable_survey(self, survey: Survey, label: str, checkpoint: Checkpoint) -> Answers:
+        questions = survey.filler.questions
+        asked = [[type(each).__name__, each.config.to_dict(defaults=True)] for each in questions]
+        saving = SurveyCheckpoint(checkpoint, asked, self.pieces)
+        total, left = saving.start(survey.empty())
+        self._read(survey, left, total, label, lambda: saving.save_if_due(total))
+        saving.finish(total)
+        return total
 
     def look(self, config: Config, events: int) -> tuple[Sums, float]:
         """Fill pieces from all over the input, until each class has so many events.
@@ -154,7 +170,9 @@ class Analysis(Source):
         if options.workers > 1 or options.client is not None:
             pieces = for_several_workers(pieces)
         size = sum(piece.size for piece in pieces)
-        with options.progress(label, size) as advance, dask.connect(options.client) as client:
+        cost = SURVEY if isinstance(work, Survey) else FILLING
+        advance = self.passes.begin(label, size, cost)
+        with dask.connect(options.client) as client:
 
             def added(done: int) -> None:
                 advance(done)

@@ -32,6 +32,7 @@ from ..selection.selected import Selected
 from ..selection.selecting import select_without_counting
 from ..selection.sets import MEASURED
 from ..sums.ledger import Skipped
+from .progress import CHECKING, Passes
 
 _PARTICLES_IN_A_SAMPLE = 100_000
 _PIECES_IN_A_SAMPLE = 1000
@@ -69,6 +70,7 @@ class Source:
         choices: The notes on what was found.
         pieces: The input, in parts that can be read apart.
         skipped: The bad files, if the options let them pass.
+        passes: Reports the progress.
         visit: Tells this analysis from others that a worker has served.
     """
 
@@ -76,6 +78,8 @@ class Source:
         check_config(config)
         self.config = config
         self.options = options
+        self.passes = Passes(options.progress)
+        self.passes.expect(config)
         self.visit = uuid.uuid4().hex
         self.choices: list[Note] = []
         self.skipped: list[Skipped] = []
@@ -128,12 +132,12 @@ class Source:
         rehearsals = [without_files(part.replace(variations=None)) for part in parts]
         path_of_identity: dict[str, str] = {}
         known_to_be_bad = set(self._bad_paths)
-        with self.options.progress("checking files", len(files)) as advance:
-            for path, tree in files:
-                if path not in known_to_be_bad:
-                    with self._skipping(path):
-                        self._plan_file(path, tree, rehearsals, path_of_identity)
-                advance(1)
+        advance = self.passes.begin("checking files", len(files), CHECKING)
+        for path, tree in files:
+            if path not in known_to_be_bad:
+                with self._skipping(path):
+                    self._plan_file(path, tree, rehearsals, path_of_identity)
+            advance(1)
         self.require_a_good_file(self.skipped, bool(self.pieces))
 
     def _plan_file(

@@ -192,7 +192,7 @@ def check_size(size: int) -> None:
     """Refuse sums of `size` bytes if that is above the limit."""
     if size > limits.SUMS_BYTES:
         raise FlowError(
-            f"the sums would take {size / 2**30:.1f} GB; the limit is "
-            f"{limits.SUMS_BYTES // 2**30} GB. Use fewer bins or classes, or let events.run "
-            "group runs of equal acceptance."
+            f"the sums would take {size / 2**30:.1f} GB or more, with all variations; the limit is "
+            f"{limits.SUMS_BYTES // 2**30} GB. Use fewer bins, classes or variations. With many "
+            "runs or vertex bins, flatten and set acceptance.pool = true."
         )

@@ -8,7 +8,7 @@ from ..config import Config
 from ..config.compare import Difference, common, refusal_to_add
 from ..core.choices import UNLIKE_FINISHING
 from ..core.columns import Tally
-from ..errors import listing
+from ..errors import FlowError, listing
 from ..notes import Note
 from .blocks import Block, Sheet, check_size
 from .ledger import InputLedger, Skipped
@@ -101,13 +101,29 @@ class Contents:
     unfinished: list[str] = field(default_factory=list)  # the checkpoints that went in
     formats: set[int] = field(default_factory=set)  # the older formats whose sums went in
     fingerprint: int = 0  # of the events used, for those from memory
+    is_summary: bool = False  # whether it is only what stored results keep of their sums
 
     @property
     def nominal(self) -> Part:
         return self.parts[NOMINAL]
 
+    @property
+    def bytes(self) -> int:
+        """The size of all rows."""
+        sheets = [sheet for part in self.parts.values() for sheet in part.sheets.values()]
+        return sum(8 * sheet.doubles * len(sheet.rows) for sheet in sheets)
+
+    def require_whole(self) -> None:
+        if self.is_summary:
+            raise FlowError(
+                "this needs the sums, and results that were written with --no-sums have none. "
+                "Use the files that they were finished from."
+            )
+
     def add(self, other: "Contents") -> None:
         """Add other sums to these. If that is refused, these stay as they were."""
+        self.require_whole()
+        other.require_whole()
         config, finishing_keys = common(self.config, other.config)
         self._require_the_same_blocks(other, finishing_keys)
         arriving = list(other.ledger)

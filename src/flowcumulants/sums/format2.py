@@ -108,9 +108,15 @@ def _records(file: RootFile) -> Iterator[dict[str, Any]]:
             yield json.loads(zlib.decompress(packed.tobytes()))
 
 
+def lacks_sums(file: RootFile) -> bool:
+    """Tell whether a file was written with results alone."""
+    return bool(next(_records(file), {}).get("is_summary"))
+
+
 def _job(record: dict[str, Any], stored: dict[str, _StoredSheet]) -> Contents:
     """Return a job with its small sheets. Its others are entered, empty, in `stored` by prefix."""
     job = from_record(record)
+    job.require_whole()
     for part_name, part in record["parts"].items():
         for name, described in part["sheets"].items():
             sheet = empty_sheet(described)

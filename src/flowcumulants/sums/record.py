@@ -66,6 +66,7 @@ def to_record(contents: Contents, with_files: bool) -> dict[str, Any]:
         "choices": [choices.to_record(note) for note in contents.choices],
         "unfinished": contents.unfinished,
         "formats": sorted(contents.formats),
+        "is_summary": contents.is_summary,
     }
 
 
@@ -95,4 +96,5 @@ def from_record(record: dict[str, Any]) -> Contents:
         choices=[choices.from_record(choice) for choice in record["choices"]],
         unfinished=list(record["unfinished"]),
         formats=formats - {FORMAT_VERSION},
+        is_summary=record.get("is_summary", False),
     )

@@ -76,6 +76,7 @@ class Sums:
             >>> fc.finish("sums.root").events
             500
         """
+        self.contents.require_whole()
         with root_writer.create(path) as file:
             format2.put(file, self.contents)
 
@@ -119,6 +120,10 @@ class Sums:
             for key, described in state["parts"][name]["sheets"].items():
                 part.sheets[key] = record.empty_sheet(described)
                 part.sheets[key].rows = state["rows"][name][key]
+
+    def __sizeof__(self) -> int:
+        """Dask asks for this, to move sums to disk before a worker runs out of memory."""
+        return self.contents.bytes
 
     def __repr__(self) -> str:
         return f"<Sums of {self.events} events, method {self.config.reference.method}>"

@@ -31,6 +31,12 @@ harmonics = [2]
 orders = [2, 4, 6]
 method = "qcumulant"
 """
+_REAL_DETECTOR = """\
+correction = "flatten"  # evens out φ in each run and vertex bin, in one more pass
+
+[acceptance]
+pool = true  # they can then share their sums, which keeps those small
+"""
 _TEMPLATE = """\
 [input]
 files = [{file}]
@@ -119,6 +125,8 @@ def _config(path: str, best: Candidate, events_table: str) -> str:
     input_table = {"files": [shown(path)], **best.input_keys}
     text += dumps({"input": input_table, "particles": best.particles})
     text += events_table + _REFERENCE
+    if any(line.startswith(("run =", "vertex =")) for line in events_table.splitlines()):
+        text += _REAL_DETECTOR
     if particles.has("pt"):
         text += f"\n[differential.all]\npt = {DEFAULT_PT_EDGES}\n"
     return text

@@ -205,6 +205,8 @@ def first_checkpoint(checkpoint: Checkpoint) -> Checkpoint:
 def run_two_passes(analysis: Analysis, weights_path: str, checkpoint: Checkpoint) -> Results:
     """Measure the flow, write it to `weights_path` as weights, and measure again with those."""
     earlier = first_checkpoint(checkpoint)
+    analysis.checkpoint = checkpoint
+    analysis.passes.expect(analysis.config)
     first_config = analysis.prepare(_first_pass_config(analysis))
     sums = analysis.fill(first_config, earlier, "first pass")
     earlier.save(sums)  # a resumed second pass needs the very same weights

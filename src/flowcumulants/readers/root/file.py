@@ -9,6 +9,7 @@ from typing import Any
 import uproot
 
 from ...errors import BadFileError, listing, suggest
+from ...files.http import keep_copies
 from ...files.reading import first_bytes, is_root_file, reading
 from ...files.trees import TREE_CLASSES, event_trees
 from ...files.urls import is_url
@@ -148,7 +149,10 @@ def begin_visit(visit: object) -> None:
     if _last.visit != visit:
         _last.file = None
         _last.visit = visit
+        keep_copies(True)
 
 
 def close_last() -> None:
     _last.file = None
+    _last.visit = None
+    keep_copies(False)
