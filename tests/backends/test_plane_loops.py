@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from flowcumulants.backends import numpy_backend
-from flowcumulants.backends.backend import Bins, PlaneVectors, Projected, Slots
+from flowcumulants.backends.backend import Bins, InDetector, PlaneVectors, Projected, Slots
 from flowcumulants.backends.compiled import numba_backend
 
 pytestmark = pytest.mark.parametrize("backend", [numba_backend, numpy_backend])
@@ -84,6 +84,55 @@ def test_projections(backend):
     assert backend.project(particles, bins, slots) == pytest.approx(expected[:, :5], abs=1e-9)
 
 
+@pytest.mark.parametrize("multiple", [1, 2])
+def test_a_particle_is_taken_out_of_its_plane(backend, multiple):
+    rng = np.random.default_rng(5)
+    offsets = np.array([0, 3, 40, 40, 90])
+    phi = rng.uniform(0, 7, 90)
+    c, w = rng.uniform(0.5, 2, (2, 90))
+    is_inside = rng.random(90) < 0.5
+    is_inside[:3] = [False, True, False]  # without it, the first event has no plane
+    event_of = np.repeat(np.arange(4), np.diff(offsets))
+    indices = np.flatnonzero((rng.random(90) < 0.7) | (event_of == 0))
+    equalisers = complex_numbers(rng, 1, 4, 3)
+    calibration = (equalisers, 0.1 * complex_numbers(rng, 4, 3), np.exp(1j * rng.normal(size=4)))
+
+    def vectors_of(masks, events):
+        q = [(c * w * np.exp(3j * phi))[mask].sum() for mask in masks]
+        total = [c[mask].sum() for mask in masks]
+        exists = np.array([mask.any() for mask in masks])
+        arrays = (np.array(events), np.array([q]), np.array([total]), exists, np.ones(1))
+        return PlaneVectors(*arrays, *calibration)
+
+    masks = [is_inside & (event_of == event) for event in range(4)]
+    whole = vectors_of(masks, range(4))
+    planes = np.exp(1j * rng.uniform(0, 7, (4, 2)))
+    waves = complex_numbers(rng, len(indices))
+    own_c = rng.random(len(indices))
+    bins = Bins(rng.integers(0, 3, (1, len(indices)), "i4"), 2)
+    slots = Slots(np.arange(2)[:, None], np.array([0, 1, 1, 0]), rng.uniform(0.5, 2, 4))
+
+    expected = np.zeros((2, 3, 2, 2))
+    for j, index in enumerate(indices):
+        event = event_of[index]
+        seen = planes[event]
+        if is_inside[index]:
+            seen = plane_by_loop(vectors_of([masks[event] & (np.arange(90) != index)], [event]), 0)
+        for which, plane in enumerate(seen):
+            terms = np.array(
+                [(waves[j] * np.conj(plane) ** multiple).real, own_c[j] * (plane != 0)]
+            )
+            expected[slots.of_event[event], bins.indices[0, j], which] += (
+                slots.weights[event] * terms
+            )
+    in_list = (indices, is_inside, phi, c, w)
+    counts = np.array([mask.sum() for mask in masks])
+    own_offsets = np.searchsorted(indices, offsets)
+    particles = InDetector(waves, own_c, own_offsets, *in_list, 3, multiple, counts, whole, planes)
+    found = backend.project_without_self(particles, bins, slots)
+    assert found == pytest.approx(expected[:, :2], abs=1e-9)
+
+
 @pytest.mark.parametrize("has_labels", [False, True])
 def test_flattening_weights(backend, has_labels):
     rng = np.random.default_rng(4)
@@ -93,8 +142,11 @@ def test_flattening_weights(backend, has_labels):
     regions = rng.integers(0, 5, (3, 6))
     weights = rng.random((5, 8))
     cells = (8 * y_and_pt + phi).astype("i4")
-    found = backend.flattening_weights(cells, labels if has_labels else None, regions, weights)
-    assert list(found) == [weights[regions[labels[j], y_and_pt[j]], phi[j]] for j in range(300)]
+    tables = (cells, labels if has_labels else None, regions, weights)
+    expected = [weights[regions[labels[j], y_and_pt[j]], phi[j]] for j in range(300)]
+    assert list(backend.flattening_weights(*tables)) == expected
+    times = rng.random(300)
+    assert list(backend.flattening_weights(*tables, times)) == list(times * expected)
 
 
 def test_occurring_labels(backend):

@@ -100,14 +100,15 @@ def test_dask(client, files, settings, expected, corrupt, cli):
     )
 
 
-def test_a_cluster_that_starts_empty_gets_all_tasks_at_once(files, settings, expected, tmp_path):
+def test_a_cluster_that_starts_empty_gets_all_tasks_at_once(events, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    settings = settings.replace(input={"chunk_size": 12})
+    files = [write_tree(tmp_path / "a.root", {"events": events[:300]}, basket=4)]
+    settings = config(input={"chunk_size": 4}, reference={"orders": [2]})
     waiting = []
 
     def start_a_worker_once_tasks_wait(cluster):
-        while not waiting or waiting[-1] < 100 and len(waiting) < 600:
+        while not waiting or waiting[-1] < 75 and len(waiting) < 600:
             waiting.append(len(cluster.scheduler.tasks))
             time.sleep(0.05)
         cluster.scale(1)
@@ -119,8 +120,8 @@ def test_a_cluster_that_starts_empty_gets_all_tasks_at_once(files, settings, exp
         distributed.Client(cluster) as client,
     ):
         threading.Thread(target=start_a_worker_once_tasks_wait, args=[cluster]).start()
-        assert_same(fc.analyze(files, settings, client=client), expected)
-    assert waiting[-1] >= 100  # one for each piece
+        assert_same(fc.analyze(files, settings, client=client), fc.analyze(files, settings))
+    assert waiting[-1] >= 75  # one for each piece
 
 
 def test_the_limit_on_the_sums_counts_variations_and_holds_as_they_grow(events, monkeypatch):
@@ -161,7 +162,7 @@ def test_a_dask_worker_dies_mid_run(client, files, settings, expected, tmp_path)
         finished = 0
 
         def transition(self, key, start, finish, **details):
-            self.finished += start == "executing" and "process" in str(key)
+            self.finished += start == "executing" and "flowcumulants" in str(key)
             if self.finished == 5:  # it holds results that nobody else has
                 with contextlib.suppress(FileExistsError):
                     os.mkdir(marker)

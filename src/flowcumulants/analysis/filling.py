@@ -15,6 +15,7 @@ from ..config import Config, Particles
 from ..core.caching import BatchCache
 from ..core.columns import Chunk, EventRange, offsets_of
 from ..core.hints import Array
+from ..core.memory import keep_freed_memory
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, truth
 from ..expressions.parse import names_in
@@ -30,14 +31,10 @@ from ..sums.contents import NOMINAL, Contents, Part
 from .definition import Definition, definition_of, part_configs
 from .migration import NominalEvents
 
-# glibc hands freed memory back to the system unless it has seen a larger block freed, and each
-# batch's temporary arrays would then be faulted in afresh. This block is never touched.
-np.empty(31 * 2**20, np.uint8)
-
 # A batch is large enough that Python's share of the time is small, and yet of bounded memory.
 _PARTICLES_AT_ONCE = 2**20
 _EVENTS_AT_ONCE = 2**13
-_BYTES_AT_ONCE = 2**26  # of the events' values, and of the rows that they go into
+_BYTES_AT_ONCE = 2**25  # of the events' values, and of the rows that they go into
 _EVENTS_TO_JUDGE_BY = 64
 
 
@@ -58,6 +55,7 @@ def batch_of(
 
     `first_event` is the number that the chunk's first event has in its file.
     """
+    keep_freed_memory()
     cache = BatchCache(has_several_configs=configs > 1)
     try:
         yield Lists(EventRange(chunk, start, stop), first_event + np.arange(start, stop), cache)

@@ -165,6 +165,27 @@ class Projected(NamedTuple):
     plane_of_particle: Array  # (particle,): its row
 
 
+class InDetector(NamedTuple):
+    """Particles that are held against one detector, which holds some of them.
+
+    The detector's particles lie in the same list. Arrays (list,) cover all of it.
+    """
+
+    waves: Array  # (particle,): c w e^{inφ}
+    c: Array  # (particle,)
+    offsets: Array
+    indices: Array  # (particle,): where each is in the list
+    is_inside: Array  # (list,)
+    phi: Array  # (list,)
+    detector_c: Array | None  # (list,); None is 1
+    detector_w: Array | None
+    harmonic: int  # m
+    multiple: int  # n/m
+    counts: Array  # (event,): the detector's particles
+    vectors: PlaneVectors  # of each whole event
+    planes: Array  # (event, 2): e^{imΨ} of each whole event, raw and calibrated
+
+
 class Backend(Protocol):
     """The loops over particles and events. A module with these functions is a back end."""
 
@@ -269,6 +290,9 @@ class Backend(Protocol):
     def project(self, particles: Projected, bins: Bins, slots: Slots) -> Array:
         """Sum c w cos n(φ - Ψ), and c where there is a plane, as (slot, bin, plane, 2)."""
 
+    def project_without_self(self, particles: InDetector, bins: Bins, slots: Slots) -> Array:
+        """Do the same, with each particle taken out of the plane that it is held against."""
+
     def map_cells(
         self, phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]
     ) -> Array:
@@ -279,7 +303,12 @@ class Backend(Protocol):
         """
 
     def flattening_weights(
-        self, cells: Array, labels: Array | None, regions: Array, weights: Array
+        self,
+        cells: Array,
+        labels: Array | None,
+        regions: Array,
+        weights: Array,
+        times: Array | None = None,
     ) -> Array:
         """Look up each particle's weight, as (particle,).
 
@@ -288,6 +317,7 @@ class Backend(Protocol):
             labels: Each particle's row of `regions`; None is the first.
             regions: (label, cell of y and pT): the row of `weights` that holds there.
             weights: (region, φ).
+            times: A factor for each particle; None is 1.
         """
 
     def occurring(self, labels: Array | None, indices: Array | None, count: int) -> Array:

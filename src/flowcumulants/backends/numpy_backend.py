@@ -13,7 +13,17 @@ from ..math.grouping import add_rows
 from ..math.planes import Equaliser, shift, unit
 from ..math.random import mix
 from ..plan.arithmetic import ZERO, Operation, Program
-from .backend import Bins, PlaneVectors, Projected, Quotients, Rings, Slots, Start, Summands
+from .backend import (
+    Bins,
+    InDetector,
+    PlaneVectors,
+    Projected,
+    Quotients,
+    Rings,
+    Slots,
+    Start,
+    Summands,
+)
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -295,6 +305,30 @@ def project(particles: Projected, bins: Bins, slots: Slots) -> Array:
     return total.reshape(len(slots.keys), width, 2, 2)[:, :-1]
 
 
+def project_without_self(particles: InDetector, bins: Bins, slots: Slots) -> Array:
+    """Give each particle within the detector a plane of its own."""
+    events = np.repeat(np.arange(len(particles.counts)), np.diff(particles.offsets))
+    inside = np.flatnonzero(particles.is_inside[particles.indices])
+    in_list = particles.indices[inside]
+    own_events = events[inside]
+    c = np.ones(len(inside)) if particles.detector_c is None else particles.detector_c[in_list]
+    w = 1.0 if particles.detector_w is None else particles.detector_w[in_list]
+    whole = particles.vectors
+    without_self = whole._replace(
+        events=own_events,
+        q=whole.q[:, own_events] - waves(particles.phi[in_list], particles.harmonic, c * w),
+        total=whole.total[:, own_events] - c,
+        exists=particles.counts[own_events] > 1,
+    )
+    planes = particles.planes[events]
+    planes[inside] = plane_directions(without_self)
+    rows = np.arange(len(planes))
+    each = Projected(
+        particles.waves, particles.c, particles.offsets, planes**particles.multiple, rows
+    )
+    return project(each, bins, slots)
+
+
 def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, ...]) -> Array:
     """Find the bin along each axis, and combine the three."""
 
@@ -314,9 +348,12 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
     return (y_bin * pt_bins + pt_bin) * phi_bins + phi_bin
 
 
-def flattening_weights(cells: Array, labels: Array | None, regions: Array, weights: Array) -> Array:
+def flattening_weights(
+    cells: Array, labels: Array | None, regions: Array, weights: Array, times: Array | None = None
+) -> Array:
     y_and_pt, phi = np.divmod(cells, weights.shape[1])
-    return weights[regions[0 if labels is None else labels, y_and_pt], phi]
+    found = weights[regions[0 if labels is None else labels, y_and_pt], phi]
+    return found if times is None else found * times
 
 
 def occurring(labels: Array | None, indices: Array | None, count: int) -> Array:

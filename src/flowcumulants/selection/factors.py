@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..backends.backend import Backend
-from ..config import Correction, Flatten, Lookup, Weight
+from ..config import Flatten, Lookup, Weight
 from ..core.columns import Tally
 from ..core.hints import Array
 from ..errors import FlowError
@@ -95,12 +95,8 @@ class Factors:
         values = self.scope.particles(key, factor)
         return self.scope.cache.get(("weight", values), lambda: _as_weight(real(values)))
 
-    def correction(
-        self, key: str, factor: Correction, among: Array | None, map_owner: str
-    ) -> FactorValues:
-        """Evaluate one correction. Flattening takes the maps of the set `map_owner`."""
-        if isinstance(factor, Flatten):
-            return self._flatten(key, factor, among, map_owner)
+    def correction(self, key: str, factor: Lookup | str, among: Array | None) -> FactorValues:
+        """Evaluate one correction that is no flattening."""
         if isinstance(factor, Lookup):
             found = self._look_up(key, factor, among, is_correction=True)
             source = factor.file
@@ -142,7 +138,15 @@ class Factors:
         found.account_for(key, among, self.tally)
         return values
 
-    def _flatten(self, key: str, flatten: Flatten, among: Array | None, owner: str) -> FactorValues:
+    def flatten(
+        self,
+        key: str,
+        flatten: Flatten,
+        among: Array | None,
+        owner: str,
+        others: FactorValues | None,
+    ) -> FactorValues:
+        """Multiply the `others` by the flattening weights of the set `owner`."""
         scope = self.scope
         runs = self.events.runs
         vertex_bins = self.events.vertex_bins
@@ -159,10 +163,13 @@ class Factors:
 
         def weights() -> FactorValues:
             if flattening and scope.size:
-                values = flattening.weights(scope, runs, np.maximum(vertex_bins, 0), self.backend)
+                bins = np.maximum(vertex_bins, 0)
+                times = others.values if others else None
+                values = flattening.weights(scope, runs, bins, self.backend, times)
             else:
                 values = np.zeros(scope.size)
-            valid = values != 0
+            valid = values != 0  # so are the others, where they are not valid
             return FactorValues(values, None if valid.all() else valid)
 
-        return scope.cache.get(("flattening", scope, flattening, runs, vertex_bins), weights)
+        depends_on = (scope, flattening, runs, vertex_bins, others)
+        return scope.cache.get(("flattening", *depends_on), weights)

@@ -113,8 +113,13 @@ class Flattening:
             return rows[key]
         return rows.get((*key[:3], 0), len(rows))
 
-    def weights(self, scope: Scope, runs: Array, vertex_bins: Array, backend: Backend) -> Array:
-        """Look up the weights of a whole list, as (particle,). One that has no map gets 0."""
+    def weights(
+        self, scope: Scope, runs: Array, vertex_bins: Array, backend: Backend, times: Array | None
+    ) -> Array:
+        """Look up the weights of a whole list, `times` other factors, as (particle,).
+
+        A particle that has no map gets 0.
+        """
         tables = self._tables
         if not self.by_vertex:
             vertex_bins = np.zeros_like(vertex_bins)
@@ -123,4 +128,4 @@ class Flattening:
         y_and_pt_bins = next(iter(self.maps.values())).regions.shape
         shape = (*y_and_pt_bins, tables.weights.shape[1])
         cells = scope.map_cells(self.ranges, shape, backend)
-        return backend.flattening_weights(cells, labels.of_particle, regions, tables.weights)
+        return backend.flattening_weights(cells, labels.of_particle, regions, tables.weights, times)

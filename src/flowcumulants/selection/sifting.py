@@ -1,7 +1,7 @@
 """The steps that each set of particles goes through: cuts, corrections, weights and the gap."""
 
 from collections import Counter
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
@@ -105,15 +105,21 @@ class Sifter:
     ) -> FactorValues:
         """Multiply some of a set's corrections. Their faults count `among` a mask of particles."""
         key = f"{particle_set.key}.correction"
-        found = []
-        for factor in factors:
+        total: FactorValues | None = None
+        # Flattening comes last, since it multiplies as it looks its weights up.
+        for factor in sorted(factors, key=lambda factor: isinstance(factor, Flatten)):
             seen_by = particle_set
             # What a set shares with the reference is the same for a particle, whatever its mass.
             if particle_set.has_own_mass and self._is_shared(factor, particle_set):
                 seen_by = self.sets.reference
             evaluator = self._evaluator(seen_by, tally)
-            found.append(evaluator.correction(key, factor, among, particle_set.map_owner))
-        return reduce(partial(product, scope=self.main), found)
+            if isinstance(factor, Flatten):
+                total = evaluator.flatten(key, factor, among, particle_set.map_owner, total)
+            else:
+                found = evaluator.correction(key, factor, among)
+                total = product(total, found, self.main) if total else found
+        assert total is not None
+        return total
 
     def _is_shared(self, factor: Correction, particle_set: ParticleSet) -> bool:
         if isinstance(factor, Flatten):

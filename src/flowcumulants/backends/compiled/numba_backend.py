@@ -17,6 +17,7 @@ from ..backend import (
     COLUMNS,
     LANES,
     Bins,
+    InDetector,
     PlaneVectors,
     Projected,
     Quotients,
@@ -363,11 +364,20 @@ def waves(phi: Array, harmonic: int, size: Array | None) -> Array:
     return out
 
 
-def plane_directions(vectors: PlaneVectors) -> Array:
-    """Prepare the terms of each event's shift. Most are 0, and the kernel skips those."""
+def _calibration(vectors: PlaneVectors) -> tuple[Array, ...]:
+    """Lay out each event's calibration. Most terms of a shift are 0, and the kernels skip those."""
     k = np.arange(1, vectors.coefficients.shape[1] + 1)
     terms = 2 / k * vectors.coefficients.conj()
     highest = (k * (terms != 0)).max(axis=1, initial=0)
+    return (
+        _plain(vectors.equalisers, complex),
+        _plain(terms, complex),
+        _plain(highest, np.int64),
+        _plain(vectors.turns, complex),
+    )
+
+
+def plane_directions(vectors: PlaneVectors) -> Array:
     out = np.empty((len(vectors.events), 2), complex)
     plane_kernels.plane_directions(
         _plain(vectors.events, np.int32),
@@ -375,13 +385,38 @@ def plane_directions(vectors: PlaneVectors) -> Array:
         _plain(vectors.total),
         _plain(vectors.exists, bool),
         _plain(vectors.signs),
-        _plain(vectors.equalisers, complex),
-        _plain(terms, complex),
-        _plain(highest, np.int64),
-        _plain(vectors.turns, complex),
+        *_calibration(vectors),
         out,
     )
     return out
+
+
+def project_without_self(particles: InDetector, bins: Bins, slots: Slots) -> Array:
+    """Make each particle's plane on the way, and store none."""
+    out = np.zeros((len(slots.keys), bins.size + 1, 4))
+    vectors = particles.vectors
+    plane_kernels.project_without_self(
+        _plain(particles.waves, complex),
+        _plain(particles.c),
+        _plain(particles.offsets, np.int64),
+        _plain(particles.indices, np.int32),
+        _plain(particles.is_inside, bool),
+        *_floats(particles.phi),
+        _plain(particles.detector_c),
+        _plain(particles.detector_w),
+        particles.harmonic,
+        particles.multiple,
+        _plain(particles.counts, np.int64),
+        _plain(vectors.q[0], complex),
+        _plain(vectors.total[0]),
+        _plain(particles.planes**particles.multiple, complex),
+        *_calibration(vectors),
+        _plain(bins.indices, np.int32),
+        _plain(slots.of_event, np.int64),
+        _plain(slots.weights),
+        out,
+    )
+    return out[:, :-1].reshape(len(out), bins.size, 2, 2)
 
 
 def project(particles: Projected, bins: Bins, slots: Slots) -> Array:
@@ -407,10 +442,13 @@ def map_cells(phi: Array, pt: Array, y: Array, ranges: Array, shape: tuple[int, 
     return cells
 
 
-def flattening_weights(cells: Array, labels: Array | None, regions: Array, weights: Array) -> Array:
+def flattening_weights(
+    cells: Array, labels: Array | None, regions: Array, weights: Array, times: Array | None = None
+) -> Array:
     out = np.empty(len(cells))
+    tables = (_plain(regions, np.int32), _plain(weights))
     particle_kernels.flattening_weights(
-        cells, _plain(labels, np.int32), _plain(regions, np.int32), _plain(weights), out
+        cells, _plain(labels, np.int32), *tables, _plain(times), out
     )
     return out
 

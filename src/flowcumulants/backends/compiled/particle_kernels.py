@@ -164,16 +164,17 @@ def map_cells(
 
 @kernel
 def flattening_weights(
-    cells: Array, labels: Array, regions: Array, weights: Array, out: Array
+    cells: Array, labels: Array, regions: Array, weights: Array, times: Array, out: Array
 ) -> None:
-    """Look up the weights, as `Backend.flattening_weights` describes it. No `labels` are all 0."""
+    """Do what `Backend.flattening_weights` says. Empty `labels` are 0, and empty `times` 1."""
     phi_bins = np.uint64(weights.shape[1])
     inverse = 1.0 / weights.shape[1]  # a multiplication is much quicker than a division
     for j in range(len(cells)):
         y_and_pt = np.uint64(np.int64((cells[j] + 0.5) * inverse))
         phi = np.uint64(cells[j]) - y_and_pt * phi_bins
         label = np.uint32(labels[j]) if labels.size else np.uint32(0)
-        out[j] = weights[np.uint32(regions[label, y_and_pt]), phi]
+        weight = weights[np.uint32(regions[label, y_and_pt]), phi]
+        out[j] = weight * times[j] if times.size else weight
 
 
 @kernel

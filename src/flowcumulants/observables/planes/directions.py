@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.backend import PlaneVectors, Slots
+from ...backends.backend import InDetector, PlaneVectors, Slots
 from ...backends.vectors import flow_vectors
 from ...core.caching import cached_method
 from ...core.hints import Array
@@ -155,6 +155,42 @@ class Directions:
         shifts = self._shifts(plane)
         angle = shift(direction, shifts.significant + shifts.noise, self.cells.of_event)
         return Stages(unit(raw, exists), direction, direction * np.exp(1j * angle))
+
+    def in_detector(
+        self, selected: Selected, host: str, plane: Plane, multiple: int, waves: Array, c: Array
+    ) -> InDetector | None:
+        """Describe the usual case, of one detector in a set's own list, which has a quick way.
+
+        `waves` and `c` are those of the set's particles. Any other case gives None.
+        """
+        name = plane.sets[0]
+        selection = selected.config.differential.get(host)
+        if len(plane.sets) > 1 or name not in selected.members or selection and selection.daughters:
+            return None
+        particles = selected.particles(host)
+        detector = selected.particles(name)
+        scope = particles.scope
+        if detector.scope.origin is not scope.origin:
+            return None
+        mask = selected.mask(name)
+        detector_c, detector_w = _factors(selected, name)
+        stages = self.of_events(plane)
+        whole = self.vectors.by_detector[name, plane.harmonic]
+        return InDetector(
+            waves=waves,
+            c=c,
+            offsets=particles.offsets,
+            indices=np.arange(scope.size) if particles.index is None else particles.index,
+            is_inside=np.ones(scope.size, bool) if mask is None else mask,
+            phi=detector.every_phi,
+            detector_c=detector_c,
+            detector_w=detector_w,
+            harmonic=plane.harmonic,
+            multiple=multiple,
+            counts=np.diff(detector.offsets),
+            vectors=self._as_input(plane, [whole], np.arange(selected.events)),
+            planes=np.column_stack([stages.raw, stages.final]),
+        )
 
     def seen_by(self, selected: Selected, host: str, plane: Plane) -> Seen:
         """Compute the plane for each particle of a set, without itself and its daughters.

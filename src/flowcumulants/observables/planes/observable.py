@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...backends.backend import Bins, Projected
+from ...backends.backend import Bins, Projected, Slots
 from ...backends.power_sums import PowerSums
 from ...config import Calibration
 from ...core.hints import Array
@@ -80,11 +80,7 @@ class Planes(Observable):
             sums = power_sums.add_up(_aligned(alignment, directions), slots)
             blocks.put(_block_of(alignment), sums, "classes")
         for projection in self._projections:
-            particles = _projected(projection, directions, selected)
-            bins = Bins(
-                selected.own_bins(projection.member.particles), projection.bins(self.config)
-            )
-            sums = selected.backend.project(particles, bins, slots)
+            sums = _projected(projection, directions, selected, slots)
             blocks.put(_block_of(projection), sums, "classes")
 
     def _fill_calibration(self, directions: Directions, blocks: Blocks) -> None:
@@ -146,8 +142,8 @@ def _aligned(leaf: Alignment, directions: Directions) -> Array:
     return np.stack([cosines, products != 0], axis=-1)[:, None]
 
 
-def _projected(leaf: Projection, directions: Directions, selected: Selected) -> Projected:
-    """Pair each particle's c w e^{inφ} with e^{inΨ} of the plane that it sees."""
+def _projected(leaf: Projection, directions: Directions, selected: Selected, slots: Slots) -> Array:
+    """Sum c w cos n(φ - Ψ) and c, as (slot, bin, stage, 2). Each particle has its own Ψ."""
     name = leaf.member.particles
     harmonic = leaf.member.harmonic
     particle_set = selected.sets.named[name]
@@ -158,10 +154,16 @@ def _projected(leaf: Projection, directions: Directions, selected: Selected) -> 
         is_chosen = truth(particles.take(values))
         waves = waves * is_chosen
         c = c * is_chosen
+    bins = Bins(selected.own_bins(name), leaf.bins(selected.config))
+    multiple = harmonic // leaf.plane.harmonic
+    in_detector = directions.in_detector(selected, name, leaf.plane, multiple, waves, c)
+    if in_detector:
+        return selected.backend.project_without_self(in_detector, bins, slots)
     planes, plane_of_particle = directions.seen_by(selected, name, leaf.plane)
-    if harmonic != leaf.plane.harmonic:
-        planes = planes ** (harmonic // leaf.plane.harmonic)
-    return Projected(waves, c, particles.offsets, planes, plane_of_particle)
+    if multiple != 1:
+        planes = planes**multiple
+    projected = Projected(waves, c, particles.offsets, planes, plane_of_particle)
+    return selected.backend.project(projected, bins, slots)
 
 
 def _mean_cosine(

@@ -16,6 +16,7 @@ from ...expressions.evaluate import truth
 from ...notes import Notes, remark, warning
 from ...selection.selected import Selected
 from ...selection.sets import ParticleSets
+from ...selection.sieve import count_among
 from ..framework.base import Declarations
 from ..framework.sample import Sample
 from ..framework.syntax import Annotated, Formula, Member
@@ -85,15 +86,15 @@ def _count_pair(
     path = _tally_path(measured, detector)
     tally = selected.tally
     own = selected.particles(measured.particles)
-    chosen = np.ones(own.size, bool)
+    chosen = selected.mask(measured.particles)  # over the list; None is all
     if measured.condition:
         condition = own.scope.particles("observables", measured.condition)
-        chosen = truth(own.take(condition))
+        chosen = own.scope.both(chosen, truth(condition))
+    count = own.scope.size if chosen is None else int(np.count_nonzero(chosen))
     inside = selected.membership(detector.particles, measured.particles)
-    if not isinstance(inside, bool):
-        inside = own.take(inside)
-    tally[(*path, "shared")] += int(np.count_nonzero(chosen & inside))
-    tally[(*path, "all")] += int(np.count_nonzero(chosen))
+    shared = count * inside if isinstance(inside, bool) else count_among(inside, chosen)
+    tally[(*path, "shared")] += shared
+    tally[(*path, "all")] += count
 
     hits = selected.particles(detector.particles)
     own_list = own.scope.origin
@@ -101,8 +102,11 @@ def _count_pair(
     if along_the_beam and own_list.keys.has("y") and hit_list.keys.has("y"):
         both_have_eta = own_list.keys.has("eta") and hit_list.keys.has("eta")
         variable = "eta" if both_have_eta else "y"
-        _count_in_eta(own.take(own_list[variable])[chosen], tally, (*path, "the particles"))
-        _count_in_eta(hits.take(hit_list[variable]), tally, (*path, "the detector"))
+        own_eta = own.take(own_list.as_read(variable))
+        if measured.condition:
+            own_eta = own_eta[own.take(truth(condition))]
+        _count_in_eta(own_eta, tally, (*path, "the particles"))
+        _count_in_eta(hits.take(hit_list.as_read(variable)), tally, (*path, "the detector"))
 
 
 def count(nodes: list[HeldAgainst], selected: Selected, along_the_beam: bool) -> None:
