@@ -15,7 +15,6 @@ import sys
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import zip_longest
 from pathlib import Path
 
 import coverage
@@ -26,6 +25,7 @@ from cosmic_ray.plugins import get_operator
 REPOSITORY = Path(__file__).resolve().parent.parent
 PACKAGE = Path("src/flowcumulants")
 FOLDERS = ["math", "observables", "selection"]
+TO_ALL_DIGITS = ["test_held_numbers", "test_released"]  # these tests notice the most
 
 # Slips that a person makes. Others, such as << for +, would fail at once and flatter the score.
 OPERATORS = [
@@ -126,21 +126,28 @@ def trace_tests(tree: Path, workers: int) -> dict:
 
 
 def tests_for(mutant: Mutant, trace: dict, budget: float) -> list[str]:
-    """Take the tests that reach the line, quick ones first and from each file in turn."""
+    """Take the tests that reach the line, for some seconds. The likeliest to notice come first.
+
+    Those are the quick ones that also reach lines nearby which few others reach.
+    """
     by_line = trace["reaching"].get(str(mutant.path), {})
     tests = by_line.get(str(mutant.line))
     if not tests:  # a constant, which is set on import
-        tests = sorted({test for own in by_line.values() for test in own})
-    by_file = defaultdict(list)
-    for test in sorted(tests, key=trace["seconds"].get):
-        by_file[test.partition("::")[0]].append(test)
+        tests = {test for own in by_line.values() for test in own}
+    closeness: dict[str, float] = defaultdict(float)
+    for line, own in by_line.items():
+        for test in own:
+            closeness[test] += 1 / len(own) / (10 + abs(int(line) - mutant.line))
+
+    def promise(test: str) -> float:
+        factor = 10 if any(name in test for name in TO_ALL_DIGITS) else 1
+        return factor * closeness[test] / (0.2 + trace["seconds"][test])
 
     chosen = []
-    for turn in zip_longest(*by_file.values()):
-        for test in filter(None, turn):
-            if budget > 0:
-                chosen.append(test)
-                budget -= trace["seconds"][test]
+    for test in sorted(sorted(tests), key=promise, reverse=True):
+        if budget > 0:
+            chosen.append(test)
+            budget -= trace["seconds"][test]
     return chosen
 
 

@@ -83,3 +83,14 @@ def test_a_mixture_is_fitted_by_weighted_least_squares():
     assert_allclose(curve[0, 0], design @ by_hand)
     assert np.isnan(values[:, 0, 1]).all()
     assert np.isfinite(values[:, 0, 2]).all()
+
+
+def test_the_slopes_of_a_peak_are_those_of_a_gaussian():
+    edges = np.linspace(1.09, 1.15, 25)
+    model = peak.Model(edges, degree=1, gaussians=1)
+    size, centre, width = 500, 1.117, 0.004
+    slopes = model.slopes(np.array([size, centre, width, 20.0, 3.0]))[0]
+    z = (edges - centre) / width
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    assert slopes[:, 1] == pytest.approx(-size * np.diff(density) / width, abs=0.01)
+    assert slopes[:, 2] == pytest.approx(-size * np.diff(z * density) / width, abs=0.01)
