@@ -56,9 +56,16 @@ def read_minimum_bias(path: Path) -> None:
 
 
 def paper(
-    narrow: bool = True, plane: bool = True, variations: int = 5, vertex_bins: int = 2
+    narrow: bool = True,
+    plane: bool = True,
+    variations: int = 5,
+    varied: str = "reference",
+    vertex_bins: int = 2,
 ) -> fc.Config:
-    """Nine classes, an efficiency and flattening, three species in ten bins, a gap, SC and ρ."""
+    """Nine classes, an efficiency and flattening, three species in ten bins, a gap, SC and ρ.
+
+    The variations tighten the cut of the table that is `varied`: "reference" or "particles".
+    """
     selections = {}
     for species in ("pion", "kaon", "proton"):
         selections[species + "s"] = {"cut": f"species == {species}", "pt": _PT_EDGES}
@@ -96,8 +103,9 @@ def paper(
         config["events"]["narrow"] = {"value": "cent", "width": 1}
     if plane:
         config["observables"]["v2_plane"] = "EP(pions(2), A(2), B(2))"
+    cut = config[varied]["cut"]
     config["variations"] = {
-        f"hits{index}": {"particles": {"cut": f"trk_nhits > {72 + 2 * index}"}}
+        f"hits{index}": {varied: {"cut": f"{cut} && trk_nhits > {80 + 2 * index}"}}
         for index in range(variations)
     }
     return fc.Config.load(config)

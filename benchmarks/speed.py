@@ -1,4 +1,4 @@
-"""The speed table of docs/performance.md: python benchmarks/speed.py [ROUNDS]."""
+"""The speed tables of docs/performance.md: python benchmarks/speed.py [ROUNDS] [simple|paper]."""
 
 import sys
 import tempfile
@@ -12,6 +12,7 @@ import numpy as np
 from common import (
     STANDARD,
     hardware,
+    in_a_process,
     many_observables,
     read,
     real_analysis,
@@ -19,6 +20,7 @@ from common import (
     timings,
     write_events,
 )
+from paper_job import paper, read_minimum_bias, write_minimum_bias
 
 import flowcumulants as fc
 
@@ -89,10 +91,9 @@ def jobs_in(folder: Path) -> dict[str, Callable[[], object]]:
     return jobs  # type: ignore[return-value]
 
 
-def main(folder: Path, rounds: int) -> None:
+def simple_jobs(folder: Path, rounds: int) -> None:
     seconds = timings(jobs_in(folder), rounds)
     seconds[CUT_AT_BEST] = 0.85 * seconds["reading"] + 0.15 * seconds[REAL]
-    print(hardware(), end="\n\n")
     print("| job | ns a particle | against | ratio |")
     print("|---|---|---|---|")
     for name, time in seconds.items():
@@ -103,7 +104,46 @@ def main(folder: Path, rounds: int) -> None:
         print(f"| {name} | {each:.0f} | {other} | {ratio} |")
 
 
+def paper_jobs(folder: Path) -> None:
+    """Each job is a whole command. It is held against the readings just before and after it."""
+    path = write_minimum_bias(folder / "minimum_bias.root")
+    output = folder / "flow.root"
+    bare = partial(paper, narrow=False, plane=False)
+    configs = {
+        "without narrow classes, plane and variations": bare(variations=0),
+        "without variations": paper(variations=0),
+        "with 20 variations": paper(variations=20),
+        "with five variations of `particles.cut`": paper(varied="particles"),
+        "the whole paper": paper(),
+    }
+
+    def reading() -> float:
+        return float(np.median(timings({"": partial(read_minimum_bias, path)}, 3)[""]))
+
+    def report(name: str, *command: object) -> None:
+        before = reading()
+        seconds, peak = in_a_process(*command)
+        readings = 2 * seconds / (before + reading())
+        size = output.stat().st_size / 2**20
+        print(f"| {name} | {seconds:.1f} | {readings:.1f} | {peak:.0f} | {size:.0f} |", flush=True)
+
+    fc.analyze(write_minimum_bias(folder / "few.root", 300), paper(variations=0))  # compiles
+    print("| job | seconds | readings | memory, MB | output, MB |")
+    print("|---|---|---|---|---|")
+    for name, config in configs.items():
+        (folder / "paper.toml").write_text(config.to_toml())
+        report(name, "run", folder / "paper.toml", path, "-o", output, "-q")
+    report("`show` of one class", "show", output, "--centrality", 25)
+    report("`show` of everything", "show", output)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.FlowWarning)
+    print(hardware(), end="\n\n")
     with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary), int(sys.argv[1]) if sys.argv[1:] else 7)
+        if "paper" not in sys.argv:
+            rounds = [int(word) for word in sys.argv[1:] if word.isdigit()]
+            simple_jobs(Path(temporary), rounds[0] if rounds else 7)
+            print()
+        if "simple" not in sys.argv:
+            paper_jobs(Path(temporary))
