@@ -56,9 +56,13 @@ def numbers_of(case):
 def test_the_numbers_are_as_they_were(case):
     held = json.loads(gzip.decompress(HELD.read_bytes()))[case]
     found = numbers_of(case)
-    for now, (value, error, is_established) in zip(found["rows"], held["rows"], strict=True):
-        expected = [value, error, is_established]
-        assert now == pytest.approx(expected, rel=1e-7, abs=1e-4 * (error or 0))
+    for now, then in zip(found["rows"], held["rows"], strict=True):
+        value, error, is_established = then
+        assert now[2] == is_established
+        if error is None:
+            assert now[:2] == [value if value is None else pytest.approx(value, rel=1e-7), None]
+        else:
+            assert now[:2] == pytest.approx([value, error], rel=1e-7, abs=1e-4 * error)
     assert [name for name, _ in found["notes"]] == [name for name, _ in held["notes"]]
     for (name, now), (_, then) in zip(found["notes"], held["notes"], strict=True):
         assert now == pytest.approx(then, rel=1e-3, nan_ok=True), name

@@ -83,9 +83,10 @@ def test_inspect_writes_a_config_that_gives_the_manifests_numbers(public, cli, n
     assert cli("inspect", public / entry["file"]).status == 0
     assert cli("run", "analysis.toml").status == 0
     reach = float(re.search(r"\|eta\| < ([\d.]+)", entry["check"]["selection"])[1].rstrip("."))
-    reference = {"cut": f"0.3 < pt < 3 && abs(eta) < {reach}", "method": "qcumulant"}
+    # The manifest's numbers are of all runs together, and without weights.
+    reference = {"cut": f"0.3 < pt < 3 && abs(eta) < {reach}", "correction": None}
     together = fc.Config.load("analysis.toml").replace(
-        reference=reference, events={"run": None, "vertex": None}
+        reference=reference, events={"run": None, "vertex": None}, acceptance={"pool": False}
     )
     results = fc.analyze(config=together)
     assert results.account["particles"]["selected"] == entry["check"]["n_selected"]

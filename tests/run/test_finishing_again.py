@@ -119,7 +119,10 @@ def test_all_rows_equal_those_of_a_direct_run(toy, sums, changes):
     direct = fc.analyze(toy, config)
     assert_same(again, direct, of_an_error=1e-4)
     assert again.warnings == direct.warnings
-    assert again.account == direct.account
+    # Event weights that are added in another order differ in their last digit.
+    effective = pytest.approx(direct.account["events"]["effective"], rel=1e-12)
+    events = direct.account["events"] | {"effective": effective}
+    assert again.account == direct.account | {"events": events}
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ class HttpFile(Remote):
         headers = {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"}
         try:
             reply = self._session.get(
-                self._url, headers=headers, timeout=retrying.TIMEOUT, stream=True
+                self.url, headers=headers, timeout=retrying.TIMEOUT, stream=True
             )
             with reply:
                 return self._content(reply, start, stop)
@@ -107,7 +107,7 @@ class HttpFile(Remote):
             self._keep_copy(reply)
             return self._attempt(start, stop)
         cause = _REFUSALS.get(status, "no data")
-        if "*" in self._url.partition("?")[0]:
+        if "*" in self.url.partition("?")[0]:
             raise BadFileError("a web server cannot expand a pattern. Name the files in a list.")
         raise BadFileError(f"{cause}: {answer}.")
 
@@ -123,7 +123,7 @@ class HttpFile(Remote):
         self._copy = copy
         self.size = size
         if _last.is_wanted:
-            _last.url = self._url
+            _last.url = self.url
             _last.file = copy
 
     def _checked_part(self, reply: Any, start: int, stop: int) -> bytes:

@@ -29,7 +29,7 @@ class _OtherProtocol(Remote):
         """Open the file with no cache."""
         import fsspec
 
-        system, path = fsspec.core.url_to_fs(self._url)
+        system, path = fsspec.core.url_to_fs(self.url)
         return system.open(path, "rb", cache_type="none")
 
     def _attempt(self, start: int, stop: int) -> bytes:

@@ -12,7 +12,7 @@ class Remote(io.RawIOBase):
 
     def __init__(self, url: str) -> None:
         super().__init__()
-        self._url = url
+        self.url = url
         self._position = 0
         self.size: int | None = None  # known after the first read, if the server tells it
 

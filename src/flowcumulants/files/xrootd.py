@@ -79,7 +79,7 @@ class XRootDFile(Remote):
         try:
             if self._file is None:
                 file = _client().File()
-                _ask(file.open, self._url)
+                _ask(file.open, self.url)
                 self._file = file
                 self.size = _ask(file.stat, True).size
             assert self.size is not None

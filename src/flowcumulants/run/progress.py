@@ -20,7 +20,7 @@ def surveys_of(config: Config) -> int:
     return sum(not key.startswith(_KEYS_WITHOUT_SURVEY) for key in keys)
 
 
-class Passes:
+class PassCounter:
     """Turns the progress within each pass into the share of the whole analysis that is done.
 
     A pass that was not expected slows the share down, and never sets it back.

@@ -32,7 +32,7 @@ from ..selection.selected import Selected
 from ..selection.selecting import select_without_counting
 from ..selection.sets import MEASURED
 from ..sums.ledger import Skipped
-from .progress import CHECKING, Passes
+from .progress import CHECKING, PassCounter
 
 _PARTICLES_IN_A_SAMPLE = 100_000
 _PIECES_IN_A_SAMPLE = 1000
@@ -78,7 +78,7 @@ class Source:
         check_config(config)
         self.config = config
         self.options = options
-        self.passes = Passes(options.progress)
+        self.passes = PassCounter(options.progress)
         self.passes.expect(config)
         self.visit = uuid.uuid4().hex
         self.choices: list[Note] = []
