@@ -18,9 +18,11 @@ from .readers.choosing import DEFAULT_PT_EDGES
 from .results import Results
 from .run.analysis import Analysis
 from .sums import Sums
+from .sums.contents import UnlikeFormulasError
 from .sums.sums import read_sums
 from .workflows.expected import require_all_read
-from .workflows.refinishing import require_whole_blocks, with_config
+from .workflows.refinishing import with_config
+from .workflows.refinishing.ages import require_whole_blocks
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -192,22 +194,43 @@ def _sums_and_files(sums: Any) -> tuple[list[Sums], list[str]]:
     return [item for item in items if isinstance(item, Sums)], [name.path for name in names]
 
 
-def _total(in_memory: list[Sums], files: list[str]) -> Sums:
-    """Add up sums and files of sums. The caller's sums stay as they are."""
+def _total(in_memory: list[Sums], files: list[str], wanted: Config | None = None) -> Sums:
+    """Add up sums and files of sums. The caller's sums stay as they are.
+
+    With a `wanted` config, each is first turned into the sums of that.
+    """
+
+    def read(path: str) -> Sums:
+        sums = read_sums(path)
+        with naming(path):
+            return sums if wanted is None else with_config(sums, wanted)
+
+    if wanted is not None:
+        in_memory = [with_config(part, wanted) for part in in_memory]
     if len(in_memory) == 1 and not files:
         return in_memory[0]
     if in_memory:
         total = Sums(in_memory[0].config)
     else:
         first, *files = files
-        total = read_sums(first)
+        total = read(first)
     for part in in_memory:
         total += part
     for path in files:
-        part = read_sums(path)
+        part = read(path)
         with naming(path):
             total += part
     return total
+
+
+def _total_as_wanted(in_memory: list[Sums], files: list[str], wanted: Config) -> Sums:
+    """Add up sums, and turn them into those of another config."""
+    try:
+        total = _total(in_memory, files)
+    except UnlikeFormulasError:
+        return _total(in_memory, files, wanted)  # slower, with many jobs
+    total.contents.require_whole()
+    return with_config(total, wanted)
 
 
 def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> Results:
@@ -219,14 +242,17 @@ def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> 
         stored = read_stored(files[0], only_without_sums=True)
         if stored:
             return stored
-    total = _total(in_memory, files)
+    if wanted is None:
+        total = _total(in_memory, files)
+    else:
+        total = _total_as_wanted(in_memory, files, wanted)
     total.contents.require_whole()
     if isinstance(expect, str | os.PathLike):
         expect = [os.fspath(expect)]
     if expect is not None:
         require_all_read(total, expect)
     if wanted is not None:
-        return finish_sums(with_config(total, wanted))
+        return finish_sums(total)
     require_whole_blocks(total)
     results = finish_sums(total)
     if is_one_file:

@@ -59,7 +59,9 @@ def test_cumulants_with_tuple_weights(n):
         return np.mean(x**a * y**b) / np.mean(x_count**a * y_count**b)
 
     def model(k):
-        return response.cumulants(SIDES, k, (FLOW, UNIT_FLOW), "tuples", np.array(1 / M))[n - 1]
+        return response.model_cumulants(SIDES, k, (FLOW, UNIT_FLOW), "tuples", np.array(1 / M))[
+            n - 1
+        ]
 
     assert model(1) == pytest.approx((moment(1, 1) - moment(1, 0) * moment(0, 1)).real, rel=1e-10)
     assert model(2) == pytest.approx(fourth_cumulant(moment), rel=1e-9)
@@ -79,7 +81,7 @@ def test_the_whole_model_against_the_product_over_m_particles(n, k):
     x, y, x_count, y_count = reference(n)
     perfect = cumulant(0.3 * np.exp(1j * PHI), 0.3 * np.exp(-1j * PHI)) / 0.3 ** (2 * k)
     expected = cumulant(x / x_count, y / y_count) * series.flow_factor(k) / perfect
-    model = response.cumulants(SIDES, k, (FLOW, UNIT_FLOW), "whole", np.array(1 / M))
+    model = response.model_cumulants(SIDES, k, (FLOW, UNIT_FLOW), "whole", np.array(1 / M))
     assert model[n - 1] == pytest.approx(expected, rel=1e-5)
 
 
@@ -131,8 +133,10 @@ def test_the_matrices_are_the_linear_model_for_each_flow_alone():
     size = Size(np.zeros(()), np.zeros(1))
     for p, flow in enumerate(np.eye(3)):
         for k in (1, 2, 3):
-            c = response.cumulants(other, k, (flow, flow), "linear", np.zeros(()))
-            assert_allclose(response.matrix(other, k, 3)[:, p] * [1, -1, 4][k - 1], c, atol=1e-12)
+            c = response.model_cumulants(other, k, (flow, flow), "linear", np.zeros(()))
+            assert_allclose(
+                response.response_matrix(other, k, 3)[:, p] * [1, -1, 4][k - 1], c, atol=1e-12
+            )
         for k in (0, 1):
             matrix = response.differential_matrix(by_harmonic, a_prime, k)
             for n, sides in enumerate(by_harmonic, 1):
@@ -161,8 +165,8 @@ def test_unfolding_gives_back_the_flow(form, k, is_weighted):
     inverse = np.array([[1 / M], [1 / 200]])
     flows = (flow, unit_flow if is_weighted else flow)
     sides = tuple(side.map(lambda x: np.stack([x, x])) for side in sides)
-    measured = response.cumulants(sides, k, flows, form, inverse[:, 0])
-    matrix = response.matrix(sides, k, 3)
+    measured = response.model_cumulants(sides, k, flows, form, inverse[:, 0])
+    matrix = response.response_matrix(sides, k, 3)
     linear = unfold.solve(matrix, measured / series.flow_factor(k))
     assert not np.allclose(linear, flow ** (2 * k), rtol=1e-3, atol=0)
     equations = unfold.Equations(sides, k, form, matrix, linear, inverse)

@@ -34,8 +34,10 @@ def test_c4(case):
         return x**4 + 4 * x**2 * y**2 + y**4
 
     printed = -np.array([[form(p, q), form(r, s)], [form(r, s), form(t, u)]]) @ flow**4
-    np.testing.assert_allclose(-response.matrix(sides, 2, 2) @ flow**4, printed, rtol=1e-13)
-    both = response.cumulants(sides, 2, (flow, flow), "linear", np.zeros(()))
+    np.testing.assert_allclose(
+        -response.response_matrix(sides, 2, 2) @ flow**4, printed, rtol=1e-13
+    )
+    both = response.model_cumulants(sides, 2, (flow, flow), "linear", np.zeros(()))
     np.testing.assert_allclose(both, printed, rtol=1e-13)
 
 
@@ -75,5 +77,5 @@ def test_a_perfect_detector_gives_the_published_factors(form, top):
         np.array([0.1, 0.2, 0.05, 0.03])[:top],
     )
     for k, factor in enumerate([1, -1, 4, -33, 456, -9460], 1):
-        found = response.cumulants(sides, k, (flow, flow), form, np.array(1 / 300))[top - 1]
+        found = response.model_cumulants(sides, k, (flow, flow), form, np.array(1 / 300))[top - 1]
         assert found == pytest.approx(factor * flow[-1] ** (2 * k), rel=1e-9)

@@ -5,7 +5,7 @@ import re
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import REPOSITORY, config, value_of
+from helpers import REPOSITORY, assert_same, config, value_of
 
 import flowcumulants as fc
 from flowcumulants.analysis import definition
@@ -144,3 +144,12 @@ def test_a_figure(install, events):
         counts, _ = np.histogram(multiplicity, 10 * np.arange(41), weights=np.asarray(chosen.w))
         drawn = pages[f"multiplicity_{index}"].axes[0].lines[0].get_ydata()
         assert np.asarray(drawn, float) == pytest.approx(counts / counts.sum())
+
+
+def test_sums_from_before_an_observable_still_finish(install, events):
+    settings = config(events=EVENTS)
+    before = fc.analyze(events, settings)
+    install(FIGURE)
+    assert fc.finish(before.sums).rows == before.rows
+    assert_same(fc.finish(before.sums, settings), before)
+    assert fc.finish(REPOSITORY / "tests" / "stored" / "format2.root").rows

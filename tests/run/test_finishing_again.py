@@ -110,8 +110,13 @@ def assert_same_raw_rows(again, direct):
             "reference.harmonics": [3],
             "reference.orders": [2],
         },
+        {
+            "variations.straight": {"differential": {"lambda": {"fit": {"background": 1}}}},
+            "variations.linear": {"acceptance": {"model": "linear"}},
+            "subevents.B.cut": "y>0.20",
+        },
     ],
-    ids=["nothing", "keys that only finish", "things dropped"],
+    ids=["nothing", "keys that only finish", "things dropped", "new variations"],
 )
 def test_all_rows_equal_those_of_a_direct_run(toy, sums, changes):
     config = changed(FILLED, changes)
@@ -209,6 +214,7 @@ def test_what_was_taken_from_the_data_is_kept(toy, filled, changes):
         ({"events.narrow": "auto"}, "events.narrow"),
         ({"differential.left.pt": [0, 0.5, 4]}, "differential.left.pt: 0.5 is none"),
         ({"differential.left.y": [-1, 0]}, "differential.left: the sums have no bins in y"),
+        ({"differential.left.pt": None}, "differential.left: .* give only its two ends"),
         ({"differential.left.cut": "y < 0.1"}, "differential.left.cut"),
         ({"differential.more": {}}, "differential.more: this selection is not in the sums"),
         ({"differential.all.pt": [0, 1, 4]}, "observables.within: .* pairs particles within a bin"),
@@ -222,6 +228,34 @@ def test_what_was_taken_from_the_data_is_kept(toy, filled, changes):
 def test_all_else_is_refused_by_its_key(sums, changes, words):
     with pytest.raises(fc.FlowError, match=words):
         fc.finish(sums, changed(FILLED, changes))
+
+
+@pytest.mark.parametrize("name", ["bins", "tuples", "cumulants", "side"])
+def test_a_selection_may_be_named_like_a_block(toy, name):
+    selections = {"p": {"pt": [0, 0.4, 0.8, 4]}, name: {"pt": [0, 0.4, 0.8, 4], "cut": "y > 0"}}
+    formulas = {"one": "corr(p(2), -2)", "other": f"corr({name}(2), -2)"}
+    config = changed(SMALL, {"differential": selections, "observables": formulas, "events": None})
+    edges = {"differential.p.pt": [0, 0.8, 4], f"differential.{name}.pt": [0, 0.4, 4]}
+    wanted = changed(config, edges)
+    assert_same_raw_rows(fc.finish(fc.fill(toy, config), wanted), fc.analyze(toy, wanted))
+
+
+def test_a_warning_about_narrow_classes_goes_with_them():
+    toy = Toy(events=2000, multiplicity=60, spread=0.1, holes=[(0, 0.5)], seed=3).arrays()
+    events = {"centrality": {"value": "cent", "edges": [0, 100]}, "narrow": "auto"}
+    config = {"particles": TOY, "events": events, "reference": {"method": "qcumulant"}}
+    first = fc.analyze(toy, config)
+    again = fc.finish(first.sums, changed(config, {"events.narrow": None}))
+    assert "independent detector" in " ".join(first.warnings)
+    assert "independent detector" not in " ".join(again.warnings)
+
+
+def test_a_fit_cannot_be_added(toy):
+    selection = changed(FILLED["differential"]["lambda"], {"pt": None})
+    config = changed(SMALL, {"differential": {"lambda": selection}, "events": None})
+    sums = fc.fill(toy, changed(config, {"differential.lambda.fit": None}))
+    with pytest.raises(fc.FlowError, match="differential.lambda.fit: a fit needs sums of its own"):
+        fc.finish(sums, config)
 
 
 def test_another_fraction_or_histogram_is_refused(toy, tmp_path):
@@ -253,10 +287,12 @@ def test_sums_add_if_they_differ_only_in_how_they_are_finished(toy, hadd, tmp_pa
 
     more = fc.fill(toy[:600], changed(config, {"observables.pt": "corr(pt)"}))
     fewer = fc.fill(toy[600:], config)
-    with pytest.raises(fc.FlowError, match="cannot be added: observables.pt"):
+    with pytest.raises(fc.FlowError, match="cannot be added: observables.pt.* that all had"):
         more + fewer
     more.write(tmp_path / "more.root")
     fewer.write(tmp_path / "fewer.root")
+    assert_same(fc.finish([more, fewer], config), total)
+    assert_same(fc.finish([tmp_path / "more.root", tmp_path / "fewer.root"], config), total)
     hadd(tmp_path / "both.root", tmp_path / "more.root", tmp_path / "fewer.root")
     with pytest.raises(fc.FlowError, match="only some of the jobs filled"):
         fc.finish(tmp_path / "both.root")

@@ -63,7 +63,7 @@ class Equations(NamedTuple):
     sides: Sides
     k: int
     form: Form
-    matrix: Array  # `response.matrix`, as (..., n, p)
+    matrix: Array  # `response.response_matrix`, as (..., n, p)
     linear: Array  # the V_p^{2k} that solve the linear model, as (..., p)
     inverse: Array  # ⟨1/M⟩, as (..., 1)
 
@@ -89,7 +89,9 @@ class Equations(NamedTuple):
             unit_flow: The same under unit weight; None if the flow weight is 1.
         """
         flows = (flow, flow if unit_flow is None else unit_flow)
-        cumulants = response.cumulants(self.sides, self.k, flows, self.form, self.inverse[..., 0])
+        cumulants = response.model_cumulants(
+            self.sides, self.k, flows, self.form, self.inverse[..., 0]
+        )
         apparent = solve(self.matrix, cumulants / series.flow_factor(self.k))
         excess = apparent - flow ** (2 * self.k)
         return self.linear - excess

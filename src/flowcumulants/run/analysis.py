@@ -1,4 +1,9 @@
-"""The passes over one input: short looks and surveys that prepare, and the one that fills."""
+"""The three ways in which one input is read.
+
+- A *look* fills sums from a few pieces of it, which is enough to choose a number such as r0.
+- A *survey* reads all of it, to answer a question such as where the percentiles lie.
+- The *filling* reads all of it into the sums, once the others have settled the config.
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -30,13 +35,15 @@ from .source import Source
 _Name = TypeVar("_Name", bound=Hashable)
 _FEWEST_PIECES_IN_A_LOOK = 2
 _MOST_PIECES_IN_A_LOOK = 100
-_FEWEST_PARTICLES_TO_SIGN = 20  # a handful could repeat by chance
+_FEWEST_PARTICLES_TO_HASH = 20  # a handful could repeat by chance
 
 
 class _LastLook(NamedTuple):
+    """Kept, since several open keys ask for the same look."""
+
     events: int  # asked for in each class
     sums: Sums
-    share: float
+    share: float  # of the input that was read
 
 
 class Analysis(Source):
@@ -97,7 +104,7 @@ class Analysis(Source):
         self._read(job, pieces, total, label, save)
         self.require_a_good_file(total.contents.skipped, bool(total.contents.ledger))
         if self.pieces[0].entries is None:
-            _sign_by_content(total)
+            _identify_by_content(total)
         return total
 
     def survey(self, questions: Mapping[_Name, Question], label: str) -> dict[_Name, Any]:
@@ -192,10 +199,10 @@ def _events_in_smallest_class(sums: Sums) -> float:
     return np.bincount(labels[:, 0], counts, len(sums.config.classes)).min()
 
 
-def _sign_by_content(sums: Sums) -> None:
+def _identify_by_content(sums: Sums) -> None:
     """Events in memory have no UUID by which to refuse them twice, so a hash of them stands in."""
     contents = sums.contents
-    if contents.nominal.tally["particles", "used"] >= _FEWEST_PARTICLES_TO_SIGN:
+    if contents.nominal.tally["particles", "used"] >= _FEWEST_PARTICLES_TO_HASH:
         source = f"content {contents.fingerprint:016x}"
         name = f"the same {sums.events} events in memory"
         contents.ledger.add(Entries(source, "", 0, 1, name, source))

@@ -18,6 +18,9 @@ from .scope import Scope, depends_on_config
 OWN_MULTIPLICITY = ("hints", "class from own multiplicity")
 """In the tally: the events whose class is made from the very particles that are analysed."""
 
+OWN_NARROW_CLASS = ("hints", "narrow class from own multiplicity")
+"""In the tally: the same, for their narrow class."""
+
 _LABELS = ("centrality", "shape", "run", "vertex", "narrow")
 
 
@@ -80,7 +83,7 @@ class EventSorter:
             self._keep_labelled("vertex", self.vertex_bins, sieve.NO_VERTEX_BIN)
         if settings.centrality:
             self._classify_by_centrality(settings.centrality)
-            self._count_own_multiplicity(settings.centrality.value, multiplicity)
+            self._count_own_multiplicity(OWN_MULTIPLICITY, settings.centrality.value, multiplicity)
         if settings.run:
             self._label("run", "events.run", settings.run, self._run_values)
         self._label_narrow_classes(multiplicity)
@@ -181,12 +184,12 @@ class EventSorter:
         settings = self.settings
         if settings.narrow == "auto":
             self.labels["narrow"] = narrow.automatic_classes(multiplicity)
-            self._count_own_multiplicity("multiplicity", multiplicity)
+            self._count_own_multiplicity(OWN_NARROW_CLASS, "multiplicity", multiplicity)
         elif isinstance(settings.narrow, Narrow):
             text = settings.narrow.value
             steps = np.floor(self._value("narrow", text) / settings.narrow.width)
             self._label("narrow", "events.narrow.value", text, steps)
-            self._count_own_multiplicity(text, multiplicity)
+            self._count_own_multiplicity(OWN_NARROW_CLASS, text, multiplicity)
         elif not settings.centrality:
             self.labels["narrow"] = narrow.multiplicity_steps(multiplicity, settings)
 
@@ -258,7 +261,9 @@ class EventSorter:
                     vector = vector - total * mean
             return np.abs(vector) / norm
 
-    def _count_own_multiplicity(self, text: str, multiplicity: Array) -> None:
+    def _count_own_multiplicity(
+        self, path: tuple[str, str], text: str, multiplicity: Array
+    ) -> None:
         """Count the events for which an expression reads the number of the analysed particles."""
         scope = self.scope
         is_own = np.zeros(scope.chunk.size, bool)
@@ -271,4 +276,4 @@ class EventSorter:
                 is_own |= np.array_equal(column.offsets, scope.offsets)
             # STAR's reference multiplicity is counted in the TPC, as the tracks are.
             is_own |= "refmult" in name.lower()
-        self.tally[OWN_MULTIPLICITY] += sieve.count_among(is_own, self.sieve.mask)
+        self.tally[path] += sieve.count_among(is_own, self.sieve.mask)

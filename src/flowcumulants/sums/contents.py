@@ -16,6 +16,12 @@ from .ledger import InputLedger, Skipped
 NOMINAL = ""
 """The name of the part that is no variation."""
 
+COMMON_FORMULAS = "Give `finish` a config with the formulas that all had."
+
+
+class UnlikeFormulasError(FlowError):
+    """Two sums differ only in formulas that asked for different blocks."""
+
 
 @dataclass
 class Part:
@@ -170,7 +176,7 @@ class Contents:
             own = self.parts.get(name, Part())
             have_events = "groups" in own.sheets and "groups" in part.sheets
             if have_events and own.declared != part.declared:
-                raise refusal_to_add(culprits)
+                raise UnlikeFormulasError(f"{refusal_to_add(culprits)} {COMMON_FORMULAS}")
 
     @property
     def skipped_files(self) -> dict[str, str]:

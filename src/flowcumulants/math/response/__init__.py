@@ -18,7 +18,7 @@ from harmonic 1 on. Leading axes, written "...", broadcast: they are replicas, c
 
 from .acceptance import Form, ReferenceAcceptance, Sides
 from .differential import DifferentialResponse, Size, differential_matrix, perfect_detector
-from .integrated import cumulants, matrix, pair_matrix
+from .integrated import model_cumulants, pair_matrix, response_matrix
 
 __all__ = [
     "DifferentialResponse",
@@ -26,9 +26,9 @@ __all__ = [
     "ReferenceAcceptance",
     "Sides",
     "Size",
-    "cumulants",
     "differential_matrix",
-    "matrix",
+    "model_cumulants",
     "pair_matrix",
     "perfect_detector",
+    "response_matrix",
 ]

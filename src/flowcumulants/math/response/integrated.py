@@ -1,4 +1,8 @@
-"""The model's cumulants c_n{2k} of the reference particles."""
+"""The model's cumulants c_n{2k} of the reference particles.
+
+`moments` defines U = N/Δ: at a fixed reaction plane, N is the sum of w e^{inφ} over the detected
+particles and Δ is their number, both over the mean multiplicity.
+"""
 
 import numpy as np
 
@@ -17,7 +21,9 @@ from .moments import (
 )
 
 
-def cumulants(sides: Sides, k: int, flows: Flows, form: Form, inverse: Array) -> Array:
+def model_cumulants(
+    sides: Sides, k: int, flows: Flows, form: Form, inverse_multiplicity: Array
+) -> Array:
     """Predict the c_n{2k} that a detector measures, for all harmonics n.
 
     Args:
@@ -25,18 +31,18 @@ def cumulants(sides: Sides, k: int, flows: Flows, form: Form, inverse: Array) ->
         k: Half the order.
         flows: The signed V_p under the flow weight and under unit weight, each as (..., p).
         form: The form of the model.
-        inverse: ⟨1/M⟩, as (...). Only the whole model uses it.
+        inverse_multiplicity: ⟨1/M⟩, as (...). Only the whole model uses it.
 
     Returns:
         c_n{2k}, as (..., n). For the linear form and k = 2 this is the guide's Eq. (17).
     """
     highest_harmonic = flows[0].shape[-1]
-    inverse = inverse[..., None]
+    inverse_multiplicity = inverse_multiplicity[..., None]
     total: Array = np.zeros(())
     for grid in plane_grids(highest_harmonic, 2 * k, form):
         moments = _moments_of_all_harmonics(sides, k, flows, grid, form)
         if form == "whole":
-            cumulant = _cumulant_among_m_particles(moments, k, inverse)
+            cumulant = _cumulant_among_m_particles(moments, k, inverse_multiplicity)
         else:
             cumulant = series.cumulant(log_generating_function(moments), k)
         total = total + grid.times * cumulant
@@ -46,7 +52,7 @@ def cumulants(sides: Sides, k: int, flows: Flows, form: Form, inverse: Array) ->
     # The terms in 1/M that a perfect detector has belong to the estimator, and stay in V. Such a
     # detector has U = e^{inΦ} for V = 1, so its moments are 1 where a = b, and 0 elsewhere.
     perfect_moments = series.lift(np.eye(k + 1), moments)
-    perfect = _cumulant_among_m_particles(perfect_moments, k, inverse)
+    perfect = _cumulant_among_m_particles(perfect_moments, k, inverse_multiplicity)
     return total * series.flow_factor(k) / perfect
 
 
@@ -71,14 +77,14 @@ def _moments_of_all_harmonics(
     return moments
 
 
-def _cumulant_among_m_particles(moments: Array, k: int, inverse: Array) -> Array:
+def _cumulant_among_m_particles(moments: Array, k: int, inverse_multiplicity: Array) -> Array:
     """Compute c{2k} from C = M (⟨G⟩^{1/M} - 1), the guide's Eq. (4), for moments (a, b, ...)."""
-    logarithm = log_generating_function(among_m_particles(moments, inverse))
-    root = series.exp(inverse * logarithm)
-    return series.cumulant(root, k) / inverse
+    logarithm = log_generating_function(among_m_particles(moments, inverse_multiplicity))
+    root = series.exp(inverse_multiplicity * logarithm)
+    return series.cumulant(root, k) / inverse_multiplicity
 
 
-def matrix(sides: Sides, k: int, highest_harmonic: int) -> Array:
+def response_matrix(sides: Sides, k: int, highest_harmonic: int) -> Array:
     """Compute R in the linear model's c_n{2k} = K Σ_p R[n, p] V_p^{2k}, as (..., n, p).
 
     K is `series.flow_factor(k)`, so R is the identity for a perfect detector. Column p is the model

@@ -9,7 +9,7 @@ from ...math.jackknife import SIGNIFICANCE
 from ...notes import remark, warning
 from ...results.measurement import Measurement
 from ...selection import sieve
-from ...selection.events import OWN_MULTIPLICITY
+from ...selection.events import OWN_MULTIPLICITY, OWN_NARROW_CLASS
 from ..framework.findings import PairFlow
 from ..framework.sample import Sample
 from . import acceptance
@@ -265,7 +265,7 @@ def _check_uneven_detector(flow: IntegratedFlow, sample: Sample) -> None:
     share = (left_out + only_in_formulas) / (left_out + used)
     if share > _TOLERATED_LOSS_OF_EVENTS:
         notes.add(FIXED_M(share=share))
-    if tally[OWN_MULTIPLICITY] > _MOST_EVENTS * used:
+    if tally[OWN_MULTIPLICITY] + tally[OWN_NARROW_CLASS] > _MOST_EVENTS * used:
         notes.add(OWN_CENTRALITY())
 
 

@@ -1,7 +1,8 @@
 """How large the terms in 1/M are that `series` and `points` keep, and whether they matter.
 
 For example, pure flow gives c{2} = (1 - 1/M) V² in the guide's Eq. (4). Below, `inverse` is 1/M,
-and a series in z̄ and z is the array (a, b) of its coefficients.
+and a series in z̄ and z is the array (a, b) of its coefficients. An array (order,) has the orders
+2, 4, 6, …, so V^{2k} stands at the index k - 1.
 """
 
 from collections.abc import Iterator
@@ -32,7 +33,7 @@ _MOST_NAMES = 60
 class _FiniteSizeShift(NamedTuple):
     """What the terms in 1/M do to one result."""
 
-    size: float  # in units of the result's error
+    in_errors: float  # the shift over the result's error
     name: str
     amount: str
 
@@ -42,27 +43,30 @@ class _FiniteSizeShift(NamedTuple):
         return self.name.partition("^")[0]
 
 
-def _share_of_distinct_tuples(inverse: float, size: int) -> Array:
-    """Give M(M - 1)…(M - 2k + 1)/M^{2k}, by which ⟨G⟩ falls short of the flow's moments: (k,)."""
-    factors = [1 - taken * inverse for taken in range(2 * size - 2)]
+def _share_of_distinct_tuples(inverse: float, terms: int) -> Array:
+    """Give M(M - 1)…(M - 2k + 1)/M^{2k} for k = 0 … terms - 1.
+
+    By that factor, ⟨G⟩ falls short of the flow's moments.
+    """
+    factors = [1 - taken * inverse for taken in range(2 * terms - 2)]
     return np.cumprod([1.0, *factors])[::2]
 
 
 def _powers_from(cumulants: Array) -> Array:
-    """Turn the series of the cumulants into V^{2k}, as (k - 1,)."""
+    """Turn the series of the cumulants into V^{2k}, as (order,)."""
     depths = range(1, len(cumulants))
     return np.array([series.cumulant(cumulants, k) / series.flow_factor(k) for k in depths])
 
 
 def without_finite_size(powers: Array, inverse: float) -> Array:
-    """From the V^{2k} (k - 1,) that M particles give, compute those that infinitely many would."""
-    size = len(powers) + 1
+    """From the V^{2k} (order,) that M particles give, compute those that infinitely many would."""
+    terms = len(powers) + 1
     cumulants = [power * series.flow_factor(k) for k, power in enumerate(powers, 1)]
-    c = np.diag([0.0, *cumulants]) / series.factorials(size, size)
-    one = np.zeros((size, size))
+    c = np.diag([0.0, *cumulants]) / series.factorials(terms, terms)
+    one = np.zeros((terms, terms))
     one[0, 0] = 1
     g = series.exp(series.log(one + c * inverse) / inverse)  # ⟨G⟩ = (1 + C/M)^M
-    moments = np.diag(g) / _share_of_distinct_tuples(inverse, size)
+    moments = np.diag(g) / _share_of_distinct_tuples(inverse, terms)
     return _powers_from(series.log(np.diag(moments)))
 
 
@@ -77,26 +81,27 @@ def _integrated_shifts(
     flow: IntegratedFlow, channel: Channel, inverse: float, sample: Sample
 ) -> Iterator[_FiniteSizeShift]:
     depths = range(1, flow.layout.depth + 1)
-    powers = np.array([flow.power(channel, k, flow.best) for k in depths])  # (k - 1, replica)
+    powers = np.array([flow.power(channel, k, flow.best) for k in depths])  # (order, replica)
     shifts = powers[:, 0] - without_finite_size(powers[:, 0], inverse)
     for order in sample.config.reference.orders:
         shift = shifts[order // 2 - 1]
         power = powers[order // 2 - 1]
-        size = abs(shift) / sample.jackknife.error(power)
+        in_errors = abs(shift) / sample.jackknife.error(power)
         name = flow_name(channel, order)
         if abs(shift) < _SMALL_SHIFT * power[0]:
-            yield _FiniteSizeShift(size, name, f"{shift / power[0] / order:+.2%}")
+            yield _FiniteSizeShift(in_errors, name, f"{shift / power[0] / order:+.2%}")
         else:
-            yield _FiniteSizeShift(size, f"{name}^{order} = {power[0]:.2g}", f"{shift:+.2g}")
+            yield _FiniteSizeShift(in_errors, f"{name}^{order} = {power[0]:.2g}", f"{shift:+.2g}")
 
 
 def _differential_shifts(
     flow: IntegratedFlow, spectrum: SpectrumLayout, inverse: float, sample: Sample
 ) -> Iterator[_FiniteSizeShift]:
     """Give the shift of each v' in its worst bin, as pure flow in a perfect detector has it."""
-    in_g = flow.groups.block(spectrum.block(0, "share"))[0].sum(axis=0)
+    # By bin: how many of its particles are also among the reference particles, and how many it has.
+    in_reference = flow.groups.block(spectrum.block(0, "share"))[0].sum(axis=0)
     fourier = flow.groups.block(spectrum.block(0, "acceptance"))[0].sum(axis=0)
-    size = response.Size(np.array(inverse), in_g / fourier[:, 0].real)
+    size = response.Size(np.array(inverse), in_reference / fourier[:, 0].real)
     for channel, m in spectrum.requested:
         n = channel.harmonic
         for k in spectrum.depths:
@@ -111,9 +116,9 @@ def _in_worst_bin(key: Key, relative_shifts: Array, sample: Sample) -> _FiniteSi
     measurement = sample.measurements[key]
     values = sample.column_of(measurement, "value")
     errors = sample.column_of(measurement, "error")
-    sizes = np.nan_to_num(np.abs(relative_shifts * values) / errors, posinf=0)
+    in_errors = np.nan_to_num(np.abs(relative_shifts * values) / errors, posinf=0)
     name = f"{measurement.description.symbol.text} of {key.selection}"
-    return _FiniteSizeShift(sizes.max(), name, f"{relative_shifts[sizes.argmax()]:+.2%}")
+    return _FiniteSizeShift(in_errors.max(), name, f"{relative_shifts[in_errors.argmax()]:+.2%}")
 
 
 def warn(flow: IntegratedFlow, sample: Sample) -> None:
@@ -128,8 +133,8 @@ def warn(flow: IntegratedFlow, sample: Sample) -> None:
     for spectrum in layout.spectra:
         shifts += _differential_shifts(flow, spectrum, inverse, sample)
 
-    large = [shift for shift in shifts if shift.size >= 1]
-    finite = [shift for shift in large if np.isfinite(shift.size)]
+    large = [shift for shift in shifts if shift.in_errors >= 1]
+    finite = [shift for shift in large if np.isfinite(shift.in_errors)]
     if not finite:
         return
     worst = max(finite)
@@ -140,7 +145,7 @@ def warn(flow: IntegratedFlow, sample: Sample) -> None:
         multiplicity=1 / inverse,
         name=worst.name,
         shift=worst.amount,
-        size=worst.size,
+        size=worst.in_errors,
         others=others,
     )
-    sample.notes.add(note, size=worst.size)
+    sample.notes.add(note, size=worst.in_errors)

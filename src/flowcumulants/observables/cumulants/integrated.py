@@ -98,7 +98,7 @@ class IntegratedFlow:
         solved = np.empty_like(measured)  # (replica, group, k - 1, p)
         is_blind = np.zeros(self.groups.count, bool)
         for k in range(1, layout.depth + 1):
-            matrix = response.matrix(sides, k, layout.highest_harmonic)
+            matrix = response.response_matrix(sides, k, layout.highest_harmonic)
             is_blind |= unfold.ill_conditioned(matrix[0], k)
             linear = unfold.solve(matrix, measured[:, :, k - 1])
             linear = np.where(is_blind[:, None], np.nan, linear)

@@ -9,18 +9,36 @@ Three steps turn the sums into those that the new config would have filled:
 
 from dataclasses import replace
 
-from ...analysis.definition import check_config, definition_of, part_configs
+from ...analysis.definition import check_config, part_configs
 from ...config import Config
+from ...config.compare import differences
 from ...core import choices
 from ...errors import FlowError
 from ...prepare.variations import with_settled_variations
 from ...sums import Sums
-from ...sums.blocks import Block
 from ...sums.contents import NOMINAL, Part
 from .allowed import require_allowed
 from .merging import Merging
 from .reshaping import reshaped
 from .settled import Filling
+
+
+def _source_of(name: str, filled: dict[str, Config], wanted: Config) -> str:
+    """Name the filled part of the sums that a wanted one is made from.
+
+    A new variation that changes only how the sums are finished has the nominal ones.
+    """
+    if name in filled:
+        return name
+    nominal = wanted.replace(variations=None)
+    varied = wanted.variation(name).replace(variations=None)
+    for change in differences(nominal, varied):
+        if not change.only_finishes:
+            raise FlowError(
+                f"variations.{name} is not in the sums, and it changes {change.key}, which shapes "
+                "them. Fill them again with it."
+            )
+    return NOMINAL
 
 
 def with_config(sums: Sums, wanted: Config) -> Sums:
@@ -32,9 +50,7 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
     contents = sums.contents
     is_older = bool(contents.formats)
     filled = part_configs(contents.config)
-    for name in wanted.variations:
-        if name not in filled:
-            raise FlowError(f"variations.{name} is not in the sums. Fill them again with it.")
+    sources = {name: _source_of(name, filled, wanted) for name in part_configs(wanted)}
     wanted = Filling(contents.config, contents.choices).with_its_input(wanted)
     check_config(wanted)
 
@@ -42,11 +58,12 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
     parts: dict[str, Part] = {}
     mergings: dict[str, Merging] = {}
     for name, config in part_configs(wanted).items():
-        part = contents.parts.get(name, Part())
-        before = filled[name].replace(variations=None)
+        source = sources[name]
+        part = contents.parts.get(source, Part())
+        before = filled[source].replace(variations=None)
         try:
             merging = Merging(before, config)
-            filling = Filling(before, contents.choices if name == NOMINAL else [])
+            filling = Filling(before, contents.choices if source == NOMINAL else [])
             after = filling.settle(config.replace(variations=None), merging)
             require_allowed(before, after, merging, part, is_older)
             parts[name] = reshaped(part, before, after, merging, is_older)
@@ -63,26 +80,3 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
     reshaped_sums = Sums(config)  # so that the new sums share nothing with the old
     reshaped_sums += Sums.holding(replace(contents, config=config, parts=parts, choices=notes))
     return reshaped_sums
-
-
-def _lacking_blocks(part: Part, name: str, declared: list[Block]) -> list[Block]:
-    """List the blocks that were declared for one sheet, but are not in the part."""
-    if name in part.sheets:
-        return [block for block in declared if not part.sheets[name].has(block.name)]
-    has_events = "groups" in part.sheets
-    return declared if has_events else []
-
-
-def require_whole_blocks(sums: Sums) -> None:
-    """Refuse sums that `hadd` has put together from jobs whose formulas needed other blocks."""
-    contents = sums.contents
-    if contents.formats:  # older formats lack blocks by their age
-        return
-    for name, config in part_configs(contents.config).items():
-        part = contents.parts.get(name, Part())
-        for sheet, declared in definition_of(config).declarations.blocks.items():
-            if lacking := _lacking_blocks(part, sheet, declared):
-                raise FlowError(
-                    f"only some of the jobs filled the sums {lacking[0].name!r}, since their "
-                    "formulas differ. Give `finish` a config with the formulas that all had."
-                )

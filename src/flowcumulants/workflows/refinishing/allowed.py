@@ -6,6 +6,7 @@ from ...analysis.definition import definition_of
 from ...config import Config
 from ...config.compare import Difference, differences, in_brief
 from ...config.file import plain
+from ...expressions.parse import parse
 from ...observables.framework.syntax import Leaf
 from ...selection import sieve
 from ...selection.sets import ParticleSets
@@ -30,8 +31,9 @@ def require_allowed(
     for name in wanted.subevents.keys() - filled.subevents.keys():
         raise refusal(f"subevents.{name}", "this sub-event is not in the sums.")
     for change in differences(filled, wanted):
-        needs_new_blocks = is_older and change.key == "events.combine"
-        if needs_new_blocks or not _is_allowed(change, filled, wanted, merging):
+        if is_older and change.key == "events.combine":
+            raise refusal(change.key, "sums of an older format allow only their own value.")
+        if not _is_allowed(change, filled, wanted, merging):
             raise refusal(change.key.removesuffix(".digest"), _problem(change))
     _require_the_same_weights(filled, wanted)
     _require_the_same_events(filled, wanted, part)
@@ -44,9 +46,16 @@ def _problem(change: Difference) -> str:
     return f"the sums were filled with {in_brief(change.first)}, not {in_brief(change.second)}."
 
 
+def _is_the_same_cut(change: Difference) -> bool:
+    """Tell whether a cut is only spelled otherwise, as with more blanks."""
+    if change.path[-1] != "cut" or not (change.first and change.second):
+        return False
+    return parse(change.first) == parse(change.second)
+
+
 def _is_allowed(change: Difference, filled: Config, wanted: Config, merging: Merging) -> bool:
     """Tell whether the sums can follow the change of one key."""
-    if change.only_finishes:
+    if change.only_finishes or _is_the_same_cut(change):
         return True
     path = (*change.path, "")  # the "" stands in where the path ends early
     table, key, *inner = path

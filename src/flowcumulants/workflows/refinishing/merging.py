@@ -114,8 +114,10 @@ class Merging:
     def _label_for_halves(self, filled_class: int, label: int) -> int:
         """Give a row's label in a wanted class that has no narrow classes.
 
-        Only the test of the width needs these labels. It takes any that rise with the value and
-        stay below 2, so the halves of the filled classes count down from 1.
+        Only the test of the class's width reads these labels, to split the events into those of
+        low and of high centrality value. A direct run labels its two halves 0 and 1. The test also
+        takes finer labels, if they rise with the value and none is above 1. So when three classes
+        are merged, their six halves get the labels -4, -3, -2, -1, 0 and 1.
         """
         filled = self._filled.events
         centrality = filled.centrality
@@ -137,10 +139,13 @@ class Merging:
         by_axes = {binning.axes: binning for binning in filled.binnings}
         matrix = np.zeros((filled.bins, wanted.bins))
         for binning in wanted.binnings:
+            if not binning.axes and binning.axes not in by_axes:
+                raise FlowError(
+                    f"{key}: the sums were filled in bins. For a single value, keep an axis and "
+                    "give only its two ends."
+                )
             if binning.axes not in by_axes:
-                cells = " and ".join(binning.axes)
-                what = f"bins in {cells}" if cells else "value without bins"
-                raise refusal(key, f"the sums have no {what}.")
+                raise refusal(key, f"the sums have no bins in {' and '.join(binning.axes)}.")
             source = by_axes[binning.axes]
             matrix[source.bins, binning.bins] = _cells(key, source, binning)
         return matrix

@@ -12,6 +12,7 @@ from ...math.grouping import add_rows
 from ...sums.blocks import Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from ...sums.maps import map_owners, map_sheet_name
+from .ages import newer_blocks
 from .merging import DROPPED, Merging, refusal
 from .tallies import merged_tally
 
@@ -56,14 +57,17 @@ def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_ol
 
     `is_older` says that some of the sums have an older format, and so may lack some blocks.
     """
-    reshaper = _Reshaper(filled, wanted, merging, is_older)
+    newer = newer_blocks(part, filled)
+    reshaper = _Reshaper(filled, wanted, merging, is_older, newer)
     declared = definition_of(wanted).declarations.blocks
     if "cells" in part.sheets and "cells" not in declared:
         part = _with_cells_pooled(part)
     unwanted = _unwanted_sheets(part, filled, wanted)
     if "groups" in part.sheets and not is_older:
         for name in declared.keys() - part.sheets.keys():
-            raise reshaper.missing(declared[name][-1])
+            for block in reversed(declared[name]):
+                if block.name not in newer:
+                    raise reshaper.missing(block)
 
     sheets = {}
     for name, sheet in part.sheets.items():
@@ -84,8 +88,11 @@ def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_ol
 class _Reshaper:
     """Cuts the filled blocks down to the wanted ones, and adds up the rows of merged classes."""
 
-    def __init__(self, filled: Config, wanted: Config, merging: Merging, is_older: bool) -> None:
+    def __init__(
+        self, filled: Config, wanted: Config, merging: Merging, is_older: bool, newer: set[str]
+    ) -> None:
         self._is_older = is_older
+        self._newer = newer  # the blocks that came after these sums, within their format
         self._filled = filled
         self._wanted = wanted
         self._merging = merging
@@ -115,7 +122,7 @@ class _Reshaper:
                 values[block] = self._cut(array, source, block)
                 continue
             is_lacking_by_age = self._is_older and block.name in as_filled
-            if not is_lacking_by_age:
+            if not is_lacking_by_age and block.name not in self._newer:
                 raise self.missing(block)
         return Sheet.of(sheet.keys, labels, values)
 
@@ -152,13 +159,15 @@ class _Reshaper:
         """
         shape = (old.size, new.size)
         fitting = [name for name, matrix in self._bins.items() if matrix.shape == shape]
-        words = re.findall(r"[\w+-]+", block.name)
-        named = [name for name in fitting if name in words]
+        # A block's name is OBSERVABLE/SELECTION/..., or has a formula with SELECTION(harmonic).
+        owner = block.name.split("/")[1]
+        in_formula = re.findall(r"([\w+-]+)\(", block.name)
+        named = [name for name in fitting if name == owner or name in in_formula]
         candidates = named or fitting
         first, *others = (self._bins[name] for name in candidates)
         if any(not np.array_equal(first, other) for other in others):
-            key = f"differential.{named[0]}"
-            raise refusal(key, f"the bins of {listing(named)} cannot be told apart in the sums.")
+            problem = f"the bins of {listing(candidates)} cannot be told apart in the sums."
+            raise refusal(f"differential.{candidates[0]}", problem)
         return first
 
     def _key_that_needs(self, block: Block) -> str:
@@ -178,6 +187,10 @@ class _Reshaper:
 
     def missing(self, block: Block) -> FlowError:
         """Make the error for a block that was not filled."""
+        if block.name.startswith("mass_fit/"):
+            selection = block.name.split("/")[1]
+            problem = "a fit needs sums of its own, and these were filled without one."
+            return refusal(f"differential.{selection}.fit", problem)
         key = self._key_that_needs(block)
         what = block.name.removesuffix("/tuples").removesuffix("/tuples in bins")
         return refusal(key, f"this needs the sums {what!r}, which were not filled that far.")

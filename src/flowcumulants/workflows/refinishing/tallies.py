@@ -6,6 +6,7 @@ from collections import Counter
 from ...analysis import migration
 from ...config import Config
 from ...core.columns import Tally
+from ...selection.events import OWN_NARROW_CLASS
 from .merging import DROPPED, Merging
 
 _Path = tuple[str, ...]
@@ -22,6 +23,8 @@ def merged_tally(tally: Tally, filled: Config, wanted: Config, merging: Merging)
             new_path = _among_the_percentiles(path, filled, wanted, merging)
         elif path[0] in (migration.MOVED, migration.STAYED) and len(path) == 2:
             new_path = _by_event_class(path, filled, wanted, merging)
+        elif path == OWN_NARROW_CLASS:
+            new_path = path if wanted.events.narrow else None
         elif path[0] not in ("events", "particles") and dropped.intersection(path[1:2]):
             new_path = None
         if new_path:
