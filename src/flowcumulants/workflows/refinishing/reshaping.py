@@ -159,11 +159,13 @@ class _Reshaper:
         """
         shape = (old.size, new.size)
         fitting = [name for name, matrix in self._bins.items() if matrix.shape == shape]
-        # A block's name is OBSERVABLE/SELECTION/..., or has a formula with SELECTION(harmonic).
-        owner = block.name.split("/")[1]
-        in_formula = re.findall(r"([\w+-]+)\(", block.name)
-        named = [name for name in fitting if name == owner or name in in_formula]
-        candidates = named or fitting
+        # Most names are OBSERVABLE/SELECTION/..., or hold SELECTION(harmonic) or φ[SELECTION].
+        # Only if neither holds may any word count, since a selection could be called "tuples".
+        owners = [block.name.split("/")[1], *re.findall(r"([\w+-]+)[(\]]", block.name)]
+        words = re.findall(r"[\w+-]+", block.name)
+        owning = [name for name in fitting if name in owners]
+        named = [name for name in fitting if name in words]
+        candidates = owning or named or fitting
         first, *others = (self._bins[name] for name in candidates)
         if any(not np.array_equal(first, other) for other in others):
             problem = f"the bins of {listing(candidates)} cannot be told apart in the sums."
@@ -187,10 +189,10 @@ class _Reshaper:
 
     def missing(self, block: Block) -> FlowError:
         """Make the error for a block that was not filled."""
-        if block.name.startswith("mass_fit/"):
-            selection = block.name.split("/")[1]
-            problem = "a fit needs sums of its own, and these were filled without one."
-            return refusal(f"differential.{selection}.fit", problem)
+        for name, selection in self._wanted.differential.items():
+            if selection.fit and not self._filled.differential[name].fit:
+                problem = "a fit needs sums of its own, and these were filled without one."
+                return refusal(f"differential.{name}.fit", problem)
         key = self._key_that_needs(block)
         what = block.name.removesuffix("/tuples").removesuffix("/tuples in bins")
         return refusal(key, f"this needs the sums {what!r}, which were not filled that far.")
