@@ -229,7 +229,6 @@ def _total_as_wanted(in_memory: list[Sums], files: list[str], wanted: Config) ->
         total = _total(in_memory, files)
     except UnlikeFormulasError:
         return _total(in_memory, files, wanted)  # slower, with many jobs
-    total.contents.require_whole()
     return with_config(total, wanted)
 
 
@@ -244,9 +243,9 @@ def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> 
             return stored
     if wanted is None:
         total = _total(in_memory, files)
+        total.contents.require_whole()
     else:
         total = _total_as_wanted(in_memory, files, wanted)
-    total.contents.require_whole()
     if isinstance(expect, str | os.PathLike):
         expect = [os.fspath(expect)]
     if expect is not None:

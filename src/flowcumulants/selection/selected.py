@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,6 @@ from .sets import REFERENCE, FlowWeight, ParticleSet
 from .sieve import count_among
 from .sifting import Sifter
 from .subset import Subset, subset_of
-
-_Result = TypeVar("_Result")
 
 PAST_THE_MAIN_CUT = "past particles.cut"
 """In the tally: the particles that a second list has only because it drops that cut."""

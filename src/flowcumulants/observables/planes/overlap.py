@@ -88,8 +88,8 @@ def _count_pair(
     own = selected.particles(measured.particles)
     chosen = selected.mask(measured.particles)  # over the list; None is all
     if measured.condition:
-        condition = own.scope.particles("observables", measured.condition)
-        chosen = own.scope.both(chosen, truth(condition))
+        meets_condition = truth(own.scope.particles("observables", measured.condition))
+        chosen = own.scope.both(chosen, meets_condition)
     count = own.scope.size if chosen is None else int(np.count_nonzero(chosen))
     inside = selected.membership(detector.particles, measured.particles)
     shared = count * inside if isinstance(inside, bool) else count_among(inside, chosen)
@@ -104,7 +104,7 @@ def _count_pair(
         variable = "eta" if both_have_eta else "y"
         own_eta = own.take(own_list.as_read(variable))
         if measured.condition:
-            own_eta = own_eta[own.take(truth(condition))]
+            own_eta = own_eta[own.take(meets_condition)]
         _count_in_eta(own_eta, tally, (*path, "the particles"))
         _count_in_eta(hits.take(hit_list.as_read(variable)), tally, (*path, "the detector"))
 

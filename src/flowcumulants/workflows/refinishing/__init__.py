@@ -48,9 +48,10 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
         FlowError: With the key that needs the input to be read again.
     """
     contents = sums.contents
+    contents.require_whole()
     is_older = bool(contents.formats)
     filled = part_configs(contents.config)
-    sources = {name: _source_of(name, filled, wanted) for name in part_configs(wanted)}
+    sources = {name: _source_of(name, filled, wanted) for name in (NOMINAL, *wanted.variations)}
     wanted = Filling(contents.config, contents.choices).with_its_input(wanted)
     check_config(wanted)
 

@@ -13,8 +13,14 @@ def _names(config: Config) -> set[str]:
     return {block.name for blocks in by_sheet.values() for block in blocks}
 
 
-def newer_blocks(part: Part, filled: Config) -> set[str]:
-    """Name the blocks that every job of this config fills today, but that none of these did."""
+def lacking_by_age(part: Part, filled: Config, is_older: bool) -> set[str]:
+    """Name the blocks that the sums may lack, since they were filled before those existed.
+
+    In an older format that can be any. Otherwise they are the blocks that every job of this config
+    fills today, but that none of these did.
+    """
+    if is_older:
+        return _names(filled)
     present = {block.name for sheet in part.sheets.values() for block in sheet.blocks}
     absent = _names(filled) - present
     if not absent:
@@ -38,9 +44,10 @@ def require_whole_blocks(sums: Sums) -> None:
         return
     for name, config in part_configs(contents.config).items():
         part = contents.parts.get(name, Part())
+        excused = lacking_by_age(part, config, is_older=False)
         for sheet, declared in definition_of(config).declarations.blocks.items():
             for block in _lacking_blocks(part, sheet, declared):
-                if block.name not in newer_blocks(part, config):
+                if block.name not in excused:
                     raise FlowError(
                         f"only some of the jobs filled the sums {block.name!r}, since their "
                         f"formulas differ. {COMMON_FORMULAS}"

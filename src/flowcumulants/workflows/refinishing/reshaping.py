@@ -12,7 +12,7 @@ from ...math.grouping import add_rows
 from ...sums.blocks import Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from ...sums.maps import map_owners, map_sheet_name
-from .ages import newer_blocks
+from .ages import lacking_by_age
 from .merging import DROPPED, Merging, refusal
 from .tallies import merged_tally
 
@@ -57,8 +57,8 @@ def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_ol
 
     `is_older` says that some of the sums have an older format, and so may lack some blocks.
     """
-    newer = newer_blocks(part, filled)
-    reshaper = _Reshaper(filled, wanted, merging, is_older, newer)
+    excused = lacking_by_age(part, filled, is_older)
+    reshaper = _Reshaper(filled, wanted, merging, excused)
     declared = definition_of(wanted).declarations.blocks
     if "cells" in part.sheets and "cells" not in declared:
         part = _with_cells_pooled(part)
@@ -66,7 +66,7 @@ def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_ol
     if "groups" in part.sheets and not is_older:
         for name in declared.keys() - part.sheets.keys():
             for block in reversed(declared[name]):
-                if block.name not in newer:
+                if block.name not in excused:
                     raise reshaper.missing(block)
 
     sheets = {}
@@ -88,11 +88,8 @@ def reshaped(part: Part, filled: Config, wanted: Config, merging: Merging, is_ol
 class _Reshaper:
     """Cuts the filled blocks down to the wanted ones, and adds up the rows of merged classes."""
 
-    def __init__(
-        self, filled: Config, wanted: Config, merging: Merging, is_older: bool, newer: set[str]
-    ) -> None:
-        self._is_older = is_older
-        self._newer = newer  # the blocks that came after these sums, within their format
+    def __init__(self, filled: Config, wanted: Config, merging: Merging, excused: set[str]) -> None:
+        self._excused = excused  # the names of the blocks that the sums may lack by their age
         self._filled = filled
         self._wanted = wanted
         self._merging = merging
@@ -120,9 +117,7 @@ class _Reshaper:
                 labels, array = sheet.column(block.name)
                 source = as_filled.get(block.name, sheet.block(block.name))
                 values[block] = self._cut(array, source, block)
-                continue
-            is_lacking_by_age = self._is_older and block.name in as_filled
-            if not is_lacking_by_age and block.name not in self._newer:
+            elif block.name not in self._excused:
                 raise self.missing(block)
         return Sheet.of(sheet.keys, labels, values)
 
