@@ -6,7 +6,7 @@ import pytest
 from helpers import agrees, analyze, kinds, one, value_of, warned
 
 import flowcumulants as fc
-from flowcumulants.selection.conditions import conditions_in
+from flowcumulants.expressions.conditions import conditions_in
 from flowcumulants.toy import Toy
 
 PAIRS = {"orders": [2], "method": "qcumulant"}

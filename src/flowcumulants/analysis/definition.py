@@ -79,6 +79,8 @@ def definition_of(config: Config) -> Definition:
     settings = config.to_dict()
     settings.pop("variations", None)
     settings["input"] = {}
+    if config.found_particles is None:
+        settings.pop("particles", None)
     return _definition(json.dumps(settings))
 
 

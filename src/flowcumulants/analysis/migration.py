@@ -8,10 +8,11 @@ import numpy as np
 from ..config import Config
 from ..core.columns import Tally
 from ..core.hints import Array
+from ..expressions.conditions import conditions_in
 from ..expressions.evaluate import truth
 from ..expressions.parse import names_in
 from ..readers.event_branches import named_like
-from ..selection.conditions import conditions_in, dropped_conditions
+from ..selection.conditions import dropped_conditions
 from ..selection.selected import Selected
 from ..selection.sieve import both, count_among
 

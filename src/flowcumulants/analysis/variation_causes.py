@@ -5,8 +5,9 @@ import re
 from typing import NamedTuple
 
 from ..config import Config
+from ..expressions.conditions import conditions_in, joined
 from ..expressions.parse import flow_vectors_in, names_in
-from ..selection.conditions import conditions_in, dropped_conditions, joined
+from ..selection.conditions import dropped_conditions
 from ..selection.sets import REFERENCE, ParticleSet, ParticleSets
 
 

@@ -33,8 +33,8 @@ def read_text(path: str | os.PathLike[str], most: int) -> str:
             raw = stream.read(most + 1)
     except OSError as error:
         raise FlowError(f"cannot read {path}: {error.strerror}.") from None
-    if raw.startswith(signatures.ROOT + b"\0"):
-        raise FlowError(f"{path} is a ROOT file, but a text file is expected here.")
+    if kind := signatures.binary_kind(raw):
+        raise FlowError(f"{path} is {kind}, but a text file is expected here.")
     if len(raw) > most:
         raise FlowError(f"{path} is larger than the limit of {most} bytes.")
     encoding = signatures.marked_encoding(raw) or "utf-8"
@@ -91,11 +91,11 @@ def _explained(text: str, error: str) -> str:
 
 
 def beside(name: str, folder: str, pattern: bool = False) -> str:
-    """Return a path that was given relative to `folder`. URLs and absolute paths stay.
+    """Return a path that was given relative to `folder`. URLs, absolute paths and "-" stay.
 
     With `pattern`, the name may hold wildcards, while those in the folder's name are escaped.
     """
-    if not name or "://" in name:
+    if name in ("", "-") or "://" in name:
         return name
     if name.startswith("@"):
         return "@" + beside(name[1:], folder)

@@ -21,10 +21,15 @@ from .owned import owned_tables
 from .rules import check_rules
 from .sets import Particles, Reference, Selection, Subevent
 from .table import FINISHES, Table
-from .values import Expression, Expressions, Formula, Texts
+from .values import Expression, Expressions, Formula, Texts, expression
 
 Limits = tuple[float, float] | None
 """The lower and upper bound of a class. It is None where the config has no such classes."""
+
+
+def _checked_join(value: Any) -> Any:
+    """Take true, false, or the condition that an entry must meet to be continued."""
+    return value if isinstance(value, bool) else expression(value)
 
 
 class Input(Table):
@@ -38,7 +43,8 @@ class Input(Table):
     event_tree: Texts = []
     event_id: Expressions = []
     time: Expression | None = None
-    join: bool = True
+    join: Annotated[Any, BeforeValidator(_checked_join)] = True
+    record: Literal["final", "primary", "all"] = "final"
     chunk_size: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
@@ -140,7 +146,8 @@ class Config(Table):
 
     Attributes:
         input: Where the events are, and how they are laid out.
-        particles: The branches of the particles. None until they are found in the file.
+        particles: The branches of the particles. Until they are found in the file, it is None or
+            has only a cut.
         events: Cuts and weights of events, and their centrality classes.
         reference: The reference particles, the harmonics, the orders and the method.
         acceptance: The correction for an uneven detector.
@@ -196,11 +203,16 @@ class Config(Table):
         check_rules(self)
         return self
 
+    @property
+    def found_particles(self) -> Particles | None:
+        """The table [particles], once it names the branches."""
+        return self.particles if self.particles and self.particles.has_azimuth else None
+
     def variation(self, name: str) -> "Config":
         """Return the config of one variation, as if it were run alone."""
         changes = dict(self.variations[name])
         changes.pop("source", None)
-        if self.particles is None:
+        if self.found_particles is None:
             # They are yet to be found in the file, and changes to them must wait for that.
             changes.pop("particles", None)
         nominal = file.keyed(self)

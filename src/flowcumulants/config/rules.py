@@ -66,7 +66,7 @@ def _check_sets_of_flow_vectors(config: "Config") -> None:
 
 def _check_axes(config: "Config") -> None:
     for name, selection in config.differential.items():
-        particles = selection.particles or config.particles
+        particles = selection.particles or config.found_particles
         if particles is None:
             continue
         for axis in ("pt", "y"):
@@ -79,7 +79,7 @@ def _check_axes(config: "Config") -> None:
 def _check_gap(config: "Config") -> None:
     """Every list of particles that a gap divides needs the variable that the gap is in."""
     has_gap = config.reference.gap is not None
-    lists = {"particles": config.particles}
+    lists = {"particles": config.found_particles}
     if has_gap:
         for name, selection in config.differential.items():
             lists[f"differential.{name}.particles"] = selection.particles
@@ -95,7 +95,7 @@ def _check_gap(config: "Config") -> None:
 
 
 def _check_masses(config: "Config") -> None:
-    particles = config.particles
+    particles = config.found_particles
     if particles is None or (particles.has("pt") and particles.has("eta")):
         return
     for table in ("differential", "subevents"):
@@ -124,7 +124,8 @@ def _check_multiplicity(config: "Config") -> None:
 
 def _check_momentum_conservation(config: "Config") -> None:
     setting = config.reference.momentum_conservation
-    if setting and config.particles and not config.particles.has("pt"):
+    particles = config.found_particles
+    if setting and particles and not particles.has("pt"):
         raise ValueError("reference.momentum_conservation needs pt among the particles' keys.")
     sides = 1 if config.reference.gap is None else 2
     classes = len(config.classes)
@@ -164,7 +165,7 @@ def _check_variation(config: "Config", name: str, nominal: dict[str, Any]) -> No
         raise ValueError(f"variations.{name}: {error}") from None
 
     # A change to particles that are yet to be found in the file cannot show here.
-    waits_for_particles = config.particles is None and "particles" in changes
+    waits_for_particles = config.found_particles is None and "particles" in changes
     if varied == nominal and not waits_for_particles:
         raise ValueError(
             f"variations.{name} changes nothing. Give it a key that differs from the nominal one."

@@ -13,6 +13,8 @@ from .factors import Corrections, Weight, one_factor, weight_by_harmonic
 from .table import FINISHES, Table
 from .values import Edges, Expression, Expressions, Harmonics, Label, Mass, Multiples, Orders
 
+NEEDS_AZIMUTH = "give phi, or px and py."
+
 
 class Particles(Table):
     """The table [particles]: the expressions that give one detector's particles."""
@@ -33,9 +35,14 @@ class Particles(Table):
 
     @model_validator(mode="after")
     def _check_azimuth(self) -> "Particles":
-        if self.phi is None and not (self.px and self.py):
-            raise ValueError("give phi, or px and py.")
+        given = {key for key, value in self if value}
+        if not self.has_azimuth and given != {"cut"}:  # a cut alone adds to what a format gives
+            raise ValueError(NEEDS_AZIMUTH)
         return self
+
+    @property
+    def has_azimuth(self) -> bool:
+        return bool(self.phi or (self.px and self.py))
 
     def has(self, axis: str) -> bool:
         """Whether "pt", "eta" or "y" is given, or can be computed. η serves as y if need be."""
@@ -130,7 +137,9 @@ class Reference(Table):
         return self.weight
 
 
-def _check_mass(mass: str | None, particles: Particles | None) -> None:
+def _check_own_list(mass: str | None, particles: Particles | None) -> None:
+    if particles and not particles.has_azimuth:
+        raise ValueError(f"particles: {NEEDS_AZIMUTH}")
     if mass and particles:
         raise ValueError(
             "mass is for particles of the main list. A list of its own takes mass among its keys."
@@ -169,7 +178,7 @@ class Subevent(Table):
                 "stored vectors have no particles to cut or weigh, so vectors goes with no other "
                 "key."
             )
-        _check_mass(self.mass, self.particles)
+        _check_own_list(self.mass, self.particles)
         return self
 
 
@@ -246,7 +255,7 @@ class Selection(Table):
 
     @model_validator(mode="after")
     def _check_consistent(self) -> "Selection":
-        _check_mass(self.mass, self.particles)
+        _check_own_list(self.mass, self.particles)
         for name in self.axes:
             self._check_axis_name(name)
         if self.grid and not (self.pt and self.y) and len(self.all_axes) != 2:

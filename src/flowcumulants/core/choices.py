@@ -20,6 +20,19 @@ NOT_ROTATED = warning(
 AS_MODEL = remark(
     "as a model", "This is model output, so each event is rotated by a random angle.{weighted}"
 )
+FORMAT_CUT = remark("format's cut", "Beside your particles.cut, {cut} still applies.")
+_HARMLESS = 'If that is meant, set input.record = "all".'
+NOT_FINAL = warning(
+    "not final",
+    "In the first events, {share:.0%} of the reference particles are not in the final state, so "
+    'they count beside their own decay products. Add "{condition}" to particles.cut. ' + _HARMLESS,
+)
+UNSTABLE = warning(
+    "unstable particles",
+    "In the first events, {share:.0%} of the reference particles are quarks, gluons or short-lived "
+    "resonances. If their products are listed too, all count twice. Put the generator's mark of "
+    "the final state into particles.cut{where}. " + _HARMLESS,
+)
 EMPTY_CONFIG = warning(
     "empty config", "The config {path} is empty, so every setting has its default."
 )

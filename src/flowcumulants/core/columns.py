@@ -19,17 +19,34 @@ class Column:
     """A constant, a value per event, or with `offsets` a list per event.
 
     Event i owns `values[offsets[i]:offsets[i + 1]]`. Axes after the first are fixed-size arrays.
+
+    Where each item of a list is a list again, `inner` holds the numbers of all those, and `values`
+    (item, 2) says where each starts and stops among them.
     """
 
     values: Array
     offsets: Array | None = None
+    inner: Array | None = None
 
     def events(self, start: int, stop: int) -> "Column":
         """Take the events from `start` up to `stop`, without copying their values."""
         if self.offsets is None:
             return Column(self.values[start:stop])
         offsets = self.offsets[start : stop + 1]
-        return Column(self.values[offsets[0] : offsets[-1]], offsets - offsets[0])
+        return Column(self.values[offsets[0] : offsets[-1]], offsets - offsets[0], self.inner)
+
+    def inner_lists(self) -> "Column":
+        """Give the lists within the lists, as if each were an event's."""
+        assert self.inner is not None
+        offsets, items = gather_ranges(*self.values.T)
+        return Column(self.inner[items], offsets)
+
+
+def lists_of_lists(inner_lists: Column, offsets: Array) -> Column:
+    """Make each of some lists an item of the longer lists that `offsets` describes."""
+    assert inner_lists.offsets is not None
+    ranges = np.column_stack([inner_lists.offsets[:-1], inner_lists.offsets[1:]])
+    return Column(ranges, offsets, inner_lists.values)
 
 
 class Chunk(Protocol):
@@ -45,6 +62,15 @@ class Chunk(Protocol):
 
     def get(self, name: str) -> Column:
         """Read a column, or raise a FlowError that suggests other names."""
+
+
+def table_column(source: object, name: str) -> Array | None:
+    """Read all rows (row, ...) of a branch in a table that an index can point into.
+
+    It is None for a branch of the events themselves, and from a source that has no such tables.
+    """
+    read = getattr(source, "table_column", None)
+    return read(name) if read else None
 
 
 class EventRange:
@@ -69,6 +95,9 @@ class EventRange:
             self._columns[name] = self._pick(name)
         return self._columns[name]
 
+    def table_column(self, name: str) -> Array | None:
+        return table_column(self._whole, name)
+
     def _pick(self, name: str) -> Column:
         return self._whole.get(name).events(*self._range)
 
@@ -89,18 +118,23 @@ class Picked(EventRange):
             return Column(column.values[self._events])
         for before, after, items in self._gathered:
             if np.array_equal(before, column.offsets):
-                return Column(column.values.take(items, axis=0), after)
+                return Column(column.values.take(items, axis=0), after, column.inner)
         after, items = gather(column.offsets, self._events)
         self._gathered.append((column.offsets, after, items))
-        return Column(column.values.take(items, axis=0), after)
+        return Column(column.values.take(items, axis=0), after, column.inner)
 
 
 def gather(offsets: Array, lists: Array) -> tuple[Array, Array]:
     """Pick some lists in the order given. Return their offsets, and the indices of their items."""
-    counts = offsets[lists + 1] - offsets[lists]
-    starts = offsets_of(counts)
-    shifts = offsets[lists] - starts[:-1]
-    return starts, np.repeat(shifts, counts) + np.arange(starts[-1])
+    return gather_ranges(offsets[lists], offsets[lists + 1])
+
+
+def gather_ranges(starts: Array, stops: Array) -> tuple[Array, Array]:
+    """Put ranges of items one after another. Return their offsets, and the indices of the items."""
+    counts = stops - starts
+    offsets = offsets_of(counts)
+    shifts = starts - offsets[:-1]
+    return offsets, np.repeat(shifts, counts) + np.arange(offsets[-1])
 
 
 def joined(parts: list[Column]) -> Column:
@@ -108,6 +142,9 @@ def joined(parts: list[Column]) -> Column:
     if len(parts) == 1:
         return parts[0]
     counts = [np.diff(part.offsets) for part in parts if part.offsets is not None]
+    if parts[0].inner is not None:
+        inner_lists = joined([part.inner_lists() for part in parts])
+        return lists_of_lists(inner_lists, offsets_of(np.concatenate(counts)))
     values = np.concatenate([part.values for part in parts])
     if not counts:
         return Column(values)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..core.columns import Chunk, Column, offsets_of
+from ..core.columns import Chunk, Column, offsets_of, table_column
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError
 
@@ -63,6 +63,9 @@ class Branches:
 
     def column(self, name: str, quoted: bool) -> Column:
         return self.chunk.get(name)
+
+    def table_column(self, name: str) -> Array | None:
+        return table_column(self.chunk, name)
 
     def reduced_flow_vector(self, name: str, harmonic: int) -> Column:
         raise FlowError("q() can only be used under [events].")

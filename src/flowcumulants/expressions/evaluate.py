@@ -6,13 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..core import species
-from ..core.columns import Column, sum_lists
+from ..core.codes import primaries
+from ..core.columns import Column, lists_of_lists, sum_lists, table_column
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError
 from .functions import CONSTANTS, ELEMENTWISE, REDUCTIONS
-from .indexing import indexed
+from .indexing import as_one_list, indexed, is_in_ranges, of_ranges, of_table
 from .operators import OPERATORS, UNARY, in_doubles, real, truth, whole
-from .parse import Node, parse
+from .parse import COMPUTED, Node, parse
 
 __all__ = ["Names", "evaluate", "real", "spread", "truth", "whole"]
 
@@ -139,34 +140,148 @@ def _reduce(name: str, column: Column) -> Column:
     return Column(passing > 0 if name == "any" else passing == counts)
 
 
-def _index(node: Node, names: Names) -> Column:
-    """Evaluate a name with indices, such as x[0] or p[][2]."""
-    (base,) = node.children
-    indices = node.value
-    with_size = f"{base.value}[{indices[0]}]"
-    if names.knows(with_size):  # ROOT keeps an array's size in the branch name: fP[3]
-        column = names.column(with_size, True)
-        if len(indices) > 1 or column.values.ndim == 1:
-            indices = indices[1:]
-    else:
-        column = names.column(base.value, base.kind == "branch")
-    return indexed(column, indices, base.value)
+def _named(base: Node, indices: tuple[Any, ...], names: Names) -> tuple[Column, tuple[Any, ...]]:
+    """Read the column that a name stands for. Return it with the indices that are left to apply."""
+    with_size = f"{base.value}[{indices[0]}]" if indices else ""
+    if not with_size or not names.knows(with_size):
+        return names.column(base.value, base.kind == "branch"), indices
+    column = names.column(with_size, True)  # ROOT keeps an array's size in the branch name: fP[3]
+    is_size = len(indices) > 1 or column.values.ndim == 1
+    return column, indices[1:] if is_size else indices
 
 
-def _leaf(node: Node, names: Names) -> Column:
-    """Evaluate a name, with or without indices."""
-    if node.kind == "name" and node.value in CONSTANTS and not names.knows(node.value):
-        return Column(np.asarray(CONSTANTS[node.value]))
-    if node.kind == "index":
-        name = node.children[0].value
-        column = _index(node, names)
-    else:
-        name = node.value
-        column = names.column(name, node.kind == "branch")
+def _stored(node: Node, names: Names) -> Column:
+    """Evaluate a name, with or without indices such as x[0] or p[][2]. It may be lists of lists."""
+    base = node.children[0] if node.kind == "index" else node
+    column, indices = _named(base, node.value if node.kind == "index" else (), names)
+    if indices:
+        column = indexed(column, indices, base.value)
+    return _with_one_number_an_item(column, base.value, names)
+
+
+def _with_one_number_an_item(column: Column, name: str, names: Names) -> Column:
+    """Turn an event's fixed-size array into a list, and refuse arrays within lists."""
+    if column.inner is not None:
+        return column
     most_axes = 2 if column.offsets is None else 1
     if column.values.ndim > most_axes:
         raise FlowError(f"{name} packs several numbers per particle. Pick one, as in {name}[][0].")
     return names.as_list(column) if column.values.ndim == 2 else column
+
+
+def _leaf(node: Node, names: Names) -> Column:
+    """Evaluate a constant's name, or a branch."""
+    if node.kind == "name" and node.value in CONSTANTS and not names.knows(node.value):
+        return Column(np.asarray(CONSTANTS[node.value]))
+    column = _stored(node, names)
+    if column.inner is None:
+        return column
+    return as_one_list(column, node.children[0].value if node.children else node.value)
+
+
+def _with_ranges(function: Callable[..., Array], subject: Column, lists: Column) -> Column:
+    """Call `function(subjects, numbers, starts, stops)`, giving each subject the range of its list.
+
+    That is its event's list; or if there is a list for each particle, its own.
+    """
+    assert lists.offsets is not None
+    if lists.inner is None:
+        numbers = lists.values
+        starts = Column(lists.offsets[:-1])
+        stops = Column(lists.offsets[1:])
+    else:
+        numbers = lists.inner
+        starts = Column(lists.values[:, 0], lists.offsets)
+        stops = Column(lists.values[:, 1], lists.offsets)
+
+    def call(subjects: Array, starts: Array, stops: Array) -> Array:
+        return function(np.broadcast_to(subjects, starts.shape), numbers, starts, stops)
+
+    return _apply(call, subject, starts, stops)
+
+
+def _within(node: Node, names: Names) -> Column:
+    """Evaluate `subject in list`, or `not in`, where the list is a branch."""
+    subject, searched = node.children
+    if _species(searched, names):
+        return _is_among(subject, (searched,), node.value, names)
+    is_stored = searched.kind in ("name", "branch", "index")
+    lists = _stored(searched, names) if is_stored else _evaluate(searched, names)
+    if lists.offsets is None:
+        raise FlowError("`in` needs a list, but this is one number for each event. Use ==.")
+    if lists.inner is not None and np.diff(lists.offsets).max(initial=0) <= 1:
+        lists = as_one_list(lists, "")
+
+    def test(subjects: Array, numbers: Array, starts: Array, stops: Array) -> Array:
+        is_found = is_in_ranges(subjects, numbers, starts, stops)
+        # A missing value passes no comparison.
+        return ~is_found & ~np.isnan(subjects) if node.value else is_found
+
+    codes = _species(subject, names) or ()
+    subjects = [Column(np.asarray(code)) for code in codes] or [_evaluate(subject, names)]
+    result = _with_ranges(test, subjects[0], lists)
+    for further in subjects[1:]:
+        join = OPERATORS["&&" if node.value else "||"]
+        result = _apply(join, result, _with_ranges(test, further, lists))
+    return result
+
+
+def _lookup(node: Node, names: Names) -> Column:
+    """Evaluate a name with an index that is an expression, such as beta[tofIndex]."""
+    base, index_node = node.children
+    name = base.value
+    index = _evaluate(index_node, names)
+    if index.values.ndim == 0:
+        raise FlowError(f"an index of {name} must be a whole number, or depend on a branch.")
+    table = table_column(names, name)
+    if table is not None:
+        if node.value[0] != COMPUTED or len(node.value) != table.ndim:
+            further = "[0]" * (table.ndim - 1)
+            raise FlowError(f"{name} lies in a table. Give the row first: {name}[row]{further}.")
+        values = indexed(Column(table), node.value[1:], name).values
+        return Column(of_table(values, index.values, name), index.offsets)
+    lists = _lists_to_index(base, node.value, names)
+
+    def take(indices: Array, numbers: Array, starts: Array, stops: Array) -> Array:
+        return of_ranges(numbers, starts, stops, indices)
+
+    return _with_ranges(take, index, lists)
+
+
+def _lists_to_index(base: Node, indices: tuple[Any, ...], names: Names) -> Column:
+    """Apply all indices but the computed one, which leaves the lists that it picks from."""
+    name = base.value
+    column, indices = _named(base, indices, names)
+    if indices == (None, COMPUTED):  # within each particle's own numbers
+        if column.inner is not None:
+            return column
+        if column.offsets is not None and column.values.ndim == 2:
+            items, size = column.values.shape
+            own_lists = Column(column.values.ravel(), np.arange(items + 1) * size)
+            return lists_of_lists(own_lists, column.offsets)
+    if None in indices:
+        raise FlowError(f"beside an index that is an expression, those of {name} must be numbers.")
+    others = [None if index == COMPUTED else index for index in indices]
+    column = _with_one_number_an_item(indexed(column, others, name), name, names)
+    if column.inner is not None:
+        return as_one_list(column, name)
+    if column.offsets is None:
+        raise FlowError(f"{name} is one number for each event, and takes no index.")
+    return column
+
+
+def _is_primary(code: Column, is_final: Column, mother: Column) -> Column:
+    """Evaluate is_primary(…). A mother is counted from 0 within the event, or negative."""
+    offsets = code.offsets
+    if offsets is None or is_final.offsets is None or mother.offsets is None:
+        raise FlowError("is_primary() needs each particle's code, finality and mother.")
+    counts = np.diff(offsets)
+    mothers = whole(spread(mother, offsets), "a mother's index")
+    has_mother = (mothers >= 0) & (mothers < np.repeat(counts, counts))
+    mothers = np.where(has_mother, mothers + np.repeat(offsets[:-1], counts), -1)
+    finals = truth(spread(is_final, offsets))
+    codes = whole(code.values, "a PDG code")
+    return Column(primaries(codes, finals, ~finals, mothers), offsets)
 
 
 def _call(node: Node, names: Names) -> Column:
@@ -174,6 +289,8 @@ def _call(node: Node, names: Names) -> Column:
     arguments = [_evaluate(child, names) for child in node.children]
     if node.value in REDUCTIONS:
         return _reduce(node.value, arguments[0])
+    if node.value == "is_primary":
+        return _is_primary(*arguments)
     if node.value in ("abs", "fabs") and arguments[0].values.dtype.kind == "f":
         return _apply(np.abs, *arguments)  # exact in any precision
     function = ELEMENTWISE[node.value, len(arguments)]
@@ -200,6 +317,10 @@ def _evaluate(node: Node, names: Names) -> Column:
             return _compare(node, names)
         case "in":
             return _is_among(node.children[0], node.children[1:], node.value, names)
+        case "within":
+            return _within(node, names)
+        case "lookup":
+            return _lookup(node, names)
         case "call":
             return _call(node, names)
     return _leaf(node, names)

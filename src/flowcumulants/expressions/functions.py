@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core import codes
+
 
 def _round(x: Any) -> Any:
     return np.copysign(np.floor(np.abs(x) + 0.5), x)  # halves away from zero, as in C
@@ -41,13 +43,15 @@ ELEMENTWISE: dict[tuple[str, int], Callable[..., Any]] = {
     ("piover2", 0): lambda: math.pi / 2,
     ("degtorad", 0): lambda: math.pi / 180,
     ("radtodeg", 0): lambda: 180 / math.pi,
+    ("pdg_from_ampt", 1): codes.from_ampt,
+    ("pdg_from_epos", 1): codes.from_epos,
     ("clip", 3): np.clip,
     ("where", 3): _where,
 }
 """The functions that act on each value, by name and number of arguments."""
 
 REDUCTIONS = ("sum", "length", "any", "all")
-SIGNATURES = {*ELEMENTWISE, *((name, 1) for name in REDUCTIONS)}
+SIGNATURES = {*ELEMENTWISE, ("is_primary", 3), *((name, 1) for name in REDUCTIONS)}
 
 CONSTANTS: dict[str, float | bool] = {
     "pi": math.pi, "M_PI": math.pi, "np.pi": math.pi, "math.pi": math.pi,

@@ -24,12 +24,14 @@ class Node:
     name      the name
     branch    the name, which was quoted
     index     the indices; None is all       the name or branch
+    lookup    the same, and one is COMPUTED  the name or branch, and that index
     call      the function's canonical name  the arguments
     apply     the function as written        the arguments
     unary     the operator                   the operand
     binary    operators of one precedence    the operands, from the left
     compare   the operators                  the operands, from the left
     in        whether it is `not in`         the subject, and then the options
+    within    whether it is `not in`         the subject, and the list that is searched
     q         a set's name and a harmonic
 
     In a formula every call is of the kind apply, and is looked up later.
@@ -50,6 +52,9 @@ class Node:
     def is_constant(self) -> bool:
         return not any(node.kind in ("name", "branch", "q") for node in self.walk())
 
+
+COMPUTED = "computed"
+"""Stands among a node's indices for the one that is an expression."""
 
 _TOKEN = re.compile(
     r"""(?u:\s*)(?:
@@ -218,9 +223,11 @@ class _Parser:
         return Node("binary", operators, operands)
 
     def membership(self, left: Node) -> Node:
-        """Read `in (...)` or `not in [...]`, after its subject."""
+        """Read `in (...)`, `not in [...]` or `in branch`, after its subject."""
         negated = self.accept("not")
         self.expect("in")
+        if self.kind in ("name", "branch"):
+            return Node("within", negated, (left, self.atom()))
         if self.accept("["):
             closing = "]"
         else:
@@ -264,7 +271,13 @@ class _Parser:
             return replace(self.call(name), span=(start, self.start))
         node = Node(kind, name, span=(start, self.start))
         indices = self.indices()
-        return Node("index", indices, (node,)) if indices else node
+        computed = [index for index in indices if isinstance(index, Node)]
+        if not computed:
+            return Node("index", indices, (node,), span=(start, self.start)) if indices else node
+        if len(computed) > 1:
+            self.fail(f"only one index of {name} can be an expression")
+        marked = tuple(COMPUTED if isinstance(index, Node) else index for index in indices)
+        return Node("lookup", marked, (node, *computed), span=(start, self.start))
 
     def number(self, token: str) -> int | float:
         """Convert a number as C writes it. Whole numbers stay exact."""
@@ -312,12 +325,12 @@ class _Parser:
             self.fail("q takes a sub-event's name and a harmonic, as in q(A, 2)")
         return Node("q", (arguments[0].value, int(arguments[1].value)))
 
-    def indices(self) -> tuple[int | None, ...]:
+    def indices(self) -> tuple[Node | int | None, ...]:
         """Read any indices.
 
         `[][1]` gives (None, 1). So does `[:, :, 1]`, whose first axis is the event.
         """
-        indices: list[int | None] = []
+        indices: list[Node | int | None] = []
         while self.accept("["):
             group = [self.index()]
             while self.accept(","):
@@ -328,10 +341,15 @@ class _Parser:
             indices += group
         return tuple(indices)
 
-    def index(self) -> int | None:
-        """Read one index. None stands for all elements."""
+    def index(self) -> Node | int | None:
+        """Read one index, which is a number or an expression of branches. None stands for all."""
         if self.token == "]" or self.accept(":"):
             return None
-        if not self.token.isdigit() or len(self.token) > 9:
-            self.fail("an index must be a whole number, counted from 0")
-        return int(self.advance())
+        start = self.start
+        index = self.conditional()
+        if not index.is_constant():
+            return index
+        if index.kind != "number" or not isinstance(index.value, int) or index.value >= 10**9:
+            problem = "an index must be a whole number, counted from 0, or depend on a branch"
+            raise located(self.text, start, problem)
+        return index.value

@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 from ..errors import BadFileError, FlowError
 from . import signatures
+from .pipes import FromTheStart, is_pipe, open_pipe
 from .remote import open_remote
 from .remote_file import Remote
 from .urls import is_url, shown
@@ -53,23 +54,32 @@ def naming(path: str) -> Iterator[None]:
 
 
 def open_bytes(path: str) -> BinaryIO:
-    """Open a local file or a URL as a buffered stream that can seek."""
+    """Open a local file, a URL or a pipe as a buffered stream. All but a pipe can seek."""
     with reading("the file"):
         if is_url(path):
             return io.BufferedReader(open_remote(path), _REMOTE_BUFFER)
+        if is_pipe(path):
+            return open_pipe(path)
         if os.path.isdir(path):
             pattern = os.path.join(path, "*.root")
             raise BadFileError(f"this is a folder. For the files in it, write {pattern}.")
         return open(path, "rb")
 
 
-def first_bytes(path: str, count: int) -> bytes:
-    """Read the start of a file. A server is asked for no more than that."""
-    with open_bytes(path) as stream, reading("the file"):
-        unbuffered = getattr(stream, "raw", None)
+def read_range(stream: BinaryIO, start: int, stop: int) -> bytes:
+    """Read some bytes. A server is asked for no more than those."""
+    unbuffered = getattr(stream, "raw", None)
+    with reading("the file"):
         if isinstance(unbuffered, Remote):
-            return unbuffered.read_range(0, count)
-        return stream.read(count)
+            return unbuffered.read_range(start, stop)
+        if stream.seekable():
+            stream.seek(start)
+        return stream.read(stop - start)
+
+
+def first_bytes(path: str, count: int) -> bytes:
+    with open_bytes(path) as stream:
+        return read_range(stream, 0, count)
 
 
 def is_root_file(path: str) -> bool:
@@ -77,8 +87,10 @@ def is_root_file(path: str) -> bool:
 
 
 def size_of(stream: BinaryIO) -> int | None:
-    """Return the size of a stream that has been read from, or None if a server does not tell."""
+    """Return the size of a stream that has been read from, or None if it cannot be known."""
     unbuffered = getattr(stream, "raw", None)
     if isinstance(unbuffered, Remote):
         return unbuffered.size
+    if isinstance(unbuffered, FromTheStart):
+        return None
     return os.fstat(stream.fileno()).st_size

@@ -9,11 +9,14 @@ from typing import Any
 
 from . import signatures
 from .reading import open_bytes, reading, size_of
+from .zstd import open_zstd
 
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     signatures.GZIP: gzip.open,
     signatures.BZIP2: bz2.open,
     signatures.XZ: lzma.open,
+    signatures.ZSTD: open_zstd,
+    signatures.PARALLEL_ZSTD: open_zstd,
 }
 
 
@@ -25,21 +28,11 @@ def _decompressed(file: Any) -> Any:
     return file
 
 
-def _wide_encoding(start: bytes) -> str | None:
-    """Tell UTF-16 and UTF-32 from a text's first four bytes."""
-    if encoding := signatures.marked_encoding(start):
-        return encoding
-    # With no mark, two ASCII characters in UTF-16 show by their two zero bytes.
-    if len(start) == 4 and start.count(0) == 2:
-        return "utf-16-le" if start[0] else "utf-16-be"
-    return None
-
-
 class TextStream:
     """An open text file, which is unpacked and turned into UTF-8 as it is read.
 
     Attributes:
-        size: The bytes as they are stored, or None if a server does not tell.
+        size: The bytes as they are stored, or None for a pipe, or if a server does not tell.
         is_plain: Whether the file can be entered at any byte. Others are read from their start.
     """
 
@@ -48,7 +41,7 @@ class TextStream:
         with reading("the text"):
             self._stream = _decompressed(self._file)
             start = self._stream.peek(4)[:4]
-        encoding = _wide_encoding(start)
+        encoding = signatures.wide_encoding(start)
         self._decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         self.size = size_of(self._file)
         is_compressed = self._stream is not self._file
@@ -62,7 +55,8 @@ class TextStream:
         self._file.close()
 
     def seek(self, position: int) -> None:
-        self._stream.seek(position)
+        if position or self.is_plain:
+            self._stream.seek(position)
 
     def read(self, count: int) -> bytes:
         """Read about that many bytes, and none only at the end.

@@ -16,4 +16,4 @@ def shown(name: str) -> str:
 
 def location(name: str) -> str:
     """Return where a file is, from whichever folder it was named."""
-    return shown(name) if is_url(name) else os.path.abspath(name)
+    return shown(name) if is_url(name) or name == "-" else os.path.abspath(name)

@@ -13,11 +13,11 @@ from ..config import Config
 from ..config.events import ALL_RUNS
 from ..core.columns import Chunk
 from ..core.hints import Array
+from ..expressions.conditions import conditions_in, joined
 from ..expressions.evaluate import real
 from ..expressions.parse import flow_vectors_in
 from ..math.grouping import distinct_rows
 from ..math.offsets import Moments, fit_offsets, moments_of
-from ..selection.conditions import conditions_in, joined
 from ..selection.recentring import vector_name
 from .derived import EVERY_EVENT, events_only
 from .shapes import has_open_shapes

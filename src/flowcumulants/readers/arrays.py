@@ -1,5 +1,6 @@
 """Awkward arrays as columns, whether they come from a file or from the caller."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import awkward as ak
 import numpy as np
 
 from ..config import Input
-from ..core.columns import Column, Tally, offsets_of
+from ..core.columns import Column, Tally, lists_of_lists, offsets_of
 from ..errors import FlowError, suggest
 
 FieldPath = tuple[str, ...]
@@ -20,7 +21,7 @@ def to_column(array: ak.Array, name: str) -> Column:
     """Convert one field. A missing number becomes NaN, and a missing list an empty one.
 
     Args:
-        array: For each event a number, an array of fixed size, or a list.
+        array: For each event a number, an array of fixed size, a list, or a list of lists.
         name: What errors call it.
     """
     layout = array.layout
@@ -33,20 +34,22 @@ def to_column(array: ak.Array, name: str) -> Column:
         raise FlowError(f"{name} holds objects. Name a member, such as {name}.{array.fields[0]}.")
     if "string" in str(array.type) or "bytes" in str(array.type):
         raise FlowError(f"{name} holds text, not numbers.")
-    if array.ndim > 1 and layout.is_option:
-        array = ak.fill_none(ak.without_parameters(array), [], axis=0)
     try:
-        if array.ndim == 1 or array.layout.purelist_isregular:
+        if array.ndim == 1 or layout.purelist_isregular:
             return Column(_numbers(ak.to_numpy(array), name))
-        counts = ak.to_numpy(ak.num(array, axis=1))
-        values = ak.to_numpy(ak.flatten(array, axis=1))
-        return Column(_numbers(values, name), offsets_of(counts))
+        counts = ak.to_numpy(ak.fill_none(ak.num(array, axis=1), 0))
+        items = to_column(ak.flatten(array, axis=1), name)
+        if items.offsets is None:
+            return Column(items.values, offsets_of(counts))
+        if items.inner is not None or items.values.ndim > 1:
+            raise TypeError
+        return lists_of_lists(items, offsets_of(counts))
     except FlowError:
         raise
     except (ValueError, TypeError):
         raise FlowError(
             f"{name} is of type {array.type.content}; "
-            "numbers, or one list of them per event, are needed."
+            "numbers, lists of them, or lists of such lists are needed."
         ) from None
 
 
@@ -93,24 +96,23 @@ def as_events(events: Any) -> ak.Array:
     )
 
 
-class ArrayChunk:
-    """A `Chunk` of events in memory.
-
-    A nested field is called `Track.phi`, or `Track_phi` as NanoAOD files have it.
-    """
+class NestedFields(ABC):
+    """A `Chunk` of fields within records, each called `Track.phi`, or `Track_phi` as in NanoAOD."""
 
     rows_are_particles = False
 
-    def __init__(self, events: ak.Array) -> None:
-        self._events = events
-        self.size = len(events)
+    def __init__(self, size: int, paths: list[FieldPath]) -> None:
+        self.size = size
         self.tally: Tally = Counter()
-        paths = list(member_paths(events.layout.form))
         self._paths = {".".join(path): path for path in paths}
         self._aliases = {"_".join(path): path for path in paths} | self._paths
         # NanoAOD's schema hides counters such as nPFCands: the lengths of its collections.
         self._counters = {f"n{path[0]}": path for path in paths if len(path) > 1}
         self._columns: dict[str, Column] = {}
+
+    @abstractmethod
+    def field(self, path: FieldPath, name: str) -> Column:
+        """Read one field. `name` is what errors call it."""
 
     def names(self) -> list[str]:
         return list(self._paths)
@@ -122,9 +124,6 @@ class ArrayChunk:
         """Give fields further names. A name that is in use keeps its meaning."""
         self._aliases = paths | self._aliases
 
-    def field(self, path: FieldPath) -> ak.Array:
-        return ak.materialize(self._events[path])
-
     def get(self, name: str) -> Column:
         """Return a column, which is converted only once."""
         if name not in self._columns:
@@ -133,13 +132,24 @@ class ArrayChunk:
 
     def _convert(self, name: str) -> Column:
         if name in self._aliases:
-            return to_column(self.field(self._aliases[name]), name)
+            return self.field(self._aliases[name], name)
         if name not in self._counters:
             raise FlowError(f"the events have no field {name!r}.{suggest(name, self._paths)}")
-        counted = to_column(self.field(self._counters[name]), name)
+        counted = self.field(self._counters[name], name)
         if counted.offsets is None:
             return Column(np.ones(self.size, int))
         return Column(np.diff(counted.offsets))
+
+
+class ArrayChunk(NestedFields):
+    """A `Chunk` of events in memory."""
+
+    def __init__(self, events: ak.Array) -> None:
+        super().__init__(len(events), list(member_paths(events.layout.form)))
+        self._events = events
+
+    def field(self, path: FieldPath, name: str) -> Column:
+        return to_column(ak.materialize(self._events[path]), name)
 
 
 @dataclass

@@ -18,6 +18,8 @@ class Candidate:
         doubt: Why this cannot be taken without asking.
         multiplicity: The mean number of particles in a sample's rows, which ranks candidates.
         weight: The expression for the weight of a model's events.
+        is_record: Whether the cut marks the final state of a generator's record.
+        primary: The cut that marks the record's primary particles, if there is one.
         warning: What looks wrong, such as the unit of the momenta.
     """
 
@@ -29,6 +31,8 @@ class Candidate:
     doubt: str = ""
     multiplicity: float = 0.0
     weight: str | None = None
+    is_record: bool = False
+    primary: str | None = None
     warning: str = ""
 
     @property

@@ -6,6 +6,8 @@ from ..config import Config
 from ..core import choices
 from ..core.columns import Chunk
 from ..errors import BadFileError, FlowError, listing
+from ..expressions.conditions import conditions_in, joined
+from ..expressions.parse import names_in
 from ..notes import Note
 from .candidates import Candidate
 from .guessing import by_names
@@ -60,14 +62,69 @@ def adopt(
     given = set(config.to_dict().get("input", {}))
     if given & LAYOUT_KEYS:  # half of the user's layout and half of ours would fit neither
         given |= LAYOUT_KEYS
-    sections = {"input": _without(candidate.input_keys, given)}
-    if config.particles is None:
-        sections["particles"] = candidate.particles
-    if candidate.model and (config.particles is None or always_as_model):
+    sections: dict[str, Any] = {}
+    if input_keys := _without(candidate.input_keys, given):
+        sections["input"] = input_keys
+    finds_particles = config.found_particles is None
+    if finds_particles:
+        sections["particles"] = candidate.particles | {"cut": None}
+    if candidate.model and (finds_particles or always_as_model):
         defaults = {"rotate": True, "weight": candidate.weight}
         sections["events"] = _without(defaults, config.events.model_fields_set)
-    completed = config.replace(**sections)
-    return completed, _notes_on_choice(config, completed, candidate)
+    completed, notes = _with_cuts(config.replace(**sections), config, candidate)
+    return completed, _notes_on_choice(config, completed, candidate) + notes
+
+
+def _format_cut(candidate: Candidate, record: str) -> str | None:
+    """Give the candidate's cut, for the particles that `input.record` asks for."""
+    if record == "primary":
+        if candidate.primary is None:
+            raise FlowError(
+                'input.record = "primary" needs each particle\'s mother, which this format does '
+                "not give. Transport models let nothing decay weakly, so their final state serves. "
+                'If a branch has the mothers, set record = "all", and particles.cut = '
+                '"is_primary(CODE, IS_FINAL, MOTHER)".'
+            )
+        return candidate.primary or None
+    return None if record == "all" and candidate.is_record else candidate.particles.get("cut")
+
+
+def _with_cuts(completed: Config, given: Config, candidate: Candidate) -> tuple[Config, list[Note]]:
+    """Set particles.cut, from the candidate's and the user's own."""
+    record = given.input.record
+    format_cut = _format_cut(candidate, record)
+    own_cut = given.particles.cut if given.particles else None
+    if given.found_particles:
+        if record == "final" or not candidate.is_record:
+            return completed, []
+        # The config may be one from `inspect`, which has the final state's mark written out.
+        final = conditions_in(candidate.particles.get("cut"))
+        own_cut = joined(text for text in conditions_in(own_cut) if text not in final) or None
+    completed = completed.replace(particles={"cut": both_cuts(format_cut, own_cut)})
+    if format_cut is None or not (own_cut or candidate.is_record):
+        return completed, []
+    varied = with_cut_in_variations(completed, format_cut)
+    is_news = own_cut or varied != completed
+    return varied, [choices.FORMAT_CUT(cut=format_cut)] if is_news else []
+
+
+def both_cuts(first: str | None, second: str | None) -> str | None:
+    """Write the cut that asks for two, of which each may be missing."""
+    if not first or not second:
+        return first or second
+    return joined(dict.fromkeys(conditions_in(first) + conditions_in(second)))
+
+
+def with_cut_in_variations(config: Config, format_cut: str) -> Config:
+    """Add a format's cut to each variation's own particles.cut, unless that has the same names."""
+    changed = {}
+    for name, changes in config.variations.items():
+        particles = changes.get("particles")
+        cut = particles.get("cut") if isinstance(particles, dict) else None
+        if isinstance(cut, str) and not names_in(format_cut) <= names_in(cut):
+            particles = changes["particles"] | {"cut": both_cuts(format_cut, cut)}
+            changed[name] = changes | {"particles": particles}
+    return config.replace(variations=changed) if changed else config
 
 
 def _without(table: dict[str, Any], keys: set[str]) -> dict[str, Any]:
@@ -94,9 +151,10 @@ def _notes_on_choice(before: Config, after: Config, candidate: Candidate) -> lis
         notes.append(choices.KNOWN_FORMAT(format=candidate.format, keys=keys))
     elif keys:
         notes.append(choices.CHOSE(keys=keys))
-    if before.particles is None and candidate.remark:
+    finds_particles = before.found_particles is None
+    if finds_particles and candidate.remark:
         notes.append(choices.TEXT(text=candidate.remark))
-    if before.particles is None and candidate.warning:
+    if finds_particles and candidate.warning:
         notes.append(choices.WARNING_TEXT(text=candidate.warning))
     if after.events.rotate and not before.events.rotate:
         is_weighted = after.events.weight != before.events.weight
@@ -109,8 +167,8 @@ def _notes_on_choice(before: Config, after: Config, candidate: Candidate) -> lis
 
 def complete_arrays(config: Config, chunk: Chunk) -> tuple[Config, list[Note]]:
     """Find the particles among events in memory, unless the config names them."""
-    if config.particles is not None:
-        return config, []
+    if config.found_particles is not None:
+        return adopt(config, Candidate({}))
     candidates = ranked([candidate for candidate in by_names(chunk) if not candidate.input])
     if chunk.has("phi") and chunk.has("pt"):
         # These names are taken on trust: a first chunk may be too small to confirm anything.

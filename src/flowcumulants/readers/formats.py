@@ -5,6 +5,7 @@ from ..files import signatures
 from .base import Format, Reader
 from .head import Head
 from .root.reader import RootReader
+from .text.afterburner import IssList, UrqmdList
 from .text.ampt import Ampt
 from .text.hepmc import HepMC2, HepMC3
 from .text.jam import Jam
@@ -62,5 +63,8 @@ FORMATS: list[type[Format]] = [
     HepMC3,
     Jetscape,
     Jam,
-    Ampt,  # last, since it has no mark of its own
+    # These come last, since they have no mark of their own.
+    Ampt,
+    IssList,
+    UrqmdList,
 ]

@@ -2,14 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import species
 from ..core.columns import Chunk, Column
-from ..errors import BadFileError, FlowError
+from ..core.hints import Array
+from ..errors import FlowError
+from ..expressions.branches import Branches
+from ..expressions.evaluate import evaluate
 from .candidates import Candidate, quoted
+from .marks import codes_beside, find_mark, suspects
+from .shapes import column_if_numbers, column_like
+from .vectors import is_named_like_a_momentum, vectors_among
 
 _SPELLINGS = {
     "pt": "pt p_t perp",
@@ -60,33 +67,58 @@ def by_names(chunk: Chunk, one_of_many: bool = False) -> Iterator[Candidate]:
         one_of_many: Whether each event may have a tree of its own.
     """
     names = {name.lower(): name for name in chunk.names()}
-    for family in _families(names):
-        # The companions must have the shape of φ, or of px.
-        anchor = _column(chunk, family.branches.get("phi") or family.branches["px"])
-        if anchor is None or _has_too_many_axes(anchor):
-            continue
-        branches = family.branches | _companions(chunk, names, family, anchor)
-        candidate = Candidate({key: quoted(name) for key, name in branches.items()})
+    for candidate, anchor in _by_kinematics(chunk, names):
         candidate.multiplicity = anchor.values.size / max(chunk.size, 1)
-        status = names.get(family.spelled("status"))
-        if status and "species" in branches:
-            _notice_record(candidate, chunk, anchor, branches["species"], status)
-        candidate.warning = _warning_on_mev(chunk, anchor, branches)
-        has_ampt_counts = any(map(_AMPT_PARTICIPANTS.fullmatch, names))
-        if has_ampt_counts and "px" in branches and "species" in branches:
-            candidate.model = True
-            candidate.format = "AMPT"
+        _notice_record(candidate, chunk, anchor)
+        _notice_model(candidate, chunk, names)
         if _explain_shape(candidate, chunk, anchor, names, one_of_many):
+            candidate.warning = _warning_on_mev(chunk, anchor, candidate.particles)
             yield candidate
 
 
+def _by_kinematics(chunk: Chunk, names: Names) -> Iterator[tuple[Candidate, Column]]:
+    """Yield each set of branches with its anchor: φ or px, whose shape the others must have."""
+    vectors = list(vectors_among(chunk.names()))
+    in_vectors = {name for _, branches in vectors for name in branches}
+    taken = set()
+    azimuths: dict[tuple[str, str], Column] = {}
+    for family in _families(names):
+        name = family.branches.get("phi") or family.branches["px"]
+        anchor = column_if_numbers(chunk, name)
+        if anchor is None or _has_too_many_axes(anchor):
+            continue
+        affixes = (family.prefix, family.suffix)
+        if "phi" in family.branches:
+            azimuths[affixes] = anchor
+        elif affixes in azimuths and column_like(azimuths[affixes], chunk, name):
+            continue  # the same particles again; a phi of another shape is the event's
+        branches = family.branches | _companions(chunk, names, family, anchor)
+        particles = {key: quoted(branch) for key, branch in branches.items()}
+        if name in in_vectors:
+            if not {"pt", "px"} & set(particles):
+                continue  # in polar coordinates
+            particles = _with_codes(particles, chunk, anchor)
+        taken.add(name)
+        yield Candidate(particles), anchor
+    for particles, members in vectors:
+        anchor = None if taken & set(members) else column_if_numbers(chunk, members[0])
+        if anchor is None or _has_too_many_axes(anchor):
+            continue
+        if anchor.offsets is not None or is_named_like_a_momentum(members[0]):
+            yield Candidate(_with_codes(particles, chunk, anchor)), anchor
+
+
+def _with_codes(particles: dict[str, str], chunk: Chunk, anchor: Column) -> dict[str, str]:
+    """Add the species to a vector's keys. It stands in a branch of its own, under any name."""
+    codes = None if "species" in particles else codes_beside(chunk, anchor)
+    return particles | {"species": quoted(codes)} if codes else particles
+
+
 def _families(names: Names) -> Iterator[_Family]:
-    """Yield each azimuth, and each momentum that has no azimuth beside it."""
-    with_azimuth = set()
+    """Yield each azimuth, and then each momentum."""
     for lower, name in names.items():
         if match := _AZIMUTH.fullmatch(lower):
             prefix, suffix = match.groups()
-            with_azimuth.add((prefix, suffix))
             yield _Family({"phi": name}, prefix, suffix)
     for lower in names:
         match = _MOMENTUM.fullmatch(lower)
@@ -97,35 +129,13 @@ def _families(names: Names) -> Iterator[_Family]:
         for axis in "xyz":
             if component := names.get(prefix + stem + axis + suffix):
                 components[f"p{axis}"] = component
-        if "py" in components and (prefix, suffix) not in with_azimuth:
+        if "py" in components:
             yield _Family(components, prefix, suffix)
-
-
-def _column(chunk: Chunk, name: str) -> Column | None:
-    """Read a branch, unless it holds text or objects, whatever its name suggests."""
-    try:
-        return chunk.get(name)
-    except BadFileError:
-        raise
-    except FlowError:
-        return None
 
 
 def _has_too_many_axes(column: Column) -> bool:
     most = 2 if column.offsets is None else 1
     return column.values.ndim > most
-
-
-def _column_like(anchor: Column, chunk: Chunk, name: str) -> Column | None:
-    """Read a branch if it has one number for each of the anchor's."""
-    column = _column(chunk, name)
-    if column is None or column.values.shape != anchor.values.shape:
-        return None
-    if anchor.offsets is None or column.offsets is None:
-        is_alike = anchor.offsets is column.offsets
-    else:
-        is_alike = np.array_equal(anchor.offsets, column.offsets)
-    return column if is_alike else None
 
 
 def _companions(chunk: Chunk, names: Names, family: _Family, anchor: Column) -> dict[str, str]:
@@ -138,11 +148,11 @@ def _companions(chunk: Chunk, names: Names, family: _Family, anchor: Column) -> 
             is_position = spelling == "y" and family.spelled("x") in names
             if not name or is_position:
                 continue
-            column = _column_like(anchor, chunk, name)
+            column = column_like(anchor, chunk, name)
             if column is None:
                 continue
             # A generator's record is mostly partons, whose codes are too small to be told.
-            is_record = "pdg" in name.lower() and f"{family.prefix}status" in names
+            is_record = "pdg" in name.lower() and bool(suspects(chunk, anchor))
             if key != "species" or is_record or _holds_pdg_codes(column):
                 companions[key] = name
                 break
@@ -163,40 +173,56 @@ def _holds_pdg_codes(column: Column) -> bool:
     return bool(counts[is_known].sum() > 0.9 * counts.sum())
 
 
-def _notice_record(
-    candidate: Candidate, chunk: Chunk, anchor: Column, codes: str, status: str
-) -> None:
+def _values_of(chunk: Chunk, expression: str) -> Array:
+    return evaluate(expression, Branches(chunk)).values
+
+
+def _notice_record(candidate: Candidate, chunk: Chunk, anchor: Column) -> None:
     """If the branches are a generator's record, cut the candidate down to its final state."""
-    column = _column_like(anchor, chunk, status)
-    if column is None or len(np.unique(column.values)) < 2:
+    codes = candidate.particles.get("species")
+    if codes is None or anchor.values.ndim > 1:
         return
+    mark = find_mark(chunk, anchor, np.nan_to_num(_values_of(chunk, codes)).astype(np.int64))
+    if mark is None:
+        return
+    candidate.particles["cut"] = mark.condition
+    candidate.is_record = True
     candidate.remark = (
-        f"This looks like a generator's record, with PDG codes in {codes} and a status in {status}."
+        f"This looks like a generator's record, with PDG codes in {codes}. "
+        f"Only {mark.condition} is taken as final: {mark.is_final.mean():.0%} of the rows."
     )
-    is_final = column.values == 1
-    if is_final.any():
-        candidate.particles["cut"] = f"{quoted(status)} == 1"
-        candidate.remark += f" Only status 1 is taken as final: {is_final.mean():.0%} of the rows."
 
 
-def _warning_on_mev(chunk: Chunk, anchor: Column, branches: dict[str, str]) -> str:
+def _notice_model(candidate: Candidate, chunk: Chunk, names: Names) -> None:
+    """Recognise the generators whose trees have no fixed name."""
+    codes = candidate.particles.get("species")
+    if codes is None or "px" not in candidate.particles:
+        return
+    if any(map(_AMPT_PARTICIPANTS.fullmatch, names)):
+        candidate.format = "AMPT"
+        candidate.particles["species"] = f"pdg_from_ampt({codes})"
+    elif codes.endswith("fPdgCode") and chunk.has(codes.replace("fPdgCode", "fStatusCode")):
+        candidate.format = "TParticle"
+    candidate.model = candidate.format is not None
+
+
+def _warning_on_mev(chunk: Chunk, anchor: Column, particles: dict[str, str]) -> str:
     """Return a warning if the momenta look like MeV, and otherwise nothing."""
     if anchor.values.ndim > 1:  # the unused end of a padded array may hold anything
         return ""
     pt = np.zeros(anchor.values.shape)
     for key in ("pt", "px", "py"):
-        column = _column_like(anchor, chunk, branches[key]) if key in branches else None
-        if column is not None:
-            pt = np.hypot(pt, column.values)
+        with suppress(FlowError, ValueError):  # py may be of another shape
+            pt = np.hypot(pt, _values_of(chunk, particles[key]) if key in particles else 0)
     pt = pt[pt > 0]
     median = np.median(pt) if len(pt) else 0.0
     if median <= _MEV_ABOVE:
         return ""
-    key = "pt" if "pt" in branches else "px"
+    key = "pt" if "pt" in particles else "px"
     return (
         f"The median pT is {median:.0f}, so the momenta look like MeV, "
         "but cuts and bins are in GeV. "
-        f'Divide each under [particles], as in {key} = "{quoted(branches[key])} / 1000".'
+        f'Divide each under [particles], as in {key} = "{particles[key]} / 1000".'
     )
 
 
@@ -206,7 +232,7 @@ def counters(chunk: Chunk, size: int) -> list[str]:
     for name in chunk.names():
         if not _COUNTER.search(name.lower().rpartition(".")[2]):
             continue
-        column = _column(chunk, name)
+        column = column_if_numbers(chunk, name)
         if column is None or column.offsets is not None:
             continue
         values = column.values
@@ -223,7 +249,7 @@ def _event_indices(chunk: Chunk, anchor: Column, names: Names) -> list[str]:
     for lower, name in names.items():
         if not _EVENT_INDEX.fullmatch(lower.rpartition(".")[2]):
             continue
-        column = _column_like(anchor, chunk, name)
+        column = column_like(anchor, chunk, name)
         if column and len(np.unique(column.values)) < _MOST_EVENTS_PER_ROW * chunk.size:
             indices.append(name)
     return indices

@@ -17,7 +17,11 @@ from .base import Holding
 from .candidates import Candidate
 from .choosing import adopt
 
-HOLES = "holes, with a status below 0"
+HEADER_ALIASES = {"Npart": "npart", "Ncoll": "ncoll"}
+"""The event's own, also in formats where `ncoll` counts each particle's collisions."""
+
+_UNKNOWN_BY_DEFAULT = ("b", "psi_rp", "npart", "ncoll", "centrality")
+_NEVER_NEGATIVE = ("b", "npart", "ncoll", "centrality")  # generators write -1 for "not set"
 
 _Recipe = tuple[Callable[..., Array], tuple[str, ...]]
 """A function, and the columns that are its arguments."""
@@ -44,6 +48,17 @@ def _recipes(stored: set[str]) -> dict[str, _Recipe]:
     return recipes
 
 
+def _with_defaults(events: dict[str, Array], size: int, taken: set[str]) -> dict[str, Array]:
+    """Give the events the values that all models have, but none under a name that is taken."""
+    values = dict.fromkeys(_UNKNOWN_BY_DEFAULT, np.full(size, np.nan))
+    values |= {"weight": np.ones(size)} | events
+    for name in _NEVER_NEGATIVE:
+        values[name] = np.where(values[name] < 0, np.nan, values[name])
+    for alias, name in HEADER_ALIASES.items():
+        values[alias] = values[name]
+    return {name: column for name, column in values.items() if name not in taken}
+
+
 class ModelEvents:
     """A `Chunk` of final states, in GeV. What a format does not store is derived if it can be.
 
@@ -66,8 +81,7 @@ class ModelEvents:
     ) -> None:
         self.size = len(offsets) - 1
         self.tally: Tally = Counter()
-        unknown = np.full(self.size, np.nan)
-        self.events = {"b": unknown, "psi_rp": unknown, "weight": np.ones(self.size)} | events
+        self.events = _with_defaults(events, self.size, set(particles))
         self._particles = dict(particles)
         self._offsets = offsets
         self._lacking = lacking
@@ -97,21 +111,21 @@ class ModelEvents:
         known = listing(self.names(), 30)
         raise BadFileError(f"there is no column {name!r}.{hint} There are {known}.")
 
-    def keep(self, is_final: Array, otherwise: str | None = None) -> "ModelEvents":
-        """Return the events with only some of their particles.
+    def leave_out(self, masks: dict[str, Array]) -> "ModelEvents":
+        """Drop some particles, and return these events.
 
         Args:
-            is_final: (particle,): which ones stay.
-            otherwise: The reason under which the account lists the others, if it should.
+            masks: (particle,), by the reason under which the account lists them. None overlap.
         """
-        particles = {name: values[is_final] for name, values in self._particles.items()}
-        offsets = np.searchsorted(np.flatnonzero(is_final), self._offsets)
-        kept = ModelEvents(particles, offsets, self.events)
-        left_out = int((~is_final).sum())
-        if otherwise and left_out:
-            kept.tally["particles", "read"] = left_out
-            kept.tally["particles", "left out", otherwise] = left_out
-        return kept
+        is_kept = np.ones(self._offsets[-1], bool)
+        for reason, mask in masks.items():
+            is_kept &= ~mask
+            if count := int(mask.sum()):
+                self.tally["particles", "read"] += count
+                self.tally["particles", "left out", reason] += count
+        self._particles = {name: values[is_kept] for name, values in self._particles.items()}
+        self._offsets = np.searchsorted(np.flatnonzero(is_kept), self._offsets)
+        return self
 
 
 class ModelReader(ABC):
@@ -119,6 +133,8 @@ class ModelReader(ABC):
 
     format_name: str
     has_weights = False
+    has_ancestry = False
+    remark = ""
 
     @abstractmethod
     def sample(self, settings: Input) -> Chunk:
@@ -132,8 +148,11 @@ class ModelReader(ABC):
         sample = self.sample(Input())
         keys = [key for key in ("px", "py", "pz", "y", "species", "charge") if sample.has(key)]
         candidate = Candidate({key: key for key in keys}, format=self.format_name, model=True)
+        candidate.remark = self.remark
         if self.has_weights:
             candidate.weight = "weight"
+        if self.has_ancestry:
+            candidate.primary = ""  # the format itself picks them, with no cut
         missing = " or ".join(key for key in ("pz", "species") if key not in keys)
         if missing:
             candidate.remark = (

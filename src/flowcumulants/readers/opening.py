@@ -4,8 +4,9 @@ import os
 import re
 from contextlib import suppress
 
-from ..errors import BadFileError
+from ..errors import BadFileError, FlowError
 from ..files import signatures
+from ..files.pipes import is_pipe
 from ..files.reading import first_bytes
 from ..files.urls import is_url
 from .base import Format, Reader
@@ -33,7 +34,15 @@ def _why_unknown(head: Head) -> str:
         return "this is a compressed ROOT or Parquet file. Unpack it first."
     binary = [known.name for known in FORMATS if not issubclass(known, TextFormat)]
     text = [known.name for known in FORMATS if issubclass(known, TextFormat)]
-    return f"this is not {', nor '.join(binary)}, nor text of {', '.join(text)}."
+    known = f"not {', nor '.join(binary)}, nor text of {', '.join(text)}."
+    stored = signatures.binary_kind(head.stored)
+    contents = signatures.binary_kind(head.text)
+    if stored and contents and stored != contents and "compressed" in stored:
+        return f"this is {stored}, which holds {contents}. That format is not known: it is {known}"
+    if stored or contents:
+        kind = stored if stored and "compressed" in stored else contents or stored
+        return f"this is {kind}, and its format is not known: it is {known}"
+    return f"this is {known}"
 
 
 def open_reader(path: str) -> Reader:
@@ -42,6 +51,8 @@ def open_reader(path: str) -> Reader:
     file_format = _format_of(head)
     if file_format is None:
         raise BadFileError(_why_unknown(head))
+    if is_pipe(path) and not issubclass(file_format, TextFormat):
+        raise FlowError(f"{file_format.name} cannot be read from a pipe. Name the file itself.")
     return file_format.open(path)
 
 
@@ -49,6 +60,13 @@ def is_data(path: str) -> bool:
     """Tell whether a local file is in one of the formats that hold events."""
     with suppress(BadFileError):
         return os.path.isfile(path) and _format_of(Head(path)) is not None
+    return False
+
+
+def is_binary(path: str) -> bool:
+    """Tell whether a local file is compressed, or otherwise no text."""
+    with suppress(BadFileError):
+        return os.path.isfile(path) and bool(signatures.binary_kind(first_bytes(path, 2**12)))
     return False
 
 
@@ -61,11 +79,11 @@ def holds_events(path: str) -> bool:
 
 def is_config(name: str) -> bool:
     """Tell whether the first name on a command line is a config rather than input."""
-    if is_url(name) or is_data(name):
+    if is_url(name) or is_pipe(name) or is_data(name):
         return False
     if name.lower().endswith(".toml"):
         return True
-    if ".root" in name.lower() or not os.path.isfile(name):
+    if ".root" in name.lower() or not os.path.isfile(name) or is_binary(name):
         return False
     start = first_bytes(name, 2**16).replace(b"\0", b"")  # the zeros of UTF-16
     return bool(_LIKE_TOML.search(start))

@@ -7,18 +7,18 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-import awkward as ak
 import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
 from ..config import Config, Input
-from ..core.columns import Chunk, Column, offsets_of
+from ..core.columns import Chunk, Column, joined, offsets_of
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError, listing
 from ..files.reading import open_bytes, reading
 from ..notes import Note
-from .arrays import ArrayChunk, FieldPath
+from .arrays import FieldPath, NestedFields
+from .arrow import from_arrow, leaves, require_numbers
 from .base import Entries, Holding, Rehearsal, content_identity, entries_in
 from .candidates import Candidate
 from .choosing import adopt, choose, ranked
@@ -51,7 +51,7 @@ class _ParquetFile:
     """An open file, whose columns are decoded batch by batch.
 
     Attributes:
-        empty: No rows, but all fields.
+        leaves: The type of each innermost field.
         bounds: (row group + 1,): the row at which each group starts, and the end.
         step: The rows of a batch.
     """
@@ -59,9 +59,16 @@ class _ParquetFile:
     def __init__(self, path: str) -> None:
         self.stream = open_bytes(path)
         with reading("the Parquet file"):
-            self._parquet = parquet.ParquetFile(self.stream, buffer_size=2**20, pre_buffer=False)
-            schema = self._parquet.schema_arrow.remove_metadata()
-            self.empty = ak.from_arrow(schema.empty_table())
+            self._parquet = parquet.ParquetFile(
+                self.stream, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True
+            )
+            self.leaves: dict[FieldPath, Any] = {}
+            self._stored_names: dict[FieldPath, str] = {}
+            fields = self._parquet.schema_arrow
+            found = [leaf for field in fields for leaf in leaves(field.type, (field.name,))]
+            for index, (leaf, kind) in enumerate(found):
+                self.leaves[leaf] = kind
+                self._stored_names[leaf] = self._parquet.schema.column(index).path
         row_counts = []
         numbers = 0  # in the longest column
         for index in range(self._parquet.num_row_groups):
@@ -70,55 +77,56 @@ class _ParquetFile:
             numbers += max(group.column(column).num_values for column in range(group.num_columns))
         self.bounds = offsets_of(np.array(row_counts, np.int64))
         self.step = max(1, int(_NUMBERS_AT_ONCE * self.bounds[-1] / max(numbers, 1)))
-        self._cursors: dict[str, _Cursor] = {}
+        self._cursors: dict[FieldPath, _Cursor] = {}
 
     def __del__(self) -> None:
         if hasattr(self, "stream"):
             self.stream.close()
 
-    def _cursor_before(self, name: str, row: int) -> _Cursor:
+    def _cursor_before(self, path: FieldPath, row: int) -> _Cursor:
         """Go on from where a column was left if possible, or else start at the row's group."""
-        cursor = self._cursors.pop(name, None)
+        cursor = self._cursors.pop(path, None)
         if cursor and cursor.start <= row:
             return cursor
         first_group = int(np.searchsorted(self.bounds, row, side="right")) - 1
         groups = range(first_group, len(self.bounds) - 1)
-        batches = self._parquet.iter_batches(self.step, groups, [name], use_threads=False)
+        columns = [self._stored_names[path]]
+        batches = self._parquet.iter_batches(self.step, groups, columns, use_threads=False)
         first_row = int(self.bounds[first_group])
         return _Cursor(batches, first_row, first_row)
 
-    def rows(self, name: str, start: int, stop: int) -> ak.Array:
-        """Read a range of one column, as records with that one field."""
+    def rows(self, path: FieldPath, name: str, start: int, stop: int) -> Column:
+        """Read a range of one field, and decode no other."""
+        require_numbers(self.leaves[path], name)
         if start == stop:
-            return self.empty[[name]]
-        cursor = self._cursor_before(name, start)
+            return from_arrow(pa.array([], self.leaves[path]), name)
+        cursor = self._cursor_before(path, start)
         parts = []
         with reading(f"the column {name}"):
             while True:
                 if cursor.stop > start:
                     first = max(start, cursor.start)
-                    parts.append(cursor.batch.slice(first - cursor.start, stop - first))
+                    array = cursor.batch.column(0).slice(first - cursor.start, stop - first)
+                    parts.append(from_arrow(array, name))
                 if cursor.stop >= stop:
                     break
                 cursor.advance()
-            self._cursors[name] = cursor
-            table = pa.Table.from_batches(parts).replace_schema_metadata()
-            return ak.from_arrow(table.combine_chunks())
+        self._cursors[path] = cursor
+        return joined(parts)
 
 
-class _ParquetRows(ArrayChunk):
+class _ParquetRows(NestedFields):
     """A `Chunk` that is a range of a file's rows."""
 
     def __init__(self, file: _ParquetFile, start: int, stop: int) -> None:
-        super().__init__(file.empty)
-        self.size = stop - start
+        super().__init__(stop - start, list(file.leaves))
         self._file = file
         self._start = start
         self._stop = stop
         self.add_aliases({alias: (name,) for alias, name in _ALIASES.items() if self.has(name)})
 
-    def field(self, path: FieldPath) -> ak.Array:
-        return self._file.rows(path[0], self._start, self._stop)[path]
+    def field(self, path: FieldPath, name: str) -> Column:
+        return self._file.rows(path, name, self._start, self._stop)
 
     def get(self, name: str) -> Column:
         """Return a column. One that is missing makes this a bad file, which can be skipped."""
@@ -162,13 +170,14 @@ class ParquetPiece:
 def _mark_as_model(candidate: Candidate, sample: Chunk) -> None:
     """Note that the events are a model's, with their weights, and with JETSCAPE's holes."""
     candidate.model = True
-    candidate.format = "model output in Parquet"
+    candidate.format = candidate.format or "model output in Parquet"
     has_event_weights = sample.has("weight") and sample.get("weight").offsets is None
     if has_event_weights and not candidate.input:
         candidate.weight = "weight"
     if sample.has("particle_ID") and sample.has("status"):
         candidate.format = "JETSCAPE in Parquet"
         candidate.particles["cut"] = "status >= 0"
+        candidate.is_record = True
         candidate.remark = "Holes, whose status is below 0, are left out."
 
 
@@ -213,8 +222,8 @@ class ParquetReader:
             raise FlowError(
                 "input.event_id, event_tree and friends are for ROOT files. Drop them for Parquet."
             )
-        if config.particles is not None:
-            return config, []
+        if config.found_particles is not None:
+            return adopt(config, Candidate({}))
         columns = listing(self.sample(Input()).names(), 20)
         advice = f"Name them under [particles]. The columns are {columns}."
         return adopt(config, choose(self.candidates(), advice))

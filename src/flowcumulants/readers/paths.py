@@ -9,9 +9,10 @@ from typing import NamedTuple
 from ..config.file import beside, read_text
 from ..errors import FlowError
 from ..files import remote
+from ..files.pipes import is_pipe
 from ..files.reading import naming, reading
 from ..files.urls import is_url
-from .opening import is_data
+from .opening import is_binary, is_data
 
 _LIST_SUFFIXES = (".txt", ".list", ".lst")
 _LARGEST_LIST = 2**28
@@ -54,7 +55,9 @@ def _require_distinct(files: list[FileName]) -> None:
 def _is_list(name: str) -> bool:
     if name.startswith("@"):
         return True
-    return name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and not is_data(name)
+    if not name.lower().endswith(_LIST_SUFFIXES) or is_url(name) or is_pipe(name):
+        return False
+    return not is_data(name) and not is_binary(name)
 
 
 def _lines_of_list(path: str) -> list[str]:

@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from ..config import Input
-from ..core.columns import Chunk, Column, Tally, gather, offsets_of
+from ..core.columns import Chunk, Column, Tally, gather, offsets_of, table_column
 from ..core.hints import Array
 from ..errors import FlowError, suggest
 from ..expressions.branches import Branches, blame, per_event
-from ..expressions.evaluate import evaluate, real, whole
+from ..expressions.evaluate import evaluate, real, truth, whole
 from ..math.grouping import distinct_rows
 
 
@@ -55,13 +55,19 @@ class Regrouped:
             self._columns[name] = self._regroup(self._rows.get(name), name)
         return self._columns[name]
 
+    def table_column(self, name: str) -> Array | None:
+        return table_column(self._table or self._rows, name)
+
     def _regroup(self, column: Column, name: str) -> Column:
         """Turn a column by row into one by event."""
+        if column.offsets is not None and self.rows_are_particles:
+            if column.values.ndim > 1:
+                raise FlowError(f"{name} holds lists of lists, but a row is one particle.")
+            ranges = np.column_stack([column.offsets[:-1], column.offsets[1:]])
+            return Column(ranges[self._order], self._offsets, column.values)
         if column.offsets is not None:
-            if self.rows_are_particles:
-                raise FlowError(f"{name} holds a list in each row, but a row is one particle.")
             row_offsets, items = gather(column.offsets, self._order)
-            return Column(column.values[items], row_offsets[self._offsets])
+            return Column(column.values[items], row_offsets[self._offsets], column.inner)
         values = column.values[self._order]
         if self.rows_are_particles:
             return Column(values, self._offsets)
@@ -145,16 +151,16 @@ def blocks_of_ids(labels: Array) -> Array:
     return np.flatnonzero(np.diff(labels[0], prepend=labels[0, :1] - 1))
 
 
-def _events_of_entries(ids: Array, time: Array, join: bool) -> Array:
+def _events_of_entries(ids: Array, time: Array, may_go_on: Array) -> Array:
     """Return each entry's event, given its id and its time. All arrays are (entry,).
 
     When the clock runs back, the id has been used again, as in files merged from several jobs.
-    When it stands still, the entry continues the event if `join` is set.
+    When it stands still, the entry continues the event if the one before it `may_go_on`.
     """
     order = np.argsort(ids, kind="stable")
     time_step = np.diff(time[order], prepend=np.inf)
     has_new_id = np.diff(ids[order], prepend=-1) != 0
-    is_used_again = time_step < 0 if join else time_step <= 0
+    is_used_again = np.where(np.roll(may_go_on[order], 1), time_step < 0, time_step <= 0)
     owners = np.empty(len(ids), np.int64)
     owners[order] = np.cumsum(has_new_id | is_used_again) - 1
     return owners
@@ -168,7 +174,10 @@ def join_entries(rows: Chunk, settings: Input) -> Regrouped:
     time = np.zeros(rows.size)
     if settings.time:
         time = real(_evaluated(rows, "input.time", settings.time))
-    owners = _events_of_entries(event_of_each_row(labels), time, settings.join)
+    may_go_on = np.full(rows.size, settings.join is True)
+    if isinstance(settings.join, str):
+        may_go_on = truth(_evaluated(rows, "input.join", settings.join))
+    owners = _events_of_entries(event_of_each_row(labels), time, may_go_on)
     event_count = int(owners.max(initial=-1)) + 1
 
     last_time = np.full(event_count, -np.inf)

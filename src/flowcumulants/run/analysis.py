@@ -29,6 +29,7 @@ from ..readers.root.pieces import enlarged
 from ..selection.factors import Tables
 from ..sums import Sums
 from ..sums.contents import NOMINAL
+from . import once
 from .progress import FILLING, SURVEY
 from .source import Source
 
@@ -66,10 +67,13 @@ class Analysis(Source):
 
     def run(self, checkpoint: Checkpoint | None = None) -> Sums:
         self.checkpoint = checkpoint
+        if checkpoint and checkpoint.resume:
+            self.require_files("--resume")
         return self.fill(self.prepare(), checkpoint)
 
     def prepare(self, config: Config | None = None) -> Config:
         """Load the tables of a config, by default the input's own, and settle its open keys."""
+        once.require_one_pass(config or self.config, self.pipes, self.is_whole)
         prepared = prepare(config or self.config, self, self.tables, self.is_whole)
         self.prepared_notes = prepared.notes
         return prepared.config
@@ -186,7 +190,8 @@ class Analysis(Source):
                 when_whole()
 
             if client is None:
-                local.add_pieces(work, pieces, options.workers, total, added)
+                workers = 1 if self.pipes else options.workers  # no other process can read one
+                local.add_pieces(work, pieces, workers, total, added)
             else:
                 dask.add_pieces(work, pieces, client, total, added)
 
@@ -210,6 +215,7 @@ def _identify_by_content(sums: Sums) -> None:
 
 def require_settled(analysis: Analysis) -> None:
     """Refuse a config for a single job if the sums of several such jobs would not add."""
+    once.require_one_pass(analysis.config, analysis.pipes, is_whole=False)
     keys = takes_from_the_data(analysis.config)
     if not keys:
         return

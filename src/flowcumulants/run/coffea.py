@@ -78,10 +78,10 @@ class FlowProcessor(ProcessorABC):
         with naming(path):
             # What coffea does not tell is found as `fill` finds it, so that their sums add.
             has_uuid = uuid.UUID(identity).int != 0
-            if not has_uuid or config.particles is None:
+            if not has_uuid or config.found_particles is None:
                 with RootFile(path) as file:
                     identity = file.identity
-                    if config.particles is None:
+                    if config.found_particles is None:
                         config, chosen = detect.complete(config, file)
                         choices += chosen
             filler = Filler(config, self._filler.tables, self._filler.backend_name)

@@ -17,14 +17,16 @@ from ..core.columns import Chunk
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError
 from ..executors.options import Options
+from ..files.pipes import close_pipe, is_pipe
 from ..files.reading import naming
 from ..files.urls import is_url, location, shown
 from ..notes import Note
 from ..prepare.derived import without_files
 from ..readers import paths
 from ..readers.arrays import ArrayChunk, ArrayPiece, as_events
-from ..readers.base import Piece
+from ..readers.base import Piece, Reader
 from ..readers.choosing import complete_arrays
+from ..readers.copies import Copies
 from ..readers.opening import open_reader
 from ..readers.root.file import begin_visit
 from ..selection.factors import Tables
@@ -32,10 +34,13 @@ from ..selection.selected import Selected
 from ..selection.selecting import select_without_counting
 from ..selection.sets import MEASURED
 from ..sums.ledger import Skipped
+from . import once
+from .final_state import notes_on_final_state
 from .progress import CHECKING, PassCounter
 
 _PARTICLES_IN_A_SAMPLE = 100_000
 _PIECES_IN_A_SAMPLE = 1000
+_FIRST_EVENTS = 10
 _GOLDEN_RATIO = 0.6180339887  # its multiples, less their whole parts, fill 0 to 1 most evenly
 _NO_INPUT = object()
 _Source = TypeVar("_Source", bound="Source")
@@ -69,6 +74,7 @@ class Source:
         config: The same, with its tree and its particles found where it was silent.
         choices: The notes on what was found.
         pieces: The input, in parts that can be read apart.
+        pipes: The inputs that can be read only once.
         skipped: The bad files, if the options let them pass.
         passes: Reports the progress.
         visit: Tells this analysis from others that a worker has served.
@@ -84,6 +90,7 @@ class Source:
         self.choices: list[Note] = []
         self.skipped: list[Skipped] = []
         self.pieces: list[Piece] = []
+        self.pipes: list[str] = []
         self._bad_paths: list[str] = []
         self._files_at_location: Counter[str] = Counter()
         if any(map(is_url, config.input.files)):
@@ -108,6 +115,7 @@ class Source:
     def _plan_arrays(self, source: Any) -> None:
         events = as_events(source)
         self.config, self.choices = complete_arrays(self.config, ArrayChunk(events))
+        self.choices += notes_on_final_state(self.config, ArrayChunk(events[:_FIRST_EVENTS]))
         pieces = 1
         if self.options.workers > 1 or self.options.client is not None:
             pieces = 4 * max(self.options.workers, 4)
@@ -121,27 +129,34 @@ class Source:
     def _plan_files(self, names: list[str]) -> None:
         files = paths.expand(names)
         self._files_at_location.update(location(file.path) for file in files)
+        self.pipes = [file.path for file in files if is_pipe(file.path)]
+        for path in self.pipes:
+            close_pipe(path)  # an earlier analysis may have failed with it open
+        if self.pipes and self.options.client is not None:
+            raise once.refusal(self.pipes, "a Dask cluster")
         given = _naming_files(self.config, names)
         for path, tree in files:  # the first good file completes the config
             with self._skipping(path), naming(path):
                 with_tree = given.replace(input={"tree": tree}) if tree else given
-                self.config, self.choices = open_reader(path).complete(with_tree)
+                reader = open_reader(path)
+                self.config, self.choices = reader.complete(with_tree)
+                self.choices += _notes_on_first_events(reader, self.config)
                 break
 
         parts = part_configs(self.config).values()
         rehearsals = [without_files(part.replace(variations=None)) for part in parts]
-        path_of_identity: dict[str, str] = {}
+        copies = Copies()
         known_to_be_bad = set(self._bad_paths)
         advance = self.passes.begin("checking files", len(files), CHECKING)
         for path, tree in files:
             if path not in known_to_be_bad:
                 with self._skipping(path):
-                    self._plan_file(path, tree, rehearsals, path_of_identity)
+                    self._plan_file(path, tree, rehearsals, copies)
             advance(1)
         self.require_a_good_file(self.skipped, bool(self.pieces))
 
     def _plan_file(
-        self, path: str, tree: str | None, configs: list[Config], path_of_identity: dict[str, str]
+        self, path: str, tree: str | None, configs: list[Config], copies: Copies
     ) -> None:
         """Add a file's pieces, after the configs have selected from its first events."""
 
@@ -156,9 +171,7 @@ class Source:
         with naming(path):
             reader = open_reader(path)
             pieces = list(reader.pieces(settings, rehearse))
-        first_path = path_of_identity.setdefault(reader.identity, path)
-        if first_path != path:
-            raise FlowError(f"{shown(path)} is given twice: it is a copy of {shown(first_path)}.")
+        copies.add(path, reader.identity)
         self.pieces += pieces
 
     @contextmanager
@@ -185,6 +198,11 @@ class Source:
                 f"every file is bad, so there is nothing to analyse. The first: {skipped[0].reason}"
             )
 
+    def require_files(self, what: str) -> None:
+        """Refuse something that reads the input once more, if any of it is a pipe."""
+        if self.pipes:
+            raise once.refusal(self.pipes, what)
+
     def spread_pieces(self) -> list[Piece]:
         """Order the pieces so that the first few, however many, come from all over the input."""
         positions = np.arange(len(self.pieces)) * _GOLDEN_RATIO % 1
@@ -192,6 +210,7 @@ class Source:
 
     def sample(self, *names: str) -> list[Array]:
         """Give quantities of some reference particles, each (particle,), to choose bins from."""
+        self.require_files("bins that are chosen from the events, as for checks and two passes")
         found = []
         count = 0
         for values in self._reference_particles(names):
@@ -217,6 +236,16 @@ class Source:
             except BadFileError:
                 if not self.options.skip_bad_files:
                     raise
+
+
+def _notes_on_first_events(reader: Reader, config: Config) -> list[Note]:
+    """Look at so few that the first baskets hold them. Those are kept for the reading."""
+    rows = _FIRST_EVENTS if config.input.rows == "events" else None
+    try:
+        sample = reader.sample(config.input.model_copy(update={"chunk_size": rows}))
+    except FlowError:  # cutting the file into pieces will say what is wrong
+        return []
+    return notes_on_final_state(config, sample)
 
 
 def _naming_files(config: Config, names: list[str]) -> Config:

@@ -86,18 +86,22 @@ def _deals_with(text: str, value: float) -> bool:
 @lru_cache(maxsize=1024)
 def _terms_in(text: str) -> dict[str, Node]:
     """List the branches that an expression reads, and elements such as `psi[1]`, by their text."""
-    return dict(_terms_under(parse(text)))
+    return dict(_terms_under(parse(text), text.strip()))
 
 
-def _terms_under(node: Node) -> Iterator[tuple[str, Node]]:
+def _terms_under(node: Node, text: str) -> Iterator[tuple[str, Node]]:
     if node.kind == "index":
         indices = "".join("[]" if index is None else f"[{index}]" for index in node.value)
         yield quoted(node.children[0].value) + indices, node
+    elif node.kind == "lookup":
+        start, stop = node.span
+        yield text[start:stop].strip(), node
     elif node.kind in ("name", "branch"):
         yield quoted(node.value), node
     else:
-        for child in node.children:
-            yield from _terms_under(child)
+        children = node.children[:1] if node.kind == "within" else node.children
+        for child in children:
+            yield from _terms_under(child, text)
 
 
 class Placeholders:
@@ -109,7 +113,7 @@ class Placeholders:
 
     def _look_at(self, term: str, node: Node) -> list[tuple[Column, float]]:
         scope = self._scope
-        if node.kind != "index" and not scope.chunk.has(node.value):
+        if not node.children and not scope.chunk.has(node.value):
             return []
         try:
             column = evaluate(term, Branches(scope.chunk, scope.counts))

@@ -15,10 +15,10 @@ from ..core.columns import Chunk, Column, Tally
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError
 from ..expressions.branches import Branches, blame, per_event
+from ..expressions.conditions import conditions_in
 from ..expressions.evaluate import evaluate, real, spread, truth, whole
 from ..expressions.parse import flow_vectors_in, names_in
 from ..math import kinematics
-from .conditions import conditions_in
 
 _Result = TypeVar("_Result")
 _KINEMATICS = ("phi", "pt", "y")  # these names hide branches that have the same ones

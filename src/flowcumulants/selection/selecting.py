@@ -15,11 +15,12 @@ from ..backends.backend import Backend
 from ..config import Config, Selection
 from ..core.columns import Tally
 from ..core.hints import Array
+from ..expressions.conditions import joined
 from ..expressions.evaluate import truth
 from ..expressions.parse import names_in
 from ..math import random
 from . import sieve
-from .conditions import dropped_conditions, joined
+from .conditions import dropped_conditions
 from .events import cut_needs_particles
 from .factors import Tables
 from .labels import UsedEvents, label_events

@@ -6,6 +6,7 @@ from ..errors import BadFileError, FlowError
 from ..files.urls import location, shown
 from ..readers import paths
 from ..readers.opening import open_reader
+from ..readers.text.identity import opening_of
 from ..sums import Sums
 
 _MOST_FILES_LISTED = 1000
@@ -28,7 +29,9 @@ def _shortfall(name: paths.FileName, sums: Sums, locations_read: set[str]) -> st
         return f"not read, and here: {error}"
 
     ledger = sums.contents.ledger
-    ranges_read = {found for entries in ranges for found in ledger.overlapping(entries)}
+    # Sums of the formats 1 and 2 know a text file by its opening alone.
+    by_opening = [entries._replace(source=opening_of(entries.source)) for entries in ranges]
+    ranges_read = {found for each in ranges + by_opening for found in ledger.overlapping(each)}
     wanted = sum(entries.stop - entries.start for entries in ranges)
     read = sum(entries.stop - entries.start for entries in ranges_read)
     if not read:

@@ -11,9 +11,10 @@ from ..config import Config, Particles
 from ..config.file import dumps
 from ..core.columns import Chunk
 from ..core.hints import Array
-from ..errors import FlowError, listing
+from ..errors import FlowError
 from ..expressions.branches import Branches, per_event
 from ..expressions.evaluate import evaluate, real
+from ..files.pipes import is_pipe
 from ..files.reading import naming
 from ..files.urls import is_url, shown
 from ..readers import paths
@@ -48,8 +49,8 @@ pt = "…"  # in GeV
 y = "…"  # or eta, or pz
 """
 _VERTEX_BINS = 8
+_USUAL_VERTEX_BINS = "{ bins = 10, start = -10, stop = 10 }"
 _FAR_VERTEX = 1e4  # the outer bins reach this far, so that no event is lost
-_MOST_BRANCHES_LISTED = 12
 
 
 class Inspection(NamedTuple):
@@ -71,7 +72,7 @@ def _as_row(holding: Holding) -> list[str]:
     name = holding.name
     if holding.tree_count > 1:
         name += f" ({holding.tree_count} trees)"
-    return [name, f"{holding.entries:,}", listing(holding.branches, _MOST_BRANCHES_LISTED)]
+    return [name, f"{holding.entries:,}", ", ".join(holding.branches)]
 
 
 def inspect_file(name: str, folder: str) -> Inspection:
@@ -96,7 +97,7 @@ def inspect_file(name: str, folder: str) -> Inspection:
 
 
 def _as_seen_from(folder: str, path: str) -> str:
-    if is_url(path):
+    if is_url(path) or is_pipe(path):
         return path
     path = os.path.abspath(path)
     lies_below = path.startswith(os.path.join(folder, ""))
@@ -160,7 +161,7 @@ def _events_table(reader: Reader, best: Candidate) -> str:
         sample = None
         with suppress(FlowError):
             sample = reader.sample(Config.load({"input": best.input}).input)
-        lines += [_run_line(sample), _vertex_line(sample), '# cut = "abs(vz) < 10"']
+        lines += [_run_line(sample), *_vertex_lines(sample)]
     lines += class_lines(reader, best)
     return "\n".join(["", *lines, ""])
 
@@ -188,21 +189,25 @@ def _event_value(role: str, sample: Chunk | None) -> tuple[str, Array] | None:
 def _run_line(sample: Chunk | None) -> str:
     run = _event_value("run", sample)
     if run is None:
-        return '# run = "run"'
+        return '# run = "…"  # the branch with the run number, if there is one'
     expression, _ = run
     return f"run = {json.dumps(expression)}  # the acceptance is corrected in each"
 
 
-def _vertex_line(sample: Chunk | None) -> str:
-    """Write equal bins over about nine in ten of the vertices, and two for the rest."""
+def _vertex_lines(sample: Chunk | None) -> list[str]:
+    """Write equal bins over about nine in ten of the vertices, two for the rest, and a cut."""
     vertex = _event_value("vertex", sample)
-    if vertex is None or not np.ptp(vertex[1]):
-        return '# vertex = { value = "vz", edges = { bins = 10, start = -10, stop = 10 } }'
+    if vertex is None:
+        return [f'# vertex = {{ value = "…", edges = {_USUAL_VERTEX_BINS} }}  # along the beam']
     expression, positions = vertex
+    value = json.dumps(expression)
+    cut = f"# cut = {json.dumps(f'abs({expression}) < 10')}"
+    if not np.ptp(positions):
+        return [f"# vertex = {{ value = {value}, edges = {_USUAL_VERTEX_BINS} }}", cut]
     reach = np.quantile(np.abs(positions), 0.9)
     reach = float(f"{reach:.1g}")
     inner_edges = [0]
     if 0 < reach < _FAR_VERTEX:
         inner_edges = np.linspace(-reach, reach, _VERTEX_BINS + 1).tolist()
     edges = ", ".join(f"{edge:g}" for edge in (-_FAR_VERTEX, *inner_edges, _FAR_VERTEX))
-    return f"vertex = {{ value = {json.dumps(expression)}, edges = [{edges}] }}"
+    return [f"vertex = {{ value = {value}, edges = [{edges}] }}", cut]

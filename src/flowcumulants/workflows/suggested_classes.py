@@ -25,6 +25,7 @@ _CENTRALITY = re.compile(
     r"(f|m|ev|evt|event)?cent(r|rality)?(pct|perc|percent|percentile)?"
     r"(run2)?(v0[acm]?|ft0[acm]|fv0a|cl[01]|spd|zn[ac]|hf|fcal|mbd|bbc|tpc)?"
 )
+_ESTIMATOR = re.compile(r"[fm]?(g?refmult(corr|\d)?|hihf|multft0[acm]|multv0m|fcalet)")
 _USUAL_EDGES = [0, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100]
 _EVENTS_IN_A_CLASS = 1000
 _EVENTS_LOOKED_AT = 1_000_000
@@ -113,6 +114,16 @@ def _from_a_branch(reader: Reader, settings: Input) -> list[str] | None:
     return None
 
 
+def _estimator(sample: Chunk) -> str | None:
+    """Name the plainest branch that grows with the activity of an event, as experiments have."""
+    for name in sorted(sample.names(), key=len):
+        if _ESTIMATOR.fullmatch(re.split(r"[./]", name)[-1].replace("_", "").lower()):
+            with suppress(FlowError):
+                per_event(evaluate(quoted(name), Branches(sample)), sample)
+                return quoted(name)
+    return None
+
+
 def _has_small_multiplicity(reader: Reader, settings: Input, keys: Particles) -> bool:
     """Judge by the first chunk that has events."""
     for chunk in _chunks(reader, settings):
@@ -128,20 +139,18 @@ def class_lines(reader: Reader, best: Candidate) -> list[str]:
     """Write the lines for [events]. Where the file does not show them, they are comments."""
     settings = Config.load({"input": best.input}).input
     is_small = False
+    estimator = "multiplicity"
     try:
         with suppress(FlowError):  # running the config will say what is wrong
             if lines := _from_a_branch(reader, settings):
                 return lines
+            estimator = _estimator(reader.sample(settings)) or estimator
             is_small = _has_small_multiplicity(reader, settings, Particles.checked(best.particles))
     finally:
         close_last()
-    by_multiplicity = '# centrality = { value = "multiplicity", percentiles = [0, 10, 20, 40] }'
+    value = json.dumps(estimator)
+    by_multiplicity = f"# centrality = {{ value = {value}, percentiles = [0, 10, 20, 40] }}"
     if is_small:
         narrow = f"narrow = {{ width = 1 }}  {_ADVICE}"
         return [by_multiplicity, narrow if best.model else f"# {narrow}"]
-    if best.model:
-        return [by_multiplicity, f'# narrow = "auto"  {_ADVICE}']
-    return [
-        '# centrality = { value = "cent", edges = [0, 10, 20, 40] }',
-        f'# narrow = {{ value = "cent", width = 1 }}  {_ADVICE}',
-    ]
+    return [by_multiplicity, f'# narrow = "auto"  {_ADVICE}']

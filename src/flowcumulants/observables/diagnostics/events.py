@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...backends.power_sums import PowerSums
+from ...core import left_out
 from ...errors import listing
 from ...expressions.parse import names_in
 from ...notes import Notes, remark, warning
@@ -161,7 +162,7 @@ class EventCounts(Observable):
         for name, particle_set in self.sets.named.items():
             accounts[particle_set.account] = f"particles of {name}"
         accounts[self.sets.reference.account] = "reference particles"
-        intended = sieve.INTENDED | self.sets.cut_keys
+        intended = sieve.INTENDED | left_out.ASKED_FOR | self.sets.cut_keys
         for path, what in accounts.items():
             read = max(part.tally[(*path, "read")], 1)
             for (reason,), count in _counted(part, *path, "left out"):

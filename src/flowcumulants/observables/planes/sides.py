@@ -11,9 +11,9 @@ from ...config import Config, Particles
 from ...core.columns import Column
 from ...core.hints import Array
 from ...errors import FlowError
+from ...expressions.conditions import conditions_in
 from ...expressions.evaluate import evaluate, truth
 from ...expressions.parse import names_in
-from ...selection.conditions import conditions_in
 
 _ETA_GRID = np.arange(-12_000, 12_001) / 1000
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -16,12 +17,17 @@ from ...notes import Note
 from ..candidates import Candidate
 from ..choosing import LAYOUT_KEYS, adopt, choose, ranked
 from ..guessing import by_names, counters
+from ..hepmc_record import remark_on_weights
+from . import smash
 from .file import RootFile
+from .hepmc3 import is_hepmc3, weight_names
 from .pieces import first_entries
 from .rows import TreeRows
+from .tables import indexed_by
 from .tree import Tree
 
 _SAMPLE_ENTRIES = 200
+_AZIMUTH = ("phi", "px")
 _LONGEST_VECTOR = 4  # an array of up to this size is a vector, and not padded
 _ONE_EVENT = re.compile(r"(ev|evt|event)_?\*", re.IGNORECASE)  # a directory such as event_17
 
@@ -64,7 +70,10 @@ def _has_branches_of(tree: Tree, layout: dict[str, Any]) -> bool:
     settings = layout.get("input", {})
     expressions = list(layout["particles"].values())
     expressions += [settings[key] for key in ("event_index", "event_id", "time") if key in settings]
-    return all(tree.has(name) for text in expressions for name in names_in(text))
+    names = {name for text in expressions for name in names_in(text)}
+    if is_hepmc3(tree):
+        names.discard("is_final")  # its reader supplies that
+    return all(map(tree.has, names))
 
 
 def _input_keys(file: RootFile, tree: Tree, layout: dict[str, Any]) -> dict[str, Any]:
@@ -73,6 +82,10 @@ def _input_keys(file: RootFile, tree: Tree, layout: dict[str, Any]) -> dict[str,
     optional_id = settings.pop("optional_id", "")
     if tree.has(optional_id):
         settings["event_id"] = [*as_list(settings["event_id"]), optional_id]
+    if layout["name"] == "SMASH":
+        settings["join"] = smash.join_key(tree)
+        if settings["join"] is True:
+            del settings["join"]
     directory = tree.path.rpartition("/")[0] + "/"
     for key in {"friends", "event_tree"} & set(settings):
         paths = []
@@ -84,25 +97,32 @@ def _input_keys(file: RootFile, tree: Tree, layout: dict[str, Any]) -> dict[str,
 
 def _known(file: RootFile, wanted: str | None) -> Iterator[Candidate]:
     """Yield a candidate for each known layout that the file has, or that its wanted tree has."""
+    found = set()
     for layout in _known_layouts():
         for pattern in layout["trees"]:
             paths = file.matching(pattern)
-            if not paths:
-                continue
-            if wanted and not set(file.matching(wanted)) <= set(paths):
+            if wanted:
+                named = file.matching(wanted)
+                is_among = {path.partition(";")[0] for path in named} <= set(paths)
+                paths = named if is_among else []
+            if not paths or (layout["name"], pattern) in found:
                 continue
             tree = file.tree(paths[0])
             if not _has_branches_of(tree, layout):
                 continue
+            found.add((layout["name"], pattern))
             tree_name = paths[0] if pattern == "*" else pattern
+            remark = remark_on_weights(weight_names(tree)) if is_hepmc3(tree) else ""
             yield Candidate(
                 particles=dict(layout["particles"]),
                 input={"tree": wanted or tree_name} | _input_keys(file, tree, layout),
                 format=layout["name"],
-                remark=layout.get("remark", ""),
+                remark=layout.get("remark", remark),
                 model=layout.get("model", False),
                 doubt="" if _has_entries(file, paths) else "this tree is empty",
                 weight=layout.get("weight"),
+                is_record=layout.get("record", False),
+                primary=layout.get("primary"),
             )
 
 
@@ -121,6 +141,7 @@ def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
         try:
             for candidate in by_names(_sample(file, paths[0]), one_of_many):
                 candidate.input = {"tree": pattern, **candidate.input}
+                _add_event_table(candidate, file, paths[0])
                 guessed.append(candidate)
         except BadFileError:
             # A known format may have branches that were never filled; they must not hide it.
@@ -131,21 +152,40 @@ def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
     return certain + ranked(guessed) + doubtful
 
 
+def _add_event_table(candidate: Candidate, file: RootFile, tree: str) -> None:
+    """In ALICE's derived data, the name of the event index tells the table of the events."""
+    table = indexed_by(file, tree, str(candidate.input.get("event_index")))
+    if table:
+        candidate.input["event_tree"] = [table.rpartition("/")[2]]
+
+
 def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
     """Fill in tree, layout and particles. Return the config, and notes on what was chosen."""
-    if config.particles is None:
+    particles = config.found_particles
+    if particles is None:
         advice = (
             "Name them under [particles] in a config; "
             f"`flowcumulants inspect {shown(file.path)}` shows how."
         )
         candidate = choose(_candidates_for(config, file), advice)
     else:
-        tree = config.input.tree or _tree_with(file, _azimuth_branches(config.particles))
+        tree = config.input.tree or _tree_with(file, _azimuth_branches(particles))
         file.find(tree)
         candidate = next(_known(file, tree), Candidate({}, {"tree": tree}))
+        if config.input.record != "final" and not candidate.format:
+            candidate = _as_record(candidate, file, particles)
     completed, notes = adopt(config, candidate)
     _require_counter(completed, file)
     return completed, notes
+
+
+def _as_record(candidate: Candidate, file: RootFile, particles: Particles) -> Candidate:
+    """Add the mark of the final state that `inspect` would find for the config's own particles."""
+    for guessed in candidates(file, candidate.input["tree"]):
+        is_the_same = all(guessed.particles.get(key) == getattr(particles, key) for key in _AZIMUTH)
+        if guessed.is_record and is_the_same:
+            return replace(candidate, particles=guessed.particles, is_record=True)
+    return candidate
 
 
 def _candidates_for(config: Config, file: RootFile) -> list[Candidate]:

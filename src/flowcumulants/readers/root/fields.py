@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from ..arrays import FieldPath, member_paths
+from .objects import clones_members, is_clones_array
+from .packed import packed_leaf_list
 
 
 class TreeField(NamedTuple):
@@ -48,7 +50,11 @@ def _members(branch: Any) -> list[FieldPath]:
     """List the fields of a leaf list or of an object that is not split; none for numbers."""
     if branch.classname == "TBranch" and len(branch.member("fLeaves")) == 1:
         return []
+    if leaves := packed_leaf_list(branch):
+        return [(leaf,) for leaf in leaves]
     try:
+        if is_clones_array(branch):
+            return clones_members(branch)
         return list(member_paths(branch.interpretation.awkward_form(branch.file)))
     except Exception:  # a class that uproot cannot read matters only if it is asked for
         return []

@@ -51,6 +51,7 @@ class RootFile:
     def __init__(self, path: str) -> None:
         self.path = path
         self._trees: dict[str, Tree] = {}
+        self._has_branch: dict[tuple[str, str], bool] = {}
         with reading("the file"):
             self.top = _open_with_uproot(path)
 
@@ -89,17 +90,35 @@ class RootFile:
 
     def matching(self, pattern: str) -> list[str]:
         """List the trees that a name or a pattern stands for. `*` does not cross a `/`."""
-        pattern = pattern.strip("/").partition(";")[0]
+        pattern, _, cycle = pattern.strip("/").partition(";")
+        if cycle:
+            return [path for name in self.matching(pattern) if (path := self._at(name, cycle))]
         if self.classes.get(pattern) in TREE_CLASSES:
             return [pattern]
         depth = pattern.count("/")
         equally_deep = [path for path in self.tree_paths if path.count("/") == depth]
         return [path for path in equally_deep if fnmatchcase(path, pattern)]
 
+    def _cycles(self, path: str) -> list[int]:
+        """List the cycles under which ROOT has stored versions of an object."""
+        keys = (key.rpartition(";") for key in self.top.keys(cycle=True))
+        return sorted(int(cycle) for name, _, cycle in keys if name == path)
+
+    def _at(self, path: str, cycle: str) -> str | None:
+        """Name one cycle of a tree, if it exists. The highest goes by the plain name."""
+        cycles = [str(number) for number in self._cycles(path)]
+        if cycle not in cycles:
+            return None
+        return path if cycle == cycles[-1] else f"{path};{cycle}"
+
     def find(self, pattern: str) -> list[str]:
         """List the matching trees, of which there must be at least one."""
         if paths := self.matching(pattern):
             return paths
+        name, _, cycle = pattern.partition(";")
+        if cycle and (paths := self.matching(name)):
+            cycles = listing(self._cycles(paths[0]))
+            raise BadFileError(f"the tree {name} has no cycle {cycle}, only {cycles}.")
         known = listing(self.tree_paths) or "none"
         hint = suggest(pattern, self.tree_paths) or f" Its trees are: {known}."
         raise BadFileError(f"there is no tree {pattern!r}.{hint}")
@@ -108,6 +127,13 @@ class RootFile:
         """List the trees called `name` in the directory of `tree`, or else from the top."""
         directory = tree.rpartition("/")[0]
         return self.matching(f"{directory}/{name}") or self.matching(name)
+
+    def has_branch(self, path: str, name: str) -> bool:
+        """Tell whether a tree has a branch. Trees of one name in all directories count as alike."""
+        key = (path.rpartition("/")[2], name)
+        if key not in self._has_branch:
+            self._has_branch[key] = self.tree(path).has(name)
+        return self._has_branch[key]
 
     def tree(self, path: str) -> Tree:
         """Open a tree. Only a few stay open, since a file may have one for each event."""

@@ -24,7 +24,7 @@ from ..regrouping import (
 )
 from .file import RootFile, open_again
 from .hepmc3 import HepMC3Rows, is_hepmc3
-from .rows import TreeRows, sibling
+from .rows import EventTable, TreeRows, sibling
 from .tree import Tree
 
 _NUMBERS_PER_PIECE = 900_000  # at least; a piece ends with a basket
@@ -85,7 +85,7 @@ class TreePiece:
                 f"the event index reaches {index.max()}, "
                 f"but {event_tree.path} has {event_tree.entries} rows."
             )
-        table = TreeRows(file, event_tree, settings.event_tree[1:], start, stop)
+        table = EventTable(file, event_tree, settings.event_tree[1:], start, stop)
         has_event = index >= 0
         owners = np.where(has_event, index - start, -1)
         chunk = Regrouped(rows, owners, table.size, particles=True, table=table)

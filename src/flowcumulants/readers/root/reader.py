@@ -40,7 +40,8 @@ class RootReader:
 
     def sample(self, settings: Input) -> Chunk:
         tree = self._file.find(str(settings.tree))[0]
-        return first_entries(self._file, tree, _SAMPLE_ENTRIES).read(settings, self._file)
+        entries = settings.chunk_size or _SAMPLE_ENTRIES
+        return first_entries(self._file, tree, entries).read(settings, self._file)
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
         return detect.complete(config, self._file)

@@ -15,6 +15,8 @@ from ...files.reading import reading
 from ..arrays import FieldPath, to_column
 from .baskets import PlainBranch
 from .fields import TreeField, name_fields, rntuple_fields, ttree_fields
+from .objects import is_clones_array, member_of, read_clones, require_unpacked
+from .packed import PackedBranch, packed_branch
 
 _BYTES_PER_NUMBER = 4
 _MOST_NUMBERS_BETWEEN_CUTS = 2**22
@@ -47,7 +49,8 @@ class Tree:
         self._bounds: dict[str, Array] = {}
         self._plain: dict[str, PlainBranch | None] = {}
         self._last_baskets: dict[FieldPath, _KeptBasket] = {}
-        self._last_read: tuple[object, ak.Array] | None = None
+        self._packed: dict[str, PackedBranch | None] = {}
+        self._last_read: tuple[object, Any] | None = None
 
     def has(self, name: str) -> bool:
         return name in self._fields
@@ -61,7 +64,7 @@ class Tree:
         self._used[name] = field
         if start == stop:
             plain = self._plain_branch(name)
-            return plain.empty() if plain else to_column(self.objects(name, start, stop), name)
+            return plain.empty() if plain else self._slowly(name, start, stop)
         parts = []
         kept = self._last_baskets.get(field.path)
         if kept and kept.start <= start < kept.stop:
@@ -88,22 +91,39 @@ class Tree:
         plain = self._plain_branch(name)
         with self._reading(name):
             column = plain.read(start, stop) if plain else None
-        if column:
-            return column
-        # The members of a leaf list share their baskets, and are asked for one after the other.
+        return column or self._slowly(name, start, stop)
+
+    def _slowly(self, name: str, start: int, stop: int) -> Column:
+        """Read a branch that holds anything but plain numbers."""
+        if packed := self._packed_branch(name):
+            with self._reading(name):
+                return packed.read(start, stop)
         field = self._fields[name]
-        branch_path = field.path[: len(field.path) - len(field.members)]
-        request = (branch_path, start, stop)
+        if not field.members:
+            return to_column(self._array(name, start, stop), name)
+        # The members of one branch share their baskets, and are asked for one after the other.
+        request = (field.path[: -len(field.members)], start, stop)
         if self._last_read is None or self._last_read[0] != request:
-            self._last_read = (request, self._array(name, start, stop))
-        array = self._last_read[1]
-        return to_column(array[field.members] if field.members else array, name)
+            self._last_read = (request, self._all_members(name, start, stop))
+        members = self._last_read[1]
+        if isinstance(members, dict):
+            return members[field.members]
+        return to_column(member_of(members, field.members, name), name)
+
+    def _all_members(self, name: str, start: int, stop: int) -> ak.Array | dict[FieldPath, Column]:
+        branch = self._fields[name].branch
+        with self._reading(name):
+            if is_clones_array(branch):
+                return read_clones(branch, start, stop, name)
+            if branch.classname != "TBranch":
+                require_unpacked(branch.typename, branch.file, name)
+        return self._array(name, start, stop)
 
     def objects(self, name: str, start: int, stop: int) -> ak.Array:
         """Read a range of entries of any type, such as strings."""
         array = self._array(name, start, stop)
         members = self._fields[name].members
-        return array[members] if members else array
+        return member_of(array, members, name) if members else array
 
     def _reading(self, name: str) -> AbstractContextManager[None]:
         return reading(f"the branch {name} of {self.path}")
@@ -124,10 +144,17 @@ class Tree:
             )
         return array
 
+    def _packed_branch(self, name: str) -> PackedBranch | None:
+        if self._is_ttree and name not in self._packed:
+            field = self._fields[name]
+            with self._reading(name):
+                self._packed[name] = packed_branch(field.branch, field.members)
+        return self._packed.get(name)
+
     def _plain_branch(self, name: str) -> PlainBranch | None:
         if name not in self._plain:
             field = self._fields[name]
-            may_be_plain = self._is_ttree and not field.members
+            may_be_plain = self._is_ttree and not field.members and not self._packed_branch(name)
             with self._reading(name):
                 self._plain[name] = PlainBranch.of(field.branch) if may_be_plain else None
         return self._plain[name]

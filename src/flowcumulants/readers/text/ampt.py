@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.codes import from_ampt
 from ...core.hints import Array
 from ..head import Head
 from ..model import ModelEvents
@@ -41,4 +42,6 @@ class Ampt(TextFormat):
             "npart": lines.peek(headers, 4) + lines.peek(headers, 5),
             "psi_rp": np.nan_to_num(lines.peek(headers, 10)),  # older versions never turn the plane
         }
-        return ModelEvents(lines.table(rows, _COLUMNS, _ROW_FIELDS), offsets, events)
+        particles = lines.table(rows, _COLUMNS, _ROW_FIELDS)
+        particles["species"] = from_ampt(particles["species"])
+        return ModelEvents(particles, offsets, events)

@@ -18,6 +18,9 @@ class TextFormat(Format):
     """
 
     has_weights = False
+    has_ancestry = False  # whether it can tell the primary particles
+    remark = ""  # what the user should know of this file
+    record = "final"  # the `input.record` that is asked for
 
     def __init__(self, first_lines: Lines) -> None:
         """Look at the start of a file of this format. Most formats need nothing of it."""

@@ -120,7 +120,7 @@ def _number(text: Array, start: int) -> Any:
 
 @kernel
 def split(text: Array, values: Array, first_fields: Array, first_bytes: Array) -> int:
-    """Fill the three arrays, and return the number of lines that are not blank.
+    """Fill the three arrays. Return the number of lines that are not blank, or -1 if too many.
 
     Args:
         text: (byte,), ending with a newline.
@@ -138,6 +138,8 @@ def split(text: Array, values: Array, first_fields: Array, first_bytes: Array) -
             is_new_line |= (character == _NEWLINE) | (character == _RETURN)
             i += 1
             continue
+        if fields == len(values) or lines + 1 == len(first_bytes):
+            return -1
         if is_new_line:
             first_fields[lines] = fields
             first_bytes[lines] = i

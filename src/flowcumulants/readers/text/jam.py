@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core import left_out
 from ...core.hints import Array
 from ..head import Head
 from ..model import ModelEvents
@@ -53,8 +54,11 @@ class Jam(TextFormat):
             "event": lines.peek(headers, 1),
             "b": lines.column(headers, 5, "b"),
             "npart": lines.peek(headers, 6),
+            "ncoll": lines.peek(headers, 7),
             "psi_rp": np.zeros(len(headers)),
         }
         particles = lines.table(rows, _COLUMNS)
-        is_live = particles["status"] <= _LAST_LIVE_STATUS
-        return ModelEvents(particles, offsets, events).keep(is_live)
+        chunk = ModelEvents(particles, offsets, events)
+        if self.record == "all":
+            return chunk
+        return chunk.leave_out({left_out.NOT_FINAL: particles["status"] > _LAST_LIVE_STATUS})

@@ -1,12 +1,14 @@
 """JETSCAPE's final states."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
+from ...core import left_out
 from ...core.hints import Array
 from ..head import Head
-from ..model import HOLES, ModelEvents
+from ..model import ModelEvents
 from .base import TextFormat, rows_under
 from .lines import Lines
 
@@ -30,9 +32,11 @@ class Jetscape(TextFormat):
 
     @staticmethod
     def recognises(head: Head) -> bool:
-        """Look for the file's own line, or for the first event of version 1."""
+        """Look for the file's own line, or for a first event with no such line before it."""
         if head.first_line[:2] == ["#", "JETSCAPE_FINAL_STATE"]:
             return True
+        if head.first_line[:2] == ["#", "Event"]:
+            return "N_hadrons" in head.first_line or "N_partons" in head.first_line
         return bool(_FIRST_VERSION.match(" ".join(head.first_line)))
 
     def starts(self, lines: Lines) -> Array:
@@ -49,7 +53,10 @@ class Jetscape(TextFormat):
         comments = np.setdiff1d(lines.marked("#"), headers)
         rows, offsets = rows_under(lines, headers, events.pop("count"), comments)
         particles = lines.table(rows, _COLUMNS)
-        return ModelEvents(particles, offsets, events).keep(particles["status"] >= 0, HOLES)
+        chunk = ModelEvents(particles, offsets, events)
+        if self.record == "all":
+            return chunk
+        return chunk.leave_out({left_out.HOLES: particles["status"] < 0})
 
 
 def _event_values(lines: Lines, line: int) -> dict[str, float]:
@@ -58,5 +65,6 @@ def _event_values(lines: Lines, line: int) -> dict[str, float]:
     first_version = _FIRST_VERSION.match(lines.text(line))
     if first_version and len(numbers) > 3:
         return {"psi_rp": numbers[1], "event": float(first_version[1]), "count": numbers[3]}
-    keys = [_NAMES.get(key, key) for key in lines.words(line)[1::2]]
+    words = list(takewhile("|".__ne__, lines.words(line)))  # the names of the columns may follow
+    keys = [_NAMES.get(key, key) for key in words[1::2]]
     return dict(zip(keys, numbers[2::2], strict=False))

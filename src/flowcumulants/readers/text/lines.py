@@ -54,9 +54,15 @@ class Lines:
         self._lines_before = lines_before
         characters = np.frombuffer(self.data, np.uint8)
         # The room is for the worst case; what is not touched takes no memory.
-        self._values = np.empty(len(characters) + 1)
-        first_fields, first_bytes = np.empty((2, len(characters) // 2 + 2), np.int64)
+        self._values = np.empty(min(len(characters), limits.FIELDS_PER_EVENT))
+        most_lines = min(len(characters) // 2, limits.LINES_PER_EVENT)
+        first_fields, first_bytes = np.empty((2, most_lines + 2), np.int64)
         count = split(characters, self._values, first_fields, first_bytes)
+        if count < 0:
+            raise BadFileError(
+                f"line {lines_before() + 1}: the event here is longer than the limit of "
+                f"{limits.LINES_PER_EVENT:,} lines or {limits.FIELDS_PER_EVENT:,} fields."
+            )
         self._first_fields = first_fields[: count + 1]
         self.first_bytes = first_bytes[: count + 1]
         self.fields: Array = np.diff(self._first_fields)

@@ -3,7 +3,7 @@
 It is read in blocks that end where an event does, so memory stays flat.
 """
 
-import hashlib
+import copy
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,10 +17,12 @@ from ...config import Config, Input
 from ...core import limits
 from ...core.columns import Chunk
 from ...errors import BadFileError, FlowError
+from ...files.pipes import close_pipe, is_pipe
 from ...files.text_stream import TextStream
 from ...notes import Note
 from ..base import Entries, Rehearsal, entries_in
 from ..model import ModelEvents, ModelReader, file_number
+from .identity import OPENING_BYTES, identity_of, opening_of
 from .lines import Lines, Truncated, count_lines
 
 if TYPE_CHECKING:
@@ -29,7 +31,6 @@ if TYPE_CHECKING:
 BLOCK_BYTES = 2**22
 PIECE_BYTES = 2**24
 
-_IDENTITY_BYTES = 2**20
 _FIRST_LOOK = 2**16  # bytes, for the start of the next event
 _TREE_NAME = "its text"  # what the ledger has where a ROOT file has a tree's name
 
@@ -41,8 +42,10 @@ def _end_of_whole_lines(text: bytes) -> int:
     return max(last_newline, last_return) + 1
 
 
-def _lines_before(path: str, position: int) -> int:
-    """Count a file's lines before a byte, by reading it again."""
+def _lines_before(path: str, position: int, counted: int | None) -> int:
+    """Count a file's lines before a byte, by reading it again, unless they were `counted`."""
+    if counted is not None:
+        return counted
     count = 0
     last_byte = b""  # "\r\n" may lie across two blocks
     with TextStream(path) as stream:
@@ -77,40 +80,53 @@ class TextPiece:
     def entries(self) -> Entries:
         return entries_in(self.path, self.identity, _TREE_NAME, self.start, self.start + self.size)
 
-    def events(self, lines: Lines) -> ModelEvents:
+    def events(self, lines: Lines, settings: Input) -> ModelEvents:
         """Read whole events, and give them the value `file`."""
-        chunk = self.format.events(lines)
-        chunk.events["file"] = np.full(chunk.size, file_number(self.identity))
+        text_format = copy.copy(self.format)
+        text_format.record = settings.record
+        chunk = text_format.events(lines)
+        chunk.events["file"] = np.full(chunk.size, file_number(opening_of(self.identity)))
         return chunk
 
     def chunks(self, settings: Input) -> Iterator[Chunk]:
+        try:
+            with TextStream(self.path) as stream:
+                yield from self._chunks_of(stream, settings)
+        finally:
+            close_pipe(self.path)
+
+    def _chunks_of(self, stream: TextStream, settings: Input) -> Iterator[Chunk]:
         """Read block by block. The event that a block cuts in two waits for the next block."""
-        with TextStream(self.path) as stream:
-            if self.stop is not None and stream.size != self.file_size:
-                raise BadFileError("the file was replaced during the analysis.")
-            stream.seek(self.start)
-            waiting = b""
-            position = self.start  # of the waiting text
-            while True:
-                wanted = max(BLOCK_BYTES, len(waiting))  # doubling, for an event beyond a block
-                if self.stop is not None:
-                    wanted = min(wanted, self.stop - position - len(waiting))
-                block = stream.read(wanted)
-                text = waiting + block
-                lines_before = partial(_lines_before, self.path, position)
-                if not block or position + len(text) == self.stop:
-                    ends_file = self.stop in (None, self.file_size)
-                    yield self.events(Lines(text, lines_before, ends_file))
-                    return
-                end = _end_of_whole_lines(text)
-                if len(text) - end > limits.LINE_BYTES:
-                    end = len(text)  # so that the endless line is refused
-                lines = Lines(text[:end], lines_before)
-                used = self._keep_whole_events(lines)
-                if used:
-                    yield self.events(lines)
-                position += used
-                waiting = text[used:]
+        if self.stop is not None and stream.size != self.file_size:
+            raise BadFileError("the file was replaced during the analysis.")
+        stream.seek(self.start)
+        text = b""  # what is waiting
+        position = self.start  # of that text
+        lines_passed = 0 if is_pipe(self.path) else None  # a file can be read again to count them
+        while True:
+            # For an event beyond a block the text doubles, up to a little over the limit.
+            wanted = max(BLOCK_BYTES, min(len(text), limits.EVENT_BYTES - len(text)))
+            if self.stop is not None:
+                wanted = min(wanted, self.stop - position - len(text))
+            waiting = len(text)
+            text += stream.read(wanted)
+            lines_before = partial(_lines_before, self.path, position, lines_passed)
+            if len(text) == waiting or position + len(text) == self.stop:
+                ends_file = self.stop in (None, self.file_size)
+                yield self.events(Lines(text, lines_before, ends_file), settings)
+                return
+            end = _end_of_whole_lines(text)
+            if len(text) - end > limits.LINE_BYTES:
+                end = len(text)  # so that the endless line is refused
+            lines = Lines(text[:end], lines_before)
+            used = self._keep_whole_events(lines)
+            if used:
+                yield self.events(lines, settings)
+            del lines  # before the next ones take their memory
+            if lines_passed is not None:
+                lines_passed += count_lines(text[:used])
+            position += used
+            text = text[used:]
 
     def _keep_whole_events(self, lines: Lines) -> int:
         """Shorten the lines to those of whole events, and return their bytes."""
@@ -135,18 +151,19 @@ class TextReader(ModelReader):
 
     def __init__(self, path: str, format_class: type["TextFormat"]) -> None:
         with TextStream(path) as stream:
-            start = stream.read(_IDENTITY_BYTES)
+            start = stream.read(OPENING_BYTES)
         self._is_plain = stream.is_plain
-        # By its first text alone, so that a compressed or a shortened copy is known too.
-        self.identity = f"text {hashlib.sha256(start).hexdigest()[:32]}"
+        self.identity = identity_of(path, start, stream.size)
         end = _end_of_whole_lines(start) or len(start)
         text_format = format_class(Lines(start[:end]))
         self.format_name = text_format.name
         self.has_weights = text_format.has_weights
+        self.has_ancestry = text_format.has_ancestry
+        self.remark = text_format.remark
         self._whole = TextPiece(path, self.identity, text_format, 0, None, stream.size or 1)
 
     def sample(self, settings: Input) -> Chunk:
-        return self._whole.events(Lines(b""))
+        return self._whole.events(Lines(b""), settings)
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:
         """Fill in the particles, and refuse the keys that describe a tree's layout."""

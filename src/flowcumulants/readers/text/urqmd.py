@@ -61,14 +61,20 @@ class Urqmd(TextFormat):
 
         particles = lines.table(rows, _COLUMNS)
         charges = lines.column(rows, _COLUMNS["charge"], "charge", whole=True)
-        particles["ityp"] = particles["species"]
-        particles["species"] = _pdg_codes(particles["ityp"], charges)
-
         events = {"event": numbers, "b": b, "psi_rp": np.zeros(len(b))}
-        chunk = ModelEvents(particles, offsets, events)
-        without_code = int((particles["species"] == 0).sum())
-        chunk.tally["reading", "resonances have no PDG code, and are species 0"] = without_code
-        return chunk
+        return with_pdg_codes(particles, charges, offsets, events)
+
+
+def with_pdg_codes(
+    particles: dict[str, Array], charges: Array, offsets: Array, events: dict[str, Array]
+) -> ModelEvents:
+    """Make the events from columns whose `species` is still UrQMD's ityp."""
+    codes = _pdg_codes(particles["species"], charges)
+    columns = particles | {"ityp": particles["species"], "species": codes}
+    chunk = ModelEvents(columns, offsets, events)
+    without_code = int((codes == 0).sum())
+    chunk.tally["reading", "resonances have no PDG code, and are species 0"] = without_code
+    return chunk
 
 
 def _pdg_codes(ityp: Array, charges: Array) -> Array:

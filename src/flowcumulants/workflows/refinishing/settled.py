@@ -9,6 +9,7 @@ from ...config.events import Classes, Shape
 from ...core import choices
 from ...notes import Note
 from ...prepare.tables import load_lookups
+from ...readers.choosing import both_cuts, with_cut_in_variations
 from ...selection.factors import Tables
 from .merging import Merging, refusal
 
@@ -42,10 +43,17 @@ class Filling:
             found["weight"] = filled.events.weight
         tables = {
             "input": reading,
-            "particles": wanted.particles or filled.particles,
+            "particles": wanted.found_particles or filled.particles,
             "events": found | given.get("events", {}),
         }
-        return Config.load(given | tables)
+        config = Config.load(given | tables)
+        format_cut = None
+        for note in self.notes:
+            if note.kind == choices.FORMAT_CUT:
+                format_cut = note.values["cut"]
+        if wanted.particles and not wanted.found_particles:
+            config = config.replace(particles={"cut": both_cuts(format_cut, wanted.particles.cut)})
+        return with_cut_in_variations(config, format_cut) if format_cut else config
 
     def settle(self, wanted: Config, merging: Merging) -> Config:
         """Give a config without variations numbers for its open keys, and digests for its files."""
