@@ -133,6 +133,32 @@ def jetscape(events):
     yield "#\tsigmaGen\t39.3\tsigmaErr\t12.9"
 
 
+def jetscape_converted(events):
+    for line in list(jetscape(events))[1:]:
+        yield line + "\t|\tN\tpid\tstatus\tE\tPx\tPy\tPz" if "EPangle" in line else line
+
+
+def ampt_oscar(events):
+    yield from ("OSCAR1997A", "final_id_p_x", "AMPT 2.26 (197, 79)+(197, 79) nncm 0.2E+05 1")
+    yield "# energy 200.000GeV"
+    yield from list(oscar1997(events))[3:]
+
+
+def iss(events):
+    for event in events:
+        yield f"{len(event['rows'])} "
+        for code, x, y, z, e, m in event["rows"]:
+            yield f"{code} {m} 9.0 1.0 2.0 3.0 {e} {x} {y} {z}"
+
+
+def urqmd_list(events):
+    for event in events:
+        yield from (f"{len(event['rows'])} ", "65 4 61 0 221 11 0 0")
+        for code, x, y, z, e, m in event["rows"]:
+            kind = " ".join(map(str, KINDS[code][1:]))
+            yield f"{kind} 1 6 99 {m} 9.0 1.0 2.0 3.0 {e} {x} {y} {z}"
+
+
 def _in_mev(event):
     for status, (code, *momentum) in [(2, EARLIER[0]), *((1, row) for row in event["rows"])]:
         yield f"{code} {' '.join(f'{1000 * each:.6f}' for each in momentum)} {status}"
@@ -180,6 +206,10 @@ WRITERS = {
         ampt,
         jam,
         jetscape,
+        jetscape_converted,
+        ampt_oscar,
+        iss,
+        urqmd_list,
         hepmc2,
         hepmc3,
     )

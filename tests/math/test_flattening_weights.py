@@ -111,3 +111,9 @@ def test_taming_needs_a_signal_of_three_standard_deviations():
 def test_quantile_edges_enclose_all_values():
     assert smoothing.quantile_edges(np.arange(1.0, 8) ** 2, 3) == [0.52, 9, 25, 49.5]
     assert smoothing.quantile_edges(np.full(5, 2.0), 4) == [1.99, 2, 2.01]
+
+
+@pytest.mark.parametrize("shape", [(5, 2), (2, 5)])
+def test_every_cell_of_an_oblong_map_with_plenty_of_hits_is_a_region(shape):
+    labels = flattening.regions(np.full((*shape, 64), 1e6), order=4)
+    assert sorted(labels.ravel()) == list(range(10))

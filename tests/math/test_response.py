@@ -5,6 +5,7 @@ import pytest
 
 from flowcumulants.math import response
 from flowcumulants.math.response import DifferentialResponse, ReferenceAcceptance, Size
+from flowcumulants.math.unfold import ill_conditioned
 
 
 @pytest.fixture(params=range(5))
@@ -79,3 +80,9 @@ def test_a_perfect_detector_gives_the_published_factors(form, top):
     for k, factor in enumerate([1, -1, 4, -33, 456, -9460], 1):
         found = response.model_cumulants(sides, k, (flow, flow), form, np.array(1 / 300))[top - 1]
         assert found == pytest.approx(factor * flow[-1] ** (2 * k), rel=1e-9)
+
+
+@pytest.mark.parametrize(("k", "weakest"), [(1, 0.04), (2, 0.02), (3, 0.01)])
+def test_the_weakest_response_that_can_be_unfolded_halves_with_each_order(k, weakest):
+    matrices = np.array([np.diag([1, 0.95 * weakest]), np.diag([1, 1.05 * weakest])])
+    assert ill_conditioned(matrices, k).tolist() == [True, False]

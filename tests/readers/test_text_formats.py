@@ -62,11 +62,14 @@ def small_blocks(monkeypatch):
 def test_only_the_final_state_in_gev_with_its_event_values(name, tmp_path):
     (path := tmp_path / "events").write_text(text_of(name, events := make_events(0)))
     assert_read(path, events)
-    stored = {"b": name != "jetscape", "weight": name in ("jetscape", "hepmc2", "hepmc3")}
+    is_jetscape = name.startswith("jetscape")
+    is_bare = name in ("iss", "urqmd_list")
+    stored = {"weight": is_jetscape or name.startswith("hepmc")}
     stored["psi"] = name not in ("oscar2013", "custom_columns", "urqmd", "jam")
     for own, written in zip(read(path), events, strict=True):
-        assert np.isnan(own["b"]) if name == "jetscape" else own["b"] == written["b"]
-        assert own["psi_rp"] == written["psi"] * stored["psi"]
+        assert np.isnan(own["b"]) if is_jetscape or is_bare else own["b"] == written["b"]
+        psi = own["psi_rp"]
+        assert np.isnan(psi) if is_bare else psi == written["psi"] * stored["psi"]
         assert own["weight"] == (written["weight"] if stored["weight"] else 1)
     results = fc.analyze(
         path, {"reference": {"cut": "charge > 0 && y > 0.3", "method": "qcumulant", "orders": [2]}}
@@ -311,7 +314,8 @@ def test_classes_by_percentile_and_samples_of_one_surface(tmp_path):
 
 
 def test_the_check_values_of_real_files(public):
-    listed = json.loads((public / "models/MANIFEST.json").read_text())["files"]
+    manifest = json.loads((public / "models/MANIFEST.json").read_text())
+    listed = manifest["files"] + manifest["further"]
     reference = {"cut": "0.3 < pt < 3 && abs(eta) < 1", "method": "qcumulant", "orders": [2]}
     for entry in (entry for entry in listed if entry.get("check")):
         results = fc.analyze(

@@ -97,7 +97,7 @@ def test_the_pass_reads_no_particles_and_serves_all_variations(monkeypatch):
     read = []
     field = ArrayChunk.field
     monkeypatch.setattr(
-        ArrayChunk, "field", lambda chunk, path: read.append(path) or field(chunk, path)
+        ArrayChunk, "field", lambda chunk, path, name: read.append(path) or field(chunk, path, name)
     )
     config = analysis.prepare()
     assert read == [("signal",)]

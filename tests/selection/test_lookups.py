@@ -95,3 +95,10 @@ def test_a_histogram_for_each_run(events, tmp_path):
             events={"run": "run + (run > 8)"},
             reference={"correction": lookup | {"histogram": "nua_{run}"}},
         )
+
+
+def test_an_axis_a_little_short_of_the_circle_takes_angles_from_any_turn(events, tmp_path):
+    with uproot.recreate(path := str(tmp_path / "w.root")) as file:
+        file["w"] = np.array([2, 1.25, 2]), np.array([1.0001, np.pi, 2 * np.pi, 2 * np.pi + 0.9999])
+    found = corrected_by(events, {"file": path, "histogram": "w", "axes": ["phi"]})
+    assert_same(found, corrected_by(events, "sin(phi) > 0 ? 2 : 1.25"))

@@ -15,7 +15,7 @@ from ..expressions.branches import Branches
 from ..expressions.evaluate import evaluate
 from .candidates import Candidate, quoted
 from .marks import codes_beside, find_mark, suspects
-from .shapes import column_if_numbers, column_like
+from .shapes import WithoutPadding, column_if_numbers, column_like
 from .vectors import is_named_like_a_momentum, vectors_among
 
 _SPELLINGS = {
@@ -69,9 +69,9 @@ def by_names(chunk: Chunk, one_of_many: bool = False) -> Iterator[Candidate]:
     names = {name.lower(): name for name in chunk.names()}
     for candidate, anchor in _by_kinematics(chunk, names):
         candidate.multiplicity = anchor.values.size / max(chunk.size, 1)
-        _notice_record(candidate, chunk, anchor)
-        _notice_model(candidate, chunk, names)
         if _explain_shape(candidate, chunk, anchor, names, one_of_many):
+            _notice_record(candidate, chunk)
+            _notice_model(candidate, chunk, names)
             candidate.warning = _warning_on_mev(chunk, anchor, candidate.particles)
             yield candidate
 
@@ -177,12 +177,15 @@ def _values_of(chunk: Chunk, expression: str) -> Array:
     return evaluate(expression, Branches(chunk)).values
 
 
-def _notice_record(candidate: Candidate, chunk: Chunk, anchor: Column) -> None:
+def _notice_record(candidate: Candidate, chunk: Chunk) -> None:
     """If the branches are a generator's record, cut the candidate down to its final state."""
     codes = candidate.particles.get("species")
-    if codes is None or anchor.values.ndim > 1:
+    if codes is None:
         return
-    mark = find_mark(chunk, anchor, np.nan_to_num(_values_of(chunk, codes)).astype(np.int64))
+    counter = candidate.particles.get("counter")
+    chunk = WithoutPadding(Branches(chunk, _values_of(chunk, counter) if counter else None))
+    anchor = evaluate(codes, Branches(chunk))
+    mark = find_mark(chunk, anchor, np.nan_to_num(anchor.values).astype(np.int64))
     if mark is None:
         return
     candidate.particles["cut"] = mark.condition

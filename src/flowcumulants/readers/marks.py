@@ -85,7 +85,7 @@ def suspects(chunk: Chunk, anchor: Column) -> dict[str, Array]:
             if not pattern.fullmatch(_last_part(name)):
                 continue
             column = column_like(anchor, chunk, name)
-            if column and column.values.ndim == 1 and len(np.unique(column.values)) > 1:
+            if column and len(np.unique(column.values)) > 1:
                 found[name] = column.values
     return found
 

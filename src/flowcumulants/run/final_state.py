@@ -11,6 +11,7 @@ from ..errors import FlowError, listing
 from ..expressions.parse import names_in
 from ..notes import Note
 from ..readers.marks import codes_beside, find_mark, is_unstable, suspects
+from ..readers.shapes import WithoutPadding
 from ..selection.scope import Scope
 
 _NOTICEABLE = 0.02  # of the reference particles
@@ -26,12 +27,12 @@ def notes_on_final_state(config: Config, sample: Chunk) -> list[Note]:
         return []
 
 
-def _codes(scope: Scope, anchor: Column) -> Array | None:
+def _codes(scope: Scope, sample: Chunk, anchor: Column) -> Array | None:
     """Read the PDG codes, if there are any. A species may be any label."""
     if scope.keys.species:
         codes = scope["species"]
-    elif name := codes_beside(scope.chunk, anchor):
-        codes = np.nan_to_num(scope.chunk.get(name).values).astype(np.int64)
+    elif name := codes_beside(sample, anchor):
+        codes = np.nan_to_num(sample.get(name).values).astype(np.int64)
     else:
         return None
     return codes if np.isin(np.abs(codes), (211, 2212)).any() else None
@@ -42,7 +43,8 @@ def _notes(config: Config, sample: Chunk) -> list[Note]:
     assert keys is not None
     scope = Scope(sample, keys, "particles")
     anchor = Column(np.zeros(scope.size), scope.offsets)
-    codes = _codes(scope, anchor)
+    sample = WithoutPadding(scope)
+    codes = _codes(scope, sample, anchor)
     if codes is None:
         return []
     cuts = [keys.cut, config.reference.cut]

@@ -137,7 +137,11 @@ class Tree:
         with self._reading(name):
             if not self._is_ttree:
                 branch = self._source[branch]
-            array = branch.array(entry_start=start, entry_stop=stop, library="ak", array_cache=None)
+            end = stop
+            if self._is_ttree and isinstance(branch.interpretation, uproot.AsStridedObjects):
+                end = min(stop + 1, self.entries)  # uproot fails on these at the end of a basket
+            array = branch.array(entry_start=start, entry_stop=end, library="ak", array_cache=None)
+        array = array[: stop - start]
         if len(array) != stop - start:
             raise BadFileError(
                 f"branches of unequal length: {name} has fewer entries than the tree {self.path}."

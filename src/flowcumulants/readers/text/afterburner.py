@@ -3,6 +3,8 @@
 Neither has a mark. Each event is a line with its number of particles, and then their rows.
 """
 
+import re
+
 import numpy as np
 
 from ...core.hints import Array
@@ -25,6 +27,8 @@ def _shapes_of_lines(head: Head) -> list[int] | None:
     lines = head.lines[:-1] if len(head.lines) > 3 else head.lines  # the last may be cut off
     if not lines or len(lines[0]) != 1 or not lines[0][0].isdecimal():
         return None
+    # Fortran's columns may touch at a minus sign.
+    lines = [re.sub(r"(?<=\d)-", " -", " ".join(words)).split() for words in lines]
     if not all(is_number(word) for words in lines for word in words):
         return None
     return [len(words) for words in lines]
