@@ -131,9 +131,7 @@ class Filler:
         declarations = definition.declarations
         power_sums = PowerSums(declarations.plan, selected, self.backend)
         blocks = Blocks(declarations, selected, part, is_variation)
-        for total in declarations.totals:
-            slots = blocks.slots(total.sheet, total.for_cumulants)
-            blocks.put(total.block.name, power_sums.total(total.request, slots), total.sheet)
+        blocks.add_totals(power_sums)
         for observable in definition.observables:
             observable.fill(power_sums, blocks)
         blocks.close()

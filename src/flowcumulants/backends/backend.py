@@ -104,6 +104,17 @@ class Start(NamedTuple):
     rows: Array  # each event's row there, or -1
 
 
+@dataclass
+class StoredRows:
+    """Each slot's row of doubles within the sums, which a back end adds to in place."""
+
+    arrays: list[Array]
+
+    @cached_property
+    def addresses(self) -> Array:
+        return np.array([row.ctypes.data for row in self.arrays], np.int64)
+
+
 class Slots(NamedTuple):
     """The rows that events are added into."""
 
@@ -247,6 +258,12 @@ class Backend(Protocol):
 
     def add_by_slot(self, values: Array, slots: Slots) -> Array:
         """Add up real values (event, column) with the events' weights, as (slot, column)."""
+
+    def add_to_rows(self, rows: StoredRows, values: Array, columns: Array) -> bool:
+        """Add real values (slot, column) to each slot's row. Tell whether all were finite.
+
+        `columns` (2, pair) pairs columns of the values with those of the rows.
+        """
 
     def products(self, phi: Array, offsets: Array, rings: Rings) -> Array:
         """Compute G = ∏ (1 + z̄u + zū), the guide's Eq. (3), as (event, point)."""

@@ -22,6 +22,7 @@ from .backend import (
     Rings,
     Slots,
     Start,
+    StoredRows,
     Summands,
 )
 
@@ -189,6 +190,14 @@ def run_bins(
 
 def add_by_slot(values: Array, slots: Slots) -> Array:
     return add_rows(values * slots.weights[:, None], slots.of_event, len(slots.keys))
+
+
+def add_to_rows(rows: StoredRows, values: Array, columns: Array) -> bool:
+    sources, targets = columns
+    chosen = values[:, sources]
+    for row, own in zip(rows.arrays, chosen, strict=True):
+        row[targets] += own
+    return bool(np.isfinite(chosen).all())
 
 
 def _factors(phi: Array, offsets: Array, rings: Rings) -> Iterator[Array]:

@@ -86,7 +86,7 @@ class PowerSums:
 
     def total(self, request: Request, slots: Slots) -> Array:
         """Add up the values with the events' weights, as (slot, *shape) or (slot, bin, *shape)."""
-        totals = self._all_totals(request.stage, slots)
+        totals = self.all_totals(request.stage, slots)
         columns = request.columns if request.stage else self.plan.event_columns(request)
         return totals[..., columns].reshape(*totals.shape[:-1], *request.shape)
 
@@ -97,8 +97,8 @@ class PowerSums:
         total = self.backend.add_by_slot(flat.view(np.float64), slots)  # complex is two reals
         return total.view(dtype).reshape(len(total), *values.shape[1:])
 
-    def _all_totals(self, stage: BinStage | None, slots: Slots) -> Array:
-        """Add up all outputs of one program, once for all the requests that share it."""
+    def all_totals(self, stage: BinStage | None, slots: Slots) -> Array:
+        """Add up all outputs of one program, as (slot, output) or (slot, bin, output)."""
         key = (stage, slots.of_event, slots.weights)
         if stage is None:
             return self._totals.get(key, lambda: self.add_up(self._event_values, slots))

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..core.hints import Array
 
+_WORTH_A_LOOP = 200  # numbers in a row; np.add.reduceat is slow along the first axis of many
+
 
 def distinct_rows(labels: Array) -> tuple[Array, Array]:
     """Do what `np.unique(labels, axis=0, return_inverse=True)` does, mostly without sorting.
@@ -55,6 +57,9 @@ def add_rows(values: Array, groups: Array, count: int) -> Array:
     present, starts = np.unique(groups[order], return_index=True)
     if len(present) == len(groups):
         total[groups] = values
+    elif values[0].size > _WORTH_A_LOOP:
+        for group, row in zip(groups.tolist(), values, strict=True):
+            total[group] += row
     else:
         total[present] = np.add.reduceat(values[order], starts, axis=0)
     return total

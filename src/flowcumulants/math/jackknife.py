@@ -14,6 +14,8 @@ from ..core.hints import Array
 SIGNIFICANCE = 3.0
 """The standard deviations by which a value must differ from zero to count as significant."""
 
+_WORTH_A_LOOP = 500  # numbers in a subsample; np.cumsum is slow along the first axis of many
+
 
 def replicas(sums: Array) -> Array:
     """Turn sums (subsample, ...) into replicas (replica, ...).
@@ -21,13 +23,20 @@ def replicas(sums: Array) -> Array:
     Adding the others, rather than subtracting one from the total, leaves an exact zero
     where a replica is empty.
     """
-    up_to = np.cumsum(sums, axis=0)
-    onwards = np.cumsum(sums[::-1], axis=0)[::-1]
-    full = onwards[:1]
-    without_first = onwards[1:2]
-    without_inner = up_to[:-2] + onwards[2:]
-    without_last = up_to[-2:-1]
-    return np.concatenate([full, without_first, without_inner, without_last])
+    if sums[0].size < _WORTH_A_LOOP:
+        up_to = np.cumsum(sums, axis=0)
+        out = np.concatenate([np.cumsum(sums[::-1], axis=0)[::-1], np.zeros_like(up_to[:1])])
+        out[2:] += up_to[:-1]
+        return out
+    count = len(sums)
+    out = np.zeros((count + 1, *sums.shape[1:]), sums.dtype)
+    for index in range(count - 1, -1, -1):  # first, what comes after the subsample left out
+        out[index] = out[index + 1] + sums[index]
+    before = np.zeros_like(out[0])
+    for index in range(1, count):
+        before = before + sums[index - 1]
+        out[index + 1] += before
+    return out
 
 
 @dataclass(frozen=True)

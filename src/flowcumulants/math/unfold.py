@@ -26,6 +26,8 @@ def solve(matrix: Array, vector: Array) -> Array:
 
     A system that is undefined or singular gives NaN, and leaves the others unharmed.
     """
+    if matrix.shape[-1] <= 2:
+        return _solve_small(matrix, vector)
     identity = np.eye(matrix.shape[-1])
     is_solvable = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
     usable = np.where(is_solvable, matrix, identity)
@@ -37,6 +39,23 @@ def solve(matrix: Array, vector: Array) -> Array:
         usable = np.where(is_solvable, matrix, identity)
         solution = np.linalg.solve(usable, vector[..., None])
     return np.where(is_solvable, solution, np.nan)[..., 0]
+
+
+def _solve_small(matrix: Array, vector: Array) -> Array:
+    """Use Cramer's rule, which for millions of systems of one or two unknowns is much quicker."""
+    a = matrix[..., 0, 0]
+    if matrix.shape[-1] == 1:
+        determinant = a
+        numerators = vector
+    else:
+        b = matrix[..., 0, 1]
+        c = matrix[..., 1, 0]
+        d = matrix[..., 1, 1]
+        x, y = np.moveaxis(vector, -1, 0)
+        determinant = a * d - b * c
+        numerators = np.stack([d * x - b * y, a * y - c * x], axis=-1)
+    is_solvable = np.isfinite(determinant) & (determinant != 0)
+    return numerators / np.where(is_solvable, determinant, np.nan)[..., None]
 
 
 def ill_conditioned(matrix: Array, k: int) -> Array:

@@ -17,6 +17,10 @@ CLASS_KEYS = ("centrality", "shape", "narrow", "subsample")
 RUN_KEYS = ("centrality", "shape", "run", "vertex")
 MAP_KEYS = ("run", "vertex", "species", "charge")
 
+OVERFLOW = (
+    "the sums overflow: the weights, corrections or r0 are far too large. Scale them towards 1."
+)
+
 
 class BlockAxis(NamedTuple):
     """One axis of a block."""
@@ -99,10 +103,7 @@ class Sheet:
     def holding(self, labels: Array, table: Array) -> "Sheet":
         """Set the rows to `table` (row, double), with `labels` (row, key). Returns this sheet."""
         if not np.isfinite(table).all():
-            raise FlowError(
-                "the sums overflow: the weights, corrections or r0 are far too large. Scale them "
-                "towards 1."
-            )
+            raise FlowError(OVERFLOW)
         self.rows = dict(zip(map(tuple, labels.tolist()), table, strict=True))
         return self
 
@@ -124,6 +125,17 @@ class Sheet:
 
     def block(self, name: str) -> Block:
         return self._spans[name][0]
+
+    def span(self, name: str) -> slice:
+        """Give the doubles that a block takes in a row."""
+        return self._spans[name][1]
+
+    def rows_at(self, labels: Array) -> list[Array]:
+        """Give the rows with some labels (row, key), to add to. A new one starts as zeros."""
+        keys = list(map(tuple, labels.tolist()))
+        new_keys = [key for key in keys if key not in self.rows]
+        self.rows.update(zip(new_keys, np.zeros((len(new_keys), self.doubles)), strict=True))
+        return [self.rows[key] for key in keys]
 
     def view(self, rows: Array, name: str) -> Array:
         """Return one block of `rows` (..., double) as (..., *shape), without copying."""

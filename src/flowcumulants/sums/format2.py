@@ -8,6 +8,7 @@ Each job draws a random whole number, its stamp, and puts it into the underflow 
 histograms. Its record holds the total of those. So a reader can tell whether a merge lost any.
 """
 
+import base64
 import hashlib
 import json
 import secrets
@@ -79,7 +80,9 @@ def _stamped_histograms(contents: Contents, record: dict[str, Any]) -> Iterator[
         for name, sheet in part.sheets.items():
             described = record["parts"][part_name]["sheets"][name]
             if sheet.doubles <= _SMALL_ROW and "subsample" not in sheet.keys:
-                described["rows"] = [[list(key), row.tolist()] for key, row in sheet.rows.items()]
+                doubles = np.array(list(sheet.rows.values()), "<f8").tobytes()
+                described["labels"] = list(sheet.rows)
+                described["doubles"] = base64.b64encode(doubles).decode()
                 continue
             prefix = _prefix(record, part_name, name, sheet)
             described["histograms"] = prefix
@@ -97,7 +100,7 @@ def put(file: Any, contents: Contents) -> None:
     root_writer.put_many(file, _FOLDER, _stamped_histograms(contents, record))
     file.file.compression = usual_compression
 
-    packed = np.frombuffer(zlib.compress(json.dumps(record).encode()), np.uint8)
+    packed = np.frombuffer(zlib.compress(json.dumps(record).encode(), 1), np.uint8)
     tree = file.mktree(JOBS_TREE, {"record": "var * uint8"})
     tree.extend({"record": ak.unflatten(packed, [len(packed)])})
 
@@ -113,6 +116,15 @@ def lacks_sums(file: RootFile) -> bool:
     return bool(next(_records(file), {}).get("is_summary"))
 
 
+def _small_rows(described: dict[str, Any], width: int) -> dict[tuple[int, ...], Array]:
+    """Read the rows that stand in the record: as base64, or in format 2 as lists of numbers."""
+    if "rows" in described:
+        return {tuple(key): np.array(row) for key, row in described["rows"]}
+    labels = described["labels"]
+    doubles = np.frombuffer(base64.b64decode(described["doubles"]), "<f8").astype(float)
+    return dict(zip(map(tuple, labels), doubles.reshape(len(labels), width), strict=True))
+
+
 def _job(record: dict[str, Any], stored: dict[str, _StoredSheet]) -> Contents:
     """Return a job with its small sheets. Its others are entered, empty, in `stored` by prefix."""
     job = from_record(record)
@@ -123,7 +135,7 @@ def _job(record: dict[str, Any], stored: dict[str, _StoredSheet]) -> Contents:
             if "histograms" in described:
                 stored[described["histograms"]] = _StoredSheet(part_name, name, sheet)
             else:
-                sheet.rows = {tuple(key): np.array(row) for key, row in described["rows"]}
+                sheet.rows = _small_rows(described, sheet.doubles)
                 job.parts[part_name].sheets[name] = sheet
     return job
 

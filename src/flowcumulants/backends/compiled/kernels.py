@@ -8,7 +8,7 @@ from ...core.compiling import helper, kernel
 from ...core.hints import Array
 from ...plan.arithmetic import Operation
 from ..backend import COLUMNS, LANES
-from .simd import call, load, load_four, splat, store, transposed
+from .simd import call, doubles_at, load, load_four, splat, store, transposed
 from .tiles import TILE, Host, piece_in_tile
 
 _INVERSE = int(Operation.INVERSE)
@@ -247,3 +247,17 @@ def add_by_slot(values: Array, slots: Array, weights: Array, out: Array) -> None
         weight = weights[event]
         for column in range(len(row)):
             totals[column] += weight * row[column]
+
+
+@kernel
+def add_to_rows(rows: Array, values: Array, sources: Array, targets: Array) -> bool:
+    """Add some columns of `values` (slot, column) to rows that are given by their addresses."""
+    is_finite = True
+    for slot in range(len(rows)):
+        row = doubles_at(rows[slot])
+        own = values[slot]
+        for pair in range(np.uint64(len(sources))):
+            value = own[sources[pair]]
+            row[targets[pair]] += value
+            is_finite &= abs(value) < np.inf
+    return is_finite

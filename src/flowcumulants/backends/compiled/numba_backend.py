@@ -24,6 +24,7 @@ from ..backend import (
     Rings,
     Slots,
     Start,
+    StoredRows,
     Summands,
     Terms,
     padded,
@@ -263,6 +264,11 @@ def add_by_slot(values: Array, slots: Slots) -> Array:
     return out
 
 
+def add_to_rows(rows: StoredRows, values: Array, columns: Array) -> bool:
+    """Hand the rows over by address."""
+    return kernels.add_to_rows(rows.addresses, _plain(values), *_plain(columns, np.uint32))
+
+
 def _ring_arguments(
     phi: Array, offsets: Array, rings: Rings, bins: Array | None
 ) -> tuple[object, tuple[Any, ...]]:
@@ -392,7 +398,7 @@ def plane_directions(vectors: PlaneVectors) -> Array:
 
 
 def project_without_self(particles: InDetector, bins: Bins, slots: Slots) -> Array:
-    """Make each particle's plane on the way, and store none."""
+    """Make the particles' planes a tile at a time, and store no others."""
     out = np.zeros((len(slots.keys), bins.size + 1, 4))
     vectors = particles.vectors
     plane_kernels.project_without_self(
@@ -414,6 +420,8 @@ def project_without_self(particles: InDetector, bins: Bins, slots: Slots) -> Arr
         _plain(bins.indices, np.int32),
         _plain(slots.of_event, np.int64),
         _plain(slots.weights),
+        _aligned(plane_kernels.ROOM),
+        *np.empty((2, TILE + 1), np.uint32),
         out,
     )
     return out[:, :-1].reshape(len(out), bins.size, 2, 2)

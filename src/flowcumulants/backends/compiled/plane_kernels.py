@@ -7,7 +7,12 @@ import numpy as np
 
 from ...core.compiling import helper, kernel
 from ...core.hints import Array
-from .tiles import cos_sin
+from .tiles import ROW, TILE, cos_sin
+
+# Where the rows of `project_without_self` start. A pair of them holds a complex number.
+_PHI, _C, _SIZE, _RAW_X, _RAW_Y, _FINAL_X, _FINAL_Y, _SERIES_X, _SERIES_Y, ROOM = range(
+    0, 10 * ROW, ROW
+)
 
 
 @kernel
@@ -107,6 +112,61 @@ def project(
                 sums[row, 3] += count if final != 0 else 0.0
 
 
+@helper
+def _unit_parts(x: float, y: float) -> Any:
+    square = x * x + y * y
+    scale = 1 / math.sqrt(square) if square > 0 else 0.0
+    return x * scale, y * scale
+
+
+@helper
+def _planes_without_each(
+    room: Array, count: int, harmonic: int, q: complex, total: float, equaliser: Array
+) -> None:
+    """Take each particle of a tile out of the flow vector, and store the two directions."""
+    mean, own, conjugate = equaliser
+    for j in range(np.uint64(count)):
+        cosine, sine = cos_sin(harmonic * room[np.uint64(_PHI) + j])
+        size = room[np.uint64(_SIZE) + j]
+        rest = q - complex(size * cosine, size * sine)
+        equalised = _equalised(rest, total - room[np.uint64(_C) + j], mean, own, conjugate)
+        x, y = _unit_parts(rest.real, rest.imag)
+        room[np.uint64(_RAW_X) + j] = x
+        room[np.uint64(_RAW_Y) + j] = y
+        x, y = _unit_parts(equalised.real, equalised.imag)
+        room[np.uint64(_FINAL_X) + j] = x
+        room[np.uint64(_FINAL_Y) + j] = y
+
+
+@helper
+def _shift_all(room: Array, count: int, terms: Array) -> None:
+    """Do what `_shifted` does, for a tile. Each step is one loop, which the compiler vectorises."""
+    room[_SERIES_X : _SERIES_X + count] = 0.0
+    room[_SERIES_Y : _SERIES_Y + count] = 0.0
+    for term in terms[::-1]:
+        for j in range(np.uint64(count)):
+            x = room[np.uint64(_FINAL_X) + j]
+            y = room[np.uint64(_FINAL_Y) + j]
+            a = room[np.uint64(_SERIES_X) + j] + term.real
+            b = room[np.uint64(_SERIES_Y) + j] + term.imag
+            room[np.uint64(_SERIES_X) + j] = a * x - b * y
+            room[np.uint64(_SERIES_Y) + j] = a * y + b * x
+    for j in range(np.uint64(count)):
+        cosine, sine = cos_sin(room[np.uint64(_SERIES_Y) + j])
+        x = room[np.uint64(_FINAL_X) + j]
+        y = room[np.uint64(_FINAL_Y) + j]
+        room[np.uint64(_FINAL_X) + j] = x * cosine - y * sine
+        room[np.uint64(_FINAL_Y) + j] = x * sine + y * cosine
+
+
+@helper
+def _add_projection(sums: Array, wave: complex, c: float, raw: complex, final: complex) -> None:
+    sums[0] += wave.real * raw.real + wave.imag * raw.imag
+    sums[1] += c if raw != 0 else 0.0
+    sums[2] += wave.real * final.real + wave.imag * final.imag
+    sums[3] += c if final != 0 else 0.0
+
+
 @kernel
 def project_without_self(
     particle_waves: Array,
@@ -130,43 +190,53 @@ def project_without_self(
     bins: Array,
     slots: Array,
     weights: Array,
+    room: Array,
+    inside: Array,
+    outside: Array,
     out: Array,
 ) -> None:
     """Do what the two kernels above do, for one detector. `planes` are e^{inΨ} here.
 
-    An empty `detector_c` or `detector_w` is 1.
+    An empty `detector_c` or `detector_w` is 1. `room` has the size ROOM. `inside` and `outside`
+    have room for the indices of a tile, and one more.
     """
     for event in range(len(slots)):
-        slot = slots[event]
+        sums = out[slots[event]]
         weight = weights[event]
-        mean = equalisers[0, event, 0]
-        own = equalisers[0, event, 1]
-        conjugate = equalisers[0, event, 2]
-        for j in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            raw = planes[event, 0]
-            final = planes[event, 1]
-            index = np.uint32(indices[j])
-            if is_inside[index]:
-                if counts[event] == 1:
-                    continue
+        for start in range(offsets[event], offsets[event + 1], TILE):
+            # The particles are sorted with no branch, since none could be predicted.
+            inside_count = outside_count = np.uint64(0)
+            for j in range(np.uint64(start), np.uint64(min(start + TILE, offsets[event + 1]))):
+                is_in = np.uint64(is_inside[np.uint32(indices[j])])
+                inside[inside_count] = outside[outside_count] = j
+                inside_count += is_in
+                outside_count += np.uint64(1) - is_in
+            for j in outside[:outside_count]:
+                wave = weight * particle_waves[j]
+                for axis in range(len(bins)):
+                    row = sums[np.uint32(bins[axis, j])]
+                    _add_projection(row, wave, weight * c[j], planes[event, 0], planes[event, 1])
+            if counts[event] == 1:  # without that particle there is no plane
+                continue
+
+            count = np.int64(inside_count)
+            for k in range(count):
+                index = np.uint32(indices[inside[k]])
                 own_c = detector_c[index] if detector_c.size else 1.0
-                size = own_c * detector_w[index] if detector_w.size else own_c
-                cosine, sine = cos_sin(harmonic * np.float64(phi[index]))
-                rest = q[event] - complex(size * cosine, size * sine)
-                equalised = _equalised(rest, total[event] - own_c, mean, own, conjugate)
-                raw_step = _unit(rest)
-                final_step = _shifted(_unit(equalised), terms, event, highest[event]) * turns[event]
-                raw = raw_step
-                final = final_step
+                room[_PHI + k] = phi[index]
+                room[_C + k] = own_c
+                room[_SIZE + k] = own_c * detector_w[index] if detector_w.size else own_c
+            equaliser = equalisers[0, event]
+            _planes_without_each(room, count, harmonic, q[event], total[event], equaliser)
+            if highest[event]:
+                _shift_all(room, count, terms[event, : highest[event]])
+            for k in range(count):
+                raw = raw_step = complex(room[_RAW_X + k], room[_RAW_Y + k])
+                final = final_step = complex(room[_FINAL_X + k], room[_FINAL_Y + k]) * turns[event]
                 for _ in range(multiple - 1):
                     raw *= raw_step
                     final *= final_step
-            x = weight * particle_waves[j].real
-            y = weight * particle_waves[j].imag
-            count = weight * c[j]
-            for axis in range(len(bins)):
-                row = np.uint32(bins[axis, j])
-                out[slot, row, 0] += x * raw.real + y * raw.imag
-                out[slot, row, 1] += count if raw != 0 else 0.0
-                out[slot, row, 2] += x * final.real + y * final.imag
-                out[slot, row, 3] += count if final != 0 else 0.0
+                j = inside[k]
+                wave = weight * particle_waves[j]
+                for axis in range(len(bins)):
+                    _add_projection(sums[np.uint32(bins[axis, j])], wave, weight * c[j], raw, final)

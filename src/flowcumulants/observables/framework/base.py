@@ -8,11 +8,12 @@ those labels form a *slot*.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from ...backends.backend import Slots
+from ...backends.backend import Slots, StoredRows
 from ...backends.power_sums import PowerSums
 from ...config import Config
 from ...config.owned import OWNED_TABLES
@@ -24,7 +25,7 @@ from ...plan.plan import BinStage, Plan, Request
 from ...plan.tuples import Tuples
 from ...selection.selected import Selected
 from ...selection.sets import ParticleSet, ParticleSets
-from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, RUN_KEYS, Block, BlockAxis, Sheet
+from ...sums.blocks import CLASS_KEYS, GROUP_KEYS, OVERFLOW, RUN_KEYS, Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from .findings import Components, Findings
 from .sample import Sample
@@ -89,14 +90,13 @@ class Declarations:
         plan: Gives an event's power sums, and arithmetic on them.
         tuples: Gives an event's sums over tuples of distinct particles.
         blocks: All blocks, by sheet.
-        totals: Those that fill themselves.
     """
 
     def __init__(self, sets: ParticleSets) -> None:
         self.plan = Plan(sets.relations)
         self.tuples = Tuples(self.plan)
         self.blocks: dict[str, list[Block]] = {}
-        self.totals: list[_Total] = []
+        self._totals: list[_Total] = []
         self._sheet_for_groups = "groups"
 
     @contextmanager
@@ -157,11 +157,36 @@ class Declarations:
                 axis_name, labels = axis
                 described[axis_name] = labels
         block = self.block(name, described, is_complex, sheet)
-        self.totals.append(_Total(self._sheet(sheet), block, request, for_cumulants))
+        self._totals.append(_Total(self._sheet(sheet), block, request, for_cumulants))
 
     def empty_sheet(self, name: str) -> Sheet:
         """Make a sheet with its declared blocks, and no rows."""
         return Sheet(SHEET_KEYS[name], self.blocks.get(name, []))
+
+    @cached_property
+    def routes(self) -> dict[tuple[str, BinStage | None, bool], Array]:
+        """Say where the outputs of the plan's programs go in the blocks that fill themselves.
+
+        Returns:
+            For each sheet, stage and value of `for_cumulants`, an array (2, double). It pairs
+            the doubles of one slot's totals with those of its row.
+        """
+        pairs: dict[tuple[str, BinStage | None, bool], list[Array]] = {}
+        programs = self.plan.programs
+        for total in self._totals:
+            stage = total.request.stage
+            if stage:
+                width = len(programs.for_bins[stage].outputs)
+                outputs = np.arange(stage.bins * width).reshape(-1, width)[:, total.request.columns]
+            else:
+                outputs = np.arange(len(programs.for_events.outputs))
+                outputs = outputs[self.plan.event_columns(total.request)]
+            parts = [0, 1] if total.block.is_complex else [0]
+            sources = np.add.outer(2 * outputs, parts).ravel()
+            first = self.empty_sheet(total.sheet).span(total.block.name).start
+            route = np.array([sources, first + np.arange(total.block.doubles)], np.uint32)
+            pairs.setdefault((total.sheet, stage, total.for_cumulants), []).append(route)
+        return {key: np.hstack(routes) for key, routes in pairs.items()}
 
 
 class Blocks:
@@ -180,11 +205,15 @@ class Blocks:
         self.is_variation = is_variation
         self._declarations = declarations
         self._sheets: dict[str, Sheet] = {}
-        self._tables: dict[str, Array] = {}  # each (slot, double)
+        self._rows: dict[str, StoredRows] = {}
+        self._put: dict[tuple[str, str], Array] = {}  # by sheet and block, each (slot, ...)
         for name in declarations.blocks:
             sheet = declarations.empty_sheet(name)
+            # The sums are added to in place, unless they are older and have other blocks.
+            if part.sheets.setdefault(name, sheet).blocks == sheet.blocks:
+                sheet = part.sheets[name]
             self._sheets[name] = sheet
-            self._tables[name] = np.zeros((len(self.slots(name).keys), sheet.doubles))
+            self._rows[name] = StoredRows(sheet.rows_at(self.slots(name).keys))
 
     def slots(self, sheet: str = "groups", for_cumulants: bool = False) -> Slots:
         """Give each event's slot and weight, as `PowerSums.add_up` takes them."""
@@ -193,8 +222,21 @@ class Blocks:
 
     def put(self, name: str, values: Array, sheet: str = "groups") -> None:
         """Set a declared block's values (slot, ...)."""
-        target = self._sheets[sheet].view(self._tables[sheet], name)
-        target[...] = values if np.iscomplexobj(target) else values.real
+        block = self._sheets[sheet].block(name)
+        shape = (len(self._rows[sheet].arrays), *block.shape)
+        target = self._put[sheet, name] = np.empty(shape, complex if block.is_complex else float)
+        target[...] = values if block.is_complex else values.real
+
+    def add_totals(self, power_sums: PowerSums) -> None:
+        """Add to the blocks that fill themselves."""
+        for (sheet, stage, for_cumulants), route in self._declarations.routes.items():
+            totals = power_sums.all_totals(stage, self.slots(sheet, for_cumulants))
+            if not self._add(sheet, totals, route):
+                raise FlowError(OVERFLOW)  # the plan never divides by 0
+
+    def _add(self, sheet: str, values: Array, route: Array) -> bool:
+        doubles = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+        return self.selected.backend.add_to_rows(self._rows[sheet], doubles, route)
 
     def add_sheet(self, name: str, sheet: Sheet) -> None:
         """Add sums that have labels of their own."""
@@ -202,36 +244,30 @@ class Blocks:
         self.part.sheets.setdefault(name, empty).add(sheet)
 
     def close(self) -> None:
-        """Add all declared blocks to the sums, once every observable has filled its own."""
-        for name, sheet in self._sheets.items():
-            labels = self.slots(name).keys
-            try:
-                filled = sheet.holding(labels, self._tables[name])
-            except FlowError:  # some sums are not finite
-                self._blame_empty_sets(name)
-                raise
-            self.add_sheet(name, filled)
+        """Add what was put to the sums, once every observable has filled its own."""
+        for (sheet, name), values in self._put.items():
+            span = self._sheets[sheet].span(name)
+            doubles = np.arange(span.stop - span.start)
+            if not self._add(sheet, values, np.array([doubles, span.start + doubles])):
+                raise self._why_not_finite(name)
+        for name, sheet_of_batch in self._sheets.items():
+            if sheet_of_batch is not self.part.sheets[name]:
+                self.add_sheet(name, sheet_of_batch)
 
-    def _blame_empty_sets(self, sheet: str) -> None:
-        """Raise a better error than an overflow, if an observable may have divided 0 by 0."""
-        spoilt = []
-        for block in self._declarations.blocks[sheet]:
-            sums = self._sheets[sheet].view(self._tables[sheet], block.name)
-            if not np.isfinite(sums).all():
-                spoilt.append(block.name)
-        if any(total.block.name in spoilt for total in self._declarations.totals):
-            return  # the plan never divides by 0, so this is a true overflow
+    def _why_not_finite(self, block: str) -> FlowError:
+        """Make a better error than an overflow, if an observable may have divided 0 by 0."""
         empty = []
         for name in self.selected.sets.named:
             if not np.diff(self.selected.particles(name).offsets).all():
                 empty.append(name)
-        if empty:
-            raise FlowError(
-                f"the sums {spoilt[0]} are not finite. In some events {' or '.join(empty)} has no "
-                "particle, so a mean over it is 0/0: the observable must leave those events out. "
-                "If it takes no such mean, the sums overflow: scale the weights, corrections or r0 "
-                "towards 1."
-            ) from None
+        if not empty:
+            return FlowError(OVERFLOW)
+        return FlowError(
+            f"the sums {block} are not finite. In some events {' or '.join(empty)} has no "
+            "particle, so a mean over it is 0/0: the observable must leave those events out. "
+            "If it takes no such mean, the sums overflow: scale the weights, corrections or r0 "
+            "towards 1."
+        )
 
 
 class Observable:
