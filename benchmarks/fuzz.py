@@ -11,7 +11,9 @@ from pathlib import Path
 
 import atheris
 import numpy as np
+import pyarrow
 import zstandard
+from pyarrow import parquet
 
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ["NUMBA_CACHE_DIR"] = FOLDER = tempfile.mkdtemp()
@@ -25,7 +27,7 @@ with atheris.instrument_imports(
     from model_formats import WRITERS, make_events, text_of
 
     from flowcumulants.config import Input
-    from flowcumulants.errors import BadFileError
+    from flowcumulants.errors import BadFileError, FlowError
     from flowcumulants.readers.opening import open_reader
     from flowcumulants.readers.root.packed import packing_of
 
@@ -47,7 +49,7 @@ def read(data: bytes) -> None:
         assert len(packing.decode(np.frombuffer(data[:12].ljust(12), packing.dtype))) in (3, 4)
     Path(FOLDER, "input").write_bytes(data)
     settings = Input(record=("final", "primary", "all")[len(data) % 3])
-    with suppress(BadFileError):
+    with suppress(FlowError if data[:4] == b"PAR1" else BadFileError):
         for piece in open_reader(f"{FOLDER}/input").pieces(settings, lambda chunk: None):
             for chunk in piece.chunks(settings):
                 for name in chunk.names():
@@ -55,7 +57,7 @@ def read(data: bytes) -> None:
                     assert len(column.values) == (
                         chunk.size if column.offsets is None else column.offsets[-1]
                     )
-                assert np.isfinite(chunk.get("px").values).all()
+                assert data[:4] == b"PAR1" or np.isfinite(chunk.get("px").values).all()
 
 
 if __name__ == "__main__":
@@ -63,6 +65,8 @@ if __name__ == "__main__":
     for name in WRITERS:
         (corpus / name).write_text(text_of(name, make_events(0, count=4, most=3)))
     (corpus / "zstd").write_bytes(zstandard.compress((corpus / "iss").read_bytes()))
+    tracks = [[{"px": 1.0, "py": 2.0, "ids": [1]}], None, []]
+    parquet.write_table(pyarrow.table({"tracks": tracks}), corpus / "parquet")
     (corpus / "title").write_text("x[n]/f[-pi,2pi,12]")
     (corpus / "vertices").write_text(WITH_VERTICES)
     atheris.Setup([*sys.argv, str(corpus)], read)

@@ -182,3 +182,13 @@ def is_off(row, truth, at_least):
 def near(value, slack):
     """Like `pytest.approx`, for a value that may be undefined."""
     return None if value is None else pytest.approx(value, rel=1e-6, abs=slack)
+
+
+def through_coffea(path, tree, config=None):
+    processor = pytest.importorskip("coffea.processor")
+    from coffea.nanoevents import BaseSchema
+
+    executor = processor.IterativeExecutor(status=False)
+    runner = processor.Runner(executor, schema=BaseSchema, chunksize=7)
+    flow = fc.FlowProcessor(config or {})
+    return runner({"all": [str(path)]}, flow, treename=tree)["all"]

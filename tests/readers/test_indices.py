@@ -110,6 +110,7 @@ def ao2d(tmp_path_factory):
         folder = f"DF_{frame}"
         trees[f"{folder}/O2bc_001"] = {"fRunNumber": runs}
         trees[f"{folder}/O2collision_001"] = {"fIndexBCs": crossings, "fPosZ": z}
+        trees[f"{folder}/O2mctracklabel"] = {"fLabel": collisions}
         trees[f"{folder}/O2zdc"] = {"fIndexBCs": crossings[:5]}
         trees[f"{folder}/O2centft0c"] = {"fCentFT0C": np.full(100, 5.0)}
         trees[f"{folder}/O2track"] = {
@@ -158,7 +159,8 @@ def test_ao2d_as_it_is_and_its_advice(ao2d, cli):
     assert cli("run", REPOSITORY / "examples/ao2d.toml", path).status == 0
     assert 'run = "fRunNumber"' in cli("inspect", path).out
     cases = {
-        "fCentFT0C < 10": "The tree O2centft0c has one.*input.event_tree",
+        "fCentFT0C < 10": r'input.event_tree = \["O2collision_001", "O2centft0c"\]',
+        "fLabel > 0": r'input.friends, as in \["O2trackextra_002", "O2mctracklabel"\]',
         "fIndexBCs[fIndexCollisions] > 0": "several tables.*O2collision.fIndexBCs",
         "fPosZ[fIndexBCs] > 0": "reaches 2.., but its table has 100 rows",
     }

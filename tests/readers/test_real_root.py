@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import assert_same, through_coffea
 
 import flowcumulants as fc
 from flowcumulants.readers.opening import open_reader
@@ -55,6 +56,7 @@ void append_vectors(const char* path, int events) {
   std::vector<TVector3> three, position; std::vector<ROOT::Math::XYZTVector> math;
   tree.Branch("split", &split); tree.Branch("whole", &whole, 32000, 0);
   tree.Branch("three", &three); tree.Branch("position", &position); tree.Branch("math", &math);
+  tree.Branch("unsplit", &math, 32000, 0);
   for (int event = 0; event < events; event++) {
     split.Clear(); whole.Clear(); three.clear(); position.clear(); math.clear();
     for (int i = 0; i < event % 9; i++) {
@@ -114,13 +116,19 @@ def test_titles(kind, title, packing):
 def test_each_vector_class_is_found_and_gives_the_same(written):
     candidates = open_reader(written[1]).candidates()
     names = {candidate.particles["px"].partition(".")[0] for candidate in candidates}
-    assert names == {"split", "whole", "three", "math"}
+    assert names == {"split", "whole", "three", "math", "unsplit"}
     values = set()
     for candidate in candidates:
         assert ("energy" in candidate.particles) == ("three" not in candidate.particles["px"])
         config = {"particles": candidate.particles, "observables": {"pair": "corr(2, -2)"}}
         values.add(fc.analyze(written[1], config).select(name="pair", corrected=False)[0]["value"])
     assert len(values) == 1
+
+
+@pytest.mark.parametrize("phi", ["brief", "tracks.twopi"])
+def test_coffea_gets_packed_numbers_right_too(written, phi):
+    config = {"particles": {"phi": phi, "pt": "abs(ranged)"}, "reference": {"orders": [2]}}
+    assert_same(fc.finish(through_coffea(written[0], "t", config)), fc.analyze(written[0], config))
 
 
 def test_cycles(written):

@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import assert_same, kinds, write_tree
+from helpers import assert_same, kinds, through_coffea, write_tree
 
 import flowcumulants as fc
 from flowcumulants.config import Input
@@ -46,6 +46,8 @@ def record(tmp_path, tree="t", **marks):
         ("KS", 1, 11),
         ("nDaughters", 0, 2),
         ("daughter1", -1, 7),
+        ("decayFlag", 0, 1),
+        ("isLast", 1, 0),
     ],
 )
 def test_a_mark_under_any_likely_name(tmp_path, name, final, other):
@@ -64,6 +66,35 @@ def test_partons_with_no_mark_are_warned_of_unless_they_are_cut_or_meant(tmp_pat
     assert any("42% of the reference particles" in text for text in fc.analyze(path).warnings)
     for config in ({"particles": {"cut": "flag"}}, {"input": {"record": "all"}}):
         assert "unstable particles" not in kinds(fc.analyze(path, config))
+
+
+@pytest.mark.parametrize("name", ["idhep", "KF", "particleID", "type"])
+def test_codes_under_any_likely_name(tmp_path, name):
+    branches = MOMENTA | {name: column(CODES), "isthep": column(2 - IS_FINAL)}
+    assert used(write_tree(tmp_path / "r.root", {"t": branches})) == 12
+
+
+def test_a_mark_that_only_a_later_file_needs(tmp_path):
+    branches = MOMENTA | {"pdg": column([211] * 12), "status": column([1] * 12)}
+    first = write_tree(tmp_path / "first.root", {"t": branches})
+    assert used([first, record(tmp_path, status=(1, 2))]) == 24 + 12
+
+
+def test_the_config_of_inspect_keeps_the_mark_in_variations_and_follows_the_record(tmp_path, cli):
+    path = record(tmp_path, final=(1, 0))
+    cli("inspect", path)
+    config = fc.Config.load("analysis.toml")
+    varied = config.replace(variations={"v": {"particles": {"cut": "pt > 0"}}})
+    assert fc.fill(path, varied).config.variation("v").particles.cut == "final == 1 && pt > 0"
+    assert used(path, config.replace(input={"record": "all"}, reference={"cut": "!status"})) == 12
+
+
+def test_an_event_number_that_starts_again_is_warned_of(tmp_path):
+    rows = {"phi": ak.flatten(PHI), "pt": ak.flatten(PHI)}
+    for events, is_warned in ((30, False), (15, True)):
+        index = {"event": np.arange(24 * EVENTS) // 24 % events}
+        results = fc.analyze(write_tree(tmp_path / f"{events}.root", {"t": rows | index}))
+        assert any("30 separate blocks" in text for text in results.warnings) == is_warned
 
 
 def test_a_record_in_padded_arrays(tmp_path):
@@ -133,6 +164,13 @@ def test_smash_merged_from_jobs_of_one_event(tmp_path):
     sizes = np.where(np.arange(EVENTS) == 4, 500_000, 24)  # only that entry is continued
     path = write_tree(tmp_path / "s.root", {"particles": branches | {"npart": sizes}})
     assert fc.fill(path).events == EVENTS - 1
+
+
+def test_coffea_takes_only_the_last_time_too(tmp_path):
+    branches = MOMENTA | {"p0": PHI + 2, "pdgcode": column([211] * 12)}
+    branches |= {"ev": np.arange(EVENTS) // 3, "tcounter": np.arange(EVENTS) % 3}
+    path = write_tree(tmp_path / "s.root", {"particles": branches})
+    assert_same(fc.finish(through_coffea(path, "particles")), fc.analyze(path, {}))
 
 
 # The code, the status and the mother of each particle, counted from 1; and whether it is primary.
@@ -223,6 +261,7 @@ def test_final_primary_and_all(tmp_path, version, write):
         account = results.account["particles"]
         assert (account["read"], account["used"]) == (3 * len(CHAIN), 3 * len(numbers))
         assert "left out" not in kinds(results)
+    assert chunk.get("is_primary").values.sum() == 3 * len(expected["primary"])
     assert sorted(chunk.get("status").values) == sorted(3 * [row[1] for row in CHAIN])
 
 

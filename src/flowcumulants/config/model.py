@@ -53,7 +53,7 @@ class Input(Table):
             raise ValueError(
                 'event_index goes with layout = "particles", and that layout needs it.'
             )
-        if self.event_tree and len(self.event_index) != 1:
+        if self.event_tree and len(self.event_index) > 1:
             raise ValueError(
                 "event_tree needs one event_index: the branch that holds a row number of that tree."
             )

@@ -30,6 +30,7 @@ class Particles(Table):
     mass: Expression | None = None
     species: Expression | None = None
     charge: Expression | None = None
+    status: Expression | None = None
     counter: Expression | None = None
     cut: Expression | None = None
 

@@ -53,6 +53,16 @@ def naming(path: str) -> Iterator[None]:
         raise type(error)(f"{shown(path)}: {error}") from None
 
 
+def _pattern_within(folder: str) -> str:
+    """Write a pattern for the commonest kind of file that lies highest in a folder."""
+    for parent, _, names in os.walk(folder):
+        suffixes = [os.path.splitext(name)[1] for name in names if name[0] not in "._"]
+        if suffixes:
+            below = "" if parent == folder else "**/"
+            return f"{below}*{max(sorted(set(suffixes)), key=suffixes.count)}"
+    return "*.root"
+
+
 def open_bytes(path: str) -> BinaryIO:
     """Open a local file, a URL or a pipe as a buffered stream. All but a pipe can seek."""
     with reading("the file"):
@@ -61,7 +71,7 @@ def open_bytes(path: str) -> BinaryIO:
         if is_pipe(path):
             return open_pipe(path)
         if os.path.isdir(path):
-            pattern = os.path.join(path, "*.root")
+            pattern = os.path.join(path, _pattern_within(path))
             raise BadFileError(f"this is a folder. For the files in it, write {pattern}.")
         return open(path, "rb")
 

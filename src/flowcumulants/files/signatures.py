@@ -68,3 +68,7 @@ def binary_kind(start: bytes) -> str | None:
         return None
     control_characters = _CONTROL_CHARACTER.findall(start[:_BYTES_LOOKED_AT])
     return "a binary file" if len(control_characters) > _FEW_CONTROL_CHARACTERS else None
+
+
+def is_archive(start: bytes) -> bool:
+    return (binary_kind(start) or "").endswith("archive")

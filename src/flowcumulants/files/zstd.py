@@ -5,6 +5,7 @@ from typing import Any, BinaryIO
 
 import zstandard
 
+_WINDOW = 2**31  # bytes, as `zstd --long=31` may use
 _STEP = 2**11  # stored bytes, which unpack to at most 64 MB
 
 
@@ -27,7 +28,7 @@ class _Unpacked(io.RawIOBase):
                 if self._frame:
                     raise EOFError("the file ends within a compressed frame")
                 return 0
-            self._frame = self._frame or zstandard.ZstdDecompressor().decompressobj()
+            self._frame = self._frame or zstandard.ZstdDecompressor(None, _WINDOW).decompressobj()
             self._ready = memoryview(self._frame.decompress(stored))
             self._stored = self._frame.unused_data
             if self._frame.eof:

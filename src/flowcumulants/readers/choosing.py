@@ -9,13 +9,14 @@ from ..errors import BadFileError, FlowError, listing
 from ..expressions.conditions import conditions_in, joined
 from ..expressions.parse import names_in
 from ..notes import Note
-from .candidates import Candidate
+from .candidates import Candidate, quoted
 from .guessing import by_names
 
 DEFAULT_PT_EDGES = [0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3]
 LAYOUT_KEYS = {"layout", "event_index", "event_tree", "event_id", "time", "join"}
 
 _MOST_LISTED = 12
+_BY_ROW = "If each row is one particle, also set input.event_index to its event's number."
 _PLAIN_FIELDS = ("phi", "pt", "y", "eta", "species", "charge")
 
 
@@ -30,7 +31,9 @@ def ranked(candidates: list[Candidate]) -> list[Candidate]:
 def choose(candidates: list[Candidate], advice: str) -> Candidate:
     """Return the first candidate if it is beyond doubt. Otherwise refuse, and give the advice."""
     if not candidates:
-        raise BadFileError(f"nothing here looks like particles (φ and pT, or px and py). {advice}")
+        raise BadFileError(
+            f"nothing here looks like particles (φ and pT, or px and py). {advice} {_BY_ROW}"
+        )
     first = candidates[0]
     is_alone = len(candidates) == 1
     if is_alone and first.format:
@@ -60,7 +63,10 @@ def adopt(
         The completed config, and notes on what was chosen.
     """
     given = set(config.to_dict().get("input", {}))
-    if given & LAYOUT_KEYS:  # half of the user's layout and half of ours would fit neither
+    # Further tables of events can be named beside the format's own index.
+    if given & LAYOUT_KEYS - {
+        "event_tree"
+    }:  # half of the user's layout and half of ours would fit neither
         given |= LAYOUT_KEYS
     sections: dict[str, Any] = {}
     if input_keys := _without(candidate.input_keys, given):
@@ -72,6 +78,11 @@ def adopt(
         defaults = {"rotate": True, "weight": candidate.weight}
         sections["events"] = _without(defaults, config.events.model_fields_set)
     completed, notes = _with_cuts(config.replace(**sections), config, candidate)
+    if completed.input.event_tree and not completed.input.event_index:
+        raise FlowError(
+            "input.event_tree needs one event_index: the branch that holds a row number of that "
+            "tree."
+        )
     return completed, _notes_on_choice(config, completed, candidate) + notes
 
 
@@ -80,10 +91,10 @@ def _format_cut(candidate: Candidate, record: str) -> str | None:
     if record == "primary":
         if candidate.primary is None:
             raise FlowError(
-                'input.record = "primary" needs each particle\'s mother, which this format does '
-                "not give. Transport models let nothing decay weakly, so their final state serves. "
-                'If a branch has the mothers, set record = "all", and particles.cut = '
-                '"is_primary(CODE, IS_FINAL, MOTHER)".'
+                'input.record = "primary" needs each particle\'s mother, which is not known for '
+                "this format. Transport models let nothing decay weakly, so their final state "
+                'serves. If a branch has the mothers, counted from 0, set record = "all", and '
+                'particles.cut = "is_primary(CODE, IS_FINAL, MOTHER)".'
             )
         return candidate.primary or None
     return None if record == "all" and candidate.is_record else candidate.particles.get("cut")
@@ -94,13 +105,22 @@ def _with_cuts(completed: Config, given: Config, candidate: Candidate) -> tuple[
     record = given.input.record
     format_cut = _format_cut(candidate, record)
     own_cut = given.particles.cut if given.particles else None
+    final = candidate.particles.get("cut") if candidate.is_record else None
     if given.found_particles:
-        if record == "final" or not candidate.is_record:
-            return completed, []
         # The config may be one from `inspect`, which has the final state's mark written out.
-        final = conditions_in(candidate.particles.get("cut"))
-        own_cut = joined(text for text in conditions_in(own_cut) if text not in final) or None
-    completed = completed.replace(particles={"cut": both_cuts(format_cut, own_cut)})
+        has_mark = set(conditions_in(final)) <= set(conditions_in(own_cut))
+        if final is None or (record == "final" and not has_mark):
+            return completed, []
+        others = [text for text in conditions_in(own_cut) if text not in conditions_in(final)]
+        own_cut = joined(others) or None
+    changes = {"cut": both_cuts(format_cut, own_cut)}
+    if given.found_particles and record == "final":
+        changes = {}
+        own_cut = None
+    marks = names_in(final or "0") - {"is_final", "status"}
+    if record == "all" and len(marks) == 1 and not (given.particles and given.particles.status):
+        changes["status"] = quoted(min(marks))
+    completed = completed.replace(particles=changes)
     if format_cut is None or not (own_cut or candidate.is_record):
         return completed, []
     varied = with_cut_in_variations(completed, format_cut)

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import species
 from ..core.columns import Chunk, Column
 from ..core.hints import Array
 from ..errors import FlowError
 from ..expressions.branches import Branches
 from ..expressions.evaluate import evaluate
 from .candidates import Candidate, quoted
-from .marks import codes_beside, find_mark, suspects
+from .marks import codes_beside, find_mark, holds_pdg_codes, suspects
 from .shapes import WithoutPadding, column_if_numbers, column_like
 from .vectors import is_named_like_a_momentum, vectors_among
 
@@ -35,13 +34,10 @@ _AMPT_PARTICIPANTS = re.compile(r"(.*\.)?(nelp|ninp|nesp|ninesp|npartp)")  # ela
 _COUNTER = re.compile(r"^f?n|mult|count|size")
 _RUN = re.compile(r"(.*\.)?f?run_?(id|no|nr|number)?")
 _EVENT_INDEX = re.compile(
-    r"[fi]?_?(ev|evt|event)_?(id|no|nr|num|number|index|idx)?|findex\w*collisions"
+    r"[fi]?_?(ev|evt|event)_?(id|no|nr|num|number|index|idx)?|entry|findex\w*collisions"
 )
 
 _MEV_ABOVE = 100  # the median pT; in GeV, not even jets are that hard
-_MOST_SPECIES = 500
-_LEAST_HADRON_CODE = 100
-_PION_AND_PROTON = (211, 2212)
 _MOST_EVENTS_PER_ROW = 0.7  # an event index must repeat, if each row is a particle
 
 Names = dict[str, str]
@@ -95,8 +91,8 @@ def _by_kinematics(chunk: Chunk, names: Names) -> Iterator[tuple[Candidate, Colu
         branches = family.branches | _companions(chunk, names, family, anchor)
         particles = {key: quoted(branch) for key, branch in branches.items()}
         if name in in_vectors:
-            if not {"pt", "px"} & set(particles):
-                continue  # in polar coordinates
+            if "px" not in particles:
+                continue  # the vector's class tells more
             particles = _with_codes(particles, chunk, anchor)
         taken.add(name)
         yield Candidate(particles), anchor
@@ -153,24 +149,10 @@ def _companions(chunk: Chunk, names: Names, family: _Family, anchor: Column) -> 
                 continue
             # A generator's record is mostly partons, whose codes are too small to be told.
             is_record = "pdg" in name.lower() and bool(suspects(chunk, anchor))
-            if key != "species" or is_record or _holds_pdg_codes(column):
+            if key != "species" or is_record or holds_pdg_codes(column):
                 companions[key] = name
                 break
     return companions
-
-
-def _holds_pdg_codes(column: Column) -> bool:
-    """Tell PDG codes from other labels. Small numbers are as likely an experiment's own."""
-    codes, counts = np.unique(column.values, return_counts=True)
-    if not 0 < len(codes) < _MOST_SPECIES or (codes != np.floor(codes)).any():
-        return False
-    if np.abs(codes).max() < _LEAST_HADRON_CODE:
-        return False
-    is_common = np.isin(np.abs(codes), _PION_AND_PROTON)
-    if counts[is_common].sum() > 0.05 * counts.sum():
-        return True
-    is_known = [np.isfinite(species.mass(int(code))) for code in codes]
-    return bool(counts[is_known].sum() > 0.9 * counts.sum())
 
 
 def _values_of(chunk: Chunk, expression: str) -> Array:
@@ -179,13 +161,15 @@ def _values_of(chunk: Chunk, expression: str) -> Array:
 
 def _notice_record(candidate: Candidate, chunk: Chunk) -> None:
     """If the branches are a generator's record, cut the candidate down to its final state."""
-    codes = candidate.particles.get("species")
+    keys = candidate.particles
+    counts = _values_of(chunk, keys["counter"]) if "counter" in keys else None
+    chunk = WithoutPadding(Branches(chunk, counts))
+    anchor = evaluate(keys.get("phi") or keys["px"], Branches(chunk))
+    beside = None if "species" in keys else codes_beside(chunk, anchor)
+    codes = quoted(beside) if beside else keys.get("species")
     if codes is None:
         return
-    counter = candidate.particles.get("counter")
-    chunk = WithoutPadding(Branches(chunk, _values_of(chunk, counter) if counter else None))
-    anchor = evaluate(codes, Branches(chunk))
-    mark = find_mark(chunk, anchor, np.nan_to_num(anchor.values).astype(np.int64))
+    mark = find_mark(chunk, anchor, np.nan_to_num(_values_of(chunk, codes)).astype(np.int64))
     if mark is None:
         return
     candidate.particles["cut"] = mark.condition

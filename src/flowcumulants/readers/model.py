@@ -87,6 +87,10 @@ class ModelEvents:
         self._lacking = lacking
         self._recipes = _recipes(set(particles))
 
+    def derive(self, name: str, compute: Callable[[], Array]) -> None:
+        """Offer one more value of the particles, which is computed only if it is asked for."""
+        self._recipes[name] = (compute, ())
+
     def _values(self, name: str) -> Array:
         if name not in self._particles:
             function, arguments = self._recipes[name]

@@ -21,6 +21,8 @@ _LIKE_TOML = re.compile(rb"^\W{0,3}\s*(\[|```|[\w.\"]+\s*=)", re.MULTILINE)
 
 def _format_of(head: Head) -> type[Format] | None:
     for file_format in FORMATS:
+        if issubclass(file_format, TextFormat) and signatures.is_archive(head.text):
+            continue  # it may hold a text as it is
         if file_format.recognises(head):
             return file_format
     return None
@@ -32,6 +34,11 @@ def _why_unknown(head: Head) -> str:
         return "this file has no events: it is empty."
     if head.text.startswith((signatures.ROOT, signatures.PARQUET)):
         return "this is a compressed ROOT or Parquet file. Unpack it first."
+    if b"\nHepMC::" in head.text and not signatures.is_archive(head.text):
+        return (
+            "other text stands before the HepMC events, such as a generator's banner. Let the "
+            "generator write its events apart, to a file or to a named pipe (mkfifo)."
+        )
     binary = [known.name for known in FORMATS if not issubclass(known, TextFormat)]
     text = [known.name for known in FORMATS if issubclass(known, TextFormat)]
     known = f"not {', nor '.join(binary)}, nor text of {', '.join(text)}."

@@ -23,7 +23,14 @@ from .base import Entries, Holding, Rehearsal, content_identity, entries_in
 from .candidates import Candidate
 from .choosing import adopt, choose, ranked
 from .guessing import by_names
-from .regrouping import between_events, by_index, event_of_each_row, labels_of, thinned
+from .regrouping import (
+    between_events,
+    by_index,
+    event_of_each_row,
+    labels_of,
+    thinned,
+    warning_on_index,
+)
 
 _NUMBERS_AT_ONCE = 500_000
 _SAMPLE_ROWS = 2000
@@ -214,6 +221,9 @@ class ParquetReader:
         for candidate in candidates:
             if "px" in candidate.particles and "species" in candidate.particles:
                 _mark_as_model(candidate, sample)
+            if index := candidate.input.get("event_index"):
+                rows = _ParquetRows(self._file, 0, self._row_count)
+                candidate.warning = warning_on_index(rows, index) or candidate.warning
         return candidates
 
     def complete(self, config: Config) -> tuple[Config, list[Note]]:

@@ -5,9 +5,10 @@ from collections import Counter
 import numpy as np
 
 from ..config import Input
+from ..config.values import as_list
 from ..core.columns import Chunk, Column, Tally, gather, offsets_of, table_column
 from ..core.hints import Array
-from ..errors import FlowError, suggest
+from ..errors import FlowError
 from ..expressions.branches import Branches, blame, per_event
 from ..expressions.evaluate import evaluate, real, truth, whole
 from ..math.grouping import distinct_rows
@@ -46,11 +47,8 @@ class Regrouped:
 
     def get(self, name: str) -> Column:
         """Return a column of the rows by event, or else one of the table."""
-        table = self._table
-        is_elsewhere = not self._rows.has(name)
-        # A misspelt name goes to the table too, whose error then suggests the right one.
-        if table and is_elsewhere and (table.has(name) or suggest(name, table.names())):
-            return table.get(name)
+        if self._table and not self._rows.has(name) and self._table.has(name):
+            return self._table.get(name)
         if name not in self._columns:
             self._columns[name] = self._regroup(self._rows.get(name), name)
         return self._columns[name]
@@ -116,6 +114,23 @@ def by_index(rows: Chunk, settings: Input) -> Regrouped:
     owners = event_of_each_row(labels)
     event_count = int(owners.max(initial=-1)) + 1
     return Regrouped(rows, owners, event_count, particles=True)
+
+
+def warning_on_index(rows: Chunk, index: str | list[str]) -> str:
+    """Warn if a guessed index comes back in separate blocks of rows, as in joined jobs."""
+    texts = as_list(index)
+    owners = event_of_each_row(labels_of(rows, "input.event_index", texts))
+    blocks = np.count_nonzero(np.diff(owners)) + 1
+    events = int(owners.max(initial=0)) + 1
+    is_shuffled = blocks > rows.size / 2
+    if is_shuffled or blocks < 1.01 * events:
+        return ""
+    return (
+        f"The {events:,} values of {texts[-1]} stand in {blocks:,} separate blocks of rows, and "
+        "rows of equal value are taken as one event. If the numbers start again with each job, "
+        "that joins different events: list the job's number in input.event_index too, or give "
+        "each job's own file."
+    )
 
 
 def between_events(owners: Array) -> tuple[Array, Array]:

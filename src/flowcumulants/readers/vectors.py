@@ -7,19 +7,21 @@ from collections.abc import Iterable, Iterator
 from .candidates import quoted
 
 _CARTESIAN = {"px": "{fX}", "py": "{fY}", "pz": "{fZ}"}
+_CYLINDRICAL = {"phi": "{fPhi}", "pt": "{fPt}", "eta": "{fEta}"}
 _KEYS_BY_MEMBERS = {
     "fX fY fZ": _CARTESIAN,
     "fT fX fY fZ": _CARTESIAN | {"energy": "{fT}"},
     "fM fX fY fZ": _CARTESIAN | {"mass": "{fM}"},
-    "fEta fM fPhi fPt": {"phi": "{fPhi}", "pt": "{fPt}", "eta": "{fEta}"},
-    "fE fEta fPhi fPt": {"phi": "{fPhi}", "pt": "{fPt}", "eta": "{fEta}"},
+    "fEta fM fPhi fPt": _CYLINDRICAL | {"mass": "{fM}"},
+    "fE fEta fPhi fPt": _CYLINDRICAL | {"pz": "{fPt} * sinh({fEta})", "energy": "{fE}"},
     "fEta fPhi fRho": {"phi": "{fPhi}", "pt": "{fRho}", "eta": "{fEta}"},
     "fPhi fRho fZ": {"phi": "{fPhi}", "pt": "{fRho}", "pz": "{fZ}"},
     "fPhi fR fTheta": {"phi": "{fPhi}", "pt": "{fR} * sin({fTheta})", "pz": "{fR} * cos({fTheta})"},
 }
 _OF_TOBJECT = ("fUniqueID", "fBits")
 _POSITION = re.compile(
-    r"(?i:pos|vtx|vert|hit|origin|point|dca|coord(?!inates)|\b[fm]?[xrv][34]?\b)|\bfV[A-Z0-9]"
+    r"(?i:position|pos\b|vtx|vert|hit|origin|point|dca|coord(?!inates)|\b[fm]?[xr][34]?\b)"
+    r"|\bfV([A-Z0-9]|\b)"
 )
 _MOMENTUM = re.compile(r"\b[fm]?(p[34]?|lv)\b|mom", re.IGNORECASE)
 

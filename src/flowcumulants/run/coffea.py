@@ -1,6 +1,5 @@
 """The analysis as a coffea processor."""
 
-import uuid
 from typing import Any
 
 from ..analysis.definition import check_config
@@ -9,14 +8,13 @@ from ..config import Config
 from ..errors import FlowError
 from ..executors.options import Options
 from ..files.reading import naming
-from ..files.urls import location, shown
 from ..prepare.open_keys import takes_from_the_data
-from ..readers.arrays import ArrayChunk
-from ..readers.base import Entries
 from ..readers.root import detect
 from ..readers.root.file import RootFile
+from ..readers.root.pieces import TreePiece
 from ..sums import Sums
 from .analysis import Analysis
+from .coffea_chunk import chunk_for
 
 try:
     from coffea.processor import ProcessorABC
@@ -24,6 +22,14 @@ except ImportError:
     raise ImportError(
         "FlowProcessor needs coffea: install flowcumulants with the extra [coffea]."
     ) from None
+
+
+def _require_lists(config: Config) -> None:
+    if config.input.rows != "events":
+        raise FlowError(
+            "coffea hands out entries, so none may be a single particle. For this layout, use "
+            "analyze with a Dask client."
+        )
 
 
 class FlowProcessor(ProcessorABC):
@@ -43,11 +49,7 @@ class FlowProcessor(ProcessorABC):
         config = Config.load(config)
         options = Options(backend)
         check_config(config)
-        if config.input.rows != "events" or config.input.event_id:
-            raise FlowError(
-                "coffea hands out entries, so each must be one event. For this layout, use "
-                "analyze with a Dask client."
-            )
+        _require_lists(config)
         keys = takes_from_the_data(config)
         if not keys:
             analysis = Analysis.without_input(config, options)
@@ -71,25 +73,20 @@ class FlowProcessor(ProcessorABC):
         metadata = events.metadata
         path = metadata["filename"]
         tree = metadata["treename"].strip("/")
-        start = metadata["entrystart"]
-        identity = str(metadata["fileuuid"])
         config = self._filler.config.replace(input={"tree": tree})
-        choices = list(self._choices)
-        with naming(path):
+        with naming(path), RootFile(path) as file:
             # What coffea does not tell is found as `fill` finds it, so that their sums add.
-            has_uuid = uuid.UUID(identity).int != 0
-            if not has_uuid or config.found_particles is None:
-                with RootFile(path) as file:
-                    identity = file.identity
-                    if config.found_particles is None:
-                        config, chosen = detect.complete(config, file)
-                        choices += chosen
+            config, chosen = detect.complete(config, file)
+            _require_lists(config)
+            entries = (metadata["entrystart"], metadata["entrystop"])
+            piece = TreePiece(path, file.identity, tree, *entries)
+            chunk, piece = chunk_for(events, file, piece, config.input)
             filler = Filler(config, self._filler.tables, self._filler.backend_name)
             contents = filler.empty()
-            filler.fill(ArrayChunk(events), contents, start)
-        contents.choices += choices
-        entries = Entries(identity, tree, start, metadata["entrystop"], shown(path), location(path))
-        contents.ledger.add(entries)
+            if piece.size:
+                filler.fill(chunk, contents, piece.start)
+                contents.ledger.add(piece.entries)
+        contents.choices += self._choices + [note for note in chosen if note not in self._choices]
         return {metadata["dataset"]: Sums.holding(contents)}
 
     def postprocess(self, accumulator: Any) -> Any:

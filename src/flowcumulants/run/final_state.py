@@ -63,6 +63,7 @@ def _notes(config: Config, sample: Chunk) -> list[Note]:
     share = is_unstable(codes[is_used]).mean()
     if share <= _NOTICEABLE or pdg.is_parton(codes[is_used]).all():
         return []
-    branches = listing(suspects(sample, anchor))
+    varying = [name for name, values in suspects(sample, anchor).items() if np.ptp(values * 1.0)]
+    branches = listing(varying)
     where = f", which may be in {branches}" if branches else ""
     return [choices.UNSTABLE(share=float(share), where=where)]

@@ -55,7 +55,7 @@ NEVER_MATCHED = warning(
 )
 READING = remark("reading", "Reading: {count} {what}.")
 LEFT_OUT = warning(
-    "left out", "{count} {what} were left out ({share:.2g}% of those read): {reason}."
+    "left out", "{count} {what} were left out ({share:.3g}% of those read): {reason}."
 )
 PLACEHOLDER = warning(
     "placeholder",

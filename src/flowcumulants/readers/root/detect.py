@@ -18,6 +18,7 @@ from ..candidates import Candidate
 from ..choosing import LAYOUT_KEYS, adopt, choose, ranked
 from ..guessing import by_names, counters
 from ..hepmc_record import remark_on_weights
+from ..regrouping import warning_on_index
 from . import smash
 from .file import RootFile
 from .hepmc3 import is_hepmc3, weight_names
@@ -141,7 +142,7 @@ def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
         try:
             for candidate in by_names(_sample(file, paths[0]), one_of_many):
                 candidate.input = {"tree": pattern, **candidate.input}
-                _add_event_table(candidate, file, paths[0])
+                _check_event_index(candidate, file, paths[0])
                 guessed.append(candidate)
         except BadFileError:
             # A known format may have branches that were never filled; they must not hide it.
@@ -152,11 +153,17 @@ def candidates(file: RootFile, wanted: str | None = None) -> list[Candidate]:
     return certain + ranked(guessed) + doubtful
 
 
-def _add_event_table(candidate: Candidate, file: RootFile, tree: str) -> None:
-    """In ALICE's derived data, the name of the event index tells the table of the events."""
-    table = indexed_by(file, tree, str(candidate.input.get("event_index")))
-    if table:
+def _check_event_index(candidate: Candidate, file: RootFile, path: str) -> None:
+    """In ALICE's derived data, its name tells the table of the events. Any other may be reused."""
+    index = candidate.input.get("event_index")
+    if not index:
+        return
+    if table := indexed_by(file, path, str(index)):
         candidate.input["event_tree"] = [table.rpartition("/")[2]]
+        return
+    tree = file.tree(path)
+    rows = TreeRows(file, tree, [], 0, tree.entries)
+    candidate.warning = warning_on_index(rows, index) or candidate.warning
 
 
 def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
@@ -172,7 +179,8 @@ def complete(config: Config, file: RootFile) -> tuple[Config, list[Note]]:
         tree = config.input.tree or _tree_with(file, _azimuth_branches(particles))
         file.find(tree)
         candidate = next(_known(file, tree), Candidate({}, {"tree": tree}))
-        if config.input.record != "final" and not candidate.format:
+        varies_cut = any("particles" in changes for changes in config.variations.values())
+        if (config.input.record != "final" or varies_cut) and not candidate.format:
             candidate = _as_record(candidate, file, particles)
     completed, notes = adopt(config, candidate)
     _require_counter(completed, file)
@@ -194,7 +202,7 @@ def _candidates_for(config: Config, file: RootFile) -> list[Candidate]:
     known = [candidate for candidate in _known(file, wanted) if wanted or not candidate.doubt]
     if known:
         return known
-    if wanted and LAYOUT_KEYS & config.input.model_fields_set:
+    if wanted and (LAYOUT_KEYS - {"event_tree"}) & config.input.model_fields_set:
         path = file.find(wanted)[0]
         events = first_entries(file, path, _SAMPLE_ENTRIES).read(config.input, file)
         return ranked(list(by_names(events)))

@@ -11,9 +11,13 @@ import uproot
 from ...core.columns import Column, offsets_of
 from ...errors import FlowError
 from ..arrays import FieldPath
-from .packed import packed_member_within
+from .packed import PackedBranch, packed_member_within
 
 _ENTRIES_SEARCHED = 100  # for the first object of a TClonesArray
+_BY_MEMBER = 0x40  # in the first byte of a std::vector's version
+_VERSION_BYTE = 4
+_VECTOR_HEADER = 16  # bytes: its size and version, its class's version and checksum, its length
+_OBJECT_HEADER = 10  # bytes: its size, version and checksum
 
 
 def member_of(array: ak.Array, members: FieldPath, name: str) -> ak.Array:
@@ -34,6 +38,34 @@ def require_unpacked(type_name: str, file: Any, name: str) -> None:
             f"{name} lies in objects that are not split, whose member {member} is packed into "
             "fewer bits. Write the branch with a split level of 99."
         )
+
+
+def is_stored_by_member(branch: Any) -> bool:
+    """Tell an unsplit std::vector that lists one member of all objects, and then the next.
+
+    uproot takes it for one object after another.
+    """
+    content = getattr(branch.interpretation, "content", None)
+    if not isinstance(content, uproot.AsStridedObjects) or not branch.num_baskets:
+        return False
+    if not branch.typename.startswith("std::vector<"):
+        return False
+    return bool(branch.basket(0).data[_VERSION_BYTE] & _BY_MEMBER)
+
+
+def coordinate(branch: Any, members: FieldPath, name: str) -> PackedBranch:
+    """Describe a number in such a list of ROOT::Math's vectors, which have only one member."""
+    stored = branch.interpretation.content.from_dtype
+    numbers = [field for field in stored.names if "@" not in field]
+    if not all(field.startswith("fCoordinates/") for field in numbers):
+        raise FlowError(
+            f"{name} lies in a std::vector that is not split, and cannot be read. "
+            "Write the branch with a split level of 99."
+        )
+    fields = [("header", f"V{_OBJECT_HEADER}")]
+    for field in numbers:
+        fields.append(("wanted" if field == "/".join(members) else field, stored[field]))
+    return PackedBranch(branch, np.dtype(fields), None, _VECTOR_HEADER)
 
 
 def is_clones_array(branch: Any) -> bool:

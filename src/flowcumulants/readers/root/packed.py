@@ -123,7 +123,7 @@ class PackedBranch(NamedTuple):
     Attributes:
         branch: uproot's TBranch.
         item: The bytes of an entry, or of an item of its list, with the field "wanted".
-        packing: That of the wanted numbers. None for a plain leaf beside packed ones.
+        packing: That of the wanted numbers. None for plain numbers.
         header_bytes: What stands before each list, or None if the branch has no lists.
     """
 

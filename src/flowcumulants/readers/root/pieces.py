@@ -86,6 +86,7 @@ class TreePiece:
                 f"but {event_tree.path} has {event_tree.entries} rows."
             )
         table = EventTable(file, event_tree, settings.event_tree[1:], start, stop)
+        rows.event_table = table
         has_event = index >= 0
         owners = np.where(has_event, index - start, -1)
         chunk = Regrouped(rows, owners, table.size, particles=True, table=table)

@@ -1,5 +1,6 @@
 """A range of a tree's entries as a chunk, together with the trees that are parallel to it."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -37,7 +38,6 @@ class TreeRows:
     """
 
     rows_are_particles = False
-    parallel_key = "input.friends"
 
     def __init__(
         self, file: RootFile, tree: Tree, parallel: Sequence[str], start: int, stop: int
@@ -47,6 +47,8 @@ class TreeRows:
         self._file = file
         self._start = start
         self._stop = stop
+        self._parallel = parallel
+        self.event_table: EventTable | None = None  # for messages, if a row is a particle
         self._trees = [tree] + [sibling(file, tree.path, name) for name in parallel]
         self._columns: dict[str, Column] = {}
         self._whole_columns: dict[tuple[str, str], Array] = {}
@@ -123,22 +125,30 @@ class TreeRows:
             tree = self._file.tree(path)
             if tree.has(missing):
                 name = path.rpartition("/")[2] if path in beside else path
-                return f" The tree {name} has one{self._way_to(tree, quoted(missing))}"
-        known = self.names()
+                return f" The tree {name} has one{self._way_to(tree, name, quoted(missing))}"
+        known = self.names() + (self.event_table.names() if self.event_table else [])
         return suggest(missing, known) or f" It has {listing(known, 12)}."
 
-    def _way_to(self, tree: Tree, branch: str) -> str:
-        """Say how to reach a branch of another tree."""
+    def _way_to(self, tree: Tree, name: str, branch: str) -> str:
+        """Say how to reach a branch of another tree, which the config would call `name`."""
         main = self._trees[0]
-        for index in self.names():
+        table = self.event_table
+        if tree.entries == main.entries:
+            return f": add that tree to input.friends, as in {_listed(self._parallel, name)}."
+        if table and tree.entries == table._trees[0].entries:
+            trees = _listed([table.name, *table._parallel], name)
+            return f", with a row for each event. Set input.event_tree = {trees}."
+        for index in self.names() + (table.names() if table else []):
             if indexed_by(self._file, main.path, index) == tree.path:
                 return f": write {branch}[{index}]. A table of events can also be input.event_tree."
-        if tree.entries == main.entries:
-            return f": add that tree to {self.parallel_key}."
         return (
             f", but {tree.entries} entries and not {main.entries}. If it has a row for each event, "
             f"name it in input.event_tree. If a branch holds its row numbers, write {branch}[that]."
         )
+
+
+def _listed(trees: Sequence[str], further: str) -> str:
+    return json.dumps([*trees, further])
 
 
 class EventTable(TreeRows):
@@ -147,7 +157,9 @@ class EventTable(TreeRows):
     A collision in ALICE's AO2D also has the values of its bunch crossing, such as fRunNumber.
     """
 
-    parallel_key = "input.event_tree"
+    @property
+    def name(self) -> str:
+        return self._trees[0].path.rpartition("/")[2]
 
     @cached_property
     def _crossings(self) -> Tree | None:

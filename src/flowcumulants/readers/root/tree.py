@@ -15,7 +15,14 @@ from ...files.reading import reading
 from ..arrays import FieldPath, to_column
 from .baskets import PlainBranch
 from .fields import TreeField, name_fields, rntuple_fields, ttree_fields
-from .objects import is_clones_array, member_of, read_clones, require_unpacked
+from .objects import (
+    coordinate,
+    is_clones_array,
+    is_stored_by_member,
+    member_of,
+    read_clones,
+    require_unpacked,
+)
 from .packed import PackedBranch, packed_branch
 
 _BYTES_PER_NUMBER = 4
@@ -54,6 +61,10 @@ class Tree:
 
     def has(self, name: str) -> bool:
         return name in self._fields
+
+    def is_packed(self, name: str) -> bool:
+        """Tell whether a branch's bytes are decoded here, since uproot would misread them."""
+        return self._packed_branch(name) is not None
 
     def read(self, name: str, start: int, stop: int) -> Column:
         """Read a range of a branch's entries.
@@ -153,6 +164,8 @@ class Tree:
             field = self._fields[name]
             with self._reading(name):
                 self._packed[name] = packed_branch(field.branch, field.members)
+                if field.members and not self._packed[name] and is_stored_by_member(field.branch):
+                    self._packed[name] = coordinate(field.branch, field.members, name)
         return self._packed.get(name)
 
     def _plain_branch(self, name: str) -> PlainBranch | None:

@@ -142,7 +142,8 @@ class _HepMC(TextFormat):
         status = lines.column(rows, self.code_field + _STATUS_AFTER_CODE, "the status", whole=True)
         codes = lines.column(rows, self.code_field, "the PDG code", whole=True)
         read_links = partial(self._links, lines, headers, rows, owners)
-        left_out = Record(codes, status, offsets, read_links).left_out(self.record)
+        record = Record(codes, status, offsets, read_links)
+        left_out = record.left_out(self.record)
         is_kept = ~np.any([np.zeros(len(rows), bool), *left_out.values()], axis=0)
 
         units = _units_in_gev(lines, headers)[owners]
@@ -151,6 +152,9 @@ class _HepMC(TextFormat):
             particles[name] = np.zeros(len(rows))  # what is left out need not be finite
             particles[name][is_kept] = lines.column(rows[is_kept], field, name) * units[is_kept]
         chunk = ModelEvents(particles, offsets, self._event_values(lines, headers))
+        if self.record == "all":
+            chunk.derive("is_final", lambda: record.is_final)
+            chunk.derive("is_primary", lambda: record.is_primary)
         for name, weights in self._named_weights(lines, headers).items():
             if name == "weight" or not chunk.has(name):
                 chunk.events[name] = weights
