@@ -113,7 +113,7 @@ def histograms_by_group(
     if not groups:
         raise FlowError(
             f"the percentiles of events.{name} are to be taken from the data, but no event passes "
-            "the cuts."
+            "the cuts with a finite value."
         )
     if not sum(histogram.weights.sum() for histogram in groups.values()) > 0:
         raise FlowError(
