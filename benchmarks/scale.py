@@ -1,14 +1,16 @@
 """The table of time and memory in docs/performance.md. It needs 8 GB of disk.
 
-python benchmarks/scale.py
+python benchmarks/scale.py [more_events] [groups_apart] [groups_pooled] [starting]
 """
 
+import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
 from common import STANDARD, hardware, in_a_process, read, real_analysis, timings, write_events
+from paper_job import paper, write_minimum_bias
 
 import flowcumulants as fc
 
@@ -66,6 +68,16 @@ def groups_apart(folder: Path) -> dict[str, str]:
     }
 
 
+def groups_pooled(folder: Path) -> dict[str, str]:
+    """The whole paper of speed.py, with its events spread over many runs and vertex bins."""
+    path = write_minimum_bias(folder / "runs.root", runs=100)
+    output = folder / "flow.root"
+    (folder / "paper.toml").write_text(paper(vertex_bins=10).to_toml())
+    seconds, peak = in_a_process("run", folder / "paper.toml", path, "-o", output, "-q")
+    cost = f"{seconds:.0f} s, {peak:.0f} MB; it writes {output.stat().st_size / 2**20:.0f} MB"
+    return {"the whole paper with 100 runs × 10 vertex bins, pooled": cost}
+
+
 def more_events(folder: Path) -> dict[str, str]:
     small, large = (write_events(folder / f"{n}.root", n, 500) for n in (20_000, 200_000))
     config = real_analysis(folder)
@@ -112,7 +124,9 @@ def starting(folder: Path) -> dict[str, str]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.FlowWarning)
     print(hardware(), "", "| | measured |", "|---|---|", sep="\n")
-    for measure in (more_events, groups_apart, starting):
+    for measure in (more_events, groups_apart, groups_pooled, starting):
+        if sys.argv[1:] and measure.__name__ not in sys.argv:
+            continue
         with tempfile.TemporaryDirectory() as temporary:
             print(
                 *(f"| {name} | {cells} |" for name, cells in measure(Path(temporary)).items()),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flowcumulants.backends import numpy_backend
-from flowcumulants.backends.backend import Slots, Summands, Terms
+from flowcumulants.backends.backend import Destination, Slots, StoredRows, Summands, Terms
 from flowcumulants.backends.compiled import bin_programs, numba_backend
 from flowcumulants.backends.compiled.tiles import TILE
 from flowcumulants.plan.arithmetic import ONE, ZERO, Arithmetic
@@ -77,8 +77,12 @@ def test_an_events_sums_do_not_depend_on_its_neighbours_even_in_rounding():
 
 @pytest.mark.parametrize("how", ["written out", "interpreted", "numpy"])
 @pytest.mark.parametrize(("bins", "harmonics"), [(6, 0), (10, 40), (70, 0)])
-def test_every_operation_in_bins(how, bins, harmonics, monkeypatch):
-    """Further `harmonics` only make the table wide. With 70 bins, the empty ones are skipped."""
+@pytest.mark.parametrize("rows", [3, 12])
+def test_every_operation_in_bins(how, bins, harmonics, rows, monkeypatch):
+    """Further `harmonics` only make the table wide. With 70 bins, the empty ones are skipped.
+
+    With 12 rows, each event is added straight to its row.
+    """
     monkeypatch.setattr(bin_programs, "MOST_PRODUCTS", 0 if how == "interpreted" else 400)
     first, second = particles(True, bins), particles(False, bins, seed=1)
     for k in range(harmonics):
@@ -109,13 +113,20 @@ def test_every_operation_in_bins(how, bins, harmonics, monkeypatch):
     )
     rng = np.random.default_rng(2)
     zs = rng.normal(size=(len(SIZES), 2)).view(complex)
-    slots = Slots(
-        np.arange(3)[:, None], rng.integers(3, size=len(SIZES)), rng.normal(size=len(SIZES))
-    )
+    of_event = rng.integers(rows, size=len(SIZES))
+    slots = Slots(np.arange(rows)[:, None], of_event, rng.normal(size=len(SIZES)))
     backend = numpy_backend if how == "numpy" else numba_backend
-    found, _ = backend.run_bins(program, [first, second], columns, zs, bins, slots)
+    stored = np.ones((rows, 2 * bins * len(outputs)))
+    shuffled = rng.permutation(stored.shape[1])
+    destination = Destination(StoredRows(list(stored)), np.array([np.sort(shuffled), shuffled]))
+    arguments = (program, [first, second], columns, zs, bins, slots, destination)
+    assert backend.run_bins(*arguments) == (True, None)
+    found = (stored.take(shuffled, axis=1) - 1).view(complex).reshape(rows, bins, -1)
+    zs_with_overflow = np.full_like(zs, np.inf)
+    with np.errstate(invalid="ignore"):
+        assert not backend.run_bins(*arguments[:3], zs_with_overflow, *arguments[4:])[0]
 
-    expected = np.zeros((3, bins, len(outputs)), complex)
+    expected = np.zeros((rows, bins, len(outputs)), complex)
     for event, place in np.ndindex(len(SIZES), bins):
         n, p = by_loop(first, event, [], 0, place).real, by_loop(first, event, [0], 2, place)
         q, z = by_loop(second, event, [1, 2], 3, place), zs[event, 0]

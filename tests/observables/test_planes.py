@@ -18,7 +18,9 @@ from helpers import (
 
 import flowcumulants as fc
 from flowcumulants.math.resolution import full_resolution, resolution
+from flowcumulants.observables.planes import calibration as planes
 from flowcumulants.prepare import calibration
+from flowcumulants.sums.contents import Part
 from flowcumulants.toy import Spectators, Toy
 
 STORED = {name: {"vectors": {1: [f"{name}_x", f"{name}_y"]}} for name in ("east", "west", "third")}
@@ -210,3 +212,49 @@ def test_vectors_too_many_to_keep_are_read_again(monkeypatch):
     monkeypatch.setattr(calibration, "KEPT_BYTES", 1000)
     assert_same(analyze(events, **sections), kept)
     assert sum(surveys) == 1 + 2
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_a_candidates_plane_lacks_its_daughters_even_the_first_track(backend):
+    """The plane of one candidate is that of its event with the two tracks taken away."""
+    events = Toy(events=200, multiplicity=9, flow={2: 0.4}, seed=3).arrays()
+    events["v0_phi"], events["v0_pt"] = events.trk_phi[:, :1] + 0.1, events.trk_pt[:, :1]
+    events["v0_pos"] = ak.zeros_like(events.v0_pt, dtype=int)
+    events["v0_neg"] = events.v0_pos + 4
+    candidates = {
+        "particles": {"phi": "v0_phi", "pt": "v0_pt"},
+        "daughters": ["v0_pos", "v0_neg"],
+        "pt": [0, 99],
+    }
+    results = analyze(
+        events,
+        backend,
+        subevents={"A": {"cut": "y < 0.5"}, "B": {"cut": "y > 0.5"}},
+        differential={"v0": candidates},
+        observables={"x": "EP(v0(2), A(2), B(2))"},
+    )
+    waves = np.exp(2j * ak.to_numpy(events.trk_phi).astype(float))
+    in_a = ak.to_numpy(events.trk_y) < 0.5
+    a, b = (waves * in_a).sum(axis=1), (waves * ~in_a).sum(axis=1)
+    alignment = np.cos(np.angle(a * b.conj()))[(a != 0) & (b != 0)].mean()
+    rest = np.delete(waves * in_a, [0, 4], axis=1).sum(axis=1)
+    projection = np.cos(2 * ak.to_numpy(events.v0_phi)[:, 0] - np.angle(rest))[rest != 0].mean()
+    found = value_of(results, "x", corrected=False)["value"]
+    assert found == pytest.approx(projection / np.sqrt(alignment), rel=1e-6)
+
+
+def test_a_mean_along_a_line_leaves_the_widths_about_that_line():
+    random = np.random.default_rng(4)
+    narrow = np.arange(5)
+    line = 0.3 + 0.1j + (0.2 - 0.1j) * narrow
+    scatter = random.normal(0, 0.5, (5, 400)) + 1j * random.normal(0, 0.2, (5, 400))
+    scatter -= scatter.mean(axis=1, keepdims=True)
+    total = np.full((5, 400), 3.0)
+    q = total * line[:, None] + scatter
+    columns = [total**0, total**0, total, q, total**2, total * q, q**2, np.abs(q) ** 2]
+    moments = np.column_stack([column.sum(axis=1) for column in columns])
+    mean, square, norm = planes._recentred(planes._along_a_line(narrow, moments, 2000))
+    assert mean == pytest.approx(line)
+    assert square == pytest.approx(np.full(5, np.mean(scatter**2)))
+    assert norm == pytest.approx(np.full(5, np.mean(np.abs(scatter) ** 2)))
+    assert planes.events_per_collision(Part()) == 1

@@ -6,6 +6,7 @@ import uproot
 from helpers import analyze, assert_same, warned
 
 import flowcumulants as fc
+from flowcumulants.selection.lookups import Histogram, _into_range
 
 STEP = "phi > 0 ? 2 : 1.25"
 
@@ -102,3 +103,19 @@ def test_an_axis_a_little_short_of_the_circle_takes_angles_from_any_turn(events,
         file["w"] = np.array([2, 1.25, 2]), np.array([1.0001, np.pi, 2 * np.pi, 2 * np.pi + 0.9999])
     found = corrected_by(events, {"file": path, "histogram": "w", "axes": ["phi"]})
     assert_same(found, corrected_by(events, "sin(phi) > 0 ? 2 : 1.25"))
+
+
+def test_blank_ends_of_an_axis_are_outside_its_filled_range():
+    values = np.array([[0, 1], [np.nan, 1], [1, 2], [1, 1], [0.5, 0], [0, np.inf]])
+    histogram = Histogram(((-9, -6, -3, 0, 2, 3, 9), (0, 1, 2)), values)
+    assert histogram.filled_range(0) == (-3, 3)
+    assert Histogram(((0, 1, 2),), np.ones(2)).filled_range(0) == (0, 2)
+
+
+def test_an_angle_in_the_filled_range_is_not_turned():
+    """More than a circle is filled here, so an angle and its turn could both be looked up."""
+    histogram = Histogram(((-9, -4, 0, 4, 9),), np.array([0, 2, 3, 0]))
+    angles = np.array([-4, -3.5, 3.5, 4, 5, -5])
+    turns = np.array([0, 0, 0, -1, -1, 1])
+    turned = _into_range(angles, histogram, 0, 2 * np.pi)
+    assert turned == pytest.approx(angles + 2 * np.pi * turns)

@@ -4,11 +4,12 @@
 particles are flat: event i owns those from offsets[i] up to offsets[i + 1].
 """
 
+import ctypes
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from typing import NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -112,7 +113,17 @@ class StoredRows:
 
     @cached_property
     def addresses(self) -> Array:
-        return np.array([row.ctypes.data for row in self.arrays], np.int64)
+        # This takes a third of the time of `row.ctypes.data`.
+        buffers: list[Any] = self.arrays
+        first_bytes = map(ctypes.c_char.from_buffer, buffers)
+        return np.fromiter(map(ctypes.addressof, first_bytes), np.int64, len(self.arrays))
+
+
+class Destination(NamedTuple):
+    """Where each slot's totals are added to the sums."""
+
+    rows: StoredRows
+    route: Array  # (2, pair): it pairs doubles of the totals with those of the row
 
 
 class Slots(NamedTuple):
@@ -237,9 +248,10 @@ class Backend(Protocol):
         event_values: Array,
         bins: int,
         slots: Slots,
+        destination: Destination,
         start: Start | None = None,
         keep: bool = False,
-    ) -> tuple[Array, Array | None]:
+    ) -> tuple[bool, Array | None]:
         """Make the sums in each bin of each event, run a program on them, and add up by slot.
 
         Args:
@@ -249,11 +261,12 @@ class Backend(Protocol):
             event_values: The outputs of the program for events, as (event, output).
             bins: The number of bins.
             slots: Each event's slot and weight.
+            destination: It takes each slot's weighted complex totals, which are (bin, output).
             start: Sums that the events begin with, in place of zeros.
             keep: Whether to keep the sums, for a later `start`.
 
         Returns:
-            The weighted totals as (slot, bin, output), and the kept sums or None.
+            Whether all that was added is finite, and the kept sums or None.
         """
 
     def add_by_slot(self, values: Array, slots: Slots) -> Array:

@@ -53,6 +53,12 @@ def find_kept(cache: BatchCache, host: str, summands: Summands) -> Kept | None:
     return cache.find(_key(host, summands))
 
 
+def is_unchanged(earlier: Kept, summands: Summands, mask: Array | None) -> bool:
+    """Whether a variation has left these sums alone. This needs no look at the particles."""
+    factors = zip(earlier.summands.factors, summands.factors, strict=True)
+    return mask is earlier.mask and all(old is new for old, new in factors)
+
+
 def differing(earlier: Kept, summands: Summands, mask: Array | None) -> tuple[Array, Array] | None:
     """Find the particles in which a variation differs from the kept sums.
 

@@ -15,6 +15,7 @@ from ..math.random import mix
 from ..plan.arithmetic import ZERO, Operation, Program
 from .backend import (
     Bins,
+    Destination,
     InDetector,
     PlaneVectors,
     Projected,
@@ -165,9 +166,10 @@ def run_bins(
     event_values: Array,
     bins: int,
     slots: Slots,
+    destination: Destination,
     start: Start | None = None,
     keep: bool = False,
-) -> tuple[Array, Array | None]:
+) -> tuple[bool, Array | None]:
     """Fill a table (event, bin, column) for a few events at a time, and run the program on it."""
     width = max(part.first_column + part.terms.width for part in summands)
     kept = []
@@ -185,7 +187,9 @@ def run_bins(
         weighted = outputs * slots.weights[events, None, None]
         present, groups = np.unique(slots.of_event[events], return_inverse=True)
         total[present] += add_rows(weighted, groups, len(present))
-    return total, np.concatenate(kept) if keep else None
+    doubles = total.reshape(len(total), -1).view(float)
+    is_finite = add_to_rows(destination.rows, doubles, destination.route)
+    return is_finite, np.concatenate(kept) if keep else None
 
 
 def add_by_slot(values: Array, slots: Slots) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 from ..core.caching import BatchCache
 from ..core.hints import Array
 from ..plan.plan import BinStage, Factor, Plan, Request
-from .backend import Backend, Slots, Start, Summands
-from .differences import Kept, differing, find_kept, is_worth_keeping, keep
+from .backend import Backend, Destination, Slots, Start, StoredRows, Summands
+from .differences import Kept, differing, find_kept, is_unchanged, is_worth_keeping, keep
 from .layout import HostSums, layout_of
 
 
@@ -86,9 +86,12 @@ class PowerSums:
 
     def total(self, request: Request, slots: Slots) -> Array:
         """Add up the values with the events' weights, as (slot, *shape) or (slot, bin, *shape)."""
-        totals = self.all_totals(request.stage, slots)
-        columns = request.columns if request.stage else self.plan.event_columns(request)
-        return totals[..., columns].reshape(*totals.shape[:-1], *request.shape)
+        stage = request.stage
+        if stage is None:
+            totals = self._event_totals(slots)[:, self.plan.event_columns(request)]
+        else:
+            totals = self._totals_in_bins(stage, slots)[..., request.columns]
+        return totals.reshape(*totals.shape[:-1], *request.shape)
 
     def add_up(self, values: Array, slots: Slots) -> Array:
         """Add up any values (event, ...) with the events' weights, as (slot, ...)."""
@@ -97,12 +100,29 @@ class PowerSums:
         total = self.backend.add_by_slot(flat.view(np.float64), slots)  # complex is two reals
         return total.view(dtype).reshape(len(total), *values.shape[1:])
 
-    def all_totals(self, stage: BinStage | None, slots: Slots) -> Array:
-        """Add up all outputs of one program, as (slot, output) or (slot, bin, output)."""
-        key = (stage, slots.of_event, slots.weights)
-        if stage is None:
-            return self._totals.get(key, lambda: self.add_up(self._event_values, slots))
-        return self._totals.get(key, lambda: self._run_stage(stage, slots))
+    def add_totals(self, stage: BinStage | None, slots: Slots, destination: Destination) -> bool:
+        """Add the outputs of one program to the sums. Tell whether they were all finite."""
+        if stage:
+            return self._run_stage(stage, slots, destination)
+        doubles = self._event_totals(slots).view(float)
+        return self.backend.add_to_rows(destination.rows, doubles, destination.route)
+
+    def _event_totals(self, slots: Slots) -> Array:
+        """Add up all outputs of the program for events, as (slot, output)."""
+        key = (None, slots.of_event, slots.weights)
+        return self._totals.get(key, lambda: self.add_up(self._event_values, slots))
+
+    def _totals_in_bins(self, stage: BinStage, slots: Slots) -> Array:
+        """Add up all outputs of a stage's program, as (slot, bin, output)."""
+
+        def run() -> Array:
+            outputs = len(self.plan.programs.for_bins[stage].outputs)
+            doubles = np.zeros((len(slots.keys), 2 * stage.bins * outputs))
+            route = np.tile(np.arange(doubles.shape[1]), (2, 1))
+            self._run_stage(stage, slots, Destination(StoredRows(list(doubles)), route))
+            return doubles.view(complex).reshape(len(doubles), stage.bins, outputs)
+
+        return self._totals.get((stage, slots.of_event, slots.weights), run)
 
     @cached_property
     def _event_values(self) -> Array:
@@ -160,6 +180,11 @@ class PowerSums:
         kept = find_kept(batch.cache, host.name, whole_set)
         if kept is None:
             return [whole_set], None
+        row_of_event = np.where(kept.events, np.cumsum(kept.events) - 1, -1)
+        start = Start(kept.table, row_of_event[batch.kept])
+        if is_unchanged(kept, whole_set, batch.mask(host.name)):
+            nothing = whole_set._replace(offsets=np.zeros_like(whole_set.offsets))
+            return [nothing], start
         masks = differing(kept, whole_set, batch.mask(host.name))
         if masks is None:
             return [whole_set], None
@@ -172,8 +197,7 @@ class PowerSums:
             first_column=whole_set.first_column,
         )
         put_in = whole_set._replace(offsets=entering.offsets, indices=entering.index)
-        row_of_event = np.where(kept.events, np.cumsum(kept.events) - 1, -1)
-        return [taken_out, put_in], Start(kept.table, row_of_event[batch.kept])
+        return [taken_out, put_in], start
 
     def _keep(self, host: HostSums, whole_set: Summands, table: Array) -> None:
         """Leave the sums for the variations, if this is the first config."""
@@ -181,14 +205,14 @@ class PowerSums:
             kept = Kept(whole_set, self.batch.mask(host.name), self.batch.kept, table)
             keep(self.batch.cache, host.name, kept)
 
-    def _run_stage(self, stage: BinStage, slots: Slots) -> Array:
-        """Run a stage's program on every bin of every event, and return (slot, bin, output)."""
+    def _run_stage(self, stage: BinStage, slots: Slots, destination: Destination) -> bool:
+        """Run a stage's program on every bin of every event, and add up its outputs."""
         batch = self.batch
         layout = layout_of(self.plan, stage, batch.membership)
         program = self.plan.programs.for_bins[stage]
         summands = [self._summands(host, batch.particles(host.name)) for host in layout.hosts]
         if not any(part.offsets[-1] for part in summands):
-            return np.zeros((len(slots.keys), stage.bins, len(program.outputs)), complex)
+            return True
 
         first_set = summands[0]
         # With fewer particles, copying an event's bins costs more than filling them.
@@ -205,12 +229,20 @@ class PowerSums:
         elif len(summands) == 1 and has_full_bins:
             keeps = is_worth_keeping(batch.cache)
             summands, start = self._shortest_way(layout.hosts[0], first_set)
-        totals, table = self.backend.run_bins(
-            program, summands, layout.columns, event_values, stage.bins, slots, start, keeps
+        is_finite, table = self.backend.run_bins(
+            program,
+            summands,
+            layout.columns,
+            event_values,
+            stage.bins,
+            slots,
+            destination,
+            start,
+            keeps,
         )
         if table is not None:
             self._keep(layout.hosts[0], first_set, table)
-        return totals
+        return is_finite
 
     def _without_daughters(self, candidates: str, events: Array) -> Array:
         """Compute the event's values without each candidate's daughters, as (candidate, output).

@@ -8,11 +8,13 @@ from ...core.compiling import helper, kernel
 from ...core.hints import Array
 from ...plan.arithmetic import Operation
 from ..backend import COLUMNS, LANES
-from .simd import call, doubles_at, load, load_four, splat, store, transposed
+from .simd import call, doubles_at, load, load_four, prefetch, splat, store, transposed
 from .tiles import TILE, Host, piece_in_tile
 
 _INVERSE = int(Operation.INVERSE)
 _AT_LEAST = int(Operation.AT_LEAST)
+_ROWS_AHEAD = 4
+_MOST_PREFETCHED = 4096  # doubles
 
 
 @helper
@@ -165,6 +167,24 @@ def _add_outputs(
         index += LANES
 
 
+@helper
+def _add_to_row(address: int, values: Any, sources: Array, targets: Array) -> bool:
+    """Add some of the values to the row at an address. Tell whether they were all finite."""
+    row = doubles_at(address)
+    is_finite = True
+    for pair in range(np.uint64(len(sources))):
+        value = values[sources[pair]]
+        row[targets[pair]] += value
+        is_finite &= abs(value) < np.inf
+    return is_finite
+
+
+@helper
+def _prefetch_row(address: int, targets: Array) -> None:
+    for pair in range(0, min(len(targets), _MOST_PREFETCHED), LANES):
+        prefetch(address + 8 * np.int64(targets[pair]))
+
+
 @kernel
 def run_bins(
     hosts: Any,
@@ -179,7 +199,8 @@ def run_bins(
     slots: Array,
     weights: Array,
     out: Array,
-) -> None:
+    destination: Any,
+) -> bool:
     """Make each event's sums in bins, run the program on them, and add up its outputs.
 
     An event begins with its row of `start`, if it has one. `table` (event, bin, column) starts as
@@ -187,8 +208,12 @@ def run_bins(
 
     `adders` (host, 2) has the address of each host's `adders.for_bins`, and its first column.
     `written_out` is the address of `bin_programs.written_out`, or 0 to interpret the program.
-    `out` is (slot, group of 8 bins, 2 × output, bin).
+    `out` (slot, group of 8 bins, 2 × output, bin) collects the totals. They are then added to the
+    slots' rows, as in `add_to_rows`; or, if the destination is direct, after every event.
     """
+    (rows, sources, targets, is_direct) = destination
+    is_finite = True
+    totals_size = out[0].size
     (steps, operands, constants, outputs, signs) = program
     (memory, scalars, touched) = rooms
     width = table.shape[2]
@@ -197,6 +222,9 @@ def run_bins(
     keeps = len(table) > 1
     for event in range(len(slots)):
         first = event * size if keeps else 0
+        slot = 0 if is_direct else slots[event]
+        if is_direct:  # the row arrives from memory while the particles are summed
+            _prefetch_row(rows[slots[event]], targets)
         if start_rows.size and start_rows[event] >= 0:
             for index in range(0, size, COLUMNS):
                 store(table, first + index, load_four(start, start_rows[event] * size + index))
@@ -211,7 +239,7 @@ def run_bins(
                     continue
                 touched[group] = False
             in_table = first + group * LANES * width
-            in_out = (slots[event] * groups + group) * len(outputs) * LANES
+            in_out = (slot * groups + group) * len(outputs) * LANES
             if written_out:
                 sums = _address(table) + 8 * in_table
                 weight = _address(weights) + 8 * event
@@ -224,18 +252,15 @@ def run_bins(
             if not keeps:
                 for index in range(in_table, in_table + LANES * width, LANES):
                     store(table, index, splat(0.0))
-
-
-@kernel
-def sort_by_bin(in_groups: Array, out: Array) -> None:
-    """Copy the output of `run_bins` into (slot, bin, 2 × output), without the padding."""
-    for slot in range(len(out)):
-        for index in range(out.shape[1]):
-            source = in_groups[slot, index // LANES]
-            target = out[slot, index]
-            lane = np.uint64(index % LANES)
-            for part in range(np.uint64(len(target))):
-                target[part] = source[part, lane]
+        if is_direct:
+            of_event = doubles_at(_address(out))
+            is_finite &= _add_to_row(rows[slots[event]], of_event, sources, targets)
+            for index in range(0, totals_size, LANES):
+                store(out, index, splat(0.0))
+    for slot in range(0 if is_direct else len(rows)):
+        of_slot = doubles_at(_address(out) + 8 * slot * totals_size)
+        is_finite &= _add_to_row(rows[slot], of_slot, sources, targets)
+    return is_finite
 
 
 @kernel
@@ -254,10 +279,6 @@ def add_to_rows(rows: Array, values: Array, sources: Array, targets: Array) -> b
     """Add some columns of `values` (slot, column) to rows that are given by their addresses."""
     is_finite = True
     for slot in range(len(rows)):
-        row = doubles_at(rows[slot])
-        own = values[slot]
-        for pair in range(np.uint64(len(sources))):
-            value = own[sources[pair]]
-            row[targets[pair]] += value
-            is_finite &= abs(value) < np.inf
+        _prefetch_row(rows[min(slot + _ROWS_AHEAD, len(rows) - 1)], targets)
+        is_finite &= _add_to_row(rows[slot], values[slot], sources, targets)
     return is_finite

@@ -16,7 +16,9 @@ from ...plan.arithmetic import Program
 from ..backend import (
     COLUMNS,
     LANES,
+    ZERO_WAVE,
     Bins,
+    Destination,
     InDetector,
     PlaneVectors,
     Projected,
@@ -43,6 +45,7 @@ from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
 _GRID_CELLS = 4096
 _SPARSE = 0.03  # below this share it pays to skip through a mask
 _FEW_GROUPS = 8  # of 8 bins; looking for those with particles would cost more than it saves
+_EVENTS_IN_A_FULL_SLOT = 2.5
 _NO_INDICES = np.zeros(0, np.int32)
 _NO_BINS = np.zeros((0, 0), np.int32)
 
@@ -67,8 +70,8 @@ def _floats(*arrays: Array) -> list[Array]:
     return [_plain(array, dtype) for array in arrays]
 
 
-def _host(summands: Summands) -> tuple[Host, list[Array]]:
-    """Make the `Host` for some summands.
+def _host(summands: Summands, for_rings: bool = False) -> tuple[Host, list[Array]]:
+    """Make the `Host` for some summands. Rings need φ, but come without terms.
 
     Also return the arrays whose addresses it holds, which the caller has to keep alive.
     """
@@ -85,6 +88,7 @@ def _host(summands: Summands) -> tuple[Host, list[Array]]:
     values[SIGNS : SIGNS + TILE] = summands.sign
     bins = _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32)
     host = Host(
+        has_waves=for_rings or bool(summands.terms.columns[:, 1].max() > ZERO_WAVE),
         sources=np.array(sources),
         indices=_NO_INDICES if summands.indices is None else _plain(summands.indices, np.int32),
         offsets=_plain(summands.offsets, np.int64),
@@ -217,9 +221,10 @@ def run_bins(
     event_values: Array,
     bins: int,
     slots: Slots,
+    destination: Destination,
     start: Start | None = None,
     keep: bool = False,
-) -> tuple[Array, Array | None]:
+) -> tuple[bool, Array | None]:
     """Compile the adders, and a short program too, and run them event by event."""
     width = max(part.first_column + part.terms.width for part in summands)
     groups = padded(bins) // LANES
@@ -234,10 +239,15 @@ def run_bins(
     particles = sum(part.offsets[-1] for part in summands)
     is_sparse = start is None and (groups > _FEW_GROUPS or particles < 2 * events)
     touched = np.zeros(groups + 1 if is_sparse else 0, bool)
-    out = _aligned(len(slots.keys), groups, len(laid_out[-1]), LANES)
+    # Where most events have a slot to themselves, each goes straight into its row.
+    is_direct = events < _EVENTS_IN_A_FULL_SLOT * len(slots.keys)
+    out = _aligned(1 if is_direct else len(slots.keys), groups, len(laid_out[-1]), LANES)
+    sources, targets = _plain(destination.route, np.uint32)
+    bin_index, part = np.divmod(sources, 2 * len(program.outputs))
+    sources = (bin_index // LANES * len(laid_out[-1]) + part) * LANES + bin_index % LANES
     is_short = len(program.operands) + len(program.outputs) <= bin_programs.MOST_PRODUCTS
     written_out = bin_programs.written_out(program, columns.tobytes(), width) if is_short else None
-    kernels.run_bins(
+    is_finite = kernels.run_bins(
         hosts,
         np.column_stack([addresses, first_columns]),
         (_memory(program, width), np.zeros((len(program.operands), 4)), touched),
@@ -249,10 +259,9 @@ def run_bins(
         _plain(slots.of_event, np.int64),
         _plain(slots.weights),
         out,
+        (destination.rows.addresses, sources, targets, is_direct),
     )
-    by_bin = np.empty((len(out), bins, 2 * len(program.outputs)))
-    kernels.sort_by_bin(out, by_bin)
-    return by_bin.view(complex), table if keep else None
+    return is_finite, table if keep else None
 
 
 def add_by_slot(values: Array, slots: Slots) -> Array:
@@ -276,7 +285,7 @@ def _ring_arguments(
     points = _aligned(2, padded(len(rings.points)))
     factors = [] if rings.factor is None else [rings.factor]
     points[:, : len(rings.points)] = rings.points.real, rings.points.imag
-    host, arrays = _host(Summands(phi, offsets, factors, Terms(), bins=bins))
+    host, arrays = _host(Summands(phi, offsets, factors, Terms(), bins=bins), for_rings=True)
     return arrays, (host, _plain(rings.scale), rings.harmonic, points, _aligned(2 * TILE))
 
 
@@ -421,7 +430,7 @@ def project_without_self(particles: InDetector, bins: Bins, slots: Slots) -> Arr
         _plain(slots.of_event, np.int64),
         _plain(slots.weights),
         _aligned(plane_kernels.ROOM),
-        *np.empty((2, TILE + 1), np.uint32),
+        np.empty(TILE + 1, np.uint32),
         out,
     )
     return out[:, :-1].reshape(len(out), bins.size, 2, 2)

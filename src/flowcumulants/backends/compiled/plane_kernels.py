@@ -7,12 +7,14 @@ import numpy as np
 
 from ...core.compiling import helper, kernel
 from ...core.hints import Array
+from .simd import load_four, store
 from .tiles import ROW, TILE, cos_sin
 
 # Where the rows of `project_without_self` start. A pair of them holds a complex number.
-_PHI, _C, _SIZE, _RAW_X, _RAW_Y, _FINAL_X, _FINAL_Y, _SERIES_X, _SERIES_Y, ROOM = range(
-    0, 10 * ROW, ROW
-)
+_PHI, _C, _SIZE, _RAW_X, _RAW_Y, _FINAL_X, _FINAL_Y, _SERIES_X, _SERIES_Y = range(0, 9 * ROW, ROW)
+_PROJECTORS = 9 * ROW  # three vectors of four
+_SHARES = _PROJECTORS + 12  # four ones and four zeros
+ROOM = _SHARES + 8
 
 
 @kernel
@@ -167,6 +169,20 @@ def _add_projection(sums: Array, wave: complex, c: float, raw: complex, final: c
     sums[3] += c if final != 0 else 0.0
 
 
+@helper
+def _projectors(room: Array, raw: complex, final: complex, weight: float) -> Any:
+    """Give what `_add_projection` adds for a unit of the wave's x, of its y, and of c."""
+    room[_PROJECTORS] = raw.real
+    room[_PROJECTORS + 2] = final.real
+    room[_PROJECTORS + 4] = raw.imag
+    room[_PROJECTORS + 6] = final.imag
+    room[_PROJECTORS + 9] = raw != 0
+    room[_PROJECTORS + 11] = final != 0
+    per_x = load_four(room, _PROJECTORS) * weight
+    per_y = load_four(room, _PROJECTORS + 4) * weight
+    return per_x, per_y, load_four(room, _PROJECTORS + 8) * weight
+
+
 @kernel
 def project_without_self(
     particle_waves: Array,
@@ -192,30 +208,31 @@ def project_without_self(
     weights: Array,
     room: Array,
     inside: Array,
-    outside: Array,
     out: Array,
 ) -> None:
     """Do what the two kernels above do, for one detector. `planes` are e^{inΨ} here.
 
-    An empty `detector_c` or `detector_w` is 1. `room` has the size ROOM. `inside` and `outside`
-    have room for the indices of a tile, and one more.
+    An empty `detector_c` or `detector_w` is 1. `room` has ROOM zeros. `inside` has room
+    for the indices of a tile, and one more.
     """
+    room[_SHARES : _SHARES + 4] = 1.0
     for event in range(len(slots)):
         sums = out[slots[event]]
         weight = weights[event]
+        per_x, per_y, per_c = _projectors(room, planes[event, 0], planes[event, 1], weight)
         for start in range(offsets[event], offsets[event + 1], TILE):
-            # The particles are sorted with no branch, since none could be predicted.
-            inside_count = outside_count = np.uint64(0)
+            # There is no branch here, since none could be predicted. Those inside add zeros.
+            inside_count = np.uint64(0)
             for j in range(np.uint64(start), np.uint64(min(start + TILE, offsets[event + 1]))):
                 is_in = np.uint64(is_inside[np.uint32(indices[j])])
-                inside[inside_count] = outside[outside_count] = j
+                inside[inside_count] = j
                 inside_count += is_in
-                outside_count += np.uint64(1) - is_in
-            for j in outside[:outside_count]:
-                wave = weight * particle_waves[j]
+                wave = particle_waves[j]
+                terms_of_particle = per_x * wave.real + per_y * wave.imag + per_c * c[j]
+                share = load_four(room, _SHARES + 4 * is_in)
                 for axis in range(len(bins)):
-                    row = sums[np.uint32(bins[axis, j])]
-                    _add_projection(row, wave, weight * c[j], planes[event, 0], planes[event, 1])
+                    row = 4 * bins[axis, j]
+                    store(sums, row, load_four(sums, row) + terms_of_particle * share)
             if counts[event] == 1:  # without that particle there is no plane
                 continue
 

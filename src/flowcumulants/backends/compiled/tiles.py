@@ -30,6 +30,7 @@ _QUARTER_LOW = math.pi / 2 - _QUARTER_HIGH + math.cos(math.pi / 2)
 class Host(NamedTuple):
     """`backend.Summands` as the kernels take them, with room for a tile."""
 
+    has_waves: bool  # whether φ is needed
     sources: Array  # (φ and each factor, 3): the address, the bytes of an element, and the row
     indices: Array  # of the particles in their list; empty for all
     offsets: Array
@@ -107,11 +108,11 @@ def _fill_tile(host: Host, event: int, start: int) -> None:
     host.tile_range[0] = start
     host.tile_range[1] = stop
     count = stop - start
-    for source in range(len(host.sources)):
+    for source in range(0 if host.has_waves else 1, len(host.sources)):
         _gather(host, source, start, count)
     for axis in range(len(host.bins)):
         _gather_from(host.bins[axis], host.indices, start, count, host.tile_bins[axis], 0)
-    for j in range(0, count, WIDE):
+    for j in range(0, count if host.has_waves else 0, WIDE):
         cosine, sine = cos_sin(load_wide(host.tile_values, COSINES + j))
         store(host.tile_values, COSINES + j, cosine)
         store(host.tile_values, SINES + j, sine)

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from ...backends.backend import Slots, StoredRows
+from ...backends.backend import Destination, Slots, StoredRows
 from ...backends.power_sums import PowerSums
 from ...config import Config
 from ...config.owned import OWNED_TABLES
@@ -230,8 +230,8 @@ class Blocks:
     def add_totals(self, power_sums: PowerSums) -> None:
         """Add to the blocks that fill themselves."""
         for (sheet, stage, for_cumulants), route in self._declarations.routes.items():
-            totals = power_sums.all_totals(stage, self.slots(sheet, for_cumulants))
-            if not self._add(sheet, totals, route):
+            slots = self.slots(sheet, for_cumulants)
+            if not power_sums.add_totals(stage, slots, Destination(self._rows[sheet], route)):
                 raise FlowError(OVERFLOW)  # the plan never divides by 0
 
     def _add(self, sheet: str, values: Array, route: Array) -> bool:

@@ -1,5 +1,7 @@
 """Filling the sums that calibrate the planes, and those that show how flat they have become."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from ...backends.backend import Slots
@@ -59,7 +61,7 @@ def add_shifts(directions: Directions, planes: list[Plane], part: Part) -> None:
     """Add the Fourier sums of the equalised planes, from which the shifts follow."""
     for plane in planes:
         equalised = directions.of_events(plane).equalised
-        waves = [equalised**k for k in _HARMONICS]
+        waves = list(accumulate([equalised] * len(_HARMONICS), np.multiply))
         sheet = _cell_sums(_FOURIER_SUMS, waves, equalised != 0, directions.cells)
         name = calibration.shifts_sheet(plane, directions.vectors.is_by_narrow_class)
         _add_sheet(part, name, sheet)
