@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import awkward as ak
+import numpy as np
 import pytest
 from helpers import assert_same, config, spoil_last_basket, write_tree
 
@@ -257,3 +258,19 @@ def test_a_killed_run_resumes(cli, files, expected):
     assert "Resumed from a checkpoint" in cli("run", "a.toml", *files, "--resume").out
     assert_same(fc.finish("flow.root"), expected)
     assert not os.path.exists("flow.root.checkpoint")
+
+
+def test_a_dask_worker_adds_its_shares_as_it_goes(events, settings):
+    """Otherwise it holds the sums of all of them."""
+    distributed = pytest.importorskip("distributed")
+    small_pieces = fc.Config.load(settings).replace(input={"chunk_size": 10})
+    options = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
+    with (
+        distributed.Client(**options, host="127.0.0.1", dashboard_address=None) as client,
+        distributed.get_task_stream(client) as stream,
+    ):
+        threading.Timer(2, client.cluster.scale, [1]).start()  # once all tasks are waiting
+        fc.fill(events[:480], small_pieces, client=client)
+    change = {"flowcumulants": 1, "_add": -4}
+    steps = np.array([change.get(task["key"].split("-")[0], 0) for task in stream.data])
+    assert len(steps) > 60 and np.cumsum(steps).max() <= 7

@@ -68,11 +68,16 @@ def _for_workers(piece: Any) -> Piece:
     return replace(piece, path=os.path.abspath(piece.path))
 
 
-def _submit(client: Any, job: Any, pieces: Sequence[Piece], share_size: int) -> Any:
-    """Give the future of some pieces' total. Adding goes first, since it frees memory."""
+def _submit(client: Any, job: Any, pieces: Sequence[Piece], share_size: int, rank: int) -> Any:
+    """Give the future of some pieces' total.
+
+    Totals are begun in the order of their `rank`, or a worker would hold the shares of all of them.
+    Adding goes first, since it frees memory.
+    """
     shares = []
     for share in _in_lists_of(share_size, [_for_workers(piece) for piece in pieces]):
-        shares.append(client.submit(partial(_process, pieces=share), job, pure=False, key=_key()))
+        task = partial(_process, pieces=share)
+        shares.append(client.submit(task, job, pure=False, key=_key(), priority=-rank))
     if len(shares) == 1:
         return shares[0]
     return client.submit(_add, job, *shares, pure=False, priority=1)
@@ -96,10 +101,10 @@ def _outcomes(
         share_size = min(max(len(pieces) // shares, 1), _MOST_PIECES_IN_A_SHARE)
         # A file that may be skipped is never added to another.
         runs = groupby(pieces, lambda piece: piece.path if job.skip_bad_files else "")
-        pieces_of = {}
+        pieces_of: dict[Any, Sequence[Piece]] = {}
         for _, run in runs:
             for some in _in_lists_of(_SHARES_IN_A_TOTAL * share_size, list(run)):
-                pieces_of[_submit(client, shared, some, share_size)] = some
+                pieces_of[_submit(client, shared, some, share_size, len(pieces_of))] = some
         for future in as_completed(list(pieces_of), loop=client.loop):
             outcome = future.result()
             future.release()
