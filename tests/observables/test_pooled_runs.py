@@ -95,3 +95,23 @@ def test_the_covariance_between_cells_is_unbiased(spread):
         estimates.append(covariance_of_means(sums))
     truth = 2 * np.cov(shift, aweights=weight, ddof=0)
     assert abs(np.mean(estimates) - truth) < 3 * np.std(estimates) / np.sqrt(len(estimates))
+
+
+def test_runs_that_differ_in_mean_pt_and_flow_are_warned_of():
+    """A loss at low pT changes both, and the multiplicity. Within a run they are independent."""
+    runs = []
+    for run, share in enumerate((1, 0.8, 0.6)):
+        recipe = {"flow": {2: "min(0.2 * pt, 0.3)"}, "efficiency": f"pt < 0.5 ? {share} : 1"}
+        runs.append(Toy(events=3000, multiplicity=200, run=run, seed=run, **recipe).arrays())
+    events = ak.concatenate(runs)
+    sections = {"events": {"run": "run"}, "observables": {"x": "corr(2, -2, delta(pt))"}}
+    pooled = analyze(events, **sections, reference=FLAT, acceptance=POOL)
+    apart = value_of(analyze(events, **sections, reference=FLAT), "x")
+    (note,) = [note for note in pooled.remarks if note.kind.name == "pooled means"]
+    shift = value_of(pooled, "x")["value"] - apart["value"]
+    assert abs(shift) > 5 * apart["error"]
+    assert abs(note.values["shift"]) == pytest.approx(abs(shift), abs=apart["error"])
+
+    with_efficiency = FLAT | {"correction": ["pt < 0.5 ? 1 / (1 - 0.2 * run) : 1", "flatten"]}
+    mended = analyze(events, **sections, reference=with_efficiency, acceptance=POOL)
+    assert not any(note.kind.name == "pooled means" for note in mended.remarks)

@@ -236,6 +236,11 @@ def test_xrootd(xrootd, events):
         os.mkdir(f"{folder}/run{run}")
         write_tree(f"{folder}/run{run}/c.root", {"events": events[100 * run : 200 * run]})
     assert fc.fill(f"{url}/*/c*.root?authz=x").events == 300
+    os.makedirs(f"{folder}/run2/late")
+    write_tree(f"{folder}/run2/late/c.root", {"events": events[400:450]})
+    assert fc.fill(f"{url}/run2/**/*.root").events == 250
+    os.mkdir(f"{folder}/run2/empty")
+    assert fc.fill(f"{url}/run*/**/c.root").events == 350
     with pytest.raises(fc.FlowError, match="no such file"):
         fc.fill(f"{url}/d*.root")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import uproot
-from helpers import config, near, one, warned
+from helpers import analyze, config, near, one, warned
 
 import flowcumulants as fc
 from flowcumulants.backends import power_sums
@@ -101,3 +101,34 @@ def test_mistaken_variations_are_refused_by_name(changes, message):
 def test_a_variation_that_is_undefined_is_warned_of(events):
     results = fc.analyze(events, config(variations={"none": {"events": {"cut": "cent < 0"}}}))
     assert warned(results, "undefined in the variation(s) none")
+
+
+def test_in_jobs_each_variation_takes_its_own_maps_and_calibration(tmp_path):
+    events = Toy(events=1500, multiplicity=60, flow={2: 0.15}, seed=5).arrays()
+    sections = {
+        "particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y"},
+        "reference": {"correction": "flatten", "orders": [2]},
+        "subevents": {"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}},
+        "observables": {"x": "EP(reference(2), A(2), B(2))"},
+        "variations": {"hole": {"particles": {"cut": "abs(phi) > 0.25"}}},
+    }
+    whole = fc.analyze(events, sections)
+    first = str(tmp_path / "first.root")
+    whole.write(first)
+    from_file = fc.Config.load(sections).replace(
+        reference={"correction": {"flatten": first}}, acceptance={"calibration": first}
+    )
+    in_jobs = fc.finish(fc.fill(events[:700], from_file) + fc.fill(events[700:], from_file))
+    for own, theirs in zip(whole.rows, in_jobs.rows, strict=True):
+        assert (own["systematic"] or 0) == pytest.approx(theirs["systematic"] or 0, rel=1e-4)
+    assert any(row["systematic"] for row in whole.rows)
+
+
+def test_an_empty_variation_does_not_stop_the_flattening():
+    events = Toy(events=300, multiplicity=40, seed=6).arrays()
+    sections = {
+        "reference": {"correction": "flatten", "orders": [2]},
+        "variations": {"none": {"events": {"cut": "cent < 0"}}},
+    }
+    results = analyze(events, **sections)
+    assert any("none" in text and "No event was used" in text for text in results.warnings)

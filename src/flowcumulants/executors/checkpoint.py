@@ -77,11 +77,12 @@ class Checkpoint:
             return list(pieces)
 
         saved = read_sums(self.path)
+        # First, since other files also change what the config takes from the data.
+        left = self._pieces_left(pieces, saved.contents.ledger)
         try:
             common(saved.config, total.config)
         except FlowError as error:
             raise FlowError(f"{self.path} is from another analysis: {error} {_AFRESH}") from None
-        left = self._pieces_left(pieces, saved.contents.ledger)
 
         saved.contents.skipped.clear()  # those files get another chance
         saved.contents.unfinished.clear()

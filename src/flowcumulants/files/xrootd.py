@@ -102,6 +102,14 @@ def _names_in(system: Any, folder: str, only_folders: bool) -> list[str]:
     return sorted(entry.name for entry in entries)
 
 
+def _with_all_below(system: Any, folder: str, query: str) -> list[str]:
+    """List a folder, and the folders at any depth below it."""
+    found = [folder]
+    for name in _names_in(system, f"{folder}/{query}", only_folders=True):
+        found += _with_all_below(system, f"{folder}/{name}", query)
+    return found
+
+
 def matching(url: str) -> list[str]:
     """List the URLs that a pattern stands for. Each keeps the pattern's query."""
     parts = _URL.fullmatch(url)
@@ -109,6 +117,8 @@ def matching(url: str) -> list[str]:
         return []
     system = _client().FileSystem(parts["server"])
     steps = parts["path"].split("/")
+    if steps[-1] == "**":
+        steps.append("*")
     first_pattern = next((i for i, step in enumerate(steps) if "*" in step or "[" in step), None)
     if first_pattern is None:
         return []
@@ -116,7 +126,10 @@ def matching(url: str) -> list[str]:
     for depth, step in enumerate(steps[first_pattern:], first_pattern + 1):
         found = []
         for folder in paths:
+            if step == "**":
+                found += _with_all_below(system, folder, parts["query"])
+                continue
             names = _names_in(system, f"{folder}/{parts['query']}", depth < len(steps))
             found += [f"{folder}/{name}" for name in names if fnmatchcase(name, step)]
         paths = found
-    return [parts["server"] + path + parts["query"] for path in paths]
+    return [parts["server"] + path + parts["query"] for path in sorted(set(paths))]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..analysis.definition import definition_of
+from ..analysis.definition import definition_of, part_configs
 from ..config import Calibration, Config
 from ..core.columns import Chunk
 from ..errors import FlowError
@@ -19,7 +19,7 @@ from ..observables.planes.calibration_sums import add_moments, add_shifts
 from ..observables.planes.directions import Directions, FlowVectors, flow_vectors_of
 from ..observables.planes.leaves import Plane
 from ..selection.factors import Tables
-from ..sums.contents import Part
+from ..sums.contents import NOMINAL, Part
 from ..sums.sums import read_sums
 from .survey import Ask, Question, Select
 from .tables import digest_of, never_skipped, text_as_array
@@ -142,24 +142,29 @@ def _cells(config: Config) -> dict[str, object]:
     }
 
 
-def _from_file(config: Config, tables: Tables) -> Config:
+def _from_file(name: str, config: Config, tables: Tables) -> Config:
+    """A variation takes the sums of the file's variation of the same name, if there is one."""
     file = shown(_file_of(config))
     with never_skipped():
         source = read_sums(_file_of(config)).contents
-    if not calibration_sheets(source.nominal):
+    has_own = name in source.config.variations and calibration_sheets(source.parts[name])
+    part_name = name if has_own else NOMINAL
+    part = source.parts[part_name]
+    earlier = part_configs(source.config)[part_name]
+    if not calibration_sheets(part):
         raise FlowError(
             f"acceptance.calibration: {file} holds no event planes. It must come from the same "
             "formulas."
         )
     own_cells = _cells(config)
-    for key, theirs in _cells(source.config).items():
+    for key, theirs in _cells(earlier).items():
         if theirs != own_cells[key]:
             raise FlowError(
                 f"acceptance.calibration: {file} was made with events.{key} as {theirs}. "
                 "Use the same."
             )
-    has_same_narrow_classes = source.config.events.narrow == config.events.narrow
-    return _loaded(config, file, source.nominal, has_same_narrow_classes, tables)
+    has_same_narrow_classes = earlier.events.narrow == config.events.narrow
+    return _loaded(config, file, part, has_same_narrow_classes, tables)
 
 
 def _loaded(config: Config, file: str, part: Part, by_narrow_class: bool, tables: Tables) -> Config:
@@ -186,7 +191,7 @@ def load_calibrations(configs: dict[str, Config], tables: Tables, ask: Ask) -> d
         if name in parts:
             config = _loaded(config, "", parts[name], True, tables)
         elif _is_calibrated(config):
-            config = _from_file(config, tables)
+            config = _from_file(name, config, tables)
         elif isinstance(config.acceptance.calibration, Calibration):
             config = config.replace(acceptance={"calibration": "none"})
         loaded[name] = config

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.definition import definition_of
+from ..analysis.definition import definition_of, part_configs
 from ..config import Config, Flatten, map_factors
 from ..core import choices
 from ..core.hints import Array
@@ -17,6 +17,8 @@ from ..notes import Note
 from ..selection.factors import Tables
 from ..selection.flattening import Flattening, MapKey, map_ranges
 from ..selection.sets import REFERENCE
+from ..sums.contents import NOMINAL
+from ..sums.maps import map_owners, map_shape
 from ..sums.sums import read_sums
 from .hits import HitMaps, Maps, flattened_owners, maps_for
 from .tables import digest_of, hashed_bytes, never_skipped
@@ -89,10 +91,11 @@ class FlatteningLoader:
         self._tables = tables
         self._made: dict[tuple[object, ...], Flattening] = {}
 
-    def load(self, config: Config, own_maps: Maps, notes: list[Note] | None) -> Config:
+    def load(self, name: str, config: Config, own_maps: Maps, notes: list[Note] | None) -> Config:
         """Load all of a config's flattening, and return the config with the digests.
 
         Args:
+            name: That of the config's part of the sums.
             config: One without variations.
             own_maps: What a survey has found for it, where it names no file.
             notes: Gains the notes on the weights, unless it is None.
@@ -107,19 +110,26 @@ class FlatteningLoader:
             file = factor.flatten
             if file not in digests:
                 if file:
-                    digests[file] = self._from_file(config, file, notes)
+                    digests[file] = self._from_file(name, config, file, notes)
                 else:
                     digests[file] = self._from_maps(config, own_maps, config, notes)
             return factor.model_copy(update={"digest": digests[file], "flatten": shown(file)})
 
         return map_factors(config, lambda factors: [*map(loaded, factors)])
 
-    def _from_file(self, config: Config, file: str, notes: list[Note] | None) -> str:
+    def _from_file(self, name: str, config: Config, file: str, notes: list[Note] | None) -> str:
+        """A variation takes the maps of the file's variation of the same name, if there is one."""
         with never_skipped():
             source = read_sums(file).contents
-        maps = maps_for(config, source)
         if 1 not in source.formats:
-            return self._from_maps(config, maps, source.config, notes)
+            has_own = name in source.config.variations and map_owners(source.parts[name])
+            part_name = name if has_own else NOMINAL
+            earlier = part_configs(source.config)[part_name]
+            maps = maps_for(config, source, part_name)
+            if has_own and _has_the_same_cells(earlier, source.config):
+                maps = maps_for(config, source) | maps  # for the sets that it has no maps of
+            return self._from_maps(config, maps, earlier, notes)
+        maps = maps_for(config, source)
         if notes is not None:
             notes.append(choices.INVERSE_MAPS(file=shown(file)))
         return self._from_format_1(maps, source.config)
@@ -153,6 +163,17 @@ class FlatteningLoader:
             if notes is not None:
                 notes += price_notes(owner, maps[owner], by_owner[owner].maps, order)
         return digest
+
+
+def _has_the_same_cells(config: Config, other: Config) -> bool:
+    """Whether the maps of two configs can stand in for each other."""
+
+    def cells(each: Config) -> tuple[object, ...]:
+        vertex_edges = each.events.vertex.edges if each.events.vertex else None
+        has_species = bool(each.particles and each.particles.species)
+        return vertex_edges, has_species, map_shape(each), *map_ranges(each)
+
+    return cells(config) == cells(other)
 
 
 def _table(weights: dict[MapKey, Flattened], source: Config) -> Flattening:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from ..analysis.definition import part_configs
 from ..config import Config, Flatten
 from ..core.columns import Chunk
 from ..core.hints import Array
@@ -10,7 +11,7 @@ from ..errors import FlowError
 from ..observables.detector.hits import count_hits
 from ..selection.flattening import MapKey
 from ..selection.sets import REFERENCE, ParticleSet, ParticleSets
-from ..sums.contents import Contents, Part
+from ..sums.contents import NOMINAL, Contents, Part
 from ..sums.maps import hit_maps, hits_per_weight, map_owners
 from .derived import for_maps
 from .survey import Ask, Question, Select
@@ -74,13 +75,17 @@ def _require_alike(config: Config, earlier: Config) -> None:
         )
 
 
-def maps_for(config: Config, source: Contents) -> Maps:
-    """Take the maps of an earlier output, under the names by which this config asks for them."""
-    part = source.nominal
+def maps_for(config: Config, source: Contents, part_name: str = NOMINAL) -> Maps:
+    """Take the maps of an earlier output, under the names by which this config asks for them.
+
+    `part_name` is the nominal part, or one of the output's variations.
+    """
+    part = source.parts[part_name]
+    earlier_config = part_configs(source.config)[part_name]
     if not map_owners(part):
         raise FlowError(_NO_MAPS)
-    _require_alike(config, source.config)
-    earlier_sets = ParticleSets(source.config).named
+    _require_alike(config, earlier_config)
+    earlier_sets = ParticleSets(earlier_config).named
     maps = {}
     for name, particle_set in ParticleSets(config).named.items():
         if particle_set.map_owner != name or name not in earlier_sets:
@@ -124,10 +129,11 @@ class _HitsOfSet(Question):
         answer.weights += float(selected.weights.sum())
         answer.squares += float((selected.weights**2).sum())
 
-    def maps_in(self, answer: _Hits) -> HitMaps:
+    def maps_in(self, answer: _Hits, is_variation: bool) -> HitMaps:
+        """A variation may be empty. It gets its warning when the sums are finished."""
         found = hit_maps(answer.part, self.owner)
         if not found:
-            if self.owner == REFERENCE or not answer.squares:
+            if not is_variation and (self.owner == REFERENCE or not answer.squares):
                 raise FlowError(_NO_MAPS)
             return found
         per_weight = answer.weights / answer.squares
@@ -144,7 +150,7 @@ def survey_maps(configs: Iterable[tuple[str, Config]], ask: Ask) -> dict[str, Ma
             for owner, plain in for_maps(config, flattened_owners(config)).items():
                 questions[name, owner] = _HitsOfSet(plain, owner)
     for (name, owner), answer in ask(questions, "mapping the acceptance").items():
-        found = questions[name, owner].maps_in(answer)
+        found = questions[name, owner].maps_in(answer, is_variation=name != NOMINAL)
         if found:
             maps[name][owner] = found
     return maps

@@ -81,7 +81,7 @@ def _with_flattening(
     loader = FlatteningLoader(tables)
     flattened = {}
     for name, config in with_classes.items():
-        config = loader.load(config, maps.pop(name, {}), notes if name == NOMINAL else None)
+        config = loader.load(name, config, maps.pop(name, {}), notes if name == NOMINAL else None)
         if needs_q(configs[name]):
             config = config.replace(events={"centrality": configs[name].events.centrality})
         flattened[name] = config

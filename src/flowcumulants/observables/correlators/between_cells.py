@@ -6,6 +6,7 @@ offset of a stored vector, nor the mean of a value such as pT.
 - If a correlator has two members with such an offset, all correlators keep their sums by cell.
 - The mean in delta(x) needs only a few numbers for each cell. Pooling adds the covariance of the
   cells' means to corr(delta(x), delta(y)), and an analysis of variance takes it out again.
+- For a correlator with one delta(x), `pooled_means` warns.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..framework.syntax import Member, has_vectors
 from .leaf import Centred, Correlator
 from .sums import Builder
 
-_SUMS = ["W", "W²", "W x", "W y", "W x y"]  # W is the event's weight, x and y its two means
+SUMS = ["W", "W²", "W x", "W y", "W x y"]  # W is the event's weight, x and y its two means
 
 
 def is_flattened(name: str, setup: Setup) -> bool:
@@ -33,14 +34,21 @@ def _is_plain_pair(leaf: Centred, setup: Setup) -> bool:
     return is_pair and not leaf.selections and not setup.config.events.sample_of
 
 
+def has_one_deviation(leaf: Centred, setup: Setup) -> bool:
+    """Tell whether a leaf is one delta(…) and other members, with no bins or oversampling."""
+    deviations = sum(member.is_deviation for member in leaf.as_written)
+    is_plain = not leaf.selections and not setup.config.events.sample_of
+    return deviations == 1 and leaf.order > 1 and is_plain
+
+
 def needs_cells(setup: Setup) -> bool:
     """Tell whether the correlators keep runs and vertex bins apart, in spite of acceptance.pool."""
     config = setup.config
     if not (config.acceptance.pool and config.acceptance.correct):
         return False
     for centred in setup.leaves(Centred):
-        deviations = sum(member.is_deviation for member in centred.as_written)
-        if deviations > 1 and not _is_plain_pair(centred, setup):
+        is_looked_after = _is_plain_pair(centred, setup) or has_one_deviation(centred, setup)
+        if centred.order > 1 and not is_looked_after:
             return True
     if config.events.rotate:
         return False
@@ -67,7 +75,7 @@ class MeansByCell:
                 continue
             fractions = [self._fraction(member, builder) for member in leaf.uncentred.members]
             self._requests[_block(leaf)] = declarations.plan.request(fractions)
-            declarations.block(_block(leaf), {"sum of": _SUMS}, sheet="runs")
+            declarations.block(_block(leaf), {"sum of": SUMS}, sheet="runs")
 
     @staticmethod
     def _fraction(member: Member, builder: Builder) -> list[Value]:
@@ -84,22 +92,31 @@ class MeansByCell:
             blocks.put(name, power_sums.add_up(terms, blocks.slots("runs")), "runs")
 
 
-def covariance_of_means(sums: Array) -> float:
-    """Estimate the covariance of ⟨x⟩ and ⟨y⟩ between the cells, from `_SUMS` as (cell, sum).
+def scatter_of_means(sums: Array) -> tuple[int, float, float]:
+    """Compare the cells' ⟨x⟩ and ⟨y⟩, from `SUMS` as (cell, sum).
 
-    The means also scatter by chance. That share follows from the covariance within the cells, and
-    is taken off, as in a one-way analysis of variance with random effects.
+    The means also scatter by chance. That share follows from the covariance within the cells, as in
+    a one-way analysis of variance with random effects.
+
+    Returns:
+        The number of cells, the covariance of their means, and the share that chance has in it.
     """
     weight, weight2, x, y, xy = sums[sums[:, 0] != 0].T
     total = weight.sum()
     freedom_within = (weight - weight2 / weight).sum()
     if len(weight) < 2 or not freedom_within > 0:
-        return 0.0
+        return len(weight), 0.0, 0.0
     products_of_means = (x * y / weight).sum()
     within = (xy.sum() - products_of_means) / freedom_within
     between = products_of_means - x.sum() * y.sum() / total
     by_chance = within * (weight2 / weight * (1 - weight / total)).sum()
-    return float((between - by_chance) / total)
+    return len(weight), float(between / total), float(by_chance / total)
+
+
+def covariance_of_means(sums: Array) -> float:
+    """Estimate the true covariance of ⟨x⟩ and ⟨y⟩ between the cells, from `SUMS` (cell, sum)."""
+    _, observed, by_chance = scatter_of_means(sums)
+    return observed - by_chance
 
 
 def added_by_pooling(leaf: Centred, sample: Sample) -> float:

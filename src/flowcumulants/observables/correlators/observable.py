@@ -20,6 +20,7 @@ from .between_cells import MeansByCell, needs_cells
 from .doubts import Doubts
 from .leaf import Centred, Correlator, total_harmonic
 from .named import FUNCTIONS
+from .pooled_means import PooledMeans
 from .sums import Builder, CorrelatorSums, products_needed
 from .values import ACCEPTANCE, FIRST_HIGH_K, HIGH_ACCEPTANCE, CorrelatorValues
 
@@ -88,6 +89,7 @@ class Correlators(Observable):
     def declare(self, declarations: Declarations) -> None:
         builder = Builder(self.sets, declarations)
         self._means_by_cell = MeansByCell(self.setup, builder, declarations)
+        self._pooled_means = PooledMeans(self.setup, builder, declarations)
         self._is_by_cell = needs_cells(self.setup)
         with declarations.by_cell() if self._is_by_cell else nullcontext():
             self._declare_sums(builder, declarations)
@@ -154,6 +156,7 @@ class Correlators(Observable):
                     f'{member.particles}. Cut them away, as with "isfinite({member.value})".'
                 )
         self._means_by_cell.fill(power_sums, blocks)
+        self._pooled_means.fill(power_sums, blocks)
 
     def review(self, part: Part, notes: Notes) -> None:
         for leaf in self.leaves:
@@ -169,5 +172,5 @@ class Correlators(Observable):
         values = CorrelatorValues(self.sums, self.sets, sample)
         doubts = []
         if self.config.acceptance.correct and sample.events and not sample.is_trial:
-            doubts = Doubts(self, values, sample).warn()
+            doubts = Doubts(self, values, sample).warn() + self._pooled_means.doubts(sample)
         return Findings({Correlator: values.evaluate, Centred: values.evaluate}, doubts=doubts)
