@@ -34,7 +34,7 @@ from .migration import NominalEvents
 # A batch is large enough that Python's share of the time is small, and yet of bounded memory.
 _PARTICLES_AT_ONCE = 2**20
 _EVENTS_AT_ONCE = 2**13
-_BYTES_AT_ONCE = 2**26  # of the events' values, and of the rows that they go into
+_BYTES_AT_ONCE = 2**25  # of the events' values, and of the rows that they go into
 _EVENTS_TO_JUDGE_BY = 64
 
 
