@@ -127,7 +127,9 @@ def paper_jobs(folder: Path) -> None:
         size = output.stat().st_size / 2**20
         print(f"| {name} | {seconds:.1f} | {readings:.1f} | {peak:.0f} | {size:.0f} |", flush=True)
 
-    fc.analyze(write_minimum_bias(folder / "few.root", 300), paper(variations=0))  # compiles
+    few = write_minimum_bias(folder / "few.root", 300)
+    for config in (bare(variations=0), paper(variations=1)):  # to compile the kernels
+        fc.analyze(few, config)
     print("| job | seconds | readings | memory, MB | output, MB |")
     print("|---|---|---|---|---|")
     for name, config in configs.items():
