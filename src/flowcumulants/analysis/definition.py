@@ -84,10 +84,14 @@ def definition_of(config: Config) -> Definition:
     return _definition(json.dumps(settings))
 
 
+def config_of_part(config: Config, name: str) -> Config:
+    """Give the nominal config or a variation's, by the name of its part of the sums."""
+    return config if name == NOMINAL else config.variation(name)
+
+
 def part_configs(config: Config) -> dict[str, Config]:
     """Give the nominal config and each variation's, by the name of their part of the sums."""
-    varied = {name: config.variation(name) for name in config.variations}
-    return {NOMINAL: config} | varied
+    return {name: config_of_part(config, name) for name in (NOMINAL, *config.variations)}
 
 
 def check_config(config: Config) -> None:

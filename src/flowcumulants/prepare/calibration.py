@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..analysis.definition import definition_of, part_configs
+from ..analysis.definition import config_of_part, definition_of
 from ..config import Calibration, Config
 from ..core.columns import Chunk
 from ..errors import FlowError
@@ -150,7 +150,7 @@ def _from_file(name: str, config: Config, tables: Tables) -> Config:
     has_own = name in source.config.variations and calibration_sheets(source.parts[name])
     part_name = name if has_own else NOMINAL
     part = source.parts[part_name]
-    earlier = part_configs(source.config)[part_name]
+    earlier = config_of_part(source.config, part_name)
     if not calibration_sheets(part):
         raise FlowError(
             f"acceptance.calibration: {file} holds no event planes. It must come from the same "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.definition import definition_of, part_configs
+from ..analysis.definition import config_of_part, definition_of
 from ..config import Config, Flatten, map_factors
 from ..core import choices
 from ..core.hints import Array
@@ -124,7 +124,7 @@ class FlatteningLoader:
         if 1 not in source.formats:
             has_own = name in source.config.variations and map_owners(source.parts[name])
             part_name = name if has_own else NOMINAL
-            earlier = part_configs(source.config)[part_name]
+            earlier = config_of_part(source.config, part_name)
             maps = maps_for(config, source, part_name)
             if has_own and _has_the_same_cells(earlier, source.config):
                 maps = maps_for(config, source) | maps  # for the sets that it has no maps of

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..analysis.definition import part_configs
+from ..analysis.definition import config_of_part
 from ..config import Config, Flatten
 from ..core.columns import Chunk
 from ..core.hints import Array
@@ -81,7 +81,7 @@ def maps_for(config: Config, source: Contents, part_name: str = NOMINAL) -> Maps
     `part_name` is the nominal part, or one of the output's variations.
     """
     part = source.parts[part_name]
-    earlier_config = part_configs(source.config)[part_name]
+    earlier_config = config_of_part(source.config, part_name)
     if not map_owners(part):
         raise FlowError(_NO_MAPS)
     _require_alike(config, earlier_config)

@@ -63,10 +63,9 @@ def adopt(
         The completed config, and notes on what was chosen.
     """
     given = set(config.to_dict().get("input", {}))
-    # Further tables of events can be named beside the format's own index.
-    if given & LAYOUT_KEYS - {
-        "event_tree"
-    }:  # half of the user's layout and half of ours would fit neither
+    # Half of the user's layout and half of ours would fit neither. But further tables of events
+    # can be named beside the format's own index.
+    if given & (LAYOUT_KEYS - {"event_tree"}):
         given |= LAYOUT_KEYS
     sections: dict[str, Any] = {}
     if input_keys := _without(candidate.input_keys, given):

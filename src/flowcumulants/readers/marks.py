@@ -29,7 +29,7 @@ _DAUGHTERS = re.compile(r".*(daughters?|child(ren)?|kids|dau|da|d)(1|index|idx)?
 
 _MOST_SPECIES = 500
 _LEAST_HADRON_CODE = 100
-_PION_AND_PROTON = (211, 2212)
+PION_AND_PROTON = (211, 2212)
 _FEW_UNSTABLE = 0.02  # of a final state: a cascade stops with some resonances left
 _MANY_DECAYING = 0.5  # of what a true mark leaves out
 
@@ -59,7 +59,7 @@ def holds_pdg_codes(column: Column) -> bool:
         return False
     if np.abs(codes).max() < _LEAST_HADRON_CODE:
         return False
-    is_common = np.isin(np.abs(codes), _PION_AND_PROTON)
+    is_common = np.isin(np.abs(codes), PION_AND_PROTON)
     if counts[is_common].sum() > 0.05 * counts.sum():
         return True
     is_known = [np.isfinite(species.mass(int(code))) for code in codes]
@@ -78,7 +78,7 @@ def codes_beside(chunk: Chunk, anchor: Column) -> str | None:
             if (
                 column
                 and column.values.size
-                and np.isin(column.values, _PION_AND_PROTON).mean() > 0.05
+                and np.isin(column.values, PION_AND_PROTON).mean() > 0.05
             ):
                 return name
     return None

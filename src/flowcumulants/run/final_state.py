@@ -10,7 +10,7 @@ from ..core.hints import Array
 from ..errors import FlowError, listing
 from ..expressions.parse import names_in
 from ..notes import Note
-from ..readers.marks import codes_beside, find_mark, is_unstable, suspects
+from ..readers.marks import PION_AND_PROTON, codes_beside, find_mark, is_unstable, suspects
 from ..readers.shapes import WithoutPadding
 from ..selection.scope import Scope
 
@@ -35,7 +35,7 @@ def _codes(scope: Scope, sample: Chunk, anchor: Column) -> Array | None:
         codes = np.nan_to_num(sample.get(name).values).astype(np.int64)
     else:
         return None
-    return codes if np.isin(np.abs(codes), (211, 2212)).any() else None
+    return codes if np.isin(np.abs(codes), PION_AND_PROTON).any() else None
 
 
 def _notes(config: Config, sample: Chunk) -> list[Note]:

@@ -27,9 +27,16 @@ def waves(phi: Array, harmonic: int, size: Array, out: Array) -> None:
 
 
 @helper
+def _unit_parts(x: float, y: float) -> Any:
+    square = x * x + y * y
+    scale = 1 / math.sqrt(square)
+    return (x * scale, y * scale) if square > 0 else (0.0, 0.0)
+
+
+@helper
 def _unit(vector: complex) -> complex:
-    square = vector.real**2 + vector.imag**2
-    return vector * (1 / math.sqrt(square)) if square > 0 else 0j
+    x, y = _unit_parts(vector.real, vector.imag)
+    return complex(x, y)
 
 
 @helper
@@ -84,6 +91,14 @@ def plane_directions(
         out[j, 1] = _shifted(_unit(equalised), terms, event, highest[event]) * turns[event]
 
 
+@helper
+def _add_projection(sums: Array, wave: complex, c: float, raw: complex, final: complex) -> None:
+    sums[0] += wave.real * raw.real + wave.imag * raw.imag
+    sums[1] += c if raw != 0 else 0.0
+    sums[2] += wave.real * final.real + wave.imag * final.imag
+    sums[3] += c if final != 0 else 0.0
+
+
 @kernel
 def project(
     particle_waves: Array,
@@ -101,24 +116,11 @@ def project(
         sums = out[slots[event]]
         weight = weights[event]
         for j in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            x = weight * particle_waves[j].real
-            y = weight * particle_waves[j].imag
-            count = weight * c[j]
+            wave = weight * particle_waves[j]
             raw = planes[np.uint32(plane_of_particle[j]), 0]
             final = planes[np.uint32(plane_of_particle[j]), 1]
             for axis in range(len(bins)):
-                row = np.uint32(bins[axis, j])
-                sums[row, 0] += x * raw.real + y * raw.imag
-                sums[row, 1] += count if raw != 0 else 0.0
-                sums[row, 2] += x * final.real + y * final.imag
-                sums[row, 3] += count if final != 0 else 0.0
-
-
-@helper
-def _unit_parts(x: float, y: float) -> Any:
-    square = x * x + y * y
-    scale = 1 / math.sqrt(square) if square > 0 else 0.0
-    return x * scale, y * scale
+                _add_projection(sums[np.uint32(bins[axis, j])], wave, weight * c[j], raw, final)
 
 
 @helper
@@ -159,14 +161,6 @@ def _shift_all(room: Array, count: int, terms: Array) -> None:
         y = room[np.uint64(_FINAL_Y) + j]
         room[np.uint64(_FINAL_X) + j] = x * cosine - y * sine
         room[np.uint64(_FINAL_Y) + j] = x * sine + y * cosine
-
-
-@helper
-def _add_projection(sums: Array, wave: complex, c: float, raw: complex, final: complex) -> None:
-    sums[0] += wave.real * raw.real + wave.imag * raw.imag
-    sums[1] += c if raw != 0 else 0.0
-    sums[2] += wave.real * final.real + wave.imag * final.imag
-    sums[3] += c if final != 0 else 0.0
 
 
 @helper

@@ -13,11 +13,10 @@ import numpy as np
 
 from ...backends.power_sums import PowerSums
 from ...core.hints import Array
-from ...plan.arithmetic import Value
 from ...plan.plan import Request
 from ..framework.base import Blocks, Declarations, Setup
 from ..framework.sample import Sample
-from ..framework.syntax import Member, has_vectors
+from ..framework.syntax import has_vectors
 from .leaf import Centred, Correlator
 from .sums import Builder
 
@@ -28,29 +27,37 @@ def is_flattened(name: str, setup: Setup) -> bool:
     return not has_vectors(setup.config, name) and setup.sets.named[name].is_flattened
 
 
+def corrects_pooled_cells(setup: Setup) -> bool:
+    """Tell whether results are corrected, and yet the cells share their sums."""
+    return setup.config.acceptance.pool and setup.config.acceptance.correct
+
+
+def _is_plain(leaf: Centred, setup: Setup) -> bool:
+    """Tell whether a leaf is without bins, and of independent events."""
+    return not leaf.selections and not setup.config.events.sample_of
+
+
 def _is_plain_pair(leaf: Centred, setup: Setup) -> bool:
     """Tell whether a leaf is just two delta(…), without bins and of independent events."""
     is_pair = len(leaf.as_written) == 2 and all(member.is_deviation for member in leaf.as_written)
-    return is_pair and not leaf.selections and not setup.config.events.sample_of
+    return is_pair and _is_plain(leaf, setup)
 
 
 def has_one_deviation(leaf: Centred, setup: Setup) -> bool:
     """Tell whether a leaf is one delta(…) and other members, with no bins or oversampling."""
     deviations = sum(member.is_deviation for member in leaf.as_written)
-    is_plain = not leaf.selections and not setup.config.events.sample_of
-    return deviations == 1 and leaf.order > 1 and is_plain
+    return deviations == 1 and leaf.order > 1 and _is_plain(leaf, setup)
 
 
 def needs_cells(setup: Setup) -> bool:
     """Tell whether the correlators keep runs and vertex bins apart, in spite of acceptance.pool."""
-    config = setup.config
-    if not (config.acceptance.pool and config.acceptance.correct):
+    if not corrects_pooled_cells(setup):
         return False
     for centred in setup.leaves(Centred):
         is_looked_after = _is_plain_pair(centred, setup) or has_one_deviation(centred, setup)
         if centred.order > 1 and not is_looked_after:
             return True
-    if config.events.rotate:
+    if setup.config.events.rotate:
         return False
     for leaf in setup.leaves(Correlator):
         waves = [member for member in leaf.members if member.harmonic]
@@ -68,19 +75,14 @@ class MeansByCell:
 
     def __init__(self, setup: Setup, builder: Builder, declarations: Declarations) -> None:
         self._requests: dict[str, Request] = {}
-        if not (setup.config.acceptance.pool and setup.config.acceptance.correct):
+        if not corrects_pooled_cells(setup):
             return
         for leaf in setup.leaves(Centred):
             if not _is_plain_pair(leaf, setup) or _block(leaf) in self._requests:
                 continue
-            fractions = [self._fraction(member, builder) for member in leaf.uncentred.members]
+            fractions = [builder.fraction((member,)) for member in leaf.uncentred.members]
             self._requests[_block(leaf)] = declarations.plan.request(fractions)
             declarations.block(_block(leaf), {"sum of": SUMS}, sheet="runs")
-
-    @staticmethod
-    def _fraction(member: Member, builder: Builder) -> list[Value]:
-        """Ask for Σ c x and Σ c over an event's particles."""
-        return [builder.total((member,), counting) for counting in (False, True)]
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         for name, request in self._requests.items():

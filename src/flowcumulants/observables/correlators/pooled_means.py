@@ -22,7 +22,13 @@ from ...plan.plan import Request
 from ..framework.base import Blocks, Declarations, Setup
 from ..framework.sample import Sample
 from ..framework.syntax import Doubt
-from .between_cells import SUMS, covariance_of_means, has_one_deviation, scatter_of_means
+from .between_cells import (
+    SUMS,
+    corrects_pooled_cells,
+    covariance_of_means,
+    has_one_deviation,
+    scatter_of_means,
+)
 from .leaf import Centred
 from .sums import Builder
 
@@ -65,16 +71,14 @@ class PooledMeans:
 
     def __init__(self, setup: Setup, builder: Builder, declarations: Declarations) -> None:
         self._requests: dict[Centred, Request] = {}
-        if not (setup.config.acceptance.pool and setup.config.acceptance.correct):
+        if not corrects_pooled_cells(setup):
             return
         for leaf in setup.leaves(Centred):
             if not has_one_deviation(leaf, setup):
                 continue
             x = tuple(m._replace(is_deviation=False) for m in leaf.as_written if m.is_deviation)
             y = tuple(member for member in leaf.as_written if not member.is_deviation)
-            fractions = []
-            for members in (x, y, leaf.uncentred.members):
-                fractions.append([builder.total(members, counting) for counting in (False, True)])
+            fractions = [builder.fraction(members) for members in (x, y, leaf.uncentred.members)]
             self._requests[leaf] = declarations.plan.request(fractions)
             declarations.block(_block(leaf), {"pair": _PAIRS, "sum of": SUMS}, sheet="runs")
 

@@ -112,6 +112,10 @@ class Builder:
             return self.plan.product(total, tuples.exists(particles))
         return total
 
+    def fraction(self, members: Members) -> list[Value]:
+        """Give the numerator and the divisor of an event's mean over tuples."""
+        return [self.total(members, counting) for counting in (False, True)]
+
 
 def products_needed(leaf: Correlator) -> int:
     """Estimate the multiplications for each event.
