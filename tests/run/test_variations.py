@@ -109,8 +109,12 @@ def test_in_jobs_each_variation_takes_its_own_maps_and_calibration(tmp_path):
         "particles": {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y"},
         "reference": {"correction": "flatten", "orders": [2]},
         "subevents": {"A": {"cut": "y < 0"}, "B": {"cut": "y > 0"}},
+        "differential": {"soft": {"cut": "pt < 1", "pt": [0, 1]}},
         "observables": {"x": "EP(reference(2), A(2), B(2))"},
-        "variations": {"hole": {"particles": {"cut": "abs(phi) > 0.25"}}},
+        "variations": {
+            "hole": {"particles": {"cut": "abs(phi) > 0.25"}},
+            "narrower": {"reference": {"cut": "abs(y) < 0.7"}},
+        },
     }
     whole = fc.analyze(events, sections)
     first = str(tmp_path / "first.root")
@@ -122,6 +126,12 @@ def test_in_jobs_each_variation_takes_its_own_maps_and_calibration(tmp_path):
     for own, theirs in zip(whole.rows, in_jobs.rows, strict=True):
         assert (own["systematic"] or 0) == pytest.approx(theirs["systematic"] or 0, rel=1e-4)
     assert any(row["systematic"] for row in whole.rows)
+    assert not any("lacks maps" in text for text in in_jobs.notes)
+
+    unknown = {"other": {"particles": {"cut": "phi > -3"}}, "same": {"reference": {"orders": [4]}}}
+    notes = fc.analyze(events[:300], from_file.replace(variations=unknown)).notes
+    (note,) = [text for text in notes if "lacks maps" in text]
+    assert "variation other" in note
 
 
 def test_an_empty_variation_does_not_stop_the_flattening():

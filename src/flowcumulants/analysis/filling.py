@@ -130,7 +130,8 @@ class Filler:
     ) -> None:
         declarations = definition.declarations
         power_sums = PowerSums(declarations.plan, selected, self.backend)
-        blocks = Blocks(declarations, selected, part, is_variation)
+        nominal = self.definitions[NOMINAL].sets if is_variation else None
+        blocks = Blocks(declarations, selected, part, nominal)
         blocks.add_totals(power_sums)
         for observable in definition.observables:
             observable.fill(power_sums, blocks)

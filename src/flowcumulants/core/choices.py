@@ -81,6 +81,12 @@ INVERSE_MAPS = remark(
     "{file} is of format 1, so it flattens by inverse maps, as it did when it was written. Those "
     "cannot fill a dead sector; flattening from a new output can.",
 )
+NOMINAL_MAPS = remark(
+    "nominal maps",
+    "{file} lacks maps of the variation {variation}, which is flattened by the nominal ones. If "
+    "its cuts are uneven in φ, its difference from the nominal result includes that. Fill the "
+    "file with the same variations.",
+)
 
 _KINDS = {kind.name: kind for kind in list(globals().values()) if isinstance(kind, Kind)}
 

@@ -40,8 +40,9 @@ def acceptance_histograms(results: Results) -> Named:
             run_index = 1 + results.runs.index(run)
             yield from _in_folder(folder, _coefficients(results, run_index, remark))
         for owner in owners:
-            for (own_run, species), hits in by_run[owner].items():
+            for own_run, species in by_run[owner]:
                 if own_run == run:
+                    hits = by_run[owner][run, species]
                     yield from _in_folder(folder, _map_views(results, owner, species, hits, remark))
 
 

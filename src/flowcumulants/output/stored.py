@@ -90,7 +90,7 @@ def put(file: Any, results: Results, with_run_shifts: bool) -> None:
     if not with_run_shifts:
         measurements = [replace(measurement, run_shifts=None) for measurement in measurements]
     contents = {
-        "rows of sums": {name: sheet.rows for name, sheet in summary.nominal.sheets.items()},
+        "rows of sums": {name: dict(sheet.rows) for name, sheet in summary.nominal.sheets.items()},
         "runs": results.runs,
         "measurements": measurements,
         "jackknives": results.jackknives,

@@ -19,10 +19,9 @@ from ..observables.planes.calibration_sums import add_moments, add_shifts
 from ..observables.planes.directions import Directions, FlowVectors, flow_vectors_of
 from ..observables.planes.leaves import Plane
 from ..selection.factors import Tables
-from ..sums.contents import NOMINAL, Part
-from ..sums.sums import read_sums
+from ..sums.contents import NOMINAL, Contents, Part
 from .survey import Ask, Question, Select
-from .tables import digest_of, never_skipped, text_as_array
+from .tables import EarlierOutputs, digest_of, text_as_array
 
 HOW_TO_CALIBRATE_JOBS = (
     "separate jobs cannot each calibrate their own event planes. Give all jobs "
@@ -142,11 +141,9 @@ def _cells(config: Config) -> dict[str, object]:
     }
 
 
-def _from_file(name: str, config: Config, tables: Tables) -> Config:
+def _from_file(name: str, config: Config, source: Contents, tables: Tables) -> Config:
     """A variation takes the sums of the file's variation of the same name, if there is one."""
     file = shown(_file_of(config))
-    with never_skipped():
-        source = read_sums(_file_of(config)).contents
     has_own = name in source.config.variations and calibration_sheets(source.parts[name])
     part_name = name if has_own else NOMINAL
     part = source.parts[part_name]
@@ -182,7 +179,9 @@ def _loaded(config: Config, file: str, part: Part, by_narrow_class: bool, tables
     return config.replace(acceptance={"calibration": Calibration(file=file, digest=digest)})
 
 
-def load_calibrations(configs: dict[str, Config], tables: Tables, ask: Ask) -> dict[str, Config]:
+def load_calibrations(
+    configs: dict[str, Config], tables: Tables, outputs: EarlierOutputs, ask: Ask
+) -> dict[str, Config]:
     """Add the configs' calibrations to the tables, and return the configs with their digests."""
     surveyed = {name: config for name, config in configs.items() if needs_own_passes(config)}
     parts = _survey(surveyed, ask)
@@ -191,7 +190,7 @@ def load_calibrations(configs: dict[str, Config], tables: Tables, ask: Ask) -> d
         if name in parts:
             config = _loaded(config, "", parts[name], True, tables)
         elif _is_calibrated(config):
-            config = _from_file(name, config, tables)
+            config = _from_file(name, config, outputs[_file_of(config)], tables)
         elif isinstance(config.acceptance.calibration, Calibration):
             config = config.replace(acceptance={"calibration": "none"})
         loaded[name] = config

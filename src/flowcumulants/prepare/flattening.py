@@ -14,14 +14,14 @@ from ..files.urls import shown
 from ..math import flattening
 from ..math.flattening import Flattened
 from ..notes import Note
+from ..observables.detector.hits import is_as_in_nominal
 from ..selection.factors import Tables
 from ..selection.flattening import Flattening, MapKey, map_ranges
-from ..selection.sets import REFERENCE
+from ..selection.sets import REFERENCE, ParticleSets
 from ..sums.contents import NOMINAL
-from ..sums.maps import map_owners, map_shape
-from ..sums.sums import read_sums
-from .hits import HitMaps, Maps, flattened_owners, maps_for
-from .tables import digest_of, hashed_bytes, never_skipped
+from ..sums.maps import HitMaps, map_owners, map_shape
+from .hits import Maps, flattened_owners, maps_for
+from .tables import EarlierOutputs, digest_of, hashed_bytes
 
 _NOTICEABLE_SHARE = 0.005  # of the hits, in regions whose weights could not be made flat
 
@@ -41,9 +41,9 @@ def _with_neighbours(maps: HitMaps, least: int) -> Iterator[tuple[MapKey, Array]
 
     It borrows from other species first, then from near vertex bins, and then from near runs.
     """
-    every_map = list(maps.values())
-    sizes = np.array([hits.sum() for hits in every_map])
-    keys = np.array(list(maps))
+    every_key = list(maps)
+    sizes = np.array([hits.sum() for hits in maps.values()])
+    keys = np.array(every_key)
     _, run_ranks = np.unique(keys[:, 0], return_inverse=True)
     for index, (key, hits) in enumerate(maps.items()):
         if sizes[index] >= least:
@@ -55,7 +55,7 @@ def _with_neighbours(maps: HitMaps, least: int) -> Iterator[tuple[MapKey, Array]
         nearest = np.lexsort([is_other_kind, vertex_distances, run_distances])
         running_total = np.maximum.accumulate(np.cumsum(sizes[nearest]))  # weights can be negative
         count = np.searchsorted(running_total, least) + 1
-        yield key, np.sum([every_map[other] for other in nearest[:count]], axis=0)
+        yield key, sum((maps[every_key[other]] for other in nearest[:count]), np.zeros(()))
 
 
 def harmonic_weights(maps: HitMaps, order: int) -> dict[MapKey, Flattened]:
@@ -72,9 +72,10 @@ def price_notes(
     squares = 0.0
     limited = 0.0
     for key, (regions, factors, is_flat) in weights.items():
-        hits += maps[key].sum()
-        squares += (maps[key] * factors[regions] ** 2).sum()
-        limited += maps[key][~is_flat[regions]].sum()
+        one_map = maps[key]
+        hits += one_map.sum()
+        squares += (one_map * factors[regions] ** 2).sum()
+        limited += one_map[~is_flat[regions]].sum()
     particles = "the reference particles" if owner == REFERENCE else f"the particles of {owner}"
     price = round(float(squares / hits), 4)
     notes = [choices.FLATTENED(particles=particles, highest=order, price=price)]
@@ -85,10 +86,17 @@ def price_notes(
 
 
 class FlatteningLoader:
-    """Puts flattening weights into the tables. Equal maps get one table, whoever asks for it."""
+    """Puts flattening weights into the tables. Equal maps get one table, whoever asks for it.
 
-    def __init__(self, tables: Tables) -> None:
+    Attributes:
+        borrowings: A note for each variation that had to take a file's nominal maps.
+    """
+
+    def __init__(self, tables: Tables, outputs: EarlierOutputs, nominal: Config) -> None:
         self._tables = tables
+        self._outputs = outputs
+        self._nominal_sets = ParticleSets(nominal)
+        self.borrowings: list[Note] = []
         self._made: dict[tuple[object, ...], Flattening] = {}
 
     def load(self, name: str, config: Config, own_maps: Maps, notes: list[Note] | None) -> Config:
@@ -119,20 +127,28 @@ class FlatteningLoader:
 
     def _from_file(self, name: str, config: Config, file: str, notes: list[Note] | None) -> str:
         """A variation takes the maps of the file's variation of the same name, if there is one."""
-        with never_skipped():
-            source = read_sums(file).contents
-        if 1 not in source.formats:
-            has_own = name in source.config.variations and map_owners(source.parts[name])
-            part_name = name if has_own else NOMINAL
-            earlier = config_of_part(source.config, part_name)
-            maps = maps_for(config, source, part_name)
-            if has_own and _has_the_same_cells(earlier, source.config):
-                maps = maps_for(config, source) | maps  # for the sets that it has no maps of
-            return self._from_maps(config, maps, earlier, notes)
-        maps = maps_for(config, source)
-        if notes is not None:
-            notes.append(choices.INVERSE_MAPS(file=shown(file)))
-        return self._from_format_1(maps, source.config)
+        source = self._outputs[file]
+        own: Maps = {}
+        if 1 in source.formats:
+            if notes is not None:
+                notes.append(choices.INVERSE_MAPS(file=shown(file)))
+            digest = self._from_format_1(maps_for(config, source), source.config)
+        else:
+            earlier = source.config
+            if name in source.config.variations and map_owners(source.parts[name]):
+                earlier = config_of_part(source.config, name)
+                own = maps_for(config, source, name)
+            nominal = (
+                maps_for(config, source) if _has_the_same_cells(earlier, source.config) else {}
+            )
+            digest = self._from_maps(config, nominal | own, earlier, notes)
+
+        sets = ParticleSets(config)
+        borrowed = [owner for owner in flattened_owners(config) if owner not in own]
+        is_alike = all(is_as_in_nominal(owner, sets, self._nominal_sets) for owner in borrowed)
+        if name != NOMINAL and not is_alike:
+            self.borrowings.append(choices.NOMINAL_MAPS(file=shown(file), variation=name))
+        return digest
 
     def _from_format_1(self, maps: Maps, source: Config) -> str:
         """Use that format's weights and its digest, so that old and new jobs add."""

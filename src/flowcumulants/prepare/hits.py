@@ -1,26 +1,21 @@
 """The maps of hits that flattening starts from: from an earlier output, or from a survey."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..analysis.definition import config_of_part
 from ..config import Config, Flatten
 from ..core.columns import Chunk
-from ..core.hints import Array
 from ..errors import FlowError
 from ..observables.detector.hits import count_hits
-from ..selection.flattening import MapKey
 from ..selection.sets import REFERENCE, ParticleSet, ParticleSets
 from ..sums.contents import NOMINAL, Contents, Part
-from ..sums.maps import hit_maps, hits_per_weight, map_owners
+from ..sums.maps import HitMaps, hit_maps, hits_per_weight, map_owners
 from .derived import for_maps
 from .survey import Ask, Question, Select
 
-HitMaps = dict[MapKey, Array]
-"""The maps of one set, each (y, pT, φ). Their hits count as so many unweighted particles would."""
-
 Maps = dict[str, HitMaps]
-"""By the name of the set that owns them."""
+"""By the name of the set that owns them. Hits count as so many unweighted particles would."""
 
 _NO_MAPS = (
     "flattening needs acceptance maps, but there are none: no event was used, or "
@@ -52,9 +47,7 @@ def _as_counts(maps: HitMaps, particle_set: ParticleSet, hits: int, per_weight: 
     scale = per_weight
     if particle_set.has_amplitudes:  # whose unit is arbitrary
         scale = hits / sum(one_map.sum() for one_map in maps.values())
-    if scale == 1:
-        return maps
-    return {key: one_map * scale for key, one_map in maps.items()}
+    return replace(maps, scale=scale)
 
 
 def _require_alike(config: Config, earlier: Config) -> None:

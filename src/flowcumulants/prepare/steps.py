@@ -21,7 +21,7 @@ from .recentring import settle_offsets
 from .settle import Looking, settle
 from .shapes import settle_shapes
 from .survey import Ask
-from .tables import load_lookups
+from .tables import EarlierOutputs, load_lookups
 from .variations import with_settled_variations
 
 
@@ -50,12 +50,13 @@ def prepare(config: Config, passes: Passes, tables: Tables, is_whole: bool) -> P
     notes: list[Note] = []
     given = {name: part.replace(variations=None) for name, part in part_configs(config).items()}
     configs = {name: load_lookups(part, tables) for name, part in given.items()}
-    configs = _with_flattening(configs, ask, tables, notes)
+    outputs = EarlierOutputs()
+    configs = _with_flattening(configs, ask, tables, outputs, notes)
     configs |= settle_offsets(configs, ask, is_whole)
     configs |= settle_centrality(configs, ask, notes, without_tables=False)
     configs = {name: settle(part, passes) for name, part in configs.items()}
     configs |= settle_shapes(configs, ask)
-    configs = load_calibrations(configs, tables, ask)
+    configs = load_calibrations(configs, tables, outputs, ask)
 
     keys = settled_keys(given[NOMINAL], configs[NOMINAL])
     if keys:
@@ -64,7 +65,7 @@ def prepare(config: Config, passes: Passes, tables: Tables, is_whole: bool) -> P
 
 
 def _with_flattening(
-    configs: dict[str, Config], ask: Ask, tables: Tables, notes: list[Note]
+    configs: dict[str, Config], ask: Ask, tables: Tables, outputs: EarlierOutputs, notes: list[Note]
 ) -> dict[str, Config]:
     """Settle the centrality, since the maps hold the events of its classes, and then flatten.
 
@@ -78,11 +79,12 @@ def _with_flattening(
     with_classes = configs | settle_centrality(due, ask, notes, without_tables=True)
     maps = survey_maps(with_classes.items(), ask)
 
-    loader = FlatteningLoader(tables)
+    loader = FlatteningLoader(tables, outputs, with_classes[NOMINAL])
     flattened = {}
     for name, config in with_classes.items():
         config = loader.load(name, config, maps.pop(name, {}), notes if name == NOMINAL else None)
         if needs_q(configs[name]):
             config = config.replace(events={"centrality": configs[name].events.centrality})
         flattened[name] = config
+    notes += loader.borrowings
     return flattened

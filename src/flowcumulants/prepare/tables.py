@@ -18,6 +18,8 @@ from ..readers.histograms import HistogramFile
 from ..readers.root.file import RootFile
 from ..selection.factors import Tables
 from ..selection.lookups import FIELD_IN_NAME, Histogram
+from ..sums.contents import Contents
+from ..sums.sums import read_sums
 
 
 def files_named(config: Config) -> list[str]:
@@ -56,6 +58,15 @@ def never_skipped() -> Iterator[None]:
         yield
     except BadFileError as error:
         raise FlowError(str(error)) from None
+
+
+class EarlierOutputs(dict[str, Contents]):
+    """The sums of earlier outputs by their paths. Each is read once, when it is first needed."""
+
+    def __missing__(self, path: str) -> Contents:
+        with never_skipped():
+            self[path] = read_sums(path).contents
+        return self[path]
 
 
 def load_lookups(config: Config, tables: Tables) -> Config:

@@ -1,15 +1,16 @@
 """Named arrays of sums, and sheets that hold them for each group of events."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, MutableMapping, Sequence
 from functools import cached_property, lru_cache
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import limits
 from ..core.hints import Array
 from ..errors import FlowError
+from .compact import CompactRows
 
 # The labels that tell the rows of a sheet apart. A group is one class in one run and vertex bin.
 GROUP_KEYS = ("centrality", "shape", "run", "vertex", "narrow", "subsample")
@@ -89,7 +90,9 @@ class Sheet:
         self.keys = tuple(keys)
         self.blocks = tuple(blocks)
         self.partial = frozenset(partial)
-        self.rows: dict[tuple[int, ...], Array] = {}
+        self.rows: MutableMapping[tuple[int, ...], Array] = {}
+        if self.keys == MAP_KEYS:
+            self.rows = CompactRows(self.doubles, line_length=self.blocks[0].shape[-1])
 
     @classmethod
     def of(cls, keys: Sequence[str], labels: Array, blocks: dict[Block, Array]) -> "Sheet":
@@ -133,6 +136,8 @@ class Sheet:
     def rows_at(self, labels: Array) -> list[Array]:
         """Give the rows with some labels (row, key), to add to. A new one starts as zeros."""
         keys = list(map(tuple, labels.tolist()))
+        if isinstance(self.rows, CompactRows):
+            return self.rows.open(keys)
         new_keys = [key for key in keys if key not in self.rows]
         self.rows.update(zip(new_keys, np.zeros((len(new_keys), self.doubles)), strict=True))
         return [self.rows[key] for key in keys]
@@ -153,11 +158,21 @@ class Sheet:
         values = values.reshape(len(labels), block.doubles)
         return labels, Sheet(self.keys, [block]).view(values, name)
 
+    @property
+    def bytes(self) -> int:
+        """The memory that the rows take."""
+        if isinstance(self.rows, CompactRows):
+            return self.rows.bytes
+        return 8 * self.doubles * len(self.rows)
+
     def bytes_with(self, other: "Sheet") -> int:
         """Estimate the size of this sheet once the other has been added."""
         new_rows = sum(key not in self.rows for key in other.rows)
-        bytes_per_row = 8 * max(self.doubles, other.doubles)
-        return bytes_per_row * (len(self.rows) + new_rows)
+        return self.bytes + other.bytes * new_rows // max(len(other.rows), 1)
+
+    def rows_to_pickle(self) -> dict[tuple[int, ...], Any]:
+        """Give the rows as plain data, which `rows.update` takes."""
+        return self.rows.packed() if isinstance(self.rows, CompactRows) else dict(self.rows)
 
     def require_alike(self, other: "Sheet") -> None:
         """Refuse a sheet in which a block of the same name has another shape or type."""

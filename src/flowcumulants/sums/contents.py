@@ -117,7 +117,7 @@ class Contents:
     def bytes(self) -> int:
         """The size of all rows."""
         sheets = [sheet for part in self.parts.values() for sheet in part.sheets.values()]
-        return sum(8 * sheet.doubles * len(sheet.rows) for sheet in sheets)
+        return sum(sheet.bytes for sheet in sheets)
 
     def require_whole(self) -> None:
         if self.is_summary:

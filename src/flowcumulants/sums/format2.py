@@ -59,16 +59,16 @@ def _prefix(record: dict[str, Any], part: str, name: str, sheet: Sheet) -> str:
 
 def _histograms(sheet: Sheet, prefix: str, rows_each: int) -> Iterator[tuple[str, Array]]:
     """Yield the name and the flat contents of each histogram of a sheet."""
-    groups: dict[tuple[int, ...], dict[int, Array]] = defaultdict(dict)
-    for key, row in sheet.rows.items():
+    groups: dict[tuple[int, ...], dict[int, tuple[int, ...]]] = defaultdict(dict)
+    for row_key in sheet.rows:
         if _is_by_subsample(sheet):
-            groups[key[:-1]][key[-1]] = row
+            groups[row_key[:-1]][row_key[-1]] = row_key
         else:
-            groups[key][0] = row
+            groups[row_key][0] = row_key
     for key in sorted(groups):
         values = np.zeros((rows_each, sheet.doubles))
-        for subsample, row in groups[key].items():
-            values[subsample] = row
+        for subsample, row_key in groups[key].items():
+            values[subsample] = sheet.rows[row_key]
         yield "_".join([prefix, *map(str, key)]), values.ravel()
 
 

@@ -1,6 +1,7 @@
 """The maps of hits in φ, pT and y, as they lie in the sums."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import boost_histogram as bh
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..config import Config
 from ..core.hints import Array
 from .blocks import MAP_KEYS, Block, BlockAxis, Sheet
+from .compact import Key
 from .contents import Part
 
 _PREFIX = "hits/"
@@ -39,20 +41,41 @@ def map_owners(part: Part) -> list[str]:
     return sorted(name.removeprefix(_PREFIX) for name in part.sheets if name.startswith(_PREFIX))
 
 
-def hit_maps(part: Part, owner: str, by: Sequence[str] = MAP_KEYS) -> dict[tuple[int, ...], Array]:
-    """Return the maps (y, pT, φ) by the labels `by`, added up over the other labels.
+@dataclass(frozen=True)
+class HitMaps(Mapping[Key, Array]):
+    """Maps (y, pT, φ) by their labels, times a `scale`.
 
-    They may be views of the sums, and must not be changed.
+    Each is made when it is looked up, since all together may not fit into memory. It may be a view
+    of the sums, and must not be changed.
     """
-    maps: dict[tuple[int, ...], Array] = {}
+
+    sheet: Sheet | None
+    rows_of: dict[Key, list[Key]]  # the rows of the sheet that add up to each map
+    scale: float = 1.0
+
+    def __getitem__(self, label: Key) -> Array:
+        first, *others = self.rows_of[label]
+        assert self.sheet is not None
+        row = self.sheet.rows[first]
+        for key in others:
+            row = row + self.sheet.rows[key]
+        return self.sheet.view(row if self.scale == 1 else row * self.scale, "hits")
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self.rows_of)
+
+    def __len__(self) -> int:
+        return len(self.rows_of)
+
+
+def hit_maps(part: Part, owner: str, by: Sequence[str] = MAP_KEYS) -> HitMaps:
+    """Return a set's maps by the labels `by`, added up over the other labels."""
     sheet = part.sheets.get(map_sheet_name(owner))
-    if sheet is None:
-        return maps
-    for key, row in sorted(sheet.rows.items()):
+    rows_of: dict[Key, list[Key]] = {}
+    for key in sorted(sheet.rows if sheet else ()):
         label = tuple(key[MAP_KEYS.index(name)] for name in by)
-        hits = sheet.view(row, "hits")
-        maps[label] = maps[label] + hits if label in maps else hits
-    return maps
+        rows_of.setdefault(label, []).append(key)
+    return HitMaps(sheet, rows_of)
 
 
 def hits_per_weight(part: Part) -> float:

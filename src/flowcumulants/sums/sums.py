@@ -104,7 +104,7 @@ class Sums:
         """Give only plain data and arrays, so that no pickle depends on where classes are kept."""
         rows = {}
         for name, part in self.contents.parts.items():
-            rows[name] = {key: sheet.rows for key, sheet in part.sheets.items()}
+            rows[name] = {key: sheet.rows_to_pickle() for key, sheet in part.sheets.items()}
         state = record.to_record(self.contents, with_files=True)
         state["rows"] = rows
         state["fingerprint"] = self.contents.fingerprint
@@ -119,7 +119,7 @@ class Sums:
         for name, part in self.contents.parts.items():
             for key, described in state["parts"][name]["sheets"].items():
                 part.sheets[key] = record.empty_sheet(described)
-                part.sheets[key].rows = state["rows"][name][key]
+                part.sheets[key].rows.update(state["rows"][name][key])
 
     def __sizeof__(self) -> int:
         """Dask asks for this, to move sums to disk before a worker runs out of memory."""

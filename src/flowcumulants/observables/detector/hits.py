@@ -1,12 +1,15 @@
 """Filling the maps of hits in φ, pT and y, from which the flattening weights are made."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...config import Correction, Flatten
 from ...core.hints import Array
 from ...selection.flattening import map_labels, map_ranges
+from ...selection.scope import depends_on_config
 from ...selection.selected import Selected
-from ...selection.sets import ParticleSet
+from ...selection.sets import REFERENCE, ParticleSet, ParticleSets
 from ...sums.blocks import check_size
 from ...sums.contents import Part
 from ...sums.maps import map_shape, map_sheet
@@ -16,11 +19,36 @@ from ..framework.base import Blocks
 def fill(blocks: Blocks) -> None:
     """Count the hits of each set that has maps of its own."""
     sets = blocks.selected.sets
-    # A variation's maps serve only the warnings, which look at the reference particles.
-    owners = [sets.reference] if blocks.is_variation else sets.named.values()
-    for particle_set in owners:
-        if particle_set.map_owner == particle_set.name:
+    for name, particle_set in sets.named.items():
+        if particle_set.map_owner != name:
+            continue
+        # The warnings of a variation look at its own maps of the reference particles.
+        if name == REFERENCE or not is_as_in_nominal(name, sets, blocks.nominal):
             count_hits(particle_set, blocks.selected, blocks.part)
+
+
+def _what_is_mapped(particle_set: ParticleSet) -> ParticleSet:
+    return replace(particle_set, correction=_signals(particle_set), weight="1")
+
+
+def _signals(particle_set: ParticleSet) -> list[Correction]:
+    """Give the factors that say how strong a hit in another detector is."""
+    if not particle_set.has_amplitudes:
+        return []
+    return [factor for factor in particle_set.correction if not isinstance(factor, Flatten)]
+
+
+def is_as_in_nominal(name: str, sets: ParticleSets, nominal: ParticleSets | None) -> bool:
+    """Tell whether a variation leaves a set's hits alone, so that the nominal maps serve it."""
+    if nominal is None or name not in nominal.named:
+        return False
+    if _what_is_mapped(sets.named[name]) != _what_is_mapped(nominal.named[name]):
+        return False
+    config = sets.config
+    if (config.events, config.acceptance) != (nominal.config.events, nominal.config.acceptance):
+        return False
+    texts = [*config.events.expressions().values(), *sets.expressions_of(sets.named[name])]
+    return not any(map(depends_on_config, texts))
 
 
 def count_hits(particle_set: ParticleSet, selected: Selected, part: Part) -> None:
@@ -40,11 +68,8 @@ def count_hits(particle_set: ParticleSet, selected: Selected, part: Part) -> Non
     sheet = map_sheet(part, particle_set.name, config)
     occurring = selected.backend.occurring(labels.of_particle, particles.index, len(labels.keys))
     check_size(8 * occurring.sum() * sheet.doubles)
-    maps: list[Array | None] = []
-    for key, occurs in zip(labels.keys, occurring, strict=True):
-        if occurs and key not in sheet.rows:
-            sheet.rows[key] = np.zeros(sheet.doubles)
-        maps.append(sheet.rows[key] if occurs else None)
+    rows = iter(sheet.rows_at(np.array(labels.keys)[occurring]))
+    maps = [next(rows) if occurs else None for occurs in occurring]
     weights = _weights(particle_set, selected)
     selected.backend.count_hits(cells, particles.index, weights, labels.of_particle, maps)
 
@@ -55,10 +80,7 @@ def _weights(particle_set: ParticleSet, selected: Selected) -> Array | None:
     That is its event's weight. For a hit in another detector it is also the hit's signal.
     """
     weights = None
-    signals: list[Correction] = [
-        factor for factor in particle_set.correction if not isinstance(factor, Flatten)
-    ]
-    if signals and particle_set.has_amplitudes:
+    if signals := _signals(particle_set):
         weights = selected.correction(particle_set, signals)
     if selected.config.events.weight:
         of_events = selected.particles(particle_set.name).spread(selected.weights)

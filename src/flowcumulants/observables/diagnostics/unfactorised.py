@@ -6,6 +6,7 @@ rest. For a flow in proportion to pT the true leak is by the a_k that are weight
 that gives the size.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -113,7 +114,7 @@ def _large_spread(hits: Array, config: Config) -> float | None:
     return None
 
 
-def _sums_from_maps(maps: list[Array], config: Config) -> Array:
+def _sums_from_maps(maps: Iterable[Array], config: Config) -> Array:
     """Compute `DependenceOnPt.from_maps`, with each hit at the centre of its bin of pT."""
     axis = config.acceptance.pt
     steps = np.arange(axis.bins + 2) - 0.5  # with the underflow and the overflow
@@ -138,7 +139,7 @@ def review(config: Config, part: Part, notes: Notes) -> DependenceOnPt | None:
             has_warned = True
     if has_warned:
         return None
-    return DependenceOnPt(_sums_from_maps(list(maps.values()), config))
+    return DependenceOnPt(_sums_from_maps(maps.values(), config))
 
 
 def _sums_of_class(sample: Sample) -> Array | None:

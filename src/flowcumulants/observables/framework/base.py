@@ -195,14 +195,20 @@ class Blocks:
     Attributes:
         selected: The batch's events and particles.
         part: The sums that the batch is added to: the nominal ones, or a variation's.
+        nominal: In a variation, the sets of the nominal config. Otherwise it is None.
     """
 
     def __init__(
-        self, declarations: Declarations, selected: Selected, part: Part, is_variation: bool
+        self,
+        declarations: Declarations,
+        selected: Selected,
+        part: Part,
+        nominal: ParticleSets | None,
     ) -> None:
         self.selected = selected
         self.part = part
-        self.is_variation = is_variation
+        self.nominal = nominal
+        self.is_variation = nominal is not None
         self._declarations = declarations
         self._sheets: dict[str, Sheet] = {}
         self._rows: dict[str, StoredRows] = {}
