@@ -23,7 +23,7 @@ from ..files.urls import is_url
 from ..readers.base import Piece
 from .job import Adding, AnyWork, Outcome
 
-_SHARES_IN_A_TOTAL = 4
+_SHARES_IN_A_TOTAL = 8
 _FEWEST_SHARES = 512  # if there are as many pieces; the cluster may grow later
 _SHARES_PER_THREAD = 4
 _MOST_PIECES_IN_A_SHARE = 500  # a minute or a few, so that checkpoints keep up
@@ -72,15 +72,18 @@ def _submit(client: Any, job: Any, pieces: Sequence[Piece], share_size: int, ran
     """Give the future of some pieces' total.
 
     Totals are begun in the order of their `rank`, or a worker would hold the shares of all of them.
-    Adding goes first, since it frees memory.
+    Each share is added as soon as it can be, since that frees memory.
     """
-    shares = []
-    for share in _in_lists_of(share_size, [_for_workers(piece) for piece in pieces]):
+    total = None
+    for place, share in enumerate(_in_lists_of(share_size, list(map(_for_workers, pieces)))):
         task = partial(_process, pieces=share)
-        shares.append(client.submit(task, job, pure=False, key=_key(), priority=-rank))
-    if len(shares) == 1:
-        return shares[0]
-    return client.submit(_add, job, *shares, pure=False, priority=1)
+        priority = -(rank * _SHARES_IN_A_TOTAL + place)
+        outcome = client.submit(task, job, pure=False, key=_key(), priority=priority)
+        if total is None:
+            total = outcome
+        else:
+            total = client.submit(_add, job, total, outcome, pure=False, priority=1)
+    return total
 
 
 def _key() -> str:

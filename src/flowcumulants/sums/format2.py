@@ -14,7 +14,8 @@ import json
 import secrets
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import awkward as ak
@@ -40,6 +41,24 @@ class _StoredSheet(NamedTuple):
     part: str
     name: str
     sheet: Sheet
+
+
+@dataclass
+class _InBase64:
+    """Rows of numbers in a record. They become text only as it is written, which saves memory."""
+
+    rows: Iterable[Any]
+    dtype: str
+
+    def text(self) -> str:
+        return base64.b64encode(np.array(list(self.rows), self.dtype).tobytes()).decode()
+
+
+def _compressed(record: dict[str, Any]) -> Array:
+    compressor = zlib.compressobj(1)
+    texts = json.JSONEncoder(default=_InBase64.text).iterencode(record)
+    pieces = [compressor.compress(text.encode()) for text in texts]
+    return np.frombuffer(b"".join([*pieces, compressor.flush()]), np.uint8)
 
 
 def _is_by_subsample(sheet: Sheet) -> bool:
@@ -80,9 +99,8 @@ def _stamped_histograms(contents: Contents, record: dict[str, Any]) -> Iterator[
         for name, sheet in part.sheets.items():
             described = record["parts"][part_name]["sheets"][name]
             if sheet.doubles <= _SMALL_ROW and "subsample" not in sheet.keys:
-                doubles = np.array(list(sheet.rows.values()), "<f8").tobytes()
-                described["labels"] = list(sheet.rows)
-                described["doubles"] = base64.b64encode(doubles).decode()
+                described["labels"] = _InBase64(sheet.rows.keys(), "<i8")
+                described["doubles"] = _InBase64(sheet.rows.values(), "<f8")
                 continue
             prefix = _prefix(record, part_name, name, sheet)
             described["histograms"] = prefix
@@ -100,7 +118,7 @@ def put(file: Any, contents: Contents) -> None:
     root_writer.put_many(file, _FOLDER, _stamped_histograms(contents, record))
     file.file.compression = usual_compression
 
-    packed = np.frombuffer(zlib.compress(json.dumps(record).encode(), 1), np.uint8)
+    packed = _compressed(record)
     tree = file.mktree(JOBS_TREE, {"record": "var * uint8"})
     tree.extend({"record": ak.unflatten(packed, [len(packed)])})
 
@@ -116,13 +134,14 @@ def lacks_sums(file: RootFile) -> bool:
     return bool(next(_records(file), {}).get("is_summary"))
 
 
-def _small_rows(described: dict[str, Any], width: int) -> dict[tuple[int, ...], Array]:
+def _small_rows(described: dict[str, Any], sheet: Sheet) -> dict[tuple[int, ...], Array]:
     """Read the rows that stand in the record: as base64, or in format 2 as lists of numbers."""
     if "rows" in described:
         return {tuple(key): np.array(row) for key, row in described["rows"]}
-    labels = described["labels"]
+    labels = np.frombuffer(base64.b64decode(described["labels"]), "<i8")
+    keys = labels.reshape(-1, len(sheet.keys)).tolist()
     doubles = np.frombuffer(base64.b64decode(described["doubles"]), "<f8").astype(float)
-    return dict(zip(map(tuple, labels), doubles.reshape(len(labels), width), strict=True))
+    return dict(zip(map(tuple, keys), doubles.reshape(len(keys), sheet.doubles), strict=True))
 
 
 def _job(record: dict[str, Any], stored: dict[str, _StoredSheet]) -> Contents:
@@ -135,7 +154,7 @@ def _job(record: dict[str, Any], stored: dict[str, _StoredSheet]) -> Contents:
             if "histograms" in described:
                 stored[described["histograms"]] = _StoredSheet(part_name, name, sheet)
             else:
-                sheet.rows = _small_rows(described, sheet.doubles)
+                sheet.rows.update(_small_rows(described, sheet))
                 job.parts[part_name].sheets[name] = sheet
     return job
 
