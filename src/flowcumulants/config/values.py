@@ -4,11 +4,12 @@ Each check returns the value in its standard form, or raises ValueError.
 """
 
 import math
+import unicodedata
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
 from ..core import limits
 from ..expressions.parse import parse
@@ -177,8 +178,23 @@ def formula(value: Any) -> str:
     return value.strip()
 
 
+def label(value: Any) -> str:
+    """Check a label. It may be any text that can be printed."""
+    if not isinstance(value, str) or not 0 < len(value) <= limits.LABEL_LENGTH:
+        raise ValueError(
+            f"expected a text of 1 to {limits.LABEL_LENGTH} characters in quotes, got "
+            f"{value!r:.80}."
+        )
+    if any(unicodedata.category(sign) in ("Cc", "Cs") for sign in value):
+        raise ValueError(
+            f"{value!r:.80} holds a control character. For mathematics, use single quotes, in "
+            "which a backslash stays one."
+        )
+    return value
+
+
 Formula = Annotated[str, BeforeValidator(formula)]
-Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9 ()%.,/+\-]{1,60}$")]
+Label = Annotated[str, BeforeValidator(label)]
 Expression = Annotated[str, BeforeValidator(expression)]
 Mass = Annotated[str, BeforeValidator(mass)]
 Expressions = Annotated[list[Expression], BeforeValidator(as_list)]

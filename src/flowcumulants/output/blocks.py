@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.hints import Array
 from ..results import Results
+from ..results.definition import method_of
 from ..results.labels import class_label, joined
 from ..results.measurement import Measurement
 
@@ -108,7 +109,8 @@ def integrated_flow(
         header.append("weight w")
         for row, flow in zip(rows, flows, strict=True):
             row.append(flow.description.weight or "1")
-    title = f"Integrated flow, {class_label(results.config, event_class)}"
+    where = class_label(results.config, event_class)
+    title = f"Integrated flow, {where}, {method_of(results.config, first)}"
     if first.key.variation or "systematic" in first.columns:
         title += f" ({_state(flows)})"
     return TextBlock(title, header, rows)

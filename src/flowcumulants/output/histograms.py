@@ -11,6 +11,7 @@ from ..config import Config
 from ..config.model import Limits
 from ..core.hints import Array
 from ..results import Results
+from ..results.definition import in_a_line
 from ..results.labels import Label, axis_label, class_label, joined, shape_label
 from ..results.measurement import Measurement
 
@@ -66,15 +67,16 @@ def bin_axes(measurement: Measurement, style: Style) -> list[Any]:
     ]
 
 
-def _title(measurement: Measurement, label: Label, where: str, style: Style) -> str:
+def _title(config: Config, measurement: Measurement, label: Label, where: str, style: Style) -> str:
     """Write a histogram's title. `where` names its class or its event shape."""
     key = measurement.key
-    parts = [key.selection, key.component, key.variation]
+    name = key.name if key.name != measurement.description.symbol.math else None
+    parts = [name, key.selection, key.component, key.variation]
     if where != "all events":
         parts.append(where)
     if measurement.description.has_versions:
         parts.append("corrected for acceptance" if key.corrected else "raw")
-    parts.append(measurement.description.remark)
+    parts += [measurement.description.remark, in_a_line(config, measurement)]
     labels = [label] + [Label.plain(part) for part in parts if part]
     return ", ".join(getattr(one, style) for one in labels)
 
@@ -114,7 +116,7 @@ def flow_histogram(
     value_column, error_column = columns
     values = measurement.columns[value_column][classes, run]
     errors = measurement.columns[error_column][classes, run]
-    title = _title(measurement, label, where, style)
+    title = _title(config, measurement, label, where, style)
     return with_errors(axes, values, errors, title, getattr(label, style))
 
 
@@ -171,15 +173,16 @@ def _run_by_run(config: Config, measurement: Measurement, event_class: int) -> b
     axes = [*bin_axes(measurement, "root"), _categories(measurement.runs, "run")]
     values = measurement.columns["value"][event_class, 1:].T
     errors = measurement.columns["error"][event_class, 1:].T
-    title = _title(measurement, label, class_label(config, event_class), "root")
+    title = _title(config, measurement, label, class_label(config, event_class), "root")
     return with_errors(axes, values, errors, title, label.root)
 
 
 def result_histograms(results: Results) -> Named:
     """Yield the contents of results/, each with its path."""
-    config = results.config
+    configs = {name: results.config.variation(name) for name in results.config.variations}
     for measurement in results.matching(variation=...):
         key = measurement.key
+        config = configs.get(key.variation or "", results.config)
         folder = _folder(measurement)
         has_correction = key._replace(corrected=True) in results.measurements
         name = histogram_name(measurement, has_correction)

@@ -1,10 +1,10 @@
 """Names and symbols, as plain text, as Matplotlib's mathtext and as ROOT's TLatex."""
 
-import re
 from typing import NamedTuple
 
 from ..config import Config
 from ..config.model import Limits
+from . import notation
 
 
 class Label(NamedTuple):
@@ -19,8 +19,21 @@ class Label(NamedTuple):
         """Make the label for a user's words, which must not be read as markup."""
         text = " ".join(text.split())
         math = text.replace("\\", "").replace("$", r"\$")
-        root = re.sub(r"[#\\;]", "", text)
-        root = root.replace("{", "(").replace("}", ")").replace("^", "**")
+        return cls(text, math, notation.words_for_root(text))
+
+    @classmethod
+    def given(cls, label: str) -> "Label":
+        """Make the label that a user has written. What stands between two $ is mathematics."""
+        text = math = root = ""
+        for piece, is_mathematics in notation.pieces_of(" ".join(label.split())):
+            if is_mathematics:
+                text += notation.mathematics_as_text(piece)
+                math += f"${piece}$"
+                root += notation.mathematics_for_root(piece)
+            else:
+                text += piece
+                math += piece.replace("\\", "").replace("$", r"\$")
+                root += notation.words_for_root(piece)
         return cls(text, math, root)
 
     def followed_by(self, text: str) -> "Label":
@@ -33,33 +46,76 @@ class Label(NamedTuple):
         )
 
 
-def flow_symbol(letter: str, index: str, order: int, power: bool = False) -> Label:
-    """Make a symbol such as V_2{4} or v'_{2/1}{3}. With `power`, it is raised to its order."""
-    text = f"{letter}_{index}{{{order}}}"
-    math = rf"{letter}_{{{index}}}\{{{order}\}}"
-    root = f"{letter}_{{{index}}}{{{order}}}"
+class Gap(NamedTuple):
+    """How far apart the sub-events of a result are. The width is None where no cut tells it."""
+
+    variable: str | None = None  # "η" or "y"
+    width: float | None = None
+    subevents: int = 2
+
+    @property
+    def mathematics(self) -> str:
+        if self.width is None:
+            return rf"\mathrm{{{self.subevents}\ sub}}"
+        variable = r"\eta" if self.variable == "η" else " y"
+        return rf"|\Delta{variable}| > {self.width:g}"
+
+    @property
+    def text(self) -> str:
+        if self.width is None:
+            return f"{self.subevents} sub"
+        return f"|Δ{self.variable}| > {self.width:g}"
+
+
+def gap_of_reference(config: Config, of_interest: bool) -> Gap | None:
+    """Describe reference.gap. Between two given ranges, particles `of_interest` keep no gap."""
+    gap = config.reference.gap
+    if gap is None:
+        return None
+    if isinstance(gap, list):
+        if of_interest:
+            return Gap()
+        (_, end_of_first), (start_of_second, _) = gap
+        gap = round(start_of_second - end_of_first, 10)
+    is_eta = config.reference.gap_in == "eta" or (config.particles and config.particles.y_is_eta)
+    return Gap("η" if is_eta else "y", gap)
+
+
+def flow_symbol(name: str, order: int, gap: Gap | None, power: bool, in_papers: str) -> Label:
+    """Make a symbol such as V_2{4} or v'_{2/1}{3}. With `power`, it is raised to its order.
+
+    Args:
+        name: The guide's letter and subscript, as in "V_2". Plain text uses this.
+        order: That of the cumulant.
+        gap: It is added to the order.
+        power: Whether it is the signed power, and not its root.
+        in_papers: The letter and subscript for figures and histograms.
+    """
+    text = f"{name}{{{order}, {gap.text}}}" if gap else f"{name}{{{order}}}"
+    inside = rf"{order},\,{gap.mathematics}" if gap else str(order)
+    letter, subscript = in_papers.split("_")
+    mathematics = rf"{letter}_{{{subscript}}}\{{{inside}\}}"
     if power:
         text = f"{text}^{order}"
-        math = f"({math})^{{{order}}}"
-        root = f"({root})^{{{order}}}"
-    return Label(text, f"${math}$", root)
+        mathematics = f"({mathematics})^{{{order}}}"
+    return Label.given(f"${mathematics}$")._replace(text=text)
 
 
 def _centrality_label(config: Config) -> Label:
     centrality = config.events.centrality
     if centrality is None:
         return Label.plain("")
-    has_unit = "(" in centrality.label
+    has_unit = "(" in centrality.label or "%" in centrality.label
     if centrality.percentiles and not has_unit:
-        return Label.plain(f"{centrality.label} (%)")
-    return Label.plain(centrality.label)
+        return Label.given(f"{centrality.label} (%)")
+    return Label.given(centrality.label)
 
 
 def axis_label(config: Config, axis: str, particles: str | None = None) -> Label:
     """Return the label of "centrality", of "phi", or of an axis of the set named `particles`."""
     selection = config.differential.get(particles or "")
     if selection and axis in selection.axes:
-        return Label.plain(selection.axes[axis].label or axis)
+        return Label.given(selection.axes[axis].label or axis)
     if axis == "centrality":
         return _centrality_label(config)
     if axis == "pt":
@@ -74,8 +130,9 @@ def axis_label(config: Config, axis: str, particles: str | None = None) -> Label
 
 def name_and_unit(label: Label) -> tuple[str, str]:
     """Split a label such as "b (fm)". The unit is empty if there is none."""
-    name, _, unit = label.text.removesuffix(")").partition(" (")
-    return name, unit
+    name, bracket, unit = label.text.rpartition(" (")
+    is_unit = bracket and unit.endswith(")") and not set(unit[:-1]) & set("()<>=|")
+    return (name, unit[:-1]) if is_unit else (label.text, "")
 
 
 def class_label(config: Config, event_class: int) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..core.hints import Array
-from .labels import Label
+from .labels import Gap, Label
 
 
 class Key(NamedTuple):
@@ -30,6 +30,15 @@ class BinAxis(NamedTuple):
     label: Label
 
 
+class Flow(NamedTuple):
+    """Which of the papers' v_n a result is: from a cumulant of some order, or by another method."""
+
+    harmonic: int
+    order: int | None = None
+    method: str | None = None  # "SP", "EP" or "LYZ"
+    gap: Gap | None = None
+
+
 class Description(NamedTuple):
     """How a measurement is shown."""
 
@@ -41,6 +50,7 @@ class Description(NamedTuple):
     formula: str | None = None  # what it was expanded to
     remark: str = ""  # to be shown beside it
     in_rows: bool = True  # False for what only histograms or figures show
+    flow: Flow | None = None
 
     @property
     def label(self) -> Label:

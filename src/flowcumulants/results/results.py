@@ -246,7 +246,8 @@ class Results:
             runs = listing(measurement.runs) or "not told apart"
             raise FlowError(f"there is no run {run}. The runs are: {runs}.")
         run_index = measurement.run_index(run)
-        return flow_histogram(self.config, measurement, event_class, run_index, "math")
+        config = self.config.variation(variation) if variation else self.config
+        return flow_histogram(config, measurement, event_class, run_index, "math")
 
     def write(self, path: str | PathLike[str], *, sums: bool = True) -> None:
         """Write the ROOT file with the results, the acceptance, the sums and the config.

@@ -1,7 +1,7 @@
 """How the guide's quantities are named and labelled."""
 
-from ...results.labels import Label, flow_symbol
-from ...results.measurement import Description, Key
+from ...results.labels import Label, flow_symbol, gap_of_reference
+from ...results.measurement import Description, Flow, Key
 from .layout import Layout
 
 _LETTERS = {"V_power": "V", "v": "v'"}  # the other quantities are their own letters
@@ -13,11 +13,6 @@ def describe(key: Key, layout: Layout, remark: str = "") -> Description:
     quantity = key.quantity
     is_power = quantity == "V_power"
 
-    subscript = str(key.harmonic)
-    if quantity in ("d", "v"):
-        subscript += f"/{key.reference_harmonic}"
-    symbol = flow_symbol(_LETTERS.get(quantity, quantity), subscript, key.order, power=is_power)
-
     harmonics = str(key.harmonic)
     if key.harmonic != key.reference_harmonic:
         harmonics += f"over{key.reference_harmonic}"
@@ -27,12 +22,23 @@ def describe(key: Key, layout: Layout, remark: str = "") -> Description:
     if quantity != "v":  # the weight cancels in v'
         channel = layout.channel_of_harmonic[key.reference_harmonic]
         weight = layout.weight_name(channel.weight)
+
+    is_differential = quantity in ("d", "v")
+    name = f"{_LETTERS.get(quantity, quantity)}_{key.harmonic}"
+    if is_differential:
+        name += f"/{key.reference_harmonic}"
+    # With no weight in it, and against its own harmonic, it is what today's papers call v_n.
+    is_usual = not weight and key.harmonic == key.reference_harmonic
+    in_papers = f"{quantity[0].lower()}_{key.harmonic}" if is_usual else name
+    gap = gap_of_reference(layout.config, is_differential)
+    is_flow = is_usual and quantity in ("V", "v")
     return Description(
-        symbol,
+        flow_symbol(name, key.order, gap, is_power, in_papers),
         f"{stem}_order{key.order}",
         has_versions=quantity not in ("c", "d"),
         weight=weight,
         remark=remark,
+        flow=Flow(key.reference_harmonic, key.order, gap=gap) if is_flow else None,
     )
 
 

@@ -18,7 +18,7 @@ def set_names(config: Config) -> list[str]:
     return [REFERENCE, *config.subevents, *config.differential]
 
 
-def _signed_number(node: Node) -> float | None:
+def signed_number(node: Node) -> float | None:
     """Read a number with or without a sign. Anything else gives None."""
     if node.kind == "number":
         return node.value
@@ -49,11 +49,11 @@ class Arguments:
             self.fail(f"{self.name} cannot take these arguments", f" Write {forms}.")
 
     def is_number(self, index: int) -> bool:
-        return _signed_number(self._node.children[index]) is not None
+        return signed_number(self._node.children[index]) is not None
 
     def number(self, index: int, what: str, most: int) -> int:
         node = self._node.children[index]
-        number = _signed_number(node)
+        number = signed_number(node)
         if number is None or number not in range(1, most + 1):
             self._fail_at(node, f"expected {what} from 1 to {most}, got {self._written(node)!r}")
         return int(number)
@@ -103,7 +103,7 @@ class Arguments:
 
     def _member_of(self, name: str, node: Node) -> Member:
         """Read one member of the set `name`: a harmonic, a value, or delta(value)."""
-        number = _signed_number(node)
+        number = signed_number(node)
         highest = limits.HARMONIC
         if number is not None and number not in range(-highest, highest + 1):
             self._fail_at(node, f"a harmonic is a whole number from -{highest} to {highest}")

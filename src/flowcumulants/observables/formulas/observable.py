@@ -18,6 +18,7 @@ from .evaluate import Evaluation
 from .expand import further_results
 from .printing import as_text
 from .structure import leaves_of, mixes_outside_average, selection_of
+from .symbols import symbol_of
 
 UNDEFINED = remark("undefined observable", "{name} is undefined{where}: {why}.")
 NOT_ESTABLISHED = warning(
@@ -73,12 +74,16 @@ class Formulas(Observable):
 
     def _report(self, quantity: str, name: str, formula: Formula) -> None:
         weights = dict.fromkeys(leaf.weight for leaf in leaves_of(formula) if leaf.weight)
+        label, flow = Label.plain(name), None
+        if quantity == "observable" and not weights:
+            label, flow = symbol_of(self.config, name)
         description = Description(
-            Label.plain(name),
+            label,
             name,
             "observables",
             weight=listing(weights) if weights else None,
             formula=as_text(formula),
+            flow=flow,
         )
         key = Key(quantity, False, name=name, selection=selection_of(self.config, formula))
         self._reported.append(_Reported(name, key, formula, description))

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...results import Results
+from ...results.definition import method_of
 from ...results.labels import joined
 from ...results.measurement import Measurement
 from ..histograms import classes_of_shape, histogram_name
@@ -55,8 +56,7 @@ def page_name(measurement: Measurement) -> str:
 
 def family_label(measurement: Measurement) -> str:
     """Return the label of a y axis that shows several orders of a flow."""
-    letter = "V" if measurement.key.quantity == "V" else "v'"
-    symbol = f"${letter}_{{{measurement.key.harmonic}}}$"
+    symbol = measurement.description.symbol.math.partition(r"\{")[0] + "$"
     weight = measurement.description.weight
     if weight:
         return f"{symbol} {plain(f'(w = {weight})')}"
@@ -67,7 +67,8 @@ def title_of(results: Results, measurement: Measurement, start: str | None = Non
     """Write the title of a measurement's page."""
     key = measurement.key
     remark = measurement.description.remark
-    return joined(", ", start, key.selection, key.component, state(results), remark)
+    method = method_of(results.config, measurement)
+    return joined(", ", start, key.selection, key.component, state(results), remark, method)
 
 
 def series_by_panel(results: Results, measurement: Measurement, label: str) -> list[Series]:

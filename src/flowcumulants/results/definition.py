@@ -1,0 +1,53 @@
+"""What defines a result beside its symbol: the method, and the cuts on its particles and events."""
+
+import re
+
+from ..config import Config
+from .measurement import Measurement
+
+_METHODS = {
+    "qcumulant": "Q-cumulants",
+    "series": "generating function (series)",
+    "points": "generating function (points)",
+}
+_GUIDES_QUANTITIES = ("V", "V_power", "c", "v", "d")
+
+
+def method_of(config: Config, measurement: Measurement) -> str | None:
+    """Name the method of a cumulant's flow. A formula has none, since it says how it is made."""
+    if measurement.key.quantity in _GUIDES_QUANTITIES:
+        return _METHODS[config.reference.method]
+    return None
+
+
+def definition_of_result(config: Config, measurement: Measurement) -> dict[str, str]:
+    """Give the settings that define a result, each under a few words, in the order to show them.
+
+    `config` is that of the result's variation, if it has one.
+    """
+    key = measurement.key
+    found = {
+        "method": method_of(config, measurement),
+        "formula": config.observables.get(key.name or ""),
+        "particles": config.particles.cut if config.particles else None,
+        "reference particles": config.reference.cut,
+    }
+    if key.selection:
+        found["particles of interest"] = config.differential[key.selection].cut
+    words = set(re.findall(r"[\w+\-]+|\w+", measurement.description.formula or ""))
+    for name, subevent in config.subevents.items():
+        if name in words:
+            found[f"sub-event {name}"] = subevent.cut
+    found["events"] = config.events.cut
+    return {name: str(text) for name, text in found.items() if text}
+
+
+def in_a_line(config: Config, measurement: Measurement) -> str:
+    """Write the method and the cuts on particles, for a title."""
+    parts = []
+    for name, text in definition_of_result(config, measurement).items():
+        if name == "method":
+            parts.append(text)
+        elif name not in ("formula", "events"):
+            parts.append(f"{name}: {text}")
+    return ", ".join(parts)
