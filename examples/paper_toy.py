@@ -5,13 +5,16 @@ import sys
 from flowcumulants.toy import Toy
 
 GEOMETRY = "(0.3 + 0.9 * sin(pi * cent / 110))"
+QUARKS = "(species == proton ? 3 : 2)"
+ELLIPTIC = f"{GEOMETRY} * {QUARKS} * 0.0625 * tanh(2.6 * pt / {QUARKS})"  # the same for each quark
 
 for run in (1, 2, 3):
     Toy(
         events=int(sys.argv[1]) if sys.argv[1:] else 25_000,
         multiplicity="20 + 1100 * exp(-cent / 28)",
         spread=0.1,
-        flow={2: f"{GEOMETRY} * 0.125 * tanh(1.3 * pt)", 3: "0.06 * tanh(1.3 * pt)", 4: 0.01},
+        flow={2: ELLIPTIC, 3: "0.06 * tanh(1.3 * pt)", 4: 0.01},
+        species={211: 6, 321: 2, 2212: 2},
         own_fluctuations={2: 0.22, 3: 0.25},
         correlations={(2, 3): -0.6},
         nonlinear={(2, 2): 1.0},

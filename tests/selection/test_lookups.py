@@ -6,7 +6,7 @@ import uproot
 from helpers import analyze, assert_same, warned
 
 import flowcumulants as fc
-from flowcumulants.selection.lookups import Histogram, _into_range
+from flowcumulants.selection.lookups import Histogram, into_range
 
 STEP = "phi > 0 ? 2 : 1.25"
 
@@ -117,5 +117,5 @@ def test_an_angle_in_the_filled_range_is_not_turned():
     histogram = Histogram(((-9, -4, 0, 4, 9),), np.array([0, 2, 3, 0]))
     angles = np.array([-4, -3.5, 3.5, 4, 5, -5])
     turns = np.array([0, 0, 0, -1, -1, 1])
-    turned = _into_range(angles, histogram, 0, 2 * np.pi)
+    turned = into_range(angles, histogram, 0, 2 * np.pi)
     assert turned == pytest.approx(angles + 2 * np.pi * turns)

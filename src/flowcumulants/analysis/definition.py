@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from ..config import Config
 from ..config.model import from_json
+from ..config.references import require_known_names
 from ..core import limits
 from ..errors import FlowError
 from ..observables.formulas import expand_formulas
@@ -77,7 +78,8 @@ def _definition(text: str) -> Definition:
 def definition_of(config: Config) -> Definition:
     """Give a config's definition. It is built once, however many files and jobs it serves."""
     settings = config.to_dict()
-    settings.pop("variations", None)
+    for table in ("variations", "figures"):
+        settings.pop(table, None)
     settings["input"] = {}
     if config.found_particles is None:
         settings.pop("particles", None)
@@ -96,6 +98,7 @@ def part_configs(config: Config) -> dict[str, Config]:
 
 def check_config(config: Config) -> None:
     """Refuse mistaken formulas and excessive sizes, before any file is read."""
+    require_known_names(config)
     size = 0
     for name, part_config in part_configs(config).items():
         try:

@@ -28,6 +28,7 @@ from ..selection.selected import Selected
 from ..selection.selecting import select
 from ..sums.blocks import check_size
 from ..sums.contents import NOMINAL, Contents, Part
+from .control import fill_control
 from .definition import Definition, definition_of, part_configs
 from .migration import NominalEvents
 
@@ -117,6 +118,8 @@ class Filler:
                 nominal_events = NominalEvents(selected, variations)
             elif is_variation:
                 nominal_events.compare(selected, part.tally)
+            if name == NOMINAL:
+                fill_control(selected, part)
             if not selected.events:
                 continue
             check_size(contents.bytes + _BYTES_AT_ONCE)  # with what this batch may add

@@ -190,7 +190,9 @@ def finish_sums(sums: Sums) -> Results:
             if note.is_warning and note.kind not in known:
                 notes.append(replace(note, variation=name))
     if config.variations:
-        notes += systematics.add_systematics(config, nominal.measurements, contents.parts)
+        notes += systematics.add_systematics(
+            config, nominal.measurements, contents.parts, nominal.jackknives
+        )
     notes.sort(key=lambda note: (-note.kind.severity, -note.size))
     return Results(
         sums, nominal.runs, nominal.measurements, nominal.jackknives, notes, nominal.sketches

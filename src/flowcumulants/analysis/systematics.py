@@ -4,24 +4,38 @@ A difference counts only if it exceeds its own statistical error by systematics.
 is the test of R. Barlow, arXiv:hep-ex/0207026.
 """
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from ..config import Config
 from ..core.hints import Array
 from ..errors import listing
 from ..math.jackknife import Jackknife
-from ..notes import Note, warning
+from ..notes import Note, remark, warning
 from ..results.measurement import Key, Measurement
 from ..sums.contents import NOMINAL, Part
-from .variation_notes import Variation
+from .smoothing import smooth
+from .variation_notes import QUOTED, Variation
 
 UNDEFINED_VARIATION = warning(
     "undefined variation",
     "{count} established result(s) are undefined in the variation(s) {names}, so their systematic "
     "errors lack those. Loosen the variation, or use wider bins.",
 )
+BY_CHANCE = remark(
+    "differences by chance",
+    "Of the variations' {tested:,} differences, {passed:,} pass the test one by one, and chance "
+    "alone would pass {expected:,.0f}, or {chance:.0%}. By variation: {shares}. {advice}",
+)
+_HOW_TO_SMOOTH = (
+    "One that stays near chance adds only noise to the systematic errors. To fit the differences "
+    'first, set systematics.smooth = "bins".'
+)
+_SMOOTHED = "The systematic errors come from fits to them."
 
 
 def _replicas(measurement: Measurement, runs: list[int]) -> Array:
@@ -63,20 +77,63 @@ def add_variation(
             _add_difference(added, measurements[key], jackknives)
 
 
-def _book(varied: Measurement, nominal: Measurement, source: str, threshold: float) -> None:
-    """Raise a source's systematic error to a variation's difference, where that is significant."""
+def _counted(
+    varied: Measurement, nominal: Measurement, jackknives: list[Jackknife], config: Config
+) -> Array:
+    """Give the sizes of the differences that count, and 0 for the others, in a column's shape."""
+    difference = np.abs(varied.columns["difference"])
+    is_significant = difference > config.systematics.threshold * varied.columns["difference_error"]
+    counted = np.where(is_significant, difference, 0.0)
+    if config.systematics.smooth != "none":
+        smooth(counted[:, 0], varied, nominal, jackknives, config)
+    return counted
+
+
+def _book(counted: Array, varied: Measurement, nominal: Measurement, source: str) -> None:
+    """Raise a source's systematic error to the differences that count."""
     runs = slice(None) if varied.runs == nominal.runs else slice(0, 1)
-    difference = np.abs(varied.columns["difference"][:, runs])
-    error = varied.columns["difference_error"][:, runs]
-    significant = np.where(difference > threshold * error, difference, 0.0)
     if source not in nominal.sources:
         nominal.sources[source] = np.where(np.isnan(nominal.columns["value"]), np.nan, 0.0)
     largest = nominal.sources[source]
-    largest[:, runs] = np.maximum(largest[:, runs], significant)
+    largest[:, runs] = np.maximum(largest[:, runs], counted[:, runs])
+
+
+def _on_chance(config: Config, measurements: dict[Key, Measurement]) -> Iterator[Note]:
+    """Count the differences that pass the test one by one, and those that chance would pass."""
+    threshold = config.systematics.threshold
+    tested: Counter[str] = Counter()
+    passed: Counter[str] = Counter()
+    for key, varied in measurements.items():
+        is_best = key.corrected == config.acceptance.correct and key.quantity in QUOTED
+        if not key.variation or not is_best or "difference" not in varied.columns:
+            continue
+        nominal = measurements[key._replace(variation=None)]
+        errors = varied.columns["difference_error"][:, 0]
+        is_tested = (nominal.columns["established"][:, 0] == 1) & (errors > 0)
+        sizes = np.abs(varied.columns["difference"][:, 0])[is_tested]
+        tested[key.variation] += len(sizes)
+        passed[key.variation] += int((sizes > threshold * errors[is_tested]).sum())
+    if not passed.total():
+        return
+    # The errors are themselves estimated from the subsamples, hence Student's distribution.
+    chance = 2 * special.stdtr(config.events.subsamples - 1, -threshold)
+    shares = [f"{name} {passed[name] / count:.0%}" for name, count in tested.items() if count]
+    advice = _SMOOTHED if config.systematics.smooth != "none" else _HOW_TO_SMOOTH
+    yield BY_CHANCE(
+        passed=passed.total(),
+        tested=tested.total(),
+        expected=chance * tested.total(),
+        chance=chance,
+        shares=listing(shares, 12),
+        advice=advice,
+    )
 
 
 def add_systematics(
-    config: Config, measurements: dict[Key, Measurement], parts: dict[str, Part]
+    config: Config,
+    measurements: dict[Key, Measurement],
+    parts: dict[str, Part],
+    jackknives: list[Jackknife],
 ) -> list[Note]:
     """Give each nominal measurement its systematic error, and return the notes on variations.
 
@@ -93,7 +150,8 @@ def add_systematics(
             varied = measurements.get(key._replace(variation=name))
             if varied is None:
                 continue
-            _book(varied, nominal, str(table.get("source", name)), config.systematics.threshold)
+            counted = _counted(varied, nominal, jackknives, config)
+            _book(counted, varied, nominal, str(table.get("source", name)))
             is_missing = is_established & np.isnan(varied.columns["difference"][:, 0])
             if is_missing.any():
                 is_incomplete |= is_missing
@@ -103,7 +161,7 @@ def add_systematics(
             variance = sum(error**2 for error in nominal.sources.values())
             nominal.columns["systematic"] = np.sqrt(variance)
 
-    notes = []
+    notes = list(_on_chance(config, measurements))
     if incomplete_variations:
         names = listing(incomplete_variations)
         notes.append(UNDEFINED_VARIATION(count=incomplete_results, names=names))

@@ -66,7 +66,7 @@ _NEGLIGIBLE_MOVED = 0.01  # as a share of a class
 _NEGLIGIBLE_BY_LIMITS = 0.05  # likewise; where a value is discrete, a limit moves by whole steps
 _FEWEST_MOVED = 5  # events
 _TIMES_CHANCE = 6  # how many more events must move than chance would move across one limit
-_RESULTS = ("V", "v", "observable")
+QUOTED = ("V", "v", "observable")
 _KINEMATICS = {"pt", "y", "eta", "species", "charge"}
 
 
@@ -117,7 +117,7 @@ class Variation:
         worst = _Booked("It adds nothing to the systematic errors of the established results.", 0.0)
         for key, nominal in self.measurements.items():
             varied = self.measurements.get(key._replace(variation=self.name))
-            is_best = key.corrected == self.nominal.acceptance.correct and key.quantity in _RESULTS
+            is_best = key.corrected == self.nominal.acceptance.correct and key.quantity in QUOTED
             if key.variation or varied is None or not is_best:
                 continue
             booked = self._booked_on(nominal, varied)
@@ -127,7 +127,9 @@ class Variation:
 
     def _booked_on(self, nominal: Measurement, varied: Measurement) -> _Booked:
         """Find the class and bin in which one result's systematic error matters most."""
+        source = str(self.nominal.variations[self.name].get("source", self.name))
         difference = np.abs(varied.columns["difference"][:, 0])  # (class, *bins)
+        difference = np.minimum(difference, nominal.sources[source][:, 0])  # if it is smoothed
         threshold = self.nominal.systematics.threshold * varied.columns["difference_error"][:, 0]
         error = nominal.columns["error"][:, 0]
         is_established = nominal.columns["established"][:, 0] == 1

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 _SHARE_TO_JUDGE_BY = 0.02  # of the work, before the time that is left is shown
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

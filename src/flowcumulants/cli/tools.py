@@ -1,4 +1,4 @@
-"""The commands around an analysis: inspect, weights and toy."""
+"""The commands around an analysis: inspect, schema, weights and toy."""
 
 import os
 from collections.abc import Callable
@@ -56,6 +56,19 @@ def inspect(
     else:
         write_text(target, found.config)
         print(f"Wrote {target}. Next: flowcumulants run {target}")
+
+
+@app.command()
+def schema(output: Output = "flowcumulants.schema.json") -> None:
+    """Write a JSON schema of the config, with which an editor completes and checks its keys."""
+    import json
+
+    from ..config.schema import json_schema
+    from ..files.atomic import write_text
+
+    check_outputs([output], [])
+    write_text(output, json.dumps(json_schema(), indent=1) + "\n")
+    print(f"Wrote {output}. Begin a config with the line: #:schema {output}")
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """The analysis as typed, validated data."""
 
-from .factors import Correction, Flatten, Lookup, Weight
+from .factors import Correction, Flatten, Weight
+from .lookups import Lookup
 from .model import Calibration, Config, Input, map_factors
 from .sets import Binning, Fit, Particles, Selection, Subevent
 

@@ -13,8 +13,8 @@ from .table import FINISHES
 KeyPath = tuple[str, ...]
 """A key with the tables that it lies in, such as ("events", "centrality", "edges")."""
 
-_NOT_COMPARED = {("input", "files"), ("input", "chunk_size"), ("variations",)}
-"""Jobs differ in the first two. Variations are compared one by one, as whole configs."""
+_NOT_COMPARED = {("input", "files"), ("input", "chunk_size"), ("variations",), ("define",)}
+"""Jobs differ in the first two. Variations are compared one by one, and names as written out."""
 
 _FOUND_IN_THE_FILE = {("input", "tree"), ("input", "friends")}
 """These only say where the branches are. Events from coffea or from memory have none."""
@@ -73,7 +73,7 @@ def _walk(value: Any, path: KeyPath, only_finishes: bool) -> Iterator[tuple[KeyP
         if key in ("file", "flatten") and members.get("digest"):
             continue
         member_finishes = only_finishes or _only_finishes(value, key)
-        yield from _walk(member, (*path, key), member_finishes)
+        yield from _walk(member, (*path, str(key)), member_finishes)
 
 
 def settings(config: Config) -> dict[KeyPath, Setting]:

@@ -2,43 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator
 
-from ..core import limits
 from . import values
+from .lookups import Lookup
 from .table import Table
-from .values import Expressions
-
-
-def _is_name_or_number(entry: Any) -> bool:
-    return isinstance(entry, str) or values.is_number(entry)
-
-
-class Lookup(Table):
-    """A factor looked up in a ROOT histogram, or in one for each species, cut or run."""
-
-    file: str
-    axes: Annotated[Expressions, Field(min_length=1, max_length=limits.LOOKUP_AXES)]
-    histogram: Any = None
-    efficiency: Any = None
-    signed: bool = False  # whether a correction may be negative, as flattening weights may
-    digest: str | None = None  # of the contents; filled in when the file is read
-
-    @model_validator(mode="after")
-    def _check_entries(self) -> "Lookup":
-        if (self.histogram is None) == (self.efficiency is None):
-            raise ValueError("give either histogram (the factor) or efficiency (its inverse).")
-        if not self.entries or not all(map(_is_name_or_number, self.entries.values())):
-            raise ValueError(
-                'expected a histogram\'s name, or one per species, as { 211 = "pions" }.'
-            )
-        return self
-
-    @property
-    def entries(self) -> dict[str, str | float]:
-        """A histogram's name or a constant, by species or cut; "other" takes the rest."""
-        given = self.efficiency if self.histogram is None else self.histogram
-        return given if isinstance(given, dict) else {"other": given}
 
 
 class Flatten(Table):
@@ -59,7 +27,9 @@ def one_factor(value: Any) -> Weight:
     """Check one weight or correction: an expression, or the table of a lookup."""
     if isinstance(value, dict):
         return Lookup.checked(value)
-    return values.expression(value)
+    names = values.NAMES.get()
+    named = names.lookup(value) if names and isinstance(value, str) else None
+    return named or values.expression(value)
 
 
 def weight_by_harmonic(value: Any) -> Weight | dict[str, Weight]:

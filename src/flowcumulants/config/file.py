@@ -15,7 +15,9 @@ from pydantic import BaseModel
 
 from ..core import limits
 from ..errors import FlowError
+from ..expressions.substitution import Expanded
 from ..files import signatures
+from .lookups import NamedLookup
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -112,10 +114,18 @@ def _is_path(key: str, value: str) -> bool:
     return key in ("files", "file", "flatten")
 
 
+def _with_file_beside(entry: Any, folder: str) -> Any:
+    if isinstance(entry, dict) and isinstance(entry.get("file"), str):
+        return entry | {"file": beside(entry["file"], folder)}
+    return entry
+
+
 def _with_paths_beside(value: Any, key: str, folder: str) -> Any:
     """Return the value of `key`, with all paths within it taken relative to `folder`."""
     if key == "observables":  # a formula may be called "file"
         return value
+    if key == "define" and isinstance(value, dict):  # and so may a name, or an input
+        return {name: _with_file_beside(entry, folder) for name, entry in value.items()}
     if isinstance(value, dict):
         return {name: _with_paths_beside(item, name, folder) for name, item in value.items()}
     if isinstance(value, list):
@@ -128,21 +138,31 @@ def _with_paths_beside(value: Any, key: str, folder: str) -> Any:
 def keyed(table: Any, defaults: bool = False) -> dict[str, Any]:
     """Turn a mapping or a config table into a dict, with or without the keys left at default."""
     if not isinstance(table, BaseModel):
-        return {str(key): value for key, value in table.items()}
+        return {key if isinstance(key, str) else str(key): value for key, value in table.items()}
     # A `Flatten` is recognised by its key, so that stays even where it has its default.
     given = table.model_fields_set | {"flatten"}
     return {key: value for key, value in table if defaults or key in given}
 
 
-def plain(value: Any, defaults: bool = False) -> Any:
-    """Convert a value to what TOML has: text keys, lists, Python numbers, and no None."""
+def plain(value: Any, defaults: bool = False, with_names: bool = False) -> Any:
+    """Convert a value to what TOML has: text keys, lists, Python numbers, and no None.
+
+    `with_names` gives expressions as they were written, with the names of [define] in them.
+    """
+    if isinstance(value, Expanded | NamedLookup) and with_names:
+        return value.written
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, Mapping | BaseModel):
-        items = keyed(value, defaults).items()
-        return {key: plain(item, defaults) for key, item in items if item is not None}
+        return {
+            plain(key, defaults, with_names): plain(item, defaults, with_names)
+            for key, item in keyed(value, defaults).items()
+            if item is not None
+        }
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
-        return [plain(item, defaults) for item in value]
+        return [plain(item, defaults, with_names) for item in value]
     if isinstance(value, Path):
         return str(value)
     return value

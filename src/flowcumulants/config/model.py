@@ -15,8 +15,12 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from ..core import limits
 from ..errors import FlowError
 from . import file, variations
+from .define import names_of
 from .events import Centrality, Classes, Events, Narrow  # noqa: F401
-from .factors import Correction, Flatten, Lookup  # noqa: F401
+from .factors import Correction, Flatten  # noqa: F401
+from .figures import Figure
+from .histograms import Histogram
+from .lookups import Lookup  # noqa: F401
 from .owned import owned_tables
 from .rules import check_rules
 from .sets import Particles, Reference, Selection, Subevent
@@ -137,6 +141,9 @@ class Systematics(Table):
 
     # A variation's difference counts if it exceeds this many of its errors.
     threshold: Annotated[float, Field(ge=0)] = 1.0
+    # Along what a difference is fitted before it is tested, and by a polynomial of which degree.
+    smooth: Literal["none", "bins", "classes"] = "none"
+    degree: Annotated[int, Field(ge=0, le=3)] = 1
 
 
 class Config(Table):
@@ -145,6 +152,7 @@ class Config(Table):
     Its tables, and their keys, are attributes.
 
     Attributes:
+        define: Names for numbers, expressions, lists and look-ups.
         input: Where the events are, and how they are laid out.
         particles: The branches of the particles. Until they are found in the file, it is None or
             has only a cut.
@@ -156,6 +164,8 @@ class Config(Table):
         observables: Formulas, by name.
         variations: The keys that each systematic variation changes, by name.
         systematics: How variations become systematic errors.
+        histograms: Counts of events or particles before and after the cuts, by name.
+        figures: The figures to draw first, by name.
 
     Examples:
         >>> config = fc.Config.load({"reference": {"harmonics": [2, 3]}})
@@ -165,6 +175,7 @@ class Config(Table):
 
     model_config = ConfigDict(extra="allow")  # for the tables that observables own
 
+    define: dict[str, Any] = {}
     input: Input = Input()
     particles: Particles | None = None
     events: Events = Events()
@@ -175,6 +186,8 @@ class Config(Table):
     observables: Annotated[dict[str, Formula], Field(max_length=limits.OBSERVABLES), FINISHES] = {}
     variations: Annotated[dict[str, dict[str, Any]], Field(max_length=limits.VARIATIONS)] = {}
     systematics: Annotated[Systematics, FINISHES] = Systematics()
+    histograms: Annotated[dict[str, Histogram], Field(max_length=limits.HISTOGRAMS)] = {}
+    figures: Annotated[dict[str, Figure], Field(max_length=limits.FIGURES), FINISHES] = {}
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -193,6 +206,29 @@ class Config(Table):
             except FlowError as error:
                 raise ValueError(f"{name}: {error}") from None
         return checked
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_names(cls, data: Any, validate: Callable[[Any], "Config"]) -> "Config":
+        """Let the names of [define] hold in the other tables."""
+        if not isinstance(data, dict):
+            return validate(data)
+        with names_of(data) as names:
+            if names.entries:
+                data = data | {"define": {name: names.entries[name] for name in data["define"]}}
+            return validate(data)
+
+    def __eq__(self, other: object) -> bool:
+        """Names do not count, since the expressions hold what they stand for."""
+        if not isinstance(other, Config):
+            return NotImplemented
+        nameless = [config.model_copy(update={"define": {}}) for config in (self, other)]
+        return Table.__eq__(*nameless)
+
+    def expanded(self, text: str) -> str:
+        """Put the names of [define] into an expression."""
+        with names_of(self.to_dict()) as names:
+            return names.expand(text)
 
     def owned_table(self, name: str) -> Any:
         """Return the table of that name which an observable owns, or None if it is not given."""
@@ -216,8 +252,9 @@ class Config(Table):
             # They are yet to be found in the file, and changes to them must wait for that.
             changes.pop("particles", None)
         nominal = file.keyed(self)
-        nominal.pop("variations", None)
-        varied = variations.overlaid(file.plain(nominal), changes)
+        for table in ("variations", "histograms", "figures"):  # only the nominal config has those
+            nominal.pop(table, None)
+        varied = variations.overlaid(file.plain(nominal, with_names=True), changes)
         return from_json(json.dumps(varied, default=str))
 
     @classmethod
@@ -242,7 +279,7 @@ class Config(Table):
         if isinstance(source, Config):
             return source
         if source is None or isinstance(source, Mapping):
-            return cls.checked(file.plain(source or {}))
+            return cls.checked(file.plain(source or {}, with_names=True))
         if not isinstance(source, str | PathLike):
             raise FlowError(
                 f"a config is a dict or the path of a TOML file, not {type(source).__name__}."
@@ -266,7 +303,7 @@ class Config(Table):
             >>> fc.Config.load({"events": {"seed": 7}}).to_dict()
             {'events': {'seed': 7}}
         """
-        return file.plain(self, defaults)
+        return file.plain(self, defaults, with_names=True)
 
     def to_toml(self) -> str:
         """Write the keys that were given as TOML.

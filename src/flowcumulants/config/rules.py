@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import FlowError, suggest
 from ..expressions.parse import flow_vectors_in
-from . import values, variations
+from . import file, values, variations
 from .factors import Flatten
+from .histograms import BEFORE
 
 if TYPE_CHECKING:
     from .model import Config
@@ -17,6 +18,8 @@ _NAMED_THINGS = {
     "subevents": "sub-event",
     "observables": "formula",
     "variations": "variation",
+    "histograms": "histogram",
+    "figures": "figure",
 }
 
 
@@ -31,8 +34,7 @@ def check_rules(config: "Config") -> None:
     _check_momentum_conservation(config)
     _check_flattening(config)
     if config.variations:
-        nominal = config.to_dict(defaults=True)
-        nominal["variations"] = {}
+        nominal = _what_is_measured(config)
         for name in config.variations:
             _check_variation(config, name, nominal)
 
@@ -46,6 +48,9 @@ def _check_names(config: "Config") -> None:
                     f"{table}: {name!r} cannot name a {kind}. Use up to 60 letters, digits, _, + "
                     'and -, starting with a letter, and not "reference".'
                 )
+    for name in config.histograms:
+        if name + BEFORE in config.histograms:
+            raise ValueError(f"histograms.{name} also writes {name + BEFORE}. Rename one.")
     shared = sorted(set(config.differential) & set(config.subevents))
     if shared:
         raise ValueError(f"{shared[0]!r} names both a selection and a sub-event. Rename one.")
@@ -145,24 +150,49 @@ def _check_flattening(config: "Config") -> None:
         )
 
 
+def _what_is_measured(config: "Config") -> dict[str, Any]:
+    """Give a config as plain data, with its defaults and with its names written out."""
+    unrelated = ("define", "variations", "histograms", "figures")
+    tables = {name: table for name, table in config if name not in unrelated}
+    return file.plain(tables, defaults=True)
+
+
+def _check_new_names(config: "Config", variation: str) -> None:
+    """Refuse a name that only a variation defines, and does not use. It will be misspelt."""
+    changes = config.variations[variation]
+    words = re.findall(r"\w+", str(changes))
+    for name in changes.get("define", {}):
+        if name not in config.define and words.count(name) == 1:
+            raise ValueError(
+                f"variations.{variation}: [define] has no {name}.{suggest(name, config.define)}"
+            )
+
+
 def _check_variation(config: "Config", name: str, nominal: dict[str, Any]) -> None:
-    """Check one variation against `nominal`, the config as plain data with its defaults."""
+    """Check one variation against `nominal`, which is from `_what_is_measured`."""
     changes = config.variations[name]
     source = str(changes.get("source", name))
     if not re.fullmatch(r"[^\x00-\x1f]{1,60}", source):
         raise ValueError(
             f"variations.{name}.source = {source!r:.80} is not a name of up to 60 characters."
         )
-    for table in ("input", "variations", "systematics"):
+    for table in ("input", "variations", "systematics", "histograms", "figures"):
         if table in changes:
             raise ValueError(
                 f"variations.{name}: all variations share one reading, so none can change "
                 f"[{table}]."
             )
     try:
-        varied = config.variation(name).to_dict(defaults=True)
+        varied = _what_is_measured(config.variation(name))
     except FlowError as error:
         raise ValueError(f"variations.{name}: {error}") from None
+
+    _check_new_names(config, name)
+    if varied["input"] != nominal["input"]:
+        raise ValueError(
+            f"variations.{name}: all variations share one reading, so none can change a name that "
+            "[input] uses."
+        )
 
     # A change to particles that are yet to be found in the file cannot show here.
     waits_for_particles = config.found_particles is None and "particles" in changes

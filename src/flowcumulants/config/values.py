@@ -6,13 +6,24 @@ Each check returns the value in its standard form, or raises ValueError.
 import math
 import unicodedata
 from collections.abc import Callable
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainValidator
 
 from ..core import limits
 from ..expressions.parse import parse
+from ..expressions.substitution import Expanded
+
+NAMES: ContextVar[Any] = ContextVar("names", default=None)
+"""The `define.Names` of the config that is being validated."""
+
+
+def with_names(text: str, in_formula: bool = False) -> str:
+    """Put in for the names of [define] what they stand for."""
+    names = NAMES.get()
+    return names.expand(text, in_formula) if names else text
 
 
 def is_whole(value: Any) -> bool:
@@ -33,8 +44,12 @@ def expression(value: Any) -> str:
         return short if float(short) == value else repr(value)
     if not isinstance(value, str):
         raise ValueError(f"expected an expression in quotes, got {value!r}.")
-    parse(value)
-    return value.strip()
+    if isinstance(value, Expanded):
+        return value
+    parse(value)  # as it is written, so that a mistake is shown where its author can find it
+    text = with_names(value.strip())
+    parse(text)
+    return text
 
 
 def mass(value: Any) -> str:
@@ -100,7 +115,7 @@ def _whole_numbers(most: int, even: bool = False) -> Callable[[Any], list[int]]:
     def refusal(value: Any) -> ValueError:
         return ValueError(f"expected {kind} to {most}, as [2, 4], got {value!r}.")
 
-    def check(value: Any) -> list[int]:
+    def whole_numbers(value: Any) -> list[int]:
         numbers = as_list(value)
         if not numbers:
             raise refusal(numbers)
@@ -109,7 +124,7 @@ def _whole_numbers(most: int, even: bool = False) -> Callable[[Any], list[int]]:
                 raise refusal(number)
         return sorted(set(numbers))
 
-    return check
+    return whole_numbers
 
 
 def multiplicity(value: Any) -> Any:
@@ -175,7 +190,7 @@ def formula(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f'expected a formula in quotes, as "SC(2, 3)", got {value!r}.')
     parse(value, formula=True)
-    return value.strip()
+    return with_names(value.strip(), in_formula=True)
 
 
 def label(value: Any) -> str:
@@ -193,10 +208,10 @@ def label(value: Any) -> str:
     return value
 
 
-Formula = Annotated[str, BeforeValidator(formula)]
+Formula = Annotated[str, PlainValidator(formula)]
 Label = Annotated[str, BeforeValidator(label)]
-Expression = Annotated[str, BeforeValidator(expression)]
-Mass = Annotated[str, BeforeValidator(mass)]
+Expression = Annotated[str, PlainValidator(expression)]
+Mass = Annotated[str, PlainValidator(mass)]
 Expressions = Annotated[list[Expression], BeforeValidator(as_list)]
 Texts = Annotated[list[str], BeforeValidator(as_list)]
 Edges = Annotated[list[float], BeforeValidator(edges)]

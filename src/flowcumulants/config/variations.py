@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+_KINDS_OF_LOOKUP = {"histogram", "efficiency"}  # a look-up has one, so either displaces the other
 _WHOLE_VALUES = ("weight", "correction", "r0", "vectors", "calibration", "at_by_run", "at_narrow")
 """Keys whose value may be a table, but one that only makes sense whole."""
 
@@ -18,35 +19,37 @@ A new anchor, for example, would do nothing beside the limits found with the old
 """
 
 
-def _changes_key_by_key(key: str, nominal: Any, value: Any) -> bool:
+def _changes_key_by_key(table: str, key: str, nominal: Any, value: Any) -> bool:
     """Whether `value` changes single keys of the nominal table, rather than replacing it."""
     are_tables = isinstance(value, dict) and isinstance(nominal, dict)
-    return are_tables and key not in _WHOLE_VALUES
+    return are_tables and (table == "define" or key not in _WHOLE_VALUES)
 
 
 def overlaid(nominal: dict[str, Any], changes: dict[str, Any], table: str = "") -> dict[str, Any]:
     """Return the nominal keys with the changes made. `table` names the table that they are in."""
     merged = dict(nominal)
+    if changes.keys() & _KINDS_OF_LOOKUP and "axes" in nominal:
+        merged = {key: value for key, value in merged.items() if key not in _KINDS_OF_LOOKUP}
     for key, value in changes.items():
         if value != nominal.get(key, False):
             for void in _DISPLACES.get((table, key), ()):
                 merged.pop(void, None)
     for key, value in changes.items():
-        if _changes_key_by_key(key, nominal.get(key), value):
+        if _changes_key_by_key(table, key, nominal.get(key), value):
             merged[key] = overlaid(nominal[key], value, key)
         else:
             merged[key] = value
     return merged
 
 
-def difference(nominal: dict[str, Any], varied: dict[str, Any]) -> dict[str, Any]:
+def difference(nominal: dict[str, Any], varied: dict[str, Any], table: str = "") -> dict[str, Any]:
     """Return the changes that `overlaid` needs to make `varied` from `nominal`."""
     changes = {}
     for key, value in varied.items():
         if value == nominal.get(key):
             continue
-        if _changes_key_by_key(key, nominal.get(key), value):
-            changes[key] = difference(nominal[key], value)
+        if _changes_key_by_key(table, key, nominal.get(key), value):
+            changes[key] = difference(nominal[key], value, key)
         else:
             changes[key] = value
     return changes

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.columns import Chunk, Column, offsets_of, table_column
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError
+from .substitution import as_written
 
 
 @contextmanager
@@ -18,7 +19,7 @@ def blame(key: str, text: str) -> Iterator[None]:
     except FlowError as error:
         if error.key:  # an inner expression, such as particles.pt, is the cause
             raise
-        blamed = type(error)(f"{key} = {text[:80]!r}: {error}")
+        blamed = type(error)(f"{key} = {as_written(text)[:80]!r}: {error}")
         blamed.key = key
         raise blamed from None
 

@@ -14,6 +14,7 @@ from .functions import CONSTANTS, ELEMENTWISE, REDUCTIONS
 from .indexing import as_one_list, indexed, is_in_ranges, of_ranges, of_table
 from .operators import OPERATORS, UNARY, in_doubles, real, truth, whole
 from .parse import COMPUTED, Node, parse
+from .tables import table_named
 
 __all__ = ["Names", "evaluate", "real", "spread", "truth", "whole"]
 
@@ -201,8 +202,14 @@ def _with_ranges(function: Callable[..., Array], subject: Column, lists: Column)
 
 
 def _within(node: Node, names: Names) -> Column:
-    """Evaluate `subject in list`, or `not in`, where the list is a branch."""
+    """Evaluate `subject in list`, or `not in`, where the list is a branch or comes from a file."""
     subject, searched = node.children
+    if searched.kind == "table" and not searched.children:
+        column = _evaluate(subject, names)
+        is_found = table_named(searched.value)(column.values)
+        # A missing value passes no comparison.
+        holds = ~is_found & ~np.isnan(column.values) if node.value else is_found
+        return Column(np.asarray(holds), column.offsets)
     if _species(searched, names):
         return _is_among(subject, (searched,), node.value, names)
     is_stored = searched.kind in ("name", "branch", "index")
@@ -321,6 +328,9 @@ def _evaluate(node: Node, names: Names) -> Column:
             return _within(node, names)
         case "lookup":
             return _lookup(node, names)
+        case "table":
+            arguments = [_evaluate(child, names) for child in node.children]
+            return _apply(table_named(node.value), *arguments)
         case "call":
             return _call(node, names)
     return _leaf(node, names)

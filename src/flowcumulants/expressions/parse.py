@@ -32,6 +32,7 @@ class Node:
     compare   the operators                  the operands, from the left
     in        whether it is `not in`         the subject, and then the options
     within    whether it is `not in`         the subject, and the list that is searched
+    table     NAME@KEY, from [define]        the arguments; a list has none
     q         a set's name and a harmonic
 
     In a formula every call is of the kind apply, and is looked up later.
@@ -56,9 +57,10 @@ class Node:
 COMPUTED = "computed"
 """Stands among a node's indices for the one that is an expression."""
 
-_TOKEN = re.compile(
+TOKEN = re.compile(
     r"""(?u:\s*)(?:
       (?P<number>0[xX][0-9a-fA-F]+|0[bB][01]+|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?f?)(?![\w.])
+    | (?P<table>[A-Za-z]\w*@[0-9a-f]+)
     | (?P<name>[A-Za-z_]\w*(?:(?:\.|::)[A-Za-z_]\w*)*\$?)
     | (?P<branch>`[^`]+`|\{[^{}]+\})
     | (?P<species>"[^"]*"|'[^']*')
@@ -122,7 +124,7 @@ class _Parser:
         self.formula = formula
         self.text = text.strip()
         self.depth = 0  # of nesting
-        # The token that is next in line: its text, its group in `_TOKEN`, and where it lies.
+        # The token that is next in line: its text, its group in `TOKEN`, and where it lies.
         self.token = ""
         self.kind = ""
         self.start = 0
@@ -139,7 +141,7 @@ class _Parser:
         if self.end == len(self.text):
             self.kind = self.token = "end"
             return passed
-        match = _TOKEN.match(self.text, self.end)
+        match = TOKEN.match(self.text, self.end)
         if match is None or match.lastgroup is None:
             rest = self.text[self.end :].lstrip()
             advice = " To compare, write ==." if rest[0] == "=" else ""
@@ -226,7 +228,7 @@ class _Parser:
         """Read `in (...)`, `not in [...]` or `in branch`, after its subject."""
         negated = self.accept("not")
         self.expect("in")
-        if self.kind in ("name", "branch"):
+        if self.kind in ("name", "branch", "table"):
             return Node("within", negated, (left, self.atom()))
         if self.accept("["):
             closing = "]"
@@ -266,6 +268,9 @@ class _Parser:
             return Node("number", self.number(token))
         if kind == "species":
             return Node("species", species.codes(token[1:-1]))
+        if kind == "table":
+            arguments = self.arguments(")") if self.accept("(") else []
+            return Node("table", token, tuple(arguments), span=(start, self.start))
         name = token if kind == "name" else token[1:-1]
         if (kind == "name" or self.formula) and self.accept("("):
             return replace(self.call(name), span=(start, self.start))

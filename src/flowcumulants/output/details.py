@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import FlowError, listing, suggest
 from ..results import Results
 from ..results.measurement import Measurement
-from . import blocks
+from . import blocks, control
 from .blocks import TextBlock
 from .terminal import CUMULANTS, Page, in_detail, remarks_of
 
@@ -128,5 +128,7 @@ def details(
     if not is_filtered:
         tables += blocks.sources(results, measurements, event_classes)
         tables += blocks.checks(results)
+        tables += control.histograms_block(results)
+        tables += control.cut_flow_block(results)
         tables.append(blocks.account(results.account))
     return Page(tables, remarks_of(results, tables, briefly=is_filtered))

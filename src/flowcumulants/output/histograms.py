@@ -1,6 +1,7 @@
 """Results as boost-histograms. Each has a `title` and a `label`, and its axes have labels."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..config import Config
 from ..config.model import Limits
 from ..core.hints import Array
+from ..errors import FlowError
 from ..results import Results
 from ..results.definition import in_a_line
 from ..results.labels import Label, axis_label, class_label, joined, shape_label
@@ -79,6 +81,22 @@ def _title(config: Config, measurement: Measurement, label: Label, where: str, s
     parts += [measurement.description.remark, in_a_line(config, measurement)]
     labels = [label] + [Label.plain(part) for part in parts if part]
     return ", ".join(getattr(one, style) for one in labels)
+
+
+def with_errors_of(measurement: Measurement, kind: str) -> Measurement:
+    """Give a measurement whose column "error" is "statistical", "systematic" or "total"."""
+    if kind == "statistical":
+        return measurement
+    if kind not in ("systematic", "total"):
+        raise FlowError(f'errors is "statistical", "systematic" or "total", not {kind!r}.')
+    if "systematic" not in measurement.columns:
+        raise FlowError(
+            "this result has no systematic errors. Nominal results get them from [variations]."
+        )
+    errors = measurement.columns["systematic"]
+    if kind == "total":
+        errors = np.hypot(errors, measurement.columns["error"])
+    return replace(measurement, columns=measurement.columns | {"error": errors})
 
 
 def flow_histogram(

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
+from ..errors import FlowError
 from ..files import root_writer
 from ..files.atomic import Path
 from ..files.reading import naming, reading
@@ -15,6 +16,7 @@ from ..sums.record import FORMAT_VERSION
 from ..version import __version__
 from . import stored
 from .acceptance import acceptance_histograms
+from .control import control_histograms
 from .histograms import result_histograms
 from .tables import report
 
@@ -32,6 +34,7 @@ def write_results(results: Results, path: Path, with_sums: bool) -> None:
     with root_writer.create(path) as file:
         root_writer.put(file, "results", sorted(result_histograms(results), key=_by_folder))
         root_writer.put(file, "acceptance", acceptance_histograms(results))
+        root_writer.put(file, "histograms", control_histograms(results, "root"))
         stored.put(file, results, with_run_shifts=sums.is_summary)
         format2.put(file, sums)
         texts = {
@@ -49,6 +52,16 @@ def read_stored(path: str, only_without_sums: bool = False) -> Results | None:
         if only_without_sums and not format2.lacks_sums(file):
             return None
         return stored.read(file)
+
+
+def open_results(path: str) -> Results:
+    """Read the results in one file, for a figure that shows them."""
+    results = read_stored(path)
+    if results is None:
+        raise FlowError(
+            f"{path} holds no finished results. Name what `flowcumulants finish` makes of it."
+        )
+    return results
 
 
 def read_report(path: str) -> dict[str, Any]:

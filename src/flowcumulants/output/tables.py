@@ -2,14 +2,20 @@
 
 import csv
 import json
+from collections.abc import Iterator
 from typing import Any
 
+from ..errors import FlowError
 from ..files.atomic import Path, atomic
 from ..results import Results
 from ..results.measurement import Measurement
 from ..results.rows import ROW_KEYS
 from ..sums.record import FORMAT_VERSION
 from ..version import __version__
+
+_STARTS_OF_FORMULAS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
+_TEXT_COLUMNS = ("quantity", "selection", "axis", "name", "component", "variation", "weight")
+_WHOLE_COLUMNS = ("harmonic", "reference_harmonic", "order", "run", "particles")
 
 
 def report(results: Results) -> dict[str, Any]:
@@ -20,6 +26,7 @@ def report(results: Results) -> dict[str, Any]:
         "version": __version__,
         "format_version": FORMAT_VERSION,
         "account": results.account,
+        "cut_flow": results.cut_flow,
         "warnings": results.warnings,
         "notes": results.notes,
         "skipped_files": results.skipped_files,
@@ -62,19 +69,45 @@ def _csv_header(measurements: list[Measurement]) -> list[str]:
     return header + _edge_columns(*other_axes)
 
 
+def _flat_rows(results: Results, measurements: list[Measurement]) -> Iterator[dict[str, Any]]:
+    """Yield the rows, with each pair of edges as two more keys."""
+    for measurement in measurements:
+        names = [axis.name for axis in measurement.axes]
+        for row in results.rows_of(measurement):
+            edges = {"centrality": row["centrality"], "shape": row["shape"]}
+            bins = row["bin"] if len(names) > 1 else [row["bin"]]
+            edges.update(zip(names, bins, strict=False))
+            for name, limits in edges.items():
+                if limits:
+                    row[f"{name}_low"], row[f"{name}_high"] = limits
+            yield row
+
+
 def write_csv(results: Results, path: Path) -> None:
     """Write the rows. Each pair of edges becomes two columns, and an undefined value is empty."""
     measurements = results.matching(variation=...)
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as stream:
         writer = csv.DictWriter(stream, _csv_header(measurements), extrasaction="ignore")
         writer.writeheader()
-        for measurement in measurements:
-            names = [axis.name for axis in measurement.axes]
-            for row in results.rows_of(measurement):
-                edges = {"centrality": row["centrality"], "shape": row["shape"]}
-                bins = row["bin"] if len(names) > 1 else [row["bin"]]
-                edges.update(zip(names, bins, strict=False))
-                for name, limits in edges.items():
-                    if limits:
-                        row[f"{name}_low"], row[f"{name}_high"] = limits
-                writer.writerow(row)
+        for row in _flat_rows(results, measurements):
+            # All other texts are names, which start with a letter.
+            if row["weight"] and row["weight"].lstrip().startswith(_STARTS_OF_FORMULAS):
+                row["weight"] = "'" + row["weight"]
+            writer.writerow(row)
+
+
+def as_data_frame(results: Results) -> Any:
+    """Give the same table for pandas."""
+    try:
+        import pandas
+    except ImportError:
+        raise FlowError(
+            "this needs pandas: install flowcumulants with the extra [pandas]."
+        ) from None
+    measurements = results.matching(variation=...)
+    header = _csv_header(measurements)
+    cells = [[row.get(name) for name in header] for row in _flat_rows(results, measurements)]
+    types = dict.fromkeys(header, "float64")
+    types |= dict.fromkeys(_TEXT_COLUMNS, "object") | dict.fromkeys(_WHOLE_COLUMNS, "Int64")
+    types |= {"corrected": "bool", "established": "bool"}
+    return pandas.DataFrame(cells, columns=header, dtype=object).astype(types)

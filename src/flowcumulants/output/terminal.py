@@ -15,7 +15,7 @@ from ..core import choices
 from ..notes import Note
 from ..results import Results
 from ..results.measurement import Measurement
-from . import blocks
+from . import blocks, control
 from .blocks import NOT_ESTABLISHED, TextBlock
 
 CUMULANTS = ("c", "d", "V_power")
@@ -23,7 +23,7 @@ CUMULANTS = ("c", "d", "V_power")
 
 _MOST_BINS_IN_A_SUMMARY = 45
 _MOST_OBSERVABLES_BY_CLASS = 6
-_LEFT_ALIGNED = ("left out", "verdict", "branches", "formula", "weight w")
+_LEFT_ALIGNED = ("left out", "cut", "axis", "verdict", "branches", "formula", "weight w")
 
 
 class Page(NamedTuple):
@@ -130,6 +130,8 @@ def summary(results: Results) -> Page:
     if results.passes:
         tables.append(blocks.passes(results))
     tables += blocks.checks(results)
+    tables += control.histograms_block(results)
+    tables += control.cut_flow_block(results)
     tables.append(blocks.account(counts))
     remarks = remarks_of(results, tables, briefly=True)
     if len(printed) < len(measurements) and not results.checks:

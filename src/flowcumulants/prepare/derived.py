@@ -31,6 +31,7 @@ def light(config: Config) -> Config:
     return config.replace(
         reference=_CHEAPEST,
         differential=None,
+        histograms=None,
         observables=None,
         events={"run": config.events.run if needs_runs else None, "narrow": None, "shape": None},
         acceptance={"maps": False},
@@ -66,6 +67,8 @@ def _with_only(config: Config, names: set[str], **changes: Any) -> Config:
         differential={name: None for name in config.differential if name not in names},
         subevents={name: None for name in config.subevents if name not in names},
         observables=None,
+        histograms=None,
+        figures=None,
         **changes,
     )
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..analysis.definition import part_configs
 from ..config import Calibration, Config, Flatten, Lookup, map_factors
+from ..config.define import FromFile
+from ..config.lookups import FIELD_IN_NAME, NamedLookup
 from ..core.hints import Array
 from ..errors import BadFileError, FlowError
 from ..files.reading import naming
@@ -17,7 +19,7 @@ from ..files.urls import shown
 from ..readers.histograms import HistogramFile
 from ..readers.root.file import RootFile
 from ..selection.factors import Tables
-from ..selection.lookups import FIELD_IN_NAME, Histogram
+from ..selection.lookups import Histogram
 from ..sums.contents import Contents
 from ..sums.sums import read_sums
 
@@ -26,10 +28,10 @@ def files_named(config: Config) -> list[str]:
     """List the files that a config and its variations take tables from."""
     names = []
     for part in part_configs(config).values():
-        for setting in (*part.factors(), part.acceptance.calibration):
+        for setting in (*part.factors(), part.acceptance.calibration, *part.define.values()):
             if isinstance(setting, Flatten):
                 names.append(setting.flatten)
-            elif isinstance(setting, Lookup | Calibration):
+            elif isinstance(setting, FromFile | Calibration):
                 names.append(setting.file)
     return [name for name in names if name]
 
@@ -75,13 +77,15 @@ def load_lookups(config: Config, tables: Tables) -> Config:
         return config
 
     def loaded(factor: Any) -> Any:
-        return _load(factor, tables) if isinstance(factor, Lookup) else factor
+        is_open = isinstance(factor, Lookup) and not isinstance(factor, NamedLookup)
+        return load_lookup(factor, tables) if is_open else factor
 
     with never_skipped():
         return map_factors(config, lambda factors: [*map(loaded, factors)], loaded)
 
 
-def _load(lookup: Lookup, tables: Tables) -> Lookup:
+def load_lookup(lookup: Lookup, tables: Tables) -> Lookup:
+    """Add one look-up's histograms to the tables, and return it with their digest."""
     histograms = dict(sorted(_histograms(lookup).items()))
     arrays = []
     for histogram in histograms.values():

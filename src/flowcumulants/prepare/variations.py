@@ -26,6 +26,7 @@ def with_settled_variations(given: Config, settled: dict[str, Config]) -> Config
     tables = {}
     for name, table in given.variations.items():
         keys = settled[name].to_dict(defaults=True)
+        del keys["histograms"], keys["figures"]  # a variation has none
         if nominal.events.offsets:
             keys["events"].setdefault("recentre", [])  # or it would inherit the nominal offsets
         table = variations.overlaid(table, variations.difference(nominal_keys, keys))

@@ -8,6 +8,7 @@ from ..core.columns import Chunk
 from ..errors import BadFileError, FlowError, listing
 from ..expressions.conditions import conditions_in, joined
 from ..expressions.parse import names_in
+from ..expressions.substitution import as_written
 from ..notes import Note
 from .candidates import Candidate, quoted
 from .guessing import by_names
@@ -104,6 +105,7 @@ def _with_cuts(completed: Config, given: Config, candidate: Candidate) -> tuple[
     record = given.input.record
     format_cut = _format_cut(candidate, record)
     own_cut = given.particles.cut if given.particles else None
+    own_cut = own_cut and as_written(own_cut)
     final = candidate.particles.get("cut") if candidate.is_record else None
     if given.found_particles:
         # The config may be one from `inspect`, which has the final state's mark written out.
@@ -131,7 +133,7 @@ def both_cuts(first: str | None, second: str | None) -> str | None:
     """Write the cut that asks for two, of which each may be missing."""
     if not first or not second:
         return first or second
-    return joined(dict.fromkeys(conditions_in(first) + conditions_in(second)))
+    return joined(dict.fromkeys(conditions_in(first) + conditions_in(as_written(second))))
 
 
 def with_cut_in_variations(config: Config, format_cut: str) -> Config:

@@ -11,6 +11,7 @@ _METHODS = {
     "points": "generating function (points)",
 }
 _GUIDES_QUANTITIES = ("V", "V_power", "c", "v", "d")
+_TABLE_KEY = re.compile(r"@[0-9a-f]+")  # what follows the name of a list or a look-up
 
 
 def method_of(config: Config, measurement: Measurement) -> str | None:
@@ -23,7 +24,7 @@ def method_of(config: Config, measurement: Measurement) -> str | None:
 def definition_of_result(config: Config, measurement: Measurement) -> dict[str, str]:
     """Give the settings that define a result, each under a few words, in the order to show them.
 
-    `config` is that of the result's variation, if it has one.
+    `config` is that of the result's variation, if it has one. Names are written out.
     """
     key = measurement.key
     found = {
@@ -39,7 +40,7 @@ def definition_of_result(config: Config, measurement: Measurement) -> dict[str, 
         if name in words:
             found[f"sub-event {name}"] = subevent.cut
     found["events"] = config.events.cut
-    return {name: str(text) for name, text in found.items() if text}
+    return {name: _TABLE_KEY.sub("", text) for name, text in found.items() if text}
 
 
 def in_a_line(config: Config, measurement: Measurement) -> str:

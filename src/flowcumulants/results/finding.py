@@ -1,9 +1,12 @@
 """Finding the one measurement, and the class, that a user's description means."""
 
-from typing import TYPE_CHECKING
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..config import Config
-from ..config.model import Limits, as_limits
+from ..config.model import Limits
 from ..errors import FlowError, listing
 from .measurement import Key, Measurement
 
@@ -53,15 +56,25 @@ def _not_one_match(results: "Results", quantity: str, found: list[Measurement]) 
     )
 
 
-def find_class(config: Config, measurement: Measurement, centrality: Limits, shape: Limits) -> int:
-    """Return the index in `config.event_classes` of the class with these bounds."""
+def index_of_bin(key: str, wanted: Any, bins: list[Limits]) -> int:
+    """Find a class or a bin by its two edges, or by a value inside it. None is the only class."""
+    if isinstance(wanted, Real):
+        for index, bounds in enumerate(bins):
+            if bounds and bounds[0] <= float(wanted) < bounds[1]:
+                return index
+    else:
+        limits = None if wanted is None else tuple(np.ravel(wanted).tolist())
+        if limits in bins:
+            return bins.index(limits)
+    if bins == [None]:
+        raise FlowError(f"there are no classes of {key}, so leave it out.")
+    raise FlowError(f"give {key} as one of {listing(bins, 20)}, or as a value inside one.")
+
+
+def find_class(config: Config, measurement: Measurement, centrality: Any, shape: Any) -> int:
+    """Return the index in `config.event_classes` of the class with these bounds, or values."""
     # An integrated quantity is shown against centrality, so any class will do.
     if centrality is None and (len(config.classes) == 1 or not measurement.axes):
         centrality = config.classes[0]
-    centrality = as_limits(centrality)
-    shape = as_limits(shape)
-    if centrality not in config.classes:
-        raise FlowError(f"give centrality as one of {listing(config.classes, 20)}.")
-    if shape not in config.shapes:
-        raise FlowError(f"give shape as one of {listing(config.shapes, 20)}.")
-    return config.event_classes.index((centrality, shape))
+    index = index_of_bin("centrality", centrality, config.classes)
+    return index * len(config.shapes) + index_of_bin("shape", shape, config.shapes)

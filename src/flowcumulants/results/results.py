@@ -13,6 +13,7 @@ from ..errors import FlowError, listing, suggest
 from ..math.jackknife import Jackknife
 from ..notes import Note
 from ..sums import Sums
+from ..sums.control import cut_flow
 from .finding import find_class, find_measurement
 from .measurement import Key, Measurement
 from .rows import ROW_KEYS, key_of, measurement_rows, replica_shifts
@@ -20,6 +21,7 @@ from .sketch import Sketch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Results:
@@ -89,6 +91,19 @@ class Results:
     def account(self) -> dict[str, Any]:
         """How many events and particles were read and used, and why the others were left out."""
         return self.sums.account
+
+    @property
+    def cut_flow(self) -> list[dict[str, Any]]:
+        """A dict {of, cut, passed} for each term of each cut. Sums of older formats have none."""
+        contents = self.sums.contents
+        return [] if contents.formats else cut_flow(contents.nominal, self.config)
+
+    @property
+    def histograms(self) -> dict[str, bh.Histogram]:
+        """Those of [histograms]: NAME counts what was used, and NAME_before what was read."""
+        from ..output.control import control_histograms
+
+        return dict(control_histograms(self, "math"))
 
     @property
     def formulas(self) -> dict[str, str]:
@@ -185,12 +200,13 @@ class Results:
         axis: str | None = None,
         reference_harmonic: int | None = None,
         corrected: bool | None = None,
-        centrality: tuple[float, float] | None = None,
+        centrality: tuple[float, float] | float | None = None,
         run: int | None = None,
         name: str | None = None,
-        shape: tuple[float, float] | None = None,
+        shape: tuple[float, float] | float | None = None,
         component: str | None = None,
         variation: str | None = None,
+        errors: str = "statistical",
     ) -> bh.Histogram:
         """Make a histogram of one quantity against centrality, or against a selection's axis.
 
@@ -207,12 +223,13 @@ class Results:
                 if there is such a result.
             corrected: Whether to take the value that is corrected for acceptance. By default
                 it is, if there is one.
-            centrality: The bounds of the class, for a quantity that has an axis.
+            centrality: The bounds of the class, or a value inside it, for a quantity with an axis.
             run: A run's number. By default, all runs together.
             name: The name of a formula.
-            shape: The bounds of the event-shape class.
+            shape: The same for the event-shape class.
             component: A part of the result, such as "signal" or "background" of a mass fit.
             variation: The name of a variation. By default, the nominal result.
+            errors: What the variances hold: "statistical", "systematic", or "total" for both.
 
         Returns:
             A boost-histogram with values and variances, which `hist` and `mplhep` take.
@@ -226,7 +243,7 @@ class Results:
             >>> histogram.axes[0].edges.tolist()
             [0.0, 1.0, 3.0]
         """
-        from ..output.histograms import flow_histogram
+        from ..output.histograms import flow_histogram, with_errors_of
 
         wanted = Key(
             quantity,
@@ -246,6 +263,7 @@ class Results:
             runs = listing(measurement.runs) or "not told apart"
             raise FlowError(f"there is no run {run}. The runs are: {runs}.")
         run_index = measurement.run_index(run)
+        measurement = with_errors_of(measurement, errors)
         config = self.config.variation(variation) if variation else self.config
         return flow_histogram(config, measurement, event_class, run_index, "math")
 
@@ -298,6 +316,24 @@ class Results:
 
         write_csv(self, path)
 
+    def to_pandas(self) -> "DataFrame":
+        """Make a table of the rows, with the columns of the CSV file. This needs pandas.
+
+        Returns:
+            The data frame. An undefined number is NaN.
+
+        Raises:
+            FlowError: If pandas is not installed.
+
+        Examples:
+            >>> table = results.to_pandas()
+            >>> table.query("quantity == 'V' and corrected")["order"].tolist()
+            [2, 4]
+        """
+        from ..output.tables import as_data_frame
+
+        return as_data_frame(self)
+
     def plot(
         self, path: str | PathLike[str] | None = None, *, style: str | None = None
     ) -> "dict[str, Figure]":
@@ -309,7 +345,7 @@ class Results:
             style: One of mplhep's styles, such as "ALICE" or "CMS".
 
         Returns:
-            The Matplotlib figures, by name.
+            The Matplotlib figures, by name. Those of [figures] come first.
 
         Raises:
             FlowError: If the extra is missing, the style or the suffix is unknown, or a file

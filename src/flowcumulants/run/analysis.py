@@ -26,7 +26,6 @@ from ..prepare.survey import Answers, Question, Questions, Survey
 from ..prepare.variations import voids_the_nominal_limits
 from ..readers.base import Entries, Piece, for_several_workers
 from ..readers.root.pieces import enlarged
-from ..selection.factors import Tables
 from ..sums import Sums
 from ..sums.contents import NOMINAL
 from . import once
@@ -51,7 +50,6 @@ class Analysis(Source):
     """One input, which `prepare` looks at and `fill` then reads.
 
     Attributes:
-        tables: What `prepare` has loaded or made for the config.
         is_whole: False where the sums are to be added to those of other jobs.
         prepared_notes: What the last `prepare` has found.
         checkpoint: Beside it, the surveys save their answers.
@@ -59,7 +57,6 @@ class Analysis(Source):
 
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         super().__init__(source, config, options)
-        self.tables = Tables()
         self.is_whole = True
         self.prepared_notes: list[Note] = []
         self.checkpoint: Checkpoint | None = None

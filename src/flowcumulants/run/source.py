@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..analysis.control import fill_control
 from ..analysis.definition import check_config, definition_of, part_configs
 from ..analysis.filling import batch_of
 from ..backends.backend import load_backend
@@ -22,6 +23,7 @@ from ..files.reading import naming
 from ..files.urls import is_url, location, shown
 from ..notes import Note
 from ..prepare.derived import without_files
+from ..prepare.named import load_named
 from ..readers import paths
 from ..readers.arrays import ArrayChunk, ArrayPiece, as_events
 from ..readers.base import Piece, Reader
@@ -33,6 +35,7 @@ from ..selection.factors import Tables
 from ..selection.selected import Selected
 from ..selection.selecting import select_without_counting
 from ..selection.sets import MEASURED
+from ..sums.contents import Part
 from ..sums.ledger import Skipped
 from . import once
 from .final_state import notes_on_final_state
@@ -72,6 +75,7 @@ class Source:
 
     Attributes:
         config: The same, with its tree and its particles found where it was silent.
+        tables: What has been loaded or made for the config.
         choices: The notes on what was found.
         pieces: The input, in parts that can be read apart.
         pipes: The inputs that can be read only once.
@@ -82,6 +86,8 @@ class Source:
 
     def __init__(self, source: Any, config: Config, options: Options) -> None:
         check_config(config)
+        self.tables = Tables()
+        config = load_named(config, self.tables, options.backend)
         self.config = config
         self.options = options
         self.passes = PassCounter(options.progress)
@@ -162,8 +168,9 @@ class Source:
 
         def rehearse(chunk: Chunk) -> None:
             for config in configs:
-                with _selected(chunk, config, "numpy"):
-                    pass
+                with _selected(chunk, config, "numpy") as selected:
+                    if config.histograms:
+                        fill_control(selected, Part())
 
         settings = self.config.input
         if tree:

@@ -11,6 +11,7 @@ from ..core.columns import Tally
 from ..core.hints import Array
 from ..errors import FlowError
 from ..expressions.evaluate import real
+from ..expressions.tables import NamedTable, share
 from .events import EventSorter
 from .flattening import Flattening
 from .lookups import Histogram, LookedUp
@@ -25,11 +26,17 @@ class Tables:
     histograms: dict[str, dict[str, Histogram]] = field(default_factory=dict)  # then by name
     flattening: dict[str, dict[str, Flattening]] = field(default_factory=dict)  # then by set
     calibrations: dict[str, Any] = field(default_factory=dict)  # of event planes
+    named: dict[str, NamedTable] = field(default_factory=dict)  # of [define], by their tokens
 
-    def update(self, other: "Tables") -> None:
-        self.histograms |= other.histograms
-        self.flattening |= other.flattening
-        self.calibrations |= other.calibrations
+    def share(self, token: str, table: NamedTable) -> None:
+        """Let expressions use a list or a look-up, for as long as these tables are kept."""
+        self.named[token] = share(token, table)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a worker, too, expressions need to find the lists and look-ups."""
+        vars(self).update(state)
+        for token, table in self.named.items():
+            self.share(token, table)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,15 @@
 """Weights and corrections that are looked up in histograms."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..backends.backend import Backend
 from ..config import Lookup
-from ..core import species
+from ..config.lookups import FIELD_IN_NAME, condition
 from ..core.columns import Tally
 from ..core.hints import Array
 from ..errors import FlowError, listing
@@ -18,9 +17,6 @@ from ..expressions.branches import blame
 from ..expressions.evaluate import real, whole
 from .scope import Scope
 from .sieve import both, count_among
-
-FIELD_IN_NAME = re.compile(r"\{([A-Za-z_][\w.]*)\}")
-"""The part of a histogram's name that each event fills in, as in "nua_{run}"."""
 
 _WHOLE_CIRCLE = 0.99  # an axis that ends at 3.14 or 6.28 is meant to go all the way round
 _PARTICLES_TO_KNOW_AN_AZIMUTH = 16
@@ -54,21 +50,7 @@ class Histogram:
         return edges[filled[0]], edges[filled[-1] + 1]
 
 
-@cache
-def condition(entry: str) -> str:
-    """Give the cut that a lookup's key stands for. That is a PDG code, a species or a cut."""
-    if entry.lstrip("+-").isdigit():
-        return f"species == {entry}"
-    if set(entry) & set("=<>&|! "):
-        return entry
-    try:
-        species.codes(entry)
-    except FlowError:
-        return entry
-    return f'species == "{entry}"'
-
-
-def _into_range(angles: Array, histogram: Histogram, axis: int, circle: float) -> Array:
+def into_range(angles: Array, histogram: Histogram, axis: int, circle: float) -> Array:
     """Turn angles by whole circles, of 2π or 360, onto the part of an axis that was filled."""
     low = histogram.edges[axis][0]
     high = histogram.edges[axis][-1]
@@ -251,7 +233,7 @@ class LookedUp:
                     "axes."
                 )
             with np.errstate(invalid="ignore"):
-                x = _into_range(x, histogram, axis, circle)
+                x = into_range(x, histogram, axis, circle)
 
         outside = len(edges) - 1
         bins = self._backend.find_bins(x, edges, 0, outside)

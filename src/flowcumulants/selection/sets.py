@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from ..config import Config, Correction, Flatten, Lookup, Particles, Weight
 from ..config.file import plain
 from ..plan.plan import Factor, SetRelations
-from .lookups import condition
 
 MAIN_LIST = ""
 REFERENCE = "reference"
@@ -200,7 +199,7 @@ class ParticleSets:
         for factor in factors:
             if isinstance(factor, Lookup):
                 texts += factor.axes
-                texts += [condition(entry) for entry in factor.entries if entry != "other"]
+                texts += factor.conditions
             elif isinstance(factor, str):
                 texts.append(factor)
 

@@ -24,6 +24,7 @@ from ..readers.choosing import DEFAULT_PT_EDGES
 from ..readers.event_branches import named_like
 from ..readers.opening import open_reader
 from .suggested_classes import class_lines
+from .suggested_histograms import suggested_histograms
 
 _REFERENCE = """
 [reference]
@@ -87,10 +88,13 @@ def inspect_file(name: str, folder: str) -> Inspection:
         reader = open_reader(path)
         holdings = reader.contents()
         candidates = reader.candidates(wanted_tree)
-        events_table = _events_table(reader, candidates[0]) if candidates else ""
+        if candidates:
+            sample = _sample(reader, candidates[0])
+            events_table = _events_table(reader, candidates[0], sample)
     path = _as_seen_from(folder, path)
     if candidates:
         config = _config(path, candidates[0], events_table)
+        config += suggested_histograms(config, sample)
     else:
         config = _blank_config(path, wanted_tree or _largest_tree(holdings))
     return Inspection(holdings, candidates, config)
@@ -151,16 +155,20 @@ def _opening_comments(path: str, best: Candidate, particles: Particles) -> list[
     return comments
 
 
-def _events_table(reader: Reader, best: Candidate) -> str:
+def _sample(reader: Reader, best: Candidate) -> Chunk | None:
+    """Read the first events."""
+    with suppress(FlowError):
+        return reader.sample(Config.load({"input": best.input}).input)
+    return None
+
+
+def _events_table(reader: Reader, best: Candidate, sample: Chunk | None) -> str:
     """Write the table [events]. What the file does not show is left as a comment."""
     rotate = json.dumps(best.model)
     lines = ["[events]", f"rotate = {rotate}  # true for model output with one reaction plane"]
     if best.weight:
         lines.append(f"weight = {json.dumps(best.weight)}")
     if not best.model:
-        sample = None
-        with suppress(FlowError):
-            sample = reader.sample(Config.load({"input": best.input}).input)
         lines += [_run_line(sample), *_vertex_lines(sample)]
     lines += class_lines(reader, best)
     return "\n".join(["", *lines, ""])

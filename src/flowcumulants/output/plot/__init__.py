@@ -14,8 +14,8 @@ try:
     from matplotlib.backends.backend_pdf import PdfPages
     from matplotlib.figure import Figure
 
-    from . import detector, diagnostics, flow, overlay
-    from .canvas import Pages, style_named
+    from . import control, detector, diagnostics, flow, overlay, paper
+    from .canvas import Pages, require_drawable_labels, style_named
 except ModuleNotFoundError as error:
     raise FlowError(
         f"plots need {error.name}: install flowcumulants with the extra [plot]."
@@ -43,6 +43,7 @@ def _by_distinct_names(pages: Pages) -> dict[str, Figure]:
 def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
     """Draw all pages of the results, by name."""
     makers = (
+        paper.paper_figures,
         flow.integrated,
         flow.differential,
         flow.selections,
@@ -54,7 +55,10 @@ def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
         detector.corrections,
         diagnostics.runs,
         diagnostics.checks,
+        control.cut_flow,
+        control.histograms,
     )
+    require_drawable_labels(results.config)
     with matplotlib.rc_context(style_named(style)):
         return _by_distinct_names(chain.from_iterable(make(results) for make in makers))
 

@@ -9,7 +9,11 @@ import mplhep
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
+from ...config import Config
+from ...config.compare import settings
+from ...config.values import as_list
 from ...core.hints import Array
 from ...errors import FlowError, listing, suggest
 from ...results import Results
@@ -33,6 +37,7 @@ _SIZES = {
     "xtick.minor.size": 3.5,
     "ytick.minor.size": 3.5,
     "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
     "text.usetex": False,  # users' words must never reach LaTeX
 }
 _OWN_LOOK = {
@@ -73,6 +78,22 @@ def style_named(name: str | None) -> Any:
 def plain(text: str) -> str:
     """Escape a user's words, so that Matplotlib does not read them as mathematics."""
     return Label.plain(text).math
+
+
+def require_drawable_labels(config: Config) -> None:
+    """Refuse a label whose mathematics Matplotlib cannot set, before it fails within a drawing."""
+    parser = MathTextParser("path")
+    for path, setting in settings(config).items():
+        if path[-1] not in ("label", "text"):
+            continue
+        for label in as_list(setting.value):
+            try:
+                parser.parse(Label.given(str(label)).math)
+            except (ValueError, RecursionError) as error:
+                problem = str(error).strip().splitlines()[-1].partition("(at char")[0].strip()
+                raise FlowError(
+                    f"{'.'.join(path)}: the mathematics in {label!r} cannot be set. {problem}"
+                ) from None
 
 
 def _layout(panels: int) -> tuple[int, int]:

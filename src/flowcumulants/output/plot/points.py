@@ -13,7 +13,7 @@ from ...core.hints import Array
 from ...results.measurement import Measurement
 
 COLOURS = ("#1f5fa8", "#d1362f", "#2c8c4b", "#e08a00", "#7a3ea8", "#555555", "#17a2b8", "#b5651d")
-_MARKERS = "osDPXph"
+MARKERS = "osDPXph"
 
 
 class Series(NamedTuple):
@@ -103,7 +103,7 @@ def value_range(shown: Sequence[Series], including: float | None = 0.0) -> tuple
     return min(ends) - margin, max(ends) + margin
 
 
-def _draw_markers(axes: Axes, points: Series, x: Array, colour: str, marker: str) -> None:
+def draw_markers(axes: Axes, points: Series, x: Array, colour: str, marker: str) -> None:
     """Draw the points at `x`, with their error bars."""
 
     def draw_some(shown: Array, **look: Any) -> None:
@@ -127,23 +127,36 @@ def _draw_markers(axes: Axes, points: Series, x: Array, colour: str, marker: str
         draw_some(hollow, markerfacecolor="white", elinewidth=0.7)
 
 
-def _draw_boxes(axes: Axes, points: Series, x: Array, colour: str, width: float) -> None:
+def draw_boxes(axes: Axes, points: Series, x: Array, colour: str, widths: Array) -> None:
+    """Draw the systematic errors."""
     if points.systematic is None:
         return
     boxed = points.is_defined & points.established & (points.systematic > 0)
     heights = 2 * points.systematic[boxed]
     bottoms = (points.values - points.systematic)[boxed]
     axes.bar(
-        x[boxed], heights, width, bottoms, color=colour, alpha=0.25, edgecolor=colour, linewidth=0.8
+        x[boxed],
+        heights,
+        widths[boxed],
+        bottoms,
+        color=colour,
+        alpha=0.25,
+        edgecolor=colour,
+        linewidth=0.8,
     )
 
 
-def _mark_unseen(
-    axes: Axes, points: Series, x: Array, colour: str, limits: tuple[float, float]
+def mark_unseen(
+    axes: Axes,
+    points: Series,
+    x: Array,
+    colour: str,
+    limits: tuple[float, float],
+    with_undefined: bool = True,
 ) -> None:
     """Mark, at the panel's edge, the points that are undefined or off the scale."""
     marks = (
-        (~points.is_defined, "x", 0.04),
+        (~points.is_defined & with_undefined, "x", 0.04),
         (points.is_defined & (points.values < limits[0]), "v", 0.025),
         (points.is_defined & (points.values > limits[1]), "^", 0.975),
     )
@@ -167,17 +180,17 @@ def _draw_series(
     count = len(in_panel)
     for index, points in enumerate(in_panel):
         colour = COLOURS[(first_colour + index) % len(COLOURS)]
-        marker = _MARKERS[(first_colour + index) % len(_MARKERS)]
+        marker = MARKERS[(first_colour + index) % len(MARKERS)]
         span = np.ptp(points.edges) or 1.0
         narrowest_bin = np.ptp(points.edges, axis=1).min() or span / 20
         step = min(narrowest_bin, span / 3) * min(0.14, 0.7 / count)
         x = points.edges.mean(axis=1) + (index - (count - 1) / 2) * step
-        _draw_markers(axes, points, x, colour, marker)
-        _draw_boxes(axes, points, x, colour, width=max(step, span / 45))
-        _mark_unseen(axes, points, x, colour, limits)
+        draw_markers(axes, points, x, colour, marker)
+        draw_boxes(axes, points, x, colour, np.full(len(x), max(step, span / 45)))
+        mark_unseen(axes, points, x, colour, limits)
 
 
-def _keys(shown: Sequence[Series], limits: tuple[float, float]) -> list[Any]:
+def legend_keys(shown: Sequence[Series], limits: tuple[float, float]) -> list[Any]:
     """Make the legend's entries for the kinds of mark that occur."""
 
     def key(label: str, marker: str) -> Line2D:
@@ -244,7 +257,7 @@ def draw(
         if names:
             _name_points(axes, names)
     handles, _ = panels[0].get_legend_handles_labels()
-    handles += _keys(shown, common_limits if share else (-np.inf, np.inf))
+    handles += legend_keys(shown, common_limits if share else (-np.inf, np.inf))
     if handles and legend:  # outside, where it can hide no point
         columns = min(len(handles), 3 * len(panels), 8)
         panels[0].figure.legend(handles=handles, loc="outside lower center", ncols=columns)

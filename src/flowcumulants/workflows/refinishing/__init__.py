@@ -30,7 +30,7 @@ def _source_of(name: str, filled: dict[str, Config], wanted: Config) -> str:
     """
     if name in filled:
         return name
-    nominal = wanted.replace(variations=None)
+    nominal = wanted.replace(variations=None, histograms=None)
     varied = wanted.variation(name).replace(variations=None)
     for change in differences(nominal, varied):
         if not change.only_finishes:
@@ -63,6 +63,8 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
         part = contents.parts.get(source, Part())
         before = filled[source].replace(variations=None)
         try:
+            if name != NOMINAL:  # a new variation is made from the nominal sums
+                before = before.replace(histograms=None)
             merging = Merging(before, config)
             filling = Filling(before, contents.choices if source == NOMINAL else [])
             after = filling.settle(config.replace(variations=None), merging)

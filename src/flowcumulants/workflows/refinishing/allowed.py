@@ -14,6 +14,7 @@ from ...sums.contents import Part
 from .merging import Merging, refusal
 from .settled import Filling, per_class
 
+_MAY_BE_DROPPED = ("differential", "subevents", "histograms")
 _FOLLOW_FROM_THE_BLOCKS = {"pt", "y", "grid", "fit", "orders", "multiples"}
 """Keys of a selection. A change is refused only if a block or a bin is missing."""
 
@@ -30,6 +31,8 @@ def require_allowed(
         raise refusal(f"differential.{name}", "this selection is not in the sums.")
     for name in wanted.subevents.keys() - filled.subevents.keys():
         raise refusal(f"subevents.{name}", "this sub-event is not in the sums.")
+    for name in wanted.histograms.keys() - filled.histograms.keys():
+        raise refusal(f"histograms.{name}", "this histogram is not in the sums.")
     for change in differences(filled, wanted):
         if is_older and change.key == "events.combine":
             raise refusal(change.key, "sums of an older format allow only their own value.")
@@ -59,8 +62,8 @@ def _is_allowed(change: Difference, filled: Config, wanted: Config, merging: Mer
         return True
     path = (*change.path, "")  # the "" stands in where the path ends early
     table, key, *inner = path
-    is_dropped_set = table in ("differential", "subevents") and key not in getattr(wanted, table)
-    if is_dropped_set:
+    is_dropped = table in _MAY_BE_DROPPED and key not in getattr(wanted, table)
+    if is_dropped:
         return True
     if table == "differential" and inner[0] == "axes":
         _, axis, setting, *_ = inner

@@ -11,6 +11,7 @@ from ...errors import FlowError, listing
 from ...math.grouping import add_rows
 from ...sums.blocks import Block, BlockAxis, Sheet
 from ...sums.contents import Part
+from ...sums.control import histogram_sheet_name
 from ...sums.maps import map_owners, map_sheet_name
 from .ages import lacking_by_age
 from .merging import DROPPED, Merging, refusal
@@ -21,14 +22,15 @@ _COUNTED_FROM_ZERO = {"k", "a", "b", "Σc, and then k from 0", "k from 8"}
 
 
 def _unwanted_sheets(part: Part, filled: Config, wanted: Config) -> set[str]:
-    """Name the maps and the declared sheets that the wanted config would not have filled."""
+    """Name the maps, histograms and declared sheets that the wanted config does not fill."""
     owners = set(map_owners(part))
     if wanted.acceptance.maps:
         owners -= {"reference", *wanted.differential, *wanted.subevents}
     maps = {map_sheet_name(owner) for owner in owners}
     before = definition_of(filled).declarations.blocks
     after = definition_of(wanted).declarations.blocks
-    return maps | (before.keys() - after.keys())
+    histograms = set(map(histogram_sheet_name, filled.histograms.keys() - wanted.histograms.keys()))
+    return maps | histograms | (before.keys() - after.keys())
 
 
 def _with_cells_pooled(part: Part) -> Part:

@@ -4,11 +4,15 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from ...analysis.definition import part_configs
 from ...config import Calibration, Config, Flatten, Lookup, map_factors
+from ...config.define import FromFile
 from ...config.events import Classes, Shape
+from ...config.lookups import NamedLookup
 from ...core import choices
 from ...notes import Note
-from ...prepare.tables import load_lookups
+from ...prepare.named import files_of, read_entry, with_digests
+from ...prepare.tables import load_lookup, never_skipped
 from ...readers.choosing import both_cuts, with_cut_in_variations
 from ...selection.factors import Tables
 from .merging import Merging, refusal
@@ -33,6 +37,7 @@ class Filling:
     def with_its_input(self, wanted: Config) -> Config:
         """Add to the wanted config what the filling found in the input or on its command line."""
         filled = self.config
+        wanted = with_digests(wanted, self._digest_for)
         given = wanted.to_dict()
         reading = dict(filled.to_dict().get("input", {}))
         for key, value in given.get("input", {}).items():
@@ -54,6 +59,15 @@ class Filling:
         if wanted.particles and not wanted.found_particles:
             config = config.replace(particles={"cut": both_cuts(format_cut, wanted.particles.cut)})
         return with_cut_in_variations(config, format_cut) if format_cut else config
+
+    def _digest_for(self, part_name: str, name: str, entry: FromFile) -> str | None:
+        """Read a file of [define] if it is here. Otherwise take the filled one of the same name."""
+        if os.path.exists(entry.file):
+            digest, _ = read_entry(entry, Tables(), "numpy")
+            return digest
+        parts = part_configs(self.config)
+        filled = files_of(parts.get(part_name, self.config)).get(name)
+        return filled.digest if filled and _name_of(filled.file) == _name_of(entry.file) else None
 
     def settle(self, wanted: Config, merging: Merging) -> Config:
         """Give a config without variations numbers for its open keys, and digests for its files."""
@@ -162,9 +176,11 @@ class Filling:
         That comes from a histogram's file if the file is here. Otherwise it is taken from a filled
         factor that has the same settings, and a file of the same name.
         """
+        if isinstance(wanted, NamedLookup):
+            return wanted
         if isinstance(wanted, Lookup) and os.path.exists(wanted.file):
-            alone = load_lookups(Config.load({"reference": {"weight": wanted}}), Tables())
-            return alone.reference.weight
+            with never_skipped():
+                return load_lookup(wanted, Tables())
         if not isinstance(wanted, Lookup | Flatten):
             return wanted
         for filled in self.config.factors():

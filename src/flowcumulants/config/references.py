@@ -1,0 +1,43 @@
+"""The sets and results that histograms and figures name must exist.
+
+This is no rule of `Config` itself, since a pass that only prepares drops sets and formulas.
+"""
+
+from collections.abc import Collection
+
+from ..errors import FlowError, listing, suggest
+from ..expressions.parse import flow_vectors_in
+from .figures import Rows
+from .histograms import EVENTS
+from .model import Config
+
+
+def _require(key: str, name: object, known: Collection[object]) -> None:
+    if name is not None and name not in known:
+        hint = suggest(str(name), map(str, known)) or f" There are {listing(known) or 'none'}."
+        raise FlowError(f"{key}: there is no {name!r}.{hint}")
+
+
+def _check_rows(key: str, rows: Rows, config: Config) -> None:
+    _require(f"{key}.selection", rows.selection, config.differential)
+    _require(f"{key}.variation", rows.variation, config.variations)
+    # A formula also gives further results, such as NAME_resolution.
+    if rows.name and not rows.name.startswith(tuple(f"{name}_" for name in config.observables)):
+        _require(f"{key}.name", rows.name, config.observables)
+
+
+def require_known_names(config: Config) -> None:
+    """Refuse a histogram or a figure of something that the config does not make."""
+    with_particles = [name for name, table in config.subevents.items() if not table.vectors]
+    sets = ["reference", *config.differential]
+    for name, histogram in config.histograms.items():
+        _require(f"histograms.{name}.of", histogram.of, [EVENTS, *sets, *with_particles])
+        for axis in histogram.axes.values():
+            for of_q, _ in flow_vectors_in(axis.value):
+                _require(f"histograms.{name}: q()", of_q, [*sets, *config.subevents])
+    for name, figure in config.figures.items():
+        for entry in figure.show:
+            if entry.file is None:
+                _check_rows(f"figures.{name}.show", entry, config)
+        for panel in figure.panels if isinstance(figure.panels, list) else ():
+            _check_rows(f"figures.{name}.panels", panel, config)
