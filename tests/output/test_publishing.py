@@ -109,7 +109,7 @@ def test_overlays_have_a_ratio_panel(written, cli):
 TABLES = {
     "csv": "#: name: Table 1\n\n#: CENTRALITY [pct],,,40.0-80.0\n"
     "PT [GEV],PT [GEV] LOW,PT [GEV] HIGH,"
-    '"V2{2,|DETA|>1}",stat +,stat -,sys +,sys -\n'
+    "V2{2},stat +,stat -,sys +,sys -\n"
     "0.5,0.25,0.75,0.1,0.003,-0.002,10%,-10%\n1,0.75,1.25,-,,,,\n",
     "yaml": yaml.safe_dump(
         {
@@ -157,14 +157,14 @@ TABLES = {
 def test_a_table_from_hepdata(written, cli, form):
     Path("table").write_text(TABLES[form])
     (column,) = read_published("table")
-    assert np.hstack([column.edges[0], *column[4:]]) == pytest.approx(
+    assert np.hstack([column.edges[0], *column[4:7]]) == pytest.approx(
         [0.25, 0.75, 0.1, 0.003, 0.01]
     )
     assert (
         "held against all/v2_order2_pt, centrality 40 to 80" in cli("plot", written[2], "table").out
     )
     Path("other").write_text(TABLES[form].replace("80", "70"))
-    assert "--result" in cli("plot", written[2], "other").err
+    assert "its class is CENTRALITY 40" in cli("plot", written[2], "other").err
 
 
 def test_the_record_is_valid_and_holds_the_rows(written, cli):

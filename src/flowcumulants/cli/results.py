@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import FlowError
+from ..errors import FlowError, listing
 from .app import app, check_outputs, console
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def plot(
         list[str],
         typer.Argument(
             metavar="FLOW.root [OTHERS]...",
-            help="Further results, or tables from HEPData, are overlaid.",
+            help="Further results, tables from HEPData, or YODA files are overlaid.",
         ),
     ],
     output: Annotated[
@@ -92,48 +92,109 @@ def plot(
     result: Annotated[
         str | None, typer.Option(metavar="NAME", help="The one result to overlay, as V2_order4.")
     ] = None,
+    column: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="The one column of the table, from 1; or its header."),
+    ] = None,
+    path: Annotated[
+        str | None,
+        typer.Option(
+            "--path", metavar="PATH", help="The one object of the YODA file, as d01-x01-y01."
+        ),
+    ] = None,
+    centrality: Annotated[
+        float | None,
+        typer.Option(metavar="VALUE", help="Hold the table against the class that holds it."),
+    ] = None,
 ) -> None:
     """Draw the results."""
     from ..files.reading import is_root_file, naming
+    from ..output.pairing import Choice
     from ..output.plot import compared, figures, save
     from ..output.published import read_published
 
-    def is_ours(path: str) -> bool:
-        with naming(path):
-            return is_root_file(path)
+    def is_ours(name: str) -> bool:
+        with naming(name):
+            return is_root_file(name)
 
     ours = [name for name in files if len(files) == 1 or is_ours(name)]
     if not ours or len(set(files)) < len(files):
         raise FlowError("plot needs the ROOT file of some results, and each file only once.")
+    choice = Choice(column, path, centrality)
+    if choice != Choice() and len(ours) == len(files):
+        raise FlowError(
+            "--column, --path and --centrality are for a published table. Give its file after the "
+            "results."
+        )
     if not output:
         stem, _ = os.path.splitext(os.path.basename(ours[0]))
         output = f"{stem}.pdf"
     check_outputs([output], files)
     if len(files) == 1:
+        if result is not None:
+            print("Note: --result is for overlays. With one file, all pages are drawn.")
         pages = figures(_open(files[0]), style)
     else:
         tables = {name: read_published(name) for name in files if name not in ours}
         results = {name: _open(name) for name in ours}
-        pages = compared(results, tables, result, style, say=print)
+        pages = compared(results, tables, result, style, print, choice)
     written = save(pages, output, style)
     print(f"Wrote {len(pages)} page(s): {', '.join(written)}.")
+
+
+def _export_record(results: "Results", folder: str) -> None:
+    from ..output.hepdata import write_record
+
+    written = write_record(results, folder)
+    print(
+        f"Wrote {written.tables} table(s) to {folder}. Add the reaction, the energy and the "
+        "paper's figures before you upload it."
+    )
+    if written.split:
+        print(f"Split into several tables, for HEPData's 10 MB: {listing(written.split)}.")
+    if written.doubtful:
+        print(
+            f"Warning: {written.doubtful} of the tables have points that are not established. "
+            "Their descriptions say which."
+        )
+
+
+def _export_yoda(results: "Results", path: str) -> None:
+    from ..output.yoda import write_yoda
+
+    objects, doubtful = write_yoda(results, path)
+    print(f"Wrote {objects} object(s) to {path}.")
+    if doubtful:
+        print(
+            f"Warning: {doubtful} of the objects have points that are not established. Their "
+            "annotation NotEstablished lists the bins."
+        )
 
 
 @app.command()
 def export(
     results: ResultsFile,
-    hepdata: Annotated[str, typer.Option(metavar="FOLDER", help="Write a HEPData record there.")],
+    hepdata: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Write a HEPData record there.")
+    ] = None,
+    yoda: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a YODA file: .yoda or .yoda.gz.")
+    ] = None,
 ) -> None:
     """Write the results for publication."""
-    from ..output.hepdata import write_record
-
-    tables, doubtful = write_record(_open(results), hepdata)
-    print(
-        f"Wrote {tables} table(s) to {hepdata}. Add the reaction, the energy and the paper's "
-        "figures before you upload it."
-    )
-    if doubtful:
-        print(
-            f"Warning: {doubtful} of them have points that are not established. Their "
-            "descriptions say which."
+    if not (hepdata or yoda):
+        raise FlowError("export needs --hepdata FOLDER, --yoda FILE, or both.")
+    if yoda and not yoda.endswith((".yoda", ".yoda.gz")):
+        raise FlowError(
+            f"cannot write {yoda}: YODA's tools need a name that ends in .yoda or .yoda.gz."
         )
+    if yoda and hepdata and os.path.dirname(os.path.realpath(yoda)) == os.path.realpath(hepdata):
+        raise FlowError(
+            f"HEPData would refuse a record with {yoda} in it. Write that outside {hepdata}."
+        )
+    check_outputs([yoda], [results])
+    opened = _open(results)
+    if hepdata:
+        _export_record(opened, hepdata)
+    if yoda:
+        _export_yoda(opened, yoda)

@@ -6,19 +6,26 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..config import Config
-from ..core.hints import Array
 from ..errors import FlowError, listing
 from ..results import Results
-from ..results.labels import Label, axis_label, class_label, name_and_unit, shape_label
+from ..results.labels import class_label
 from ..results.measurement import Measurement
 from ..version import __version__
-from .histograms import classes_of_shape, result_name
-from .terminal import usual
+from .histograms import result_name
+from .qualifiers import (
+    axis_header,
+    centrality_header,
+    exported,
+    harmless,
+    number_of_columns,
+    numbers_of,
+    qualifiers_of,
+)
 
 try:
     with warnings.catch_warnings():  # it imports ROOT if there is one
@@ -32,16 +39,25 @@ except ImportError:
 
 _MARK = "Made with flowcumulants"  # tells a record that may be replaced
 _DIGITS = 8
+_MOST_BYTES = 10_485_760  # of one table's file; HEPData refuses a record with a larger one
+_LONGEST_NUMBER = -1.2345678e-4  # as YAML writes it, with all the digits
 
 
-_USUAL_AXES = {"pT": ("PT", "GEV"), "y": ("YRAP", ""), "η": ("ETARAP", "")}
-"""HEPData's names and units, by our labels."""
+class _Part(NamedTuple):
+    """The columns and the rows of a result that go into one table."""
+
+    measurement: Measurement
+    columns: range
+    rows: slice
+    caption: str = ""  # says which part it is, if there are several
 
 
-def _harmless(words: str) -> str:
-    """Keep a user's words from being read as LaTeX or HTML, which HEPData renders."""
-    spaced = Label.plain(words).math.replace("<", "< ")  # no tag starts with a space
-    return spaced.replace("<  ", "< ").replace("< =", "<=")
+class Written(NamedTuple):
+    """What a record holds."""
+
+    tables: int
+    doubtful: int  # the tables of results with points that are not established
+    split: list[str]  # the results that needed several tables
 
 
 def _variable(name: str, values: list[Any], **options: Any) -> Any:
@@ -52,78 +68,66 @@ def _variable(name: str, values: list[Any], **options: Any) -> Any:
     return variable
 
 
-def _centrality_header(config: Config) -> tuple[str, str]:
-    """Return the name and the unit of the centrality, in HEPData's spelling."""
-    name, unit = name_and_unit(axis_label(config, "centrality"))
-    if name == "centrality":
-        name = "CENTRALITY"
-    if unit == "%":
-        unit = "pct"
-    return name, unit
-
-
-def _independent(config: Config, measurement: Measurement) -> Iterator[Any]:
+def _independent(config: Config, measurement: Measurement, rows: slice) -> Iterator[Any]:
     """Yield a table's x columns: the measurement's axes, or without any the centrality."""
     if measurement.axes:
-        cells = list(product(*(pairwise(axis.edges) for axis in measurement.axes)))
+        cells = list(product(*(pairwise(axis.edges) for axis in measurement.axes)))[rows]
         for index, axis in enumerate(measurement.axes):
-            name, unit = _USUAL_AXES.get(axis.label.text, name_and_unit(axis.label))
-            yield _variable(_harmless(name), [cell[index] for cell in cells], units=_harmless(unit))
+            name, unit = axis_header(axis)
+            yield _variable(name, [cell[index] for cell in cells], units=unit)
     elif config.events.centrality:
-        name, unit = _centrality_header(config)
-        yield _variable(name, config.classes, units=unit)
+        name, unit = centrality_header(config)
+        yield _variable(name, config.classes[rows], units=unit)
     else:
         yield _variable("EVENTS", ["all"], is_binned=False)
 
 
-def _qualifiers(
-    config: Config, measurement: Measurement, event_class: int
-) -> Iterator[tuple[str, str, str]]:
-    """Yield the name, the value and the unit of each line above a column."""
-    centrality, shape = config.event_classes[event_class]
-    key = measurement.key
-    yield "RESULT", result_name(measurement), ""
-    if centrality and measurement.axes:
-        name, unit = _centrality_header(config)
-        yield name, f"{centrality[0]:g}-{centrality[1]:g}", unit
-    of_interest = None
-    if key.selection:
-        of_interest = config.differential[key.selection].cut or "all"
-    texts = {
-        "EVENT SHAPE": shape_label(config, shape),
-        "EVENT CUT": config.events.cut,
-        "REFERENCE PARTICLES": config.reference.cut,
-        "PARTICLES OF INTEREST": of_interest,
-        "WEIGHT": measurement.description.weight,
-        "COMPONENT": key.component,
-    }
-    for name, text in texts.items():
-        if text:
-            yield name, _harmless(text), ""
-
-
-def _dependent(config: Config, measurement: Measurement, event_class: int) -> Any:
+def _dependent(config: Config, measurement: Measurement, event_class: int, rows: slice) -> Any:
     """Make a y column: one class against the axes, or one event shape against the centrality."""
-    classes = event_class if measurement.axes else classes_of_shape(config, event_class)
-    values = measurement.columns["value"][classes, 0].ravel()
-    errors = {"stat": measurement.columns["error"][classes, 0].ravel()}
-    for source, column in measurement.sources.items():
-        errors[f"sys,{_harmless(source)}"] = column[classes, 0].ravel()
-    is_defined = np.isfinite(values + errors["stat"])
-
-    def where_defined(column: Array, otherwise: Any) -> list[Any]:
-        numbers = np.where(is_defined, column, np.nan).tolist()
-        return [otherwise if math.isnan(number) else number for number in numbers]
-
+    values, errors, _ = numbers_of(config, measurement, event_class)
+    cells = ["-" if math.isnan(value) else value for value in values.ravel()[rows].tolist()]
     symbol = measurement.description.symbol.math
-    variable = _variable(symbol, where_defined(values, "-"), is_independent=False, is_binned=False)
+    variable = _variable(symbol, cells, is_independent=False, is_binned=False)
     for label, column in errors.items():
         uncertainty = hepdata_lib.Uncertainty(label)
-        uncertainty.values = where_defined(column, 0.0)
+        sizes = np.where(np.isfinite(values + column), column, 0.0)
+        uncertainty.values = sizes.ravel()[rows].tolist()
         variable.add_uncertainty(uncertainty)
-    for qualifier in _qualifiers(config, measurement, event_class):
+    for qualifier in qualifiers_of(config, measurement, event_class):
         variable.add_qualifier(*qualifier)
     return variable
+
+
+def _bytes_of(variable: dict[str, Any]) -> int:
+    """Give the size of a column, as indented as it is in a table's file."""
+    return len(yaml.dump({"variables": [variable]}, default_flow_style=False))
+
+
+def _parts(config: Config, measurement: Measurement) -> list[_Part]:
+    """Share out a result among tables that HEPData takes: by columns, and if need be by rows."""
+    columns = range(number_of_columns(config, measurement))
+    values, errors, _ = numbers_of(config, measurement, 0)
+    sizes = [{"label": label, "symerror": _LONGEST_NUMBER} for label in errors]
+    point = _bytes_of({"values": [{"errors": sizes, "value": _LONGEST_NUMBER}]})
+    edges = _bytes_of({"values": [{"low": _LONGEST_NUMBER, "high": _LONGEST_NUMBER}]})
+    x_of_row = edges * max(len(measurement.axes), 1)
+    # Twice the first column's heading leaves room for longer classes, and for those of the axes.
+    heading = 2 * _bytes_of(_dependent(config, measurement, 0, slice(1)).make_dict())
+
+    rows_each = min(max((_MOST_BYTES - heading) // (x_of_row + point), 1), values.size)
+    room = _MOST_BYTES - rows_each * x_of_row
+    columns_each = max(room // (heading + rows_each * point), 1)
+    parts = []
+    for first_column in columns[::columns_each]:
+        for first_row in range(0, values.size, rows_each):
+            some_columns = columns[first_column : first_column + columns_each]
+            parts.append(_Part(measurement, some_columns, slice(first_row, first_row + rows_each)))
+    if len(parts) == 1:
+        return parts
+    return [
+        part._replace(caption=f" Part {number} of {len(parts)}.")
+        for number, part in enumerate(parts, 1)
+    ]
 
 
 def _not_established(config: Config, measurement: Measurement) -> list[str]:
@@ -135,37 +139,40 @@ def _not_established(config: Config, measurement: Measurement) -> list[str]:
 
 def _caption(config: Config, measurement: Measurement) -> str:
     key = measurement.key
-    what = measurement.description.label.math
+    what = measurement.description.symbol.math
+    if measurement.description.weight:
+        what += f" (w = {harmless(measurement.description.weight)})"
     formula = config.observables.get(str(key.name))
     if formula:
-        what += f" = {_harmless(formula)}"
+        what += f" = {harmless(formula)}"
     if measurement.axes:
-        what += " against " + ", ".join(axis.label.math for axis in measurement.axes)
+        what += " against " + ", ".join(harmless(axis.label.text) for axis in measurement.axes)
     parts = [what]
     for words in (key.selection, key.component, measurement.description.remark):
         if words:
-            parts.append(_harmless(words))
+            parts.append(harmless(words))
     parts.append("corrected for acceptance" if key.corrected else "not corrected for acceptance")
     caption = ", ".join(parts) + "."
     weak = _not_established(config, measurement)
     if weak:
-        classes = _harmless(listing(weak, 100))
+        classes = harmless(listing(weak, 100))
         caption += f" Not established, a root or a divisor being near zero: {classes}."
     return caption
 
 
-def _table(config: Config, measurement: Measurement, number: int) -> Any:
-    """Make a result's table. It is named by its number, since the name becomes that of a file."""
+def _table(config: Config, part: _Part, number: int) -> Any:
+    """Make a table. It is named by its number, since the name becomes that of a file."""
+    measurement = part.measurement
     table = hepdata_lib.Table(f"Table {number}")
-    table.description = _caption(config, measurement)
+    table.description = _caption(config, measurement) + part.caption
     table.location = "Not yet in a publication"
-    harmonic = measurement.key.harmonic
+    flow = measurement.description.flow
+    harmonic = flow.harmonic if flow else measurement.key.harmonic
     table.keywords["observables"] = [f"V{harmonic}" if harmonic else "CORR"]
-    for variable in _independent(config, measurement):
+    for variable in _independent(config, measurement, part.rows):
         table.add_variable(variable)
-    columns = config.event_classes if measurement.axes else config.shapes
-    for event_class in range(len(columns)):
-        table.add_variable(_dependent(config, measurement, event_class))
+    for event_class in part.columns:
+        table.add_variable(_dependent(config, measurement, event_class, part.rows))
     return table
 
 
@@ -188,33 +195,34 @@ def _replaceable(folder: str) -> list[str]:
     return []
 
 
-def _write_files(results: Results, measurements: list[Measurement], folder: str) -> None:
+def _write_files(results: Results, parts: list[_Part], folder: str) -> None:
     with open(os.path.join(folder, "submission.yaml"), "w", encoding="utf-8") as stream:
         comment = f"{_MARK} {__version__}, from {results.events} events."
         yaml.safe_dump({"comment": comment}, stream, explicit_start=True)
-    for number, measurement in enumerate(measurements, 1):
-        _table(results.config, measurement, number).write_yaml(folder)
+    for number, part in enumerate(parts, 1):
+        name = _table(results.config, part, number).write_yaml(folder)
+        size = os.path.getsize(os.path.join(folder, name))
+        if size > _MOST_BYTES:
+            raise FlowError(
+                f"a table of {result_name(part.measurement)} has {size} bytes even when split, and "
+                f"HEPData takes at most {_MOST_BYTES}. Shorten its cuts and the names of sources."
+            )
 
 
-def write_record(results: Results, folder: str) -> tuple[int, int]:
-    """Write the record. An earlier one in the folder is replaced only once this one is complete.
-
-    Returns:
-        The number of tables, and the number of those with points that are not established.
-    """
-    measurements = [one for one in usual(results) if np.isfinite(one.columns["error"][:, 0]).any()]
-    if not measurements:
-        raise FlowError("no result is defined, so there is nothing to export.")
+def write_record(results: Results, folder: str) -> Written:
+    """Write the record. An earlier one in the folder is replaced only once this one is complete."""
+    parts = [part for one in exported(results) for part in _parts(results.config, one)]
     try:
         older = _replaceable(folder)
         os.makedirs(folder, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as staging:
-            _write_files(results, measurements, staging)
+            _write_files(results, parts, staging)
             for name in older:
                 os.remove(os.path.join(folder, name))
             for name in os.listdir(staging):
                 os.replace(os.path.join(staging, name), os.path.join(folder, name))
     except OSError as error:
         raise FlowError(f"cannot write the record to {folder}: {error.strerror}.") from None
-    doubtful = [one for one in measurements if _not_established(results.config, one)]
-    return len(measurements), len(doubtful)
+    doubtful = [part for part in parts if _not_established(results.config, part.measurement)]
+    split = dict.fromkeys(result_name(part.measurement) for part in parts if part.caption)
+    return Written(len(parts), len(doubtful), list(split))

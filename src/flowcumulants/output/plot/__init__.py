@@ -65,10 +65,12 @@ def compared(
     wanted: str | None,
     style: str | None,
     say: Callable[[str], None],
+    choice: overlay.Choice | None = None,
 ) -> dict[str, Figure]:
     """Draw several results and tables on top of each other. `overlay.overlays` has the details."""
     with matplotlib.rc_context(style_named(style)):
-        pages = _by_distinct_names(overlay.overlays(results_by_path, tables, wanted, say))
+        drawn = overlay.overlays(results_by_path, tables, wanted, say, choice)
+        pages = _by_distinct_names(drawn)
     if not pages:
         raise FlowError(
             f"the files do not share a result {wanted!r}. Leave out --result to see all that they "

@@ -1,7 +1,7 @@
 """Several results, or published tables, on top of each other and divided by the first."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -9,15 +9,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.hints import Array
-from ...errors import FlowError
+from ...errors import FlowError, listing
 from ...results import Results
-from ...results.labels import class_label
 from ...results.measurement import Measurement
-from ..matching import comparable, matched
+from ...results.notation import mathematics_as_text
+from ..matching import comparable, variable_of_axis, variable_of_classes
+from ..pairing import Choice, Pair, paired, require_result
 from ..published import Published
+from ..qualifiers import qualifiers_of
 from .canvas import Pages, page_of_pairs, panel_titles, plain, x_label
 from .flow import series_by_panel, title_of
 from .points import Series, draw
+
+__all__ = ["Choice", "over", "overlays"]
 
 Others = dict[str, dict[int, list[Series]]]
 """The series that are held against the first file, by the result's name and by panel."""
@@ -59,22 +63,75 @@ def _panel_limits(results: Results, measurement: Measurement) -> list[Any]:
     return results.config.shapes
 
 
-def _add_results(others: Others, first: Results, results: Results, path: str) -> None:
-    """Enter those of `results` for which `first` has the same name and the same class."""
+def _other_variable(first: Results, results: Results, name: str) -> str | None:
+    """Say so if two results of one name have other axes, or classes in another variable."""
+    ours = variable_of_axis(first.config, comparable(first)[name])
+    theirs = variable_of_axis(results.config, comparable(results)[name])
+    if not ours.is_like(theirs):
+        return f"its axis is {theirs.label}, and the first file's is {ours.label}"
+    ours = variable_of_classes(first.config)
+    theirs = variable_of_classes(results.config)
+    if not ours.is_like(theirs):
+        return f"its classes are in {theirs.label}, and the first file's in {ours.label}"
+    return None
+
+
+def _other_definition(first: Results, results: Results, name: str) -> list[str]:
+    """Say in what two results of one name are different quantities.
+
+    Their cuts are not compared, since those of data and of a model are never spelled alike.
+    """
+
+    def definition(of: Results) -> dict[str, str]:
+        measurement = comparable(of)[name]
+        stated = {key: text for key, text, _ in qualifiers_of(of.config, measurement, 0)}
+        symbol = measurement.description.symbol
+        has_symbol = symbol.math.startswith("$")
+        return {
+            "symbol": mathematics_as_text(symbol.math.replace("$", "")),
+            "formula": "" if has_symbol else stated.get("FORMULA", "").replace(" ", ""),
+            "weight": stated.get("WEIGHT", "1"),
+        }
+
+    ours = definition(first)
+    return [
+        f"its {what} is {text}, and the first file's is {ours[what]}"
+        for what, text in definition(results).items()
+        if text != ours[what] and text and ours[what]
+    ]
+
+
+def _add_results(
+    others: Others,
+    first: Results,
+    results: Results,
+    path: str,
+    wanted: str | None,
+    say: Callable[[str], None],
+) -> None:
+    """Enter those of `results` for which `first` has the same name, axis and class."""
     names = comparable(first)
-    alike_in_centrality = bool(first.config.events.centrality) == bool(
-        results.config.events.centrality
-    )
     any_shared = False
     for name, measurement in comparable(results).items():
-        if name not in names or not (measurement.axes or alike_in_centrality):
+        if name not in names:
+            continue
+        tell = say if wanted in (None, name) else lambda _: None
+        if reason := _other_variable(first, results, name):
+            tell(f"{path}: {name} is left out, since {reason}.")
             continue
         panels = _panel_limits(first, measurement)
+        own_panels = _panel_limits(results, measurement)
         by_panel = series_by_panel(results, measurement, _label(path))
-        for limits, points in zip(_panel_limits(results, measurement), by_panel, strict=True):
+        for limits, points in zip(own_panels, by_panel, strict=True):
             if limits in panels:
                 others[name][panels.index(limits)].append(points)
-                any_shared = True
+        unshared = sum(limits not in panels for limits in own_panels)
+        if unshared:
+            tell(f"{path}: {name} is left out in {unshared} class(es) that the first file lacks.")
+        if unshared < len(own_panels):
+            any_shared = True
+            if differences := _other_definition(first, results, name):
+                tell(f"Warning: {path}: {name} is another quantity: {'; '.join(differences)}.")
     if not any_shared:
         raise FlowError(
             f"{path} has no result with the same name and the same classes as the first file."
@@ -86,28 +143,34 @@ def _label(path: str) -> str:
     return plain(os.path.splitext(path)[0][-30:].lstrip("_./"))
 
 
-def _add_table(
-    others: Others,
-    first: Results,
-    path: str,
-    columns: list[Published],
-    wanted: str | None,
-    say: Callable[[str], None],
+def _has_other_bins(points: Series, own: Series) -> bool:
+    return not all(np.isclose(edges, own.edges).all(axis=1).any() for edges in points.edges)
+
+
+def _add_pairs(
+    others: Others, first: Results, path: str, pairs: list[Pair], say: Callable[[str], None]
 ) -> None:
-    """Enter a published table's columns, and say what each was taken for."""
-    for column, name, event_class in matched(path, columns, first, wanted):
-        if name is None:
-            say(f"{path}: {column.name} is left out, since no result has its name and its class.")
-            continue
-        target = name
-        if comparable(first)[name].axes and len(first.config.event_classes) > 1:
-            target += f", {class_label(first.config, event_class)}"
-        say(f"{path}: {column.name} is held against {target}.")
+    """Enter a published table's columns."""
+    panels = Counter((pair.name, pair.event_class) for pair in pairs)
+    in_other_bins = []
+    for pair in pairs:
+        column = pair.column
+        label = _label(path)
+        if panels[pair.name, pair.event_class] > 1:
+            label += f", column {pair.number}"
         established = np.ones(len(column.values), bool)
         points = Series(
-            _label(path), column.edges, column.values, column.errors, established, column.systematic
+            label, column.edges, column.values, column.errors, established, column.systematic
         )
-        others[name][event_class].append(points)
+        others[pair.name][pair.event_class].append(points)
+        own = series_by_panel(first, comparable(first)[pair.name], "")[pair.event_class]
+        if _has_other_bins(points, own):
+            in_other_bins.append(pair.number)
+    if in_other_bins:
+        say(
+            f"{path}: the bins of column(s) {listing(in_other_bins)} are not ours. For the ratio, "
+            "ours are interpolated to their centres."
+        )
 
 
 def overlays(
@@ -115,6 +178,7 @@ def overlays(
     tables: dict[str, list[Published]],
     wanted: str | None,
     say: Callable[[str], None],
+    choice: Choice | None = None,
 ) -> Pages:
     """Draw a page for each result that the first file shares with another.
 
@@ -122,14 +186,17 @@ def overlays(
         results_by_path: Our results. The others are divided by the first.
         tables: The columns of published tables, by path.
         wanted: The name of the only result to draw, if there is to be only one.
-        say: Is told which result each published column was taken for.
+        say: Is told which result each published column was taken for, and what is left out.
+        choice: The user's choice of a column and a class in the tables.
     """
     (first_path, first), *rest = results_by_path.items()
+    require_result(first, wanted)
     others: Others = defaultdict(lambda: defaultdict(list))
     for path, results in rest:
-        _add_results(others, first, results, path)
+        _add_results(others, first, results, path, wanted, say)
     for path, columns in tables.items():
-        _add_table(others, first, path, columns, wanted, say)
+        pairs = paired(path, columns, first, wanted, choice or Choice(), say)
+        _add_pairs(others, first, path, pairs, say)
     for name, measurement in comparable(first).items():
         if name in others and wanted in (None, name):
             figure = _page(first, measurement, _label(first_path), others[name])
