@@ -1,5 +1,6 @@
 """Each example, run as its own text says."""
 
+import json
 import re
 import runpy
 import shlex
@@ -11,7 +12,9 @@ import pytest
 from helpers import REPOSITORY
 
 import flowcumulants as fc
+from flowcumulants.config.file import loads
 from flowcumulants.config.table import Table
+from flowcumulants.output.results_file import read_stored
 
 EXAMPLES = REPOSITORY / "examples"
 
@@ -82,12 +85,14 @@ def test_lambda(printed):
 
 
 def test_paper(cli, monkeypatch):
-    """With few events, and without its figures."""
+    """With few events, and of the figures only its own."""
     monkeypatch.setattr(sys, "argv", ["paper_toy.py", "1500"])
     runpy.run_path(str(EXAMPLES / "paper_toy.py"))
     outcome = cli("run", EXAMPLES / "paper.toml", "paper_run*.root")
-    assert outcome.status == 0 and len(outcome.out.splitlines()) < 70
-    results = fc.finish("flow.root")
+    assert outcome.status == 0 and len(outcome.out.splitlines()) < 85
+    drawn = cli("plot", "flow.root", "--config", EXAMPLES / "paper.toml")
+    assert drawn.status == 0 and "3 page(s)" in drawn.out
+    results = read_stored("flow.root")
     (row,) = results.select(
         quantity="V",
         harmonic=2,
@@ -98,12 +103,10 @@ def test_paper(cli, monkeypatch):
         centrality=[20, 30],
     )
     pt = np.random.default_rng(0).gamma(2, 0.3, 100_000)
-    truth = (
-        0.125
-        * (0.3 + 0.9 * np.sin(np.pi * 25 / 110))
-        * np.tanh(1.3 * pt[(pt > 0.2) & (pt < 3)]).mean()
-        * np.hypot(1, 0.22)
-    )
+    pt = pt[(pt > 0.2) & (pt < 3)]
+    by_quarks = [quarks * np.tanh(2.6 * pt / quarks).mean() for quarks in (2, 3)]
+    geometry = 0.3 + 0.9 * np.sin(np.pi * 25 / 110)
+    truth = 0.0625 * geometry * np.dot([0.8, 0.2], by_quarks) * np.hypot(1, 0.22)
     assert abs(row["value"] - truth) < 3 * row["error"] and row["systematic"] is not None
 
 
@@ -126,14 +129,49 @@ def test_root_macro(cli, root):
     assert Path("v1.png").stat().st_size
 
 
-def test_every_config_in_the_docs_is_valid():
+def configs_in_the_docs():
     pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]
-    blocks = [
-        block
-        for page in pages
-        for block in re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    ]
-    assert len([fc.Config.load(fc.config.file.loads(block)) for block in blocks]) > 5
+    return [block for page in pages for block in toml_blocks(page)]
+
+
+def toml_blocks(page):
+    return re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def test_every_config_in_the_docs_is_valid():
+    assert len([fc.Config.load(loads(block)) for block in configs_in_the_docs()]) > 5
+
+
+def test_the_tutorial(cli, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["experiment_toy.py", "500"])
+    runpy.run_path(str(EXAMPLES / "experiment_toy.py"))
+    assert cli("inspect", "experiment.root").status == 0
+    suggested = fc.Config.load("analysis.toml").histograms
+    assert {"vertex", "pt", "track_dca", "track_nHitsFit"} <= suggested.keys()
+
+    Path("analysis.toml").write_text("".join(toml_blocks(REPOSITORY / "docs/tutorial.md")), "utf-8")
+    assert cli("run", "analysis.toml").status == 0
+    assert cli("plot", "flow.root", "--config", "analysis.toml", "-o", "p.png").status == 0
+    assert Path("p_v2.png").exists() and Path("p_protons.png").exists()
+    results = read_stored("flow.root")
+    assert results.cut_flow[0] == {"of": "events", "cut": "runId not in bad_runs", "passed": 2000}
+    pt = np.random.default_rng(0).gamma(2, 0.3, 100_000)
+    of_pt = np.tanh(1.3 * pt[(pt > 0.2) & (pt < 2)]).mean()
+    of_centrality = 0.04 + 0.1 * np.sin(np.pi * np.arange(20.5, 40) / 110).mean()
+    (row,) = results.select(name="v2_gap", corrected=True, centrality=[20, 40], variation=None)
+    assert abs(row["value"] - of_pt * of_centrality) < 3 * row["error"]
+
+
+def test_the_notebook(cli):
+    """Its cells run in their order, as a kernel would run them."""
+    pytest.importorskip("pandas")
+    notebook = json.loads((EXAMPLES / "tour.ipynb").read_text("utf-8"))
+    names = {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    flow = names["flow"]
+    assert len(flow) == 2 and (abs(flow.value - 0.1) < 3 * flow.error).all()
 
 
 def test_every_key_is_in_the_config_reference():
@@ -148,3 +186,18 @@ def test_every_key_is_in_the_config_reference():
         len(keys) > 70
         and [key for key in keys if not re.search(rf"[`.\[]{key}[`.\] ]", text)] == []
     )
+
+
+def test_the_schema_takes_every_config_and_marks_mistakes(cli):
+    jsonschema = pytest.importorskip("jsonschema")
+    assert cli("schema").status == 0
+    schema = json.loads(Path("flowcumulants.schema.json").read_text())
+    jsonschema.Draft7Validator.check_schema(schema)
+    validator = jsonschema.Draft7Validator(schema)
+    for text in [
+        *configs_in_the_docs(),
+        *(path.read_text("utf-8") for path in EXAMPLES.glob("*.toml")),
+    ]:
+        validator.validate(loads(text))
+    for mistake in ("reference.order = 2", "events.subsamples = 1", "variations.v.events.cat = 1"):
+        assert not validator.is_valid(loads(mistake))

@@ -5,12 +5,13 @@ error. A real effect is smooth, so experiments fit it, and quote the fit.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..config import Config
+from ..config.model import Systematics
 from ..core.hints import Array
 from ..math.jackknife import SIGNIFICANCE, Jackknife
 from ..results.measurement import Measurement
@@ -18,22 +19,51 @@ from ..results.measurement import Measurement
 _OFF_THE_CURVE = 3.5  # errors; a point beyond has an effect of its own, which no fit may hide
 
 
-def _fit(x: Array, values: Array, shifts: Array, covariance: Array, config: Config) -> Array:
-    """Give the differences that count, from those `shifts` (point,) of the nominal `values`."""
-    settings = config.systematics
-    errors = np.sqrt(np.diag(covariance))
-    degree = min(settings.degree, len(x) - 2)
-    design = np.vander((x - x.mean()) / np.ptp(x), degree + 1) * values[:, None]
+class _Points(NamedTuple):
+    """The differences along one line. All are (point,), but for the covariance."""
+
+    x: Array
+    scales: Array  # what the polynomial is multiplied by
+    differences: Array
+    covariance: Array
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+    def only(self, kept: Array) -> "_Points":
+        covariance = self.covariance[np.ix_(kept, kept)]
+        return _Points(self.x[kept], self.scales[kept], self.differences[kept], covariance)
+
+
+def _fit(points: _Points, degree: int) -> tuple[Array, float]:
+    """Give the fitted differences, and the probability that chance gives such a curve."""
+    degree = min(degree, len(points.x) - 2)
+    x = (points.x - points.x.mean()) / np.ptp(points.x)
+    design = np.vander(x, degree + 1) * points.scales[:, None]  # (point, parameter)
     # The weights are diagonal, since the covariance of a few subsamples is too noisy to invert.
-    to_parameters = np.linalg.pinv(design / errors[:, None]) / errors  # (parameter, point)
-    parameters = to_parameters @ shifts
-    of_parameters = to_parameters @ covariance @ to_parameters.T
+    to_parameters = np.linalg.pinv(design / points.errors[:, None]) / points.errors
+    parameters = to_parameters @ points.differences
+    of_parameters = to_parameters @ points.covariance @ to_parameters.T
     chi2 = parameters @ np.linalg.pinv(of_parameters) @ parameters
-    is_significant = special.chdtrc(degree + 1, chi2) < special.chdtrc(1, settings.threshold**2)
-    fitted = design @ parameters
-    counted = fitted if is_significant else np.zeros(len(x))
-    has_own_effect = np.abs(shifts - counted) > max(_OFF_THE_CURVE, settings.threshold) * errors
-    return np.abs(np.where(has_own_effect & (np.abs(shifts) > np.abs(counted)), shifts, counted))
+    return design @ parameters, special.chdtrc(degree + 1, chi2)
+
+
+def _counted(points: _Points, one_by_one: Array, settings: Systematics) -> Array:
+    """Give the sizes that count. Points off the curve are left out of it, and keep `one_by_one`."""
+    counted = one_by_one.copy()
+    kept = np.arange(len(points.x))
+    while len(kept) > 1:
+        fitted_points = points.only(kept)
+        curve, probability = _fit(fitted_points, settings.degree)
+        if probability >= special.chdtrc(1, settings.threshold**2):
+            curve = np.zeros(len(kept))
+        pulls = np.abs(fitted_points.differences - curve) / fitted_points.errors
+        if pulls.max() <= _OFF_THE_CURVE:
+            counted[kept] = np.abs(curve)
+            break
+        kept = np.delete(kept, pulls.argmax())
+    return counted
 
 
 def _lines(config: Config, measurement: Measurement) -> Iterator[tuple[Array, tuple[Any, ...]]]:
@@ -79,4 +109,5 @@ def smooth(
         # Most effects scale the result. Where that is not told from zero, they shift it instead.
         is_relative = is_far_from_zero[line][used].mean() > 0.5
         scale = values[line][used] if is_relative else np.ones(len(used))
-        counted[line][used] = _fit(x[used], scale, differences[:, 0], covariance, config)
+        points = _Points(x[used], scale, differences[:, 0], covariance)
+        counted[line][used] = _counted(points, counted[line][used], config.systematics)

@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Callable
+from copy import copy
 from itertools import chain
 
+from ...config import Config
+from ...config.references import require_known_names
 from ...errors import FlowError
 from ...files.atomic import Path, atomic
 from ...results import Results
@@ -43,7 +46,6 @@ def _by_distinct_names(pages: Pages) -> dict[str, Figure]:
 def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
     """Draw all pages of the results, by name."""
     makers = (
-        paper.paper_figures,
         flow.integrated,
         flow.differential,
         flow.selections,
@@ -58,9 +60,21 @@ def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
         control.cut_flow,
         control.histograms,
     )
-    require_drawable_labels(results.config)
+    named = figures_of(results.config, results, style)
     with matplotlib.rc_context(style_named(style)):
-        return _by_distinct_names(chain.from_iterable(make(results) for make in makers))
+        pages = _by_distinct_names(chain.from_iterable(make(results) for make in makers))
+    # The name of one of [figures] has no dot.
+    return named | {f"{name}.page" if name in named else name: pages[name] for name in pages}
+
+
+def figures_of(config: Config, results: Results, style: str | None = None) -> dict[str, Figure]:
+    """Draw just the [figures] of a config, which may be newer than that of the results."""
+    shown = copy(results)
+    shown.config = results.config.model_copy(update={"figures": config.figures})
+    require_known_names(shown.config)
+    require_drawable_labels(shown.config)
+    with matplotlib.rc_context(style_named(style)):
+        return dict(paper.paper_figures(shown))
 
 
 def compared(
@@ -94,7 +108,7 @@ def save(pages: dict[str, Figure], path: Path, style: str | None = None) -> list
                 for figure in pages.values():
                     pdf.savefig(figure)
             return [os.fspath(path)]
-        names = [f"{stem}_{name}{suffix}" for name in pages]
+        names = [f"{stem}_{name}{suffix}" for name in _by_distinct_names(iter(pages.items()))]
         for name, figure in zip(names, pages.values(), strict=True):
             with atomic(name) as temporary:
                 figure.savefig(temporary, format="png", dpi=120)

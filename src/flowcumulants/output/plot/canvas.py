@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import matplotlib
 import mplhep
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,7 +48,7 @@ _OWN_LOOK = {
     "axes.linewidth": 1.2,
     "font.family": "DejaVu Sans",
     "mathtext.fontset": "dejavusans",
-    "mathtext.default": "it",
+    "mathtext.default": matplotlib.rcParamsDefault["mathtext.default"],
 }
 
 

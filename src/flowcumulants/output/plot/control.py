@@ -27,6 +27,7 @@ def cut_flow(results: Results) -> Pages:
     figure = Figure((9, 0.8 + 0.42 * sum(heights)), layout="constrained")
     figure.suptitle("What is left after each cut")
     panels = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
+    most_particles = max(step["passed"] * (step["of"] != EVENTS) for step in results.cut_flow)
     for axes, (of, steps) in zip(panels, groups, strict=True):
         terms = [plain(step["cut"][:_LONGEST_TERM]) for step in steps]
         counts = [step["passed"] for step in steps]
@@ -36,7 +37,7 @@ def cut_flow(results: Results) -> Pages:
         bars = axes.barh(range(len(counts)), counts, color=COLOURS[0])
         axes.bar_label(bars, [f"{count:,}" for count in counts], padding=4)
         axes.set_yticks(range(len(counts)), terms)
-        axes.set(xlim=(0, 1.3 * max(*counts, 1)), xticks=[])
+        axes.set(xlim=(0, 1.3 * max(counts[0] if of == EVENTS else most_particles, 1)), xticks=[])
         axes.set_title(plain(of), loc="left")
         axes.invert_yaxis()
         axes.tick_params(which="both", length=0)

@@ -132,19 +132,28 @@ def _title(panel: figures.Panel, shown: list[Shown]) -> str:
     return ", ".join(word for word in words if word and word != "all events")
 
 
+def _differences(table: Shown, ours: Shown, settings: figures.Figure) -> list[str]:
+    assert table.column and ours.results and ours.measurement
+    event_class = ours.classes[0] if len(set(ours.classes)) == 1 else None
+    found = unlike(table.column, ours.results, ours.measurement, event_class)
+    theirs, own = (settings.show[one.entry - 1].quarks > 1 for one in (table, ours))
+    if theirs == own:
+        return found
+    if theirs:
+        return [*found, "it is divided by quarks, and ours is not"]
+    # A column that was published as scaled differs from our rows, but not from what is drawn.
+    return [] if found else ["ours is divided by quarks, and it is not"]
+
+
 def _warn_of_unlike_tables(name: str, shown: list[Shown], settings: figures.Figure) -> None:
     """Warn of a published column that is visibly something else than each result beside it."""
     for table in shown:
         if table.column is None:
             continue
-        differences = []
-        for one in shown:
-            if one.results and one.measurement:
-                event_class = one.classes[0] if len(set(one.classes)) == 1 else None
-                differences.append(unlike(table.column, one.results, one.measurement, event_class))
-        is_scaled = any(entry.quarks > 1 for entry in settings.show)
-        if differences and all(differences) and not is_scaled:
-            phrases = "; ".join(min(differences, key=len))
+        differences = [_differences(table, one, settings) for one in shown if one.measurement]
+        if differences and all(differences):
+            differences.sort(key=len)
+            phrases = "; ".join(differences[0])
             text = f"figures.{name}: {table.column.name} is like no result beside it: {phrases}."
             warnings.warn(text, FlowWarning, stacklevel=2)
 

@@ -1,5 +1,6 @@
 """From an entry of a figure to its series of points."""
 
+import re
 from collections.abc import Iterator
 from itertools import pairwise, product
 from typing import Any, NamedTuple
@@ -15,7 +16,10 @@ from ....results.labels import Label, axis_label, class_label, shape_label
 from ....results.measurement import Key, Measurement
 from ...histograms import result_name
 from ...published import Published
+from ...terminal import usual
 from ..points import Series, series
+
+_PERCENTILES = re.compile(r"^centrality (\S+) to (\S+) %")  # which papers write as 10–20%
 
 
 class Shown(NamedTuple):
@@ -52,7 +56,7 @@ def measurements_for(results: Results, wanted: dict[str, Any]) -> list[Measureme
     found = [one for one in found if one.key.harmonic == one.key.reference_harmonic] or found
     found = [one for one in found if one.key.component == "signal"] or found
     if not found:
-        names = dict.fromkeys(map(result_name, results.best()))
+        names = dict.fromkeys(map(result_name, usual(results)))
         raise FlowError(
             f"no result with at most one axis has {where}. There are {listing(names, 30)}."
         )
@@ -104,7 +108,7 @@ def _of_measurement(
         points = series(measurement, "", (classes, run, *bins), edges)
         of_points = np.broadcast_to(classes, len(points.values))
         own = None if replicas is None else replicas[(classes, *bins)]
-        with_class = words | {"class": Label.plain(where).math}
+        with_class = words | {"class": Label.plain(_PERCENTILES.sub(r"\1–\2%", where)).math}
         return Shown(
             points, number, with_class, x_label, results, measurement, tuple(of_points), own
         )
