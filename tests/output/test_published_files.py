@@ -70,6 +70,10 @@ FORMS = {
     "Windows": CSV.replace("Flow", "Fl\xf6w").encode("cp1252"),
     "lower case": CSV.lower(),
     "title and footer": f"sep=,\nMy table, from 2010\n\n{CSV}\nSource: HEPData\n",
+    "header without signs": CSV.replace(" +", "")
+    .replace(" -,", ",")
+    .replace(' -"', '"')
+    .replace(" -\n", "\n"),
     "minus signs": CSV.replace("-0.", "\u22120."),
     "header not quoted": CSV.replace('"V2{2,|DETA|>1}"', "V2{2,|DETA|>1}"),
     "empty rows between points": CSV.replace("\n0.8", "\n,,,\n0.8"),
@@ -95,7 +99,7 @@ def test_csv_gives_the_same_numbers_however_it_was_saved(read, form):
         ("sys,total", [7**0.5, 3]),
         ('"sys,a","sys,total"', [0, 4]),
         ("stat+,stat-", [4, 0]),
-        ("err,err", [5, 0]),
+        ("err 1,err 2", [5, 0]),
     ],
 )
 def test_errors_are_told_by_their_labels_and_a_total_is_not_added_to_its_parts(
@@ -113,9 +117,9 @@ def test_columns_side_by_side_keep_their_own_errors_and_qualifiers(read):
 
 
 def test_points_that_have_no_place_are_named(read):
-    (column,) = read("CENT,V2,stat\n0-5,0.1,0.01\nOct-20,0.2,0.01\n")
+    (column,) = read("CENT,V2,stat\n0-5,0.1,0.01\nOct-20,0.2,0.01\n#N/A,0.3,0.01\n")
     assert column.values.tolist() == [0.1]
-    assert "'Oct-20'" in column.remarks[0]
+    assert "'Oct-20', '#N/A'" in column.remarks[0]
 
 
 SCATTER = """\
@@ -190,6 +194,9 @@ def test_yoda_of_both_versions(read):
         ("PT,V2,stat\n1,0.1,0.0l\n", "line 2, '0.0l' is not a number"),
         ("PT,ETA,V2,stat +,stat -\n1,0,0.1,1,-1\n", "ETA stands between PT and the values"),
         ("x,x err,y\n1,0.5,0.1\n", "stands before the values"),
+        ("PT,V2,sys,sys\n1,0.1,3,4\n", "two columns are called 'sys'"),
+        ("PT,V2,sys (%)\n1,0.1,3\n", "relative or absolute"),
+        ("PT,V2,sys\nGeV,%,%\n1,10,3\n", "line 2 holds units"),
         ("1,0.1,0.01\n", "no header"),
         ("dependent_variables: [\n", "not valid YAML in line 2"),
         ("dependent_variables: []\n", "needs the key 'independent_variables'"),

@@ -37,7 +37,7 @@ _AXES = {
     "eta": r"eta|etarap|pseudorapidity",
     "b": r"<?(b|impactparameter)>?",
     "nch": r"<?(nch|mult|multiplicity)>?",
-    "npart": r"<?npart>?",
+    "npart": r"<?npart>?|mean\(npart\)",
 }
 _UNITS = {"pct": "%", "percent": "%", "gev/c": "gev", "mev/c": "mev"}
 _UNITS |= {"gev/c^2": "gev", "gev/c2": "gev", "mev/c^2": "mev", "mev/c2": "mev"}

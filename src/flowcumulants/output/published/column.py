@@ -92,8 +92,6 @@ def _errors(point: Point, value: float, remarks: dict[str, None]) -> tuple[float
             continue
         kind = _kind_of_error(label)
         if kind == "unnamed":
-            named = f"the error {label!r}" if label else "an error without a label"
-            remarks[f"{named} counts as statistical"] = None
             kind = "statistical"
         size = max(size_of_error(side, value) for side in sides)
         variances[kind] = variances.get(kind, 0.0) + size * size
@@ -118,6 +116,7 @@ def _rows(points: Iterable[Point]) -> tuple[Array, list[str]]:
     """Give (point, 5) for the edges, the value and the two errors; and the remarks."""
     rows = []
     remarks: dict[str, None] = {}  # a set that keeps its order
+    labels: dict[str, None] = {}
     left_out = []
     for point in points:
         try:
@@ -130,10 +129,15 @@ def _rows(points: Iterable[Point]) -> tuple[Array, list[str]]:
             raise FlowError(f"in {point.where}, {error}") from None
         if edges and math.isfinite(value + sum(errors)):
             rows.append((*edges, value, *errors))
+            labels.update((label, None) for label, _ in point.errors)
         else:
             left_out.append(repr(" to ".join(map(cleaned, point.x))))
     table = np.reshape(rows, (-1, 5))
     said = list(remarks)
+    if unnamed := [repr(label) for label in labels if _kind_of_error(label) == "unnamed"]:
+        said.append(
+            f"errors labelled neither stat nor sys count as statistical: {listing(unnamed)}"
+        )
     if left_out:
         said.append(f"points that are not finite numbers are left out, at x = {listing(left_out)}")
     elif not rows:

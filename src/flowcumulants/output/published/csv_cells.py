@@ -13,6 +13,7 @@ _WITH_COMMA = re.compile(r"[-+±]?\d*,\d+([eE][-+]?\d+)?\s*%?")
 _WITH_POINT = re.compile(r"[-+±]?\d*\.\d+([eE][-+]?\d+)?\s*%?")
 _PERHAPS_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _RANGE_WITH_COMMAS = re.compile(r"-?\d+(,\d+)?\s*(-|–|to|TO)\s*-?\d+(,\d+)?\D*")
+_FAILED_CELL = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")  # a spreadsheet's, such as #N/A or #REF!
 # HEPData writes a description as it is, with its line breaks, commas and quotation marks.
 _DESCRIPTION = re.compile(
     r'^"?#: description:.*\n(?:(?!"?#:).*\n)*(?="?#: data_file:)', re.MULTILINE | re.IGNORECASE
@@ -26,7 +27,7 @@ class Row(NamedTuple):
     @property
     def is_comment(self) -> bool:
         first = next(filter(None, self.cells))
-        return first.startswith("#")
+        return first.startswith("#") and not _FAILED_CELL.fullmatch(first)
 
 
 def looks_numeric(cell: str) -> bool:

@@ -4,19 +4,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ...errors import FlowError, listing
-from .column import Point, Published, column_of, not_one_axis, without_points
+from ...errors import FlowError
+from .column import Point, Published, column_of, without_points
 from .csv_cells import Row, rows_of
+from .csv_layout import Layout, layout_of
 from .numbers import is_number, is_undefined, number_range
 
-_EDGE = re.compile(r"(?:(.*?)[ _-])?(low|high)", re.IGNORECASE)
-_SIDE = re.compile(r"(.*?)([ _]?)([-+])")
-_ERROR = re.compile(
-    r"(?<![a-z])(stat(istical)?|sys(t|tematics?)?|err(ors?)?|unc(ertainty)?)(?![a-z])"
-    r"|^(total|[de]_?y|y_?err)(?![a-z])",
-    re.IGNORECASE,
-)
-_FLOW = re.compile(r"(?<![a-z])[vc]'?[_ ]?\{?\d", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(]?(-?|%|pct|[gm]ev\S*|fm)[\])]?", re.IGNORECASE)
 _ABOUT_THE_TABLE = re.compile(
     r"(table_doi|name|description|data_file|data_license|keyword\b[^:]*):", re.IGNORECASE
 )
@@ -27,15 +21,6 @@ class _Section:
     comments: list[Row]
     header: Row
     rows: list[Row] = field(default_factory=list)
-
-
-@dataclass
-class _Layout:
-    """Which cells of a row hold what."""
-
-    x_name: str
-    x: tuple[int, ...]  # the value, or the two edges
-    errors_of_values: dict[int, dict[str, list[int]]]  # for each y, the sides by their label
 
 
 def _is_data(row: Row) -> bool:
@@ -59,6 +44,10 @@ def _sections(rows: list[Row]) -> list[_Section]:
             if not all(map(is_undefined, row.cells)):
                 words.append(row)
         else:
+            if len(words) > 1 and all(map(_UNIT.fullmatch, words[-1].cells)):
+                raise FlowError(
+                    f"line {words[-1].line} holds units. Move them into the header, as in PT [GEV]."
+                )
             if words and len(words[-1].cells) > 1:
                 sections.append(_Section(comments, words[-1]))
             elif words or not sections or any(map(_qualifier, comments)):
@@ -69,6 +58,8 @@ def _sections(rows: list[Row]) -> list[_Section]:
             sections[-1].rows.append(row)
             comments = []
             words = []
+    if not sections and words and len(words[-1].cells) > 1:
+        raise FlowError(f"no row of numbers follows line {words[-1].line}, which may be a header.")
     return sections
 
 
@@ -111,70 +102,7 @@ def _mended(header: list[str]) -> list[str]:
     return names
 
 
-def _label_of_error(name: str, names: list[str]) -> str | None:
-    """Give the label of an error's column, without its side. Other columns give None."""
-    side = _SIDE.fullmatch(name)
-    if side:
-        label, space, sign = side.groups()
-        other_side = f"{label}{space}{'-' if sign == '+' else '+'}"
-        is_pair = space and other_side in names and not _FLOW.search(label)
-        if is_pair or _ERROR.search(label):
-            return label
-    if _ERROR.search(name):
-        return re.sub(r"[ _-](up|down|dn|plus|minus|low|high)$", "", name, flags=re.IGNORECASE)
-    return None
-
-
-def _layout(names: list[str]) -> _Layout:
-    """Tell the columns apart by their headers."""
-    errors: dict[int, str] = {}
-    edges: dict[str, dict[str, int]] = {}
-    plain = []
-    for index, name in enumerate(names):
-        label = _label_of_error(name, names)
-        if label is not None:
-            errors[index] = label
-        elif edge := _EDGE.fullmatch(name):
-            edges.setdefault(edge[1] or "", {})[edge[2].lower()] = index
-        elif name:
-            plain.append(index)
-    if len(edges) > 1:
-        raise FlowError(not_one_axis(list(edges)))
-    x: tuple[int, ...]
-    if edges:
-        ((x_name, sides),) = edges.items()
-        if len(sides) != 2:
-            raise FlowError(f"the bins of {x_name} need a column LOW and a column HIGH")
-        x = (sides["low"], sides["high"])
-        x_name = x_name or names[0]
-        values = [index for index in plain if names[index].lower() != x_name.lower()]
-    else:
-        x = tuple(plain[:1])
-        x_name = names[x[0]] if x else ""
-        values = plain[1:]
-    if not values:
-        raise FlowError(f"its header ({listing(names)}) does not name both an x and a value")
-
-    # HEPData puts all independent variables first, and nothing marks the last of them.
-    leading = [index for index in values if index < min(errors, default=len(names))]
-    further = [names[index] for index in leading[:-1] if not _FLOW.search(names[index])]
-    if further:
-        raise FlowError(
-            f"{listing(further)} stands between {x_name} and the values, as a further independent "
-            "variable would, and only one can be drawn"
-        )
-
-    errors_of_values: dict[int, dict[str, list[int]]] = {index: {} for index in values}
-    for index, label in errors.items():
-        before = [value for value in values if value < index]
-        if not before and not (edges and len(values) == 1):
-            raise FlowError(f"the error {names[index]!r} stands before the values")
-        owner = before[-1] if before else values[0]
-        errors_of_values[owner].setdefault(label, []).append(index)
-    return _Layout(x_name, x, errors_of_values)
-
-
-def _points(section: _Section, names: list[str], layout: _Layout, y: int) -> Iterator[Point]:
+def _points(section: _Section, names: list[str], layout: Layout, y: int) -> Iterator[Point]:
     for row in section.rows:
         if len(row.cells) > len(names):
             raise FlowError(
@@ -182,19 +110,15 @@ def _points(section: _Section, names: list[str], layout: _Layout, y: int) -> Ite
             )
         cells = row.cells + [""] * (len(names) - len(row.cells))
         errors = []
-        for label, sides in layout.errors_of_values[y].items():
-            # The cell of a plus comes before that of its minus. A label may be used twice.
-            has_sides = len({names[index] for index in sides}) > 1
-            step = 2 if has_sides else 1
-            for start in range(0, len(sides), step):
-                errors.append((label, [cells[index] for index in sides[start : start + step]]))
+        for error in layout.errors_of_values[y]:
+            errors.append((error.label, [cells[index] for index in error.sides]))
         yield Point(f"line {row.line}", tuple(cells[index] for index in layout.x), cells[y], errors)
 
 
 def _columns(section: _Section) -> Iterator[Published]:
     names = _mended(section.header.cells)
     try:
-        layout = _layout(names)
+        layout = layout_of(names, section.rows)
     except FlowError as error:
         yield without_points(f"line {section.header.line}", "", str(error))
         return

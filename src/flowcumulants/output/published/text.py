@@ -38,5 +38,7 @@ def text_of(path: str) -> str:
     except UnicodeDecodeError:
         # Spreadsheets on Windows write this. A wrong guess can spoil a header, but no digit.
         text = raw.decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a")
+    if not text.strip():
+        raise FlowError(f"{path} is empty.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
