@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from helpers import analyze
+from matplotlib.text import Text
 
 from flowcumulants import FlowError
 from flowcumulants.output import hepdata
@@ -124,6 +125,12 @@ def test_only_columns_that_fit_are_drawn_unless_one_is_picked(results):
     assert "Not checked: its quantity" in drawn(results, columns, "V2_order4", column="Data")[1]
     with pytest.raises(FlowError, match="its axis is PT"):
         drawn(results, columns, "V2_order4", column="4")
+
+
+def test_the_legend_says_what_a_column_is_that_differs(results):
+    tables = {"table": [column("V2{2}")]}
+    pages = compared({"a": results}, tables, "V2_order4", None, print, Choice(column="1"))
+    assert "table (V2{2})" in [text.get_text() for text in pages["overlay.V2_order4"].findobj(Text)]
 
 
 def test_a_class_is_never_guessed(results):

@@ -81,7 +81,7 @@ def without_unit(header: str) -> tuple[str, str]:
 
 def variable_of(name: str) -> str:
     """Give one spelling for a variable, such as "pt". It is empty if the name says nothing."""
-    text = re.sub(r"[{}]", "", bare(mathematics_as_text(name) if r"\frac" in name else name))
+    text = re.sub(r"[{}:]", "", bare(mathematics_as_text(name) if r"\frac" in name else name))
     for variable, pattern in _AXES.items():
         if re.fullmatch(pattern, text):
             return variable

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..errors import FlowError, listing, suggest
 from ..results import Results
-from ..results.labels import class_label
+from ..results.labels import class_label, shape_label
 from ..results.measurement import Measurement
 from .details import Filters
 from .matching import comparable, is_shape, other_axis, stated_class, verdict_on
@@ -150,8 +150,10 @@ def _report(path: str, pair: Pair, results: Results, say: Callable[[str], None])
     config = results.config
     what = f"{path}: column {pair.number} ({pair.column.title})"
     target = pair.name
-    if len(config.event_classes if comparable(results)[pair.name].axes else config.shapes) > 1:
+    if comparable(results)[pair.name].axes and len(config.event_classes) > 1:
         target += f", {class_label(config, pair.event_class)}"
+    elif len(config.shapes) > 1:
+        target += f", {shape_label(config, config.shapes[pair.event_class])}"
     say(f"{what} is held against {target}.")
     if pair.verdict.unlike:
         say(f"Warning: {what} is not {pair.name}: {'; '.join(pair.verdict.unlike)}.")
@@ -176,7 +178,7 @@ def _pairs(
         try:
             pair = _pair(number, column, results, wanted, choice)
             if picked is None and has_several and not pair.verdict.is_identified:
-                raise _LeftOutError(f"its header does not say that it is {pair.name}")
+                raise _LeftOutError(f"it does not say that it is {pair.name}")
             pairs.append(pair)
         except _LeftOutError as reason:
             left_out.append(f"column {number} ({column.title}) is left out, since {reason}.")
@@ -210,7 +212,7 @@ def paired(
         if len(left_out) > len(reasons):
             reasons.append(f"So are {len(left_out) - len(reasons)} more.")
         option = "--path" if columns[0].path else "--column"
-        advice = f"--result with {option} draws a column that differs, but not on another axis."
+        advice = f"With --result, the column that {option} picks is drawn unless its axis differs."
         if wanted is None:
             advice += f" The results are {listing(comparable(results), _MOST_NAMES)}."
         raise FlowError("\n  ".join([f"{path}: no column can be drawn.", *reasons, advice]))

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...config import Config
 from ...core.hints import Array
 from ...errors import FlowError, listing
 from ...results import Results
+from ...results.labels import Label, joined
 from ...results.measurement import Measurement
 from ...results.notation import mathematics_as_text
-from ..matching import comparable, variable_of_axis, variable_of_classes
+from ..matching import comparable, stated_class, variable_of_axis, variable_of_classes
 from ..pairing import Choice, Pair, paired, require_result
 from ..published import Published
 from ..qualifiers import qualifiers_of
@@ -147,6 +149,11 @@ def _has_other_bins(points: Series, own: Series) -> bool:
     return not all(np.isclose(edges, own.edges).all(axis=1).any() for edges in points.edges)
 
 
+def _what_it_is(column: Published, config: Config) -> str:
+    stated = stated_class(column, config)
+    return joined(", ", Label.given(column.title).text, stated.text if stated else None)
+
+
 def _add_pairs(
     others: Others, first: Results, path: str, pairs: list[Pair], say: Callable[[str], None]
 ) -> None:
@@ -158,6 +165,8 @@ def _add_pairs(
         label = _label(path)
         if panels[pair.name, pair.event_class] > 1:
             label += f", column {pair.number}"
+        if pair.verdict.unlike:  # the figure will be seen without the warning
+            label += plain(f" ({_what_it_is(column, first.config)})")
         established = np.ones(len(column.values), bool)
         points = Series(
             label, column.edges, column.values, column.errors, established, column.systematic

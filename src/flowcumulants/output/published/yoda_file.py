@@ -16,8 +16,8 @@ _ANNOTATION = re.compile(r"([^\s#].*?):(?:\s+(.*))?")
 _OLD_ANNOTATION = re.compile(r"([^\s#=][^=]*)=(.*)")
 _LIST = re.compile(r"(Edges\(A\d+\)|MaskedBins|ErrorLabels):\s*\[(.*)\]")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
-_ONE_AXIS = re.compile(r"ESTIMATE1D|BINNEDESTIMATE<[DIS]>")
-_MORE_AXES = {"SCATTER1D": 0, "ESTIMATE0D": 0, "SCATTER3D": 2, "ESTIMATE2D": 2, "ESTIMATE3D": 3}
+_ONE_AXIS = re.compile(r"ESTIMATE[01]D|BINNEDESTIMATE<[DIS]>")
+_MORE_AXES = {"SCATTER1D": 0, "SCATTER3D": 2, "ESTIMATE2D": 2, "ESTIMATE3D": 3}
 _NO_QUALIFIERS = {"Path", "Type", "Title", "IsRef", "XLabel", "YLabel"}
 _NO_QUALIFIERS |= {"ErrorBreakdown", "Variations", "AcceptanceCorrected", "NotEstablished"}
 _NEWEST_VERSION = 3
@@ -125,6 +125,8 @@ def _points_of_scatter(scatter: _Object) -> Iterator[Point]:
 
 def _bins(estimate: _Object) -> list[tuple[str, ...]]:
     """Give the x of each row. The rows begin with the underflow, or with "all other labels"."""
+    if estimate.kind == "ESTIMATE0D":
+        return [("all",)]
     edges = estimate.entries("Edges(A1)")
     if estimate.kind.endswith(("<I>", "<S>")):
         return [("other",), *((edge,) for edge in edges)]
@@ -147,7 +149,7 @@ def _points_of_estimate(estimate: _Object) -> Iterator[Point]:
         for source, label in enumerate(labels):
             errors.append((label or "total", shifts[2 * source : 2 * source + 2]))
         # Early versions of YODA 2 write a flow bin that was never set as 0, with no errors.
-        is_flow_bin = index == 0 or "inf" in bins[index]
+        is_flow_bin = bins[index][0] in ("-inf", "other") or bins[index][-1] == "inf"
         is_unset = is_flow_bin and set(shifts) <= {"---"} and value.startswith("0.0")
         if str(index) not in masked and not is_unset:
             yield Point(where, bins[index], value, errors)
@@ -157,7 +159,7 @@ def _column(found: _Object) -> Published:
     path = found.text("Path") or found.path
     title = found.text("Title")
     name = found.text("YLabel") or ("" if title.startswith("doi:") else title)
-    x_name = found.text("XLabel")
+    x_name = "EVENTS" if found.kind == "ESTIMATE0D" else found.text("XLabel")
     if found.version > _NEWEST_VERSION:
         reason = f"its format V{found.version} is newer than V{_NEWEST_VERSION}, the last known"
         return without_points(name, x_name, reason, path)
