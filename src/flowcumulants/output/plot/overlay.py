@@ -166,7 +166,7 @@ def _add_pairs(
         if panels[pair.name, pair.event_class] > 1:
             label += f", column {pair.number}"
         if pair.verdict.unlike:  # the figure will be seen without the warning
-            label += plain(f" ({_what_it_is(column, first.config)})")
+            label += f" ({plain(_what_it_is(column, first.config))})"
         established = np.ones(len(column.values), bool)
         points = Series(
             label, column.edges, column.values, column.errors, established, column.systematic

@@ -26,7 +26,7 @@ class _Error:
 
 
 @dataclass
-class Layout:
+class CsvLayout:
     """Which cells of a row hold what."""
 
     x_name: str
@@ -88,7 +88,7 @@ def _paired(labels: dict[int, str], names: list[str], rows: list[Row]) -> list[_
     return errors
 
 
-def layout_of(names: list[str], rows: list[Row]) -> Layout:
+def layout_of(names: list[str], rows: list[Row]) -> CsvLayout:
     """Tell the columns apart by their headers."""
     errors: dict[int, str] = {}
     edges: dict[str, dict[str, int]] = {}
@@ -137,4 +137,4 @@ def layout_of(names: list[str], rows: list[Row]) -> Layout:
             raise FlowError(f"the error {names[index]!r} stands before the values")
         labels[before[-1] if before else values[0]][index] = label
     errors_of_values = {y: _paired(own, names, rows) for y, own in labels.items()}
-    return Layout(x_name, x, errors_of_values)
+    return CsvLayout(x_name, x, errors_of_values)

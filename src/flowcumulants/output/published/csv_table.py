@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ...errors import FlowError
 from .column import Point, Published, column_of, without_points
 from .csv_cells import Row, rows_of
-from .csv_layout import Layout, layout_of
+from .csv_layout import CsvLayout, layout_of
 from .numbers import is_number, is_undefined, number_range
 
 _UNIT = re.compile(r"[\[(]?(-?|%|pct|[gm]ev\S*|fm)[\])]?", re.IGNORECASE)
@@ -102,7 +102,7 @@ def _mended(header: list[str]) -> list[str]:
     return names
 
 
-def _points(section: _Section, names: list[str], layout: Layout, y: int) -> Iterator[Point]:
+def _points(section: _Section, names: list[str], layout: CsvLayout, y: int) -> Iterator[Point]:
     for row in section.rows:
         if len(row.cells) > len(names):
             raise FlowError(
