@@ -37,7 +37,7 @@ _AXES = {
     "eta": r"eta|etarap|pseudorapidity",
     "b": r"<?(b|impactparameter)>?",
     "nch": r"<?(nch|mult|multiplicity)>?",
-    "npart": r"<?npart>?",
+    "npart": r"<?npart>?|mean\(npart\)",
 }
 _UNITS = {"pct": "%", "percent": "%", "gev/c": "gev", "mev/c": "mev"}
 _UNITS |= {"gev/c^2": "gev", "gev/c2": "gev", "mev/c^2": "mev", "mev/c2": "mev"}
@@ -81,7 +81,7 @@ def without_unit(header: str) -> tuple[str, str]:
 
 def variable_of(name: str) -> str:
     """Give one spelling for a variable, such as "pt". It is empty if the name says nothing."""
-    text = re.sub(r"[{}]", "", bare(mathematics_as_text(name) if r"\frac" in name else name))
+    text = re.sub(r"[{}:]", "", bare(mathematics_as_text(name) if r"\frac" in name else name))
     for variable, pattern in _AXES.items():
         if re.fullmatch(pattern, text):
             return variable
