@@ -131,7 +131,9 @@ def test_root_macro(cli, root):
 
 def configs_in_the_docs():
     pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]
-    return [block for page in pages for block in toml_blocks(page)]
+    tutorial = REPOSITORY / "docs" / "tutorial.md"  # its blocks make one config
+    blocks = [block for page in pages if page != tutorial for block in toml_blocks(page)]
+    return [*blocks, "".join(toml_blocks(tutorial))]
 
 
 def toml_blocks(page):

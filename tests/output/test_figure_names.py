@@ -21,7 +21,7 @@ def test_figures_of_one_name_are_all_kept():
     results.sketches = [sketch(name, f"page {number}") for number, name in enumerate(names)]
     titles = {name: figure.get_suptitle() for name, figure in results.plot().items()}
     assert titles == {
-        "V2": "Integrated flow, raw",
+        "V2": "Integrated flow, raw, generating function (series)",
         "fit": "page 0",
         "fit.2": "page 1",
         "fit.2.2": "page 2",

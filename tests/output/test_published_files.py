@@ -13,7 +13,7 @@ from flowcumulants.output.published import number_range, pick, read_published
 
 CSV = """\
 #: name: Table 1
-#: description: Flow, "as measured
+#: description: FlowKind, "as measured
 in 2010, 2011, and later.
 #: data_file: Table1.yaml
 #: keyword observables: V2

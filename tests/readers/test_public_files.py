@@ -97,7 +97,7 @@ def test_inspect_writes_a_config_that_gives_the_manifests_numbers(public, cli, n
         particles = plain_arrays(file, entry)
     for method in ("qcumulant", "series"):
         settings = together.replace(
-            reference={"method": method, "orders": [2, 4]}, differential=None
+            reference={"method": method, "orders": [2, 4]}, differential=None, histograms=None
         )
         plain = settings.replace(particles=None, input=None).replace(
             particles={key: key for key in ("phi", "pt", "eta")}

@@ -65,7 +65,7 @@ def test_a_fit_removes_the_noise_and_keeps_real_effects(sums):
 
 
 def test_the_note_counts_what_chance_gives(sums):
-    halves = {name: None for name in ("scaled", "one_bin")}
+    halves = dict.fromkeys(("scaled", "one_bin"))
     results = fc.finish(sums, sums.config.replace(variations=halves, observables=None))
     (note,) = [text for text in results.notes if "chance" in text]
     tested, passed, expected = map(int, re.findall(r"\d+", note)[:3])

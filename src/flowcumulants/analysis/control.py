@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from ..backends.backend import Backend
-from ..config.histograms import EVENTS, Histogram
+from ..config.histograms import EVENTS, ControlHistogram
 from ..core.hints import Array
 from ..expressions.conditions import conditions_in
 from ..expressions.evaluate import real, truth
@@ -127,7 +127,9 @@ def _q_in_all_events(selected: Selected, name: str, harmonic: int) -> Array:
     return q
 
 
-def _counts(histogram: Histogram, values_of: Callable[[str], Array], backend: Backend) -> Array:
+def _counts(
+    histogram: ControlHistogram, values_of: Callable[[str], Array], backend: Backend
+) -> Array:
     """Count values in a histogram's cells, as (cell,). As in ROOT, NaN goes into the overflow."""
     cells = None
     for name, size in histogram.shape.items():

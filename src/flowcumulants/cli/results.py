@@ -1,11 +1,12 @@
 """The commands on finished results: show, plot and export."""
 
 import os
-from typing import TYPE_CHECKING, Annotated
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import FlowError, listing
+from ..errors import FlowError, FlowWarning, listing
 from .app import app, check_outputs, console
 
 if TYPE_CHECKING:
@@ -68,6 +69,24 @@ def show(
     print_page(console(), page)
 
 
+def _pages(results: "Results", config_path: str | None, style: str | None) -> dict[str, Any]:
+    """Draw all pages, or the figures of a config, and print what their drawing warns of."""
+    from ..config import Config
+    from ..output.plot import figures, figures_of
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FlowWarning)
+        if config_path:
+            pages = figures_of(Config.load(config_path), results, style)
+        else:
+            pages = figures(results, style)
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"Warning: {text}")
+    if not pages:
+        raise FlowError(f"{config_path} has no [figures].")
+    return pages
+
+
 @app.command()
 def plot(
     files: Annotated[
@@ -106,11 +125,15 @@ def plot(
         float | None,
         typer.Option(metavar="VALUE", help="Hold the table against the class that holds it."),
     ] = None,
+    config: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Draw only the [figures] of this config, as it is now."),
+    ] = None,
 ) -> None:
     """Draw the results."""
     from ..files.reading import is_root_file, naming
     from ..output.pairing import Choice
-    from ..output.plot import compared, figures, save
+    from ..output.plot import compared, save
     from ..output.published import read_published
 
     def is_ours(name: str) -> bool:
@@ -133,7 +156,9 @@ def plot(
     if len(files) == 1:
         if result is not None:
             print("Note: --result is for overlays. With one file, all pages are drawn.")
-        pages = figures(_open(files[0]), style)
+        pages = _pages(_open(files[0]), config, style)
+    elif config:
+        raise FlowError("--config draws one file's results. Its figures can name other files.")
     else:
         tables = {name: read_published(name) for name in files if name not in ours}
         results = {name: _open(name) for name in ours}

@@ -108,7 +108,7 @@ class _Mistake(FlowError):
     """One that already says in which entry it lies."""
 
 
-class Names:
+class DefinedNames:
     """The names of one config, given as plain `data`.
 
     Attributes:
@@ -202,9 +202,9 @@ class Names:
 
 
 @contextmanager
-def names_of(data: dict[str, Any]) -> Iterator[Names]:
+def names_of(data: dict[str, Any]) -> Iterator[DefinedNames]:
     """Check a config's [define], and let its names hold in all that is validated meanwhile."""
-    names = Names(data)
+    names = DefinedNames(data)
     previous = values.NAMES.set(names)
     try:
         names.check_all()

@@ -24,7 +24,7 @@ def _checked_class(value: Any) -> Any:
 OneOfTheBins = Annotated[Any, BeforeValidator(_checked_class)]
 
 
-class Rows(Table):
+class RowKeys(Table):
     """Keys of the results' rows, which pick some of them."""
 
     quantity: str | None = None
@@ -45,11 +45,11 @@ class Rows(Table):
     @property
     def wanted(self) -> dict[str, Any]:
         """The keys of the rows that are given."""
-        given = {key: getattr(self, key) for key in Rows.model_fields}
+        given = {key: getattr(self, key) for key in RowKeys.model_fields}
         return {key: value for key, value in given.items() if value is not None}
 
 
-class Entry(Rows):
+class Entry(RowKeys):
     """One series of points: some rows of these results or of another file, or a published column.
 
     Attributes:
@@ -103,7 +103,7 @@ def _checked_ratio(value: Any) -> Any:
     return Ratio.checked({"to": value} if values.is_whole(value) else value)
 
 
-class Panel(Rows):
+class FigurePanel(RowKeys):
     """Keys that are added to each entry, in one panel."""
 
     label: Label | None = None
@@ -126,7 +126,7 @@ def _checked_panels(value: Any) -> Any:
         value = [{key: one} for one in values.as_list(several)]
     if not isinstance(value, list) or not 1 <= len(value) <= limits.PANELS:
         raise ValueError(f"expected a word, or 1 to {limits.PANELS} panels, got {value!r:.80}.")
-    return [Panel.checked(table) for table in value]
+    return [FigurePanel.checked(table) for table in value]
 
 
 class Figure(Table):

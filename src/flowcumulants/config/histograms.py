@@ -14,14 +14,14 @@ BEFORE = "_before"
 """Ends the name of the histogram of all that was read."""
 
 
-class Histogram(Table):
+class ControlHistogram(Table):
     """Plain counts of events, or of the particles of a set, against one to three values."""
 
     of: str = EVENTS
     axes: Annotated[dict[str, Axis], Field(min_length=1, max_length=3)]
 
     @model_validator(mode="after")
-    def _check_size(self) -> "Histogram":
+    def _check_size(self) -> "ControlHistogram":
         if prod(self.shape.values()) > limits.CELLS_PER_HISTOGRAM:
             raise ValueError(
                 f"a histogram may have {limits.CELLS_PER_HISTOGRAM} cells at most. Use fewer bins."

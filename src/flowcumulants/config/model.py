@@ -19,7 +19,7 @@ from .define import names_of
 from .events import Centrality, Classes, Events, Narrow  # noqa: F401
 from .factors import Correction, Flatten  # noqa: F401
 from .figures import Figure
-from .histograms import Histogram
+from .histograms import ControlHistogram
 from .lookups import Lookup  # noqa: F401
 from .owned import owned_tables
 from .rules import check_rules
@@ -186,7 +186,7 @@ class Config(Table):
     observables: Annotated[dict[str, Formula], Field(max_length=limits.OBSERVABLES), FINISHES] = {}
     variations: Annotated[dict[str, dict[str, Any]], Field(max_length=limits.VARIATIONS)] = {}
     systematics: Annotated[Systematics, FINISHES] = Systematics()
-    histograms: Annotated[dict[str, Histogram], Field(max_length=limits.HISTOGRAMS)] = {}
+    histograms: Annotated[dict[str, ControlHistogram], Field(max_length=limits.HISTOGRAMS)] = {}
     figures: Annotated[dict[str, Figure], Field(max_length=limits.FIGURES), FINISHES] = {}
 
     @classmethod

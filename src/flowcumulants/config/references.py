@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 from ..errors import FlowError, listing, suggest
 from ..expressions.parse import flow_vectors_in
-from .figures import Rows
+from .figures import RowKeys
 from .histograms import EVENTS
 from .model import Config
 
@@ -18,7 +18,7 @@ def _require(key: str, name: object, known: Collection[object]) -> None:
         raise FlowError(f"{key}: there is no {name!r}.{hint}")
 
 
-def _check_rows(key: str, rows: Rows, config: Config) -> None:
+def _check_rows(key: str, rows: RowKeys, config: Config) -> None:
     _require(f"{key}.selection", rows.selection, config.differential)
     _require(f"{key}.variation", rows.variation, config.variations)
     # A formula also gives further results, such as NAME_resolution.

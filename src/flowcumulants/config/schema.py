@@ -129,7 +129,7 @@ class _Writer:
                 return _either(_TRUTH, _WHOLE, table(figures.Ratio))
             case "checked_panels":
                 words = {"enum": list(get_args(figures.PanelsBy))}
-                return _either(words, {"type": "object"}, _list_of(table(figures.Panel)))
+                return _either(words, {"type": "object"}, _list_of(table(figures.FigurePanel)))
             case "checked_class":
                 return _one_or_list(_NUMBER)
         return None

@@ -17,7 +17,7 @@ from ..expressions.parse import parse
 from ..expressions.substitution import Expanded
 
 NAMES: ContextVar[Any] = ContextVar("names", default=None)
-"""The `define.Names` of the config that is being validated."""
+"""The `define.DefinedNames` of the config that is being validated."""
 
 
 def with_names(text: str, in_formula: bool = False) -> str:

@@ -6,7 +6,7 @@ from itertools import groupby, product
 import boost_histogram as bh
 import numpy as np
 
-from ..config.histograms import BEFORE, EVENTS, Histogram
+from ..config.histograms import BEFORE, EVENTS, ControlHistogram
 from ..results import Results
 from ..results.labels import Label
 from ..sums.control import READ, USED, counts_of
@@ -14,11 +14,11 @@ from .blocks import TextBlock
 from .histograms import Named, Style, labelled
 
 
-def axis_labels(settings: Histogram) -> list[Label]:
+def axis_labels(settings: ControlHistogram) -> list[Label]:
     return [Label.given(axis.label or name) for name, axis in settings.axes.items()]
 
 
-def what_is_counted(settings: Histogram) -> str:
+def what_is_counted(settings: ControlHistogram) -> str:
     return EVENTS if settings.of == EVENTS else f"particles of {settings.of}"
 
 

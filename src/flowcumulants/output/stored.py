@@ -20,13 +20,13 @@ from ..notes import Kind, Note, Severity
 from ..readers.root.file import RootFile
 from ..results import Results
 from ..results.labels import Gap, Label
-from ..results.measurement import BinAxis, Description, Flow, Key, Measurement
+from ..results.measurement import BinAxis, Description, FlowKind, Key, Measurement
 from ..results.sketch import Curve, Layer, Panel, Sketch
 from ..sums import Sums, record
 from ..sums.summary import summary_of
 
 _RECORDS = (
-    Key, BinAxis, Description, Flow, Gap, Label, Measurement, Jackknife,
+    Key, BinAxis, Description, FlowKind, Gap, Label, Measurement, Jackknife,
     Sketch, Panel, Layer, Curve,
 )  # fmt: skip
 _TYPES = {kind.__name__: kind for kind in _RECORDS}

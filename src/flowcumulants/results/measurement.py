@@ -30,7 +30,7 @@ class BinAxis(NamedTuple):
     label: Label
 
 
-class Flow(NamedTuple):
+class FlowKind(NamedTuple):
     """Which of the papers' v_n a result is: from a cumulant of some order, or by another method."""
 
     harmonic: int
@@ -50,7 +50,7 @@ class Description(NamedTuple):
     formula: str | None = None  # what it was expanded to
     remark: str = ""  # to be shown beside it
     in_rows: bool = True  # False for what only histograms or figures show
-    flow: Flow | None = None
+    flow: FlowKind | None = None
 
     @property
     def label(self) -> Label:

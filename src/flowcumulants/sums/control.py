@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..config import Config
-from ..config.histograms import EVENTS, Histogram
+from ..config.histograms import EVENTS, ControlHistogram
 from ..core.hints import Array
 from ..expressions.conditions import conditions_in
 from ..expressions.substitution import as_written
@@ -37,7 +37,7 @@ def add_counts(part: Part, name: str, row: tuple[int], counts: Array) -> None:
     sheet.rows[row] = sheet.rows.get(row, 0.0) + counts
 
 
-def counts_of(part: Part, name: str, histogram: Histogram, row: tuple[int]) -> Array:
+def counts_of(part: Part, name: str, histogram: ControlHistogram, row: tuple[int]) -> Array:
     """Give a histogram's counts with under- and overflow, with the axes in the config's order."""
     shape = histogram.shape
     sheet = part.sheets.get(histogram_sheet_name(name))

@@ -1,7 +1,7 @@
 """How the guide's quantities are named and labelled."""
 
 from ...results.labels import Label, flow_symbol, gap_of_reference
-from ...results.measurement import Description, Flow, Key
+from ...results.measurement import Description, FlowKind, Key
 from .layout import Layout
 
 _LETTERS = {"V_power": "V", "v": "v'"}  # the other quantities are their own letters
@@ -38,7 +38,7 @@ def describe(key: Key, layout: Layout, remark: str = "") -> Description:
         has_versions=quantity not in ("c", "d"),
         weight=weight,
         remark=remark,
-        flow=Flow(key.reference_harmonic, key.order, gap=gap) if is_flow else None,
+        flow=FlowKind(key.reference_harmonic, key.order, gap=gap) if is_flow else None,
     )
 
 

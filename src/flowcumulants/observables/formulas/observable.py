@@ -74,7 +74,8 @@ class Formulas(Observable):
 
     def _report(self, quantity: str, name: str, formula: Formula) -> None:
         weights = dict.fromkeys(leaf.weight for leaf in leaves_of(formula) if leaf.weight)
-        label, flow = Label.plain(name), None
+        label = Label.plain(name)
+        flow = None
         if quantity == "observable" and not weights:
             label, flow = symbol_of(self.config, name)
         description = Description(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...config import Config
 from ...expressions.parse import Node, parse
 from ...results.labels import Gap, Label, gap_of_reference
-from ...results.measurement import Flow
+from ...results.measurement import FlowKind
 from ...selection.ranges import gap_between
 from .arguments import signed_number
 
@@ -15,7 +15,7 @@ _NONLINEAR = {"nonlinear_v": "v", "nonlinear_chi": r"\chi", "nonlinear_rho": r"\
 
 class Symbol(NamedTuple):
     mathematics: str
-    flow: Flow | None = None  # what it is, if it is a flow
+    flow: FlowKind | None = None  # what it is, if it is a flow
     is_cumulant: bool = False  # then `flow` is what its root would be
 
 
@@ -34,7 +34,7 @@ def _place(node: Node) -> _Place | None:
     return None if number is None else _Place(node.value if in_set else None, int(number))
 
 
-def _of_flow(flow: Flow, letter: str = "v") -> Symbol:
+def _of_flow(flow: FlowKind, letter: str = "v") -> Symbol:
     tags = [str(flow.order) if flow.order else rf"\mathrm{{{flow.method}}}"]
     if flow.gap:
         tags.append(flow.gap.mathematics)
@@ -64,18 +64,18 @@ def _of_call(config: Config, function: str, places: list[_Place]) -> Symbol | No
     first = numbers[0]
     if function == "flow" and len(numbers) == 2:
         gap = gap_of_reference(config, of_interest=bool(sets))
-        return _of_flow(Flow(first, numbers[1], gap=gap))
+        return _of_flow(FlowKind(first, numbers[1], gap=gap))
     if function in _PLANE_METHODS:
-        return _of_flow(Flow(first, method=_PLANE_METHODS[function]))
+        return _of_flow(FlowKind(first, method=_PLANE_METHODS[function]))
     if function == "LYZ":
-        return _of_flow(Flow(first, method="LYZ"))
+        return _of_flow(FlowKind(first, method="LYZ"))
     if sets != subevents or len(set(sets)) == 1:
         return None  # it is about some particles only, and its name says so better
     gap = _gap(config, list(dict.fromkeys(subevents)))
     if function == "cumulant":
-        return _of_flow(Flow(first, numbers[1], gap=gap), "c")
+        return _of_flow(FlowKind(first, numbers[1], gap=gap), "c")
     if function == "corr" and len(places) == 2 and numbers == [first, -first] and len(sets) != 1:
-        return _of_flow(Flow(abs(first), 2, gap=gap), "c")
+        return _of_flow(FlowKind(abs(first), 2, gap=gap), "c")
     if function in ("SC", "NSC"):
         return _with_gap(rf"\mathrm{{{function}}}({','.join(map(str, numbers))})", gap)
     if function in _NONLINEAR:
@@ -126,7 +126,7 @@ def _of_node(config: Config, node: Node) -> Symbol | None:
     return None
 
 
-def symbol_of(config: Config, name: str) -> tuple[Label, Flow | None]:
+def symbol_of(config: Config, name: str) -> tuple[Label, FlowKind | None]:
     """Give a formula's label, and what flow it is, if any. In plain text it keeps its name."""
     symbol = _of_node(config, Node("name", name))
     if symbol is None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ...config.histograms import BEFORE, EVENTS, Histogram
+from ...config.histograms import BEFORE, EVENTS, ControlHistogram
 from ...core.hints import Array
 from ...results import Results
 from ..control import axis_labels, what_is_counted
@@ -55,7 +55,7 @@ def _draw_counts(axes: Axes, used: Array, read: Array, edges: list[float]) -> No
     axes.legend(ncols=2, loc="upper right")
 
 
-def _draw_pairs(settings: Histogram, used: Array, read: Array, title: str) -> Figure:
+def _draw_pairs(settings: ControlHistogram, used: Array, read: Array, title: str) -> Figure:
     """Draw each pair of axes as a colour map, summed over any third with its outer cells."""
     pairs = list(combinations(range(used.ndim), 2))
     figure, panels = page(title, 2 * len(pairs))

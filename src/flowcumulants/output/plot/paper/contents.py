@@ -45,7 +45,7 @@ def _spectra_in_every_class(results: Results, settings: figures.Figure) -> int:
     return count
 
 
-def _panels(results: Results, settings: figures.Figure) -> list[figures.Panel]:
+def _panels(results: Results, settings: figures.Figure) -> list[figures.FigurePanel]:
     config = results.config
     if isinstance(settings.panels, list):
         return settings.panels
@@ -53,7 +53,7 @@ def _panels(results: Results, settings: figures.Figure) -> list[figures.Panel]:
     if by is None:
         # Several spectra of each of several classes would not fit into one panel.
         if len(config.classes) < 2 or _spectra_in_every_class(results, settings) < 2:
-            return [figures.Panel()]
+            return [figures.FigurePanel()]
         by = "centrality"
     if by == "selection":
         named = dict.fromkeys(entry.selection for entry in settings.show)
@@ -63,10 +63,10 @@ def _panels(results: Results, settings: figures.Figure) -> list[figures.Panel]:
         choices = [list(bounds) for bounds in limits if bounds]
     if not choices:
         raise FlowError(f"the config has no {by} to make panels by.")
-    return [figures.Panel.checked({by: choice}) for choice in choices]
+    return [figures.FigurePanel.checked({by: choice}) for choice in choices]
 
 
-def _belongs(entry: Entry, panel: figures.Panel, results: Results) -> bool:
+def _belongs(entry: Entry, panel: figures.FigurePanel, results: Results) -> bool:
     """An entry that gives a panel's key itself is shown only in the panel that agrees."""
     config = results.config
     bins = {"centrality": config.classes, "shape": config.shapes}
@@ -80,7 +80,7 @@ def _belongs(entry: Entry, panel: figures.Panel, results: Results) -> bool:
 
 
 def _of_entry(
-    source: Results | list[Published], entry: Entry, number: int, panel: figures.Panel
+    source: Results | list[Published], entry: Entry, number: int, panel: figures.FigurePanel
 ) -> list[Shown]:
     if isinstance(source, Results):
         if entry.column or entry.path:
@@ -119,7 +119,7 @@ def _labelled(shown: list[Shown], settings: figures.Figure) -> list[Shown]:
     return labelled
 
 
-def _title(panel: figures.Panel, shown: list[Shown]) -> str:
+def _title(panel: figures.FigurePanel, shown: list[Shown]) -> str:
     """Write what all series of a panel share, and what a reader could not tell otherwise."""
     if panel.label:
         return Label.given(panel.label).math

@@ -29,7 +29,10 @@ from .contents import PanelContents, panels_of
 from .placing import covered_by, free_place, size_of
 
 # In inches.
-_LEFT, _RIGHT, _BOTTOM, _TOP = 1.15, 0.25, 0.8, 0.35
+_LEFT = 1.15
+_RIGHT = 0.25
+_BOTTOM = 0.8
+_TOP = 0.35
 _SINGLE_PANEL = (5.6, 4.2)
 _ONE_OF_SEVERAL = (3.7, 3.4)
 _RATIO_HEIGHT = 0.38  # of the panel above it
