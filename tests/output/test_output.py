@@ -163,10 +163,10 @@ def test_real_root_draws_every_kind_of_histogram(root, results, tmp_path, capfd)
     results.write(tmp_path / "flow.root")
     file, canvas = root.TFile.Open(str(tmp_path / "flow.root")), root.TCanvas()
     kinds = {
-        "results/integrated/V2_order4": ("TH1D", "centrality", "v_{2}"),
+        "results/integrated/V2_order4": ("TH1D", "centrality", "V_{2}"),
         "results/differential/protons/centrality_0_50/v2_order2_pt": ("TH1D", "p_{T}", "v_{2}{2}"),
         "results/differential/protons/centrality_0_50/v2_order2_pt_y": ("TH2D", "p_{T}", "y"),
-        "results/runs/integrated/centrality_0_50/V2_order2": ("TH1D", "run", "v_{2}"),
+        "results/runs/integrated/centrality_0_50/V2_order2": ("TH1D", "run", "V_{2}"),
         "results/runs/differential/protons/centrality_0_50/v1_order2_y": ("TH2D", "y", "run"),
         "acceptance/reference/species_211/map": ("TH3D", "#varphi", "p_{T}"),
         "acceptance/reference/species_211/phi": ("TH1D", "#varphi", "particles"),
