@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .api import analyze, check, fill, finish
     from .config import Config
     from .results import Results
-    from .run.coffea import FlowProcessor as FlowProcessor
     from .sums import Sums
+    from .workflows.coffea import FlowProcessor as FlowProcessor
 
 __all__ = [
     "Config",
@@ -39,7 +39,7 @@ _MODULE_OF = {
     "Config": "config",
     "Results": "results",
     "Sums": "sums",
-    "FlowProcessor": "run.coffea",
+    "FlowProcessor": "workflows.coffea",
 }
 
 

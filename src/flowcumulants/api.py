@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .analysis.finishing import finish_sums
 from .config import Config
 from .core.choices import EMPTY_CONFIG
 from .errors import FlowError, FlowWarning, listing
@@ -20,7 +19,9 @@ from .run.analysis import Analysis
 from .sums import Sums
 from .sums.contents import UnlikeFormulasError
 from .sums.sums import read_sums
+from .workflows.datasets import Analyses, check_whole
 from .workflows.expected import require_all_read
+from .workflows.outer import finish_all
 from .workflows.refinishing import with_config
 from .workflows.refinishing.ages import require_whole_blocks
 
@@ -57,6 +58,16 @@ def start(
     return analysis
 
 
+def _analyses(events: Any, config: ConfigLike, options: Options, dataset: str | None) -> Analyses:
+    """Load the config, and open the input of each data set that is to be read."""
+    loaded = Config.load(config)
+
+    def start_one(source: Any, alone: Config) -> Analysis:
+        return start(source, alone if loaded.datasets else config, options)
+
+    return Analyses(events, loaded, dataset, start_one)
+
+
 def _warned(results: Results) -> Results:
     """Issue the results' warnings, at the line of the user's call."""
     for text in results.warnings:
@@ -72,6 +83,7 @@ def fill(
     workers: int = 1,
     client: Any = None,
     skip_bad_files: bool = False,
+    dataset: str | None = None,
 ) -> Sums:
     """Read some events and return their sums, to be added to others and finished later.
 
@@ -83,6 +95,7 @@ def fill(
         workers: The number of processes, this one included.
         client: A Dask client, or a scheduler's address.
         skip_bad_files: Go on without the files that cannot be read, and list them.
+        dataset: The one of the config's data sets that the events belong to.
 
     Returns:
         The sums.
@@ -94,9 +107,8 @@ def fill(
         >>> fc.fill(events, {"reference": {"method": "qcumulant"}})
         <Sums of 500 events, method qcumulant>
     """
-    analysis = start(events, config, Options(backend, workers, client, skip_bad_files))
-    analysis.is_whole = False
-    return analysis.run()
+    options = Options(backend, workers, client, skip_bad_files)
+    return _analyses(events, config, options, dataset).run(is_whole=False)
 
 
 def analyze(
@@ -107,18 +119,21 @@ def analyze(
     workers: int = 1,
     client: Any = None,
     skip_bad_files: bool = False,
+    dataset: str | None = None,
 ) -> Results:
     """Measure integrated and differential flow, with errors.
 
     Args:
         events: A path, pattern, list file or URL (`"file.root:tree"` names the tree), or a list of
             them; an awkward array or a dict of arrays; or None for the config's `input.files`.
+            With data sets, it may be a dict of such inputs by their names.
         config: A `Config`, a dict with the same keys, or the path of a TOML file. With None, the
             branches are guessed, and v_2 is also measured against pT.
         backend: "numba", or the slower "numpy". Both give the same numbers.
         workers: The number of processes, this one included.
         client: A Dask client, or a scheduler's address.
         skip_bad_files: Go on without the files that cannot be read, and list them.
+        dataset: The one of the config's data sets that the events belong to.
 
     Returns:
         The results.
@@ -137,8 +152,8 @@ def analyze(
         >>> abs(row["value"] - 0.1) < 3 * row["error"]
         True
     """
-    analysis = start(events, config, Options(backend, workers, client, skip_bad_files))
-    return _warned(finish_sums(analysis.run()))
+    options = Options(backend, workers, client, skip_bad_files)
+    return _warned(finish_all(_analyses(events, config, options, dataset).run()))
 
 
 def finish(
@@ -151,7 +166,7 @@ def finish(
 
     Args:
         sums: What `fill` gave, the path or pattern of ROOT files that hold sums, a list of
-            either, or coffea's dict with one data set.
+            either, or coffea's dict of sums.
         config: Another config to finish them with. It may change the keys that play no part in
             filling, drop things, and merge classes or bins. By default, the sums' own.
         expect: The input that the jobs were to read, as `analyze` takes it. If no job has read
@@ -177,10 +192,11 @@ def finish(
 def _sums_and_files(sums: Any) -> tuple[list[Sums], list[str]]:
     """Sort what `finish` was given into sums in memory and the paths of files."""
     if isinstance(sums, Mapping):
-        if len(sums) != 1:
+        has_datasets = all(isinstance(one, Sums) and one.config.datasets for one in sums.values())
+        if len(sums) != 1 and not has_datasets:
             raise FlowError(
                 f"these are the sums of {len(sums)} datasets ({listing(sums)}). Pick one, or add "
-                "them."
+                "them. To keep them apart, name them under [datasets] in the config."
             )
         sums = list(sums.values())
     if isinstance(sums, Sums | str | os.PathLike):
@@ -236,6 +252,8 @@ def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> 
     """Like `finish`, without Python's warnings. The command prints them itself."""
     wanted = None if config is None else Config.load(config)
     in_memory, files = _sums_and_files(sums)
+    if wanted is not None:
+        check_whole(wanted)
     is_one_file = len(files) == 1 and not in_memory
     if is_one_file and wanted is None and expect is None:
         stored = read_stored(files[0], only_without_sums=True)
@@ -251,9 +269,9 @@ def finish_quietly(sums: Any, expect: Any = None, config: ConfigLike = None) -> 
     if expect is not None:
         require_all_read(total, expect)
     if wanted is not None:
-        return finish_sums(total)
+        return finish_all(total)
     require_whole_blocks(total)
-    results = finish_sums(total)
+    results = finish_all(total)
     if is_one_file:
         report = read_report(files[0])
         results.checks = report.get("checks", [])
@@ -270,6 +288,7 @@ def check(
     workers: int = 1,
     client: Any = None,
     skip_bad_files: bool = False,
+    dataset: str | None = None,
 ) -> Results:
     """Analyse events, and make the guide's consistency checks in the same reading.
 
@@ -281,6 +300,7 @@ def check(
         workers: The number of processes, this one included.
         client: A Dask client, or a scheduler's address.
         skip_bad_files: Go on without the files that cannot be read, and list them.
+        dataset: The one of the config's data sets that the events belong to.
 
     Returns:
         The results, with a dict for each comparison in `checks`.
@@ -298,5 +318,6 @@ def check(
     """
     from .workflows.checks import run_checks
 
-    analysis = start(events, config, Options(backend, workers, client, skip_bad_files))
+    options = Options(backend, workers, client, skip_bad_files)
+    analysis = _analyses(events, config, options, dataset).single("check")
     return _warned(run_checks(analysis, weight))

@@ -44,6 +44,7 @@ class Note:
         size: The bias in units of the error, where that is known.
         classes: The labels of the event classes that it concerns, the worst first.
         variation: The variation that it concerns, if it is not about the nominal results.
+        dataset: The data set that it concerns, if there are several.
     """
 
     kind: Kind
@@ -51,6 +52,7 @@ class Note:
     size: float = 0.0
     classes: list[str] = field(default_factory=list)
     variation: str | None = None
+    dataset: str | None = None
 
     @property
     def is_warning(self) -> bool:
@@ -63,7 +65,7 @@ class Note:
     @property
     def text(self) -> str:
         """The sentence, with the variation and the classes that it concerns."""
-        where = []
+        where = [f"data set {self.dataset}"] if self.dataset else []
         if self.variation:
             where.append(f"variation {self.variation}")
         if self.classes:

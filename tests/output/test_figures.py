@@ -28,7 +28,7 @@ def results():
             "pions": {"cut": "species == pion", "pt": [0, 0.6, 3]},
             "protons": {"cut": "species == proton", "pt": [0, 0.6, 3]},
         },
-        subevents={"A": {"cut": "eta < -0.4"}, "B": {"cut": "eta > 0.4"}},
+        subevents={"A": {"cut": "eta < -0.8 / 2"}, "B": {"cut": "eta > -(-0.4)"}},
         observables={"gap": "sqrt(cumulant(2, 2, A, B))", "ratio": "flow(2, 4) / gap"},
     )
 
@@ -100,12 +100,23 @@ def test_a_published_column_is_drawn_and_an_unlike_one_is_warned_of(results, tmp
     path.write_text(TABLE.format("V2{6}"))
     with pytest.warns(fc.FlowWarning, match="like no result"):
         drawn(results, show=show)
+    path.write_text(TABLE.format("V2{4}"))
+    (axes,) = drawn(results, show=[entry | {"quarks": 2} for entry in show]).axes
+    assert points_in(axes)["theirs"][:2] == (25, 0.07)  # quarks do not divide the centrality
+
+
+def test_a_factor_and_points_off_the_scale_are_shown(results):
+    (axes,) = drawn(results, show={"name": "gap", "scale": 100}, y={"range": [0, 1]}).axes
+    labels = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert labels[0].endswith("× 100") and labels[1] == "off the scale"
+    assert [len(line.get_xdata()) for line in axes.lines if line.get_marker() == "^"] == [2]
 
 
 @pytest.mark.parametrize(
     ("figure", "words"),
     [
         ({"show": {"name": "gab"}}, "gap"),
+        ({"show": [SPECIES[0], {"selection": "protons"}]}, "quarks in every entry"),
         ({"show": {"order": 6}}, "figures.f: no result"),
         ({"show": {"selection": "pions", "centrality": 120}}, "value inside"),
         ({"show": [{"name": "gap"}, {"selection": "pions"}]}, "unlike x axes"),

@@ -180,9 +180,9 @@ def test_mistaken_names_are_refused(sections, words):
 
 def test_lists_as_people_keep_them(tmp_path):
     path = tmp_path / "runs.txt"
-    path.write_text('{ 15107008, "007"; // 1\n/* 2\n3 */ 12.0\t-4 } # 5\n')
-    assert read_numbers(str(path)).tolist() == [-4, 7, 12, 15107008]
-    for text in ("1\n10-20", "1\n1.51E+07", "1\nrun 2", "1\n2.5"):
+    path.write_text('{ 15107008, "007"; // 1\n/* 2\n3 */ 12.0\t-4, 115,116 } # 5\n')
+    assert read_numbers(str(path)).tolist() == [-4, 7, 12, 115, 116, 15107008]
+    for text in ("1\n10-20", "1\n1.51E+07", "1\nrun 2", "1\n2.5", "1\n21,100", "1\n115,007"):
         path.write_text(text)
         with pytest.raises(fc.FlowError, match="line 2"):
             read_numbers(str(path))

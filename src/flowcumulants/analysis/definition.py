@@ -26,7 +26,8 @@ class Definition:
     """The analysis that one config defines, without its variations.
 
     Attributes:
-        formulas: The trees of the table [observables], by name.
+        split: The trees of [observables] and [fits].
+        formulas: Those that are evaluated within each class, by name.
         observables: One of each listed kind, in the order in which they are filled.
         finishing_order: The same, in the order in which they are finished.
         declarations: The plan and the blocks of them all.
@@ -39,7 +40,8 @@ class Definition:
         functions: dict[str, Function] = {}
         for kind in OBSERVABLES:
             functions.update(kind.functions)
-        self.formulas = expand_formulas(config, functions)
+        self.split = expand_formulas(config, functions)
+        self.formulas = self.split.inner
 
         setup = Setup(config, self.sets, self.formulas)
         self.observables = [kind(setup) for kind in OBSERVABLES]
@@ -99,6 +101,13 @@ def part_configs(config: Config) -> dict[str, Config]:
 def check_config(config: Config) -> None:
     """Refuse mistaken formulas and excessive sizes, before any file is read."""
     require_known_names(config)
+    for name in config.datasets:
+        try:
+            check_config(config.dataset(name))
+        except FlowError as error:
+            raise FlowError(f"datasets.{name}: {error}") from None
+    if config.datasets:
+        return
     size = 0
     for name, part_config in part_configs(config).items():
         try:

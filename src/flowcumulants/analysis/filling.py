@@ -31,6 +31,7 @@ from ..sums.contents import NOMINAL, Contents, Part
 from .control import fill_control
 from .definition import Definition, definition_of, part_configs
 from .migration import NominalEvents
+from .positions import fill_positions
 
 # A batch is large enough that Python's share of the time is small, and yet of bounded memory.
 _PARTICLES_AT_ONCE = 2**20
@@ -126,6 +127,8 @@ class Filler:
             with np.errstate(all="ignore"):
                 self._fill_part(definition, selected, part, is_variation)
             if name == NOMINAL:
+                with np.errstate(all="ignore"):
+                    fill_positions(selected, part)
                 contents.fingerprint = (contents.fingerprint + selected.fingerprint) % 2**64
 
     def _fill_part(

@@ -11,6 +11,7 @@ from ..config import Config
 from ..errors import listing
 from ..math.jackknife import Jackknife
 from ..notes import Note, Notes, remark, warning
+from ..observables.formulas.outer import is_part
 from ..observables.framework.base import SHEET_KEYS, Observable
 from ..observables.framework.findings import Components, Exchange, Findings
 from ..observables.framework.groups import Rows
@@ -26,6 +27,7 @@ from ..sums.blocks import Sheet
 from ..sums.contents import NOMINAL, Contents, Part
 from . import systematics
 from .definition import definition_of
+from .positions import add_positions
 
 SKIPPED = warning("skipped", "{count} bad file(s) were skipped whole: {files}.")
 UNFINISHED = warning(
@@ -174,7 +176,10 @@ def _notes_on_input(contents: Contents) -> list[Note]:
 
 
 def finish_sums(sums: Sums) -> Results:
-    """Finish the nominal sums and each variation's, and list the gravest notes first."""
+    """Finish the nominal sums and each variation's, and list the gravest notes first.
+
+    Outer formulas and fits are left to `workflows.outer`.
+    """
     contents = sums.contents
     config = contents.config
     is_older = bool(contents.formats)
@@ -189,11 +194,15 @@ def finish_sums(sums: Sums) -> Results:
         for note in varied.notes:
             if note.is_warning and note.kind not in known:
                 notes.append(replace(note, variation=name))
+    add_positions(config, contents.nominal, nominal.measurements)
+    measurements = {key: one for key, one in nominal.measurements.items() if not is_part(key.name)}
     if config.variations:
-        notes += systematics.add_systematics(
-            config, nominal.measurements, contents.parts, nominal.jackknives
-        )
+        jackknives = nominal.jackknives
+        notes += systematics.add_systematics(config, config.variations, measurements, jackknives)
+        notes += systematics.notes_on_variations(config, measurements, contents.parts)
     notes.sort(key=lambda note: (-note.kind.severity, -note.size))
-    return Results(
-        sums, nominal.runs, nominal.measurements, nominal.jackknives, notes, nominal.sketches
-    )
+    results = Results(sums, nominal.runs, measurements, nominal.jackknives, notes, nominal.sketches)
+    results.formula_parts = {
+        key: one for key, one in nominal.measurements.items() if is_part(key.name)
+    }
+    return results

@@ -7,6 +7,7 @@ is the test of R. Barlow, arXiv:hep-ex/0207026.
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -131,13 +132,14 @@ def _on_chance(config: Config, measurements: dict[Key, Measurement]) -> Iterator
 
 def add_systematics(
     config: Config,
+    variations: dict[str, dict[str, Any]],
     measurements: dict[Key, Measurement],
-    parts: dict[str, Part],
     jackknives: list[Jackknife],
 ) -> list[Note]:
-    """Give each nominal measurement its systematic error, and return the notes on variations.
+    """Give each nominal measurement its systematic error, and warn of those that lack a variation.
 
     A source's error is its largest significant difference. The sources add in quadrature.
+    `config` has the measurements' classes, and `variations` the tables of the variations.
     """
     incomplete_variations: dict[str, None] = {}  # an ordered set
     incomplete_results = 0
@@ -146,7 +148,7 @@ def add_systematics(
             continue
         is_established = nominal.columns["established"][:, 0] == 1
         is_incomplete = np.zeros(is_established.shape, bool)
-        for name, table in config.variations.items():
+        for name, table in variations.items():
             varied = measurements.get(key._replace(variation=name))
             if varied is None:
                 continue
@@ -161,10 +163,16 @@ def add_systematics(
             variance = sum(error**2 for error in nominal.sources.values())
             nominal.columns["systematic"] = np.sqrt(variance)
 
+    if not incomplete_variations:
+        return []
+    return [UNDEFINED_VARIATION(count=incomplete_results, names=listing(incomplete_variations))]
+
+
+def notes_on_variations(
+    config: Config, measurements: dict[Key, Measurement], parts: dict[str, Part]
+) -> list[Note]:
+    """Say what chance adds to the systematic errors, and which variations measure other things."""
     notes = list(_on_chance(config, measurements))
-    if incomplete_variations:
-        names = listing(incomplete_variations)
-        notes.append(UNDEFINED_VARIATION(count=incomplete_results, names=names))
     for name in config.variations:
         variation = Variation(name, config, parts[NOMINAL], parts.get(name, Part()), measurements)
         notes += variation.notes()

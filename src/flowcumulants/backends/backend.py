@@ -353,6 +353,22 @@ class Backend(Protocol):
     def occurring(self, labels: Array | None, indices: Array | None, count: int) -> Array:
         """Say which of `count` labels some particles have. The arguments are as below."""
 
+    def add_moments(
+        self,
+        bins: Array,
+        values: Array,
+        corrections: Array | None,
+        indices: Array | None,
+        offsets: Array,
+        slots: Slots,
+        out: Array,
+    ) -> None:
+        """Add W c x^k, for k from 0 to 3, to `out` (slot, bin, k). Its last bin stands for none.
+
+        `bins`, `values` x and `corrections` c are over a whole list. `indices` and `offsets` pick
+        each event's particles from it.
+        """
+
     def count_hits(
         self,
         cells: Array,

@@ -376,6 +376,24 @@ def occurring(labels: Array | None, indices: Array | None, count: int) -> Array:
     return np.bincount(chosen, minlength=count) > 0
 
 
+def add_moments(
+    bins: Array,
+    values: Array,
+    corrections: Array | None,
+    indices: Array | None,
+    offsets: Array,
+    slots: Slots,
+    out: Array,
+) -> None:
+    chosen = slice(None) if indices is None else indices
+    counts = np.diff(offsets)
+    cells = np.repeat(slots.of_event * out.shape[1], counts) + bins[chosen]
+    terms = np.repeat(slots.weights, counts) * (1.0 if corrections is None else corrections[chosen])
+    for power in range(out.shape[2]):
+        out[..., power] += np.bincount(cells, terms, out[..., 0].size).reshape(out.shape[:2])
+        terms = terms * values[chosen]
+
+
 def count_hits(
     cells: Array,
     indices: Array | None,

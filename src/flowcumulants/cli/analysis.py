@@ -24,7 +24,7 @@ from .app import (
 
 if TYPE_CHECKING:
     from ..config import Config
-    from ..run.analysis import Analysis
+    from ..workflows.datasets import Analyses
 
 
 class BackendName(str, Enum):
@@ -54,6 +54,9 @@ Tree = Annotated[str | None, typer.Option(metavar="NAME", help="Replaces input.t
 Rotate = Annotated[
     bool | None,
     typer.Option("--rotate/--no-rotate", help="Replaces events.rotate.", show_default=False),
+]
+Dataset = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Read only this one of the config's data sets.")
 ]
 Resume = Annotated[
     bool, typer.Option("--resume", help="Carry on from the checkpoint of a run that was killed.")
@@ -85,7 +88,7 @@ def _files_read(names: list[str]) -> list[str]:
 
 
 @contextmanager
-def _started(given: dict[str, Any], outputs: list[str | None]) -> Iterator["Analysis"]:
+def _started(given: dict[str, Any], outputs: list[str | None]) -> Iterator["Analyses"]:
     """Check the config, the outputs and the inputs, and show the progress until the block ends.
 
     `given` holds a command's arguments.
@@ -95,6 +98,7 @@ def _started(given: dict[str, Any], outputs: list[str | None]) -> Iterator["Anal
     from ..executors.options import Options
     from ..prepare.tables import files_named
     from ..readers.opening import is_config
+    from ..workflows.datasets import Analyses
 
     files = given["inputs"]
     first = files[0]
@@ -106,17 +110,22 @@ def _started(given: dict[str, Any], outputs: list[str | None]) -> Iterator["Anal
     else:
         config = Config.load(None)
         notes = []
-    config = _with_flags(config, given)
-    files = files or config.input.files
-    check_outputs(outputs, [first, *files_named(config), *_files_read(files)])
+    alone = [config.dataset(name) for name in config.datasets if given["dataset"] in (None, name)]
+    names = files or [name for one in alone or [config] for name in one.input.files]
+    check_outputs(outputs, [first, *files_named(config), *_files_read(names)])
 
     options = Options(
         given["backend"].value, given["workers"], given["scheduler"], given["skip_bad_files"]
     )
     with progress_bar(not given["quiet"] and sys.stderr.isatty()) as options.progress:
-        analysis = start(files, config, options, default_spectrum=not has_config)
-        analysis.choices += notes
-        yield analysis
+
+        def start_one(source: Any, one: Config) -> Any:
+            flagged = _with_flags(one, given)
+            analysis = start(source, flagged, options, default_spectrum=not has_config)
+            analysis.choices += notes
+            return analysis
+
+        yield Analyses(files or None, config, given["dataset"], start_one)
 
 
 @app.command()
@@ -138,22 +147,23 @@ def run(
     chunk_size: ChunkSize = None,
     tree: Tree = None,
     rotate: Rotate = None,
+    dataset: Dataset = None,
     quiet: Quiet = False,
 ) -> None:
     """Measure the flow. With no config, find the tree and the branches."""
     weights = f"{os.path.splitext(output)[0]}.weights.root" if two_pass else None
-    with _started(locals(), [output, json, csv, weights]) as analysis:
-        from ..analysis.finishing import finish_sums
+    with _started(locals(), [output, json, csv, weights]) as analyses:
         from ..executors.checkpoint import Checkpoint
+        from ..workflows.outer import finish_all
         from ..workflows.two_pass import first_checkpoint, run_two_passes
 
         checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
         if weights:
-            results = run_two_passes(analysis, weights, checkpoint)
+            results = run_two_passes(analyses.single("--two-pass"), weights, checkpoint)
         else:
-            sums = analysis.run(checkpoint)
-            results = finish_sums(sums)
+            results = finish_all(analyses.run(checkpoint))
     deliver(results, output, json, csv, quiet, no_sums)
+    analyses.remove_checkpoints(checkpoint)
     checkpoint.remove()
     first_checkpoint(checkpoint).remove()
 
@@ -171,28 +181,33 @@ def fill(
     chunk_size: ChunkSize = None,
     tree: Tree = None,
     rotate: Rotate = None,
+    dataset: Dataset = None,
     quiet: Quiet = False,
 ) -> None:
     """One grid job: write only the sums, for finish or hadd."""
-    with _started(locals(), [output]) as analysis:
+    with _started(locals(), [output]) as analyses:
         from ..executors.checkpoint import Checkpoint
         from ..output import blocks
         from ..output.terminal import print_block
         from ..run.analysis import require_settled
+        from ..sums import Sums
 
-        analysis.is_whole = False
-        require_settled(analysis)
+        for analysis in analyses.each:
+            analysis.is_whole = False
+            require_settled(analysis)
         checkpoint = Checkpoint(f"{output}.checkpoint", resume, checkpoint_every)
-        sums = analysis.run(checkpoint)
+        sums = analyses.run(checkpoint, is_whole=False)
     sums.write(output)
-    checkpoint.remove()
+    analyses.remove_checkpoints(checkpoint)
     for why in sums.contents.skipped_files.values():
         typer.echo(f"Skipped: {why}", err=True)
     if not quiet:
-        print_block(console(), blocks.account(sums.account))
-        for note in sums.contents.choices:
-            kind = "Warning" if note.is_warning else "Note"
-            print(f"{kind}: {note.text}")
+        for contents in sums.contents.each:
+            block = blocks.account(Sums.holding(contents).account)
+            print_block(console(), blocks.of_dataset(block, contents.config))
+            for note in contents.choices:
+                kind = "Warning" if note.is_warning else "Note"
+                print(f"{kind}: {note.text}")
         print(f"Wrote {output}.")
 
 
@@ -257,13 +272,14 @@ def check(
     chunk_size: ChunkSize = None,
     tree: Tree = None,
     rotate: Rotate = None,
+    dataset: Dataset = None,
     quiet: Quiet = False,
 ) -> None:
     """Make the guide's consistency checks, in one reading of the data."""
-    with _started(locals(), [output, json]) as analysis:
+    with _started(locals(), [output, json]) as analyses:
         from ..workflows.checks import run_checks
 
-        results = run_checks(analysis, weight)
+        results = run_checks(analyses.single("check"), weight)
     deliver(results, output, json, None, quiet)
     verdicts = [row["verdict"] for row in results.checks]
     counts = []

@@ -52,6 +52,7 @@ def show(
     run: Annotated[
         int | None, typer.Option(metavar="NUMBER", help="In the place of all runs together.")
     ] = None,
+    dataset: Annotated[str | None, typer.Option(metavar="NAME", help="Only this data set.")] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Without the acceptance correction.")] = False,
     formulas: Annotated[
         bool, typer.Option("--formulas", help="What the observables were expanded to.")
@@ -64,9 +65,20 @@ def show(
     from ..output.details import Filters, details
     from ..output.terminal import print_page
 
-    filters = Filters(centrality, quantity, harmonic, order, selection, name, variation, run, raw)
+    filters = Filters(
+        centrality, quantity, harmonic, order, selection, name, variation, run, raw, dataset
+    )
     page = details(_open(results), filters, formulas, sources)
     print_page(console(), page)
+
+
+def _one_dataset(results: "Results", path: str, name: str | None) -> "Results":
+    """Pick the results to overlay."""
+    if len(results.datasets) < 2 and name is None:
+        return next(iter(results.datasets.values()), results)
+    if results.datasets and name not in results.datasets:
+        raise FlowError(f"{path}: give --dataset as one of {listing(results.datasets)}.")
+    return results.datasets.get(str(name), results)
 
 
 def _pages(results: "Results", config_path: str | None, style: str | None) -> dict[str, Any]:
@@ -129,6 +141,9 @@ def plot(
         str | None,
         typer.Option(metavar="FILE", help="Draw only the [figures] of this config, as it is now."),
     ] = None,
+    dataset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The data set to overlay, of several.")
+    ] = None,
 ) -> None:
     """Draw the results."""
     from ..files.reading import is_root_file, naming
@@ -161,7 +176,7 @@ def plot(
         raise FlowError("--config draws one file's results. Its figures can name other files.")
     else:
         tables = {name: read_published(name) for name in files if name not in ours}
-        results = {name: _open(name) for name in ours}
+        results = {name: _one_dataset(_open(name), name, dataset) for name in ours}
         pages = compared(results, tables, result, style, print, choice)
     written = save(pages, output, style)
     print(f"Wrote {len(pages)} page(s): {', '.join(written)}.")

@@ -92,6 +92,9 @@ def weights(
     check_outputs([output, second], [first])
     _require_replaceable(second)
     results = finish_quietly(first)
+    if len(results.datasets) > 1:
+        raise FlowError("weights takes one data set at a time. Give it a run with --dataset.")
+    (results,) = results.datasets.values() or [results]
     if flatten:
         results.sums.contents.require_whole()
         config, remarks = write_flattening(results.sums.contents, output)

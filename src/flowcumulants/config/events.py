@@ -60,6 +60,7 @@ class Centrality(Classes):
 
     Attributes:
         label: The name of the axis in tables and figures.
+        position: The observable at whose value each class stands; by default, at its centre.
         highest_first: Whether percentile 0 is the highest value, as for a multiplicity.
         by_run: Whether each run has percentiles of its own.
         anchor: A value whose percentile is known, for data that lack peripheral events.
@@ -68,6 +69,7 @@ class Centrality(Classes):
     """
 
     label: Annotated[Label, FINISHES] = "centrality"
+    position: Annotated[str | None, FINISHES] = None
     highest_first: bool = True
     by_run: bool = False
     anchor: Anchor | None = None

@@ -36,6 +36,7 @@ class RowKeys(Table):
     axis: str | None = None
     component: str | None = None
     variation: str | None = None
+    dataset: str | None = None
     corrected: bool | None = None
     run: int | None = None
     centrality: OneOfTheBins = None
@@ -109,7 +110,7 @@ class FigurePanel(RowKeys):
     label: Label | None = None
 
 
-PanelsBy = Literal["centrality", "class", "shape", "selection"]
+PanelsBy = Literal["centrality", "class", "shape", "selection", "dataset"]
 
 
 def _checked_panels(value: Any) -> Any:
@@ -117,7 +118,7 @@ def _checked_panels(value: Any) -> Any:
     if isinstance(value, str):
         if value not in PanelsBy.__args__:  # type: ignore[attr-defined]
             raise ValueError(
-                'expected "centrality", "shape", "selection", or some of them, as in '
+                'expected "centrality", "shape", "selection", "dataset", or some of them, as in '
                 f"{{ centrality = [15, 35] }}, got {value!r:.80}."
             )
         return value
@@ -140,7 +141,10 @@ class Figure(Table):
     ratio: Annotated[Any, BeforeValidator(_checked_ratio)] = False
 
     @model_validator(mode="after")
-    def _check_ratio(self) -> "Figure":
+    def _check_entries(self) -> "Figure":
+        own = [entry for entry in self.show if not entry.file]
+        if len({entry.quarks > 1 for entry in own}) > 1:
+            raise ValueError("the axes are divided by quarks, so give quarks in every entry.")
         if self.ratio and (len(self.show) < 2 or self.ratio.to > len(self.show)):
             raise ValueError(
                 f"ratio divides by entry {self.ratio.to} of show, which needs that one and another."

@@ -13,12 +13,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from ..core import limits
-from ..errors import FlowError
+from ..errors import FlowError, listing, suggest
 from . import file, variations
+from .datasets import check_datasets
 from .define import names_of
 from .events import Centrality, Classes, Events, Narrow  # noqa: F401
 from .factors import Correction, Flatten  # noqa: F401
 from .figures import Figure
+from .fits import ResultFit
 from .histograms import ControlHistogram
 from .lookups import Lookup  # noqa: F401
 from .owned import owned_tables
@@ -166,6 +168,9 @@ class Config(Table):
         systematics: How variations become systematic errors.
         histograms: Counts of events or particles before and after the cuts, by name.
         figures: The figures to draw first, by name.
+        fits: Models that are fitted to results, by name.
+        datasets: The keys that each data set changes, by name.
+        of_dataset: In the config of one data set, its name.
 
     Examples:
         >>> config = fc.Config.load({"reference": {"harmonics": [2, 3]}})
@@ -188,6 +193,9 @@ class Config(Table):
     systematics: Annotated[Systematics, FINISHES] = Systematics()
     histograms: Annotated[dict[str, ControlHistogram], Field(max_length=limits.HISTOGRAMS)] = {}
     figures: Annotated[dict[str, Figure], Field(max_length=limits.FIGURES), FINISHES] = {}
+    fits: Annotated[dict[str, ResultFit], Field(max_length=limits.FITS), FINISHES] = {}
+    datasets: Annotated[dict[str, dict[str, Any]], Field(max_length=limits.DATASETS)] = {}
+    of_dataset: str | None = None
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -237,12 +245,29 @@ class Config(Table):
     @model_validator(mode="after")
     def _check_consistent(self) -> "Config":
         check_rules(self)
+        if self.datasets:
+            check_datasets(self)
         return self
 
     @property
     def found_particles(self) -> Particles | None:
         """The table [particles], once it names the branches."""
         return self.particles if self.particles and self.particles.has_azimuth else None
+
+    @property
+    def has_formulas(self) -> bool:
+        return bool(self.observables or self.fits)
+
+    def dataset(self, name: str) -> "Config":
+        """Return the config of one data set, as if it were run alone."""
+        if name not in self.datasets:
+            hint = suggest(name, self.datasets) or f" There are {listing(self.datasets) or 'none'}."
+            raise FlowError(f"there is no data set {name!r}.{hint}")
+        shared = self.to_dict()
+        del shared["datasets"]
+        shared.pop("figures", None)
+        own = variations.overlaid(shared, self.datasets[name])
+        return from_json(json.dumps(own | {"of_dataset": name}, default=str))
 
     def variation(self, name: str) -> "Config":
         """Return the config of one variation, as if it were run alone."""

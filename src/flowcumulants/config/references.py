@@ -19,18 +19,23 @@ def _require(key: str, name: object, known: Collection[object]) -> None:
 
 
 def _check_rows(key: str, rows: RowKeys, config: Config) -> None:
-    _require(f"{key}.selection", rows.selection, config.differential)
+    _require(f"{key}.dataset", rows.dataset, config.datasets)
     _require(f"{key}.variation", rows.variation, config.variations)
-    # A formula also gives further results, such as NAME_resolution.
-    if rows.name and not rows.name.startswith(tuple(f"{name}_" for name in config.observables)):
-        _require(f"{key}.name", rows.name, config.observables)
+    configs = [config.dataset(name) for name in config.datasets] or [config]
+    _require(
+        f"{key}.selection", rows.selection, [name for one in configs for name in one.differential]
+    )
+    names = [name for one in configs for name in (*one.observables, *one.fits)]
+    # Fits and some formulas give further results, such as NAME_resolution.
+    if rows.name and not rows.name.startswith(tuple(f"{name}_" for name in names)):
+        _require(f"{key}.name", rows.name, [name for one in configs for name in one.observables])
 
 
 def require_known_names(config: Config) -> None:
     """Refuse a histogram or a figure of something that the config does not make."""
     with_particles = [name for name, table in config.subevents.items() if not table.vectors]
     sets = ["reference", *config.differential]
-    for name, histogram in config.histograms.items():
+    for name, histogram in () if config.datasets else config.histograms.items():
         _require(f"histograms.{name}.of", histogram.of, [EVENTS, *sets, *with_particles])
         for axis in histogram.axes.values():
             for of_q, _ in flow_vectors_in(axis.value):

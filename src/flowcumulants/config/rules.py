@@ -20,12 +20,16 @@ _NAMED_THINGS = {
     "variations": "variation",
     "histograms": "histogram",
     "figures": "figure",
+    "datasets": "data set",
+    "fits": "fit",
 }
 
 
 def check_rules(config: "Config") -> None:
     """Refuse a config whose tables, each valid alone, contradict each other."""
     _check_names(config)
+    if config.datasets:  # each is checked as a config of its own
+        return
     _check_sets_of_flow_vectors(config)
     _check_axes(config)
     _check_gap(config)
@@ -157,15 +161,20 @@ def _what_is_measured(config: "Config") -> dict[str, Any]:
     return file.plain(tables, defaults=True)
 
 
-def _check_new_names(config: "Config", variation: str) -> None:
-    """Refuse a name that only a variation defines, and does not use. It will be misspelt."""
-    changes = config.variations[variation]
-    words = re.findall(r"\w+", str(changes))
-    for name in changes.get("define", {}):
+def check_new_names(config: "Config", key: str, changes: dict[str, Any], text: str) -> None:
+    """Refuse a name that only some `changes` define, if a `text` has it only once: a misprint."""
+    words = re.findall(r"\w+", text)
+    defined = changes.get("define")
+    for name in defined if isinstance(defined, dict) else ():
         if name not in config.define and words.count(name) == 1:
-            raise ValueError(
-                f"variations.{variation}: [define] has no {name}.{suggest(name, config.define)}"
-            )
+            raise ValueError(f"{key}: [define] has no {name}.{suggest(name, config.define)}")
+
+
+def changes_something(config: "Config", variation: str) -> bool:
+    # A change to particles that are yet to be found in the file cannot show here.
+    if config.found_particles is None and "particles" in config.variations[variation]:
+        return True
+    return _what_is_measured(config.variation(variation)) != _what_is_measured(config)
 
 
 def _check_variation(config: "Config", name: str, nominal: dict[str, Any]) -> None:
@@ -176,7 +185,15 @@ def _check_variation(config: "Config", name: str, nominal: dict[str, Any]) -> No
         raise ValueError(
             f"variations.{name}.source = {source!r:.80} is not a name of up to 60 characters."
         )
-    for table in ("input", "variations", "systematics", "histograms", "figures"):
+    for table in (
+        "input",
+        "variations",
+        "systematics",
+        "histograms",
+        "figures",
+        "datasets",
+        "of_dataset",
+    ):
         if table in changes:
             raise ValueError(
                 f"variations.{name}: all variations share one reading, so none can change "
@@ -187,16 +204,16 @@ def _check_variation(config: "Config", name: str, nominal: dict[str, Any]) -> No
     except FlowError as error:
         raise ValueError(f"variations.{name}: {error}") from None
 
-    _check_new_names(config, name)
+    if not config.of_dataset:
+        check_new_names(config, f"variations.{name}", changes, str(changes))
     if varied["input"] != nominal["input"]:
         raise ValueError(
             f"variations.{name}: all variations share one reading, so none can change a name that "
             "[input] uses."
         )
 
-    # A change to particles that are yet to be found in the file cannot show here.
-    waits_for_particles = config.found_particles is None and "particles" in changes
-    if varied == nominal and not waits_for_particles:
+    # It may be meant for another data set.
+    if varied == nominal and not config.of_dataset and not changes_something(config, name):
         raise ValueError(
             f"variations.{name} changes nothing. Give it a key that differs from the nominal one."
         )

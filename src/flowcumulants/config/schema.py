@@ -146,11 +146,15 @@ class _Writer:
 def json_schema() -> Schema:
     """Describe all keys of a config, in draft 7, which the editors of TOML know."""
     variation = _Writer(is_required=False).config()
-    for table in ("input", "variations", "systematics", "histograms", "figures"):
-        del variation["properties"][table]
+    dataset = _Writer(is_required=False).config()
+    for table in ("variations", "systematics", "figures", "datasets", "of_dataset"):
+        del dataset["properties"][table], variation["properties"][table]
+    del variation["properties"]["input"], variation["properties"]["histograms"]
+    dataset["description"] = "The keys that one data set changes."
     variation["properties"]["source"] = _TEXT
     variation["description"] = "The keys that one systematic variation changes."
     schema = _Writer(is_required=True).config()
     schema["properties"]["variations"] = _by_name(variation)
+    schema["properties"]["datasets"] = _by_name(dataset)
     schema["description"] = "An analysis of flowcumulants."
     return {"$schema": "http://json-schema.org/draft-07/schema#", **schema}

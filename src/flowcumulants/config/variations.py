@@ -1,4 +1,4 @@
-"""A variation's keys, laid over the nominal ones."""
+"""The keys of a variation or of a data set, laid over the others."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +10,8 @@ _WHOLE_VALUES = ("weight", "correction", "r0", "vectors", "calibration", "at_by_
 _DISPLACES = {
     ("centrality", "anchor"): ("at", "at_by_run"),
     ("centrality", "by_run"): ("at", "at_by_run"),
+    ("centrality", "edges"): ("percentiles", "at", "at_by_run"),
+    ("centrality", "percentiles"): ("edges", "at", "at_by_run"),
     ("shape", "at"): ("at_narrow",),
     ("shape", "at_narrow"): ("at",),
 }
@@ -19,7 +21,7 @@ A new anchor, for example, would do nothing beside the limits found with the old
 """
 
 
-def _changes_key_by_key(table: str, key: str, nominal: Any, value: Any) -> bool:
+def changes_key_by_key(table: str, key: str, nominal: Any, value: Any) -> bool:
     """Whether `value` changes single keys of the nominal table, rather than replacing it."""
     are_tables = isinstance(value, dict) and isinstance(nominal, dict)
     return are_tables and (table == "define" or key not in _WHOLE_VALUES)
@@ -35,7 +37,7 @@ def overlaid(nominal: dict[str, Any], changes: dict[str, Any], table: str = "") 
             for void in _DISPLACES.get((table, key), ()):
                 merged.pop(void, None)
     for key, value in changes.items():
-        if _changes_key_by_key(table, key, nominal.get(key), value):
+        if changes_key_by_key(table, key, nominal.get(key), value):
             merged[key] = overlaid(nominal[key], value, key)
         else:
             merged[key] = value
@@ -48,7 +50,7 @@ def difference(nominal: dict[str, Any], varied: dict[str, Any], table: str = "")
     for key, value in varied.items():
         if value == nominal.get(key):
             continue
-        if _changes_key_by_key(table, key, nominal.get(key), value):
+        if changes_key_by_key(table, key, nominal.get(key), value):
             changes[key] = difference(nominal[key], value, key)
         else:
             changes[key] = value

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from .parse import TOKEN, parse
 
-_BEFORE_A_SET = re.compile(r"(?<!\w)q\s*\($")
+_BEFORE_A_SET = re.compile(r"(?<!\w)(q|dataset)\s*\($")
 _NEEDS_NO_BRACKETS = ("name", "branch", "number", "species", "index", "table")
 
 
@@ -27,7 +27,7 @@ def enclosed(text: str) -> str:
 
 
 def substituted(text: str, meaning: Callable[[str, bool], str | None]) -> str:
-    """Replace the names in a text. Functions, quoted branches and the set in q() stay.
+    """Replace names, but no function, no quoted branch, and not the A of q(A) or dataset(A).
 
     Args:
         text: An expression or a formula.

@@ -61,6 +61,14 @@ class Jackknife:
         squares = (abs(deviations) ** 2).sum(axis=0)
         return np.sqrt((count - 1) / count * squares)
 
+    def deviations(self, shifts: Array) -> Array:
+        """Scale a quantity's x_i - x, as (subsample,), so that the squares add to its variance."""
+        count = int(self.filled.sum())
+        if count < 2:
+            return np.full(len(shifts), np.nan)
+        centred = np.where(self.filled, shifts - shifts[self.filled].mean(), 0.0)
+        return np.sqrt((count - 1) / count) * centred
+
     def covariance(self, shifts: Array) -> Array:
         """Compute the covariance (quantity, quantity), from x_i - x as (subsample, quantity)."""
         count = int(self.filled.sum())

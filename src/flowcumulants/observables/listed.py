@@ -15,6 +15,7 @@ from .formulas import Formulas
 from .framework.base import Observable
 from .lee_yang import LeeYang
 from .mass_fit import MassFit
+from .means import EventMeans, RadialFlow
 from .planes import Planes
 
 OBSERVABLES: list[type[Observable]] = [
@@ -26,6 +27,8 @@ OBSERVABLES: list[type[Observable]] = [
     Detector,
     Planes,
     LeeYang,
+    EventMeans,
+    RadialFlow,
     Formulas,
     MassFit,
     Sorting,

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..config import Config
 from ..core.hints import Array
 from ..results import Results
 from ..results.definition import method_of
@@ -30,6 +31,11 @@ class TextBlock(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
+
+
+def of_dataset(block: TextBlock, config: Config) -> TextBlock:
+    """Put the name of a config's data set, if it has one, before a table's title."""
+    return block._replace(title=joined(": ", config.of_dataset, block.title))
 
 
 def in_batches(items: list[_T], size: int) -> Iterator[list[_T]]:
@@ -124,6 +130,8 @@ def single_values(
     for measurement in measurements:
         name = str(measurement.key.name)
         formula = results.config.observables.get(name, measurement.description.remark)
+        if measurement.key.quantity == "fit":
+            formula = str(measurement.description.formula)
         rows.append([heading(measurement), cell(measurement, event_class, run), formula[:70]])
     title = f"Observables, {class_label(results.config, event_class)} ({_state(measurements)})"
     return TextBlock(title, ["", "value", "formula"], rows)

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from ..errors import FlowError, listing, suggest
 from ..results import Results
 from ..results.measurement import Measurement
-from . import blocks, control
+from . import blocks
 from .blocks import TextBlock
-from .terminal import CUMULANTS, Page, in_detail, remarks_of
+from .terminal import CUMULANTS, Page, bookkeeping, in_detail, remarks_of
 
 
 @dataclass
@@ -25,11 +26,13 @@ class Filters:
     variation: str | None = None
     run: int | None = None
     raw: bool = False
+    dataset: str | None = None
 
     def measurements(self, results: Results) -> list[Measurement]:
         """Return the measurements that pass. A value that none has is refused."""
-        found = results.matching(variation=...)
-        for field in ("variation", "quantity", "selection", "name", "harmonic", "order"):
+        sections = results.sections
+        found = [one for section in sections for one in section.matching(variation=...)]
+        for field in ("variation", "dataset", "quantity", "selection", "name", "harmonic", "order"):
             wanted = getattr(self, field)
             # The variation None is a filter too: it picks the nominal results.
             if wanted is not None or field == "variation":
@@ -37,12 +40,18 @@ class Filters:
         if self.quantity is None:
             found = [one for one in found if one.key.quantity not in CUMULANTS]
         if self.run is not None:
-            if self.run not in results.runs:
-                raise _unknown("run", self.run, results.runs)
+            runs = [run for section in sections for run in section.runs]
+            if self.run not in runs:
+                raise _unknown("run", self.run, runs)
             found = [one for one in found if self.run in one.runs]
         if self.raw:
             return [one for one in found if not one.key.corrected]
-        return list(filter(results.is_best, found))
+        keys = {key for section in sections for key in section.measurements}
+        return [
+            one
+            for one in found
+            if one.key.corrected or one.key._replace(corrected=True) not in keys
+        ]
 
     def event_classes(self, results: Results) -> list[int]:
         """Return the indices of the classes that pass."""
@@ -106,29 +115,37 @@ def details(
     With `formulas` or `sources`, the page has only the expanded formulas or the systematic errors.
     """
     measurements = filters.measurements(results)
-    event_classes = filters.event_classes(results)
-    tables = []
-    if formulas:
-        tables.append(_expanded_formulas(measurements))
-    if sources:
-        if not results.config.variations:
-            raise FlowError(
-                "these results have no systematic errors. Add [variations] to the config."
-            )
-        tables += blocks.sources(results, measurements, event_classes)
-    if tables:
-        return Page(tables, [])
-
-    runs = {measurement.run_index(filters.run) for measurement in measurements}
-    for event_class in event_classes:
-        for run in runs:
-            tables += in_detail(results, measurements, event_class, run)
-            tables += _differences(measurements, event_class, run)
+    if sources and not results.config.variations:
+        raise FlowError("these results have no systematic errors. Add [variations] to the config.")
     is_filtered = filters != Filters()
+    tables = [_expanded_formulas(measurements)] if formulas else []
+    for section, event_classes in _classes_by_section(results, filters):
+        own = [one for one in measurements if one.key in section.measurements]
+        found: list[TextBlock] = []
+        if not (formulas or sources):
+            runs = {measurement.run_index(filters.run) for measurement in own}
+            for event_class, run in product(event_classes, runs):
+                found += in_detail(section, own, event_class, run)
+                found += _differences(own, event_class, run)
+        if sources or not (is_filtered or formulas):
+            found += blocks.sources(section, own, event_classes)
+        tables += [blocks.of_dataset(table, section.config) for table in found]
+    if formulas or sources:
+        return Page(tables, [])
     if not is_filtered:
-        tables += blocks.sources(results, measurements, event_classes)
-        tables += blocks.checks(results)
-        tables += control.histograms_block(results)
-        tables += control.cut_flow_block(results)
-        tables.append(blocks.account(results.account))
+        tables += bookkeeping(results, briefly=False)
     return Page(tables, remarks_of(results, tables, briefly=is_filtered))
+
+
+def _classes_by_section(results: Results, filters: Filters) -> list[tuple[Results, list[int]]]:
+    """Give the sections that have classes which pass, with those. Refuse if there are none."""
+    found = []
+    refusals = []
+    for section in results.sections:
+        try:
+            found.append((section, filters.event_classes(section)))
+        except FlowError as error:
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    return found

@@ -13,7 +13,7 @@ import numpy as np
 from ..config import Config
 from ..errors import FlowError, listing
 from ..results import Results
-from ..results.labels import class_label
+from ..results.labels import class_label, position_label
 from ..results.measurement import Measurement
 from ..version import __version__
 from .histograms import result_name
@@ -24,6 +24,7 @@ from .qualifiers import (
     harmless,
     number_of_columns,
     numbers_of,
+    positions_of,
     qualifiers_of,
 )
 
@@ -46,6 +47,7 @@ _LONGEST_NUMBER = -1.2345678e-4  # as YAML writes it, with all the digits
 class _Part(NamedTuple):
     """The columns and the rows of a result that go into one table."""
 
+    config: Config
     measurement: Measurement
     columns: range
     rows: slice
@@ -82,6 +84,26 @@ def _independent(config: Config, measurement: Measurement, rows: slice) -> Itera
         yield _variable("EVENTS", ["all"], is_binned=False)
 
 
+def _positions(config: Config, measurement: Measurement, event_class: int, rows: slice) -> Any:
+    """Make the column of where a y column's points stand; None if that is at their centres."""
+    positions = positions_of(config, measurement, event_class)
+    if positions is None:
+        return None
+    if measurement.axes:
+        name, unit = axis_header(measurement.axes[0])
+        name = f"MEAN {name}"
+    else:
+        name = harmless(position_label(config).text)
+        unit = ""
+    cells = ["-" if math.isnan(value) else value for value in positions[rows].tolist()]
+    variable = _variable(name, cells, is_independent=False, is_binned=False, units=unit)
+    variable.add_qualifier("POSITIONS OF", result_name(measurement))
+    for key, *stated in qualifiers_of(config, measurement, event_class):
+        if key in (centrality_header(config)[0], "EVENT SHAPE"):
+            variable.add_qualifier(key, *stated)
+    return variable
+
+
 def _dependent(config: Config, measurement: Measurement, event_class: int, rows: slice) -> Any:
     """Make a y column: one class against the axes, or one event shape against the centrality."""
     values, errors, _ = numbers_of(config, measurement, event_class)
@@ -109,10 +131,11 @@ def _parts(config: Config, measurement: Measurement) -> list[_Part]:
     values, errors, _ = numbers_of(config, measurement, 0)
     sizes = [{"label": label, "symerror": _LONGEST_NUMBER} for label in errors]
     point = _bytes_of({"values": [{"errors": sizes, "value": _LONGEST_NUMBER}]})
+    point += _bytes_of({"values": [{"value": _LONGEST_NUMBER}]})  # its position
     edges = _bytes_of({"values": [{"low": _LONGEST_NUMBER, "high": _LONGEST_NUMBER}]})
     x_of_row = edges * max(len(measurement.axes), 1)
-    # Twice the first column's heading leaves room for longer classes, and for those of the axes.
-    heading = 2 * _bytes_of(_dependent(config, measurement, 0, slice(1)).make_dict())
+    # Thrice the first column's heading leaves room for longer classes, positions and axes.
+    heading = 3 * _bytes_of(_dependent(config, measurement, 0, slice(1)).make_dict())
 
     rows_each = min(max((_MOST_BYTES - heading) // (x_of_row + point), 1), values.size)
     room = _MOST_BYTES - rows_each * x_of_row
@@ -121,7 +144,9 @@ def _parts(config: Config, measurement: Measurement) -> list[_Part]:
     for first_column in columns[::columns_each]:
         for first_row in range(0, values.size, rows_each):
             some_columns = columns[first_column : first_column + columns_each]
-            parts.append(_Part(measurement, some_columns, slice(first_row, first_row + rows_each)))
+            parts.append(
+                _Part(config, measurement, some_columns, slice(first_row, first_row + rows_each))
+            )
     if len(parts) == 1:
         return parts
     return [
@@ -143,12 +168,14 @@ def _caption(config: Config, measurement: Measurement) -> str:
     if measurement.description.weight:
         what += f" (w = {harmless(measurement.description.weight)})"
     formula = config.observables.get(str(key.name))
+    if key.quantity == "fit":
+        formula = measurement.description.formula
     if formula:
         what += f" = {harmless(formula)}"
     if measurement.axes:
         what += " against " + ", ".join(harmless(axis.label.text) for axis in measurement.axes)
     parts = [what]
-    for words in (key.selection, key.component, measurement.description.remark):
+    for words in (key.dataset, key.selection, key.component, measurement.description.remark):
         if words:
             parts.append(harmless(words))
     parts.append("corrected for acceptance" if key.corrected else "not corrected for acceptance")
@@ -160,8 +187,9 @@ def _caption(config: Config, measurement: Measurement) -> str:
     return caption
 
 
-def _table(config: Config, part: _Part, number: int) -> Any:
+def _table(part: _Part, number: int) -> Any:
     """Make a table. It is named by its number, since the name becomes that of a file."""
+    config = part.config
     measurement = part.measurement
     table = hepdata_lib.Table(f"Table {number}")
     table.description = _caption(config, measurement) + part.caption
@@ -173,6 +201,9 @@ def _table(config: Config, part: _Part, number: int) -> Any:
         table.add_variable(variable)
     for event_class in part.columns:
         table.add_variable(_dependent(config, measurement, event_class, part.rows))
+    for event_class in part.columns:
+        if positions := _positions(config, measurement, event_class, part.rows):
+            table.add_variable(positions)
     return table
 
 
@@ -200,7 +231,7 @@ def _write_files(results: Results, parts: list[_Part], folder: str) -> None:
         comment = f"{_MARK} {__version__}, from {results.events} events."
         yaml.safe_dump({"comment": comment}, stream, explicit_start=True)
     for number, part in enumerate(parts, 1):
-        name = _table(results.config, part, number).write_yaml(folder)
+        name = _table(part, number).write_yaml(folder)
         size = os.path.getsize(os.path.join(folder, name))
         if size > _MOST_BYTES:
             raise FlowError(
@@ -211,7 +242,7 @@ def _write_files(results: Results, parts: list[_Part], folder: str) -> None:
 
 def write_record(results: Results, folder: str) -> Written:
     """Write the record. An earlier one in the folder is replaced only once this one is complete."""
-    parts = [part for one in exported(results) for part in _parts(results.config, one)]
+    parts = [part for config, one in exported(results) for part in _parts(config, one)]
     try:
         older = _replaceable(folder)
         os.makedirs(folder, exist_ok=True)
@@ -223,6 +254,6 @@ def write_record(results: Results, folder: str) -> Written:
                 os.replace(os.path.join(staging, name), os.path.join(folder, name))
     except OSError as error:
         raise FlowError(f"cannot write the record to {folder}: {error.strerror}.") from None
-    doubtful = [part for part in parts if _not_established(results.config, part.measurement)]
+    doubtful = [part for part in parts if _not_established(part.config, part.measurement)]
     split = dict.fromkeys(result_name(part.measurement) for part in parts if part.caption)
     return Written(len(parts), len(doubtful), list(split))

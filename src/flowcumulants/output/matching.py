@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..config import Config
 from ..results import Results
-from ..results.labels import axis_label, class_label, name_and_unit, shape_label
+from ..results.labels import axis_label, class_label, name_and_unit, position_label, shape_label
 from ..results.measurement import Measurement
 from .headers import bare, class_in, is_usual_variable, variable_of, without_unit
 from .histograms import result_name
@@ -77,6 +77,8 @@ def variable_of_classes(config: Config) -> Variable:
 
 def variable_of_axis(config: Config, measurement: Measurement) -> Variable:
     """Describe the x of a result: its axis, or without one the variable of the classes."""
+    if not measurement.axes and config.events.centrality and config.events.centrality.position:
+        return _labelled(position_label(config).text, "")
     if not measurement.axes:
         return variable_of_classes(config)
     axis = measurement.axes[0]

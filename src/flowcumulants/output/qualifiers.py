@@ -19,12 +19,26 @@ _USUAL_AXES = {"pT": ("PT", "GEV"), "y": ("YRAP", ""), "η": ("ETARAP", "")}
 _METHODS = {"SP": "scalar product", "EP": "event plane", "LYZ": "Lee-Yang zeros"}
 
 
-def exported(results: Results) -> list[Measurement]:
-    """Return the results that a paper would quote, if they are defined anywhere."""
-    measurements = [one for one in usual(results) if np.isfinite(one.columns["error"][:, 0]).any()]
-    if not measurements:
+def exported(results: Results) -> list[tuple[Config, Measurement]]:
+    """Return the results that a paper would quote, if they are defined, each with its config."""
+    found = [
+        (section.config, one)
+        for section in results.sections
+        for one in usual(section)
+        if np.isfinite(one.columns["error"][:, 0]).any()
+    ]
+    if not found:
         raise FlowError("no result is defined, so there is nothing to export.")
-    return measurements
+    return found
+
+
+def positions_of(config: Config, measurement: Measurement, event_class: int) -> Array | None:
+    """Give where the points of one of `numbers_of`'s columns stand, unless at their centres."""
+    has_position = config.events.centrality and config.events.centrality.position
+    if "position" not in measurement.columns or not (measurement.axes or has_position):
+        return None
+    classes = event_class if measurement.axes else classes_of_shape(config, event_class)
+    return measurement.columns["position"][classes, 0]
 
 
 def harmless(words: str) -> str:

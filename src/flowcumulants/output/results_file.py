@@ -25,16 +25,24 @@ def _by_folder(item: tuple[str, Any]) -> str:
     return item[0].rpartition("/")[0]
 
 
+def _put_histograms(file: Any, folder: str, results: Results) -> None:
+    found = [named for one in (results, *results.derived) for named in result_histograms(one)]
+    root_writer.put(file, folder + "results", sorted(found, key=_by_folder))
+    if not results.datasets:
+        root_writer.put(file, folder + "acceptance", acceptance_histograms(results))
+        root_writer.put(file, folder + "histograms", control_histograms(results, "root"))
+
+
 def write_results(results: Results, path: Path, with_sums: bool) -> None:
     """Write the histograms, the sums, the config and the report. docs/output.md has the layout."""
     sums = results.sums.contents
     if not with_sums or sums.is_summary:
         # Its record stays, so that no merge with other files can pass for complete.
-        sums = replace(sums, parts={}, is_summary=True)
+        sums = replace(sums, parts={}, datasets={}, is_summary=True)
     with root_writer.create(path) as file:
-        root_writer.put(file, "results", sorted(result_histograms(results), key=_by_folder))
-        root_writer.put(file, "acceptance", acceptance_histograms(results))
-        root_writer.put(file, "histograms", control_histograms(results, "root"))
+        _put_histograms(file, "", results)
+        for name, alone in results.datasets.items():
+            _put_histograms(file, f"datasets/{name}/", alone)
         stored.put(file, results, with_run_shifts=sums.is_summary)
         format2.put(file, sums)
         texts = {

@@ -75,24 +75,23 @@ def _unpack(value: Any, numbers: Array) -> Any:
 
 def _note_as_data(note: Note) -> list[Any]:
     kind = note.kind
-    return [kind.name, int(kind.severity), note.sentence, note.size, note.classes, note.variation]
+    where = [note.classes, note.variation, note.dataset]
+    return [kind.name, int(kind.severity), note.sentence, note.size, *where]
 
 
-def _note(name: str, severity: int, sentence: str, *size_classes_and_variation: Any) -> Note:
+def _note(name: str, severity: int, sentence: str, *size_and_where: Any) -> Note:
     kind = Kind(name, Severity(severity), "{text}")
-    return Note(kind, {"text": sentence}, *size_classes_and_variation)
+    return Note(kind, {"text": sentence}, *size_and_where)
 
 
-def put(file: Any, results: Results, with_run_shifts: bool) -> None:
-    """Write results into a ROOT file that uproot has open.
-
-    The replicas of single runs are large, and serve only `covariance`. Sums can give them again.
-    """
+def _as_data(results: Results, with_run_shifts: bool) -> dict[str, Any]:
+    """Describe results, with those within them, as what `_Packer` takes."""
     summary = summary_of(results.sums.contents)
     measurements = list(results.measurements.values())
     if not with_run_shifts:
         measurements = [replace(measurement, run_shifts=None) for measurement in measurements]
-    contents = {
+    return {
+        "record": json.dumps(record.to_record(summary, with_files=False)),
         "rows of sums": {name: dict(sheet.rows) for name, sheet in summary.nominal.sheets.items()},
         "runs": results.runs,
         "measurements": measurements,
@@ -101,9 +100,42 @@ def put(file: Any, results: Results, with_run_shifts: bool) -> None:
         "sketches": results.sketches,
         "checks": results.checks,
         "passes": results.passes,
+        "datasets": {
+            name: _as_data(one, with_run_shifts) for name, one in results.datasets.items()
+        },
+        "derived": [_as_data(one, with_run_shifts) for one in results.derived],
     }
+
+
+def _from_data(data: dict[str, Any]) -> Results:
+    summary_record = json.loads(data["record"])
+    summary = record.from_record(summary_record)
+    for name, described in summary_record["parts"][""]["sheets"].items():
+        sheet = summary.nominal.sheets[name] = record.empty_sheet(described)
+        sheet.rows = data["rows of sums"][name]
+    results = Results(
+        Sums.holding(summary),
+        data["runs"],
+        {measurement.key: measurement for measurement in data["measurements"]},
+        data["jackknives"],
+        [_note(*note) for note in data["notes"]],
+        data["sketches"],
+    )
+    results.checks = data["checks"]
+    results.passes = data["passes"]
+    results.datasets = {name: _from_data(one) for name, one in data["datasets"].items()}
+    results.derived = [_from_data(one) for one in data["derived"]]
+    summary.datasets = {name: one.sums.contents for name, one in results.datasets.items()}
+    return results
+
+
+def put(file: Any, results: Results, with_run_shifts: bool) -> None:
+    """Write results into a ROOT file that uproot has open.
+
+    The replicas of single runs are large, and serve only `covariance`. Sums can give them again.
+    """
     packer = _Packer()
-    description = [record.to_record(summary, with_files=False), packer.pack(contents)]
+    description = packer.pack(_as_data(results, with_run_shifts))
     text = np.frombuffer(zlib.compress(json.dumps(description).encode(), 1), np.uint8)
     numbers = np.concatenate([np.zeros(1), *packer.arrays])[1:]
     tree = file.mktree(RESULTS_TREE, {"description": "var * uint8", "numbers": "var * float64"})
@@ -118,21 +150,5 @@ def read(file: RootFile) -> Results | None:
             return None
     tree = file.tree(RESULTS_TREE)
     text = tree.read("description", 0, 1).values.tobytes()
-    summary_record, packed = json.loads(zlib.decompress(text))
-    summary = record.from_record(summary_record)
-    contents = _unpack(packed, tree.read("numbers", 0, 1).values)
-    for name, described in summary_record["parts"][""]["sheets"].items():
-        sheet = summary.nominal.sheets[name] = record.empty_sheet(described)
-        sheet.rows = contents["rows of sums"][name]
-
-    results = Results(
-        Sums.holding(summary),
-        contents["runs"],
-        {measurement.key: measurement for measurement in contents["measurements"]},
-        contents["jackknives"],
-        [_note(*data) for data in contents["notes"]],
-        contents["sketches"],
-    )
-    results.checks = contents["checks"]
-    results.passes = contents["passes"]
-    return results
+    description = json.loads(zlib.decompress(text))
+    return _from_data(_unpack(description, tree.read("numbers", 0, 1).values))

@@ -14,7 +14,17 @@ from ..sums.record import FORMAT_VERSION
 from ..version import __version__
 
 _STARTS_OF_FORMULAS = ("=", "+", "-", "@")  # a spreadsheet would run such a cell
-_TEXT_COLUMNS = ("quantity", "selection", "axis", "name", "component", "variation", "weight")
+_TEXT_COLUMNS = (
+    "quantity",
+    "selection",
+    "axis",
+    "name",
+    "component",
+    "variation",
+    "weight",
+    "dataset",
+)
+_LAST_COLUMNS = ("dataset", "position")  # also of the rows; scripts may count the earlier ones
 _WHOLE_COLUMNS = ("harmonic", "reference_harmonic", "order", "run", "particles")
 
 
@@ -37,14 +47,21 @@ def report(results: Results) -> dict[str, Any]:
     }
 
 
+def _measurements(results: Results) -> list[tuple[Results, Measurement]]:
+    """List all that has rows, each with its section."""
+    return [
+        (section, one) for section in results.sections for one in section.matching(variation=...)
+    ]
+
+
 def write_json(results: Results, path: Path) -> None:
     """Write one row to a line. There can be a million, so they are never all in memory."""
     head = json.dumps(report(results), indent=1, allow_nan=False).removesuffix("\n}")
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as stream:
         stream.write(head + ',\n "rows": [')
         separator = ""
-        for measurement in results.matching(variation=...):
-            for row in results.rows_of(measurement):
+        for section, measurement in _measurements(results):
+            for row in section.rows_of(measurement):
                 stream.write(f"{separator}\n  {json.dumps(row)}")
                 separator = ","
         stream.write("\n ]\n}\n")
@@ -54,26 +71,26 @@ def _edge_columns(*names: str) -> list[str]:
     return [f"{name}_{end}" for name in names for end in ("low", "high")]
 
 
-def _csv_header(measurements: list[Measurement]) -> list[str]:
-    """The columns for pT and y are always there. Those for other axes come last."""
+def _csv_header(results: Results) -> list[str]:
+    """The columns for pT and y are always there. Those for other axes follow the usual ones."""
     header = []
-    for key in ROW_KEYS:
+    for key in ROW_KEYS[: -len(_LAST_COLUMNS)]:
         if key in ("centrality", "shape"):
             header += _edge_columns(key)
         elif key == "bin":
             header += _edge_columns("pt", "y")
         else:
             header.append(key)
-    axes = dict.fromkeys(axis.name for measurement in measurements for axis in measurement.axes)
+    axes = dict.fromkeys(axis.name for _, one in _measurements(results) for axis in one.axes)
     other_axes = [name for name in axes if name not in ("pt", "y")]
-    return header + _edge_columns(*other_axes)
+    return [*header, *_edge_columns(*other_axes), *_LAST_COLUMNS]
 
 
-def _flat_rows(results: Results, measurements: list[Measurement]) -> Iterator[dict[str, Any]]:
+def _flat_rows(results: Results) -> Iterator[dict[str, Any]]:
     """Yield the rows, with each pair of edges as two more keys."""
-    for measurement in measurements:
+    for section, measurement in _measurements(results):
         names = [axis.name for axis in measurement.axes]
-        for row in results.rows_of(measurement):
+        for row in section.rows_of(measurement):
             edges = {"centrality": row["centrality"], "shape": row["shape"]}
             bins = row["bin"] if len(names) > 1 else [row["bin"]]
             edges.update(zip(names, bins, strict=False))
@@ -85,11 +102,10 @@ def _flat_rows(results: Results, measurements: list[Measurement]) -> Iterator[di
 
 def write_csv(results: Results, path: Path) -> None:
     """Write the rows. Each pair of edges becomes two columns, and an undefined value is empty."""
-    measurements = results.matching(variation=...)
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as stream:
-        writer = csv.DictWriter(stream, _csv_header(measurements), extrasaction="ignore")
+        writer = csv.DictWriter(stream, _csv_header(results), extrasaction="ignore")
         writer.writeheader()
-        for row in _flat_rows(results, measurements):
+        for row in _flat_rows(results):
             # All other texts are names, which start with a letter.
             if row["weight"] and row["weight"].lstrip().startswith(_STARTS_OF_FORMULAS):
                 row["weight"] = "'" + row["weight"]
@@ -104,9 +120,8 @@ def as_data_frame(results: Results) -> Any:
         raise FlowError(
             "this needs pandas: install flowcumulants with the extra [pandas]."
         ) from None
-    measurements = results.matching(variation=...)
-    header = _csv_header(measurements)
-    cells = [[row.get(name) for name in header] for row in _flat_rows(results, measurements)]
+    header = _csv_header(results)
+    cells = [[row.get(name) for name in header] for row in _flat_rows(results)]
     types = dict.fromkeys(header, "float64")
     types |= dict.fromkeys(_TEXT_COLUMNS, "object") | dict.fromkeys(_WHOLE_COLUMNS, "Int64")
     types |= {"corrected": "bool", "established": "bool"}

@@ -23,6 +23,7 @@ CUMULANTS = ("c", "d", "V_power")
 
 _MOST_BINS_IN_A_SUMMARY = 45
 _MOST_OBSERVABLES_BY_CLASS = 6
+_TITLES_BY_CLASS = {"V": "Integrated flow", "observable": "Observables", "fit": "Fits"}
 _LEFT_ALIGNED = ("left out", "cut", "axis", "verdict", "branches", "formula", "weight w")
 
 
@@ -57,7 +58,9 @@ def _once_for_each_kind(notes: Iterable[Note]) -> Iterator[tuple[Note, int]]:
     by_kind: dict[object, list[Note]] = {}
     for note in notes:
         is_free_text = note.kind in (choices.TEXT, choices.WARNING_TEXT)
-        by_kind.setdefault(note.sentence if is_free_text else note.kind, []).append(note)
+        by_kind.setdefault((note.sentence if is_free_text else note.kind, note.dataset), []).append(
+            note
+        )
     for worst, *others in by_kind.values():
         classes = list(worst.classes)
         if classes:
@@ -108,33 +111,54 @@ def _spectra_to_summarise(results: Results, measurements: list[Measurement]) -> 
     return spectra
 
 
-def summary(results: Results) -> Page:
-    """Make the page that a run prints: all of a single class, or a row for each of several."""
+def _summary_of_section(results: Results) -> tuple[list[TextBlock], bool]:
+    """Make the tables of one section: all of a single class, or a row for each of several.
+
+    Also say whether they hold all that users quote.
+    """
     measurements = usual(results)
     classes = range(len(results.config.event_classes))
     singles = [one for one in measurements if not one.axes]
-    counts = results.account
     if len(classes) == 1:
         printed = singles + _spectra_to_summarise(results, measurements)
         tables = list(in_detail(results, printed, 0))
     else:
-        flows = [one for one in singles if one.key.quantity == "V"]
-        observables = [one for one in singles if one.key.quantity == "observable"]
-        observables = observables[:_MOST_OBSERVABLES_BY_CLASS]
-        printed = flows + observables
-        tables = list(blocks.by_class(results, "Integrated flow", flows))
-        tables += blocks.by_class(results, "Observables", observables)
-        counts = counts | {"selections": {}, "subevents": {}}
-
+        printed = []
+        tables = []
+        for quantity, title in _TITLES_BY_CLASS.items():
+            found = [one for one in singles if one.key.quantity == quantity]
+            found = found if quantity == "V" else found[:_MOST_OBSERVABLES_BY_CLASS]
+            printed += found
+            tables += blocks.by_class(results, title, found)
     tables += blocks.sources(results, [one for one in printed if not one.axes], classes)
-    if results.passes:
-        tables.append(blocks.passes(results))
-    tables += blocks.checks(results)
-    tables += control.histograms_block(results)
-    tables += control.cut_flow_block(results)
-    tables.append(blocks.account(counts))
+    return tables, len(printed) == len(measurements)
+
+
+def bookkeeping(results: Results, briefly: bool) -> Iterator[TextBlock]:
+    """Yield the tables of the checks, and of what was read, cut and used in each data set."""
+    for one in results.datasets.values() or [results]:
+        tables = [blocks.passes(one)] if one.passes and briefly else []
+        tables += blocks.checks(one)
+        tables += control.histograms_block(one)
+        tables += control.cut_flow_block(one)
+        counts = one.account
+        if briefly and len(one.config.event_classes) > 1:
+            counts = counts | {"selections": {}, "subevents": {}}
+        for table in [*tables, blocks.account(counts)]:
+            yield blocks.of_dataset(table, one.config)
+
+
+def summary(results: Results) -> Page:
+    """Make the page that a run prints."""
+    tables = []
+    is_complete = True
+    for section in results.sections:
+        own, is_whole = _summary_of_section(section)
+        tables += [blocks.of_dataset(table, section.config) for table in own]
+        is_complete &= is_whole
+    tables += bookkeeping(results, briefly=True)
     remarks = remarks_of(results, tables, briefly=True)
-    if len(printed) < len(measurements) and not results.checks:
+    if not is_complete and not results.checks:
         pointer = (
             "This is a summary. `flowcumulants show FILE` prints the rest, which is also in the "
             "rows and files."

@@ -19,6 +19,7 @@ from .qualifiers import (
     exported,
     number_of_columns,
     numbers_of,
+    positions_of,
     qualifiers_of,
 )
 
@@ -49,7 +50,8 @@ def _axes(config: Config, measurement: Measurement) -> list[tuple[str, Sequence[
 
 def _path(config: Config, measurement: Measurement, event_class: int) -> str:
     centrality, shape = config.event_classes[event_class]
-    folder = range_folder("centrality", centrality if measurement.axes else None)
+    folder = f"{measurement.key.dataset}/" if measurement.key.dataset else ""
+    folder += range_folder("centrality", centrality if measurement.axes else None)
     folder += range_folder("shape", shape)
     return f"{_FOLDER}/{folder}{result_name(measurement)}"
 
@@ -75,6 +77,9 @@ def _annotations(
         key = re.sub(r"^\W+|[:#]", "", _with_unit(key, unit)) or "CLASS"
         yield f"{_quoted(key)[1:-1]}: {_quoted(text)}"
     yield f"AcceptanceCorrected: {int(measurement.key.corrected)}"
+    positions = positions_of(config, measurement, event_class)
+    if positions is not None:
+        yield f"Positions: {positions.tolist()}"
     if len(weak):
         yield f"NotEstablished: {weak.tolist()}"
 
@@ -116,13 +121,12 @@ def write_yoda(results: Results, path: str) -> tuple[int, int]:
     Returns:
         The number of objects, and the number of those with points that are not established.
     """
-    config = results.config
     measurements = exported(results)
     opening = gzip.open if path.endswith(".gz") else open
     objects = 0
     doubtful = 0
     with atomic(path) as temporary, opening(temporary, "wb") as stream:
-        for measurement in measurements:
+        for config, measurement in measurements:
             for event_class in range(number_of_columns(config, measurement)):
                 lines = list(_estimate(config, measurement, event_class))
                 stream.write("".join(f"{line}\n" for line in lines).encode())

@@ -33,6 +33,7 @@ def light(config: Config) -> Config:
         differential=None,
         histograms=None,
         observables=None,
+        fits=None,
         events={"run": config.events.run if needs_runs else None, "narrow": None, "shape": None},
         acceptance={"maps": False},
     )
@@ -67,6 +68,7 @@ def _with_only(config: Config, names: set[str], **changes: Any) -> Config:
         differential={name: None for name in config.differential if name not in names},
         subevents={name: None for name in config.subevents if name not in names},
         observables=None,
+        fits=None,
         histograms=None,
         figures=None,
         **changes,
@@ -76,7 +78,7 @@ def _with_only(config: Config, names: set[str], **changes: Any) -> Config:
 def events_only(config: Config) -> Config:
     """Keep the events and their classes, and no set but those that their q() need."""
     # Formulas use every event. Without them, one with too few particles is left out.
-    reference = _CHEAPEST if config.observables else {"orders": [config.highest_order]}
+    reference = _CHEAPEST if config.has_formulas else {"orders": [config.highest_order]}
     return _with_only(config, _sets_in_q(config), reference=reference)
 
 
@@ -99,13 +101,14 @@ def _uncorrected(config: Config) -> Config:
 
     reference = _CHEAPEST | {"harmonics": [2]}
     reference |= {"weight": None, "correction": None, "momentum_conservation": None}
-    if config.observables:
+    if config.has_formulas:
         reference["gap"] = None  # formulas also use the particles inside it
     return config.replace(
         reference=reference,
         differential=selections,
         subevents=subevents,
         observables=None,
+        fits=None,
         events={"narrow": None, "shape": None, "recentre": None},
         acceptance={"maps": True, "correct": False, "calibration": "none"},
     )

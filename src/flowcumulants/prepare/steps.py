@@ -50,7 +50,7 @@ def prepare(config: Config, passes: Passes, tables: Tables, is_whole: bool) -> P
     notes: list[Note] = []
     given = {name: part.replace(variations=None) for name, part in part_configs(config).items()}
     configs = {name: load_lookups(part, tables) for name, part in given.items()}
-    outputs = EarlierOutputs()
+    outputs = EarlierOutputs(config.of_dataset)
     configs = _with_flattening(configs, ask, tables, outputs, notes)
     configs |= settle_offsets(configs, ask, is_whole)
     configs |= settle_centrality(configs, ask, notes, without_tables=False)

@@ -13,7 +13,7 @@ from ..config import Calibration, Config, Flatten, Lookup, map_factors
 from ..config.define import FromFile
 from ..config.lookups import FIELD_IN_NAME, NamedLookup
 from ..core.hints import Array
-from ..errors import BadFileError, FlowError
+from ..errors import BadFileError, FlowError, listing
 from ..files.reading import naming
 from ..files.urls import shown
 from ..readers.histograms import HistogramFile
@@ -26,6 +26,10 @@ from ..sums.sums import read_sums
 
 def files_named(config: Config) -> list[str]:
     """List the files that a config and its variations take tables from."""
+    if config.datasets:
+        return [
+            name for dataset in config.datasets for name in files_named(config.dataset(dataset))
+        ]
     names = []
     for part in part_configs(config).values():
         for setting in (*part.factors(), part.acceptance.calibration, *part.define.values()):
@@ -63,11 +67,23 @@ def never_skipped() -> Iterator[None]:
 
 
 class EarlierOutputs(dict[str, Contents]):
-    """The sums of earlier outputs by their paths. Each is read once, when it is first needed."""
+    """The sums of earlier outputs by their paths. Each is read once, when it is first needed.
+
+    Of an output with data sets, they are those of the `dataset`.
+    """
+
+    def __init__(self, dataset: str | None) -> None:
+        self._dataset = dataset
 
     def __missing__(self, path: str) -> Contents:
         with never_skipped():
-            self[path] = read_sums(path).contents
+            contents = read_sums(path).contents
+        if contents.config.datasets and self._dataset not in contents.datasets:
+            raise FlowError(
+                f"{shown(path)} has the data set(s) {listing(contents.datasets)}. Each serves only "
+                "the data set of the same name."
+            )
+        self[path] = contents.datasets.get(str(self._dataset), contents)
         return self[path]
 
 

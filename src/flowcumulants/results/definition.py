@@ -28,18 +28,22 @@ def definition_of_result(config: Config, measurement: Measurement) -> dict[str, 
     """
     key = measurement.key
     found = {
+        "data set": key.dataset,
         "method": method_of(config, measurement),
         "formula": config.observables.get(key.name or ""),
+        "fit": measurement.description.formula if key.quantity == "fit" else None,
         "particles": config.particles.cut if config.particles else None,
         "reference particles": config.reference.cut,
     }
-    if key.selection:
+    if key.selection in config.differential:
         found["particles of interest"] = config.differential[key.selection].cut
     words = set(re.findall(r"[\w+\-]+|\w+", measurement.description.formula or ""))
     for name, subevent in config.subevents.items():
         if name in words:
             found[f"sub-event {name}"] = subevent.cut
     found["events"] = config.events.cut
+    if "dataset(" in (measurement.description.formula or ""):  # each has cuts of its own
+        found = {name: found[name] for name in ("data set", "formula", "fit")}
     return {name: _TABLE_KEY.sub("", text) for name, text in found.items() if text}
 
 
@@ -47,8 +51,8 @@ def in_a_line(config: Config, measurement: Measurement) -> str:
     """Write the method and the cuts on particles, for a title."""
     parts = []
     for name, text in definition_of_result(config, measurement).items():
-        if name == "method":
+        if name in ("data set", "method"):
             parts.append(text)
-        elif name not in ("formula", "events"):
+        elif name not in ("formula", "fit", "events"):
             parts.append(f"{name}: {text}")
     return ", ".join(parts)

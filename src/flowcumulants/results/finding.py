@@ -14,40 +14,48 @@ if TYPE_CHECKING:
     from .results import Results
 
 
-def find_measurement(results: "Results", wanted: Key, corrected: bool | None) -> Measurement:
-    """Find the measurement that has those fields of `wanted` which are not None.
+def find_measurement(
+    results: "Results", wanted: Key, corrected: bool | None
+) -> tuple["Results", Measurement]:
+    """Find the measurement that has those fields of `wanted` which are not None, and its section.
 
     With `corrected` None, it is the corrected one if that exists.
     """
     where = {name: value for name, value in wanted._asdict().items() if value is not None}
     del where["corrected"]
-    if corrected is None:
-        found = results.best(**where)
-    else:
-        where["corrected"] = corrected
-        found = results.matching(**where)
+    found = []
+    for section in results.sections:
+        if corrected is None:
+            found += section.best(**where)
+        else:
+            found += section.matching(**where, corrected=corrected)
 
     # Where there is a choice, prefer the flow relative to its own harmonic, and the whole of it.
     own_harmonic = [one for one in found if one.key.reference_harmonic == wanted.harmonic]
     found = own_harmonic or found
     own_component = [one for one in found if one.key.component == wanted.component]
     found = own_component or found
+    datasets = dict.fromkeys(one.key.dataset for one in found)
+    if len(datasets) > 1:
+        raise FlowError(f"give dataset as one of {listing(datasets)}.")
     if len(found) != 1:
         raise _not_one_match(results, wanted.quantity, found)
-    return found[0]
+    (section,) = [section for section in results.sections if found[0].key in section.measurements]
+    return section, found[0]
 
 
 def _not_one_match(results: "Results", quantity: str, found: list[Measurement]) -> FlowError:
+    every = [measurement for section in results.sections for measurement in section.best()]
     options = []
-    for measurement in found or results.best(quantity=quantity):
+    for measurement in found or [one for one in every if one.key.quantity == quantity]:
         key = measurement.key
         options.append(
             (key.harmonic, key.reference_harmonic, key.order, key.selection, key.axis, key.name)
         )
     if options:
-        offer = listing(options, 12)
+        offer = listing(dict.fromkeys(options), 12)
     else:
-        quantities = dict.fromkeys(measurement.key.quantity for measurement in results.matching())
+        quantities = dict.fromkeys(measurement.key.quantity for measurement in every)
         offer = f"nothing; the quantities are {listing(quantities)}"
     how_many = "several" if found else "no"
     return FlowError(

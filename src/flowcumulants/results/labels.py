@@ -128,6 +128,16 @@ def axis_label(config: Config, axis: str, particles: str | None = None) -> Label
     return Label("η", r"$\eta$", "#eta")
 
 
+def position_label(config: Config) -> Label:
+    """Label the axis along which the classes stand: their `position`, or else the centrality."""
+    name = config.events.centrality.position if config.events.centrality else None
+    if name is None:
+        return _centrality_label(config)
+    if name.lower().replace("_", "") == "nch":
+        return Label.given(r"$\langle N_\mathrm{ch}\rangle$")._replace(text="N_ch")
+    return Label.plain(name)
+
+
 def name_and_unit(label: Label) -> tuple[str, str]:
     """Split a label such as "b (fm)". The unit is empty if there is none."""
     name, bracket, unit = label.text.rpartition(" (")

@@ -20,6 +20,7 @@ class Key(NamedTuple):
     name: str | None = None
     component: str | None = None
     variation: str | None = None
+    dataset: str | None = None
 
 
 class BinAxis(NamedTuple):
@@ -74,6 +75,7 @@ class Measurement:
         columns: "value", "error" and the other numbers of a row, each (class, 1 + run, *bins).
             Index 0 of the second axis is all runs together.
         sources: The systematic error from each source, in the shape of a column.
+        moments: With one axis x, the means of 1, x, x² and x³ in each bin, as (class, bin, 4).
     """
 
     key: Key
@@ -84,6 +86,7 @@ class Measurement:
     run_shifts: Array | None
     columns: dict[str, Array] = field(default_factory=dict)
     sources: dict[str, Array] = field(default_factory=dict)
+    moments: Array | None = None
 
     def run_index(self, run: int | None) -> int:
         """Return the index of a run number in the columns. None is all runs together."""

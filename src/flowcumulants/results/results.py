@@ -14,9 +14,10 @@ from ..math.jackknife import Jackknife
 from ..notes import Note
 from ..sums import Sums
 from ..sums.control import cut_flow
+from .covariance import covariance_of
 from .finding import find_class, find_measurement
 from .measurement import Key, Measurement
-from .rows import ROW_KEYS, key_of, measurement_rows, replica_shifts
+from .rows import ROW_KEYS, measurement_rows
 from .sketch import Sketch
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Results:
         runs: The numbers of the runs that have values of their own.
         checks: A dict for each consistency check. Only `check` fills it.
         passes: χ before and after the weights of a two-pass analysis, for each harmonic and class.
+        datasets: With [datasets], the results of each alone, by name.
 
     Examples:
         >>> results = fc.analyze(events, config)
@@ -61,6 +63,15 @@ class Results:
         self.jackknives = jackknives  # for each class
         self.remarks = remarks
         self.sketches = sketches
+        self.datasets: dict[str, Results] = {}
+        self.derived: list[Results] = []  # of outer formulas and fits, with classes of their own
+        self.formula_parts: dict[Key, Measurement] = {}  # kept until those are evaluated
+
+    @property
+    def sections(self) -> "list[Results]":
+        """These results and all within them. `matching` and `best` look at only one of those."""
+        of_datasets = [section for one in self.datasets.values() for section in one.sections]
+        return [*(of_datasets or [self]), *self.derived]
 
     @property
     def events(self) -> int:
@@ -95,6 +106,9 @@ class Results:
     @property
     def cut_flow(self) -> list[dict[str, Any]]:
         """A dict {of, cut, passed} for each term of each cut. Sums of older formats have none."""
+        if self.datasets:
+            named = self.datasets.items()
+            return [step | {"dataset": name} for name, one in named for step in one.cut_flow]
         contents = self.sums.contents
         return [] if contents.formats else cut_flow(contents.nominal, self.config)
 
@@ -103,13 +117,16 @@ class Results:
         """Those of [histograms]: NAME counts what was used, and NAME_before what was read."""
         from ..output.control import control_histograms
 
-        return dict(control_histograms(self, "math"))
+        if not self.datasets:
+            return dict(control_histograms(self, "math"))
+        named = self.datasets.items()
+        return {f"{name}/{key}": h for name, one in named for key, h in one.histograms.items()}
 
     @property
     def formulas(self) -> dict[str, str]:
         """What each observable was expanded to, by its name."""
         expanded = {}
-        for measurement in self.matching():
+        for measurement in [one for section in self.sections for one in section.matching()]:
             if measurement.description.formula:
                 expanded[str(measurement.key.name)] = measurement.description.formula
         return expanded
@@ -143,12 +160,11 @@ class Results:
         where = {name: np.asarray(value).tolist() for name, value in where.items()}
         in_key = {name: value for name, value in where.items() if name in Key._fields}
         in_key.setdefault("variation", ...)
-        rows = []
-        for measurement in self.matching(**in_key):
-            for row in self.rows_of(measurement):
-                if all(row[name] == value for name, value in where.items()):
-                    rows.append(row)
-        return rows
+        rows: list[dict[str, Any]] = []
+        for section in self.sections:
+            for measurement in section.matching(**in_key):
+                rows += section.rows_of(measurement)
+        return [row for row in rows if all(row[name] == value for name, value in where.items())]
 
     def covariance(self, rows: Iterable[Mapping[str, Any]]) -> Array:
         """Compute the statistical covariance of any rows, from their jackknife replicas.
@@ -157,8 +173,8 @@ class Results:
             rows: Rows of these results, as `select` gives them.
 
         Returns:
-            The matrix (row, row). It is NaN where a row has no error, and zero between classes,
-            which have different events.
+            The matrix (row, row). It is NaN where a row has no error, and zero between ordinary
+            results of different classes or data sets, which have different events.
 
         Raises:
             FlowError: If one of the rows is not from these results.
@@ -167,28 +183,7 @@ class Results:
             >>> results.covariance(results.select(quantity="V", corrected=True)).shape
             (2, 2)
         """
-        found = [self._shifts(row) for row in rows]
-        classes = np.array([event_class for event_class, _ in found], int)
-        shifts = np.array([of_row for _, of_row in found])
-        shifts = shifts.reshape(len(found), self.config.events.subsamples)
-        matrix = np.zeros((len(found), len(found)))
-        for event_class in np.unique(classes):
-            in_class = classes == event_class
-            jackknife = self.jackknives[event_class]
-            matrix[np.ix_(in_class, in_class)] = jackknife.covariance(shifts[in_class].T)
-        undefined = np.isnan(np.diag(matrix))
-        return np.where(undefined | undefined[:, None], np.nan, matrix)
-
-    def _shifts(self, row: Mapping[str, Any]) -> tuple[int, Array]:
-        """Return a row's class, and its replicas less its value."""
-        try:
-            measurement = self.measurements[key_of(row)]
-            event_class = self.config.event_class_of(row)
-            return event_class, replica_shifts(measurement, event_class, row)
-        except (AttributeError, KeyError, TypeError, ValueError):
-            raise FlowError(
-                f"covariance takes rows of these results, as `select` gives them, not {row!r:.200}."
-            ) from None
+        return covariance_of(self, rows)
 
     def histogram(
         self,
@@ -207,6 +202,7 @@ class Results:
         component: str | None = None,
         variation: str | None = None,
         errors: str = "statistical",
+        dataset: str | None = None,
     ) -> bh.Histogram:
         """Make a histogram of one quantity against centrality, or against a selection's axis.
 
@@ -230,6 +226,7 @@ class Results:
             component: A part of the result, such as "signal" or "background" of a mass fit.
             variation: The name of a variation. By default, the nominal result.
             errors: What the variances hold: "statistical", "systematic", or "total" for both.
+            dataset: The name of a data set.
 
         Returns:
             A boost-histogram with values and variances, which `hist` and `mplhep` take.
@@ -256,15 +253,18 @@ class Results:
             name=name,
             component=component,
             variation=variation,
+            dataset=dataset,
         )
-        measurement = find_measurement(self, wanted, corrected)
-        event_class = find_class(self.config, measurement, centrality, shape)
+        section, measurement = find_measurement(self, wanted, corrected)
+        event_class = find_class(section.config, measurement, centrality, shape)
         if run is not None and run not in measurement.runs:
             runs = listing(measurement.runs) or "not told apart"
             raise FlowError(f"there is no run {run}. The runs are: {runs}.")
         run_index = measurement.run_index(run)
         measurement = with_errors_of(measurement, errors)
-        config = self.config.variation(variation) if variation else self.config
+        config = section.config
+        if variation in config.variations:
+            config = config.variation(variation)
         return flow_histogram(config, measurement, event_class, run_index, "math")
 
     def write(self, path: str | PathLike[str], *, sums: bool = True) -> None:

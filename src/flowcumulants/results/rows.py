@@ -15,7 +15,7 @@ ROW_KEYS = (
     "quantity", "corrected", "harmonic", "reference_harmonic", "order", "centrality", "run",
     "selection", "axis", "bin", "value", "error", "chi", "chi_error", "paper_error",
     "nonflow_scale", "particles", "name", "shape", "component", "variation", "established",
-    "weight", "difference", "difference_error", "systematic",
+    "weight", "difference", "difference_error", "systematic", "dataset", "position",
 )  # fmt: skip
 
 

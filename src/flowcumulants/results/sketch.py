@@ -7,12 +7,13 @@ from .labels import Label
 
 
 class Curve(NamedTuple):
-    """Points if it has errors, and otherwise a line."""
+    """Points if it has errors, and otherwise a line, which may have a band of that half width."""
 
     label: str
     x: Array
     y: Array
     errors: Array | None = None
+    band: Array | None = None
 
 
 class Layer(NamedTuple):

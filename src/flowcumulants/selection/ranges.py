@@ -4,15 +4,27 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
+import numpy as np
+
 from ..config import Config, Particles
 from ..expressions.conditions import conditions_in
+from ..expressions.operators import OPERATORS, UNARY
 from ..expressions.parse import Node, parse
 
 
 def _number(node: Node) -> float | None:
-    if node.kind == "unary" and node.value == "-" and node.children[0].kind == "number":
-        return -node.children[0].value
-    return node.value if node.kind == "number" else None
+    """Work out a bound such as -0.8 / 2. One that depends on a name has no number."""
+    if node.kind == "number":
+        return node.value
+    numbers = [_number(child) for child in node.children]
+    if node.kind not in ("unary", "binary") or None in numbers:
+        return None
+    value, *others = map(np.asarray, numbers)
+    if node.kind == "unary":
+        return float(UNARY[node.value](value))
+    for operator, other in zip(node.value, others, strict=True):
+        value = OPERATORS[operator](value, other)
+    return float(value)
 
 
 def _names_of(variable: str, keys: Particles) -> set[str]:

@@ -124,7 +124,7 @@ def _select_reference(
 
     # Formulas also use what V and v' cannot: small events, and particles in the gap.
     measured = Members(reference, main, particles.mask)
-    members = {REFERENCE: corrected if config.observables else measured, MEASURED: measured}
+    members = {REFERENCE: corrected if config.has_formulas else measured, MEASURED: measured}
     members |= _by_side(MEASURED, measured, sides, config)
     if config.reference.multiplicity != "all":
         particles.keep(_draw(main, particles, used, needed.count), sieve.NOT_DRAWN)
@@ -154,7 +154,7 @@ def _needed_particles(sifter: Sifter) -> _Needed:
 
 def _drop_small_events(sifter: Sifter, has_enough: Array, reason: str, tally: Tally) -> None:
     events = sifter.events.sieve
-    if sifter.config.observables:
+    if sifter.config.has_formulas:
         tally["events", "only in formulas", reason] += count_among(~has_enough, events.mask)
     else:
         events.keep(has_enough, reason)
@@ -200,7 +200,7 @@ def _select_set(
         sifter.keep_outside_gap(particles, sides)
         outside_gap = Members(particle_set, scope, particles.mask)
         members |= _by_side(name, outside_gap, sides, config)
-        if not config.observables:
+        if not config.has_formulas:
             members[name] = outside_gap
         _require_branches(config.differential[name], particle_set.key, scope)
     particles.mark("used")

@@ -108,6 +108,8 @@ class Contents:
     formats: set[int] = field(default_factory=set)  # the older formats whose sums went in
     fingerprint: int = 0  # of the events used, for those from memory
     is_summary: bool = False  # whether it is only what stored results keep of their sums
+    # With [datasets], the sums of each that has been read. The parts here are then empty.
+    datasets: dict[str, "Contents"] = field(default_factory=dict)
 
     @property
     def nominal(self) -> Part:
@@ -117,7 +119,14 @@ class Contents:
     def bytes(self) -> int:
         """The size of all rows."""
         sheets = [sheet for part in self.parts.values() for sheet in part.sheets.values()]
-        return sum(sheet.bytes for sheet in sheets)
+        return sum(sheet.bytes for sheet in sheets) + sum(
+            one.bytes for one in self.datasets.values()
+        )
+
+    @property
+    def each(self) -> list["Contents"]:
+        """The contents that hold events: those of the data sets, or else these."""
+        return list(self.datasets.values()) if self.config.datasets else [self]
 
     def require_whole(self) -> None:
         if self.is_summary:
@@ -130,16 +139,36 @@ class Contents:
         """Add other sums to these. If that is refused, these stay as they were."""
         self.require_whole()
         other.require_whole()
+        if not (self.config.datasets or other.config.datasets):
+            self._add(other, *self._require_addable(other))
+            return
+        for table in ("datasets", "variations"):
+            names = [list(getattr(one.config, table)) for one in (self, other)]
+            if set(names[0]) != set(names[1]):
+                raise refusal_to_add([Difference((table,), names[0], names[1], False)])
+        totals = {
+            name: self.datasets.get(name) or Contents(more.config)
+            for name, more in other.datasets.items()
+        }
+        agreed = {
+            name: totals[name]._require_addable(more) for name, more in other.datasets.items()
+        }
+        for name, more in other.datasets.items():
+            totals[name]._add(more, *agreed[name])
+        self.datasets |= totals
+
+    def _require_addable(self, other: "Contents") -> tuple[Config, list[Difference]]:
+        """Give the total's config, and the keys that only finish the sums and differ."""
         config, finishing_keys = common(self.config, other.config)
         self._require_the_same_blocks(other, finishing_keys)
-        arriving = list(other.ledger)
-        for entries in arriving:
+        for entries in other.ledger:
             self.ledger.refuse_repeat(entries)
         self._require_sheets_that_add(other)
+        return config, finishing_keys
 
-        # Nothing below can be refused.
+    def _add(self, other: "Contents", config: Config, finishing_keys: list[Difference]) -> None:
         self.config = config
-        for entries in arriving:
+        for entries in list(other.ledger):
             self.ledger.add(entries)
         for name, part in other.parts.items():
             self.parts.setdefault(name, Part()).add(part)
@@ -169,7 +198,7 @@ class Contents:
 
     def _require_the_same_blocks(self, other: "Contents", differing: list[Difference]) -> None:
         """Refuse sums whose formulas differ so much that they asked for different blocks."""
-        culprits = [key for key in differing if {"observables", "combine"} & set(key.path)]
+        culprits = [key for key in differing if {"observables", "fits", "combine"} & set(key.path)]
         if not culprits:
             return
         for name, part in other.parts.items():
@@ -181,4 +210,5 @@ class Contents:
     @property
     def skipped_files(self) -> dict[str, str]:
         """The bad files that no job has read, each with the reason."""
-        return {file.name: file.reason for file in self.ledger.still_missing(self.skipped)}
+        missing = [file for one in self.each for file in one.ledger.still_missing(one.skipped)]
+        return {file.name: file.reason for file in missing}

@@ -16,6 +16,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, starmap
 from typing import Any, NamedTuple
 
 import awkward as ak
@@ -29,7 +30,7 @@ from ..files.trees import JOBS_TREE
 from ..readers.root.file import RootFile
 from .blocks import Sheet
 from .contents import Contents
-from .record import empty_sheet, from_record, sheet_record, to_record
+from .record import empty_sheet, from_record, sheet_record, to_record, with_records
 
 _FOLDER = "sums"
 _SMALL_ROW = 256  # doubles; sheets of such rows, without subsamples, go into the record
@@ -38,6 +39,7 @@ _SMALL_ROW = 256  # doubles; sheets of such rows, without subsamples, go into th
 class _StoredSheet(NamedTuple):
     """A sheet whose rows are stored as histograms, and where it belongs."""
 
+    dataset: str | None
     part: str
     name: str
     sheet: Sheet
@@ -115,7 +117,8 @@ def put(file: Any, contents: Contents) -> None:
     record = to_record(contents, with_files=False)
     usual_compression = file.file.compression
     file.file.compression = uproot.LZ4(1)  # sums are large, and barely shrink
-    root_writer.put_many(file, _FOLDER, _stamped_histograms(contents, record))
+    histograms = starmap(_stamped_histograms, with_records(contents, record))
+    root_writer.put_many(file, _FOLDER, chain.from_iterable(histograms))
     file.file.compression = usual_compression
 
     packed = _compressed(record)
@@ -148,14 +151,16 @@ def _job(record: dict[str, Any], stored: dict[str, _StoredSheet]) -> Contents:
     """Return a job with its small sheets. Its others are entered, empty, in `stored` by prefix."""
     job = from_record(record)
     job.require_whole()
-    for part_name, part in record["parts"].items():
-        for name, described in part["sheets"].items():
-            sheet = empty_sheet(described)
-            if "histograms" in described:
-                stored[described["histograms"]] = _StoredSheet(part_name, name, sheet)
-            else:
-                sheet.rows.update(_small_rows(described, sheet))
-                job.parts[part_name].sheets[name] = sheet
+    for contents, own in with_records(job, record):
+        dataset = None if contents is job else contents.config.of_dataset
+        for part_name, part in own["parts"].items():
+            for name, described in part["sheets"].items():
+                sheet = empty_sheet(described)
+                if "histograms" in described:
+                    stored[described["histograms"]] = _StoredSheet(dataset, part_name, name, sheet)
+                else:
+                    sheet.rows.update(_small_rows(described, sheet))
+                    contents.parts[part_name].sheets[name] = sheet
     return job
 
 
@@ -180,7 +185,7 @@ def read(file: RootFile) -> Contents | None:
             total = job
         else:
             total.add(job)
-        missing_stamps += record["stamps"]
+        missing_stamps += sum(own["stamps"] for _, own in with_records(job, record))
         jobs += 1
 
     for path, cells in _histograms_in(file):
@@ -198,8 +203,9 @@ def read(file: RootFile) -> Contents | None:
     if total is None:
         return None
 
-    for part, name, sheet in stored.values():
-        own = total.parts[part].sheets.setdefault(name, sheet)
+    for dataset, part, name, sheet in stored.values():
+        contents = total if dataset is None else total.datasets[dataset]
+        own = contents.parts[part].sheets.setdefault(name, sheet)
         if own is not sheet:
             own.require_alike(sheet)
             own.add(sheet)

@@ -5,6 +5,7 @@ Files and pickles share this record from format 2 on.
 
 import json
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from ..config.model import from_json
@@ -56,6 +57,8 @@ def to_record(contents: Contents, with_files: bool) -> dict[str, Any]:
     config = contents.config.to_dict(defaults=True)
     if not with_files:
         config["input"]["files"] = []
+    for changes in config["datasets"].values():  # their own configs name those that were read
+        changes.get("input", {}).pop("files", None)
     return {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -67,7 +70,17 @@ def to_record(contents: Contents, with_files: bool) -> dict[str, Any]:
         "unfinished": contents.unfinished,
         "formats": sorted(contents.formats),
         "is_summary": contents.is_summary,
+        "datasets": {name: to_record(one, with_files) for name, one in contents.datasets.items()},
     }
+
+
+def with_records(
+    contents: Contents, record: dict[str, Any]
+) -> Iterator[tuple[Contents, dict[str, Any]]]:
+    """Yield some contents and then those of each data set, with their part of the record."""
+    yield contents, record
+    for name, one in contents.datasets.items():
+        yield one, record["datasets"][name]
 
 
 def require_known(record: dict[str, Any]) -> None:
@@ -97,4 +110,5 @@ def from_record(record: dict[str, Any]) -> Contents:
         unfinished=list(record["unfinished"]),
         formats=formats - {FORMAT_VERSION},
         is_summary=record.get("is_summary", False),
+        datasets={name: from_record(one) for name, one in record.get("datasets", {}).items()},
     )

@@ -28,4 +28,5 @@ def summary_of(contents: Contents) -> Contents:
         sheets[name] = Sheet(nominal.sheets[name].keys, nominal.sheets[name].blocks)
         for (run, species), hits in hit_maps(nominal, owner, by=("run", "species")).items():
             sheets[name].rows[run, 0, species, 0] = hits.ravel()
-    return replace(contents, parts={NOMINAL: Part(sheets, nominal.tally)}, is_summary=True)
+    parts = {NOMINAL: Part(sheets, nominal.tally)}
+    return replace(contents, parts=parts, datasets={}, is_summary=True)

@@ -45,18 +45,25 @@ class Sums:
     @property
     def events(self) -> int:
         """The number of events used."""
-        return self.contents.nominal.tally["events", "used"]
+        return sum(one.nominal.tally["events", "used"] for one in self.contents.each)
 
     @property
     def effective_events(self) -> float:
         """(ΣW)²/ΣW², the number of unweighted events that would be as precise."""
+        if self.config.datasets:
+            return sum(Sums.holding(one).effective_events for one in self.contents.each)
         part = self.contents.nominal
         squares = part.total("events/weight2")
         return part.total("events/weight") ** 2 / squares if squares else 0.0
 
     @property
     def account(self) -> dict[str, Any]:
-        """How many events and particles were read and used, and why the others were left out."""
+        """How many events and particles were read and used, and why the others were left out.
+
+        With data sets, it has such an account under the name of each.
+        """
+        if self.config.datasets:
+            return {name: Sums.holding(one).account for name, one in self.contents.datasets.items()}
         account = self.contents.nominal.account(self.config)
         if self.config.events.weight:
             account["events"]["effective"] = self.effective_events
@@ -102,12 +109,13 @@ class Sums:
 
     def __getstate__(self) -> dict[str, Any]:
         """Give only plain data and arrays, so that no pickle depends on where classes are kept."""
-        rows = {}
-        for name, part in self.contents.parts.items():
-            rows[name] = {key: sheet.rows_to_pickle() for key, sheet in part.sheets.items()}
         state = record.to_record(self.contents, with_files=True)
-        state["rows"] = rows
-        state["fingerprint"] = self.contents.fingerprint
+        for contents, own in record.with_records(self.contents, state):
+            own["fingerprint"] = contents.fingerprint
+            own["rows"] = {
+                name: {key: sheet.rows_to_pickle() for key, sheet in part.sheets.items()}
+                for name, part in contents.parts.items()
+            }
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -115,11 +123,12 @@ class Sums:
             self.contents = format1.from_pickle(state)
             return
         self.contents = record.from_record(state)
-        self.contents.fingerprint = state["fingerprint"]
-        for name, part in self.contents.parts.items():
-            for key, described in state["parts"][name]["sheets"].items():
-                part.sheets[key] = record.empty_sheet(described)
-                part.sheets[key].rows.update(state["rows"][name][key])
+        for contents, own in record.with_records(self.contents, state):
+            contents.fingerprint = own["fingerprint"]
+            for name, part in contents.parts.items():
+                for key, described in own["parts"][name]["sheets"].items():
+                    part.sheets[key] = record.empty_sheet(described)
+                    part.sheets[key].rows.update(own["rows"][name][key])
 
     def __sizeof__(self) -> int:
         """Dask asks for this, to move sums to disk before a worker runs out of memory."""

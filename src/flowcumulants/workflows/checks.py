@@ -17,6 +17,7 @@ from ..run.analysis import Analysis
 from ..sums import Sums
 from ..sums.contents import NOMINAL, Contents
 from .comparisons import Variants
+from .outer import with_outer
 from .verdicts import compare
 
 _FRACTIONS = (0.8, 0.6)  # of the mean multiplicity, as the guide suggests
@@ -101,7 +102,7 @@ def _gap_variants(analysis: Analysis, base: Config, low: float, high: float) -> 
 def _variant_configs(analysis: Analysis, base: Config, weight: str | None) -> dict[str, Config]:
     """Make all variants. Their names have a space, so no variation of the user's can have them."""
     reference = analysis.config.reference
-    base = base.replace(variations=None, observables=None, acceptance={"maps": False})
+    base = base.replace(variations=None, observables=None, fits=None, acceptance={"maps": False})
     rings = {"r0": reference.r0, "p_max": reference.p_max, "q_max": reference.q_max}
     at_points = _integrated(analysis, base, method="points", gap=None, **rings)
     configs = {
@@ -159,4 +160,4 @@ def run_checks(analysis: Analysis, weight: str | None) -> Results:
         with_and_without_gap=with_and_without_gap,
     )
     results.checks = compare(variants)
-    return results
+    return with_outer(results)

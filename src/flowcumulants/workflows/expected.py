@@ -44,11 +44,13 @@ def _shortfall(name: paths.FileName, sums: Sums, locations_read: set[str]) -> st
 def require_all_read(sums: Sums, expected: Iterable[str]) -> None:
     """Refuse sums that lack events of the `expected` files, which may be given as patterns."""
     files = paths.expand(expected)
-    locations_read = {entries.location for entries in sums.contents.ledger}
+    each = [Sums.holding(contents) for contents in sums.contents.each]
+    locations_read = {entries.location for one in each for entries in one.contents.ledger}
     missing = []
     for name in files:
-        if shortfall := _shortfall(name, sums, locations_read):
-            missing.append(f"{shown(name.path)}: {shortfall}")
+        shortfalls = [_shortfall(name, one, locations_read) for one in each]
+        if all(shortfalls):  # in no data set
+            missing.append(f"{shown(name.path)}: {max(map(str, shortfalls))}")
     if not missing:
         return
     headline = (

@@ -23,6 +23,7 @@ from ..output.histograms import flow_histogram
 from ..results import Results
 from ..results.measurement import Measurement
 from ..run.analysis import Analysis
+from .outer import with_outer
 
 _GRID_BINS = 8  # in each of pT and y
 _MOST_SPECIES = 6
@@ -151,7 +152,7 @@ def _cuts_by_species(species: Array) -> dict[str, str]:
 
 def _first_pass_config(analysis: Analysis) -> Config:
     """Drop what the weights do not need. If there is no grid, add one for each frequent species."""
-    config = analysis.config.replace(variations=None, observables=None)
+    config = analysis.config.replace(variations=None, observables=None, fits=None)
     if _grids(config):
         return config
     assert config.particles is not None
@@ -217,4 +218,4 @@ def run_two_passes(analysis: Analysis, weights_path: str, checkpoint: Checkpoint
     results = finish_sums(analysis.fill(second_config, checkpoint, "second pass"))
     results.remarks += [choices.TEXT(text=text) for text in remarks]
     results.passes += _gains(first, results, second_config)
-    return results
+    return with_outer(results)

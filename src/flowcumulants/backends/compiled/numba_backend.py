@@ -480,6 +480,22 @@ def occurring(labels: Array | None, indices: Array | None, count: int) -> Array:
     return occurs
 
 
+def add_moments(
+    bins: Array,
+    values: Array,
+    corrections: Array | None,
+    indices: Array | None,
+    offsets: Array,
+    slots: Slots,
+    out: Array,
+) -> None:
+    if indices is None or len(indices):
+        of_list = (_plain(bins, np.int32), *_floats(values), _plain(corrections))
+        of_events = (_plain(slots.of_event, np.int64), _plain(slots.weights))
+        chosen = (_plain(indices, np.int32), _plain(offsets, np.int64))
+        particle_kernels.add_moments(*of_list, *chosen, *of_events, out)
+
+
 def count_hits(
     cells: Array,
     indices: Array | None,

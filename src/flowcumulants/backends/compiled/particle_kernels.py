@@ -195,3 +195,28 @@ def count_hits(cells: Array, indices: Array, weights: Array, labels: Array, maps
         particle = np.uint64(indices[j]) if indices.size else j
         hits = doubles_at(maps[np.uint64(labels[particle]) if labels.size else np.uint64(0)])
         hits[np.uint64(cells[particle])] += weights[j] if weights.size else 1.0
+
+
+@kernel
+def add_moments(
+    bins: Array,
+    values: Array,
+    corrections: Array,
+    indices: Array,
+    offsets: Array,
+    slot_of_event: Array,
+    event_weights: Array,
+    out: Array,
+) -> None:
+    """Add up W c x^k as (slot, bin, k). If empty, `indices` are all, and `corrections` 1."""
+    for event in range(len(slot_of_event)):
+        moments = out[slot_of_event[event]]
+        for j in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
+            particle = np.uint64(indices[j]) if indices.size else j
+            term = event_weights[event] * (corrections[particle] if corrections.size else 1.0)
+            x = np.float64(values[particle])
+            own_bin = np.uint64(bins[particle])
+            moments[own_bin, 0] += term
+            moments[own_bin, 1] += term * x
+            moments[own_bin, 2] += term * x * x
+            moments[own_bin, 3] += term * x * x * x

@@ -23,6 +23,7 @@ from ..framework.syntax import (
 )
 from .leaf import Members, corr, correlator, total_harmonic
 
+_HIGHEST_PT_ORDER = 8
 _CUMULANT_FORMS = (
     "cumulant(n, k) with an even k, and up to two sub-events after it; or "
     "cumulant(n, 4, A, B, C[, D])"
@@ -174,11 +175,39 @@ def rho_pt(call: Call) -> Formula:
     return whole_average(covariance / (sqrt(variance_of_flow) * sqrt(variance_of_pt)))
 
 
+def pt_cumulant(call: Call) -> Formula:
+    """Build κ_k, the cumulant of the event's mean pT, from tuples of distinct particles.
+
+    With δ = delta(pt): κ_2 = {δ, δ}, κ_3 = {δ, δ, δ} and κ_4 = {δ, δ, δ, δ} - 3 κ_2².
+    """
+    forms = "pt_cumulant(k) with k from 2, perhaps with up to k sub-events after it"
+    call.expect(len(call) >= 1, forms)
+    order = call.number(0, "an order", _HIGHEST_PT_ORDER)
+    sets = [call.set_name(index) for index in range(1, len(call))] or [REFERENCE]
+    call.expect(order >= max(2, len(sets)), forms)
+    # A high order is a tiny difference of large moments. Those of a shifted pT lose fewer digits.
+    value = "pt" if order <= 4 else "pt - 0.625"
+    names = [sets[place * len(sets) // order] for place in range(order)]
+
+    @cache
+    def connected(members: Members) -> Formula:
+        total: Formula = correlator(call, members)
+        for ways, part, rest in multisets.splits(members):
+            if min(len(part), len(rest)) > 1:  # the mean of a single δ is 0
+                total = total - ways * connected(part) * correlator(call, rest)
+        return total
+
+    return average(connected(tuple(sorted(Member(name, 0, value, True) for name in names))))
+
+
 FUNCTIONS: dict[str, Function] = {
     "corr": corr,
     "cumulant": cumulant,
     "SC": symmetric_cumulant,
     "NSC": normalised_symmetric_cumulant,
+    "AC": symmetric_cumulant,  # with a repeated harmonic it is asymmetric: arXiv:2101.05619
+    "NAC": normalised_symmetric_cumulant,
+    "pt_cumulant": pt_cumulant,
     "nonlinear_v": nonlinear_v,
     "nonlinear_chi": nonlinear_chi,
     "nonlinear_rho": nonlinear_rho,

@@ -58,6 +58,18 @@ class Arguments:
             self._fail_at(node, f"expected {what} from 1 to {most}, got {self._written(node)!r}")
         return int(number)
 
+    def event_expression(self, index: int) -> str:
+        node = self._node.children[index]
+        text = self._written(node)
+        try:
+            flow_vectors = flow_vectors_in(text)
+        except FlowError as error:
+            self._fail_at(node, "this is no expression of the events", f" In it, {error}")
+        for name, _ in flow_vectors:
+            if name not in self._sets:
+                self._refuse_unknown_set(Node("name", name, span=node.span))
+        return text
+
     def set_name(self, index: int, stored_vectors: bool = False) -> str:
         node = self._node.children[index]
         if node.kind not in ("name", "branch"):

@@ -9,6 +9,7 @@ from ...core.hints import Array
 from ...expressions.functions import ELEMENTWISE
 from ...math import jackknife
 from ...math.grouping import add_along
+from ...math.jackknife import Jackknife
 from ...math.pools import established_pools, pool_means
 from ..framework.particles import particles_in_narrow_classes
 from ..framework.sample import Sample
@@ -116,7 +117,7 @@ class Evaluation:
         assert isinstance(formula, Apply)
         if formula.function != "average":
             arguments = [self.of(argument, apart) for argument in formula.arguments]
-            return self._apply(formula, arguments)
+            return applied(formula, arguments, self._sample.jackknife)
         (inner,) = formula.arguments
         is_skipped = sample.is_older and isinstance(formula, WholeAverage)
         if apart or sample.partition.count == 1 or is_skipped:
@@ -167,7 +168,7 @@ class Evaluation:
             return known[formula]
         if isinstance(formula, Apply) and formula.function != "average":
             arguments = [self._put_together(argument, known) for argument in formula.arguments]
-            known[formula] = self._apply(formula, arguments)
+            known[formula] = applied(formula, arguments, self._sample.jackknife)
         else:
             known[formula] = self._put_together(formula.children[0], known)
         return known[formula]
@@ -185,43 +186,46 @@ class Evaluation:
                 return tuples
         return particles_in_narrow_classes(sample, selection_of(sample.config, formula))
 
-    def _apply(self, formula: Apply, arguments: list[Evaluated]) -> Evaluated:
-        """Apply a function, and pass on whether and why its arguments are in doubt."""
-        x, is_sound, problem = self._compute(formula, [value.replicas for value in arguments])
-        established: Any = is_sound
-        was_defined: Any = True
-        reasons: list[str] = []
-        for argument in arguments:
-            established = established & argument.established
-            was_defined = was_defined & np.isfinite(argument.replicas[0])
-            reasons += argument.reasons
-        x = np.where(np.isfinite(x) & was_defined, x, np.nan)
-        if (np.isnan(x[0]) & was_defined).any():
-            reasons.append(problem)
-        return Evaluated(x, established, tuple(dict.fromkeys(reasons)))
 
-    def _compute(self, formula: Apply, values: list[Array]) -> tuple[Array, Array | bool, str]:
-        """Give a function's value, where its error can be trusted, and why it might be undefined.
+def applied(formula: Apply, arguments: list[Evaluated], errors: Jackknife) -> Evaluated:
+    """Apply a function, and pass on whether and why its arguments are in doubt."""
+    x, is_sound, problem = _compute(formula, [value.replicas for value in arguments], errors)
+    established: Any = is_sound
+    was_defined: Any = True
+    reasons: list[str] = []
+    for argument in arguments:
+        established = established & argument.established
+        was_defined = was_defined & np.isfinite(argument.replicas[0])
+        reasons += argument.reasons
+    x = np.where(np.isfinite(x) & was_defined, x, np.nan)
+    if (np.isnan(x[0]) & was_defined).any():
+        reasons.append(problem)
+    return Evaluated(x, established, tuple(dict.fromkeys(reasons)))
 
-        The error of a root or of a quotient cannot be trusted if its radicand or its divisor is
-        compatible with zero.
-        """
-        errors = self._sample.jackknife
-        exponent = _constant_exponent(formula)
-        if exponent is not None and exponent % 1:
-            radicand = values[0]
-            is_sound = (errors.sign(radicand) > 0) | np.isnan(radicand[0])
-            problem = f"{_briefly(formula.arguments[0])} is not positive, so it has no root"
-            return jackknife.power(radicand, exponent), is_sound, problem
 
-        function = formula.compute or function_named(formula.function, len(values))
-        x = np.asarray(function(*values), float)
-        if formula.function == "positive":
-            problem = f"{_briefly(formula.arguments[0])} is not positive"
-        else:
-            problem = f"{_briefly(formula)} is not finite"
-        index = _divisor(formula)
-        if index is None:
-            return x, True, problem
-        divisor = values[index]
-        return x, (errors.sign(divisor) != 0) | np.isnan(divisor[0]), problem
+def _compute(
+    formula: Apply, values: list[Array], errors: Jackknife
+) -> tuple[Array, Array | bool, str]:
+    """Give a function's value, where its error can be trusted, and why it might be undefined.
+
+    The error of a root or of a quotient cannot be trusted if its radicand or its divisor is
+    compatible with zero.
+    """
+    exponent = _constant_exponent(formula)
+    if exponent is not None and exponent % 1:
+        radicand = values[0]
+        is_sound = (errors.sign(radicand) > 0) | np.isnan(radicand[0])
+        problem = f"{_briefly(formula.arguments[0])} is not positive, so it has no root"
+        return jackknife.power(radicand, exponent), is_sound, problem
+
+    function = formula.compute or function_named(formula.function, len(values))
+    x = np.asarray(function(*values), float)
+    if formula.function == "positive":
+        problem = f"{_briefly(formula.arguments[0])} is not positive"
+    else:
+        problem = f"{_briefly(formula)} is not finite"
+    index = _divisor(formula)
+    if index is None:
+        return x, True, problem
+    divisor = values[index]
+    return x, (errors.sign(divisor) != 0) | np.isnan(divisor[0]), problem

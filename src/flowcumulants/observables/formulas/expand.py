@@ -1,7 +1,8 @@
 """From the texts of [observables] to trees. Mistakes are refused here, before any file is read."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from itertools import product
+from itertools import product, repeat
 from typing import NoReturn
 
 import numpy as np
@@ -13,34 +14,50 @@ from ...expressions.branches import blame
 from ...expressions.functions import CONSTANTS, ELEMENTWISE, canonical
 from ...expressions.parse import Node, located, parse
 from ..framework.syntax import Apply, Formula, Function, Named, Number, average
-from .arguments import Arguments, set_names
+from .arguments import Arguments, set_names, signed_number
 from .evaluate import function_named
+from .outer import ACROSS, Across, FitResult, Split, is_outer, split
 from .structure import selection_of
 
+_FIT = "fits."  # before the name of a fit, it stands for that fit's formula
 _OPERATORS = ("+", "-", "*", "/", "^")
 _USUAL_FUNCTIONS = {name for name, _ in ELEMENTWISE}
+_YIELDING = ("mean", "v0", "pt_cumulant", "AC", "NAC")
+"""Functions that a set of the same name hides, since released configs may have such sets."""
 
 
-def expand_formulas(config: Config, functions: Mapping[str, Function]) -> dict[str, Formula]:
-    """Give the tree of each formula by its name. `functions` are those that observables add."""
-    if not config.observables:
-        return {}
-    for name in set_names(config):
-        if name in (*functions, *_USUAL_FUNCTIONS, "average", "delta"):
+def expand_formulas(config: Config, functions: Mapping[str, Function]) -> Split:
+    """Give the trees of [observables] and [fits]. `functions` are those that observables add."""
+    if not config.has_formulas:
+        return Split()
+    sets = set_names(config)
+    for name in sets:
+        if name in (*functions, *_USUAL_FUNCTIONS, "average", "delta") and name not in _YIELDING:
             table = "differential" if name in config.differential else "subevents"
             raise FlowError(
                 f"{table}.{name} has the name of a function, so a formula cannot tell them apart. "
                 "Rename it."
             )
-    expander = _Expander(config, functions)
+    expander = _Expander(config, {name: one for name, one in functions.items() if name not in sets})
     try:
         formulas = {name: expander.observable(name).formula for name in config.observables}
+        fitted = {name: expander.fitted(name) for name in config.fits}
     except RecursionError:
         raise FlowError(
             f"observables: names are nested deeper than the limit of {limits.FORMULA_DEPTH}."
         ) from None
     _require_distinct_histograms(config, formulas)
-    return formulas
+    return split(formulas, fitted)
+
+
+def _fit_results(config: Config) -> dict[str, FitResult]:
+    found: dict[str, FitResult] = {}
+    for fit, settings in config.fits.items():
+        for result in map(FitResult, repeat(fit), settings.results):
+            if str(result) in (*found, *config.observables):
+                raise FlowError(f"fits.{fit} gives {result}, which is taken. Rename one.")
+            found[str(result)] = result
+    return found
 
 
 def further_results(name: str, formula: Formula) -> dict[str, Named]:
@@ -101,13 +118,15 @@ class _Expander:
         self._done: dict[str, Named] = {}
         self._under_way: list[str] = []  # each of these formulas names the next
         self._depths: dict[int, int] = {}  # by the id of a node
+        self._fit_results = _fit_results(config)
+        self._across: Counter[str] = Counter()  # how many each formula has so far
 
     def observable(self, name: str) -> Named:
         """Give the tree of one formula."""
         if name in self._done:
             return self._done[name]
         self._under_way.append(name)
-        with blame(f"observables.{name}", self._text):
+        with blame(f"{name}.of" if name.startswith(_FIT) else f"observables.{name}", self._text):
             named = Named(name, self._expand(parse(self._text, formula=True)))
             selection_of(self._config, named)  # refuses selections whose bins differ
             limit = limits.FORMULA_DEPTH
@@ -120,7 +139,14 @@ class _Expander:
     @property
     def _text(self) -> str:
         """The text of the formula that is being expanded."""
-        return self._config.observables[self._under_way[-1]]
+        name = self._under_way[-1]
+        if name.startswith(_FIT):
+            return self._config.fits[name.removeprefix(_FIT)].of
+        return self._config.observables[name]
+
+    def fitted(self, fit: str) -> Formula:
+        """Give the tree of what one of [fits] is made to."""
+        return self.observable(_FIT + fit).formula
 
     def _depth(self, formula: Formula) -> int:
         if id(formula) not in self._depths:
@@ -151,12 +177,17 @@ class _Expander:
 
     def _expand_name(self, node: Node) -> Formula:
         name = node.value
-        known = self._config.observables
-        if name in self._under_way:
-            start = self._under_way.index(name)
+        known = [*self._config.observables, *self._fit_results]
+        result = self._fit_results.get(name)
+        needed = _FIT + result.fit if result else name
+        if needed in self._under_way:
+            start = self._under_way.index(needed)
             circle = " → ".join([*self._under_way[start:], name])
             advice = " Define one of them without the others."
             self._fail(node, f"the names go round in a circle ({circle})", advice)
+        if result:
+            self.fitted(result.fit)
+            return result
         if name in known:
             return self.observable(name)
         if name in CONSTANTS:
@@ -174,12 +205,39 @@ class _Expander:
         if name in (*set_names(self._config), "delta"):
             advice = f" Write corr({name}(…), …)."
             self._fail(node, f"{name}() is a place, which has no value by itself", advice)
+        if name in ACROSS:
+            return self._expand_across(node)
         self._check_usual_function(node)
         arguments = [self._expand(child) for child in node.children]
         if name == "average":
+            if is_outer(arguments[0]):
+                advice = " Put average(…) inside."
+                self._fail(
+                    node, "other classes, data sets and fits have no narrow classes here", advice
+                )
             return average(arguments[0])
         function = canonical(name)
         return _applied("^" if function in ("pow", "power") else function, *arguments)
+
+    def _expand_across(self, node: Node) -> Formula:
+        """Read dataset(NAME, f), classes(low, high, f) or shapes(low, high, f)."""
+        kind = node.value
+        arguments = node.children
+        where: str | tuple[float, float]
+        if kind == "dataset":
+            if len(arguments) != 2 or arguments[0].kind not in ("name", "branch"):
+                self._fail(node, "dataset cannot take these arguments", " Write dataset(NAME, f).")
+            where = arguments[0].value
+        else:
+            low, high, *_ = [*map(signed_number, arguments), None, None]
+            if len(arguments) != 3 or low is None or high is None or low >= high:
+                advice = f" Write {kind}(low, high, f), with two rising edges."
+                self._fail(node, f"{kind} cannot take these arguments", advice)
+            where = (float(low), float(high))
+        owner = self._under_way[-1]
+        self._across[owner] += 1
+        place = (owner, self._across[owner])
+        return Across(kind, where, self._expand(arguments[-1]), place)
 
     def _check_usual_function(self, node: Node) -> None:
         """Refuse an unknown function, or a wrong number of arguments."""
@@ -188,10 +246,10 @@ class _Expander:
         if name == "average":
             counts = [1]
         if not counts:
-            own = [*self._functions, "average"]
+            own = [*self._functions, "average", *ACROSS]
             advice = suggest(name, [*own, *_USUAL_FUNCTIONS])
             if not advice:
-                advice = f" Beside the usual ones there are {listing(own, 20)}."
+                advice = f" Beside the usual ones there are {listing(own, 30)}."
             self._fail(node, f"there is no function {name!r}", advice)
         if len(node.children) not in counts:
             allowed = " or ".join(map(str, counts))

@@ -1,6 +1,7 @@
 """A formula's tree as text again."""
 
 from ..framework.syntax import Annotated, Apply, Formula, Named, Number, Pooled
+from .outer import Across, Measured
 
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
 _ATOM = 5  # the precedence of what never needs brackets: names, numbers and calls
@@ -38,6 +39,12 @@ def as_text(formula: Formula, in_average: bool = False) -> str:
     if isinstance(formula, Number):
         return repr(float(formula.value)).removesuffix(".0")
     if isinstance(formula, Named):
+        return formula.name
+    if isinstance(formula, Across):
+        where = formula.where
+        text = where if isinstance(where, str) else f"{where[0]:g}, {where[1]:g}"
+        return f"{formula.kind}({text}, {as_text(formula.formula)})"
+    if isinstance(formula, Measured):
         return formula.name
     if isinstance(formula, Pooled):
         sign = "-" if formula.turned else ""

@@ -59,6 +59,8 @@ def _of_call(config: Config, function: str, places: list[_Place]) -> Symbol | No
     numbers = [place.harmonic for place in places if place.harmonic is not None]
     sets = [place.set for place in places if place.set and place.set != "reference"]
     subevents = [name for name in sets if name in config.subevents]
+    if function == "v0":
+        return _with_gap("v_{0}", _gap(config, sets[1:] if sets[1:] == subevents else []))
     if not numbers:
         return None
     first = numbers[0]
@@ -76,11 +78,13 @@ def _of_call(config: Config, function: str, places: list[_Place]) -> Symbol | No
         return _of_flow(FlowKind(first, numbers[1], gap=gap), "c")
     if function == "corr" and len(places) == 2 and numbers == [first, -first] and len(sets) != 1:
         return _of_flow(FlowKind(abs(first), 2, gap=gap), "c")
-    if function in ("SC", "NSC"):
+    if function in ("SC", "NSC", "AC", "NAC"):
         return _with_gap(rf"\mathrm{{{function}}}({','.join(map(str, numbers))})", gap)
     if function in _NONLINEAR:
         lower = "".join(map(str, numbers[1:]))
         return _with_gap(rf"{_NONLINEAR[function]}_{{{first},{lower}}}", gap)
+    if function == "pt_cumulant":
+        return _with_gap(rf"\kappa_{{{first}}}([p_{{T}}])", gap)
     if function == "rho_pt":
         return _with_gap(rf"\rho(v_{{{first}}}^{{2}},[p_{{T}}])", gap)
     return None

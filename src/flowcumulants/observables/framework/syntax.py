@@ -273,6 +273,9 @@ class Call(Protocol):
     def number(self, index: int, what: str, most: int) -> int:
         """Read a whole number from 1 to `most`. `what` names it, as in "a harmonic"."""
 
+    def event_expression(self, index: int) -> str:
+        """Read an expression of the events."""
+
     def set_name(self, index: int, stored_vectors: bool = False) -> str:
         """Read the name of a set of particles, or also of a detector with `stored_vectors`."""
 

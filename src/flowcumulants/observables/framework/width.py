@@ -102,7 +102,7 @@ def warn_if_untested(sample: Sample) -> None:
 
     V and v' need no such warning: they have the straight line of cumulants/spread.py.
     """
-    formulas = sample.config.observables
+    formulas = [*sample.config.observables, *sample.config.fits]
     if sample.is_older or sample.has_narrow_classes:
         return
     if not formulas or sample.events < _FEWEST_EVENTS:

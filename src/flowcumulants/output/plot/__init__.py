@@ -3,13 +3,13 @@
 import os
 from collections.abc import Callable
 from copy import copy
-from itertools import chain
 
 from ...config import Config
 from ...config.references import require_known_names
 from ...errors import FlowError
 from ...files.atomic import Path, atomic
 from ...results import Results
+from ...results.labels import joined
 from ..published import Published
 
 try:
@@ -23,6 +23,24 @@ except ModuleNotFoundError as error:
     raise FlowError(
         f"plots need {error.name}: install flowcumulants with the extra [plot]."
     ) from None
+
+
+_MAKERS = (
+    flow.integrated,
+    flow.differential,
+    flow.selections,
+    flow.grids,
+    flow.observables,
+    diagnostics.variations,
+    diagnostics.curves,
+    detector.maps,
+    detector.corrections,
+    diagnostics.runs,
+    diagnostics.checks,
+    control.cut_flow,
+    control.histograms,
+)
+_MAKERS_OF_DERIVED = (flow.grids, flow.observables, diagnostics.curves)
 
 
 def _by_distinct_names(pages: Pages) -> dict[str, Figure]:
@@ -45,26 +63,20 @@ def _by_distinct_names(pages: Pages) -> dict[str, Figure]:
 
 def figures(results: Results, style: str | None = None) -> dict[str, Figure]:
     """Draw all pages of the results, by name."""
-    makers = (
-        flow.integrated,
-        flow.differential,
-        flow.selections,
-        flow.grids,
-        flow.observables,
-        diagnostics.variations,
-        diagnostics.curves,
-        detector.maps,
-        detector.corrections,
-        diagnostics.runs,
-        diagnostics.checks,
-        control.cut_flow,
-        control.histograms,
-    )
     named = figures_of(results.config, results, style)
     with matplotlib.rc_context(style_named(style)):
-        pages = _by_distinct_names(chain.from_iterable(make(results) for make in makers))
+        pages = _by_distinct_names(_pages_of(results))
     # The name of one of [figures] has no dot.
     return named | {f"{name}.page" if name in named else name: pages[name] for name in pages}
+
+
+def _pages_of(results: Results) -> Pages:
+    """Draw the pages of each section. Those of a data set begin with its name."""
+    ordinary = results.datasets.values() or [results]
+    for section in results.sections:
+        for make in _MAKERS if section in ordinary else _MAKERS_OF_DERIVED:
+            for name, figure in make(section):
+                yield joined(".", section.config.of_dataset, name), figure
 
 
 def figures_of(config: Config, results: Results, style: str | None = None) -> dict[str, Figure]:

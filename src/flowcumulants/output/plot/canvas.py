@@ -18,7 +18,7 @@ from ...config.values import as_list
 from ...core.hints import Array
 from ...errors import FlowError, listing, suggest
 from ...results import Results
-from ...results.labels import Label, axis_label, class_label, shape_label
+from ...results.labels import Label, class_label, position_label, shape_label
 from ...results.measurement import Measurement
 
 Pages = Iterator[tuple[str, Figure]]
@@ -162,11 +162,16 @@ def panel_titles(results: Results, measurement: Measurement) -> list[str]:
     return [shape_label(results.config, shape) for shape in results.config.shapes]
 
 
+def has_positions(config: Config) -> bool:
+    """Whether the classes stand at the values of an observable."""
+    return bool(config.events.centrality and config.events.centrality.position)
+
+
 def x_label(results: Results, measurement: Measurement) -> str:
     """Return the label of a measurement's axis, or without one that of the centrality."""
     if measurement.axes:
         return measurement.axes[0].label.math
-    return axis_label(results.config, "centrality").math
+    return position_label(results.config).math
 
 
 def titled_panels(title: str, titles: list[str], share: bool = True) -> tuple[Figure, list[Axes]]:

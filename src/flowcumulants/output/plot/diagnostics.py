@@ -117,6 +117,11 @@ def _draw_layer(axes: Axes, layer: Layer) -> None:
         look: dict[str, Any] = {"color": colour, "label": plain(curve.label)}
         if curve.errors is None:
             axes.plot(curve.x, curve.y, linewidth=1.5, **look)
+            if curve.band is not None:
+                low = curve.y - curve.band
+                axes.fill_between(
+                    curve.x, low, curve.y + curve.band, color=colour, alpha=0.25, lw=0
+                )
         else:
             axes.errorbar(
                 curve.x, curve.y, curve.errors, fmt="o", markersize=3, elinewidth=0.8, **look

@@ -15,6 +15,7 @@ from .canvas import (
     Pages,
     class_titles,
     colour_map,
+    has_positions,
     panel_titles,
     plain,
     state,
@@ -68,7 +69,9 @@ def title_of(results: Results, measurement: Measurement, start: str | None = Non
     key = measurement.key
     remark = measurement.description.remark
     method = method_of(results.config, measurement)
-    return joined(", ", start, key.selection, key.component, state(results), remark, method)
+    return joined(
+        ", ", start, key.dataset, key.selection, key.component, state(results), remark, method
+    )
 
 
 def series_by_panel(results: Results, measurement: Measurement, label: str) -> list[Series]:
@@ -82,7 +85,8 @@ def series_by_panel(results: Results, measurement: Measurement, label: str) -> l
     found = []
     for shape_index in range(len(config.shapes)):
         index = (classes_of_shape(config, shape_index), 0)
-        found.append(series(measurement, label, index, bounds))
+        points = series(measurement, label, index, bounds)
+        found.append(points.without_widths() if has_positions(config) else points)
     return found
 
 
@@ -142,7 +146,14 @@ def selections(results: Results) -> Pages:
 def observables(results: Results) -> Pages:
     """Draw a page for each named result that has at most one axis."""
     for measurement in results.best():
-        if not measurement.key.name or len(measurement.axes) > 1:
+        if (
+            not measurement.key.name
+            or measurement.key.quantity == "fit"
+            and len(results.config.event_classes) == 1
+            and not measurement.axes
+        ):
+            continue  # a single number of a fit needs no page
+        if len(measurement.axes) > 1:
             continue
         formula = results.config.observables.get(measurement.key.name, "")
         title = title_of(results, measurement, formula if len(formula) <= 50 else None)

@@ -38,6 +38,11 @@ def over(other: Series, first: Series) -> Series:
     """
     x = other.edges.mean(axis=1)
     centres = first.edges.mean(axis=1)
+    if (np.diff(centres) < 0).any():  # classes stand at a falling N_ch
+        order = np.argsort(centres)
+        arrays: list[Any] = [None if part is None else part[order] for part in first[1:]]
+        first = Series(first.label, *arrays)
+        centres = centres[order]
     nearest = np.abs(x[:, None] - centres).argmin(axis=1)
     is_same = np.isclose(x, centres[nearest])
     is_between = (x >= centres.min()) & (x <= centres.max())
@@ -52,10 +57,12 @@ def over(other: Series, first: Series) -> Series:
     with np.errstate(all="ignore"):
         ratio = np.where(is_covered, other.values / divisor, np.nan)
         errors = np.hypot(other.errors, ratio * divisor_error) / np.abs(divisor)
-        systematic = None if other.systematic is None else np.abs(other.systematic / divisor)
+        own = 0.0 if other.systematic is None else other.systematic
+        of_divisor = 0.0 if first.systematic is None else ratio * at_x(first.systematic)
+        systematic = np.hypot(own, of_divisor) / np.abs(divisor)
     established = other.established & (at_x(first.established.astype(float)) == 1)
     established &= np.abs(divisor) > _ERRORS_FROM_ZERO * divisor_error
-    return Series(other.label, other.edges, ratio, errors, established, systematic)
+    return Series(other.label, other.edges, ratio, errors, established, systematic, other.positions)
 
 
 def _panel_limits(results: Results, measurement: Measurement) -> list[Any]:

@@ -25,6 +25,26 @@ class Series(NamedTuple):
     errors: Array
     established: Array
     systematic: Array | None = None
+    positions: Array | None = None  # NaN or None for the middle between the edges
+
+    @property
+    def x(self) -> Array:
+        centres = self.edges.mean(axis=1)
+        return (
+            centres
+            if self.positions is None
+            else np.where(np.isnan(self.positions), centres, self.positions)
+        )
+
+    def without_widths(self) -> "Series":
+        """Put classes at their positions, which are in another variable than their edges."""
+        assert self.positions is not None
+        has_place = np.isfinite(self.positions)
+        x = np.where(
+            has_place, self.positions, np.mean(self.positions[has_place]) if has_place.any() else 0
+        )
+        values = np.where(has_place, self.values, np.nan)
+        return self._replace(edges=np.column_stack([x, x]), values=values, positions=None)
 
     @property
     def is_defined(self) -> Array:
@@ -44,6 +64,7 @@ def series(
         errors=points["error"],
         established=points["established"] == 1,
         systematic=points.get("systematic"),
+        positions=None if edges is None else points.get("position"),
     )
 
 
@@ -184,7 +205,7 @@ def _draw_series(
         span = np.ptp(points.edges) or 1.0
         narrowest_bin = np.ptp(points.edges, axis=1).min() or span / 20
         step = min(narrowest_bin, span / 3) * min(0.14, 0.7 / count)
-        x = points.edges.mean(axis=1) + (index - (count - 1) / 2) * step
+        x = points.x + (index - (count - 1) / 2) * step
         draw_markers(axes, points, x, colour, marker)
         draw_boxes(axes, points, x, colour, np.full(len(x), max(step, span / 45)))
         mark_unseen(axes, points, x, colour, limits)
@@ -250,6 +271,9 @@ def draw(
         _draw_series(axes, in_panel, limits, first_colour)
         low = min(points.edges.min() for points in in_panel)
         high = max(points.edges.max() for points in in_panel)
+        if not any(np.ptp(points.edges, axis=1).any() for points in in_panel):
+            low -= 0.05 * (high - low)
+            high += 0.05 * (high - low)
         x_limits = (low, high) if high > low else (low - 1, low + 1)
         axes.set(xlim=x_limits, ylim=limits, xlabel=labels[0], ylabel=labels[1])
         if baseline is not None:

@@ -13,12 +13,12 @@ from ...analysis.definition import check_config, part_configs
 from ...config import Config
 from ...config.compare import differences
 from ...core import choices
-from ...errors import FlowError
+from ...errors import FlowError, listing
 from ...prepare.variations import with_settled_variations
 from ...sums import Sums
 from ...sums.contents import NOMINAL, Part
 from .allowed import require_allowed
-from .merging import Merging
+from .merging import Merging, refusal
 from .reshaping import reshaped
 from .settled import Filling
 
@@ -41,6 +41,25 @@ def _source_of(name: str, filled: dict[str, Config], wanted: Config) -> str:
     return NOMINAL
 
 
+def _each_with_config(sums: Sums, wanted: Config) -> Sums:
+    """Turn the sums of each data set into the wanted ones. Data sets may be dropped."""
+    if not wanted.datasets:
+        raise FlowError(
+            f"the sums have the data sets {listing(sums.config.datasets)}. Keep one or more."
+        )
+    for name in wanted.datasets.keys() - sums.config.datasets.keys():
+        raise refusal(f"datasets.{name}", "this data set is not in the sums.")
+    total = Sums(wanted)
+    for name, contents in sums.contents.datasets.items():
+        if name in wanted.datasets:
+            try:
+                reshaped_sums = with_config(Sums.holding(contents), wanted.dataset(name))
+            except FlowError as error:
+                raise FlowError(f"data set {name}: {error}") from None
+            total.contents.datasets[name] = reshaped_sums.contents
+    return total
+
+
 def with_config(sums: Sums, wanted: Config) -> Sums:
     """Make new sums, as if they had been filled with the `wanted` config.
 
@@ -49,6 +68,8 @@ def with_config(sums: Sums, wanted: Config) -> Sums:
     """
     contents = sums.contents
     contents.require_whole()
+    if contents.config.datasets or wanted.datasets:
+        return _each_with_config(sums, wanted)
     is_older = bool(contents.formats)
     filled = part_configs(contents.config)
     sources = {name: _source_of(name, filled, wanted) for name in (NOMINAL, *wanted.variations)}

@@ -25,7 +25,7 @@ def lacking_by_age(part: Part, filled: Config, is_older: bool) -> set[str]:
     absent = _names(filled) - present
     if not absent:
         return set()
-    in_every_job = filled.replace(observables=None, events={"combine": "events"})
+    in_every_job = filled.replace(observables=None, fits=None, events={"combine": "events"})
     return absent & _names(in_every_job)
 
 
@@ -40,6 +40,10 @@ def _lacking_blocks(part: Part, name: str, declared: list[Block]) -> list[Block]
 def require_whole_blocks(sums: Sums) -> None:
     """Refuse sums that `hadd` has put together from jobs whose formulas needed other blocks."""
     contents = sums.contents
+    if contents.config.datasets:
+        for one in contents.each:
+            require_whole_blocks(Sums.holding(one))
+        return
     if contents.formats:  # older formats lack blocks by their age
         return
     for name, config in part_configs(contents.config).items():

@@ -9,6 +9,7 @@ from ...config import Config
 from ...core.hints import Array
 from ...errors import FlowError, listing
 from ...math.grouping import add_rows
+from ...sums import positions
 from ...sums.blocks import Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from ...sums.control import histogram_sheet_name
@@ -30,7 +31,9 @@ def _unwanted_sheets(part: Part, filled: Config, wanted: Config) -> set[str]:
     before = definition_of(filled).declarations.blocks
     after = definition_of(wanted).declarations.blocks
     histograms = set(map(histogram_sheet_name, filled.histograms.keys() - wanted.histograms.keys()))
-    return maps | histograms | (before.keys() - after.keys())
+    binned = {name for name, selection in wanted.differential.items() if selection.all_axes}
+    moments = {positions.PREFIX + name for name in filled.differential.keys() - binned}
+    return maps | histograms | moments | (before.keys() - after.keys())
 
 
 def _with_cells_pooled(part: Part) -> Part:
@@ -98,13 +101,16 @@ class _Reshaper:
         self._bins = {name: merging.bins(name) for name in wanted.differential}
 
     def undeclared(self, block: Block) -> Block:
-        """Describe a block of the diagnostics anew, with only the harmonics that are left."""
+        """Describe a block of the diagnostics anew, with the harmonics and bins that are left."""
         harmonics = self._wanted.reference.harmonics
         axes = []
         for axis in block.axes:
             if axis.name == "harmonic":
                 labels = tuple(map(str, harmonics)) if axis.labels else ()
                 axis = BlockAxis(axis.name, len(harmonics), labels)
+            elif axis.name == "bin" and block.name.startswith(positions.PREFIX):
+                selection = self._wanted.differential[block.name.removeprefix(positions.PREFIX)]
+                axis = BlockAxis(axis.name, selection.bins)
             axes.append(axis)
         return block._replace(axes=tuple(axes))
 

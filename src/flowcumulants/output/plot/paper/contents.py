@@ -15,6 +15,7 @@ from ....math.jackknife import SIGNIFICANCE
 from ....results import Results
 from ....results.finding import index_of_bin
 from ....results.labels import Label
+from ....results.notation import mathematics_as_text
 from ...matching import unlike
 from ...published import Published, pick, read_published
 from ...results_file import open_results
@@ -41,12 +42,12 @@ def _spectra_in_every_class(results: Results, settings: figures.Figure) -> int:
     count = 0
     for entry in settings.show:
         if not entry.file and not {"centrality", "bin"} & entry.wanted.keys():
-            count += sum(bool(one.axes) for one in measurements_for(results, entry.wanted))
+            count += sum(bool(one.axes) for _, one in measurements_for(results, entry.wanted))
     return count
 
 
 def _panels(results: Results, settings: figures.Figure) -> list[figures.FigurePanel]:
-    config = results.config
+    config = results.sections[0].config
     if isinstance(settings.panels, list):
         return settings.panels
     by = _PANEL_KEYS.get(settings.panels, settings.panels)
@@ -55,9 +56,11 @@ def _panels(results: Results, settings: figures.Figure) -> list[figures.FigurePa
         if len(config.classes) < 2 or _spectra_in_every_class(results, settings) < 2:
             return [figures.FigurePanel()]
         by = "centrality"
-    if by == "selection":
+    if by == "dataset":
+        choices: list[Any] = list(results.datasets)
+    elif by == "selection":
         named = dict.fromkeys(entry.selection for entry in settings.show)
-        choices: list[Any] = list(config.differential) if None in named else list(named)
+        choices = list(config.differential) if None in named else list(named)
     else:
         limits = config.classes if by == "centrality" else config.shapes
         choices = [list(bounds) for bounds in limits if bounds]
@@ -68,7 +71,7 @@ def _panels(results: Results, settings: figures.Figure) -> list[figures.FigurePa
 
 def _belongs(entry: Entry, panel: figures.FigurePanel, results: Results) -> bool:
     """An entry that gives a panel's key itself is shown only in the panel that agrees."""
-    config = results.config
+    config = results.sections[0].config
     bins = {"centrality": config.classes, "shape": config.shapes}
     for key in entry.wanted.keys() & panel.wanted.keys():
         pair = [entry.wanted[key], panel.wanted[key]]
@@ -114,7 +117,10 @@ def _labelled(shown: list[Shown], settings: figures.Figure) -> list[Shown]:
         words = [one.words.get(kind, "") for kind in _differing(peers)]
         if given:
             words.insert(0, Label.given(given).math)
-        label = ", ".join(filter(None, words)) or one.words["symbol"]
+        factor = one.words["scale"]
+        label = ", ".join(word for word in words if word and word != factor) or one.words["symbol"]
+        if factor and "×" not in label:
+            label += f" {factor}"
         labelled.append(one._replace(points=one.points._replace(label=label)))
     return labelled
 
@@ -124,7 +130,7 @@ def _title(panel: figures.FigurePanel, shown: list[Shown]) -> str:
     if panel.label:
         return Label.given(panel.label).math
     ours = [one for one in shown if one.measurement]
-    kinds = ["class", "bin", *({"selection", "run", "variation"} & panel.wanted.keys())]
+    kinds = ["class", "bin", *({"dataset", "selection", "run", "variation"} & panel.wanted.keys())]
     if {"name", "harmonic", "order", "quantity"} & panel.wanted.keys():
         kinds.insert(0, "symbol")
     shared = [kind for kind in kinds if ours and kind not in _differing(ours)]
@@ -132,37 +138,59 @@ def _title(panel: figures.FigurePanel, shown: list[Shown]) -> str:
     return ", ".join(word for word in words if word and word != "all events")
 
 
-def _differences(table: Shown, ours: Shown, settings: figures.Figure) -> list[str]:
-    assert table.column and ours.results and ours.measurement
+def _differences(other: Shown, ours: Shown, settings: figures.Figure) -> list[str]:
+    """Say in what a series from another file visibly differs from one of ours."""
+    assert ours.results and ours.measurement
     event_class = ours.classes[0] if len(set(ours.classes)) == 1 else None
-    found = unlike(table.column, ours.results, ours.measurement, event_class)
-    theirs, own = (settings.show[one.entry - 1].quarks > 1 for one in (table, ours))
-    if theirs == own:
-        return found
-    if theirs:
-        return [*found, "it is divided by quarks, and ours is not"]
-    # A column that was published as scaled differs from our rows, but not from what is drawn.
-    return [] if found else ["ours is divided by quarks, and it is not"]
+    entry = settings.show[other.entry - 1]
+    if other.column is None:
+        words = [one.words["symbol"] for one in (other, ours)]
+        theirs, own = (mathematics_as_text(word.replace("$", "")) for word in words)
+        return [] if theirs == own else [f"it is {theirs}, and ours is {own}"]
+
+    found = unlike(other.column, ours.results, ours.measurement, event_class)
+    is_ours_scaled = settings.show[ours.entry - 1].quarks > 1
+    if is_ours_scaled and entry.quarks == 1:
+        # A column that was published as scaled differs from our rows, but not from what is drawn.
+        found = [] if found else ["ours is divided by quarks, and it is not"]
+    elif entry.quarks > 1 and not is_ours_scaled:
+        found.append("it is divided by quarks, and ours is not")
+    if entry.centrality is not None and event_class is not None:
+        limits, _ = ours.results.config.event_classes[event_class]
+        try:
+            index_of_bin("centrality", entry.centrality, [limits])
+        except FlowError:
+            found.append(f"its centrality is {entry.centrality}, and ours is {ours.words['class']}")
+    return found
 
 
-def _warn_of_unlike_tables(name: str, shown: list[Shown], settings: figures.Figure) -> None:
-    """Warn of a published column that is visibly something else than each result beside it."""
-    for table in shown:
-        if table.column is None:
-            continue
-        differences = [_differences(table, one, settings) for one in shown if one.measurement]
+def _warn_of_unlike_files(name: str, shown: list[Shown], settings: figures.Figure) -> None:
+    """Warn of a series from another file that is visibly unlike each of ours beside it."""
+    ours = [one for one in shown if not settings.show[one.entry - 1].file]
+    for other in shown:
+        file = settings.show[other.entry - 1].file
+        differences = [_differences(other, one, settings) for one in ours] if file else []
         if differences and all(differences):
             differences.sort(key=len)
             phrases = "; ".join(differences[0])
-            text = f"figures.{name}: {table.column.name} is like no result beside it: {phrases}."
+            text = f"figures.{name}: entry {other.entry} is like no result beside it: {phrases}."
             warnings.warn(text, FlowWarning, stacklevel=2)
+
+
+def _may_share_events(first: Shown, second: Shown) -> bool:
+    whole = first.whole
+    if whole is None or whole is not second.whole:
+        return False
+    ordinary = whole.datasets.values() or [whole]
+    if first.results not in ordinary or second.results not in ordinary:
+        return True
+    return first.results is second.results and bool(set(first.classes) & set(second.classes))
 
 
 def _ratio(above: Shown, below: Shown) -> Series:
     """Divide two series. Those of the same events are divided in each replica."""
     results = above.results
-    shares_events = results is below.results and set(above.classes) & set(below.classes)
-    if results is None or not shares_events:
+    if results is None or not _may_share_events(above, below):
         return over(above.points, below.points)
     has_same_bins = np.array_equal(above.points.edges, below.points.edges)
     if not has_same_bins or above.replicas is None or below.replicas is None:
@@ -178,8 +206,8 @@ def _ratio(above: Shown, below: Shown) -> Series:
         ]
     established = above.points.established & below.points.established
     established &= np.abs(below.points.values) > SIGNIFICANCE * below.points.errors
-    return Series(
-        above.points.label, above.points.edges, replicas[:, 0], np.array(errors), established
+    return above.points._replace(
+        values=replicas[:, 0], errors=np.array(errors), established=established, systematic=None
     )
 
 
@@ -209,7 +237,7 @@ def panels_of(results: Results, name: str) -> list[PanelContents]:
         if not shown:
             continue
         shown = _labelled(shown, settings)
-        _warn_of_unlike_tables(name, shown, settings)
+        _warn_of_unlike_files(name, shown, settings)
         ratios = _ratios(shown, settings.ratio.to) if settings.ratio else []
         contents.append(PanelContents(_title(panel, shown), shown, ratios))
 

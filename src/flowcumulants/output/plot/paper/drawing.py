@@ -26,6 +26,7 @@ from ..points import (
     value_range,
 )
 from .contents import PanelContents, panels_of
+from .entries import is_against_momentum
 from .placing import covered_by, free_place, size_of
 
 # In inches.
@@ -146,15 +147,15 @@ def _default_labels(contents: list[PanelContents], settings: figures.Figure) -> 
     y = symbols.pop() if len(symbols) == 1 else ""
     if any(entry.quarks > 1 for entry in settings.show):
         y += "/$n_q$"
-        if ours[0].measurement and ours[0].measurement.axes and "bin" not in ours[0].words:
+        if is_against_momentum(ours[0]):
             name, bracket, unit = x.partition(" (")
             x = f"{name}/$n_q${bracket}{unit}"
     return x, y
 
 
-def _draw_series(axes: Axes, points: Series, style: int, marks_unseen: bool) -> None:
+def _draw_series(axes: Axes, points: Series, style: int) -> None:
     colour = COLOURS[style % len(COLOURS)]
-    x = points.edges.mean(axis=1)
+    x = points.x
     low, high = axes.get_xlim()
     is_logarithmic = axes.get_xscale() == "log"
     spans = x * math.log(high / low) if is_logarithmic else np.full(len(x), high - low)
@@ -163,8 +164,7 @@ def _draw_series(axes: Axes, points: Series, style: int, marks_unseen: bool) -> 
     starts, ends = points.edges[is_wide].T
     axes.hlines(points.values[is_wide], starts, ends, colour, linewidth=0.8)
     draw_markers(axes, points, x, colour, MARKERS[style % len(MARKERS)])
-    if marks_unseen:
-        mark_unseen(axes, points, x, colour, axes.get_ylim(), with_undefined=False)
+    mark_unseen(axes, points, x, colour, axes.get_ylim(), with_undefined=False)
 
 
 def _places(
@@ -259,14 +259,14 @@ def _draw(contents: list[PanelContents], settings: figures.Figure) -> Figure:
         if first.get_ylim()[0] < 0:
             axes.axhline(0, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
         for points in (one.points for one in panel.shown):
-            _draw_series(axes, points, styles.index(points.label), not settings.y.range)
+            _draw_series(axes, points, styles.index(points.label))
         handles |= {
             bars.get_label(): bars for bars in axes.containers if bars.get_label() in styles
         }
     if settings.ratio:
         _draw_ratios(grid.ratios, contents, settings.ratio, styles)
 
-    limits = (-np.inf, np.inf) if settings.y.range else first.get_ylim()
+    limits = first.get_ylim()
     keys = [key for key in legend_keys(every_series, limits) if key.get_label() != "undefined"]
     is_told_by_the_axis = styles == [y_label] and not settings.y.label
     _add_words(
@@ -287,7 +287,7 @@ def _draw_ratios(
     for axes, panel in zip(panels, contents, strict=True):
         axes.axhline(1, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
         for points in panel.ratios:
-            _draw_series(axes, points, styles.index(points.label), not settings.range)
+            _draw_series(axes, points, styles.index(points.label))
 
 
 def paper_figures(results: Results) -> Pages:

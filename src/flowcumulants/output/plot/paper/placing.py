@@ -39,7 +39,7 @@ def covered_by(axes: Axes, in_panel: Sequence[Series]) -> Array:
         reach = points.errors
         if points.systematic is not None:
             reach = np.fmax(reach, points.systematic)
-        centres = points.edges.mean(axis=1)
+        centres = points.x
         upright = (centres, points.values - reach, centres, points.values + reach)
         level = (points.edges[:, 0], points.values, points.edges[:, 1], points.values)
         for sides in (upright, level):
