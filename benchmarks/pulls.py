@@ -9,7 +9,6 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-import awkward as ak
 import numpy as np
 
 import flowcumulants as fc
@@ -59,6 +58,24 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         },
         {"reference": EXACT | {"orders": [2]}, "differential": {"lambda": LAMBDA}},
     ),
+    "ratios and fits": (
+        PLAIN | {"events": 1600, "flow": {2: "0.15 + 0.0005 * cent + 0.04 * y"}},
+        {
+            "events": {"centrality": {"value": "cent", "edges": [0, 25, 50, 75, 100]}},
+            "reference": EXACT | {"orders": [2]},
+            "differential": {"all": {"y": [-1, -0.5, 0, 0.5, 1]}},
+            "datasets": {"first": {}, "second": {}},
+            "observables": {
+                "ratio": "dataset(first, flow(2, 2)) / dataset(second, flow(2, 2))",
+                "scaled": "flow(2, 2) / classes(50, 100, flow(2, 2))",
+            },
+            "fits": {
+                "rapidity": {"of": "flow(all(2), 2)", "along": "y", "model": "a + slope * y"},
+                "class": {"of": "flow(2, 2)", "along": "classes", "model": "a * exp(slope * x)"}
+                | {"start": {"a": 0.1, "slope": 0}},
+            },
+        },
+    ),
     "variations": (
         PLAIN,
         {
@@ -73,12 +90,16 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         },
     ),
 }
+LAST_ROWS = {"ratios and fits": ("ratio", "scaled", "rapidity_slope", "class_slope")}
+"""For some cases, the results whose last row is taken."""
 
 
 def one_toy(case: str, seed: int) -> dict[str, tuple[float, float]]:
     warnings.simplefilter("ignore", fc.FlowWarning)
     recipe, config = CASES[case]
-    events: ak.Array = Toy(**recipe, seed=seed).arrays()
+    events = Toy(**recipe, seed=seed).arrays()
+    if "datasets" in config:
+        events = {"first": events, "second": Toy(**recipe, seed=seed, run=2).arrays()}
     results = fc.analyze(events, {"particles": PARTICLES, "acceptance": {"maps": False}} | config)
     if case == "variations":
         rows = results.select(quantity="V", corrected=True)
@@ -87,6 +108,9 @@ def one_toy(case: str, seed: int) -> dict[str, tuple[float, float]]:
             for row in rows
             if row["variation"]
         }
+    if case in LAST_ROWS:
+        rows = [results.select(name=name, corrected=True)[-1] for name in LAST_ROWS[case]]
+        return {row["name"]: (row["value"], row["error"]) for row in rows}
     rows = results.select(run=None, axis=None)
     if case == "mass fit":
         rows = [

@@ -46,6 +46,7 @@ _TITLES = {
     "tuples": "combined by tuples",
     "shape": "top 20% of q",
     "mass": "signal of a mass fit",
+    "classes": "the offset of a fitted line",
 }
 
 
@@ -117,6 +118,15 @@ def _hard_plane(t: Truth) -> tuple[float, float]:
 
 def _hard_mean(t: Truth) -> float:
     return t.scalar_product(t.hard[2], t.spectators, t.hard_share)
+
+
+def _normalised_asymmetric(t: Truth) -> float:
+    return t.average(t.asymmetric() / (t.moment(2) ** 2 * t.moment(3)))
+
+
+def fit(analysis: str, name: str, truth: TrueValue, **more: Any) -> Row:
+    """The parameter a of one of the analysis' [fits]."""
+    return Row(name, analysis, truth, which={"name": f"{name}_a"}, **more)
 
 
 _NONE = Hardship.NONE
@@ -215,6 +225,50 @@ ROWS: list[Row] = [
     product("rho422", "nonlinear_rho(4, 2, 2)", _nonlinear_rho, shows=0.15),
     product("rho2", "rho_pt(2)", lambda t: t.average(t.pearson()), shows=0.3),
     product("rho2_sides", "rho_pt(2, A, B, M)", lambda t: t.average(t.pearson()), shows=1),
+    product("ac223", "AC(2, 2, 3)", lambda t: t.average(t.asymmetric()), shows=25),
+    product("nac223", "NAC(2, 2, 3)", _normalised_asymmetric, shows=25),
+    product(
+        "pt_second",
+        "pt_cumulant(2)",
+        lambda t: t.average(t.mean(t.delta_pt**2, 2)),
+        shows=0.5,
+        nonflow=Hardship.CLUSTERS,
+    ),
+    formula(
+        "radial",
+        "mean_flow",
+        "mean(v2)",
+        lambda t: t.pooled(t.events.v2.to_numpy(), 0),
+        nonflow=_NONE,
+    ),
+    formula(
+        "radial",
+        "radial_flow",
+        "v0(all, A, B)",
+        lambda t: t.average(t.radial_flow()),
+        which={"axis": "pt"},
+        shows=0.2,
+        nonflow=_NONE,
+    ),
+    formula(
+        "datasets",
+        "between_runs",
+        "dataset(first, flow(3, 2)) / dataset(second, flow(2, 2))",
+        lambda t: t.flow(3, 2) / t.flow(2, 2),
+        tolerance=PRODUCT_TOLERANCE,
+    ),
+    formula(
+        "classes",
+        "scaled",
+        "flow(2, 2) / classes(30, 40, flow(2, 2))",
+        lambda t: t.flow_between(45, 50) / t.flow_between(30, 40),
+    ),
+    fit(
+        "classes",
+        "by_class",
+        lambda t: np.mean([t.flow_between(x, x + 5) for x in range(30, 50, 5)]),
+    ),
+    fit("classes", "by_rapidity", lambda t: t.flow_between(45, 50)),
     formula(
         "zeros",
         "zeros_all",

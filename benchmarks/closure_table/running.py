@@ -85,7 +85,8 @@ def cells_of(
             config["observables"] = {row.name: row.formula for row in rows if row.formula}
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", fc.FlowWarning)
-                results = fc.analyze(events, config)
+                inputs = dict.fromkeys(config.get("datasets", ()), events)
+                results = fc.analyze(inputs or events, config)
             for row in rows:
                 yield judge(
                     results,

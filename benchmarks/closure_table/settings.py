@@ -48,6 +48,23 @@ ANALYSES: dict[str, Config] = {
         "subevents": {"S": {"cut": f"y > {SORTER_EDGE}", "within": "all"}},
     },
     "formulas": {"reference": _PAIRS, "subevents": _SIDES},
+    "radial": {"reference": _PAIRS, "subevents": _SIDES, "differential": _SPECTRUM_BY_PAIRS},
+    "datasets": {
+        "reference": _PAIRS | {"harmonics": [2, 3]},
+        "datasets": {
+            "first": {"events": {"cut": "run == 1"}},
+            "second": {"events": {"cut": "run == 2"}},
+        },
+    },
+    "classes": {
+        "events": {"centrality": {"edges": [30, 35, 40, 45, 50]}},
+        "reference": _PAIRS,
+        "differential": {"all": {"y": [-1, -0.5, 0, 0.5, 1]} | _PAIRS},
+        "fits": {
+            "by_class": {"of": "flow(2, 2)", "along": "classes", "model": "a + b * (x - 40)"},
+            "by_rapidity": {"of": "flow(all(2), 2)", "along": "y", "model": "a + b * y"},
+        },
+    },
     "zeros": {"reference": _PAIRS, "differential": _SPECTRUM_BY_PAIRS},
     "sides": {
         "reference": _PAIRS,

@@ -127,6 +127,19 @@ class Truth:
         """SC(2, 3)."""
         return self.moment(2, 3) - self.moment(2) * self.moment(3)
 
+    def asymmetric(self) -> Array:
+        """AC(2, 2, 3), the joint cumulant of v_2², v_2² and v_3²."""
+        second = self.moment(2)
+        with_third = self.moment(2, 2, 3) - self.moment(2, 2) * self.moment(3)
+        return with_third - 2 * second * self.symmetric()
+
+    def radial_flow(self) -> Array:
+        """v0 of the hard particles, with all events alike."""
+        share = self.mean(self.hard_share, 0)
+        delta = self.mean_pt - self.mean(self.mean_pt, 0)[self.label]
+        covariance = self.mean(self.hard_share * delta, 0)
+        return covariance / (share * np.sqrt(self.mean(delta**2, 0)))
+
     def mixed(self) -> Array:
         """⟨V_4 V_2*²⟩."""
         return self.mean(self.V[4] * self.V[2].conj() ** 2, 3)
@@ -147,6 +160,11 @@ class Truth:
 
     def flow(self, n: int, order: int, places: int = 0) -> float:
         return self.average(self.power(n, order), places) ** (1 / order)
+
+    def flow_between(self, low: float, high: float) -> float:
+        """V_2{2} in a part of the class."""
+        inside = slice(int(low - columns.CENTRALITY[0]), int(high - columns.CENTRALITY[0]))
+        return float(np.average(self.moment(2)[inside], weights=self.total(1.0)[inside])) ** 0.5
 
     def hard_flow(self, order: int) -> float:
         return self.average(self.differential(order)) / self.flow(2, order) ** (order - 1)

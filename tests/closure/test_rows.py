@@ -22,6 +22,8 @@ def test_every_function_has_a_row():
     offered = {name for observable in OBSERVABLES for name in observable.functions} | {
         "average",
         "delta",
+        "dataset",
+        "classes",
     }
     tested = {name for row in ROWS for name in re.findall(r"(\w+)\(", row.formula or "")}
     assert len(offered) > 10

@@ -68,7 +68,10 @@ def test_panels_share_their_axes_and_scale_by_quarks(results):
     assert peripheral.texts[0].get_text() == "50–100%"
     x, y, _ = points_in(peripheral)["protons"]
     histogram = results.histogram("v", 2, 2, selection="protons", centrality=60)
-    assert x == pytest.approx([0.1, 0.6]) and y == pytest.approx(histogram.values() / 3)
+    rows = results.select(quantity="v", order=2, selection="protons", centrality=[50, 100])
+    assert x == pytest.approx([row["position"] / 3 for row in rows[:2]]) and y == pytest.approx(
+        histogram.values() / 3
+    )
 
     by_selection = drawn(results, show={"quantity": "v", "order": 2}, panels="selection")
     assert [axes.texts[0].get_text() for axes in by_selection.axes] == ["pions", "protons"]

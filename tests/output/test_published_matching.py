@@ -200,7 +200,7 @@ def test_the_record_says_what_each_result_is_in_harmless_text(results, tmp_path)
     tables = sorted(tmp_path.glob("table_*"))
     columns = []
     for table in tables:
-        if table.read_text().count("- header:") < 4:  # the grid has two axes and two classes
+        if table.read_text().partition("independent_variables")[2].count("- header:") == 1:
             columns += read_published(str(table))
     assert_holds_our_numbers(columns, results)
     by_result = {one.qualifiers["RESULT"]: one.qualifiers for one in columns}

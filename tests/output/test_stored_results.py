@@ -41,7 +41,7 @@ def test_show_plot_and_export_finish_nothing(cli, results, monkeypatch):
     results.sums.write("sums.root")
     results.write("flow.root")
     finished_again = outputs("sums.root")
-    monkeypatch.delattr(api, "finish_sums")
+    monkeypatch.delattr(api, "finish_all")
     assert outputs("flow.root") == finished_again
     assert "acceptance.reference" in cli("plot", "flow.root", "-o", "page.png").out
 

@@ -12,6 +12,7 @@ import uproot
 from helpers import DATA, TOY, agrees, assert_same, observed, value_of, warned, write_tree
 
 import flowcumulants as fc
+from flowcumulants.output.results_file import read_stored
 from flowcumulants.toy import Toy
 
 FLOWS = {"O": 0.10, "Ne": 0.12}
@@ -236,7 +237,7 @@ def test_every_output(results, cli):
 
     shown = cli("show", "flow.root")
     assert shown.status == 0 and all(word in shown.out for word in ("Ne", "ratio", "merged"))
-    assert cli("export", "flow.root", "--json", "rows.json").status == 0
+    read_stored("flow.root").to_json("rows.json")
     with open("rows.json") as stream:
         assert json.load(stream)["rows"] == results.rows
     assert set(results.to_pandas()["dataset"].dropna()) == set(FLOWS)

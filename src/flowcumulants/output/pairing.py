@@ -116,6 +116,8 @@ def _pair(
     """Find a column's result and class. It is drawn in spite of differences only if picked."""
     if not len(column.values):
         raise _LeftOutError("; ".join(column.remarks))
+    if "POSITIONS OF" in column.qualifiers:
+        raise _LeftOutError("it holds the positions of another column's points")
     name = wanted or _result_named_by(column, results)
     measurement = comparable(results)[name]
     is_forced = wanted is not None and choice.picks_a_column

@@ -67,6 +67,10 @@ class Results:
         self.derived: list[Results] = []  # of outer formulas and fits, with classes of their own
         self.formula_parts: dict[Key, Measurement] = {}  # kept until those are evaluated
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle. One of format 2 lacks the last attributes."""
+        self.__dict__ = {"datasets": {}, "derived": [], "formula_parts": {}} | state
+
     @property
     def sections(self) -> "list[Results]":
         """These results and all within them. `matching` and `best` look at only one of those."""

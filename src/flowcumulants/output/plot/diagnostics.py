@@ -143,6 +143,7 @@ def curves(results: Results) -> Pages:
         for panel, stack in zip(sketch.panels, stacks, strict=True):
             stack[0].set_title(plain(panel.title), fontsize=11)
             stack[-1].set_xlabel(sketch.x_label.math)
+            stack[-1].locator_params(axis="x", nbins=6)
             for layer, axes in zip(panel.layers, stack, strict=True):
                 _draw_layer(axes, layer)
         for axes in stacks[0]:

@@ -20,6 +20,7 @@ _ONE_AXIS = re.compile(r"ESTIMATE[01]D|BINNEDESTIMATE<[DIS]>")
 _MORE_AXES = {"SCATTER1D": 0, "SCATTER3D": 2, "ESTIMATE2D": 2, "ESTIMATE3D": 3}
 _NO_QUALIFIERS = {"Path", "Type", "Title", "IsRef", "XLabel", "YLabel"}
 _NO_QUALIFIERS |= {"ErrorBreakdown", "Variations", "AcceptanceCorrected", "NotEstablished"}
+_NO_QUALIFIERS |= {"Positions"}
 _NEWEST_VERSION = 3
 
 

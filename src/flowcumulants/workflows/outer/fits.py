@@ -12,7 +12,7 @@ from ...errors import FlowError
 from ...expressions.evaluate import evaluate, real
 from ...math.fitting import FitError, FitPoints, Model, fit_replicas, nodes_from_moments
 from ...math.jackknife import Jackknife
-from .pieces import Piece
+from .pieces import OuterPiece
 
 
 @dataclass
@@ -64,7 +64,7 @@ class Fitted(NamedTuple):
         lines: Each fit, by its index in a replica of those.
     """
 
-    results: dict[str, Piece]
+    results: dict[str, OuterPiece]
     lines: dict[tuple[int, ...], Line]
 
 
@@ -100,7 +100,7 @@ def _fit_line(
 
 def _fit_all(
     settings: ResultFit,
-    piece: Piece,
+    piece: OuterPiece,
     along: int,
     nodes: tuple[Array, Array],
     jackknife: Jackknife,
@@ -140,7 +140,7 @@ def _fit_all(
     return results, lines, tuple(dict.fromkeys(problems))
 
 
-def _by_name(settings: ResultFit, results: Array, like: Piece) -> dict[str, Piece]:
+def _by_name(settings: ResultFit, results: Array, like: OuterPiece) -> dict[str, OuterPiece]:
     pieces = {
         name: replace(like, replicas=results[..., index], established=True)
         for index, name in enumerate(settings.results)
@@ -150,17 +150,17 @@ def _by_name(settings: ResultFit, results: Array, like: Piece) -> dict[str, Piec
     return pieces
 
 
-def fit_along_axis(settings: ResultFit, piece: Piece, jackknife: Jackknife) -> Fitted:
+def fit_along_axis(settings: ResultFit, piece: OuterPiece, jackknife: Jackknife) -> Fitted:
     """Fit the bins of each class. The model is averaged over the particles of each bin."""
     assert piece.moments is not None
     places, weights = nodes_from_moments(piece.moments)
     results, lines, problems = _fit_all(settings, piece, 2, (places[None], weights), jackknife)
-    like = Piece(results, reasons=problems, selection=piece.selection)
+    like = OuterPiece(results, reasons=problems, selection=piece.selection)
     return Fitted(_by_name(settings, results, like), lines)
 
 
 def fit_along_classes(
-    settings: ResultFit, piece: Piece, positions: Array, jackknife: Jackknife
+    settings: ResultFit, piece: OuterPiece, positions: Array, jackknife: Jackknife
 ) -> Fitted:
     """Fit the classes in each bin. Their `positions` (replica, centrality, shape) move too."""
     places = positions[(..., *[None] * len(piece.axes), None)]

@@ -7,7 +7,7 @@ from ...results.measurement import BinAxis
 
 
 @dataclass(frozen=True)
-class Piece:
+class OuterPiece:
     """A kind of class along which it does not vary has the length 1.
 
     Attributes:

@@ -29,7 +29,7 @@ from ...sums import Sums
 from ...sums.contents import NOMINAL
 from .merged import with_one_class
 from .pages import sketches_of
-from .pieces import Piece
+from .pieces import OuterPiece
 from .reach import Look, MissingDatasetError, Where, formula_named, outer_formulas
 from .values import Merges, OuterValues
 
@@ -172,7 +172,7 @@ class _Builder:
             systematics.add_variation(variation, measurements, errors, section.measurements, errors)
 
     def _measurement(
-        self, config: Config, key: Key, description: Description, piece: Piece
+        self, config: Config, key: Key, description: Description, piece: OuterPiece
     ) -> Measurement:
         replicas = np.moveaxis(_by_event_class(config, np.moveaxis(piece.replicas, 0, -1)), -1, 1)
         established = np.broadcast_to(piece.established, piece.replicas.shape[1:])

@@ -20,10 +20,10 @@ from ...results import Results
 from ...results.measurement import Measurement
 from .fits import Fitted, fit_along_axis, fit_along_classes
 from .merged import finish_merged
-from .pieces import Piece
+from .pieces import OuterPiece
 from .reach import Reach, Where, bounds_of, formula_named
 
-Value = list[Piece]
+Value = list[OuterPiece]
 """A piece for each binning of a selection, and for each component of its mass fit."""
 
 
@@ -87,7 +87,7 @@ class OuterValues:
     @cached_method
     def of(self, formula: Formula, where: Where) -> Value:
         if isinstance(formula, Number):
-            return [Piece(np.full((len(self.jackknife.filled) + 1, 1, 1), formula.value))]
+            return [OuterPiece(np.full((len(self.jackknife.filled) + 1, 1, 1), formula.value))]
         if isinstance(formula, Measured):
             return self._measured(formula.name, where)
         if isinstance(formula, Across):
@@ -104,7 +104,7 @@ class OuterValues:
             for index in range(count)
         ]
 
-    def _applied(self, formula: Apply, pieces: list[Piece]) -> Piece:
+    def _applied(self, formula: Apply, pieces: list[OuterPiece]) -> OuterPiece:
         """Apply a function to pieces. One without bins goes with every bin of the others."""
         leading = max(pieces, key=lambda piece: (len(piece.axes), piece.selection is not None))
         arguments = []
@@ -137,7 +137,7 @@ class OuterValues:
             replicas = np.moveaxis(by_class(one.replicas), 2, 0)
             is_whole = np.isfinite(replicas[0]).all()
             pieces.append(
-                Piece(
+                OuterPiece(
                     replicas,
                     by_class(one.columns["established"][:, 0] == 1),
                     () if is_whole else (f"{name} is undefined",),

@@ -117,6 +117,9 @@ def _y_range(
 ) -> tuple[float, float]:
     if settings.log:
         return _log_range(np.concatenate([points.values for points in shown]), 2)
+    values = np.concatenate([points.values[points.is_defined] for points in shown])
+    if len(values) > 1 and np.ptp(values) < 0.2 * np.abs(values).min() and not including:
+        including = values.mean()  # as for a ratio near 1, which an axis from 0 would flatten
     low, high = value_range(shown, including)
     lowest = [np.min((p.values - p.errors)[p.is_defined & p.established], initial=1) for p in shown]
     starts_at_zero = including == 0 and min(lowest) >= 0 and high > -low
