@@ -69,7 +69,8 @@ class Definition:
     @property
     def least_bytes(self) -> int:
         """The size of the sums once each subsample of each class has an event."""
-        return self.row_bytes * self.config.events.subsamples * len(self.config.event_classes)
+        rows = self.config.events.subsamples * len(self.config.event_classes)
+        return self.row_bytes * rows + self.declarations.further_bytes
 
 
 @lru_cache(maxsize=limits.VARIATIONS + 32)

@@ -57,7 +57,11 @@ def add_positions(config: Config, part: Part, measurements: dict[Key, Measuremen
         if not measurement.axes:
             set_position(measurement, of_classes)
             continue
-        selection = str(measurement.key.selection)
+        selection = measurement.key.selection
+        if selection is None:  # as for Δφ
+            centres = np.convolve(measurement.axes[0].edges, [0.5, 0.5], "valid")
+            set_position(measurement, centres[None])
+            continue
         binnings = config.differential[selection].binnings
         binning = next(one for one in binnings if one.axes == (measurement.axes[0].name,))
         measurement.moments = moments_of(part, config, selection, binning)

@@ -9,12 +9,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from typing import Any, NamedTuple, Protocol, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from ..core.hints import Array
 from ..plan.arithmetic import Program
+
+if TYPE_CHECKING:
+    from .pairs import PairLoops
 
 LANES = 8
 """The events or bins that are worked on at once."""
@@ -210,6 +213,8 @@ class InDetector(NamedTuple):
 
 class Backend(Protocol):
     """The loops over particles and events. A module with these functions is a back end."""
+
+    pair_loops: "PairLoops"
 
     def hash_lists(self, phi: Array, offsets: Array) -> Array:
         """Hash each event as Σ mix(the bits of φ in single precision), as (event,)."""

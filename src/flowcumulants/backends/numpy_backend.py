@@ -13,6 +13,7 @@ from ..math.grouping import add_rows
 from ..math.planes import Equaliser, shift, unit
 from ..math.random import mix
 from ..plan.arithmetic import ZERO, Operation, Program
+from . import numpy_pairs as pair_loops  # noqa: F401
 from .backend import (
     Bins,
     Destination,

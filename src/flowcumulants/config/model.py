@@ -24,6 +24,7 @@ from .fits import ResultFit
 from .histograms import ControlHistogram
 from .lookups import Lookup  # noqa: F401
 from .owned import owned_tables
+from .pairs import GRID, PairGrid, Pairs
 from .rules import check_rules
 from .sets import Particles, Reference, Selection, Subevent
 from .table import FINISHES, Table
@@ -163,6 +164,7 @@ class Config(Table):
         acceptance: The correction for an uneven detector.
         differential: The selections of particles of interest, by name.
         subevents: The sets of particles, or stored flow vectors, that formulas can name.
+        pairs: Correlations of pairs in Δη and Δφ, by name.
         observables: Formulas, by name.
         variations: The keys that each systematic variation changes, by name.
         systematics: How variations become systematic errors.
@@ -188,6 +190,7 @@ class Config(Table):
     acceptance: Acceptance = Acceptance()
     differential: Annotated[dict[str, Selection], Field(max_length=limits.SELECTIONS)] = {}
     subevents: Annotated[dict[str, Subevent], Field(max_length=limits.SELECTIONS)] = {}
+    pairs: Annotated[dict[str, Pairs], Field(max_length=limits.SELECTIONS)] = {}
     observables: Annotated[dict[str, Formula], Field(max_length=limits.OBSERVABLES), FINISHES] = {}
     variations: Annotated[dict[str, dict[str, Any]], Field(max_length=limits.VARIATIONS)] = {}
     systematics: Annotated[Systematics, FINISHES] = Systematics()
@@ -256,7 +259,8 @@ class Config(Table):
 
     @property
     def has_formulas(self) -> bool:
-        return bool(self.observables or self.fits)
+        """Whether anything but the guide's cumulants is measured, which then uses every event."""
+        return bool(self.observables or self.fits or self.pairs)
 
     def dataset(self, name: str) -> "Config":
         """Return the config of one data set, as if it were run alone."""
@@ -403,6 +407,13 @@ class Config(Table):
         if name in self.differential:
             return self.differential[name]
         return self.subevents[name]
+
+    def bins_of(self, name: str) -> Selection | PairGrid:
+        """Return what gives a result its bins: a selection, or a grid of two."""
+        trigger, _, partner = name.partition(GRID)
+        if partner:
+            return PairGrid(self.differential[trigger], self.differential[partner])
+        return self.differential[name]
 
     def particles_of(self, name: str | None) -> Particles | None:
         """Return the list that a selection or a sub-event lies in, with the set's own mass.

@@ -28,7 +28,8 @@ def _check_rows(key: str, rows: RowKeys, config: Config) -> None:
     names = [name for one in configs for name in (*one.observables, *one.fits)]
     # Fits and some formulas give further results, such as NAME_resolution.
     if rows.name and not rows.name.startswith(tuple(f"{name}_" for name in names)):
-        _require(f"{key}.name", rows.name, [name for one in configs for name in one.observables])
+        known = [name for one in configs for name in (*one.observables, *one.pairs)]
+        _require(f"{key}.name", rows.name, known)
 
 
 def require_known_names(config: Config) -> None:

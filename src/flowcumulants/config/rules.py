@@ -22,6 +22,7 @@ _NAMED_THINGS = {
     "figures": "figure",
     "datasets": "data set",
     "fits": "fit",
+    "pairs": "table of pairs",
 }
 
 

@@ -4,7 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 _KINDS_OF_LOOKUP = {"histogram", "efficiency"}  # a look-up has one, so either displaces the other
-_WHOLE_VALUES = ("weight", "correction", "r0", "vectors", "calibration", "at_by_run", "at_narrow")
+_WHOLE_VALUES = (
+    "weight",
+    "correction",
+    "r0",
+    "vectors",
+    "calibration",
+    "at_by_run",
+    "at_narrow",
+    "deta",
+)
 """Keys whose value may be a table, but one that only makes sense whole."""
 
 _DISPLACES = {
@@ -75,3 +84,9 @@ def layout(config: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield f"differential.{name}.{key}", selection.get(key)
         edges = {axis: table["edges"] for axis, table in selection["axes"].items()}
         yield f"differential.{name}.axes", edges
+    yield "the tables of pairs", sorted(config["pairs"])
+    for name, pairs in config["pairs"].items():
+        for key in ("deta", "dphi"):
+            yield f"pairs.{name}.{key}", pairs.get(key)
+        for key in ("trigger", "partner"):
+            yield f"pairs.{name}.{key}", pairs[key] in config["differential"] and pairs[key]

@@ -16,6 +16,7 @@ from .framework.base import Observable
 from .lee_yang import LeeYang
 from .mass_fit import MassFit
 from .means import EventMeans, RadialFlow
+from .pairs import PairCorrelations
 from .planes import Planes
 
 OBSERVABLES: list[type[Observable]] = [
@@ -29,6 +30,7 @@ OBSERVABLES: list[type[Observable]] = [
     LeeYang,
     EventMeans,
     RadialFlow,
+    PairCorrelations,
     Formulas,
     MassFit,
     Sorting,

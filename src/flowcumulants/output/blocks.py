@@ -16,7 +16,7 @@ from ..core.hints import Array
 from ..results import Results
 from ..results.definition import method_of
 from ..results.labels import class_label, joined
-from ..results.measurement import Measurement
+from ..results.measurement import PAIR_YIELD, Measurement
 
 NOT_ESTABLISHED = "†"
 _COLUMNS_AT_ONCE = 4
@@ -141,6 +141,8 @@ def _family(measurement: Measurement) -> tuple[str, str, str, str]:
     """What the measurements that share a table of bins have in common."""
     key = measurement.key
     kind = "Differential flow" if key.quantity == "v" else "Observables"
+    if key.quantity == PAIR_YIELD:
+        return "Yield per trigger", f"pairs.{key.name}", str(key.axis), ""
     return kind, str(key.selection), str(key.axis), key.component or ""
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..config import Config
 from ..errors import FlowError, listing
 from ..results import Results
+from ..results.definition import formula_of
 from ..results.labels import class_label, position_label
 from ..results.measurement import Measurement
 from ..version import __version__
@@ -167,9 +168,9 @@ def _caption(config: Config, measurement: Measurement) -> str:
     what = measurement.description.symbol.math
     if measurement.description.weight:
         what += f" (w = {harmless(measurement.description.weight)})"
-    formula = config.observables.get(str(key.name))
+    formula = formula_of(config, measurement)
     if key.quantity == "fit":
-        formula = measurement.description.formula
+        formula = str(measurement.description.formula)
     if formula:
         what += f" = {harmless(formula)}"
     if measurement.axes:

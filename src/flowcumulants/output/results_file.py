@@ -18,6 +18,7 @@ from . import stored
 from .acceptance import acceptance_histograms
 from .control import control_histograms
 from .histograms import result_histograms
+from .pairs import pair_histograms
 from .tables import report
 
 
@@ -27,6 +28,7 @@ def _by_folder(item: tuple[str, Any]) -> str:
 
 def _put_histograms(file: Any, folder: str, results: Results) -> None:
     found = [named for one in (results, *results.derived) for named in result_histograms(one)]
+    found += pair_histograms(results)
     root_writer.put(file, folder + "results", sorted(found, key=_by_folder))
     if not results.datasets:
         root_writer.put(file, folder + "acceptance", acceptance_histograms(results))

@@ -23,8 +23,13 @@ _TEXT_COLUMNS = (
     "variation",
     "weight",
     "dataset",
+    "method",
 )
-_LAST_COLUMNS = ("dataset", "position")  # also of the rows; scripts may count the earlier ones
+_LAST_COLUMNS = (
+    "dataset",
+    "position",
+    "method",
+)  # also of the rows; scripts may count the earlier ones
 _WHOLE_COLUMNS = ("harmonic", "reference_harmonic", "order", "run", "particles")
 
 

@@ -104,7 +104,7 @@ def _spectra_to_summarise(results: Results, measurements: list[Measurement]) -> 
     """Pick the results against one axis. If they have many bins, only mass fits' signals stay."""
     if results.checks:
         return []
-    spectra = [one for one in measurements if len(one.axes) == 1]
+    spectra = [one for one in measurements if len(one.axes) == 1 and one.key.selection]
     axes = {spectrum.axes[0] for spectrum in spectra}
     if sum(len(axis.edges) - 1 for axis in axes) > _MOST_BINS_IN_A_SUMMARY:
         return [spectrum for spectrum in spectra if spectrum.key.component == "signal"]

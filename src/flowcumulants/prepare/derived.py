@@ -34,6 +34,7 @@ def light(config: Config) -> Config:
         histograms=None,
         observables=None,
         fits=None,
+        pairs=None,
         events={"run": config.events.run if needs_runs else None, "narrow": None, "shape": None},
         acceptance={"maps": False},
     )
@@ -69,6 +70,7 @@ def _with_only(config: Config, names: set[str], **changes: Any) -> Config:
         subevents={name: None for name in config.subevents if name not in names},
         observables=None,
         fits=None,
+        pairs=None,
         histograms=None,
         figures=None,
         **changes,
@@ -109,6 +111,7 @@ def _uncorrected(config: Config) -> Config:
         subevents=subevents,
         observables=None,
         fits=None,
+        pairs=None,
         events={"narrow": None, "shape": None, "recentre": None},
         acceptance={"maps": True, "correct": False, "calibration": "none"},
     )

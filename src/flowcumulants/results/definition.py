@@ -3,7 +3,8 @@
 import re
 
 from ..config import Config
-from .measurement import Measurement
+from .labels import joined, pair_range_label
+from .measurement import PAIR_YIELD, Measurement
 
 _METHODS = {
     "qcumulant": "Q-cumulants",
@@ -15,10 +16,16 @@ _TABLE_KEY = re.compile(r"@[0-9a-f]+")  # what follows the name of a list or a l
 
 
 def method_of(config: Config, measurement: Measurement) -> str | None:
-    """Name the method of a cumulant's flow. A formula has none, since it says how it is made."""
+    """Name the method of a cumulant's flow, or of a subtraction."""
     if measurement.key.quantity in _GUIDES_QUANTITIES:
         return _METHODS[config.reference.method]
-    return None
+    return measurement.description.method
+
+
+def formula_of(config: Config, measurement: Measurement) -> str:
+    """Give the formula of a result as the user wrote it, if it has one."""
+    key = measurement.key
+    return config.observables.get(key.name or "", "") if key.quantity != PAIR_YIELD else ""
 
 
 def definition_of_result(config: Config, measurement: Measurement) -> dict[str, str]:
@@ -30,7 +37,7 @@ def definition_of_result(config: Config, measurement: Measurement) -> dict[str, 
     found = {
         "data set": key.dataset,
         "method": method_of(config, measurement),
-        "formula": config.observables.get(key.name or ""),
+        "formula": formula_of(config, measurement),
         "fit": measurement.description.formula if key.quantity == "fit" else None,
         "particles": config.particles.cut if config.particles else None,
         "reference particles": config.reference.cut,
@@ -38,6 +45,15 @@ def definition_of_result(config: Config, measurement: Measurement) -> dict[str, 
     if key.selection in config.differential:
         found["particles of interest"] = config.differential[key.selection].cut
     words = set(re.findall(r"[\w+\-]+|\w+", measurement.description.formula or ""))
+    for name, table in config.pairs.items():
+        is_used = re.search(rf"\({re.escape(name)}[,)]", measurement.description.formula or "")
+        if is_used or (name == key.name and not measurement.description.formula):
+            sides = f"{table.trigger} with {table.partner}"
+            is_projected = is_used or key.quantity == PAIR_YIELD
+            found[f"pairs {name}"] = joined(
+                ", ", sides, is_projected and pair_range_label(config, name) or None
+            )
+            words |= {table.trigger, table.partner}
     for name, subevent in config.subevents.items():
         if name in words:
             found[f"sub-event {name}"] = subevent.cut

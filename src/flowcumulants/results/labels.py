@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ..config import Config
 from ..config.model import Limits
+from ..config.pairs import FAR, GRID
 from . import notation
 
 
@@ -67,6 +68,21 @@ class Gap(NamedTuple):
         return f"|Δ{self.variable}| > {self.width:g}"
 
 
+def gap_of_pairs(config: Config, name: str) -> Gap:
+    """Describe the lower end of the long range of a table of [pairs]."""
+    table = config.pairs[name]
+    lists = [config.particles_of(side) for side in (table.trigger, table.partner)]
+    has_eta = all(keys is None or keys.has("eta") for keys in lists)
+    return Gap("η" if has_eta else "y", table.long_range[0])
+
+
+def pair_range_label(config: Config, name: str) -> str:
+    """Write the whole of that range."""
+    gap = gap_of_pairs(config, name)
+    low, high = config.pairs[name].long_range
+    return gap.text if high >= FAR else f"{low:g} < |Δ{gap.variable}| < {high:g}"
+
+
 def gap_of_reference(config: Config, of_interest: bool) -> Gap | None:
     """Describe reference.gap. Between two given ranges, particles `of_interest` keep no gap."""
     gap = config.reference.gap
@@ -113,6 +129,13 @@ def _centrality_label(config: Config) -> Label:
 
 def axis_label(config: Config, axis: str, particles: str | None = None) -> Label:
     """Return the label of "centrality", of "phi", or of an axis of the set named `particles`."""
+    trigger, _, partner = (particles or "").partition(GRID)
+    if partner and axis in config.differential[trigger].all_axes:
+        return axis_label(config, axis, trigger).followed_by("of the trigger")
+    if partner:
+        return axis_label(config, axis.removeprefix("partner_"), partner).followed_by(
+            "of the partner"
+        )
     selection = config.differential.get(particles or "")
     if selection and axis in selection.axes:
         return Label.given(selection.axes[axis].label or axis)

@@ -6,6 +6,10 @@ from typing import NamedTuple
 from ..core.hints import Array
 from .labels import Gap, Label
 
+PAIR_YIELD = "pair_yield"
+PAIR_MAPS = {"pair_same": "same", "pair_mixed": "mixed", "pair_map": "yield"}
+"""The quantities of [pairs]: Y(Δφ), and the maps with the names of their histograms."""
+
 
 class Key(NamedTuple):
     """What is measured."""
@@ -52,10 +56,12 @@ class Description(NamedTuple):
     remark: str = ""  # to be shown beside it
     in_rows: bool = True  # False for what only histograms or figures show
     flow: FlowKind | None = None
+    method: str | None = None  # of the subtraction in it
 
     @property
     def label(self) -> Label:
-        return self.symbol.followed_by(f"(w = {self.weight})") if self.weight else self.symbol
+        label = self.symbol.followed_by(f"(w = {self.weight})") if self.weight else self.symbol
+        return label.followed_by(f"({self.method})") if self.method else label
 
 
 @dataclass

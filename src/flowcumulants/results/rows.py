@@ -15,7 +15,7 @@ ROW_KEYS = (
     "quantity", "corrected", "harmonic", "reference_harmonic", "order", "centrality", "run",
     "selection", "axis", "bin", "value", "error", "chi", "chi_error", "paper_error",
     "nonflow_scale", "particles", "name", "shape", "component", "variation", "established",
-    "weight", "difference", "difference_error", "systematic", "dataset", "position",
+    "weight", "difference", "difference_error", "systematic", "dataset", "position", "method",
 )  # fmt: skip
 
 
@@ -34,6 +34,7 @@ def measurement_rows(config: Config, measurement: Measurement) -> Iterator[dict[
     template: dict[str, Any] = dict.fromkeys(ROW_KEYS)
     template.update(measurement.key._asdict())
     template["weight"] = measurement.description.weight
+    template["method"] = measurement.description.method
 
     names = list(measurement.columns)
     columns = [column.ravel().tolist() for column in measurement.columns.values()]

@@ -18,6 +18,11 @@ CLASS_KEYS = ("centrality", "shape", "narrow", "subsample")
 RUN_KEYS = ("centrality", "shape", "run", "vertex")
 MAP_KEYS = ("run", "vertex", "species", "charge")
 
+PAIRS = "pairs/"
+"""The sheets of a table of [pairs] begin with this, and its name."""
+BINS_OF = "bin of "
+"""With a set's name after it, this names an axis that has the bins of that set."""
+
 OVERFLOW = (
     "the sums overflow: the weights, corrections or r0 are far too large. Scale them towards 1."
 )

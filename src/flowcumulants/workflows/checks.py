@@ -102,7 +102,9 @@ def _gap_variants(analysis: Analysis, base: Config, low: float, high: float) -> 
 def _variant_configs(analysis: Analysis, base: Config, weight: str | None) -> dict[str, Config]:
     """Make all variants. Their names have a space, so no variation of the user's can have them."""
     reference = analysis.config.reference
-    base = base.replace(variations=None, observables=None, fits=None, acceptance={"maps": False})
+    base = base.replace(
+        variations=None, observables=None, fits=None, pairs=None, acceptance={"maps": False}
+    )
     rings = {"r0": reference.r0, "p_max": reference.p_max, "q_max": reference.q_max}
     at_points = _integrated(analysis, base, method="points", gap=None, **rings)
     configs = {

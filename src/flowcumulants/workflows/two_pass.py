@@ -152,7 +152,7 @@ def _cuts_by_species(species: Array) -> dict[str, str]:
 
 def _first_pass_config(analysis: Analysis) -> Config:
     """Drop what the weights do not need. If there is no grid, add one for each frequent species."""
-    config = analysis.config.replace(variations=None, observables=None, fits=None)
+    config = analysis.config.replace(variations=None, observables=None, fits=None, pairs=None)
     if _grids(config):
         return config
     assert config.particles is not None

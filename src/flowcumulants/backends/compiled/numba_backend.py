@@ -40,6 +40,7 @@ from . import (
     point_kernels,
     polynomial_kernels,
 )
+from . import numba_pairs as pair_loops  # noqa: F401
 from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
 
 _GRID_CELLS = 4096

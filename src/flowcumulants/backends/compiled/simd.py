@@ -2,7 +2,7 @@
 
 The compiler does not vectorise sums into scattered bins by itself. With these types the kernels
 say so outright, and LLVM lowers them to whatever the processor has. Indices count elements from
-the start of a contiguous float64 array, and are not checked.
+the start of a contiguous float64 array, or from a pointer, and are not checked.
 """
 
 import operator
@@ -50,7 +50,8 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 def _pointer(
     context: Any, builder: Any, vector: _VectorType, kind: Any, array: Any, index: Any
 ) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    is_pointer = isinstance(kind, types.CPointer)
+    data = array if is_pointer else context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), vector.lowered.as_pointer())
 
 
@@ -69,7 +70,8 @@ def _as_vector(context: Any, builder: Any, vector: _VectorType, kind: Any, value
 
 
 def _is_doubles(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+    is_contiguous = isinstance(array, types.Array) and array.layout == "C"
+    return (is_contiguous or isinstance(array, types.CPointer)) and array.dtype == types.float64
 
 
 def _loader(vector: _VectorType) -> Any:

@@ -35,6 +35,8 @@ def _sorting_sets(setup: Setup) -> set[str]:
 def _measuring_sets(setup: Setup) -> set[str]:
     """Name the sets that some result is made of."""
     names = {REFERENCE, *setup.config.differential}
+    for table in setup.config.pairs.values():
+        names.update((table.trigger, table.partner))
     for correlator in setup.leaves(Correlator):
         names.update(term.particles for term in correlator.members)
     for projection in setup.leaves(Projection):

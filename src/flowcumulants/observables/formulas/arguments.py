@@ -1,5 +1,6 @@
 """The arguments of a function in a formula: numbers, sets and the members of tuples."""
 
+from collections.abc import Collection
 from typing import NoReturn
 
 from ...config import Config, Particles
@@ -80,6 +81,14 @@ class Arguments:
             self._refuse_unknown_set(node)
         if has_vectors(self.config, name) and not stored_vectors:
             self._fail_at(node, f"{self.name} needs particles, but {name} stores only flow vectors")
+        return name
+
+    def name_among(self, index: int, known: Collection[str], what: str) -> str:
+        node = self._node.children[index]
+        name = node.value if node.kind in ("name", "branch") else self._written(node)
+        if name not in known:
+            advice = suggest(name, known) or f" There are {listing(known) or 'none'}."
+            self._fail_at(node, f"there is no {what} {name!r}", advice)
         return name
 
     def members(self, index: int) -> list[Member]:

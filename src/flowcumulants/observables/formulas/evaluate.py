@@ -187,8 +187,18 @@ class Evaluation:
         return particles_in_narrow_classes(sample, selection_of(sample.config, formula))
 
 
+def _chosen(condition: Evaluated, first: Evaluated, second: Evaluated) -> Evaluated:
+    """Take the first where the full sample's condition is positive. The other plays no part."""
+    is_first = condition.replicas[0] > 0
+    x = np.where(is_first, first.replicas, second.replicas)
+    reasons = first.reasons + second.reasons if np.isnan(x[0]).any() else ()
+    return Evaluated(x, np.where(is_first, first.established, second.established), reasons)
+
+
 def applied(formula: Apply, arguments: list[Evaluated], errors: Jackknife) -> Evaluated:
     """Apply a function, and pass on whether and why its arguments are in doubt."""
+    if formula.function == "choose":
+        return _chosen(*arguments)
     x, is_sound, problem = _compute(formula, [value.replicas for value in arguments], errors)
     established: Any = is_sound
     was_defined: Any = True
@@ -211,6 +221,9 @@ def _compute(
     The error of a root or of a quotient cannot be trusted if its radicand or its divisor is
     compatible with zero.
     """
+    if formula.function == "significant":
+        x = np.where(errors.sign(values[0]) != 0, values[0], np.nan)
+        return x, True, f"{_briefly(formula.arguments[0])} is compatible with zero"
     exponent = _constant_exponent(formula)
     if exponent is not None and exponent % 1:
         radicand = values[0]

@@ -22,7 +22,8 @@ from .structure import selection_of
 _FIT = "fits."  # before the name of a fit, it stands for that fit's formula
 _OPERATORS = ("+", "-", "*", "/", "^")
 _USUAL_FUNCTIONS = {name for name, _ in ELEMENTWISE}
-_YIELDING = ("mean", "v0", "pt_cumulant", "AC", "NAC")
+_YIELDING: tuple[str, ...] = ("mean", "v0", "pt_cumulant", "AC", "NAC")
+_YIELDING += ("pair_harmonic", "factorisation", "jet_yield", "ridge_yield", "subtracted")
 """Functions that a set of the same name hides, since released configs may have such sets."""
 
 
@@ -86,7 +87,7 @@ def _histogram_names(config: Config, name: str, formula: Formula) -> Iterator[st
     stems = [name]
     selection_name = selection_of(config, formula)
     if selection_name:
-        selection = config.differential[selection_name]
+        selection = config.bins_of(selection_name)
         components = ["", "_signal", "_background"] if selection.fit else [""]
         stems = []
         for binning in selection.binnings:

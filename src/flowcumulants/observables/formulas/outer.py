@@ -7,9 +7,13 @@ ordinary formulas are measured first, each under a name.
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from ..framework.syntax import Annotated, Apply, Formula, Named, Number
+from ..framework.syntax import Annotated, Apply, Described, Formula, Named, Number
 
 ACROSS = ("dataset", "classes", "shapes")
+WHOLE = "all classes"
+ABOVE = "the class above"
+BELOW = "the class below"
+"""Further kinds, which only the package writes. At an end, the last two take the one neighbour."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +24,14 @@ class Across(Formula):
         kind: One of ACROSS.
         where: The data set's name, or the range.
         place: The formula that it stands in, and its number there. It is the same in all data sets.
+        is_background: Whether it is only subtracted, and has no say in the classes of the rows.
     """
 
     kind: str
     where: str | tuple[float, float]
     formula: Formula
     place: tuple[str, int]
+    is_background: bool = False
 
     @property
     def children(self) -> tuple[Formula, ...]:
@@ -66,7 +72,7 @@ class Split:
     Attributes:
         inner: The ordinary ones, and the parts of the others.
         outer: The others, with `Measured` for their parts.
-        written: The same as they were expanded, to be printed.
+        written: The same as they were expanded, to be printed. A fit's is under fits.NAME.
         fitted: What each of [fits] is made to, like `outer`.
         across: Every `Across` in those, by its place.
     """
@@ -99,6 +105,8 @@ def split(formulas: dict[str, Formula], fitted: dict[str, Formula]) -> Split:
             return found.across[node.place]
         if isinstance(node, Named):
             return rewritten(node.formula, node.name)
+        if isinstance(node, Described):
+            return replace(node, formula=rewritten(node.formula, owner))
         if isinstance(node, Annotated):
             return rewritten(node.formula, owner)
         assert isinstance(node, Apply)
@@ -110,4 +118,5 @@ def split(formulas: dict[str, Formula], fitted: dict[str, Formula]) -> Split:
             found.written[name] = formula
     for name, formula in fitted.items():
         found.fitted[name] = rewritten(formula, f"fits.{name}")
+        found.written[f"fits.{name}"] = formula
     return found

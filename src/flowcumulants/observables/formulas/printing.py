@@ -1,6 +1,6 @@
 """A formula's tree as text again."""
 
-from ..framework.syntax import Annotated, Apply, Formula, Named, Number, Pooled
+from ..framework.syntax import Annotated, Apply, Described, Formula, Named, Number, Pooled
 from .outer import Across, Measured
 
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
@@ -9,7 +9,7 @@ _ATOM = 5  # the precedence of what never needs brackets: names, numbers and cal
 
 def _shown(formula: Formula, in_average: bool) -> Formula:
     """Skip what is not written: annotations, and an average within another."""
-    if isinstance(formula, Named) and not formula.result:
+    if isinstance(formula, Described) or (isinstance(formula, Named) and not formula.result):
         return formula
     if isinstance(formula, Annotated):
         return _shown(formula.formula, in_average)
@@ -26,6 +26,12 @@ def _precedence(formula: Formula) -> int:
     return _ATOM
 
 
+def methods_in(formula: Formula) -> str | None:
+    """Name the methods that a formula's value depends on, such as that of a subtraction."""
+    methods = [node.method for node in formula.walk() if isinstance(node, Described)]
+    return ", ".join(dict.fromkeys(filter(None, methods))) or None
+
+
 def as_text(formula: Formula, in_average: bool = False) -> str:
     """Write a formula with the fewest brackets. `in_average` says that it is inside average(…)."""
 
@@ -40,6 +46,8 @@ def as_text(formula: Formula, in_average: bool = False) -> str:
         return repr(float(formula.value)).removesuffix(".0")
     if isinstance(formula, Named):
         return formula.name
+    if isinstance(formula, Described):
+        return formula.text
     if isinstance(formula, Across):
         where = formula.where
         text = where if isinstance(where, str) else f"{where[0]:g}, {where[1]:g}"

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 
 from ...config import Config, Selection
+from ...config.pairs import PairGrid
 from ...errors import FlowError
 from ..framework.syntax import Annotated, Apply, Formula, Leaf, Number, Pooled
 
@@ -16,7 +17,7 @@ def leaves_of(formula: Formula) -> list[Leaf]:
     return [node for node in formula.walk() if isinstance(node, Leaf)]
 
 
-def _has_same_bins(first: Selection, second: Selection) -> bool:
+def _has_same_bins(first: Selection | PairGrid, second: Selection | PairGrid) -> bool:
     first_edges = [binning.edges for binning in first.binnings]
     second_edges = [binning.edges for binning in second.binnings]
     return first_edges == second_edges and (first.fit is None) == (second.fit is None)
@@ -30,12 +31,12 @@ def selection_of(config: Config, formula: Formula) -> str | None:
     names: list[str] = []
     for leaf in leaves_of(formula):
         names += leaf.selections
-    binned = [name for name in names if config.differential[name].all_axes]
+    binned = [name for name in names if config.bins_of(name).all_axes]
     if not binned:
         return names[0] if names else None
     first = binned[0]
     for name in binned:
-        if not _has_same_bins(config.differential[first], config.differential[name]):
+        if not _has_same_bins(config.bins_of(first), config.bins_of(name)):
             raise FlowError(
                 f"the selections {first} and {name} are combined bin by bin, but their bins "
                 "differ. Give both the same axes and edges."

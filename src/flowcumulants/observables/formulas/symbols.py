@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...config import Config
 from ...expressions.parse import Node, parse
-from ...results.labels import Gap, Label, gap_of_reference
+from ...results.labels import Gap, Label, gap_of_pairs, gap_of_reference
 from ...results.measurement import FlowKind
 from ...selection.ranges import gap_between
 from .arguments import signed_number
@@ -63,6 +63,11 @@ def _of_call(config: Config, function: str, places: list[_Place]) -> Symbol | No
         return _with_gap("v_{0}", _gap(config, sets[1:] if sets[1:] == subevents else []))
     if not numbers:
         return None
+    if function == "factorisation":
+        return Symbol(f"r_{{{numbers[0]}}}")
+    if function == "pair_harmonic":
+        apart = gap_of_pairs(config, sets[0])
+        return _with_gap(rf"V_{{{numbers[0]}\Delta}}", apart if apart.width else None)
     first = numbers[0]
     if function == "flow" and len(numbers) == 2:
         gap = gap_of_reference(config, of_interest=bool(sets))

@@ -90,12 +90,14 @@ class Declarations:
         plan: Gives an event's power sums, and arithmetic on them.
         tuples: Gives an event's sums over tuples of distinct particles.
         blocks: All blocks, by sheet.
+        further_bytes: The least size of the sheets that observables lay out themselves.
     """
 
     def __init__(self, sets: ParticleSets) -> None:
         self.plan = Plan(sets.relations)
         self.tuples = Tuples(self.plan)
         self.blocks: dict[str, list[Block]] = {}
+        self.further_bytes = 0
         self._totals: list[_Total] = []
         self._sheet_for_groups = "groups"
 

@@ -34,5 +34,7 @@ def particles_in_narrow_classes(sample: Sample, selection: str | None = None) ->
 
     With no selection, it is that of the reference particles, in one bin.
     """
+    if selection not in sample.config.differential:  # a grid of pairs has no particles of its own
+        selection = None
     particles = sample.narrow_classes().block(particles_block(selection or REFERENCE))
     return sample.extend_weights(selection, particles)

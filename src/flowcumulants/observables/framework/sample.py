@@ -212,7 +212,7 @@ class Sample:
 
     def flat_binnings(self, selection: str) -> list[tuple[Binning, str | None]]:
         """List a selection's binnings, and then those of its fit's components with their names."""
-        own = self.config.differential[selection].binnings
+        own = self.config.bins_of(selection).binnings
         binnings: list[tuple[Binning, str | None]] = [(binning, None) for binning in own]
         if selection in self.components:
             binnings += self.components[selection].binnings

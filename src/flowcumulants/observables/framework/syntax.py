@@ -1,6 +1,6 @@
 """Formulas as trees, and what an observable needs in order to add a function to them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn, Protocol
 
@@ -113,6 +113,15 @@ class Named(Annotated):
 
 
 @dataclass(frozen=True, eq=False)
+class Described(Annotated):
+    """A part that is printed as `text`. Every result that has it in it names its `method`."""
+
+    text: str
+    formula: Formula
+    method: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Assuming(Annotated):
     """A formula that is right only if two others, `first` and `second`, are of equal size.
 
@@ -140,7 +149,7 @@ class Leaf(Formula):
 
     def bins(self, config: Config) -> int:
         """Count its values. A selection without an axis goes with any other."""
-        counts = [config.differential[name].bins for name in self.selections]
+        counts = [config.bins_of(name).bins for name in self.selections]
         return max(counts, default=1)
 
     @property
@@ -278,6 +287,9 @@ class Call(Protocol):
 
     def set_name(self, index: int, stored_vectors: bool = False) -> str:
         """Read the name of a set of particles, or also of a detector with `stored_vectors`."""
+
+    def name_among(self, index: int, known: Collection[str], what: str) -> str:
+        """Read one of the `known` names. `what` says what they are, as in "table of [pairs]"."""
 
     def members(self, index: int) -> list[Member]:
         """Read the members in one argument, such as the two in A(2, -3)."""

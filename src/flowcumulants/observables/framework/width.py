@@ -16,7 +16,7 @@ from ...config.events import Narrow
 from ...errors import listing
 from ...notes import Note, warning
 from ...results.labels import class_label
-from ...results.measurement import Key, Measurement
+from ...results.measurement import PAIR_YIELD, Key, Measurement
 from ...selection.narrow import AUTO_STEP
 from .biases import Bias, bias_of, significant
 from .narrow import Partition
@@ -42,7 +42,7 @@ _NARROW_IN_M = 0.08  # the rms of ln M within which a class is as narrow as any
 _FEWEST_EVENTS = 300  # below this, an untested width is not worth a warning
 _TYPICAL_V2 = 0.1  # stands in where V_2 is not measured
 _MOST_NAMES = 60
-_UNTESTED = ("c", "d", "resolution", "yield", "purity", "centre", "width", "chi2")
+_UNTESTED = ("c", "d", "resolution", "yield", "purity", "centre", "width", "chi2", PAIR_YIELD)
 """Cumulants are tested as the flow that is made of them. The others describe only the method."""
 
 

@@ -17,7 +17,7 @@ try:
     from matplotlib.backends.backend_pdf import PdfPages
     from matplotlib.figure import Figure
 
-    from . import control, detector, diagnostics, flow, overlay, paper
+    from . import control, detector, diagnostics, flow, overlay, pairs, paper
     from .canvas import Pages, require_drawable_labels, style_named
 except ModuleNotFoundError as error:
     raise FlowError(
@@ -31,6 +31,7 @@ _MAKERS = (
     flow.selections,
     flow.grids,
     flow.observables,
+    pairs.ridges,
     diagnostics.variations,
     diagnostics.curves,
     detector.maps,

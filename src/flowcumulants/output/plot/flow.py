@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...results import Results
-from ...results.definition import method_of
+from ...results.definition import formula_of, method_of
 from ...results.labels import joined
 from ...results.measurement import Measurement
 from ..histograms import classes_of_shape, histogram_name
@@ -155,7 +155,7 @@ def observables(results: Results) -> Pages:
             continue  # a single number of a fit needs no page
         if len(measurement.axes) > 1:
             continue
-        formula = results.config.observables.get(measurement.key.name, "")
+        formula = formula_of(results.config, measurement)
         title = title_of(results, measurement, formula if len(formula) <= 50 else None)
         y_label = measurement.description.label.math
         yield page_name(measurement), draw_together(results, title, [measurement], [""], y_label)
@@ -181,6 +181,6 @@ def grids(results: Results) -> Pages:
     shown = [orders[0] for orders in spectra_by_order(results, axes=(2,))]
     shown += [one for one in results.best(quantity="observable") if len(one.axes) == 2]
     for measurement in shown:
-        selection = results.config.differential[str(measurement.key.selection)]
+        selection = results.config.bins_of(str(measurement.key.selection))
         if not selection.fit:  # a fit has pages of its own
             yield page_name(measurement), _draw_grid(results, measurement)

@@ -9,13 +9,16 @@ from ...config import Config
 from ...config.fits import CLASSES
 from ...config.model import Limits
 from ...errors import FlowError, listing, suggest
-from ...observables.formulas.outer import Across, FitResult, Measured, Split
+from ...observables.formulas.outer import ABOVE, WHOLE, Across, FitResult, Measured, Split
 from ...observables.formulas.printing import as_text
 from ...observables.formulas.structure import selection_of
 from ...observables.framework.syntax import Formula
 
 Configs = Mapping[str | None, Config]
 """By the name of the data set. A config without data sets stands under None."""
+
+NO_CLASSES = (0.0, 0.0)
+"""The range of all events, in a data set without classes."""
 
 _TABLES = {"classes": "centrality", "shapes": "shape"}
 
@@ -27,12 +30,24 @@ class Where(NamedTuple):
     centrality: Limits = None
     shape: Limits = None
 
-    def within(self, node: Across) -> "Where":
+    def within(self, node: Across, config: Config) -> "Where":
+        """Give the place inside a node. `config` is that of this data set."""
         if isinstance(node.where, str):
             return self._replace(dataset=node.where)
+        if node.kind == "shapes":
+            return self._replace(shape=node.where)
+        bounds = bounds_of(config, "centrality")
+        if node.kind == WHOLE:
+            return self._replace(centrality=(bounds[0], bounds[-1]) if bounds else NO_CLASSES)
         if node.kind == "classes":
             return self._replace(centrality=node.where)
-        return self._replace(shape=node.where)
+        low, high = node.where
+        above = [limits for limits in pairwise(bounds) if limits[0] == high]
+        below = [limits for limits in pairwise(bounds) if limits[1] == low]
+        neighbours = above + below if node.kind == ABOVE else below + above
+        if not neighbours:
+            raise FlowError(f"no class{_whose(config)} lies next to the range {low:g} to {high:g}.")
+        return self._replace(centrality=neighbours[0])
 
 
 class Look(NamedTuple):
@@ -42,6 +57,7 @@ class Look(NamedTuple):
     selection: str | None  # the one in whose bins it has values
     names_dataset: bool = False
     fits_classes: bool = False  # whether a fit turns the centrality classes into one value
+    is_background: bool = False  # whether it is only the sample that is subtracted
 
     @property
     def has_each_class(self) -> bool:
@@ -102,7 +118,7 @@ class Reach:
         """List where a formula looks, and refuse classes or bins that cannot be combined."""
         looks = list(dict.fromkeys(self._looks(formula, where)))
         self._require_alike(looks)
-        return looks
+        return [look for look in looks if not look.is_background]
 
     def _looks(self, formula: Formula, where: Where) -> Iterator[Look]:
         config = self.configs[where.dataset]
@@ -118,17 +134,20 @@ class Reach:
                 yield from dict.fromkeys(self._looks(child, where))
 
     def _looks_across(self, node: Across, where: Where) -> Iterator[Look]:
-        inside = where.within(node)
+        inside = where.within(node, self.configs[where.dataset])
         if inside.dataset not in self.configs:
             known = list(filter(None, self.configs))
             hint = suggest(str(inside.dataset), known) or f" There are {listing(known) or 'none'}."
             raise MissingDatasetError(f"there is no data set {inside.dataset!r}.{hint}")
-        for look in self._looks(self.split(inside.dataset).across[node.place].formula, inside):
+        across = self.split(inside.dataset).across
+        if node.place not in across:
+            raise FlowError(f"the method and the low sample must be the same in {inside.dataset}.")
+        for look in self._looks(across[node.place].formula, inside):
             if node.kind == "dataset":
                 look = look._replace(names_dataset=True)
-            elif getattr(look.where, _TABLES[node.kind]) == node.where:
+            elif node.kind in _TABLES and getattr(look.where, _TABLES[node.kind]) == node.where:
                 _check_range(self.configs[look.where.dataset], node)
-            yield look
+            yield look._replace(is_background=look.is_background or node.is_background)
 
     def _looks_of_fit(self, name: str, where: Where) -> Iterator[Look]:
         settings = self.configs[where.dataset].fits[name]
@@ -158,7 +177,7 @@ class Reach:
             return sum(bool(classes.position) or low <= centre <= high for centre in centres)
         binned = self._binned(looks)
         axes = (
-            self.configs[binned[0].where.dataset].differential[str(binned[0].selection)].all_axes
+            self.configs[binned[0].where.dataset].bins_of(str(binned[0].selection)).all_axes
             if binned
             else {}
         )
@@ -172,15 +191,14 @@ class Reach:
         )
 
     def _edges(self, look: Look) -> list[object]:
-        selection = self.configs[look.where.dataset].differential[str(look.selection)]
+        selection = self.configs[look.where.dataset].bins_of(str(look.selection))
         return [[binning.edges for binning in selection.binnings], selection.fit is None]
 
     def _binned(self, looks: list[Look]) -> list[Look]:
         return [
             look
             for look in looks
-            if look.selection
-            and self.configs[look.where.dataset].differential[look.selection].all_axes
+            if look.selection and self.configs[look.where.dataset].bins_of(look.selection).all_axes
         ]
 
     def _require_alike(self, looks: list[Look]) -> None:
@@ -230,9 +248,7 @@ def _check_position(reach: Reach, dataset: str | None) -> None:
     if any(isinstance(node, FitResult) for node in formula.walk()):
         raise FlowError(f"{key}: {name} cannot use a fit, which may need the positions.")
     looks = reach.looks(formula, Where(dataset))
-    has_bins = any(
-        look.selection and config.differential[look.selection].all_axes for look in looks
-    )
+    has_bins = any(look.selection and config.bins_of(look.selection).all_axes for look in looks)
     if has_bins or not any(look.has_each_class for look in looks):
         raise FlowError(f"{key}: {name} must have one value in each class.")
 
@@ -240,7 +256,8 @@ def _check_position(reach: Reach, dataset: str | None) -> None:
 def _outline(config: Config) -> list[object]:
     """Describe the outer formulas without their ordinary parts, in which configs may differ."""
     split = definition_of(config).split
-    places = sorted((place, node.kind) for place, node in split.across.items())
+    written = [node for node in split.across.values() if not node.is_background]
+    places = sorted((node.place, node.kind) for node in written)
     return [list(outer_formulas(config)), places]
 
 

@@ -20,7 +20,7 @@ from ...errors import FlowError, listing
 from ...math.jackknife import SIGNIFICANCE, Jackknife
 from ...notes import Note, remark, warning
 from ...observables.formulas.outer import FitResult
-from ...observables.formulas.printing import as_text
+from ...observables.formulas.printing import as_text, methods_in
 from ...observables.framework.syntax import Formula
 from ...results import Results
 from ...results.labels import Label, class_label, joined, position_label
@@ -31,6 +31,7 @@ from .merged import with_one_class
 from .pages import sketches_of
 from .pieces import OuterPiece
 from .reach import Look, MissingDatasetError, Where, formula_named, outer_formulas
+from .templates import template_sketches
 from .values import Merges, OuterValues
 
 MISSING = warning("missing data set", "There are no sums of the data set(s) {names}.")
@@ -111,6 +112,8 @@ class _Builder:
             )
             self.notes += [replace(note, dataset=section.config.of_dataset) for note in notes]
         self._place_classes()
+        for dataset, results in self._results.items():
+            results.sketches += template_sketches(results, self._best, Where(dataset))
         self.notes += self._warnings_on_ranges()
 
     def _formula(self, name: str, where: Where, values: OuterValues) -> Formula:
@@ -147,14 +150,19 @@ class _Builder:
     def _measure(self, made: _Made, values: OuterValues, variation: str, corrected: bool) -> None:
         name, where, section = made
         formula = self._formula(name, where, values)
+        written = values.reach.split(where.dataset).written
         if isinstance(formula, FitResult):
             settings = values.reach.configs[where.dataset].fits[formula.fit]
             text = f"{formula.result} of {settings.model}, fitted to {settings.of}"
             quantity = "fit"
+            methods = methods_in(written[f"fits.{formula.fit}"])
         else:
-            text = as_text(values.reach.split(where.dataset).written[name])
+            text = as_text(written[name])
             quantity = "observable"
-        description = Description(Label.plain(name), name, f"{quantity}s", formula=text)
+            methods = methods_in(written[name])
+        description = Description(
+            Label.plain(name), name, f"{quantity}s", formula=text, method=methods
+        )
         measurements = {}
         for piece in values.of(formula, where):
             axis = "_".join(axis.name for axis in piece.axes) or None

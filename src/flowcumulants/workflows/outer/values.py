@@ -15,7 +15,7 @@ from ...core.hints import Array
 from ...math.jackknife import Jackknife
 from ...observables.formulas.evaluate import applied
 from ...observables.formulas.outer import Across, FitResult, Measured
-from ...observables.framework.syntax import Apply, Evaluated, Formula, Number
+from ...observables.framework.syntax import Apply, Described, Evaluated, Formula, Number
 from ...results import Results
 from ...results.measurement import Measurement
 from .fits import Fitted, fit_along_axis, fit_along_classes
@@ -35,7 +35,9 @@ class Merges:
     finished: dict[tuple[Where, str], Finished] = field(default_factory=dict)
     used: dict[Where, set[str]] = field(default_factory=dict)  # the names looked up in each
 
-    def measurements(self, where: Where, variation: str, name: str) -> list[Measurement]:
+    def measurements(
+        self, where: Where, variation: str, name: str, quantity: str
+    ) -> list[Measurement]:
         """Give a formula's measurements, raw and corrected, where all ranges are merged."""
         results = self.results[where.dataset]
         if where == Where(where.dataset):
@@ -48,7 +50,7 @@ class Merges:
                 merged = finish_merged(contents, variation, where.centrality, where.shape)
                 self.finished[where, variation] = merged
             found = list(self.finished[where, variation].measurements.values())
-        return [one for one in found if one.key.name == name and one.key.quantity == "observable"]
+        return [one for one in found if one.key.name == name and one.key.quantity == quantity]
 
 
 class _Pick(NamedTuple):
@@ -61,7 +63,7 @@ class _Pick(NamedTuple):
 
 def _pick(bounds: list[float], limits: tuple[float, float] | None) -> _Pick:
     count = max(len(bounds) - 1, 1)
-    if limits is None:
+    if limits is None or not bounds:
         return _Pick(None, count, slice(None))
     low, high = map(bounds.index, limits)
     return (
@@ -89,9 +91,11 @@ class OuterValues:
         if isinstance(formula, Number):
             return [OuterPiece(np.full((len(self.jackknife.filled) + 1, 1, 1), formula.value))]
         if isinstance(formula, Measured):
-            return self._measured(formula.name, where)
+            return self.measured(formula.name, where)
+        if isinstance(formula, Described):
+            return self.of(formula.formula, where)
         if isinstance(formula, Across):
-            inside = where.within(formula)
+            inside = where.within(formula, self.reach.configs[where.dataset])
             # A name of [define] may stand for another number in that data set.
             return self.of(self.reach.split(inside.dataset).across[formula.place].formula, inside)
         if isinstance(formula, FitResult):
@@ -119,7 +123,8 @@ class OuterValues:
             leading, replicas=found.replicas, established=found.established, reasons=found.reasons
         )
 
-    def _measured(self, name: str, where: Where) -> Value:
+    def measured(self, name: str, where: Where, quantity: str = "observable") -> Value:
+        """Give an ordinary result."""
         config = self.reach.configs[where.dataset]
         centrality = _pick(bounds_of(config, "centrality"), where.centrality)
         shape = _pick(bounds_of(config, "shape"), where.shape)
@@ -131,7 +136,7 @@ class OuterValues:
             return apart[centrality.kept, shape.kept]
 
         pieces = []
-        for one in self._merges.measurements(merged, self._variation, name):
+        for one in self._merges.measurements(merged, self._variation, name, quantity):
             if one.key.corrected != (self._corrected and config.acceptance.correct):
                 continue
             replicas = np.moveaxis(by_class(one.replicas), 2, 0)

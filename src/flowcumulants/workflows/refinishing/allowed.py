@@ -14,7 +14,7 @@ from ...sums.contents import Part
 from .merging import Merging, refusal
 from .settled import Filling, per_class
 
-_MAY_BE_DROPPED = ("differential", "subevents", "histograms")
+_MAY_BE_DROPPED = ("differential", "subevents", "histograms", "pairs")
 _FOLLOW_FROM_THE_BLOCKS = {"pt", "y", "grid", "fit", "orders", "multiples"}
 """Keys of a selection. A change is refused only if a block or a bin is missing."""
 
@@ -31,6 +31,8 @@ def require_allowed(
         raise refusal(f"differential.{name}", "this selection is not in the sums.")
     for name in wanted.subevents.keys() - filled.subevents.keys():
         raise refusal(f"subevents.{name}", "this sub-event is not in the sums.")
+    for name in wanted.pairs.keys() - filled.pairs.keys():
+        raise refusal(f"pairs.{name}", "these pairs are not in the sums.")
     for name in wanted.histograms.keys() - filled.histograms.keys():
         raise refusal(f"histograms.{name}", "this histogram is not in the sums.")
     for change in differences(filled, wanted):

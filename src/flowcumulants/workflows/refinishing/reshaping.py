@@ -10,7 +10,7 @@ from ...core.hints import Array
 from ...errors import FlowError, listing
 from ...math.grouping import add_rows
 from ...sums import positions
-from ...sums.blocks import Block, BlockAxis, Sheet
+from ...sums.blocks import BINS_OF, PAIRS, Block, BlockAxis, Sheet
 from ...sums.contents import Part
 from ...sums.control import histogram_sheet_name
 from ...sums.maps import map_owners, map_sheet_name
@@ -33,7 +33,9 @@ def _unwanted_sheets(part: Part, filled: Config, wanted: Config) -> set[str]:
     histograms = set(map(histogram_sheet_name, filled.histograms.keys() - wanted.histograms.keys()))
     binned = {name for name, selection in wanted.differential.items() if selection.all_axes}
     moments = {positions.PREFIX + name for name in filled.differential.keys() - binned}
-    return maps | histograms | moments | (before.keys() - after.keys())
+    dropped = tuple(f"{PAIRS}{name}/" for name in filled.pairs.keys() - wanted.pairs.keys())
+    pairs = {name for name in part.sheets if name.startswith(dropped)}
+    return maps | histograms | moments | pairs | (before.keys() - after.keys())
 
 
 def _with_cells_pooled(part: Part) -> Part:
@@ -111,6 +113,8 @@ class _Reshaper:
             elif axis.name == "bin" and block.name.startswith(positions.PREFIX):
                 selection = self._wanted.differential[block.name.removeprefix(positions.PREFIX)]
                 axis = BlockAxis(axis.name, selection.bins)
+            elif axis.name.removeprefix(BINS_OF) in self._bins and axis.name.startswith(BINS_OF):
+                axis = BlockAxis(axis.name, self._bins[axis.name.removeprefix(BINS_OF)].shape[1])
             axes.append(axis)
         return block._replace(axes=tuple(axes))
 
@@ -136,7 +140,7 @@ class _Reshaper:
         for position, (old, new) in enumerate(zip(source.axes, block.axes, strict=True), start=1):
             if old == new:
                 continue
-            if new.name == "bin":
+            if new.name == "bin" or new.name.startswith(BINS_OF):
                 matrix = self._bin_matrix(block, old, new)
                 merged = np.tensordot(array, matrix, (position, 0))
                 array = np.moveaxis(merged, -1, position)
@@ -158,8 +162,10 @@ class _Reshaper:
     def _bin_matrix(self, block: Block, old: BlockAxis, new: BlockAxis) -> Array:
         """Give the matrix that merges the block's bins.
 
-        The block does not say whose bins it has. The sizes tell that, or else its name.
+        Most blocks do not say whose bins they have. The sizes tell that, or else its name.
         """
+        if new.name.startswith(BINS_OF):
+            return self._bins[new.name.removeprefix(BINS_OF)]
         shape = (old.size, new.size)
         fitting = [name for name, matrix in self._bins.items() if matrix.shape == shape]
         # Most names are OBSERVABLE/SELECTION/..., or hold SELECTION(harmonic) or φ[SELECTION].
