@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import flowcumulants as fc
-from flowcumulants.toy import Decays, Toy
+from flowcumulants.toy import Decays, Dijets, Toy
 
 PARTICLES = {"phi": "trk_phi", "pt": "trk_pt", "y": "trk_y"}
 PLAIN = {"events": 800, "multiplicity": 150, "flow": {2: 0.2}}
@@ -24,6 +24,8 @@ LAMBDA = {
     "fit": {"axis": "mass", "peak": [1.110, 1.122]},
 }
 EXACT = {"method": "qcumulant", "orders": [2, 4]}
+METHODS = ("peripheral", "jet", "c1", "template", "improved")
+LOW = {"low": {"classes": [-100, -50]}}
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "series": (PLAIN, BINS),
     "holes": (PLAIN | {"holes": [(0, 0.9)]}, BINS),
@@ -76,6 +78,37 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
             },
         },
     ),
+    "pairs": (
+        {
+            "events": 6000,
+            "multiplicity": "cent < 25 ? 40 : cent < 50 ? 20 : 8",
+            "y_max": 2,
+            "flow": {2: 0.2},
+            "dijets": Dijets(width=0.3),
+            "holes": [(0, 0.6)],
+        },
+        {
+            "events": {"centrality": {"value": "-cent", "edges": [-100, -50, -25, 0]}},
+            "reference": EXACT | {"orders": [2]},
+            "differential": {"all": {"pt": [0, 0.5, 9], "orders": [2]}},
+            "pairs": {
+                "grid": {"trigger": "all", "partner": "all"},
+                **{
+                    method: LOW | {"method": method}
+                    for method in ("peripheral", "c1", "template", "improved")
+                },
+                "jet": LOW
+                | {"method": "jet", "deta": {"bins": 8, "start": -4, "stop": 4}, "dphi": 16},
+            },
+            "observables": {
+                "harmonic": "pair_harmonic(jet, 2)",
+                "r2": "factorisation(grid, 2)",
+                "jets": "jet_yield(jet)",
+                "ridge": "ridge_yield(jet)",
+                **{method: f"subtracted({method}, 2)" for method in METHODS},
+            },
+        },
+    ),
     "variations": (
         PLAIN,
         {
@@ -90,7 +123,10 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         },
     ),
 }
-LAST_ROWS = {"ratios and fits": ("ratio", "scaled", "rapidity_slope", "class_slope")}
+LAST_ROWS = {
+    "ratios and fits": ("ratio", "scaled", "rapidity_slope", "class_slope"),
+    "pairs": ("harmonic", "r2", "jets", "ridge", *METHODS),
+}
 """For some cases, the results whose last row is taken."""
 
 
@@ -109,7 +145,9 @@ def one_toy(case: str, seed: int) -> dict[str, tuple[float, float]]:
             if row["variation"]
         }
     if case in LAST_ROWS:
-        rows = [results.select(name=name, corrected=True)[-1] for name in LAST_ROWS[case]]
+        rows = results.select(corrected=True)
+        rows = [row for row in rows if row["name"] in LAST_ROWS[case] and row["axis"] != "dphi"]
+        rows = [row for row in rows if row["bin"] in (None, [[0, 0.5], [0.5, 9]])]
         return {row["name"]: (row["value"], row["error"]) for row in rows}
     rows = results.select(run=None, axis=None)
     if case == "mass fit":

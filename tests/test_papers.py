@@ -41,7 +41,7 @@ def test_neon_over_oxygen(paper):
 
 
 def test_v1_slope(paper):
-    results = paper("v1_slope", 0.3)
+    results = paper("v1_slope", 0.6)
     for slope, cubic in zip(*(observed(results, f"slope_{name}") for name in "ab"), strict=True):
         assert agrees(slope, 0.3 + 0.004 * slope["position"]) and slope["error"] < 0.015
         assert agrees(cubic, -0.15)

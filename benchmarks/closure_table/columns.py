@@ -50,6 +50,10 @@ DIJET_SHARE = 0.06
 STORED = ("east", "west", "north", "south")  # the first two in harmonic 2, the others in harmonic 1
 MASS_RANGE = (1.09, 1.15)
 
+LOW_SHARE = 0.25  # of the multiplicity, in the sample that is subtracted
+LONG_RANGE = (0.5, 2.0)
+
+_DIJETS = Dijets(rate=f"multiplicity * {DIJET_SHARE} / 6", size=3)
 _HALVING = "2^((40 - cent) / 10)"
 
 
@@ -131,9 +135,7 @@ def recipe(hardships: Hardship, size: float, seed: int) -> Toy:
         samples=40 if Hardship.OVERSAMPLED in hardships else 1,
         cluster_share=CLUSTER_SHARE if Hardship.CLUSTERS in hardships else 0,
         cluster_width=CLUSTER_WIDTH,
-        dijets=Dijets(rate=f"multiplicity * {DIJET_SHARE} / 6", size=3)
-        if Hardship.DIJETS in hardships
-        else None,
+        dijets=_DIJETS if Hardship.DIJETS in hardships else None,
         holes=[(0, 0.58)] if Hardship.HOLE in hardships else [],
         efficiency=_efficiency(hardships),
         vertex_range=10,
@@ -158,6 +160,13 @@ def events_of(toy: Toy) -> ak.Array:
     unused = ("trk_v", "trk_psi", "trk_pid", "v0_v2", "v0_signal")
     fields = [name for name in runs[0].fields if not name.startswith(unused)]
     return ak.concatenate([each[fields] for each in runs])
+
+
+def for_subtraction(toy: Toy) -> dict[str, ak.Array]:
+    """The same toy with dijets, and one with a quarter of its particles and of its dijets."""
+    bare = replace(toy, spectators={}, sectors={}, decays=None, dijets=_DIJETS)
+    low = replace(bare, multiplicity=f"({toy.multiplicity}) * {LOW_SHARE}", seed=toy.seed + 500)
+    return {"high": events_of(bare), "low": events_of(low)}
 
 
 def population(toy: Toy) -> ak.Array:

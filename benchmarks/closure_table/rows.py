@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .columns import NONFLOW, Hardship
+from .columns import HARD_PT, LOW_SHARE, NONFLOW, Hardship
 from .truth import Truth
 
 TrueValue = Callable[[Truth], float | tuple[float, float]]
@@ -122,6 +122,21 @@ def _hard_mean(t: Truth) -> float:
 
 def _normalised_asymmetric(t: Truth) -> float:
     return t.average(t.asymmetric() / (t.moment(2) ** 2 * t.moment(3)))
+
+
+def subtracted(method: str) -> Row:
+    """Both samples have the same flow. A method that assumes none in the low one takes that out."""
+    left = 1 if method == "template" else 1 - LOW_SHARE
+    return formula(
+        "subtraction",
+        f"less_{method}",
+        f"subtracted({method}, 2)",
+        lambda t: left * t.diluted_pair(),
+        which={"dataset": "high"},
+        tolerance=PRODUCT_TOLERANCE,
+        shows=0.15 if method in ("peripheral", "template") else 0.4,
+        nonflow=Hardship.NONE,
+    )
 
 
 def fit(analysis: str, name: str, truth: TrueValue, **more: Any) -> Row:
@@ -269,6 +284,32 @@ ROWS: list[Row] = [
         lambda t: np.mean([t.flow_between(x, x + 5) for x in range(30, 50, 5)]),
     ),
     fit("classes", "by_rapidity", lambda t: t.flow_between(45, 50)),
+    formula(
+        "pairs",
+        "long_pair",
+        "pair_harmonic(P, 2)",
+        lambda t: t.pooled(abs(t.V[2]) ** 2, 2),
+        tolerance=PRODUCT_TOLERANCE,
+        nonflow=_DIJETS,
+    ),
+    formula(
+        "pairs",
+        "factorised",
+        "factorisation(grid, 2)",
+        lambda t: 1.0,
+        which={"bin": [[0, HARD_PT], [HARD_PT, 20]]},
+        nonflow=_DIJETS,
+    ),
+    formula("pairs", "no_jet", "1 + jet_yield(P)", lambda t: 1.0, shows=0.2),
+    formula(
+        "pairs",
+        "ridge",
+        "ridge_yield(P)",
+        Truth.ridge,
+        tolerance=PRODUCT_TOLERANCE,
+        nonflow=_DIJETS,
+    ),
+    *map(subtracted, ("peripheral", "jet", "c1", "template")),
     formula(
         "zeros",
         "zeros_all",

@@ -12,7 +12,7 @@ import numpy as np
 import flowcumulants as fc
 from flowcumulants.toy import Toy
 
-from .columns import COLUMNS, Hardship, events_of, population, recipe
+from .columns import COLUMNS, Hardship, events_of, for_subtraction, population, recipe
 from .judging import Cell, Expected, judge
 from .rows import ROWS, Row
 from .settings import ANALYSES, SETTINGS
@@ -29,6 +29,12 @@ def _events(toy: Toy, cache: Path | None) -> ak.Array:
     cache.mkdir(parents=True, exist_ok=True)
     path.write_bytes(pickle.dumps(events))
     return events
+
+
+def input_for(analysis: str, toy: Toy, events: ak.Array) -> ak.Array | dict[str, ak.Array]:
+    if analysis == "subtraction":
+        return for_subtraction(toy)
+    return dict.fromkeys(ANALYSES[analysis].get("datasets", ()), events) or events
 
 
 class Expectations:
@@ -85,8 +91,7 @@ def cells_of(
             config["observables"] = {row.name: row.formula for row in rows if row.formula}
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", fc.FlowWarning)
-                inputs = dict.fromkeys(config.get("datasets", ()), events)
-                results = fc.analyze(inputs or events, config)
+                results = fc.analyze(input_for(analysis, toy, events), config)
             for row in rows:
                 yield judge(
                     results,

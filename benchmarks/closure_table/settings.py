@@ -12,6 +12,8 @@ _SIDES = {"A": {"cut": "y < -0.3"}, "B": {"cut": "y > 0.3"}, "M": {"cut": "abs(y
 _SPECTRUM = {"all": {"pt": [0, columns.HARD_PT, 20]}}
 _PAIRS = {"orders": [2]}
 _SPECTRUM_BY_PAIRS = {"all": _SPECTRUM["all"] | _PAIRS}
+_LONG = {"long_range": list(columns.LONG_RANGE)}
+_MAP = {"deta": {"bins": 8, "start": -2, "stop": 2}, "dphi": 24, "short_range": [0, 0.5]}
 _CANDIDATES = {
     "particles": {"phi": "v0_phi", "pt": "v0_pt", "y": "v0_y", "mass": "v0_m"},
     "axes": {"mass": {"value": "mass", "edges": {"bins": 24, "start": 1.09, "stop": 1.15}}},
@@ -63,6 +65,21 @@ ANALYSES: dict[str, Config] = {
         "fits": {
             "by_class": {"of": "flow(2, 2)", "along": "classes", "model": "a + b * (x - 40)"},
             "by_rapidity": {"of": "flow(all(2), 2)", "along": "y", "model": "a + b * y"},
+        },
+    },
+    "pairs": {
+        "reference": _PAIRS,
+        "differential": _SPECTRUM_BY_PAIRS,
+        "pairs": {"P": _LONG | _MAP, "grid": _LONG | {"trigger": "all", "partner": "all"}},
+    },
+    "subtraction": {
+        "reference": _PAIRS,
+        "datasets": {"high": {}, "low": {}},
+        "pairs": {
+            method: _LONG
+            | {"low": {"dataset": "low"}, "method": method}
+            | (_MAP if method == "jet" else {})
+            for method in ("peripheral", "jet", "c1", "template")
         },
     },
     "zeros": {"reference": _PAIRS, "differential": _SPECTRUM_BY_PAIRS},

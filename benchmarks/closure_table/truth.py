@@ -161,6 +161,21 @@ class Truth:
     def flow(self, n: int, order: int, places: int = 0) -> float:
         return self.average(self.power(n, order), places) ** (1 / order)
 
+    def diluted_pair(self) -> float:
+        """⟨v_2²⟩ of all pairs, once dijets have been added."""
+        dilution = 1 if Hardship.DIJETS in self.hardships else 1 + columns.DIJET_SHARE
+        return self.pooled(abs(self.V[2]) ** 2, 2) / dilution**2
+
+    def ridge(self) -> float:
+        """The long range's pairs for each trigger, above their minimum in Δφ."""
+        dead = 0.58 * (Hardship.HOLE in self.hardships) + 0.4 * (Hardship.HOLES in self.hardships)
+        partners = self.pooled(self.multiplicity, 1) * (1 - dead / (2 * np.pi))
+        in_range = (1 - columns.LONG_RANGE[0] / 2) ** 2
+        dphi = np.linspace(0, np.pi, 2000)
+        shape = sum(2 * self.pooled(abs(self.V[n]) ** 2, 2) * np.cos(n * dphi) for n in self.V)
+        above = (shape - shape.min())[: shape.argmin()]
+        return partners * in_range * above.sum() / len(dphi)
+
     def flow_between(self, low: float, high: float) -> float:
         """V_2{2} in a part of the class."""
         inside = slice(int(low - columns.CENTRALITY[0]), int(high - columns.CENTRALITY[0]))

@@ -13,6 +13,7 @@ from functools import cache
 import pytest
 from closure_table.columns import COLUMNS, Hardship, events_of, recipe
 from closure_table.rows import ROWS
+from closure_table.running import input_for
 from closure_table.settings import ANALYSES, SETTINGS
 from helpers import REPOSITORY
 
@@ -31,9 +32,13 @@ CASES += [f"hole defaults {analysis}" for analysis in ("series", "formulas", "ze
 CASES += ["hydro defaults qcumulant", "small defaults sides"]
 
 
+def recipe_of(toy):
+    return recipe(TOYS[toy], 0.1, seed=7)
+
+
 @cache
 def events_for(toy):
-    return events_of(recipe(TOYS[toy], 0.1, seed=7))
+    return events_of(recipe_of(toy))
 
 
 def numbers_of(case):
@@ -41,7 +46,7 @@ def numbers_of(case):
     settings = SETTINGS[setting](analysis, TOYS[toy])
     rows = [row for row in ROWS if row.analysis == analysis and row.formula]
     settings["observables"] = {row.name: row.formula for row in rows}
-    results = fc.analyze(events_for(toy), settings)
+    results = fc.analyze(input_for(analysis, recipe_of(toy), events_for(toy)), settings)
     notes = []
     for note in results.remarks:
         sizes = [float(value) for value in note.values.values() if isinstance(value, float)]

@@ -212,6 +212,10 @@ def truths():
         "r2": 1.0,
         "splitting": 0.03 / mean_share * np.sqrt(a.mean()),
         "spread": a.var(),
+        "nac223": np.mean((a - a.mean()) ** 2 * (b - b.mean())) / (a.mean() ** 2 * b.mean()),
+        "nch": ak.mean(ak.sum(events.trk_pt > 0.4, axis=1)) / 0.8,
+        "pt_skewness": np.mean((pt - pt.mean()) ** 3) / pt.var() ** 1.5,
+        "pt_variance_gap": pt.var(),
     }
 
 
@@ -220,11 +224,14 @@ def check_against_truth(results):
         rows = observed(results, name)
         assert rows
         for row in rows:
+            if name == "radial":  # of a Gamma(2) spectrum
+                width = truths()["pt_variance"] ** 0.5 / truths()["mean_pt"]
+                truth = 2 * width * (row["position"] / truths()["mean_pt"] - 1)
+            else:
+                truth = truths()[name]
             # The mean pT follows the flow, so a bin of pT sees a slightly other mix of events.
-            assert agrees(row, truths()[name], sigmas=3.5, relative=0.05 * (row["axis"] == "pt")), (
-                row,
-                truths()[name],
-            )
+            relative = 0.05 * (row["axis"] == "pt")
+            assert agrees(row, truth, sigmas=3.5, relative=relative), (row, truth)
 
 
 @pytest.mark.parametrize("recipe", recipes(), ids=lambda recipe: next(iter(recipe["observables"])))
@@ -248,7 +255,7 @@ def test_each_recipe_of_the_cookbook_gives_the_truth(recipe):
 def test_the_named_formulas_close_behind_dead_sectors_after_flattening():
     sectors = "!(y < 0 && 0 < phi < 0.4) && !(pt < 0.5 && -2 < phi < -1.65)"
     merged = config(reference={"method": "qcumulant", "correction": "flatten"}).to_dict()
-    for recipe in recipes()[:5]:
+    for recipe in recipes()[:5]:  # the first five are of the flow
         merged = overlaid(merged, recipe)
     results = fc.analyze(cookbook_toy(efficiency=sectors), merged)
     for name in (

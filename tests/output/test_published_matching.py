@@ -203,7 +203,7 @@ def test_the_record_says_what_each_result_is_in_harmless_text(results, tmp_path)
         if table.read_text().partition("independent_variables")[2].count("- header:") == 1:
             columns += read_published(str(table))
     assert_holds_our_numbers(columns, results)
-    by_result = {one.qualifiers["RESULT"]: one.qualifiers for one in columns}
+    by_result = {one.qualifiers.get("RESULT"): one.qualifiers for one in columns}
     assert by_result["gapped"]["GAP"] == "|Δy| > 0.8"
     assert by_result["gapped"]["SUB-EVENT A"] == "y < -0.4"
     assert by_result["V2_order4"]["METHOD"] == "Q-cumulants"

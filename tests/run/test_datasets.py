@@ -12,6 +12,7 @@ import uproot
 from helpers import DATA, TOY, agrees, assert_same, observed, value_of, warned, write_tree
 
 import flowcumulants as fc
+from flowcumulants.output.plot import figures_of
 from flowcumulants.output.results_file import read_stored
 from flowcumulants.toy import Toy
 
@@ -280,3 +281,21 @@ def test_unequal_edges_meet_in_a_range(samples):
 def test_an_input_needs_its_data_set(settings, samples):
     with pytest.raises(fc.FlowError, match="Say which of them"):
         fc.fill(samples["O"], settings)
+
+
+def test_a_name_that_differs_must_stand_inside_its_data_set(samples):
+    settings = SHARED | {"datasets": {"O": {"define": {"k": 2}}, "Ne": {"define": {"k": 3}}}}
+    inside = changed(settings, "observables.r", "dataset(Ne, k * v2) / dataset(O, k * v2)")
+    assert all(agrees(row, 1.5 * 1.2) for row in observed(fc.analyze(samples, inside), "r"))
+    with pytest.raises(fc.FlowError, match="inside dataset"):
+        fc.analyze(samples, changed(settings, "observables.r", "k * dataset(Ne, v2)"))
+
+
+def test_a_ratio_panel_pairs_the_classes_whatever_their_positions(settings):
+    show = [{"name": "v2", "dataset": name} for name in ("O", "Ne")]
+    settings = changed(settings, "figures.both", {"show": show, "ratio": True})
+    settings["datasets"]["Ne"]["observables"] = {"nch": "mean(2 * sum(pt > 0.4))"}
+    results = fc.analyze(None, settings)
+    _, lower = figures_of(results.config, results)["both"].axes
+    drawn = next(one for one in lower.containers if hasattr(one, "lines")).lines[0].get_ydata()
+    assert np.array(drawn, float) == pytest.approx(values(observed(results, "ratio")))

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import awkward as ak
 import numpy as np
 import pytest
 from helpers import TOY, agrees, observed, value_of, warned
@@ -9,7 +10,7 @@ from scipy import stats
 
 import flowcumulants as fc
 from flowcumulants.math.fitting import FitPoints, fit_replicas, nodes_from_moments
-from flowcumulants.toy import Toy
+from flowcumulants.toy import Decays, Toy
 
 SLOPE = {"of": "corr(all(1), -1)", "along": "y", "model": "a * y + b * y^3"}
 BASE = {
@@ -136,13 +137,82 @@ def test_a_model_that_misses_is_warned_of(events):
     [
         ({"along": "pt", "model": "a + b * pt + c * pt^2"}, "3 parameter.*only 2 point"),
         ({"range": [0.1, 0.2]}, "only 1 point"),
-        ({"along": "eta"}, "must be one of"),
+        ({"along": "eta", "model": "a * eta"}, "must be one of"),
         ({"of": "v3"}, "no observable 'v3'"),
         ({"of": "f_a"}, "circle"),
         ({"start": {"c": 1}}, "start names c"),
+        ({"model": "a * x"}, "does not depend on its variable, y"),
         ({"model": "2 * y"}, "needs 1 to"),
     ],
 )
 def test_mistakes_are_refused_before_any_reading(changes, words):
     with pytest.raises(fc.FlowError, match=words):
         fitted("missing.root", **SLOPE | changes)
+
+
+def test_a_variation_is_fitted_at_its_own_positions(events):
+    fit = {"of": "flow(all(2), 2)", "along": "y", "model": "a + b * y^2"}
+    narrower = {"particles": TOY | {"cut": "abs(y) < 0.8"}}
+    varied = fc.analyze(events, BASE | {"fits": {"f": fit}, "variations": {"narrower": narrower}})
+    alone = fc.analyze(events, BASE | {"fits": {"f": fit}} | narrower)
+    for where in ({"name": "f_b"}, {"quantity": "v", "axis": "y"}):
+        pairs = zip(
+            varied.select(**where, variation="narrower"), alone.select(**where), strict=True
+        )
+        for found, expected in pairs:
+            assert found["value"] == pytest.approx(expected["value"])
+            assert found["position"] == pytest.approx(expected["position"])
+
+
+def test_a_minimum_at_the_edge_of_the_model_is_undefined(events):
+    """The flow rises with x, which b² cannot follow. At b = 0 the replicas would not move."""
+    results = fitted(events, of="flow(2, 2)", along="classes", model="sqrt(a^2 + b^2 / x)")
+    assert value_of(results, "f_a")["value"] is None and warned(results, "fit f is undefined")
+
+
+@pytest.mark.parametrize(("scale", "start"), [(1, {}), (0.01, {"a": 1e-13, "b": 1e-14})])
+def test_a_root_of_small_parameters(events, scale, start):
+    formula = f"{scale} * mean(0.1 * (1 + cent / 10)^(1/4) * (1 + 0.01 * sin(9 * psi_rp)))"
+    results = fitted(events, of=formula, along="classes", model="(a + b * x)^(1/4)", start=start)
+    assert agrees(value_of(results, "f_b"), 1e-5 * scale**4, relative=0.02)
+
+
+def test_the_signal_of_a_mass_fit_stands_at_its_own_mean():
+    events = Toy(events=6000, multiplicity=20, decays=Decays(signal=3, daughters=False)).arrays()
+    x = np.abs(events.v0_y)
+    events["v0_x"] = ak.where(events.v0_signal, x**2, x)
+    candidates = {
+        "particles": {"phi": "v0_phi", "pt": "v0_pt", "y": "v0_x", "mass": "v0_m"},
+        "y": [0, 1],
+        "axes": {"mass": {"value": "mass", "edges": {"bins": 24, "start": 1.09, "stop": 1.15}}},
+        "fit": {"axis": "mass", "peak": [1.110, 1.122]},
+        "orders": [2],
+    }
+    results = fc.analyze(events, BASE | {"events": {}, "differential": {"lambda": candidates}})
+    for component, mean in (("signal", 1 / 3), ("background", 1 / 2)):
+        (row,) = results.select(quantity="v", corrected=True, axis="y", component=component)
+        assert row["position"] == pytest.approx(mean, abs=0.015)  # four errors of the mean
+
+
+def test_unlike_selections_meet_in_the_middle_and_are_warned_of(events):
+    bins = {"y": [0, 0.5, 1]}
+    settings = BASE | {
+        "differential": {
+            "a": bins,
+            "b": bins | {"correction": "exp(4 * y)"},
+            "c": bins | {"cut": "pt > 0.2"},
+        },
+        "observables": {
+            "ab": "flow(a(2), 2) + flow(b(2), 2)",
+            "ba": "flow(b(2), 2) + flow(a(2), 2)",
+        },
+        "fits": {
+            "unlike": {"of": "ab", "along": "y", "model": "p"},
+            "alike": {"of": "flow(a(2), 2) - flow(c(2), 2)", "along": "y", "model": "p"},
+        },
+    }
+    results = fc.analyze(events, settings)
+    first, second = ([row["position"] for row in observed(results, name)] for name in ("ab", "ba"))
+    assert first == pytest.approx(second)
+    (text,) = warned(results, "combine their parameters")
+    assert "fit unlike" in text

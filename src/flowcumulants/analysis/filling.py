@@ -126,9 +126,8 @@ class Filler:
             check_size(contents.bytes + _BYTES_AT_ONCE)  # with what this batch may add
             with np.errstate(all="ignore"):
                 self._fill_part(definition, selected, part, is_variation)
+                fill_positions(selected, part)
             if name == NOMINAL:
-                with np.errstate(all="ignore"):
-                    fill_positions(selected, part)
                 contents.fingerprint = (contents.fingerprint + selected.fingerprint) % 2**64
 
     def _fill_part(

@@ -154,6 +154,7 @@ def finish_part(
             sketches += sample.sketches
             if tests_width:
                 _test_width(sample, width_test, observables, reviews)
+        add_positions(config, part, sample.measurements)
         too_wide = width_test.note(_has_classes(config))
     collected = notes.collected()
     if too_wide:  # it says more than the straight line of cumulants/spread.py
@@ -194,7 +195,6 @@ def finish_sums(sums: Sums) -> Results:
         for note in varied.notes:
             if note.is_warning and note.kind not in known:
                 notes.append(replace(note, variation=name))
-    add_positions(config, contents.nominal, nominal.measurements)
     measurements = {key: one for key, one in nominal.measurements.items() if not is_part(key.name)}
     if config.variations:
         jackknives = nominal.jackknives

@@ -4,14 +4,19 @@ import numpy as np
 
 from ..config import Config
 from ..core.hints import Array
+from ..observables.formulas.structure import leaves_of
 from ..results.measurement import Key, Measurement
 from ..selection.selected import Selected
 from ..sums.contents import Part
 from ..sums.positions import MOMENTS, add_moments, moments_of
+from .definition import definition_of
 
 
 def fill_positions(selected: Selected, part: Part) -> None:
-    """Add up the moments of each axis of each selection, with the corrections and event weights."""
+    """Add up the moments of each axis of each selection, with the corrections and event weights.
+
+    In the cells of an axis by a fit's mass, they are those of the axis.
+    """
     slots = selected.slots(("centrality", "shape"))
     for name, selection in selected.config.differential.items():
         if not selection.all_axes:
@@ -20,8 +25,10 @@ def fill_positions(selected: Selected, part: Part) -> None:
         factors = selected.sets.named[name].correction_factors
         corrections = selected.factor(factors[0], name) if factors else None
         moments = np.zeros((len(slots.keys), selection.bins + 1, MOMENTS))  # the last is no bin
-        # The binnings begin with those of the single axes.
-        for bins, axis in zip(selected.bins(name, name), selection.all_axes.values(), strict=False):
+        for bins, binning in zip(selected.bins(name, name), selection.binnings, strict=True):
+            if len(binning.axes) > 1 and not selection.fit:
+                continue
+            axis = selection.all_axes[binning.axes[0]]
             values = particles.scope.particles(f"differential.{name}", axis.value)
             selected.backend.add_moments(
                 bins, values, corrections, particles.index, particles.offsets, slots, moments
@@ -40,29 +47,41 @@ def set_position(measurement: Measurement, positions: Array) -> None:
     measurement.columns["position"] = np.broadcast_to(positions[:, None], shape)
 
 
-def add_positions(config: Config, part: Part, measurements: dict[Key, Measurement]) -> None:
-    """Give the column "position" to each measurement that has rows, and at most one axis.
+def set_moments(measurement: Measurement, moments: list[Array]) -> None:
+    """Give a measurement the moments of its selections, and the mean of their positions."""
+    measurement.moments = moments
+    set_position(measurement, np.mean(moments, axis=0)[..., 1])
 
-    `part` is the nominal one, whose bins serve the variations too.
-    """
+
+def _selections_in(config: Config, key: Key) -> list[str]:
+    """Name the selections whose bins a result combines."""
+    formula = definition_of(config).formulas.get(key.name) if key.name else None
+    if formula is None or key.quantity != "observable":
+        return [str(key.selection)]
+    names = [name for leaf in leaves_of(formula) for name in leaf.selections]
+    return [name for name in dict.fromkeys(names) if config.bins_of(name).all_axes]
+
+
+def add_positions(config: Config, part: Part, measurements: dict[Key, Measurement]) -> None:
+    """Give the column "position" to each measurement that has rows, and at most one axis."""
     of_classes = class_centres(config)
     name = config.events.centrality.position if config.events.centrality else None
     key = Key("observable", config.acceptance.correct, name=name)
     for measurement in measurements.values():
         if measurement.key._replace(selection=None) == key and not measurement.axes:
             of_classes = measurement.columns["value"][:, 0]
-    for measurement in measurements.values():
+    for key, measurement in measurements.items():
         if not measurement.description.in_rows or len(measurement.axes) > 1:
             continue
         if not measurement.axes:
             set_position(measurement, of_classes)
-            continue
-        selection = measurement.key.selection
-        if selection is None:  # as for Δφ
-            centres = np.convolve(measurement.axes[0].edges, [0.5, 0.5], "valid")
-            set_position(measurement, centres[None])
-            continue
-        binnings = config.differential[selection].binnings
-        binning = next(one for one in binnings if one.axes == (measurement.axes[0].name,))
-        measurement.moments = moments_of(part, config, selection, binning)
-        set_position(measurement, measurement.moments[..., 1])
+        elif key.selection is None:  # as for Δφ
+            set_position(
+                measurement, np.convolve(measurement.axes[0].edges, [0.5, 0.5], "valid")[None]
+            )
+        else:
+            # Selections that are combined have equal binnings, but their axes may differ in name.
+            number = list(config.differential[key.selection].all_axes).index(str(key.axis))
+            names = _selections_in(config, key)
+            moments = [moments_of(part, config, name, number, key.component) for name in names]
+            set_moments(measurement, moments)

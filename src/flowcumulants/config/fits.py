@@ -37,6 +37,12 @@ class ResultFit(Table):
                 f"the model needs 1 to {limits.PARAMETERS} parameters: names other than its "
                 f"variable, {self.variable}."
             )
+        names = {node.value for node in parse(self.model).walk() if node.kind == "name"}
+        if len(parameters) > 1 and self.variable not in names:
+            raise ValueError(
+                f"the model does not depend on its variable, {self.variable}. All of "
+                f"{', '.join(parameters)} would be parameters."
+            )
         for name in parameters:
             if name == CHI2 or not name.isidentifier():
                 raise ValueError(f"{name!r} cannot name a parameter.")

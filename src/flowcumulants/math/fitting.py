@@ -13,6 +13,9 @@ Model = Callable[[Array, Array], Array]
 
 _SMALLEST_SINGULAR_VALUE = 1e-7  # of the largest, with each parameter scaled by its own effect
 _TRIAL_SIZES = (0.37, -1.9, 23.0)  # of the parameters, to see whether a model is linear in them
+_UNDETERMINED = (
+    "the points do not determine all of its parameters, or the first values in `start` are far off"
+)
 
 
 class FitError(Exception):
@@ -76,17 +79,53 @@ def _require_determined(jacobian: Array) -> None:
         singular_values = np.linalg.svd(jacobian / effects, compute_uv=False)
         if singular_values[-1] > _SMALLEST_SINGULAR_VALUE * singular_values[0]:
             return
-    raise FitError("the points do not determine all of its parameters")
+    raise FitError(_UNDETERMINED)
 
 
-def _minimum(scaled_model: Callable[[Array], Array], targets: Array, start: Array) -> Array:
-    if not np.isfinite(scaled_model(start)).all():
+def _jacobian(function: Callable[[Array], Array], parameters: Array, start: Array) -> Array:
+    """Take differences in steps that suit each parameter's size, on the side that is finite."""
+    sizes = np.maximum(np.abs(parameters), 1e-3 * np.abs(start))
+    columns = []
+    for step in np.diag(np.where(sizes > 0, 1e-6 * sizes, 1e-9)):
+        below, centre, above = (function(parameters + sign * step) for sign in (-1, 0, 1))
+        slopes = np.array([(above - below) / 2, above - centre, centre - below]) / step.sum()
+        usable = slopes[np.isfinite(slopes).all(axis=1)]
+        columns.append(usable[0] if len(usable) else np.zeros(len(centre)))
+    return np.column_stack(columns)
+
+
+def _require_parabola(pulls_of: Callable[[Array], Array], best: Array, jacobian: Array) -> None:
+    """Refuse a minimum from which the replicas could not move, as that of b² x at b = 0.
+
+    A tenth of an error away, χ² should have risen by 0.01.
+    """
+    effects = np.linalg.norm(jacobian, axis=0)
+    scaled = jacobian / effects
+    covariance = np.linalg.inv(scaled.T @ scaled)
+    for step in 0.1 * covariance / np.sqrt(np.diag(covariance))[:, None] / effects:
+        chi2 = [(pulls_of(best + sign * step) ** 2).sum() for sign in (-1, 0, 1)]
+        if not max(chi2[0], chi2[2]) < chi2[1] + 1 or np.isnan(chi2).any():
+            raise FitError(
+                "its minimum lies where a parameter has no effect, or at the edge of the model's "
+                "range; write the model so that the parameter can pass there, as c for b^2, or "
+                "give other first values in `start`"
+            )
+
+
+def _minimum(
+    scaled_model: Callable[[Array], Array], targets: Array, start: Array, is_replica: bool
+) -> Array:
+    def pulls_of(parameters: Array) -> Array:
+        return scaled_model(parameters) - targets
+
+    if not np.isfinite(pulls_of(start)).all():
         raise FitError("its model is not finite at the first values; give others in `start`")
     found = least_squares(
-        lambda parameters: scaled_model(parameters) - targets,
+        pulls_of,
         start,
-        jac="3-point",
+        jac=lambda parameters: _jacobian(scaled_model, parameters, start),
         x_scale="jac",
+        max_nfev=500 * len(start),
         ftol=1e-13,
         xtol=1e-13,
         gtol=1e-13,
@@ -94,6 +133,8 @@ def _minimum(scaled_model: Callable[[Array], Array], targets: Array, start: Arra
     if not found.success:
         raise FitError("it does not converge; give better first values in `start`")
     _require_determined(found.jac)
+    if not is_replica:
+        _require_parabola(pulls_of, found.x, found.jac)
     return found.x
 
 
@@ -131,7 +172,7 @@ def fit_replicas(model: Model, points: FitPoints, start: Array) -> tuple[Array, 
             fitted = offset + design @ parameters[replica]
         else:
             first = parameters[0] if replica else start
-            parameters[replica] = _minimum(scaled_model(replica), wanted, first)
+            parameters[replica] = _minimum(scaled_model(replica), wanted, first, replica > 0)
             fitted = scaled_model(replica)(parameters[replica])
         chi2[replica] = ((fitted - wanted) ** 2).sum()
     return parameters, chi2

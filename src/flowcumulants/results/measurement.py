@@ -1,5 +1,6 @@
 """The pieces that results are made of. Tables, histograms and plots know only these."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -82,6 +83,7 @@ class Measurement:
             Index 0 of the second axis is all runs together.
         sources: The systematic error from each source, in the shape of a column.
         moments: With one axis x, the means of 1, x, x² and x³ in each bin, as (class, bin, 4).
+            There is one such array for each selection whose bins it combines.
     """
 
     key: Key
@@ -92,7 +94,7 @@ class Measurement:
     run_shifts: Array | None
     columns: dict[str, Array] = field(default_factory=dict)
     sources: dict[str, Array] = field(default_factory=dict)
-    moments: Array | None = None
+    moments: Sequence[Array] = ()
 
     def run_index(self, run: int | None) -> int:
         """Return the index of a run number in the columns. None is all runs together."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..config import Binning, Config
+from ..config import Config, Fit
 from ..core.hints import Array
 from .blocks import Block, BlockAxis, Sheet
 from .contents import Part
@@ -20,19 +20,52 @@ def add_moments(part: Part, selection: str, labels: Array, moments: Array) -> No
     part.sheets.setdefault(name, Sheet(sheet.keys, sheet.blocks)).add(sheet)
 
 
-def moments_of(part: Part, config: Config, selection: str, binning: Binning) -> Array:
-    """Give the means of 1, x, x² and x³ along one axis, as (event class, bin, moment).
+def _of_component(sums: Array, mass_edges: Array, fit: Fit, component: str) -> Array:
+    """Tell the signal's sums from the background's, by a polynomial through the sidebands.
 
-    A bin with no particles, as in sums of an older format, counts as evenly filled.
+    `sums` are (bin, mass, moment), and the result is (bin, moment). Signal that lies in the
+    sidebands lowers all moments alike, and so does no harm.
     """
-    edges = np.array(binning.edges[0])[:, None]
+    centres = (mass_edges[:-1] + mass_edges[1:]) / 2
+    is_peak = (mass_edges[1:] > fit.peak[0]) & (mass_edges[:-1] < fit.peak[1])
+    degree = min(fit.background, int((~is_peak).sum()) - 1)
+    if degree < 0:
+        return sums.sum(axis=1)
+    scaled = (centres - centres.mean()) / np.ptp(centres)
+    shapes = np.vander(scaled, degree + 1) * np.diff(mass_edges)[:, None]
+    background = shapes @ np.linalg.pinv(shapes[~is_peak]) @ sums[:, ~is_peak]
+    if component == "background":
+        return background.sum(axis=1)
+    return (sums - background)[:, is_peak].sum(axis=1)
+
+
+def moments_of(
+    part: Part, config: Config, name: str, axis: int, component: str | None = None
+) -> Array:
+    """Give the means of 1, x, x² and x³ along one of a selection's axes: (class, bin, moment).
+
+    A bin with no particles, as in sums of an older format, counts as evenly filled. A component
+    that is too faint for sound moments takes those of all candidates.
+    """
+    selection = config.differential[name]
+    binning = selection.binnings[axis]
+    edges = np.array(binning.edges[0])
     powers = np.arange(1, MOMENTS + 1)
-    even = np.diff(edges**powers, axis=0) / (powers * np.diff(edges, axis=0))
+    even = np.diff(edges[:, None] ** powers, axis=0) / (powers * np.diff(edges)[:, None])
     means = np.repeat(even[None], len(config.event_classes), axis=0)
-    sheet = part.sheets.get(PREFIX + selection)
+    sheet = part.sheets.get(PREFIX + name)
     for (centrality, shape), row in sheet.rows.items() if sheet else ():
-        sums = row.reshape(-1, MOMENTS)[binning.bins]
+        in_class = means[centrality * len(config.shapes) + shape]
+        every_bin = row.reshape(-1, MOMENTS)
+        sums = every_bin[binning.bins]
         is_filled = sums[:, 0] > 0
-        event_class = centrality * len(config.shapes) + shape
-        means[event_class, is_filled] = sums[is_filled] / sums[is_filled, :1]
+        in_class[is_filled] = sums[is_filled] / sums[is_filled, :1]
+        if not (component and selection.fit):
+            continue
+        (cells,) = [one for one in selection.binnings if one.axes[:-1] == binning.axes]
+        by_mass = every_bin[cells.bins].reshape(*cells.shape, MOMENTS)
+        sums = _of_component(by_mass, np.array(cells.edges[1]), selection.fit, component)
+        own = sums / np.where(sums[:, :1] > 0, sums[:, :1], np.nan)
+        is_sound = (own[:, 1] > edges[:-1]) & (own[:, 1] < edges[1:]) & (own[:, 2] > own[:, 1] ** 2)
+        in_class[is_sound] = own[is_sound]
     return means

@@ -227,7 +227,8 @@ class _Expander:
         where: str | tuple[float, float]
         if kind == "dataset":
             if len(arguments) != 2 or arguments[0].kind not in ("name", "branch"):
-                self._fail(node, "dataset cannot take these arguments", " Write dataset(NAME, f).")
+                advice = " Write dataset(NAME, f), with a name that has + or - in backticks."
+                self._fail(node, "dataset cannot take these arguments", advice)
             where = arguments[0].value
         else:
             low, high, *_ = [*map(signed_number, arguments), None, None]

@@ -10,6 +10,7 @@ from ...math.jackknife import Jackknife
 _FALSE_ALARMS = 0.002  # the chance of one, for all results and classes together
 _SIGMAS_TO_BE_NAMED = 2.0  # once one result has shown that there is a bias
 _SIGMAS_BEYOND_DOUBT = 6  # above this, bins are ranked by the size of their bias alone
+_ROUNDING = 1e-11
 _NOISY_BIAS = 0.2  # in the result's errors; a bias with a smaller error cannot reach 1 by chance
 
 
@@ -59,7 +60,8 @@ def bias_of(
     error = errors.error(x)
     own_error = errors.error(bias)
     magnitude = np.abs(bias[0])
-    usable = usable & (error > 0) & (own_error > 0)
+    is_exact = error <= _ROUNDING * np.abs(x[0])  # as a quantity over itself is
+    usable = usable & ~is_exact & (own_error > 0)
     sizes = np.where(usable, magnitude / error, 0.0)
     matters = (sizes >= 1) & (magnitude > tolerance * np.abs(x[0]))
     significances = np.where(matters, magnitude / own_error, 0.0)

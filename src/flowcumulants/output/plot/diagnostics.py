@@ -135,11 +135,12 @@ def curves(results: Results) -> Pages:
     """Draw the pages that observables ask for themselves, such as those of fits."""
     for sketch in results.sketches:
         titles = [panel.title for panel in sketch.panels]
+        title = joined(", ", sketch.title, results.config.of_dataset)
         if all(len(panel.layers) == 1 for panel in sketch.panels):
-            figure, single = page(sketch.title, len(titles))
+            figure, single = page(title, len(titles))
             stacks: list = [(axes,) for axes in single]
         else:
-            figure, stacks = page_of_pairs(sketch.title, titles, heights=(1, 1))
+            figure, stacks = page_of_pairs(title, titles, heights=(1, 1))
         for panel, stack in zip(sketch.panels, stacks, strict=True):
             stack[0].set_title(plain(panel.title), fontsize=11)
             stack[-1].set_xlabel(sketch.x_label.math)

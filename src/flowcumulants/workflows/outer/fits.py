@@ -62,10 +62,12 @@ class Fitted(NamedTuple):
     Attributes:
         results: The parameters and χ² per degree of freedom, by name.
         lines: Each fit, by its index in a replica of those.
+        apart: How far the positions of the combined selections differ at most, in a bin's width.
     """
 
     results: dict[str, OuterPiece]
     lines: dict[tuple[int, ...], Line]
+    apart: float = 0.0
 
 
 def _fit_line(
@@ -152,11 +154,12 @@ def _by_name(settings: ResultFit, results: Array, like: OuterPiece) -> dict[str,
 
 def fit_along_axis(settings: ResultFit, piece: OuterPiece, jackknife: Jackknife) -> Fitted:
     """Fit the bins of each class. The model is averaged over the particles of each bin."""
-    assert piece.moments is not None
-    places, weights = nodes_from_moments(piece.moments)
+    moments = np.array(np.broadcast_arrays(*piece.moments))
+    places, weights = nodes_from_moments(moments.mean(axis=0))
+    apart = np.ptp(moments[..., 1], axis=0) / np.diff(piece.axes[0].edges)
     results, lines, problems = _fit_all(settings, piece, 2, (places[None], weights), jackknife)
     like = OuterPiece(results, reasons=problems, selection=piece.selection)
-    return Fitted(_by_name(settings, results, like), lines)
+    return Fitted(_by_name(settings, results, like), lines, float(apart.max()))
 
 
 def fit_along_classes(
@@ -165,7 +168,7 @@ def fit_along_classes(
     """Fit the classes in each bin. Their `positions` (replica, centrality, shape) move too."""
     places = positions[(..., *[None] * len(piece.axes), None)]
     results, lines, problems = _fit_all(settings, piece, 0, (places, np.ones(1)), jackknife)
-    moments = None if piece.moments is None else piece.moments.mean(axis=0, keepdims=True)
+    moments = tuple(array.mean(axis=0, keepdims=True) for array in piece.moments)
     like = replace(piece, reasons=problems, moments=moments)
     lines = {(0, *index): line for index, line in lines.items()}
     return Fitted(_by_name(settings, results[:, None], like), lines)

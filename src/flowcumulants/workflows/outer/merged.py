@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ...analysis.definition import config_of_part
 from ...analysis.finishing import Finished, finish_part
-from ...analysis.positions import add_positions
 from ...config import Config
 from ...config.model import Limits
 from ...sums.contents import NOMINAL, Contents, Part
@@ -55,15 +55,8 @@ def finish_merged(
 ) -> Finished:
     """Finish the nominal sums or a variation's, with each given range of classes as one."""
     is_older = bool(contents.formats)
-
-    def merged(name: str) -> tuple[Config, Part]:
-        filled = contents.config if name == NOMINAL else contents.config.variation(name)
-        wanted = with_one_class(filled, centrality, shape)
-        part = contents.parts.get(name, Part())
-        return wanted, reshaped(part, filled, wanted, Merging(filled, wanted), is_older)
-
-    config, part = merged(part_name)
-    finished = finish_part(config, part, is_older, tests_width=part_name == NOMINAL)
-    _, nominal = (config, part) if part_name == NOMINAL else merged(NOMINAL)
-    add_positions(config, nominal, finished.measurements)
-    return finished
+    filled = config_of_part(contents.config, part_name)
+    wanted = with_one_class(filled, centrality, shape)
+    part = contents.parts.get(part_name, Part())
+    part = reshaped(part, filled, wanted, Merging(filled, wanted), is_older)
+    return finish_part(wanted, part, is_older, tests_width=part_name == NOMINAL)

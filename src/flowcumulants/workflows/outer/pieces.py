@@ -16,6 +16,7 @@ class OuterPiece:
         reasons: Why some of it is undefined.
         selection, component, axes: Those of its bins.
         moments: With one axis x, the means of 1, x, x² and x³, as (centrality, shape, bin, 4).
+            There is one such array for each set of particles that it combines.
     """
 
     replicas: Array
@@ -24,4 +25,4 @@ class OuterPiece:
     selection: str | None = None
     component: str | None = None
     axes: tuple[BinAxis, ...] = ()
-    moments: Array | None = None
+    moments: tuple[Array, ...] = ()

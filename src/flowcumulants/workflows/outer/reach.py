@@ -12,7 +12,7 @@ from ...errors import FlowError, listing, suggest
 from ...observables.formulas.outer import ABOVE, WHOLE, Across, FitResult, Measured, Split
 from ...observables.formulas.printing import as_text
 from ...observables.formulas.structure import selection_of
-from ...observables.framework.syntax import Formula
+from ...observables.framework.syntax import Formula, Number
 
 Configs = Mapping[str | None, Config]
 """By the name of the data set. A config without data sets stands under None."""
@@ -66,6 +66,8 @@ class Look(NamedTuple):
 
 class MissingDatasetError(FlowError):
     """A formula names a data set that is not there."""
+
+    name: str | None = None
 
 
 def bounds_of(config: Config, table: str) -> list[float]:
@@ -138,7 +140,9 @@ class Reach:
         if inside.dataset not in self.configs:
             known = list(filter(None, self.configs))
             hint = suggest(str(inside.dataset), known) or f" There are {listing(known) or 'none'}."
-            raise MissingDatasetError(f"there is no data set {inside.dataset!r}.{hint}")
+            error = MissingDatasetError(f"there is no data set {inside.dataset!r}.{hint}")
+            error.name = inside.dataset
+            raise error
         across = self.split(inside.dataset).across
         if node.place not in across:
             raise FlowError(f"the method and the low sample must be the same in {inside.dataset}.")
@@ -261,6 +265,29 @@ def _outline(config: Config) -> list[object]:
     return [list(outer_formulas(config)), places]
 
 
+def _shared_settings(formula: Formula, config: Config) -> Iterator[object]:
+    """Yield the numbers and the fits' settings that stand outside of any dataset(…)."""
+    if isinstance(formula, Number):
+        yield formula.value
+    elif isinstance(formula, FitResult):
+        settings = config.fits[formula.fit]
+        yield settings.model, settings.along, settings.range
+        yield from _shared_settings(definition_of(config).split.fitted[formula.fit], config)
+    elif not (isinstance(formula, Across) and formula.kind == "dataset"):
+        for child in formula.children:
+            yield from _shared_settings(child, config)
+
+
+def _require_one_meaning(name: str, configs: Configs) -> None:
+    """Refuse a formula across data sets that would depend on the one in which it is read."""
+    meanings = [list(_shared_settings(outer_formulas(one)[name], one)) for one in configs.values()]
+    if any(meaning != meanings[0] for meaning in meanings):
+        raise FlowError(
+            f"{name} belongs to no single data set, but they give it different numbers, as by a "
+            "name of [define]. Put that name inside dataset(…)."
+        )
+
+
 def check_configs(configs: Configs) -> None:
     """Refuse outer formulas that name or combine what the data sets do not have."""
     first = next(iter(configs.values()))
@@ -274,14 +301,17 @@ def check_configs(configs: Configs) -> None:
                     "must be the same in all data sets and variations. Vary their parts instead."
                 )
             _check_position(reach, dataset)
+            is_last = dataset == list(varied)[-1]  # all others are then known to be alike
             for name, formula in outer_formulas(config).items():
                 try:
-                    reach.looks(formula, Where(dataset))
+                    looks = reach.looks(formula, Where(dataset))
                 except FlowError as error:
                     if isinstance(formula, FitResult):
                         raise
                     text = as_text(Measured(config.observables.get(name, name)))
                     raise type(error)(f"observables.{name} = {text[:80]!r}: {error}") from None
+                if is_last and all(look.names_dataset for look in looks):
+                    _require_one_meaning(name, varied)
 
 
 def check_outer(config: Config) -> None:

@@ -13,9 +13,10 @@ import numpy as np
 
 from ...analysis import systematics
 from ...analysis.finishing import finish_sums
-from ...analysis.positions import set_position
+from ...analysis.positions import set_moments, set_position
 from ...config import Config
 from ...config.fits import CHI2, CLASSES
+from ...core.caching import cached_method
 from ...errors import FlowError, listing
 from ...math.jackknife import SIGNIFICANCE, Jackknife
 from ...notes import Note, remark, warning
@@ -23,10 +24,11 @@ from ...observables.formulas.outer import FitResult
 from ...observables.formulas.printing import as_text, methods_in
 from ...observables.framework.syntax import Formula
 from ...results import Results
-from ...results.labels import Label, class_label, joined, position_label
+from ...results.labels import Label, position_label
 from ...results.measurement import Description, Key, Measurement
 from ...sums import Sums
 from ...sums.contents import NOMINAL
+from .fit_notes import in_points, lines_by_title, notes_on_fit
 from .merged import with_one_class
 from .pages import sketches_of
 from .pieces import OuterPiece
@@ -35,25 +37,15 @@ from .templates import template_sketches
 from .values import Merges, OuterValues
 
 MISSING = warning("missing data set", "There are no sums of the data set(s) {names}.")
-NOT_MADE = warning("outer formula not made", "{name} has no rows: {why}")
+NOT_MADE = warning(
+    "outer formula not made", "{name} has no rows, since there are no sums of {dataset}."
+)
 UNDEFINED = remark("undefined outer formula", "{name} is undefined{where}: {why}.")
-FIT_FAILED = warning("fit of results failed", "The fit {name} is undefined{where}: {why}.")
-FIT_LEAVES_OUT = remark(
-    "fit leaves out",
-    "The fit {name} leaves out {count} point(s) that are undefined or not established.",
-)
-BAD_FIT = warning(
-    "bad fit of results",
-    "The model of the fit {name} misses its points{where}: χ² is {chi2:.1f} for each degree of "
-    "freedom. Its parameters then depend on the range, by more than their errors. Add a term, or "
-    "narrow the range.",
-)
 NOT_ESTABLISHED = warning(
     "outer formula not established",
     f"{{name}} is not established{{where}}, a root or a divisor being within {SIGNIFICANCE:g} "
     "errors of zero. It can be far more wrong than its error says.",
 )
-_SIGMAS_OF_A_BAD_FIT = 5.0  # high, since neighbouring points are correlated
 
 
 def _classes_of(looks: list[Look], values: OuterValues, fallback: Config) -> Config:
@@ -92,18 +84,20 @@ class _Builder:
         self._jackknife = Jackknife(np.any(filled, axis=0))
         self._first = next(iter(self._results.values())).config
         self._is_corrected = any(one.config.acceptance.correct for one in self._results.values())
-        self._best = OuterValues(self._merges, self._jackknife, NOMINAL, self._is_corrected)
+        self._best = self._values(NOMINAL, self._is_corrected)
         self.notes: list[Note] = []
+
+    @cached_method
+    def _values(self, variation: str, corrected: bool) -> OuterValues:
+        return OuterValues(self._merges, self._jackknife, variation, corrected)
 
     def build(self) -> None:
         made = [one for name in outer_formulas(self._first) for one in self._places(name)]
         for variation in (NOMINAL, *self._first.variations) if made else ():
             for corrected in sorted({False, self._is_corrected}):
-                values = OuterValues(self._merges, self._jackknife, variation, corrected)
-                if variation == NOMINAL and corrected == self._is_corrected:
-                    values = self._best
                 for one in made:
-                    self._measure(one, values, variation, corrected)
+                    self._measure(one, variation, corrected)
+            self._place_classes(variation)
         for one in made:
             self._explain(one)
         for section in {id(one.section): one.section for one in made}.values():
@@ -111,7 +105,6 @@ class _Builder:
                 section.config, self._first.variations, section.measurements, section.jackknives
             )
             self.notes += [replace(note, dataset=section.config.of_dataset) for note in notes]
-        self._place_classes()
         for dataset, results in self._results.items():
             results.sketches += template_sketches(results, self._best, Where(dataset))
         self.notes += self._warnings_on_ranges()
@@ -126,7 +119,7 @@ class _Builder:
             try:
                 looks = self._best.reach.looks(self._formula(name, where, self._best), where)
             except MissingDatasetError as error:
-                self.notes.append(NOT_MADE(name=name, why=str(error)))
+                self.notes.append(NOT_MADE(name=name, dataset=error.name))
                 return
             is_across = all(look.names_dataset for look in looks)
             config = _classes_of(looks, self._best, results.config)
@@ -147,8 +140,9 @@ class _Builder:
         owner.derived.append(Results(Sums(config), [], {}, jackknives, [], []))
         return owner.derived[-1]
 
-    def _measure(self, made: _Made, values: OuterValues, variation: str, corrected: bool) -> None:
+    def _measure(self, made: _Made, variation: str, corrected: bool) -> None:
         name, where, section = made
+        values = self._values(variation, corrected)
         formula = self._formula(name, where, values)
         written = values.reach.split(where.dataset).written
         if isinstance(formula, FitResult):
@@ -170,7 +164,7 @@ class _Builder:
             key = key._replace(component=piece.component, dataset=section.config.of_dataset)
             measurement = self._measurement(section.config, key, description, piece)
             if not piece.axes:
-                positions = self._best.positions(self._formula(name, where, self._best), where)
+                positions = self._values(variation, self._is_corrected).positions(formula, where)
                 set_position(measurement, _by_event_class(section.config, positions[0]))
             measurements[key] = measurement
         if variation == NOMINAL:
@@ -192,9 +186,8 @@ class _Builder:
         }
         columns = {name: column[:, None] for name, column in columns.items()}
         measurement = Measurement(key, description, piece.axes, [], replicas, None, columns)
-        if piece.moments is not None:
-            measurement.moments = _by_event_class(config, piece.moments)
-            set_position(measurement, measurement.moments[..., 1])
+        if piece.moments:
+            set_moments(measurement, [_by_event_class(config, one) for one in piece.moments])
         return measurement
 
     def _explain(self, made: _Made) -> None:
@@ -207,59 +200,24 @@ class _Builder:
         notes = []
         if not isinstance(formula, FitResult):
             if undefined.any():
-                notes.append(UNDEFINED(name=name, where=_share(undefined), why=why))
+                notes.append(UNDEFINED(name=name, where=in_points(undefined), why=why))
             found = [one.columns for one in section.best(name=name)]
             weak = np.concatenate(
                 [(np.isfinite(c["value"]) & (c["established"] != 1)).ravel() for c in found]
             )
             if weak.any():
-                notes.append(NOT_ESTABLISHED(name=name, where=_share(weak)))
+                notes.append(NOT_ESTABLISHED(name=name, where=in_points(weak)))
         elif formula.result == CHI2:
             notes += self._on_fit(formula.fit, made)
         self.notes += [replace(note, dataset=section.config.of_dataset) for note in notes]
 
     def _on_fit(self, name: str, made: _Made) -> Iterator[Note]:
-        config = made.section.config
         settings = self._best.reach.configs[made.where.dataset].fits[name]
         fits = self._best.fit(name, made.where)
-        titled = {}
-        failed = []
-        misses = []
-        worst = 0.0
-        for fitted in fits:
-            chi2 = fitted.results[CHI2]
-            for (centrality, shape, *bins), line in fitted.lines.items():
-                event_class = centrality * len(config.shapes) + shape
-                words = [
-                    class_label(config, event_class).removeprefix("all events"),
-                    chi2.component,
-                ]
-                for axis, index in zip(chi2.axes, bins, strict=True):
-                    words.append(
-                        f"{axis.label.text} {axis.edges[index]:g} to {axis.edges[index + 1]:g}"
-                    )
-                titled[joined(", ", *words)] = line
-                failed.append(np.isnan(line.parameters[0]).any())
-                freedom = max(line.is_used.sum() - len(settings.parameters), 1)
-                value = chi2.replicas[(0, centrality, shape, *bins)]
-                misses.append(
-                    value > 1 + _SIGMAS_OF_A_BAD_FIT * np.sqrt(2 / freedom) + 10 / freedom
-                )
-                worst = max(worst, value * misses[-1]) if np.isfinite(value) else worst
-        if any(failed):
-            reasons = [
-                reason for one in fits for reason in one.results[settings.results[0]].reasons
-            ]
-            yield FIT_FAILED(
-                name=name, where=_share(np.array(failed)), why="; ".join(dict.fromkeys(reasons))
-            )
-        if count := sum(line.left_out for line in titled.values()):
-            yield FIT_LEAVES_OUT(name=name, count=count)
-        if any(misses):
-            yield BAD_FIT(name=name, where=_share(np.array(misses)), chi2=worst)
-        made.section.sketches += sketches_of(
-            name, settings, titled, self._x_label(name, made.where), self._jackknife
-        )
+        lines = lines_by_title(made.section.config, fits)
+        x_label = self._x_label(name, made.where)
+        made.section.sketches += sketches_of(name, settings, lines, x_label, self._jackknife)
+        return notes_on_fit(name, settings, fits)
 
     def _x_label(self, fit: str, where: Where) -> Label:
         config = self._best.reach.configs[where.dataset]
@@ -269,18 +227,18 @@ class _Builder:
         pieces = self._best.of(self._best.reach.split(where.dataset).fitted[fit], where)
         return next(axis.label for piece in pieces for axis in piece.axes if axis.name == along)
 
-    def _place_classes(self) -> None:
+    def _place_classes(self, variation: str) -> None:
         """Give the ordinary results the positions of their classes, if an outer formula does."""
+        values = self._values(variation, self._is_corrected)
         for dataset, results in self._results.items():
             config = results.config
             name = config.events.centrality.position if config.events.centrality else None
-            split = self._best.reach.split(dataset)
-            if name not in split.outer or not any(
-                one.best(name=name) for one in self._whole.sections
-            ):
+            split = values.reach.split(dataset)
+            has_rows = any(section.best(name=name) for section in self._whole.sections)
+            if name not in split.outer or not has_rows:
                 continue
-            (piece,) = self._best.of(formula_named(split, name), Where(dataset))
-            for measurement in results.matching(variation=..., axis=None):
+            (piece,) = values.of(formula_named(split, name), Where(dataset))
+            for measurement in results.matching(variation=variation or None, axis=None):
                 set_position(measurement, _by_event_class(config, piece.replicas[0]))
 
     def _warnings_on_ranges(self) -> Iterator[Note]:
@@ -290,10 +248,6 @@ class _Builder:
             for note in finished.notes if variation == NOMINAL else ():
                 if note.is_warning and re.search(rf"(?<![\w+-])({names})(?![\w+-])", note.sentence):
                     yield replace(note, dataset=where.dataset)
-
-
-def _share(is_meant: Any) -> str:
-    return f" in {is_meant.sum()} of {is_meant.size} points" if is_meant.size > 1 else ""
 
 
 def _by_event_class(config: Config, array: Any) -> Any:

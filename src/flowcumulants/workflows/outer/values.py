@@ -119,8 +119,13 @@ class OuterValues:
                 Evaluated(piece.replicas[missing], established[missing], piece.reasons)
             )
         found = applied(formula, arguments, self.jackknife)
+        moments = {id(array): array for piece in pieces for array in piece.moments}
         return replace(
-            leading, replicas=found.replicas, established=found.established, reasons=found.reasons
+            leading,
+            replicas=found.replicas,
+            established=found.established,
+            reasons=found.reasons,
+            moments=tuple(moments.values()),
         )
 
     def measured(self, name: str, where: Where, quantity: str = "observable") -> Value:
@@ -149,7 +154,7 @@ class OuterValues:
                     one.key.selection,
                     one.key.component,
                     one.axes,
-                    None if one.moments is None else by_class(one.moments),
+                    tuple(map(by_class, one.moments)),
                 )
             )
         return pieces
@@ -157,7 +162,8 @@ class OuterValues:
     def positions(self, formula: Formula, where: Where) -> Array:
         """Give the positions of a formula's classes, as (replica, centrality, shape).
 
-        Where it combines several data sets, that is the mean of theirs.
+        Where it combines several data sets, that is the mean of theirs. A centre counts only if
+        none names an observable.
         """
         looks = self.reach.looks(formula, where)
         places = [look.where for look in looks if look.has_each_class]
@@ -165,13 +171,17 @@ class OuterValues:
             places = [look.where for look in looks if not look.fits_classes]
         if any(place.shape is None for place in places):
             places = [place for place in places if place.shape is None]
+        places = [place for place in places if self._position_name(place)] or places
         found = [self._positions_in(place) for place in dict.fromkeys(places)]
         return np.mean(np.broadcast_arrays(*found), axis=0) if found else np.full((1, 1, 1), np.nan)
 
+    def _position_name(self, where: Where) -> str | None:
+        centrality = self.reach.configs[where.dataset].events.centrality
+        return centrality.position if centrality else None
+
     def _positions_in(self, where: Where) -> Array:
         config = self.reach.configs[where.dataset]
-        name = config.events.centrality.position if config.events.centrality else None
-        if name:
+        if name := self._position_name(where):
             (piece,) = self.of(formula_named(self.reach.split(where.dataset), name), where)
             return piece.replicas
         if where.centrality:

@@ -187,9 +187,22 @@ def _may_share_events(first: Shown, second: Shown) -> bool:
     return first.results is second.results and bool(set(first.classes) & set(second.classes))
 
 
+def _have_the_same_classes(first: Shown, second: Shown) -> bool:
+    """Whether two series of one file are both drawn against the same classes."""
+    if first.results is None or second.results is None or first.whole is not second.whole:
+        return False
+    limits = [
+        [results.config.event_classes[index][0] for index in shown.classes]
+        for results, shown in ((first.results, first), (second.results, second))
+    ]
+    return limits[0] == limits[1] and len(set(limits[0])) > 1
+
+
 def _ratio(above: Shown, below: Shown) -> Series:
     """Divide two series. Those of the same events are divided in each replica."""
     results = above.results
+    if _have_the_same_classes(above, below):  # they are divided as such, wherever they stand
+        below = below._replace(points=below.points._replace(edges=above.points.edges))
     if results is None or not _may_share_events(above, below):
         return over(above.points, below.points)
     has_same_bins = np.array_equal(above.points.edges, below.points.edges)
