@@ -1,5 +1,6 @@
-"""The figures of pairs in docs/performance.md and docs/pairs.md: python benchmarks/pairs.py."""
+"""The tables of pairs in docs/performance.md, or with `pythia` that of docs/pairs.md."""
 
+import sys
 import tempfile
 import warnings
 from functools import partial
@@ -19,8 +20,8 @@ HARMONICS = fc.Config.load(STANDARD).replace(
 MAP = HARMONICS.replace(
     pairs={"P": {"long_range": [1, 2], "deta": {"bins": 48, "start": -2, "stop": 2}}}
 )
-PARTICLES = 10_000_000  # in each file
-PAIRS = 1_000_000_000  # at most, for the map
+PARTICLES = 6_000_000  # in each file
+PAIRS = 600_000_000  # at most, for the map
 PYTHIA = Path(__file__).parent.parent / "data" / "pythia_pp.root"
 
 
@@ -52,8 +53,31 @@ def memory(folder: Path) -> None:
         print(f"| {events:,} | {multiplicity:,} | {peak:.0f} |", flush=True)
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", fc.FlowWarning)
+def pythia() -> None:
+    """What each method leaves of c_2, where there is no flow."""
+    methods = ("peripheral", "jet", "c1", "template", "improved")
+    table = {"deta": {"bins": 20, "start": -5, "stop": 5}, "low": {"classes": [0, 20]}}
+    formulas = {"all pairs": "corr(2, -2)", "not subtracted": "pair_harmonic(jet, 2)"}
+    formulas |= {f'`"{method}"`': f"subtracted({method}, 2)" for method in methods}
+    config = {
+        "events": {"centrality": {"value": "multiplicity", "edges": [0, 20, 60, 200]}},
+        "reference": {"method": "qcumulant", "orders": [2]},
+        "pairs": {method: table | {"method": method} for method in methods},
+        "observables": {f"row{number}": text for number, text in enumerate(formulas.values())},
+    }
+    results = fc.analyze(PYTHIA, config)
+    print("| c₂ | 20 to 60 particles | 60 or more |\n|---|---|---|")
+    for number, title in enumerate(formulas):
+        cells = [
+            "undefined"
+            if row["value"] is None
+            else f"{1e3 * row['value']:.1f} ± {1e3 * row['error']:.1f}"
+            for row in results.select(name=f"row{number}", corrected=True)[1:]
+        ]
+        print(f"| {title} | {' | '.join(cells)} |")
+
+
+def speed_and_memory() -> None:
     print(hardware(), end="\n\n")
     print("| multiplicity | harmonics, readings | map, ns a pair | over reading a particle |")
     print("|---|---|---|---|")
@@ -61,3 +85,11 @@ if __name__ == "__main__":
         for multiplicity in (20, 100, 500, 3000):
             speed(Path(temporary), multiplicity)
         memory(Path(temporary))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fc.FlowWarning)
+    if "pythia" in sys.argv:
+        pythia()
+    else:
+        speed_and_memory()

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import REPOSITORY, agrees, observed, value_of
+from helpers import REPOSITORY, agrees, is_off, observed, value_of
 
 from flowcumulants.output.results_file import read_stored
 
@@ -17,7 +17,10 @@ def paper(cli, tmp_path):
     def run(name, share):
         runpy.run_path(str(PAPERS / "toys.py"))["write"](name, share, tmp_path)
         config = shutil.copy(PAPERS / f"{name}.toml", tmp_path)
-        for command in (["run", config], ["plot", "flow.root", "--config", config]):
+        has_figures = "[figures" in (PAPERS / f"{name}.toml").read_text("utf-8")
+        for command in [["run", config], ["plot", "flow.root", "--config", config]][
+            : 1 + has_figures
+        ]:
             outcome = cli(*command)
             assert outcome.status == 0, outcome.err
         return read_stored("flow.root")
@@ -63,3 +66,21 @@ def test_radial_flow(paper):
 def test_speed_of_sound(paper):
     row = value_of(paper("speed_of_sound", 0.05), "rise_cs2")
     assert agrees(row, 0.24) and row["error"] < 0.05
+
+
+def test_pp_against_nch(paper):
+    results = paper("pp_against_nch", 0.2)
+    truth = 0.12 * 20 / 26
+    *rows, low = observed(results, "v2")
+    assert low["value"] is None and all(agrees(row, truth) for row in rows)
+    assert rows[0]["error"] < 0.01 and is_off(observed(results, "with_jets")[0], truth, 0.1)
+
+
+def test_factorisation(paper):
+    results = paper("factorisation", 0.15)
+    spectrum = results.select(quantity="v", corrected=True)
+    levers = np.array([row["position"] for row in spectrum]) - 0.3
+    products = 1 + np.outer(levers, levers) / 3
+    truths = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
+    for row, truth in zip(observed(results, "r2"), truths.ravel(), strict=True):
+        assert agrees(row, truth, sigmas=3.5, relative=1e-9) and row["error"] < 0.1

@@ -7,7 +7,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from flowcumulants.toy import Spectators, Toy
+from flowcumulants.toy import Dijets, Spectators, Toy
 
 LIGHT_ION = Toy(events=60_000, centrality=(0, 50), multiplicity="300 * exp(-cent / 40)", spread=0.1)
 
@@ -54,6 +54,28 @@ TOYS = {
             poisson=True,
             event_values={"forward_energy": "multiplicity - cent"},
             mean_pt="0.6 * (1 + 0.2 * exp(-cent / 2))^0.24",
+        )
+    },
+    # For each 6 particles in dijets there are 20 with v2 = 0.12. So v2 is 0.092 in every class.
+    "pp_against_nch": {
+        "pp": Toy(
+            events=200_000,
+            multiplicity="10 + 70 * exp(-cent / 35)",
+            poisson=True,
+            y_max=2.4,
+            flow={2: 0.12},
+            dijets=Dijets(rate="multiplicity / 20", width=0.35),
+        )
+    },
+    # v2 is 0.1 (1 + tilt (pT - 0.3 GeV)), with a tilt that is uniform within ±1 / GeV.
+    "factorisation": {
+        "decorrelated": Toy(
+            events=20_000,
+            centrality=(0, 5),
+            multiplicity=600,
+            y_max=2.4,
+            event_values={"tilt": "2 * uniform - 1"},
+            flow={2: "0.1 * (1 + tilt * (min(pt, 2.5) - 0.3))"},
         )
     },
 }

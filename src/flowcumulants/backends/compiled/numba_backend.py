@@ -6,7 +6,6 @@ only lays out the memory for a kernel, since kernels allocate nothing and check 
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -41,6 +40,7 @@ from . import (
     polynomial_kernels,
 )
 from . import numba_pairs as pair_loops  # noqa: F401
+from .memory import aligned
 from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
 
 _GRID_CELLS = 4096
@@ -49,13 +49,6 @@ _FEW_GROUPS = 8  # of 8 bins; looking for those with particles would cost more t
 _EVENTS_IN_A_FULL_SLOT = 2.5
 _NO_INDICES = np.zeros(0, np.int32)
 _NO_BINS = np.zeros((0, 0), np.int32)
-
-
-def _aligned(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(prod(shape) + LANES)
-    skip = -memory.ctypes.data // 8 % LANES
-    return memory[skip : skip + prod(shape)].reshape(shape)
 
 
 def _plain(array: Array | None, dtype: Any = np.float64) -> Array:
@@ -85,7 +78,7 @@ def _host(summands: Summands, for_rings: bool = False) -> tuple[Host, list[Array
     sources = []
     for array, row in zip(arrays, rows, strict=True):
         sources.append((array.ctypes.data, array.itemsize, row))
-    values = _aligned(end)
+    values = aligned(end)
     values[SIGNS : SIGNS + TILE] = summands.sign
     bins = _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32)
     host = Host(
@@ -161,7 +154,7 @@ def event_sums(summands: Summands, table: Array) -> None:
     (host, _kept_alive) = _host(summands)
     adder = adders.for_events(summands.terms)
     kernels.event_sums(
-        host, adder.address, _aligned(summands.terms.width, COLUMNS), table, summands.first_column
+        host, adder.address, aligned(summands.terms.width, COLUMNS), table, summands.first_column
     )
 
 
@@ -196,7 +189,7 @@ def _laid_out(program: Program, columns: bytes, width: int) -> tuple[Array, ...]
 
 def _memory(program: Program, width: int) -> Array:
     """Make room for a vector for each column, for 1 and 0, and for each part of each result."""
-    memory = _aligned((width + 2 + 2 * len(program.steps)) * LANES)
+    memory = aligned((width + 2 + 2 * len(program.steps)) * LANES)
     memory[width * LANES : (width + 1) * LANES] = 1
     return memory
 
@@ -209,7 +202,7 @@ def run(program: Program, table: Array, columns: Array) -> Array:
     out = np.empty((padded(events), len(laid_out[-1])))
     tail = np.zeros((padded(events) - whole, width))
     tail[: events - whole] = table[whole:]
-    arguments = (laid_out, _memory(program, width), _aligned(COLUMNS * LANES))
+    arguments = (laid_out, _memory(program, width), aligned(COLUMNS * LANES))
     kernels.run_events(table[:whole], *arguments, out[:whole])
     kernels.run_events(tail, *arguments, out[whole:])
     return out[:events].view(complex)
@@ -236,13 +229,13 @@ def run_bins(
     addresses = [adder.address for adder in compiled]
     first_columns = [part.first_column for part in summands]
     # The bin for "none" may lie behind the last group.
-    table = _aligned(events + 1 if keep else 1, padded(bins) + 1, width)
+    table = aligned(events + 1 if keep else 1, padded(bins) + 1, width)
     particles = sum(part.offsets[-1] for part in summands)
     is_sparse = start is None and (groups > _FEW_GROUPS or particles < 2 * events)
     touched = np.zeros(groups + 1 if is_sparse else 0, bool)
     # Where most events have a slot to themselves, each goes straight into its row.
     is_direct = events < _EVENTS_IN_A_FULL_SLOT * len(slots.keys)
-    out = _aligned(1 if is_direct else len(slots.keys), groups, len(laid_out[-1]), LANES)
+    out = aligned(1 if is_direct else len(slots.keys), groups, len(laid_out[-1]), LANES)
     sources, targets = _plain(destination.route, np.uint32)
     bin_index, part = np.divmod(sources, 2 * len(program.outputs))
     sources = (bin_index // LANES * len(laid_out[-1]) + part) * LANES + bin_index % LANES
@@ -283,16 +276,16 @@ def _ring_arguments(
     phi: Array, offsets: Array, rings: Rings, bins: Array | None
 ) -> tuple[object, tuple[Any, ...]]:
     """What has to be kept alive, and the arguments that both kernels start with."""
-    points = _aligned(2, padded(len(rings.points)))
+    points = aligned(2, padded(len(rings.points)))
     factors = [] if rings.factor is None else [rings.factor]
     points[:, : len(rings.points)] = rings.points.real, rings.points.imag
     host, arrays = _host(Summands(phi, offsets, factors, Terms(), bins=bins), for_rings=True)
-    return arrays, (host, _plain(rings.scale), rings.harmonic, points, _aligned(2 * TILE))
+    return arrays, (host, _plain(rings.scale), rings.harmonic, points, aligned(2 * TILE))
 
 
 def products(phi: Array, offsets: Array, rings: Rings) -> Array:
     """Multiply the factors, for eight points at a time."""
-    g = _aligned(len(offsets) - 1, padded(len(rings.points)))
+    g = aligned(len(offsets) - 1, padded(len(rings.points)))
     g += 1
     _kept_alive, arguments = _ring_arguments(phi, offsets, rings, None)
     point_kernels.products(*arguments, g)
@@ -312,10 +305,10 @@ def bin_quotients(
     """Pad the points to whole vectors, and take the weights into G."""
     count = len(rings.points)
     width = padded(len(rings.points))
-    weighted = _aligned(len(g), width)
+    weighted = aligned(len(g), width)
     weighted[:, :count] = g * slots.weights[:, None]
-    out = _aligned(len(slots.keys), bins.size + 1, len(multiples), width)
-    turns = _aligned(len(multiples), 2, width)
+    out = aligned(len(slots.keys), bins.size + 1, len(multiples), width)
+    turns = aligned(len(multiples), 2, width)
     angles = np.outer(multiples, np.angle(rings.points))
     turns[:, 0, :count] = np.cos(angles)
     turns[:, 1, :count] = np.sin(angles)
@@ -327,8 +320,8 @@ def bin_quotients(
         np.array(multiples),
         turns,
         _plain(slots.of_event, np.int64),
-        _aligned(2 * len(multiples) * TILE),
-        _aligned(TILE * LANES),
+        aligned(2 * len(multiples) * TILE),
+        aligned(TILE * LANES),
         out,
     )
     return out[:, :-1, :, :count]
@@ -336,7 +329,7 @@ def bin_quotients(
 
 def _in_lanes(*directions: Array) -> Array:
     """The real and the imaginary part of each, as a vector."""
-    lanes = _aligned(2 * len(directions), LANES)
+    lanes = aligned(2 * len(directions), LANES)
     for row, values in enumerate(directions):
         lanes[2 * row, : len(values)] = values.real
         lanes[2 * row + 1, : len(values)] = values.imag
@@ -345,7 +338,7 @@ def _in_lanes(*directions: Array) -> Array:
 
 def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: int) -> Array:
     """Multiply out with a lane for each direction, so there may be eight at most."""
-    polynomials = _aligned(len(offsets) - 1, degree + 1, LANES)
+    polynomials = aligned(len(offsets) - 1, degree + 1, LANES)
     polynomials[:, 0] = 1
     polynomial_kernels.multiply_out(
         _plain(u, complex), _plain(offsets, np.int64), _in_lanes(directions), polynomials
@@ -356,8 +349,8 @@ def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: i
 def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: Slots) -> Array:
     """Take the weights into the events' polynomials, and divide particle by particle."""
     events, terms, count = quotients.polynomials.shape
-    weighted = _aligned(events, terms, LANES)
-    out = _aligned(len(slots.keys), bins.size + 1, terms, LANES)
+    weighted = aligned(events, terms, LANES)
+    out = aligned(len(slots.keys), bins.size + 1, terms, LANES)
     weighted[..., :count] = quotients.polynomials * slots.weights[:, None, None]
     polynomial_kernels.add_quotients(
         weighted,
@@ -367,7 +360,7 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
         _in_lanes(directions, directions**quotients.multiple),
         _plain(bins.indices, np.int32),
         _plain(slots.of_event, np.int64),
-        _aligned(terms * LANES),
+        aligned(terms * LANES),
         out,
     )
     return out[:, :-1, :, :count]
@@ -430,7 +423,7 @@ def project_without_self(particles: InDetector, bins: Bins, slots: Slots) -> Arr
         _plain(bins.indices, np.int32),
         _plain(slots.of_event, np.int64),
         _plain(slots.weights),
-        _aligned(plane_kernels.ROOM),
+        aligned(plane_kernels.ROOM),
         np.empty(TILE + 1, np.uint32),
         out,
     )

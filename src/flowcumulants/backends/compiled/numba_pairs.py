@@ -7,7 +7,10 @@ import numpy as np
 from ...core.hints import Array
 from ..pairs import EventRows, PairSide, ParticleRows
 from . import pair_kernels
-from .pair_kernels import LANE_BITS, PARTNERS_AT_ONCE, WAVE
+from .memory import aligned
+from .pair_kernels import BUCKETS, LANE_BITS, PARTNERS_AT_ONCE, WAVE
+
+_STAGGER = 48  # so that the arrays of one loop do not compete for the same lines of the cache
 
 
 def _plain(array: Array, dtype: Any) -> Array:
@@ -34,8 +37,8 @@ def _by_address(to: EventRows) -> EventRows:
 def _room(side: PairSide) -> tuple[Array, ...]:
     """Make room to sort the largest event: for its η, bins, waves, order and buckets."""
     most = int(np.diff(side.offsets).max(initial=0)) + 2
-    bins, order, ends = np.empty((3, most), np.int64)
-    return np.empty(most), bins, np.empty(most * WAVE), order, ends
+    bins, order = np.empty((2, most), np.uint64)
+    return np.empty(most), bins, aligned(most * WAVE), order, np.empty(BUCKETS * most, np.uint64)
 
 
 def add_harmonics(
@@ -52,7 +55,7 @@ def add_harmonics(
         LANE_BITS,
         partner_room if are_the_same else _room(triggers),
         partner_room,
-        np.empty(partners.bin_count * WAVE),
+        aligned(partners.bin_count * WAVE),
     )
 
 
@@ -62,7 +65,8 @@ def add_map(triggers: PairSide, partners: PairSide, shape: tuple[int, int], to: 
         corrections = partners.corrections * has_bin
         partners = partners._replace(corrections=corrections, bins=partners.bins * has_bin)
     sides = (_side(triggers, float), _side(partners, float))
-    pair_kernels.add_map(*sides, shape, _by_address(to), np.empty(PARTNERS_AT_ONCE, np.uint32))
+    *split, places = np.empty((6, PARTNERS_AT_ONCE + _STAGGER), np.int32)
+    pair_kernels.add_map(*sides, shape, _by_address(to), (*split, places.view(np.uint32)))
 
 
 def _arrays(to: ParticleRows) -> tuple[Array, ...]:

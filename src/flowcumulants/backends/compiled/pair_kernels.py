@@ -16,6 +16,10 @@ from .simd import doubles_at, load, splat, store
 WAVE = 2 * LANES
 PARTNERS_AT_ONCE = 1024
 LANE_BITS = np.array([[lane >> bit & 1 for lane in range(LANES)] for bit in range(3)], float)
+BUCKETS = 2  # for each particle that is sorted
+_REST = 2.0**30
+_index: Any = np.uint64  # an index without a sign is not tested for being negative
+_ONE = _index(1)
 _SORTED_WITHIN = 12.0  # of η; the few particles beyond share a bucket
 
 
@@ -41,60 +45,67 @@ def _add(array: Array, index: int, vector: Any) -> None:
 
 
 @helper
-def _sort(side: PairSide, event: int, bits: Array, room: Any) -> int:
+def _sort(side: PairSide, event: int, bits: Array, room: Any) -> Any:
     """Lay out one event's particles by rising η, and count them. Those in no bin are left out.
 
-    They are dealt into as many buckets as there are particles, which leaves little to sort.
+    They are dealt into more buckets than there are particles, which leaves little to sort. The
+    η begin at index 1, between two infinities that end every search.
     """
     etas, bins, waves, order, ends = room
-    start = side.offsets[event]
-    stop = side.offsets[event + 1]
+    start = _index(side.offsets[event])
+    stop = _index(side.offsets[event + 1])
     lowest = _SORTED_WITHIN
     highest = -_SORTED_WITHIN
     for j in range(start, stop):
         lowest = min(lowest, side.eta[j])
         highest = max(highest, side.eta[j])
     lowest = max(lowest, -_SORTED_WITHIN)
-    last = stop - start
+    last = _index(BUCKETS) * (stop - start)
     scale = last / max(min(highest, _SORTED_WITHIN) - lowest, 1e-9)
-    for bucket in range(last + 2):
+    for bucket in range(last + _ONE):
         ends[bucket] = 0
     for j in range(start, stop):
-        bucket = int(min(max((side.eta[j] - lowest) * scale, 0.0), last))
-        ends[bucket + 1] += side.bins[j] < side.bin_count
-    for bucket in range(last + 1):
-        ends[bucket + 1] += ends[bucket]
-    count = ends[last + 1]
+        bucket = _index(int(min(max((side.eta[j] - lowest) * scale, 0.0), last)))
+        bins[j - start] = bucket
+        ends[bucket] += _index(side.bins[j] < side.bin_count)
+    count = _index(0)
+    for bucket in range(last + _ONE):
+        count += ends[bucket]
+        ends[bucket] = count
     for j in range(start, stop):
         if side.bins[j] < side.bin_count:
-            bucket = int(min(max((side.eta[j] - lowest) * scale, 0.0), last))
+            bucket = bins[j - start]
             order[ends[bucket]] = j
-            ends[bucket] += 1
+            ends[bucket] -= _ONE
 
-    for index in range(count):  # an insertion sort
+    etas[0] = -np.inf
+    etas[count + _ONE] = np.inf
+    for index in range(_ONE, count + _ONE):  # an insertion sort
         j = order[index]
+        eta = side.eta[j]
         place = index
-        while place and etas[place - 1] > side.eta[j]:
-            etas[place] = etas[place - 1]
-            order[place] = order[place - 1]
-            place -= 1
-        etas[place] = side.eta[j]
+        while etas[place - _ONE] > eta:
+            etas[place] = etas[place - _ONE]
+            order[place] = order[place - _ONE]
+            place -= _ONE
+        etas[place] = eta
         order[place] = j
-    for index in range(count):
+    for index in range(_ONE, count + _ONE):
         j = order[index]
         bins[index] = side.bins[j]
         cosines, sines, _ = _powers(side.azimuth[j], side.corrections[j], bits)
-        store(waves, index * WAVE, cosines)
-        store(waves, index * WAVE + LANES, sines)
+        store(waves, np.int64(index) * WAVE, cosines)
+        store(waves, np.int64(index) * WAVE + LANES, sines)
     return count
 
 
 @helper
-def _pass_on(inside: Array, room: Any, index: int, sign: float) -> None:
+def _pass_on(inside: Array, room: Any, index: Any, sign: float) -> None:
     """Let a sorted partner enter the window, or leave it."""
     _, bins, waves, _, _ = room
-    _add(inside, bins[index] * WAVE, sign * load(waves, index * WAVE))
-    _add(inside, bins[index] * WAVE + LANES, sign * load(waves, index * WAVE + LANES))
+    target = np.int64(bins[index]) * WAVE
+    _add(inside, target, sign * load(waves, np.int64(index) * WAVE))
+    _add(inside, target + LANES, sign * load(waves, np.int64(index) * WAVE + LANES))
 
 
 @kernel
@@ -117,86 +128,110 @@ def add_harmonics(
     low, high = window
     trigger_etas, trigger_bins, trigger_waves, _, _ = trigger_room
     etas = partner_room[0]
+    # With one bin on both sides, each pair ahead has its mirror image behind.
+    is_mirrored = are_the_same and partners.bin_count == 1 and low > 0
     for event in range(len(to.weights)):
         count = _sort(partners, event, bits, partner_room)
-        trigger_count = count if are_the_same else _sort(triggers, event, bits, trigger_room)
-        row = doubles_at(to.rows[to.of_event[event]])
-        for double in range(len(inside)):
-            inside[double] = 0.0
-        far_ahead = near_ahead = near_behind = far_behind = 0
-        for i in range(trigger_count):
+        if not are_the_same:
+            count = _sort(triggers, event, bits, trigger_room)
+        row = doubles_at(to.rows[to.of_event[event]] + 8 * to.first)
+        weight = to.weights[event] * (1 + is_mirrored)
+        for double in range(0, len(inside), LANES):
+            store(inside, double, splat(0.0))
+        far_ahead = near_ahead = near_behind = far_behind = _ONE
+        for i in range(_ONE, count + _ONE):
             eta = trigger_etas[i]
-            while far_ahead < count and etas[far_ahead] - eta < high:
-                _pass_on(inside, partner_room, far_ahead, 1.0)
-                far_ahead += 1
-            if low > 0:
-                while near_ahead < count and etas[near_ahead] - eta < low:
+            if not is_mirrored:
+                while etas[far_ahead] - eta < high:
+                    _pass_on(inside, partner_room, far_ahead, 1.0)
+                    far_ahead += _ONE
+                while low > 0 and etas[near_ahead] - eta < low:
                     _pass_on(inside, partner_room, near_ahead, -1.0)
-                    near_ahead += 1
-                while near_behind < count and eta - etas[near_behind] >= low:
-                    _pass_on(inside, partner_room, near_behind, 1.0)
-                    near_behind += 1
-            while far_behind < count and eta - etas[far_behind] >= high:
+                    near_ahead += _ONE
+            while low > 0 and eta - etas[near_behind] >= low:
+                _pass_on(inside, partner_room, near_behind, 1.0)
+                near_behind += _ONE
+            while eta - etas[far_behind] >= high:
                 _pass_on(inside, partner_room, far_behind, -1.0)
-                far_behind += 1
-            cosines = to.weights[event] * load(trigger_waves, i * WAVE)
-            sines = to.weights[event] * load(trigger_waves, i * WAVE + LANES)
-            first = to.first + trigger_bins[i] * partners.bin_count * LANES
+                far_behind += _ONE
+            cosines = weight * load(trigger_waves, np.int64(i) * WAVE)
+            sines = weight * load(trigger_waves, np.int64(i) * WAVE + LANES)
+            first = np.int64(trigger_bins[i]) * partners.bin_count * LANES
             for other in range(partners.bin_count):
                 term = cosines * load(inside, other * WAVE)
                 term = term + sines * load(inside, other * WAVE + LANES)
                 _add(row, first + other * LANES, term)
 
 
+@helper
+def _whole_and_rest(x: float) -> tuple[Any, Any]:
+    """Split a number into two of 32 bits, of which a vector holds twice as many as of doubles."""
+    whole = np.floor(x)
+    return np.int32(whole), np.int32((x - whole) * _REST)
+
+
+@helper
+def _floor_of_difference(whole: Any, rest: Any, other_whole: Any, other_rest: Any) -> Any:
+    return np.int32(np.int32(whole - other_whole) - np.int32(rest < other_rest))
+
+
 @kernel
 def add_map(
-    triggers: PairSide, partners: PairSide, shape: tuple[int, int], to: Any, places: Array
+    triggers: PairSide, partners: PairSide, shape: tuple[int, int], to: Any, room: Any
 ) -> None:
     """Find the cells of many pairs in one loop, which is vectorised, and add them in another.
 
     `to` is an `EventRows` of addresses. A partner in no bin must come in bin 0 with no weight.
     """
-    eta_bins = np.float64(shape[0])
-    phi_bins = np.float64(shape[1])
+    etas, eta_rests, phis, phi_rests, firsts, places = room
+    eta_bins = np.uint32(shape[0])
+    phi_bins = np.int32(shape[1])
     cells = (shape[0] + 1) * shape[1]
     for event in range(len(to.weights)):
         address = to.rows[to.of_event[event]] + 8 * to.first
         stop = partners.offsets[event + 1]
-        for start in range(partners.offsets[event], stop, PARTNERS_AT_ONCE):
-            some = slice(start, min(start + PARTNERS_AT_ONCE, stop))
-            etas = partners.eta[some]
-            phis = partners.azimuth[some]
-            bins = partners.bins[some]
-            corrections = partners.corrections[some]
-            for i in range(triggers.offsets[event], triggers.offsets[event + 1]):
+        for first in range(partners.offsets[event], stop, PARTNERS_AT_ONCE):
+            start = _index(first)
+            count = _index(min(PARTNERS_AT_ONCE, stop - first))
+            are_plain = True
+            for j in range(count):
+                etas[j], eta_rests[j] = _whole_and_rest(partners.eta[start + j])
+                phis[j], phi_rests[j] = _whole_and_rest(partners.azimuth[start + j])
+                firsts[j] = partners.bins[start + j] * cells
+                are_plain &= partners.corrections[start + j] == 1
+            for i in range(_index(triggers.offsets[event]), _index(triggers.offsets[event + 1])):
                 if triggers.bins[i] == triggers.bin_count:
                     continue
-                eta = triggers.eta[i]
-                phi = triggers.azimuth[i]
-                for j in range(len(etas)):
-                    line = np.floor(eta - etas[j])
-                    line = line if (line >= 0) & (line < eta_bins) else eta_bins
-                    column = np.floor(phi - phis[j])
-                    column = column + phi_bins if column < 0 else column
-                    places[j] = np.int32(line * phi_bins + column + bins[j] * np.float64(cells))
+                eta, eta_rest = _whole_and_rest(triggers.eta[i])
+                phi, phi_rest = _whole_and_rest(triggers.azimuth[i])
+                for j in range(count):
+                    # Without its sign, a negative line is as far outside as one that is too high.
+                    line = np.uint32(_floor_of_difference(eta, eta_rest, etas[j], eta_rests[j]))
+                    column = _floor_of_difference(phi, phi_rest, phis[j], phi_rests[j])
+                    column = np.int32(column + phi_bins) if column < 0 else column
+                    places[j] = np.int32(min(line, eta_bins)) * phi_bins + column + firsts[j]
                 counts = doubles_at(address + 8 * triggers.bins[i] * partners.bin_count * cells)
                 weight = to.weights[event] * triggers.corrections[i]
-                for j in range(len(etas)):
-                    counts[places[j]] += weight * corrections[j]
+                if are_plain:
+                    for j in range(count):
+                        counts[places[j]] += weight
+                else:
+                    for j in range(count):
+                        counts[places[j]] += weight * partners.corrections[start + j]
 
 
 @kernel
 def add_counts(addresses: Array, rows: Array, places: Array, weights: Array) -> None:
-    for j in range(len(weights)):
-        doubles_at(addresses[rows[j]])[places[j]] += weights[j]
+    for j in range(_index(len(weights))):
+        doubles_at(addresses[_index(rows[j])])[places[j]] += weights[j]
 
 
 @kernel
 def add_waves(
     waves: Array, addresses: Array, rows: Array, places: Array, weights: Array, bits: Array
 ) -> None:
-    for j in range(len(weights)):
-        row = doubles_at(addresses[rows[j]] + 8 * places[j])
+    for j in range(_index(len(weights))):
+        row = doubles_at(addresses[_index(rows[j])] + 8 * places[j])
         cosines, sines, eighth = _powers(waves[j], weights[j], bits)
         _add(row, 0, cosines)
         _add(row, LANES, cosines * eighth.real - sines * eighth.imag)

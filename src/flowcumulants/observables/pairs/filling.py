@@ -8,6 +8,7 @@ import numpy as np
 from ...backends.backend import Slots, StoredRows
 from ...backends.pairs import HARMONICS, EventRows, PairSide, ParticleRows
 from ...core.caching import cached_method
+from ...core.columns import sum_lists
 from ...core.hints import Array
 from ...math.grouping import distinct_rows
 from ...math.pairs.grid import ETA_CELLS, PHI_CELLS, cells_of, centres_of
@@ -18,7 +19,7 @@ from ...sums.contents import Part
 from .layout import CELL_KEYS, SLAB, SLAB_BITS, PairLayout, Side
 
 _FARTHEST = 400.0  # in η. A particle beyond, such as one along the beam, is moved there.
-_ONTO_THE_EDGE = 1e-9  # of a bin; a pair on an edge goes into the upper bin in spite of rounding
+_ONTO_THE_EDGE = 4e-9  # of a bin; a pair on an edge goes into the upper bin in spite of rounding
 
 
 def _alone(side: PairSide, particles: Array) -> PairSide:
@@ -70,12 +71,17 @@ class PairFiller:
 
     def _count(self, side: PairSide, to: EventRows, corrections: Array | None = None) -> None:
         """Add up a side's particles in its bins. With their corrections, W counts too."""
-        counts = np.diff(side.offsets)
         has_bin = side.bins < side.bin_count
-        weights = has_bin
-        if corrections is not None:
-            weights = has_bin * corrections * np.repeat(to.weights, counts)
+        weights: Array = has_bin if corrections is None else has_bin * corrections
+        of_events = np.ones(len(to.weights)) if corrections is None else to.weights
+        if side.bin_count == 1:  # each event's total can then stand for its particles
+            places = np.full(len(to.weights), to.first)
+            weights = of_events * sum_lists(weights, side.offsets, float)
+            self._loops.add_counts(ParticleRows(to.rows, to.of_event, places, weights))
+            return
+        counts = np.diff(side.offsets)
         places = to.first + side.bins * has_bin
+        weights = weights * np.repeat(of_events, counts)
         self._loops.add_counts(
             ParticleRows(to.rows, np.repeat(to.of_event, counts), places, weights)
         )

@@ -69,16 +69,13 @@ def add_projection(layout: PairLayout, maps: PairMaps, sample: Sample) -> None:
     table = layout.table
     if not bins_within(np.array(table.deta), *table.long_range).any():
         return
+    how = "averaged evenly" if table.projection == "even" else None
     description = Description(
         Label.given(r"$Y(\Delta\varphi)$"),
         layout.name,
         f"pairs/{layout.name}",
         has_versions=False,
-        remark=joined(
-            ", ",
-            pair_range_label(layout.config, layout.name),
-            "averaged evenly" * (table.projection == "even"),
-        ),
+        remark=joined(", ", pair_range_label(layout.config, layout.name), how),
     )
     key = Key(PAIR_YIELD, layout.config.acceptance.correct, axis="dphi", name=layout.name)
     sample.add(key, description, maps.long_range()[:, -1:], _axes(layout)[1:])
