@@ -226,5 +226,6 @@ def check_size(size: int) -> None:
         raise FlowError(
             f"the sums would take {size / 2**30:.1f} GB or more, with all variations; the limit is "
             f"{limits.SUMS_BYTES // 2**30} GB. Use fewer bins, classes or variations. With many "
-            "runs or vertex bins, flatten and set acceptance.pool = true."
+            "runs or vertex bins, flatten and set acceptance.pool = true. A map of pairs cannot "
+            "be pooled, so group the runs for it."
         )

@@ -3,6 +3,8 @@
 A trigger moves to the centre of its cell. The partners' cells are shifted against the triggers',
 so that each edge of a bin then falls between two of them. The bin of a pair thus follows from its
 two cells alone, and all pairs of many events are a cross-correlation of their summed maps.
+
+Moving the triggers damps harmonic k by sinc(k / the cells in a turn), which is undone afterwards.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,6 +14,7 @@ import numpy as np
 from scipy import fft
 
 from ...core.hints import Array
+from .harmonics import ROUNDING
 
 ETA_CELLS = 4
 PHI_CELLS = 2
@@ -36,7 +39,7 @@ def _stretches(slabs: Mapping[int, Array]) -> Iterator[tuple[int, Array]]:
 
 
 def _correlated(triggers: Array, partners: Array, lags: Array) -> Array:
-    """Give Σ_x T(x) P(x - lag) as (replica, trigger's bin, partner's bin, lag in η, lag in φ)."""
+    """Give Σ_x T(x) P(x - lag) in harmonics, as (replica, trigger's bin, partner's bin, Δη, k)."""
     length = triggers.shape[-2]
     other_length = partners.shape[-2]
     shape = (fft.next_fast_len(length + other_length), triggers.shape[-1])
@@ -48,25 +51,38 @@ def _correlated(triggers: Array, partners: Array, lags: Array) -> Array:
         along_eta = fft.ifft(one_bin[:, None] * of_partners, axis=-2)[..., lags % shape[0], :]
         along_eta *= can_meet[:, None]
         in_bins = along_eta.reshape(*along_eta.shape[:2], -1, ETA_CELLS, along_eta.shape[-1])
-        by_bin.append(fft.irfft(in_bins.sum(axis=3), shape[1]))
+        by_bin.append(in_bins.sum(axis=3))
     return np.stack(by_bin, axis=1)
 
 
-def all_pairs(
-    triggers: Mapping[int, Array], partners: Mapping[int, Array], shape: tuple[int, ...]
+def _in_bins(harmonics: Array) -> Array:
+    fine = fft.irfft(harmonics)
+    return fine.reshape(*fine.shape[:-1], -1, PHI_CELLS).sum(axis=-1)
+
+
+def mixed_pairs(
+    triggers: Mapping[int, Array], partners: Mapping[int, Array], within: Array
 ) -> Array:
-    """Count the pairs of all triggers with all partners, whatever their events.
+    """Count the pairs from different events, as (replica, trigger's bin, partner's bin, Δη, Δφ).
 
     Args:
         triggers, partners: Each slab of the summed maps by its number, as (replica, bin, cell of
             η, cell of φ).
-        shape: That of the result: (replica, trigger's bin, partner's bin, Δη, Δφ).
+        within: The pairs within events, on the same grid and in the shape of the result.
     """
-    pairs = np.zeros(shape)
-    wanted = np.arange(shape[-2] * ETA_CELLS)
+    *others, eta_bins, phi_bins = within.shape
+    k = np.arange(phi_bins * PHI_CELLS // 2 + 1)
+    harmonics = np.zeros((*others, eta_bins, len(k)), complex)
     for first, second in product(_stretches(triggers), _stretches(partners)):
         trigger_start, trigger_map = first
         partner_start, partner_map = second
-        fine = _correlated(trigger_map, partner_map, wanted - trigger_start + partner_start)
-        pairs += fine.reshape(*shape, PHI_CELLS).sum(axis=-1)
-    return pairs
+        lags = np.arange(eta_bins * ETA_CELLS) - trigger_start + partner_start
+        harmonics += _correlated(trigger_map, partner_map, lags)
+
+    every = _in_bins(harmonics)
+    mixed = every - within
+    mixed[np.abs(mixed) <= ROUNDING * np.abs(every[0]).max(axis=(-2, -1), keepdims=True)] = 0
+    lost = _in_bins(harmonics * (1 / np.sinc(k / (phi_bins * PHI_CELLS)) - 1)) * (mixed != 0)
+    # Each line of Δη keeps its total, of which only a share is mixed.
+    lost -= mixed * np.nan_to_num(lost.sum(axis=-1) / mixed.sum(axis=-1))[..., None]
+    return mixed + lost * np.nan_to_num(mixed.sum(axis=-1) / every.sum(axis=-1))[..., None]

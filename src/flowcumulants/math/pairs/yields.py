@@ -96,7 +96,7 @@ def near_side(projection: Array, reach: Array | float) -> Array:
     return np.where(np.greater(widths, 0), projection * widths, 0.0).sum(axis=-1)
 
 
-def cosines_in_bins(projection: Array, harmonics: Array) -> Array:
+def _cosines_in_bins(projection: Array, harmonics: Array) -> Array:
     """Give the mean of cos nΔφ in each bin, as (Δφ, n)."""
     edges = _edges_of(projection)
     centres = (edges[:-1] + edges[1:]) / 2
@@ -106,7 +106,7 @@ def cosines_in_bins(projection: Array, harmonics: Array) -> Array:
 def above_minimum(projection: Array) -> Array:
     """Give the near side's yield above the minimum of a Fourier fit: zero yield at minimum."""
     harmonics = np.arange(_ZYAM_HARMONICS + 1)
-    coefficients = projection @ np.linalg.pinv(cosines_in_bins(projection, harmonics)).T
+    coefficients = projection @ np.linalg.pinv(_cosines_in_bins(projection, harmonics)).T
     angles = np.linspace(0, np.pi, _ZYAM_STEPS + 1)
     curve = coefficients @ np.cos(np.outer(harmonics, angles))
     lowest = curve.min(axis=-1, keepdims=True)
@@ -124,7 +124,7 @@ class TemplateParts(NamedTuple):
 def template_parts(high: Array, low: Array, harmonics: int) -> TemplateParts:
     """Fit two projections (Δφ,) by their first so many harmonics, as `subtracted` does."""
     n = np.arange(min(harmonics, len(high) // 2))
-    cosines = cosines_in_bins(high, n)
+    cosines = _cosines_in_bins(high, n)
     of_high, of_low = np.array([high, low]) @ np.linalg.pinv(cosines).T
     is_flow = np.isin(n, FLOW_HARMONICS)
     fixing = ~is_flow & (n > 0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...backends.backend import Slots, StoredRows
 from ...backends.pairs import HARMONICS, EventRows, PairSide, ParticleRows
+from ...config import Flatten
 from ...core.caching import cached_method
 from ...core.columns import sum_lists
 from ...core.hints import Array
@@ -58,16 +59,13 @@ class PairFiller:
         check_size(8 * sheet.doubles * len(labels))
         return StoredRows(sheet.rows_at(labels))
 
-    def _slots(self, without_run: bool = False, in_halves: bool = False) -> Slots:
-        """Gather the events by their cells and subsamples."""
-        labels = self._selected.labels
-        if not (without_run or in_halves):
-            return self._selected.slots(CELL_KEYS)
-        changed = (
-            {"run": 0 * labels["run"]} if without_run else {"subsample": labels["subsample"] % 2}
-        )
-        columns = np.column_stack([(labels | changed)[key] for key in CELL_KEYS])
-        return Slots(*distinct_rows(columns), self._selected.weights)
+    def _slots_of_waves(self) -> Slots:
+        selected = self._selected
+        if not self._layout.is_pooled:
+            return selected.slots(CELL_KEYS)
+        labels = selected.labels | {"subsample": selected.labels["subsample"] % 2}
+        columns = np.column_stack([labels[key] for key in CELL_KEYS])
+        return Slots(*distinct_rows(columns), selected.weights)
 
     def _count(self, side: PairSide, to: EventRows, corrections: Array | None = None) -> None:
         """Add up a side's particles in its bins. With their corrections, W counts too."""
@@ -198,7 +196,7 @@ class PairFiller:
 
     def _fill_waves(self, sides: list[list[PairSide]]) -> None:
         layout = self._layout
-        slots = self._slots(in_halves=layout.is_pooled)
+        slots = self._slots_of_waves()
         kinds = map(layout.waves_of, layout.sides)
         for kind, binnings in dict(zip(kinds, sides, strict=True)).items():
             for side in binnings if len(binnings[0].eta) else ():
@@ -219,7 +217,15 @@ class PairFiller:
             eta += table.deta[0] / table.deta_width - _ONTO_THE_EDGE
             phi -= table.dphi / 4 + _ONTO_THE_EDGE
         phi = _wrapped(phi, table.dphi)
-        return [one._replace(eta=eta, azimuth=phi) for one in binnings]
+        corrections = binnings[0].corrections
+        particle_set = self._selected.sets.named[side.name]
+        if particle_set.is_flattened:
+            # The mixed events do its work. Its spikes beside a hole are too sharp for their grid.
+            others = [one for one in particle_set.correction if not isinstance(one, Flatten)]
+            corrections = (
+                self._selected.correction(particle_set, others) if others else np.ones(len(eta))
+            )
+        return [one._replace(eta=eta, azimuth=phi, corrections=corrections) for one in binnings]
 
     def _on_the_grid(self, side: Side, binnings: list[PairSide], slots: Slots) -> list[PairSide]:
         """Add a side to its map of single particles, and give it moved to its cells' centres."""
@@ -240,8 +246,7 @@ class PairFiller:
     def _fill_maps(self) -> None:
         layout = self._layout
         shape = layout.map_shape
-        # Flattening evens out φ but not η, so pooled maps still keep the vertex bins apart.
-        slots = self._slots(without_run=layout.is_pooled)
+        slots = self._selected.slots(CELL_KEYS)
         rows = self._rows("maps", slots.keys)
 
         def block(name: str, weights: Array = slots.weights) -> EventRows:

@@ -92,7 +92,8 @@ def factorisation(call: Call) -> Formula:
     both, first, second = (
         PairTerm(HARMONIC, table, grid, n, diagonal) for diagonal in (None, "trigger", "partner")
     )
-    return whole_average(both / (sqrt(first) * sqrt(second)))
+    # Roots carry their replicas to first order. Written so, the diagonal is exactly 1 in each.
+    return whole_average(both / first * (sqrt(first) / sqrt(second)))
 
 
 class _Subtraction:

@@ -6,7 +6,6 @@ from ...backends.pairs import HARMONICS
 from ...core.hints import Array
 from ...math import jackknife
 from ...math.grouping import add_rows
-from ...math.jackknife import Jackknife
 from ...math.pairs.harmonics import ROUNDING, divided, mixed_harmonics, window_of_cells
 from ..framework.narrow import Partition
 from .cells import Cell, PairSums
@@ -86,16 +85,6 @@ class PairHarmonics:
             total = total + triggers[:, None, None] * mixed[0]
             weights = weights + triggers[:, None, None]
         return np.nan_to_num(total / weights)
-
-    def acceptance(self) -> Array:
-        """Give b_n of all pairs together, as (n,)."""
-        total = self._mixed[:, 0, ..., :HARMONICS].sum(axis=(0, 1, 2))
-        return total / total[0]
-
-    def errors(self, errors: Jackknife) -> Array:
-        """Give the errors of ⟨cos nΔφ⟩ of all pairs together, as (n,)."""
-        total = self._same_events(None).sum(axis=(1, 2, 3))
-        return errors.error(total / total[:, :1])
 
     def _in_classes(self, by_label: Array, partition: Partition | None) -> Array:
         """Add up (label, x, ...) in the narrow classes or else all together, as (x, class, ...)."""

@@ -85,7 +85,7 @@ class PairLayout:
 
     Attributes:
         variable: "eta", or "y" if one of the sets has no η.
-        is_pooled: Whether the runs share their large sums. That needs both sets flattened.
+        is_pooled: Whether the cells share their harmonics' sums. That needs both sets flattened.
     """
 
     def __init__(self, sets: ParticleSets, name: str) -> None:

@@ -7,8 +7,7 @@ import numpy as np
 from ...core.hints import Array
 from ...math import jackknife
 from ...math.pairs import yields
-from ...math.pairs.grid import all_pairs
-from ...math.pairs.harmonics import ROUNDING
+from ...math.pairs.grid import mixed_pairs
 from .cells import Cell, PairSums
 
 _LEAST_MIXED_PAIRS = 1000  # in an average bin. Dividing by n of them is biased by 1/n.
@@ -96,9 +95,8 @@ class PairMaps:
         )
         same = same[..., :-1, :]
         triggers = self._replicas("trigger singles", cell)
-        every = all_pairs(triggers, self._replicas("partner singles", cell), same.shape)
-        mixed = every - within[..., :-1, :]
-        mixed[np.abs(mixed) <= ROUNDING * np.abs(every[0]).max(axis=(2, 3), keepdims=True)] = 0
+        partners = self._replicas("partner singles", cell)
+        mixed = mixed_pairs(triggers, partners, within[..., :-1, :])
 
         weights = np.zeros(same.shape[:3])
         for slab in triggers.values():
@@ -117,11 +115,6 @@ class PairMaps:
         if table.projection == "even":
             return yields.evenly(self.per_trigger, chosen)
         return yields.by_pairs(self.same, self._mixture, self._triggers[..., 0, 0], chosen)
-
-    def acceptance(self, harmonics: int) -> Array:
-        """Give b_n of the long range, for all bins together, as (n,)."""
-        mixed = self._mixture[0, -1, self._within(self._layout.table.long_range)].sum(axis=0)
-        return mixed @ yields.cosines_in_bins(mixed, np.arange(harmonics)) / mixed.sum()
 
     def jet_yield(self) -> Array:
         """Give the near side of the short range less that of the long one, as (replica, bin)."""

@@ -27,19 +27,12 @@ UNMIXED = warning(
     "mix, and are corrected with the acceptance of the others. Group the runs, as by "
     'run = "floor(run / 100)", or use fewer vertex bins.',
 )
-POOLED_MAP = warning(
-    "pooled map of pairs",
-    "The map of pairs.{name} mixes events of different runs, which still differ after flattening. "
-    "That adds {amount:.2g} to harmonic {harmonic} of its yields, which is {size:.1f} times the "
-    "error. pair_harmonic is free of it. Set acceptance.pool = false.",
-)
 WHOLE_BINS = remark(
     "pair range",
     "pairs.{name}.{key} ends inside a bin of deta. The yields take only the bins that lie wholly "
     "in it; the harmonics take the exact range.",
 )
 _MOST_UNMIXED = 0.1
-_CHECKED_HARMONICS = 4  # the bins of a map damp the higher ones
 
 
 class _Finishing:
@@ -118,19 +111,6 @@ def _evaluate(
     return Evaluated(x, established, tuple(reasons), sample.extend_weights(fitted, weights))
 
 
-def _check_pooled_map(finishing: _Finishing, sample: Sample) -> None:
-    """Hold the map's mixed events against those of the harmonics, which are mixed in each run."""
-    by_run = finishing.harmonics.acceptance()[: _CHECKED_HARMONICS + 1]
-    amounts = by_run - finishing.maps.acceptance(len(by_run))
-    errors = finishing.harmonics.errors(sample.jackknife)[: len(by_run)]
-    sizes = np.nan_to_num(np.abs(amounts / errors), posinf=0)
-    n = 1 + sizes[1:].argmax()
-    if sizes[n] > 1:
-        name = finishing.sums.layout.name
-        note = POOLED_MAP(name=name, amount=amounts[n], harmonic=n, size=sizes[n])
-        sample.notes.add(note, name, sizes[n])
-
-
 class PairCorrelations(Observable):
     functions = FUNCTIONS
     gives = (PairTerm,)
@@ -138,8 +118,6 @@ class PairCorrelations(Observable):
     def declare(self, declarations: Declarations) -> None:
         self._layouts = [PairLayout(self.sets, name) for name in self.config.pairs]
         declarations.further_bytes += sum(layout.least_bytes for layout in self._layouts)
-        if any(layout.is_pooled and layout.table.deta for layout in self._layouts):
-            self.highest_harmonic = 4  # such a map needs the runs to agree in their finer structure
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         for layout in self._layouts:
@@ -164,8 +142,6 @@ class PairCorrelations(Observable):
             if layout.table.deta:
                 add_maps(layout, finishing.maps, sample)
                 add_projection(layout, finishing.maps, sample)
-            if layout.table.deta and layout.is_pooled and sample.events:
-                _check_pooled_map(finishing, sample)
             share = finishing.harmonics.unmixed_share
             if share > _MOST_UNMIXED and self.config.acceptance.correct:
                 sample.notes.add(UNMIXED(share=share, name=name), name)
