@@ -83,6 +83,7 @@ def cells_of(
     hardships = COLUMNS[column]
     toy = recipe(hardships, size, seed=1000 * seed + list(COLUMNS).index(column))
     events = _events(toy, cache)
+    inputs = {analysis: input_for(analysis, toy, events) for analysis in analyses}
     for setting in settings:
         expectations = Expectations(toy, events, hardships, knows_efficiency=setting == "advised")
         for analysis in analyses:
@@ -91,7 +92,7 @@ def cells_of(
             config["observables"] = {row.name: row.formula for row in rows if row.formula}
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", fc.FlowWarning)
-                results = fc.analyze(input_for(analysis, toy, events), config)
+                results = fc.analyze(inputs[analysis], config)
             for row in rows:
                 yield judge(
                     results,

@@ -266,6 +266,10 @@ def test_the_signal_of_a_mass_fit():
     settings["pairs"] = {"P": gap | {"trigger": "lambda"}, "R": gap}
     settings["observables"] = {"v2": "pair_harmonic(P, 2) / sqrt(pair_harmonic(R, 2))"}
     row = value_of(fc.analyze(toy.arrays(), settings), "v2", component="signal")
+    settings["differential"]["all"] = {"pt": PT}
+    settings["pairs"]["P"]["partner"] = "all"
+    with pytest.raises(fc.FlowError, match="no mass fit"):
+        fc.analyze("missing.root", settings)
     assert agrees(row, 0.25) and row["error"] < 0.03
 
 
@@ -335,6 +339,8 @@ def test_a_range_without_pairs_is_undefined(few):
         ({"deta": DETA}, "ridge_yield(P)", "no bin of pairs.P.deta"),
         ({"trigger": "all"}, "factorisation(P, 2)", "both sides"),
         ({}, "subtracted(P, 2)", "needs a sample"),
+        ({"deta": DETA, "long_range": [1, 2]}, "average(jet_yield(P))", "whole classes only"),
+        ({"low": {"classes": [0, 20]}}, "average(subtracted(P, 2))", "whole classes only"),
         ({"low": {"classes": [0, 20]}}, "subtracted(P, 2)", "0 is no edge"),
         ({"low": {"dataset": "pp"}}, "subtracted(P, 2)", "no data set 'pp'"),
         ({"long_range": [2, 1]}, "1", "a range of"),
@@ -356,3 +362,29 @@ def test_the_yield_is_flat_behind_a_hole(correction):
     assert values.std() < 1.5 * errors.mean() < 0.005 * values.mean()
     partners = 300 * (1 - 0.58 / (2 * np.pi)) * (1.6 if correction else 1)
     assert values.mean() == pytest.approx(partners / 4 / (2 * np.pi), rel=0.01)
+
+
+@pytest.fixture(scope="module")
+def independent():
+    return Toy(events=4000, multiplicity=201, flow={}).arrays()
+
+
+def test_a_cut_that_is_off_the_grid_fakes_no_jet(independent):
+    table = {"deta": {"bins": 6, "start": -2.1, "stop": 2.1}, "long_range": [1.4, 3]}
+    table["short_range"] = [0, 0.7]
+    results = fc.analyze(independent, with_pairs(table, {"jet": "jet_yield(P)"}, PLAIN))
+    row = value_of(results, "jet")
+    assert agrees(row, 0) and row["error"] < 0.02 and not results.warnings
+
+
+def test_the_yield_has_its_level_under_a_flat_top(independent):
+    settings = with_pairs({"trigger": "inner", "deta": DETA}, None, PLAIN)
+    results = fc.analyze(independent, settings | {"subevents": {"inner": {"cut": "abs(y) < 0.8"}}})
+    assert maps_of(results)[2][2:-2].mean() == pytest.approx(200 / (4 * np.pi), rel=0.003)
+
+
+@pytest.mark.parametrize(("key", "step"), [("phi", 2 * np.pi / 64), ("y", 0.087)])
+def test_towers_are_warned_of(independent, key, step):
+    settings = with_pairs(MAP, None, PLAIN)
+    settings["particles"] = TOY | {key: f"(floor(trk_{key} / {step}) + 0.5) * {step}"}
+    assert warned(fc.analyze(independent[:500], settings), "beat against the bins")

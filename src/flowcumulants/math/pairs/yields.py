@@ -35,36 +35,20 @@ def cuts_a_bin(edges: Array, low: float, high: float) -> bool:
     return any(np.abs(edges - end).min() > _EDGE for end in inside)
 
 
-def at_zero(profile: Array, edges: Array) -> Array:
-    """Give a profile (..., Δη) at Δη = 0, or its highest bin if it hardly reaches there.
+def acceptance_of(mixed: Array, at_zero: Array) -> Array:
+    """Give b: the mixed pairs over their value `at_zero` in Δη, which is (replica, ..., 1, 1).
 
-    The bins beside 0 lie below the tip of the triangle. So a line is drawn through the two
-    nearest on each side.
-    """
-    centres = (edges[:-1] + edges[1:]) / 2
-    sides = [np.flatnonzero(edges[:-1] > -_EDGE)[:2], np.flatnonzero(edges[1:] < _EDGE)[::-1][:2]]
-    tips = []
-    for near, far in (side for side in sides if len(side) == 2):
-        slope = (profile[..., far] - profile[..., near]) / (centres[far] - centres[near])
-        tips.append(profile[..., near] - slope * centres[near])
-    highest = profile.max(axis=-1)
-    if not tips or not edges[0] < _EDGE > -edges[-1]:
-        return highest
-    tip = np.mean(tips, axis=0)
-    return np.where(tip[0] > highest[0] / 2, tip, highest)
-
-
-def acceptance_of(mixed: Array, edges: Array) -> Array:
-    """Give b: the mixed pairs, scaled to 1 at Δη = 0. It is 0 where it is not to be divided by.
-
-    That includes a last sliver of the triangle, which is narrower than the grid can resolve.
+    If they hardly reach Δη = 0, their highest line counts instead. b is 0 where it is not to be
+    divided by, as in a last sliver of the triangle that is narrower than the grid can resolve.
     """
     profile = mixed.mean(axis=-1)
+    highest = profile.max(axis=-1)[..., None, None]
+    scale = np.where(at_zero[0] > highest[0] / 2, at_zero, highest)
     padded = np.pad(profile[0], [(0, 0)] * (profile.ndim - 2) + [(1, 1)])
     neighbour = np.maximum(padded[..., :-2], padded[..., 2:])
     is_resolved = profile[0] >= _LEAST_SHARE_OF_NEIGHBOUR * neighbour
     is_usable = is_resolved[..., None] & (mixed[0] > 0) & (mixed > 0)
-    return np.where(is_usable, mixed / at_zero(profile, edges)[..., None, None], 0.0)
+    return np.where(is_usable, mixed / scale, 0.0)
 
 
 def evenly(yields: Array, chosen: Array) -> Array:

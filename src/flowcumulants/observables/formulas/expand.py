@@ -13,10 +13,11 @@ from ...errors import FlowError, listing, suggest
 from ...expressions.branches import blame
 from ...expressions.functions import CONSTANTS, ELEMENTWISE, canonical
 from ...expressions.parse import Node, located, parse
-from ..framework.syntax import Apply, Formula, Function, Named, Number, average
+from ..framework.syntax import Apply, Described, Formula, Function, Leaf, Named, Number, average
 from .arguments import Arguments, set_names, signed_number
 from .evaluate import function_named
 from .outer import ACROSS, Across, FitResult, Split, is_outer, split
+from .printing import as_text
 from .structure import selection_of
 
 _FIT = "fits."  # before the name of a fit, it stands for that fit's formula
@@ -211,14 +212,24 @@ class _Expander:
         self._check_usual_function(node)
         arguments = [self._expand(child) for child in node.children]
         if name == "average":
-            if is_outer(arguments[0]):
-                advice = " Put average(…) inside."
-                self._fail(
-                    node, "other classes, data sets and fits have no narrow classes here", advice
-                )
+            self._require_narrow_classes(node, arguments[0])
             return average(arguments[0])
         function = canonical(name)
         return _applied("^" if function in ("pow", "power") else function, *arguments)
+
+    def _require_narrow_classes(self, node: Node, formula: Formula) -> None:
+        """Refuse what cannot stand inside average(…)."""
+        for part in formula.walk():
+            is_whole = isinstance(part, Leaf) and not part.has_narrow_classes
+            if is_whole or isinstance(part, Described):
+                name = as_text(part).partition("(")[0]
+                advice = " Leave out average(…), and give narrower edges if need be."
+                self._fail(node, f"{name} is made of whole classes only", advice)
+        if is_outer(formula):
+            advice = " Put average(…) inside."
+            self._fail(
+                node, "other classes, data sets and fits have no narrow classes here", advice
+            )
 
     def _expand_across(self, node: Node) -> Formula:
         """Read dataset(NAME, f), classes(low, high, f) or shapes(low, high, f)."""

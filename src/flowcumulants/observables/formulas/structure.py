@@ -171,4 +171,4 @@ def mixes_outside_average(formula: Formula) -> bool:
             return is_mixed(measured[0])
         return not is_linear(node)
 
-    return is_mixed(formula)
+    return all(leaf.has_narrow_classes for leaf in leaves_of(formula)) and is_mixed(formula)

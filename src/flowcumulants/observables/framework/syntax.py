@@ -162,6 +162,11 @@ class Leaf(Formula):
         """Whether the sums of two bins together are those of one wider bin."""
         return True
 
+    @property
+    def has_narrow_classes(self) -> bool:
+        """Whether it can stand inside average(…)."""
+        return True
+
     def in_narrow_classes(self) -> Formula:
         """Give what stands for it inside average(…): a formula of leaves that are means."""
         return self

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...backends.backend import Slots, StoredRows
 from ...backends.pairs import HARMONICS, EventRows, PairSide, ParticleRows
-from ...config import Flatten
+from ...config import Correction, Flatten
 from ...core.caching import cached_method
 from ...core.columns import sum_lists
 from ...core.hints import Array
 from ...math.grouping import distinct_rows
-from ...math.pairs.grid import ETA_CELLS, PHI_CELLS, cells_of, centres_of
+from ...math.pairs.grid import ETA_CELLS, FINER, PHI_CELLS, cells_of, centres_of
 from ...math.pairs.harmonics import ETA_CELL
 from ...selection.selected import Selected
 from ...sums.blocks import GROUP_KEYS, Sheet, check_size
@@ -221,7 +221,9 @@ class PairFiller:
         particle_set = self._selected.sets.named[side.name]
         if particle_set.is_flattened:
             # The mixed events do its work. Its spikes beside a hole are too sharp for their grid.
-            others = [one for one in particle_set.correction if not isinstance(one, Flatten)]
+            others: list[Correction] = [
+                one for one in particle_set.correction if not isinstance(one, Flatten)
+            ]
             corrections = (
                 self._selected.correction(particle_set, others) if others else np.ones(len(eta))
             )
@@ -236,7 +238,11 @@ class PairFiller:
         phi_cells[phi_cells == size] = 0
         cells = eta_cells.astype(np.int64)
         within = phi_cells.astype(np.int64)
+        fine = cells_of(binnings[0].eta, ETA_CELLS * FINER, is_trigger).astype(np.int64)
+        coarse, rest = np.divmod(fine, FINER)
         for one in binnings if len(cells) else ():
+            rows = self._in_slabs(f"{side.role} profile", slots, one, coarse, rest, FINER)
+            self._loops.add_counts(rows)
             rows = self._in_slabs(f"{side.role} singles", slots, one, cells, within, size)
             self._loops.add_counts(rows)
         eta = centres_of(eta_cells, ETA_CELLS, is_trigger)

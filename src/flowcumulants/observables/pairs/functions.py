@@ -46,6 +46,10 @@ class PairTerm(Leaf):
     def order(self) -> int:
         return 2
 
+    @property
+    def has_narrow_classes(self) -> bool:
+        return self.kind == HARMONIC
+
     def __str__(self) -> str:
         words = [self.table, self.harmonic, self.diagonal and f"both in the {self.diagonal}'s bin"]
         return f"{self.kind}({', '.join(str(word) for word in words if word)})"

@@ -12,7 +12,7 @@ from ...config import Config
 from ...config.pairs import GRID, Pairs
 from ...core import limits
 from ...errors import FlowError, listing, suggest
-from ...math.pairs.grid import ETA_CELLS, PHI_CELLS
+from ...math.pairs.grid import ETA_CELLS, FINER, PHI_CELLS
 from ...selection.sets import REFERENCE, ParticleSets
 from ...sums.blocks import BINS_OF, GROUP_KEYS, PAIRS, Block, BlockAxis, Sheet
 
@@ -72,10 +72,10 @@ def selections_of(config: Config, table: str) -> tuple[str, ...]:
     if len(binned) < 2:
         return tuple(side.name for side in sides if side.name in config.differential)
     for name in binned:
-        if len(config.differential[name].binnings) > 1:
+        if len(config.differential[name].binnings) > 1 or config.differential[name].fit:
             raise FlowError(
                 f"pairs.{table}: two selections give a grid of their bins, so {name} can have "
-                "only one axis."
+                "only one axis, and no mass fit."
             )
     return (GRID.join(binned),)
 
@@ -116,7 +116,7 @@ class PairLayout:
         return "trigger waves" if side.name == self.trigger.name else "partner waves"
 
     def empty_sheet(self, kind: str) -> Sheet:
-        """Make the sheet "harmonics" or "maps", or a side's "waves" or "singles"."""
+        """Make the sheet "harmonics" or "maps", or a side's "waves", "singles" or "profile"."""
 
         def block(name: str, *axes: BlockAxis) -> Block:
             return Block(self.sheet_name(name), axes, False)
@@ -134,6 +134,8 @@ class PairLayout:
         inner = [BlockAxis("cos, sin", 2), BlockAxis("k", 2 * HARMONICS)]
         if kind.endswith("singles"):
             inner = [BlockAxis("cell of φ", PHI_CELLS * self.table.dphi)]
+        if kind.endswith("profile"):
+            inner = [BlockAxis("finer cell", FINER)]
         keys = HALF_KEYS if self.is_pooled and kind.endswith("waves") else SLAB_KEYS
         return Sheet(keys, [block(kind, side.axis, BlockAxis("cell of η", SLAB), *inner)])
 
@@ -141,7 +143,13 @@ class PairLayout:
     def _row_bytes(self) -> dict[str, int]:
         kinds = ["harmonics", *map(self.waves_of, self.sides)]
         if self.table.deta:
-            kinds += ["maps", "trigger singles", "partner singles"]
+            kinds += [
+                "maps",
+                "trigger singles",
+                "partner singles",
+                "trigger profile",
+                "partner profile",
+            ]
         return {kind: 8 * self.empty_sheet(kind).doubles for kind in kinds}
 
     @property
@@ -150,7 +158,9 @@ class PairLayout:
         events = self.config.events
         slabs = max(self.map_shape[0] // 2 * ETA_CELLS // SLAB, 1) if self.table.deta else 1
         rows = self._row_bytes.items()
-        size = sum(row * (slabs if kind.endswith("singles") else 1) for kind, row in rows)
+        size = sum(
+            row * (slabs if kind.endswith(("singles", "profile")) else 1) for kind, row in rows
+        )
         vertex_bins = len(events.vertex.edges) - 1 if events.vertex else 1
         return size * prod([events.subsamples, len(self.config.event_classes), vertex_bins])
 

@@ -27,12 +27,19 @@ UNMIXED = warning(
     "mix, and are corrected with the acceptance of the others. Group the runs, as by "
     'run = "floor(run / 100)", or use fewer vertex bins.',
 )
+GRAINY = warning(
+    "grainy map of pairs",
+    "The particles of pairs.{name} lie at discrete φ or η, which beat against the bins and against "
+    "the grid of the mixed events. That moves its yields by up to {share:.0%}; pair_harmonic is "
+    "free of it. Spread each hit evenly over its tower in the input, or take tracks as one side.",
+)
 WHOLE_BINS = remark(
     "pair range",
     "pairs.{name}.{key} ends inside a bin of deta. The yields take only the bins that lie wholly "
     "in it; the harmonics take the exact range.",
 )
 _MOST_UNMIXED = 0.1
+_MOST_GRAININESS = 0.02  # holes and jets give less
 
 
 class _Finishing:
@@ -80,15 +87,12 @@ def _harmonic(
     return _flat(x), _flat(harmonics.pairs(partition))
 
 
-def _yield(
-    leaf: PairTerm, finishing: _Finishing, sample: Sample, apart: bool
-) -> tuple[Array, Array]:
-    """The same for a yield. The narrow classes all get that of the whole class."""
+def _yield(leaf: PairTerm, finishing: _Finishing) -> tuple[Array, Array]:
+    """The same for a yield, which has no narrow classes."""
     layout = finishing.sums.layout
     triggers = np.repeat(finishing.harmonics.triggers, layout.partner.bins, axis=1)
     x = finishing.yields(leaf.kind)[:, : triggers.shape[1]]
-    copies = sample.partition.count if apart else 1
-    return np.repeat(x[:, None], copies, axis=1), np.repeat(triggers[:, None], copies, axis=1)
+    return x[:, None], triggers[:, None]
 
 
 def _evaluate(
@@ -97,7 +101,7 @@ def _evaluate(
     if leaf.kind == HARMONIC:
         x, weights = _harmonic(leaf, finishing.harmonics, sample, corrected, apart)
     else:
-        x, weights = _yield(leaf, finishing, sample, apart)
+        x, weights = _yield(leaf, finishing)
     reasons = []
     if not finishing.harmonics.pairs(None)[0].all():
         reasons.append(f"no pair lies in the long_range of pairs.{leaf.table}")
@@ -142,6 +146,9 @@ class PairCorrelations(Observable):
             if layout.table.deta:
                 add_maps(layout, finishing.maps, sample)
                 add_projection(layout, finishing.maps, sample)
+                share = finishing.maps.graininess(sample.jackknife)
+                if share > _MOST_GRAININESS:
+                    sample.notes.add(GRAINY(name=name, share=share), name, share)
             share = finishing.harmonics.unmixed_share
             if share > _MOST_UNMIXED and self.config.acceptance.correct:
                 sample.notes.add(UNMIXED(share=share, name=name), name)
