@@ -4,7 +4,7 @@ Such a test checks a result within its error, or a warning by its kind. A slip t
 or the size in a warning would pass. So each analysis in it is also compared with a stored summary.
 After a change that is meant to move some numbers, and once the closure table holds, run
 
-    pytest -n 2 --hold
+    pytest -n 2 -m "" --hold
 """
 
 import gzip

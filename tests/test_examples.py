@@ -59,6 +59,7 @@ def test_nonflow(printed):
     assert len(pulls) == 3 and all(abs(pull) < 3 for pull in pulls.values())
 
 
+@pytest.mark.slow
 def test_hole(printed):
     values = printed("hole.py")
     for n, truth in ((1, 0.08), (2, 0.12)):
@@ -79,6 +80,7 @@ def test_fixed_target(printed, monkeypatch):
         assert abs(values[name][0] - truth) < 3 * values[name][1] < 0.006
 
 
+@pytest.mark.slow
 def test_lambda(printed):
     value, error = printed("lambda.py")["v'_2/2{2} lambda signal"]
     assert abs(value - 0.15) < 3 * error < 0.03 and Path("lambda.pdf").stat().st_size

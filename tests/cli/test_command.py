@@ -19,6 +19,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "uproot", "numba", "pydantic"}
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once_and_an_ascii_terminal_is_no_obstacle(tmp_path):
     environment = os.environ | {
         "NUMBA_CACHE_DIR": str(tmp_path / "cache"),

@@ -154,6 +154,7 @@ PULLS = {
 
 
 @pytest.mark.parametrize("case", PULLS)
+@pytest.mark.slow
 def test_pulls_have_unit_width(case):
     """With 100 toys the width is known to 0.07, and 31 degrees of freedom make it 1.03.
 

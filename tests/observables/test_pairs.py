@@ -250,7 +250,10 @@ def test_factorisation_shows_a_second_plane():
     assert (soft["value"], hard["value"]) == pytest.approx((1, 1))
     assert mixed["value"] == pytest.approx(mirrored["value"])
     assert agrees(mixed, 0.5**0.5) and mixed["error"] < 0.03
-    assert "observable.r2_pt_partner_pt" in results.plot()
+    (axes,) = results.plot()["observable.r2_pt_partner_pt.slices"].axes
+    drawn = [points.lines[0].get_ydata() for points in axes.containers]
+    expected = [row["value"] for row in observed(results, "r2")]
+    assert np.concatenate(drawn).astype(float) == pytest.approx(expected)
 
 
 def test_the_signal_of_a_mass_fit():

@@ -74,6 +74,15 @@ def sums(toy):
     return fc.fill(toy, FILLED)
 
 
+def rows_of_sums(sums):
+    return {
+        (part_name, name, key): row.tobytes()
+        for part_name, part in sums.contents.parts.items()
+        for name, sheet in part.sheets.items()
+        for key, row in sheet.rows.items()
+    }
+
+
 def assert_same_raw_rows(again, direct):
     assert [[row[key] for key in IDENTITY] for row in again.rows] == [
         [row[key] for key in IDENTITY] for row in direct.rows
@@ -149,12 +158,13 @@ def test_all_rows_equal_those_of_a_direct_run(toy, sums, changes):
 )
 def test_raw_rows_equal_those_of_a_direct_run(toy, sums, changes, tmp_path):
     config = changed(FILLED, changes)
-    before = fc.finish(sums).rows[:50]
+    before = rows_of_sums(sums)
     again = fc.finish(sums, config=config)
     assert_same_raw_rows(again, fc.analyze(toy, config))
-    again.write(tmp_path / "again.root")
-    assert_same(fc.finish(tmp_path / "again.root"), again)
-    assert fc.finish(sums).rows[:50] == before
+    assert rows_of_sums(sums) == before
+    if "events.vertex.edges" in changes:  # the file of one case will do, as it is slow to write
+        again.write(tmp_path / "again.root")
+        assert_same(fc.finish(tmp_path / "again.root"), again)
 
 
 SMALL = {

@@ -154,6 +154,7 @@ def test_one_share_of_progress_covers_all_passes(files):
     assert 0.2 < shares[labels.index("reading")] < 0.5
 
 
+@pytest.mark.slow
 def test_a_dask_worker_dies_mid_run(client, files, settings, expected, tmp_path):
     from distributed import WorkerPlugin
 

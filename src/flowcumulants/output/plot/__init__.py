@@ -31,6 +31,7 @@ _MAKERS = (
     flow.selections,
     flow.grids,
     flow.observables,
+    pairs.slices,
     pairs.ridges,
     diagnostics.variations,
     diagnostics.curves,
@@ -41,7 +42,7 @@ _MAKERS = (
     control.cut_flow,
     control.histograms,
 )
-_MAKERS_OF_DERIVED = (flow.grids, flow.observables, diagnostics.curves)
+_MAKERS_OF_DERIVED = (flow.grids, flow.observables, pairs.slices, diagnostics.curves)
 
 
 def _by_distinct_names(pages: Pages) -> dict[str, Figure]:

@@ -1,15 +1,19 @@
-"""The ridge: each table of [pairs] as a surface over Δη and Δφ."""
+"""The pages of [pairs]: the ridge as a surface over Δη and Δφ, and grids as series of points."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from ...config.pairs import GRID
 from ...core.hints import Array
 from ...results import Results
 from ...results.labels import joined
 from ...results.measurement import Measurement
 from ..pairs import pair_maps
-from .canvas import Pages, class_titles, page, plain
+from .canvas import Pages, class_titles, page, plain, titled_panels
+from .flow import page_name, title_of
+from .points import draw, series
 
 _NOISIEST = 3.0  # times the median error; the lines of Δη beyond would hide the ridge
 _BELOW_THE_PEAK = 0.9  # the quantile of the yield from which the jet's peak is cut off
@@ -42,6 +46,26 @@ def _draw_surface(axes: Any, measurement: Measurement, event_class: int, title: 
     axes.locator_params(nbins=4)
     axes.tick_params(labelsize=10)
     axes.set_box_aspect(None, zoom=0.92)
+
+
+def slices(results: Results) -> Pages:
+    """Draw each result on a grid of pairs against the partner's axis, for each trigger's bin."""
+    for measurement in results.best(quantity="observable"):
+        if GRID not in (measurement.key.selection or ""):
+            continue
+        trigger, partner = measurement.axes
+        title = title_of(results, measurement)
+        figure, panels = titled_panels(title, class_titles(results))
+        names = [f"trigger {low:g}–{high:g}" for low, high in pairwise(trigger.edges)]
+        by_panel = [
+            [
+                series(measurement, name, (event_class, 0, index), partner.edges)
+                for index, name in enumerate(names)
+            ]
+            for event_class in range(len(panels))
+        ]
+        draw(panels, by_panel, (partner.label.math, measurement.description.label.math))
+        yield f"{page_name(measurement)}.slices", figure
 
 
 def ridges(results: Results) -> Pages:
