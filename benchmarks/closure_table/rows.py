@@ -135,7 +135,8 @@ def subtracted(method: str) -> Row:
         which={"dataset": "high"},
         tolerance=PRODUCT_TOLERANCE,
         shows=0.15 if method in ("peripheral", "template") else 0.4,
-        nonflow=Hardship.NONE,
+        # "jet" takes all of the near side for jets, and small events have fewer whole clusters.
+        nonflow=Hardship.CLUSTERS if method == "jet" else Hardship.NONE,
     )
 
 

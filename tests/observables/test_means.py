@@ -5,7 +5,7 @@ from itertools import permutations
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import agrees, analyze, observed, value_of, warned
+from helpers import agrees, analyze, is_off, observed, value_of, warned
 
 import flowcumulants as fc
 from flowcumulants.toy import Toy
@@ -125,3 +125,21 @@ def test_asymmetric_cumulants_are_written_out(events):
 def test_mistakes(formula):
     with pytest.raises(fc.FlowError, match=formula.split("(")[0]):
         analyze("missing.root", **RADIAL | {"observables": {"x": formula}})
+
+
+def test_v0_behind_a_hole_is_warned_of_and_flattening_mends_it():
+    toy = Toy(
+        events=4000,
+        multiplicity=1500,
+        flow={2: "pt < 0.5 ? 0 : 0.4"},
+        mean_pt_fluctuation=0.012,
+        holes=[(0, 0.58)],
+    )
+    events = toy.arrays()
+    settings = RADIAL | {"differential": {"all": {"pt": [0, 0.5, 20]}}}
+    plain = analyze(events, **settings)
+    flattened = analyze(events, **settings | {"reference": PAIRS | {"correction": "flatten"}})
+    truth = 2 * 0.012 * (observed(plain, "radial")[1]["position"] / 0.6 - 1)
+    assert is_off(observed(plain, "radial")[1], truth, 0.3) and warned(plain, "reaction plane")
+    assert agrees(observed(flattened, "radial")[1], truth)
+    assert not warned(flattened, "reaction plane")

@@ -104,7 +104,7 @@ class Correlators(Observable):
             return
         self._declare_acceptance(declarations)
         for member in self.paired_values:
-            plane_dependence.declare(builder, member)
+            plane_dependence.declare(self.sets, declarations, member)
         self._declare_widths(builder)
 
     def _declare_acceptance(self, declarations: Declarations) -> None:

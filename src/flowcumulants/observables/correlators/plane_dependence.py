@@ -14,11 +14,12 @@ from ...core.hints import Array
 from ...notes import warning
 from ...plan.arithmetic import Value
 from ...plan.tuples import TuplePlace
+from ...selection.sets import ParticleSets
+from ..framework.base import Declarations
 from ..framework.groups import Groups
 from ..framework.syntax import Member
 from .leaf import Members
 from .mixing import product_of_others
-from .sums import Builder
 
 PLANE_DEPENDENCE = warning(
     "values follow the plane",
@@ -36,14 +37,16 @@ _HARMONICS = (1, 2, 3, 4)
 _SUMS = ["c", "c x", "e", "x e", "pairs", "e ē", "x e ē", "x e x ē"]  # e is c e^{inφ}
 
 
-def block_of(member: Member) -> str:
-    """Name the block for a member that holds a value."""
-    return f"correlators/flow of {member.particles}({member.value})"
+def block_of(member: Member, owner: str = "correlators") -> str:
+    """Name an observable's block for a member that holds a value."""
+    return f"{owner}/flow of {member.particles}({member.value})"
 
 
-def declare(builder: Builder, member: Member) -> None:
+def declare(
+    sets: ParticleSets, declarations: Declarations, member: Member, owner: str = "correlators"
+) -> None:
     """Declare the `_SUMS` of each harmonic, for a member that holds a value."""
-    particles = builder.sets.named[member.particles]
+    particles = sets.named[member.particles]
     c = particles.correction_factors
     c_x = (*c, particles.value_factor(member.value))
 
@@ -59,15 +62,17 @@ def declare(builder: Builder, member: Member) -> None:
             [weighted, wave.conjugate()],
             [weighted, weighted.conjugate()],
         ]
-        return [builder.declarations.tuples.total(members) for members in singles + pairs]
+        return [declarations.tuples.total(members) for members in singles + pairs]
 
     axes: list[str | tuple[str, list[str]]] = ["harmonic", ("sum of", _SUMS)]
-    builder.declarations.total(block_of(member), axes, [sums(n) for n in _HARMONICS])
+    declarations.total(block_of(member, owner), axes, [sums(n) for n in _HARMONICS])
 
 
-def false_fluctuation(member: Member, groups: Groups) -> float:
+def false_fluctuation(member: Member, groups: Groups, owner: str = "correlators") -> float:
     """Estimate the rms by which the plane moves an event's mean of a member's value."""
-    sums = np.moveaxis(groups.block(block_of(member)), -1, 0)  # each (replica, group, harmonic)
+    sums = np.moveaxis(
+        groups.block(block_of(member, owner)), -1, 0
+    )  # each (replica, group, harmonic)
     count, value, wave, weighted, pairs, plain, mixed, both = sums
     mean = (value / count).real
     a = wave / count.real

@@ -10,6 +10,7 @@ count by their weights W alone, if they have a particle in both A and B.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,17 +23,30 @@ from ...notes import Notes, warning
 from ...plan.plan import Request
 from ...selection.sieve import count_among
 from ...sums.contents import Part
+from ..correlators import plane_dependence
 from ..framework.base import Blocks, Declarations, Observable
 from ..framework.findings import Findings
 from ..framework.groups import Groups
 from ..framework.sample import Sample
-from ..framework.syntax import Call, Evaluated, Formula, Leaf, average, sqrt, whole_average
+from ..framework.syntax import (
+    Call,
+    Doubt,
+    Evaluated,
+    Evaluator,
+    Formula,
+    Leaf,
+    Member,
+    average,
+    sqrt,
+    whole_average,
+)
 
 SHARED_PARTICLES = warning(
     "v0 overlap",
     "In {call}, {share:.0%} of the particles of {first} are also in {second}. Each is then "
     "correlated with itself, which can exceed the signal. Give the two sub-events separate ranges.",
 )
+_OWNER = "radial"
 _IN_BOTH = "in both sides of v0"  # in the tally
 _OF_EVENTS = ["1", "W", "[pT]_A", "[pT]_B", "[pT]_A [pT]_B"]
 _OF_BINS = ["f_A", "f_A [pT]_B"]
@@ -90,7 +104,7 @@ def v0(call: Call) -> Formula:
 
 class RadialFlow(Observable):
     functions = {"v0": v0}
-    gives = (RadialTerm,)
+    gives = (RadialTerm, Doubt)
 
     def declare(self, declarations: Declarations) -> None:
         plan = declarations.plan
@@ -106,6 +120,9 @@ class RadialFlow(Observable):
             bins = self.config.differential[sets.selection].bins
             declarations.block(sets.block("events"), {"sum of": _OF_EVENTS})
             declarations.block(sets.block("bins"), {"bin": bins, "sum of": _OF_BINS})
+        names = [name for sets in self._requests for name in (sets.first, sets.second)]
+        for name in dict.fromkeys(names):
+            plane_dependence.declare(self.sets, declarations, Member(name, value="pt"), _OWNER)
 
     def fill(self, power_sums: PowerSums, blocks: Blocks) -> None:
         selected = blocks.selected
@@ -157,7 +174,27 @@ class RadialFlow(Observable):
             )
             return Evaluated(totals / weights, True, reasons)
 
-        return Findings({RadialTerm: evaluate})
+        is_judged = sample.events and not sample.is_trial
+        doubts = [self._doubt(sets, sample, evaluate) for sets in self._requests if is_judged]
+        return Findings({RadialTerm: evaluate}, doubts=doubts)
+
+    def _doubt(self, sets: _Sets, sample: Sample, evaluate: Evaluator) -> Doubt:
+        """Behind a hole, the spectrum follows the plane. That mimics a change of the mean pT."""
+        groups = _groups(sample, corrected=True)
+        sides = (sets.first, sets.second)
+        first, second = (
+            plane_dependence.false_fluctuation(Member(name, value="pt"), groups, _OWNER)
+            for name in sides
+        )
+        leaves = [RadialTerm(kind, sets) for kind in ("variance", "covariance")]
+        corrected = self.config.acceptance.correct
+        variance, covariance = (evaluate(leaf, corrected, False).replicas[0, 0] for leaf in leaves)
+        false_share = first * second / variance
+        shifts = np.nan_to_num(false_share * variance), np.nan_to_num(false_share * covariance)
+        is_flattened = all(self.sets.named[name].is_flattened for name in sides)
+        remedy = plane_dependence.CUT if is_flattened else plane_dependence.FLATTEN
+        warn = partial(plane_dependence.PLANE_DEPENDENCE, values="pt", remedy=remedy)
+        return Doubt(dict(zip(leaves, shifts, strict=True)), warn)
 
 
 def _groups(sample: Sample, corrected: bool) -> Groups:
@@ -166,7 +203,7 @@ def _groups(sample: Sample, corrected: bool) -> Groups:
         return sample.narrow_classes()
     rows = sample.rows["groups"]
     labels = np.column_stack([rows.labels["run"], rows.labels["vertex"], sample.partition.of(rows)])
-    return Groups(rows, labels, sample.jackknife, [], None)
+    return Groups(rows, labels, sample.jackknife, [], "events/weight")
 
 
 def _totals(leaf: RadialTerm, groups: Groups, corrected: bool) -> tuple[Array, Array]:
