@@ -13,6 +13,7 @@ Model = Callable[[Array, Array], Array]
 
 _SMALLEST_SINGULAR_VALUE = 1e-7  # of the largest, with each parameter scaled by its own effect
 _TRIAL_SIZES = (0.37, -1.9, 23.0)  # of the parameters, to see whether a model is linear in them
+_SCALES_OF_THE_START = (1.0, 1e-3, 1e-6)
 _UNDETERMINED = (
     "the points do not determine all of its parameters, or the first values in `start` are far off"
 )
@@ -125,7 +126,6 @@ def _minimum(
         start,
         jac=lambda parameters: _jacobian(scaled_model, parameters, start),
         x_scale="jac",
-        max_nfev=500 * len(start),
         ftol=1e-13,
         xtol=1e-13,
         gtol=1e-13,
@@ -136,6 +136,17 @@ def _minimum(
     if not is_replica:
         _require_parabola(pulls_of, found.x, found.jac)
     return found.x
+
+
+def _first_minimum(scaled_model: Callable[[Array], Array], targets: Array, start: Array) -> Array:
+    """Fit the full sample. Powers of a flow are tiny, so smaller first values are tried too."""
+    errors = []
+    for scale in _SCALES_OF_THE_START:
+        try:
+            return _minimum(scaled_model, targets, scale * start, False)
+        except FitError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def fit_replicas(model: Model, points: FitPoints, start: Array) -> tuple[Array, Array]:
@@ -171,8 +182,10 @@ def fit_replicas(model: Model, points: FitPoints, start: Array) -> tuple[Array, 
             parameters[replica] /= effects
             fitted = offset + design @ parameters[replica]
         else:
-            first = parameters[0] if replica else start
-            parameters[replica] = _minimum(scaled_model(replica), wanted, first, replica > 0)
+            if replica:
+                parameters[replica] = _minimum(scaled_model(replica), wanted, parameters[0], True)
+            else:
+                parameters[0] = _first_minimum(scaled_model(0), wanted, start)
             fitted = scaled_model(replica)(parameters[replica])
         chi2[replica] = ((fitted - wanted) ** 2).sum()
     return parameters, chi2
