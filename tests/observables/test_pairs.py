@@ -326,6 +326,14 @@ def test_cells_that_cannot_mix_are_warned_of(few):
     assert warned(fc.analyze(few, single), "too few events to mix")
 
 
+def test_an_eta_that_is_no_number_is_refused(few):
+    settings = with_pairs({}, particles=TOY | {"eta": "sqrt(trk_y)"})
+    with pytest.raises(fc.FlowError, match="isfinite"):
+        fc.analyze(few, settings)
+    settings["particles"]["cut"] = "isfinite(eta)"
+    assert fc.analyze(few, settings).events
+
+
 def test_a_range_without_pairs_is_undefined(few):
     results = fc.analyze(few, with_pairs({}, {"c": "pair_harmonic(P, 2)"}))
     assert value_of(results, "c")["value"] is None

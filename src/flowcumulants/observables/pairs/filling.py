@@ -11,6 +11,7 @@ from ...config import Correction, Flatten
 from ...core.caching import cached_method
 from ...core.columns import sum_lists
 from ...core.hints import Array
+from ...errors import FlowError
 from ...math.grouping import distinct_rows
 from ...math.pairs.grid import ETA_CELLS, FINER, PHI_CELLS, cells_of, centres_of
 from ...math.pairs.harmonics import ETA_CELL
@@ -123,6 +124,11 @@ class PairFiller:
         particles = selected.particles(name)
         eta = particles.take(particles.scope.as_read(self._layout.variable)).astype(float)
         np.clip(eta, -_FARTHEST, _FARTHEST, out=eta)
+        if np.isnan(eta.sum()):
+            raise FlowError(
+                f"pairs.{self._layout.name}: η is not a number for some particles of {name}. Cut "
+                'them away, as with "isfinite(eta)".'
+            )
         corrections = selected.product(selected.sets.named[name].correction_factors, name)
         if corrections is None:
             corrections = np.ones(particles.size)
