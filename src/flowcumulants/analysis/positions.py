@@ -5,6 +5,7 @@ import numpy as np
 from ..config import Config
 from ..core.hints import Array
 from ..observables.formulas.structure import leaves_of
+from ..observables.framework.syntax import Formula
 from ..results.measurement import Key, Measurement
 from ..selection.selected import Selected
 from ..sums.contents import Part
@@ -53,9 +54,9 @@ def set_moments(measurement: Measurement, moments: list[Array]) -> None:
     set_position(measurement, np.mean(moments, axis=0)[..., 1])
 
 
-def _selections_in(config: Config, key: Key) -> list[str]:
+def _selections_in(config: Config, formulas: dict[str, Formula], key: Key) -> list[str]:
     """Name the selections whose bins a result combines."""
-    formula = definition_of(config).formulas.get(key.name) if key.name else None
+    formula = formulas.get(key.name or "")
     if formula is None or key.quantity != "observable":
         return [str(key.selection)]
     names = [name for leaf in leaves_of(formula) for name in leaf.selections]
@@ -64,6 +65,7 @@ def _selections_in(config: Config, key: Key) -> list[str]:
 
 def add_positions(config: Config, part: Part, measurements: dict[Key, Measurement]) -> None:
     """Give the column "position" to each measurement that has rows, and at most one axis."""
+    formulas = definition_of(config).formulas
     of_classes = class_centres(config)
     name = config.events.centrality.position if config.events.centrality else None
     key = Key("observable", config.acceptance.correct, name=name)
@@ -76,12 +78,10 @@ def add_positions(config: Config, part: Part, measurements: dict[Key, Measuremen
         if not measurement.axes:
             set_position(measurement, of_classes)
         elif key.selection is None:  # as for Δφ
-            set_position(
-                measurement, np.convolve(measurement.axes[0].edges, [0.5, 0.5], "valid")[None]
-            )
+            set_position(measurement, measurement.axes[0].centres[None])
         else:
             # Selections that are combined have equal binnings, but their axes may differ in name.
             number = list(config.differential[key.selection].all_axes).index(str(key.axis))
-            names = _selections_in(config, key)
+            names = _selections_in(config, formulas, key)
             moments = [moments_of(part, config, name, number, key.component) for name in names]
             set_moments(measurement, moments)

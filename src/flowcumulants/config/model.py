@@ -427,6 +427,12 @@ class Config(Table):
             return self.particles.with_mass(table.mass)
         return table.particles or self.particles
 
+    def variable_of_pairs(self, name: str) -> str:
+        """Return "eta" for a table of [pairs], or "y" if one of its two sides has no η."""
+        table = self.pairs[name]
+        lists = [self.particles_of(side) for side in (table.trigger, table.partner)]
+        return "eta" if all(keys is None or keys.has("eta") for keys in lists) else "y"
+
     def correction_of(self, name: str) -> list[Correction]:
         """Return the corrections of a selection or a sub-event.
 

@@ -86,9 +86,11 @@ def _require_determined(jacobian: Array) -> None:
 def _jacobian(function: Callable[[Array], Array], parameters: Array, start: Array) -> Array:
     """Take differences in steps that suit each parameter's size, on the side that is finite."""
     sizes = np.maximum(np.abs(parameters), 1e-3 * np.abs(start))
+    centre = function(parameters)
     columns = []
     for step in np.diag(np.where(sizes > 0, 1e-6 * sizes, 1e-9)):
-        below, centre, above = (function(parameters + sign * step) for sign in (-1, 0, 1))
+        below = function(parameters - step)
+        above = function(parameters + step)
         slopes = np.array([(above - below) / 2, above - centre, centre - below]) / step.sum()
         usable = slopes[np.isfinite(slopes).all(axis=1)]
         columns.append(usable[0] if len(usable) else np.zeros(len(centre)))

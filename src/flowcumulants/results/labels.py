@@ -70,10 +70,8 @@ class Gap(NamedTuple):
 
 def gap_of_pairs(config: Config, name: str) -> Gap:
     """Describe the lower end of the long range of a table of [pairs]."""
-    table = config.pairs[name]
-    lists = [config.particles_of(side) for side in (table.trigger, table.partner)]
-    has_eta = all(keys is None or keys.has("eta") for keys in lists)
-    return Gap("η" if has_eta else "y", table.long_range[0])
+    variable = "η" if config.variable_of_pairs(name) == "eta" else "y"
+    return Gap(variable, config.pairs[name].long_range[0])
 
 
 def pair_range_label(config: Config, name: str) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from ..core.hints import Array
 from .labels import Gap, Label
 
@@ -34,6 +36,10 @@ class BinAxis(NamedTuple):
     name: str
     edges: tuple[float, ...]
     label: Label
+
+    @property
+    def centres(self) -> Array:
+        return np.convolve(self.edges, [0.5, 0.5], "valid")
 
 
 class FlowKind(NamedTuple):

@@ -1,6 +1,7 @@
 """Memory for the kernels, which allocate none."""
 
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -13,3 +14,10 @@ def aligned(*shape: int) -> Array:
     memory = np.zeros(prod(shape) + LANES)
     skip = -memory.ctypes.data // 8 % LANES
     return memory[skip : skip + prod(shape)].reshape(shape)
+
+
+def plain(array: Array | None, dtype: Any = np.float64) -> Array:
+    """The one kind of array that a kernel is compiled for. None becomes an empty one."""
+    if array is not None and array.dtype == dtype and array.flags.carray:
+        return array
+    return np.array(() if array is None else array, dtype, order="C")

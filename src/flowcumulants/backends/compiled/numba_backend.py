@@ -40,7 +40,7 @@ from . import (
     polynomial_kernels,
 )
 from . import numba_pairs as pair_loops  # noqa: F401
-from .memory import aligned
+from .memory import aligned, plain
 from .tiles import COSINES, FACTORS, ROW, SIGNS, TILE, Host
 
 _GRID_CELLS = 4096
@@ -51,17 +51,10 @@ _NO_INDICES = np.zeros(0, np.int32)
 _NO_BINS = np.zeros((0, 0), np.int32)
 
 
-def _plain(array: Array | None, dtype: Any = np.float64) -> Array:
-    """The one kind of array that a kernel is compiled for. None becomes an empty one."""
-    if array is not None and array.dtype == dtype and array.flags.carray:
-        return array
-    return np.array(() if array is None else array, dtype, order="C")
-
-
 def _floats(*arrays: Array) -> list[Array]:
     """In single precision if all of them are, and otherwise in double."""
     dtype = np.float32 if all(array.dtype == np.float32 for array in arrays) else np.float64
-    return [_plain(array, dtype) for array in arrays]
+    return [plain(array, dtype) for array in arrays]
 
 
 def _host(summands: Summands, for_rings: bool = False) -> tuple[Host, list[Array]]:
@@ -80,12 +73,12 @@ def _host(summands: Summands, for_rings: bool = False) -> tuple[Host, list[Array
         sources.append((array.ctypes.data, array.itemsize, row))
     values = aligned(end)
     values[SIGNS : SIGNS + TILE] = summands.sign
-    bins = _NO_BINS if summands.bins is None else _plain(summands.bins, np.int32)
+    bins = _NO_BINS if summands.bins is None else plain(summands.bins, np.int32)
     host = Host(
         has_waves=for_rings or bool(summands.terms.columns[:, 1].max() > ZERO_WAVE),
         sources=np.array(sources),
-        indices=_NO_INDICES if summands.indices is None else _plain(summands.indices, np.int32),
-        offsets=_plain(summands.offsets, np.int64),
+        indices=_NO_INDICES if summands.indices is None else plain(summands.indices, np.int32),
+        offsets=plain(summands.offsets, np.int64),
         bins=bins,
         tile_values=values,
         tile_bins=np.zeros((len(bins), ROW), np.int32),
@@ -96,13 +89,13 @@ def _host(summands: Summands, for_rings: bool = False) -> tuple[Host, list[Array
 
 def hash_lists(phi: Array, offsets: Array) -> Array:
     out = np.empty(len(offsets) - 1, np.uint64)
-    particle_kernels.hash_lists(*_floats(phi), _plain(offsets, np.int64), out)
+    particle_kernels.hash_lists(*_floats(phi), plain(offsets, np.int64), out)
     return out
 
 
 def indices_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
     """Go through the mask; eight particles at a time if it is sparse."""
-    mask = _plain(mask, bool)
+    mask = plain(mask, bool)
     count = int(np.count_nonzero(mask))
     indices = np.empty(count + 1, np.int32)
     starts = np.zeros(len(offsets), np.int64)
@@ -110,7 +103,7 @@ def indices_within(mask: Array, offsets: Array) -> tuple[Array, Array]:
         if count:
             particle_kernels.few_indices(mask, mask[: len(mask) // 8 * 8].view(np.uint64), indices)
         return indices[:count], np.searchsorted(indices[:count], offsets.astype(np.int32))
-    particle_kernels.indices_within(mask, _plain(offsets, np.int64), indices, starts)
+    particle_kernels.indices_within(mask, plain(offsets, np.int64), indices, starts)
     return indices[: starts[-1]], starts
 
 
@@ -145,7 +138,7 @@ def find_bins(
 
 def look_up(table: Array, cells: Array) -> Array:
     out = np.empty(len(cells))
-    particle_kernels.look_up(_plain(table), _plain(cells, np.int32), out)
+    particle_kernels.look_up(plain(table), plain(cells, np.int32), out)
     return out
 
 
@@ -179,7 +172,7 @@ def _laid_out(program: Program, columns: bytes, width: int) -> tuple[Array, ...]
     is_column = np.cumsum(boundaries)[:-1, None] > 0
     left, right = program.operands.T
     right_parts = np.where(is_column, right[:, None], in_memory.take(right, 0, mode="clip"))
-    operands = _plain(np.hstack([in_memory[left], right_parts]), np.int64)
+    operands = plain(np.hstack([in_memory[left], right_parts]), np.int64)
 
     padding = (0, 2 * (len(program.outputs) % 2))
     outputs = np.pad(in_memory[program.outputs].ravel(), padding)
@@ -236,7 +229,7 @@ def run_bins(
     # Where most events have a slot to themselves, each goes straight into its row.
     is_direct = events < _EVENTS_IN_A_FULL_SLOT * len(slots.keys)
     out = aligned(1 if is_direct else len(slots.keys), groups, len(laid_out[-1]), LANES)
-    sources, targets = _plain(destination.route, np.uint32)
+    sources, targets = plain(destination.route, np.uint32)
     bin_index, part = np.divmod(sources, 2 * len(program.outputs))
     sources = (bin_index // LANES * len(laid_out[-1]) + part) * LANES + bin_index % LANES
     is_short = len(program.operands) + len(program.outputs) <= bin_programs.MOST_PRODUCTS
@@ -249,9 +242,9 @@ def run_bins(
         table,
         laid_out,
         written_out.address if written_out else 0,
-        _plain(event_values, complex),
-        _plain(slots.of_event, np.int64),
-        _plain(slots.weights),
+        plain(event_values, complex),
+        plain(slots.of_event, np.int64),
+        plain(slots.weights),
         out,
         (destination.rows.addresses, sources, targets, is_direct),
     )
@@ -261,15 +254,13 @@ def run_bins(
 def add_by_slot(values: Array, slots: Slots) -> Array:
     """Add the events one by one."""
     out = np.zeros((len(slots.keys), values.shape[1]))
-    kernels.add_by_slot(
-        _plain(values), _plain(slots.of_event, np.int64), _plain(slots.weights), out
-    )
+    kernels.add_by_slot(plain(values), plain(slots.of_event, np.int64), plain(slots.weights), out)
     return out
 
 
 def add_to_rows(rows: StoredRows, values: Array, columns: Array) -> bool:
     """Hand the rows over by address."""
-    return kernels.add_to_rows(rows.addresses, _plain(values), *_plain(columns, np.uint32))
+    return kernels.add_to_rows(rows.addresses, plain(values), *plain(columns, np.uint32))
 
 
 def _ring_arguments(
@@ -280,7 +271,7 @@ def _ring_arguments(
     factors = [] if rings.factor is None else [rings.factor]
     points[:, : len(rings.points)] = rings.points.real, rings.points.imag
     host, arrays = _host(Summands(phi, offsets, factors, Terms(), bins=bins), for_rings=True)
-    return arrays, (host, _plain(rings.scale), rings.harmonic, points, aligned(2 * TILE))
+    return arrays, (host, plain(rings.scale), rings.harmonic, points, aligned(2 * TILE))
 
 
 def products(phi: Array, offsets: Array, rings: Rings) -> Array:
@@ -316,10 +307,10 @@ def bin_quotients(
     point_kernels.bin_quotients(
         *arguments,
         weighted,
-        _plain(c),
+        plain(c),
         np.array(multiples),
         turns,
-        _plain(slots.of_event, np.int64),
+        plain(slots.of_event, np.int64),
         aligned(2 * len(multiples) * TILE),
         aligned(TILE * LANES),
         out,
@@ -341,7 +332,7 @@ def symmetric_polynomials(u: Array, offsets: Array, directions: Array, degree: i
     polynomials = aligned(len(offsets) - 1, degree + 1, LANES)
     polynomials[:, 0] = 1
     polynomial_kernels.multiply_out(
-        _plain(u, complex), _plain(offsets, np.int64), _in_lanes(directions), polynomials
+        plain(u, complex), plain(offsets, np.int64), _in_lanes(directions), polynomials
     )
     return polynomials[..., : len(directions)]
 
@@ -354,12 +345,12 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
     weighted[..., :count] = quotients.polynomials * slots.weights[:, None, None]
     polynomial_kernels.add_quotients(
         weighted,
-        _plain(quotients.offsets, np.int64),
-        _plain(quotients.removed, complex),
-        _plain(quotients.waves, complex),
+        plain(quotients.offsets, np.int64),
+        plain(quotients.removed, complex),
+        plain(quotients.waves, complex),
         _in_lanes(directions, directions**quotients.multiple),
-        _plain(bins.indices, np.int32),
-        _plain(slots.of_event, np.int64),
+        plain(bins.indices, np.int32),
+        plain(slots.of_event, np.int64),
         aligned(terms * LANES),
         out,
     )
@@ -369,7 +360,7 @@ def bin_polynomials(quotients: Quotients, directions: Array, bins: Bins, slots: 
 def waves(phi: Array, harmonic: int, size: Array | None) -> Array:
     out = np.empty(len(phi), complex)
     size = np.ones(len(phi)) if size is None else size
-    plane_kernels.waves(*_floats(phi), harmonic, _plain(size), out.view(np.float64))
+    plane_kernels.waves(*_floats(phi), harmonic, plain(size), out.view(np.float64))
     return out
 
 
@@ -379,21 +370,21 @@ def _calibration(vectors: PlaneVectors) -> tuple[Array, ...]:
     terms = 2 / k * vectors.coefficients.conj()
     highest = (k * (terms != 0)).max(axis=1, initial=0)
     return (
-        _plain(vectors.equalisers, complex),
-        _plain(terms, complex),
-        _plain(highest, np.int64),
-        _plain(vectors.turns, complex),
+        plain(vectors.equalisers, complex),
+        plain(terms, complex),
+        plain(highest, np.int64),
+        plain(vectors.turns, complex),
     )
 
 
 def plane_directions(vectors: PlaneVectors) -> Array:
     out = np.empty((len(vectors.events), 2), complex)
     plane_kernels.plane_directions(
-        _plain(vectors.events, np.int32),
-        _plain(vectors.q, complex),
-        _plain(vectors.total),
-        _plain(vectors.exists, bool),
-        _plain(vectors.signs),
+        plain(vectors.events, np.int32),
+        plain(vectors.q, complex),
+        plain(vectors.total),
+        plain(vectors.exists, bool),
+        plain(vectors.signs),
         *_calibration(vectors),
         out,
     )
@@ -405,24 +396,24 @@ def project_without_self(particles: InDetector, bins: Bins, slots: Slots) -> Arr
     out = np.zeros((len(slots.keys), bins.size + 1, 4))
     vectors = particles.vectors
     plane_kernels.project_without_self(
-        _plain(particles.waves, complex),
-        _plain(particles.c),
-        _plain(particles.offsets, np.int64),
-        _plain(particles.indices, np.int32),
-        _plain(particles.is_inside, bool),
+        plain(particles.waves, complex),
+        plain(particles.c),
+        plain(particles.offsets, np.int64),
+        plain(particles.indices, np.int32),
+        plain(particles.is_inside, bool),
         *_floats(particles.phi),
-        _plain(particles.detector_c),
-        _plain(particles.detector_w),
+        plain(particles.detector_c),
+        plain(particles.detector_w),
         particles.harmonic,
         particles.multiple,
-        _plain(particles.counts, np.int64),
-        _plain(vectors.q[0], complex),
-        _plain(vectors.total[0]),
-        _plain(particles.planes**particles.multiple, complex),
+        plain(particles.counts, np.int64),
+        plain(vectors.q[0], complex),
+        plain(vectors.total[0]),
+        plain(particles.planes**particles.multiple, complex),
         *_calibration(vectors),
-        _plain(bins.indices, np.int32),
-        _plain(slots.of_event, np.int64),
-        _plain(slots.weights),
+        plain(bins.indices, np.int32),
+        plain(slots.of_event, np.int64),
+        plain(slots.weights),
         aligned(plane_kernels.ROOM),
         np.empty(TILE + 1, np.uint32),
         out,
@@ -434,14 +425,14 @@ def project(particles: Projected, bins: Bins, slots: Slots) -> Array:
     """Add particle by particle. A last bin takes those that are in none."""
     out = np.zeros((len(slots.keys), bins.size + 1, 4))
     plane_kernels.project(
-        _plain(particles.waves, complex),
-        _plain(particles.c),
-        _plain(particles.offsets, np.int64),
-        _plain(particles.planes, complex),
-        _plain(particles.plane_of_particle, np.int32),
-        _plain(bins.indices, np.int32),
-        _plain(slots.of_event, np.int64),
-        _plain(slots.weights),
+        plain(particles.waves, complex),
+        plain(particles.c),
+        plain(particles.offsets, np.int64),
+        plain(particles.planes, complex),
+        plain(particles.plane_of_particle, np.int32),
+        plain(bins.indices, np.int32),
+        plain(slots.of_event, np.int64),
+        plain(slots.weights),
         out,
     )
     return out[:, :-1].reshape(len(out), bins.size, 2, 2)
@@ -457,10 +448,8 @@ def flattening_weights(
     cells: Array, labels: Array | None, regions: Array, weights: Array, times: Array | None = None
 ) -> Array:
     out = np.empty(len(cells))
-    tables = (_plain(regions, np.int32), _plain(weights))
-    particle_kernels.flattening_weights(
-        cells, _plain(labels, np.int32), *tables, _plain(times), out
-    )
+    tables = (plain(regions, np.int32), plain(weights))
+    particle_kernels.flattening_weights(cells, plain(labels, np.int32), *tables, plain(times), out)
     return out
 
 
@@ -470,7 +459,7 @@ def occurring(labels: Array | None, indices: Array | None, count: int) -> Array:
     if labels is None:
         occurs[0] = True
     elif indices is None or len(indices):
-        particle_kernels.occurring(_plain(labels, np.int32), _plain(indices, np.int32), occurs)
+        particle_kernels.occurring(plain(labels, np.int32), plain(indices, np.int32), occurs)
     return occurs
 
 
@@ -484,9 +473,9 @@ def add_moments(
     out: Array,
 ) -> None:
     if indices is None or len(indices):
-        of_list = (_plain(bins, np.int32), *_floats(values), _plain(corrections))
-        of_events = (_plain(slots.of_event, np.int64), _plain(slots.weights))
-        chosen = (_plain(indices, np.int32), _plain(offsets, np.int64))
+        of_list = (plain(bins, np.int32), *_floats(values), plain(corrections))
+        of_events = (plain(slots.of_event, np.int64), plain(slots.weights))
+        chosen = (plain(indices, np.int32), plain(offsets, np.int64))
         particle_kernels.add_moments(*of_list, *chosen, *of_events, out)
 
 
@@ -504,5 +493,5 @@ def count_hits(
             assert hits.flags.c_contiguous and hits.dtype == np.float64
             addresses[label] = hits.ctypes.data
     if indices is None or len(indices):
-        arrays = (_plain(indices, np.int32), _plain(weights), _plain(labels, np.int32))
+        arrays = (plain(indices, np.int32), plain(weights), plain(labels, np.int32))
         particle_kernels.count_hits(cells, *arrays, addresses)

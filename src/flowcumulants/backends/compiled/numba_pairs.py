@@ -7,31 +7,26 @@ import numpy as np
 from ...core.hints import Array
 from ..pairs import EventRows, PairSide, ParticleRows
 from . import pair_kernels
-from .memory import aligned
+from .memory import aligned, plain
 from .pair_kernels import BUCKETS, LANE_BITS, PARTNERS_AT_ONCE, WAVE
 
 _STAGGER = 48  # so that the arrays of one loop do not compete for the same lines of the cache
 
 
-def _plain(array: Array, dtype: Any) -> Array:
-    """The one kind of array that a kernel is compiled for."""
-    return np.require(array, dtype, ["C", "A", "W"])
-
-
 def _side(side: PairSide, kind_of_azimuth: type) -> PairSide:
     return PairSide(
-        _plain(side.eta, float),
-        _plain(side.azimuth, kind_of_azimuth),
-        _plain(side.corrections, float),
-        _plain(side.bins, np.int32),
+        plain(side.eta, float),
+        plain(side.azimuth, kind_of_azimuth),
+        plain(side.corrections, float),
+        plain(side.bins, np.int32),
         side.bin_count,
-        _plain(side.offsets, np.int64),
+        plain(side.offsets, np.int64),
     )
 
 
 def _by_address(to: EventRows) -> EventRows:
     addresses: Any = to.rows.addresses
-    return EventRows(addresses, _plain(to.of_event, np.int64), _plain(to.weights, float), to.first)
+    return EventRows(addresses, plain(to.of_event, np.int64), plain(to.weights, float), to.first)
 
 
 def _room(side: PairSide) -> tuple[Array, ...]:
@@ -70,8 +65,8 @@ def add_map(triggers: PairSide, partners: PairSide, shape: tuple[int, int], to: 
 
 
 def _arrays(to: ParticleRows) -> tuple[Array, ...]:
-    indices = (_plain(to.of_particle, np.int64), _plain(to.places, np.int64))
-    return to.rows.addresses, *indices, _plain(to.weights, float)
+    indices = (plain(to.of_particle, np.int64), plain(to.places, np.int64))
+    return to.rows.addresses, *indices, plain(to.weights, float)
 
 
 def add_counts(to: ParticleRows) -> None:
@@ -79,4 +74,4 @@ def add_counts(to: ParticleRows) -> None:
 
 
 def add_waves(waves: Array, to: ParticleRows) -> None:
-    pair_kernels.add_waves(_plain(waves, complex), *_arrays(to), LANE_BITS)
+    pair_kernels.add_waves(plain(waves, complex), *_arrays(to), LANE_BITS)

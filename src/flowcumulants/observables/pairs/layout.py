@@ -98,8 +98,7 @@ class PairLayout:
         self.sides = (self.trigger, self.partner)
         self.selections = selections_of(config, name)
         own = [sets.named[side.name] for side in self.sides]
-        has_eta = all(one.keys is None or one.keys.has("eta") for one in own)
-        self.variable = "eta" if has_eta else "y"
+        self.variable = config.variable_of_pairs(name)
         self.is_pooled = config.acceptance.pool and all(one.is_flattened for one in own)
         self._refuse_excessive_size()
 

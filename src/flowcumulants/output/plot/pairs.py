@@ -35,7 +35,7 @@ def _draw_surface(axes: Any, measurement: Measurement, event_class: int, title: 
         axes.set_title(plain(joined(": ", title, "undefined")))
         return
     heights, is_cut = _shown(values, errors)
-    deta, dphi = (np.convolve(axis.edges, [0.5, 0.5], "valid") for axis in measurement.axes)
+    deta, dphi = (axis.centres for axis in measurement.axes)
     x, y = np.meshgrid(deta, dphi, indexing="ij")
     axes.plot_surface(x, y, heights, cmap="turbo", edgecolor="0.2", linewidth=0.15, rasterized=True)
     axes.view_init(elev=38, azim=-135)

@@ -12,6 +12,12 @@ _CURVE_POINTS = 80
 _MOST_PANELS = 12
 
 
+def on_pages(sketch: Sketch) -> list[Sketch]:
+    """Spread a sketch's panels over as many pages as they need."""
+    starts = range(0, len(sketch.panels), _MOST_PANELS)
+    return [sketch._replace(panels=sketch.panels[first : first + _MOST_PANELS]) for first in starts]
+
+
 def _curves(settings: ResultFit, line: Line, jackknife: Jackknife) -> list[Curve]:
     used = line.is_used
     curves = [Curve("fitted", line.x[used], line.values[used], line.errors[used])]
@@ -40,7 +46,4 @@ def sketches_of(
         for title, line in lines.items()
     ]
     title = f"Fit {name} of {settings.of[:60]}"
-    return [
-        Sketch(f"fit.{name}", title, x_label, panels[first : first + _MOST_PANELS])
-        for first in range(0, len(panels), _MOST_PANELS)
-    ]
+    return on_pages(Sketch(f"fit.{name}", title, x_label, panels))

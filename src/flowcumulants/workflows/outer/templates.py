@@ -14,10 +14,9 @@ from ...results import Results
 from ...results.labels import Label, class_label
 from ...results.measurement import PAIR_YIELD, Measurement
 from ...results.sketch import Curve, Layer, Panel, Sketch
+from .pages import on_pages
 from .reach import Where
 from .values import OuterValues
-
-_MOST_PANELS = 12
 
 
 def _low_sample(config: Config, name: str, values: OuterValues, where: Where) -> Where | None:
@@ -34,7 +33,7 @@ def _panel(title: str, high: Measurement, event_class: int, low: Array) -> Panel
     values, errors = (high.columns[name][event_class, 0] for name in ("value", "error"))
     if not np.isfinite(values + low).all() or np.array_equal(values, low):
         return None
-    x = np.convolve(high.axes[0].edges, [0.5, 0.5], "valid")
+    x = high.axes[0].centres
     parts = template_parts(values, low, HARMONICS)
     at_zero = np.interp(0, x, parts.scaled_low)
     curves = [
@@ -67,6 +66,4 @@ def template_sketches(results: Results, values: OuterValues, where: Where) -> It
                 of_shape = by_shape[event_class % len(by_shape)]
                 panels += filter(None, [_panel(title, high, event_class, of_shape)])
         title = f"Template fit of pairs.{name}, {high.description.remark}"
-        for first in range(0, len(panels), _MOST_PANELS):
-            some = panels[first : first + _MOST_PANELS]
-            yield Sketch(f"template.{name}", title, high.axes[0].label, some)
+        yield from on_pages(Sketch(f"template.{name}", title, high.axes[0].label, panels))
